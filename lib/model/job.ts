@@ -1,0 +1,102 @@
+// The lists are in the order of their enums in proto/allot/v1/job.proto, where all of this is described.
+
+export const JOB_STATES = ["waiting", "running", "stopping", "succeeded", "failed", "killed"] as const;
+export type JobState = (typeof JOB_STATES)[number];
+
+export const TASK_STATES = ["waiting", "running", "succeeded", "failed", "killed"] as const;
+export type TaskState = (typeof TASK_STATES)[number];
+
+export const OUTCOMES = [
+  "Succeeded",
+  "Failed",
+  "TimedOut",
+  "RebalanceRequested",
+  "UserRequested",
+  "WorkerLost",
+  "NotAcknowledged",
+  "SetupFailed",
+] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+export const OUTPUT_STREAMS = ["stdout", "stderr"] as const;
+export type OutputStream = (typeof OUTPUT_STREAMS)[number];
+
+/** The task itself went wrong, which uses a retry. */
+export function isFailure(outcome: Outcome): boolean {
+  return outcome === "Failed" || outcome === "TimedOut";
+}
+
+/** The worker went wrong, which is not held against the task until it has happened too often. */
+export function isLoss(outcome: Outcome): boolean {
+  return outcome === "WorkerLost" || outcome === "NotAcknowledged" || outcome === "SetupFailed";
+}
+
+export function isFinal(state: TaskState): boolean {
+  return state !== "waiting" && state !== "running";
+}
+
+export type TaskCounts = Record<TaskState | "total", number>;
+
+export interface JobSummary {
+  id: string;
+  name: string;
+  requestor: string;
+  className: string;
+  priority: number;
+  basis: string;
+  tag: string;
+  state: JobState;
+  cause: string;
+  counts: TaskCounts;
+  submittedBy: string;
+  submittedAt: number;
+  startedAt?: number;
+  endedAt?: number;
+  supersededBy: string;
+}
+
+export interface AttemptId {
+  jobId: string;
+  ordinal: number;
+  number: number;
+}
+
+export function attemptKey({ jobId, ordinal, number }: AttemptId): string {
+  return `${jobId}/${ordinal}/${number}`;
+}
+
+export interface AttemptSummary {
+  number: number;
+  worker: string;
+  startedAt: number;
+  endedAt?: number;
+  queueMs: number;
+  runMs: number;
+  outcome?: Outcome;
+  exitCode?: number;
+  cause: string;
+}
+
+export interface EndedAttempt extends AttemptSummary, AttemptId {
+  endedAt: number;
+  outcome: Outcome;
+  /** Counts the job's ended attempts from 1. Watchers resume from it. */
+  sequence: number;
+  taskId: string;
+  taskState: TaskState;
+}
+
+export interface TaskSummary {
+  ordinal: number;
+  id: string;
+  state: TaskState;
+  attempts: AttemptSummary[];
+  retryAt?: number;
+}
+
+export interface OutputChunk {
+  attempt: AttemptId;
+  position: number;
+  stream: OutputStream;
+  data: Uint8Array;
+}

@@ -1,0 +1,5 @@
+/** Where a service tells its operator what happens. */
+export interface Log {
+  info(message: string): void;
+  warn(message: string): void;
+}

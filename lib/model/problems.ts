@@ -1,0 +1,68 @@
+import { LIMITS } from "./limits.js";
+import { Refusal } from "./refusal.js";
+import { quote } from "./text.js";
+import { formatDuration } from "./time.js";
+
+/** Field names, map keys and list indexes, from the top of a message or file. */
+export type Path = readonly (string | number)[];
+
+export interface Problem {
+  path: Path;
+  message: string;
+}
+
+export function describeProblem({ path, message }: Problem): string {
+  const parts = path.map((part) => {
+    if (typeof part === "number") return `[${part}]`;
+    return /^[\p{L}_][\p{L}\d_-]{0,79}$/u.test(part) ? `.${part}` : `[${quote(part)}]`;
+  });
+  return path.length === 0 ? message : `${parts.join("").replace(/^\./, "")}: ${message}`;
+}
+
+/** Gathers what is wrong with one input, so that its author can mend everything in one go. */
+export class Problems {
+  constructor(
+    readonly found: Problem[] = [],
+    private readonly prefix: Path = [],
+  ) {}
+
+  within(...path: Path): Problems {
+    return new Problems(this.found, [...this.prefix, ...path]);
+  }
+
+  add(path: Path, message: string): void {
+    if (this.found.length < LIMITS.problems) this.found.push({ path: [...this.prefix, ...path], message });
+  }
+
+  /** Short, printable text. It may be empty. */
+  checkLabel(path: Path, text = ""): void {
+    if (text.length > LIMITS.nameLength) this.add(path, `is longer than ${LIMITS.nameLength} characters`);
+    else if (text.includes("\0")) this.add(path, "contains a NUL byte");
+    else if (/\p{Cc}/u.test(text)) this.add(path, `${quote(text)} contains a control character`);
+  }
+
+  checkName(path: Path, text: string): void {
+    if (text.trim() === "") this.add(path, "is required");
+    else this.checkLabel(path, text);
+  }
+
+  checkDuration(path: Path, ms: number | undefined, least = 0): void {
+    if (ms === undefined) return;
+    if (ms < least) this.add(path, least === 0 ? "cannot be negative" : `must be at least ${formatDuration(least)}`);
+    else if (ms > LIMITS.durationMs) this.add(path, `must be at most ${formatDuration(LIMITS.durationMs)}`);
+  }
+
+  checkAtMost(path: Path, count: number | undefined, most: number): void {
+    if (count !== undefined && count > most) this.add(path, `${count} is over the limit of ${most}`);
+  }
+
+  refuseIfAny(): void {
+    if (this.found.length > 0) throw new Refusal("INVALID_ARGUMENT", this.found.map(describeProblem).join("\n"));
+  }
+}
+
+export function refuseProblems(check: (problems: Problems) => void): void {
+  const problems = new Problems();
+  check(problems);
+  problems.refuseIfAny();
+}

@@ -1,0 +1,20 @@
+import type { Submission } from "./definition.js";
+import type { Outcome, TaskState } from "./job.js";
+
+/** Described in proto/allot/v1/log.proto. A record holds decisions, so replaying it depends on no setting. */
+export type SagaRecord = { at: number } & (
+  | { kind: "attemptStarted"; ordinal: number; worker: string; instance: string }
+  | { kind: "attemptPreempted"; ordinal: number }
+  | { kind: "attemptEnded"; ordinal: number; outcome: Outcome; cause: string; taskState: TaskState; delayMs: number }
+  | { kind: "jobAborted"; cause: string; supersededBy: string }
+);
+
+export type RecordOf<Kind extends SagaRecord["kind"]> = Extract<SagaRecord, { kind: Kind }>;
+
+/** All that is stored of a live job. */
+export interface Saga {
+  submission: Submission;
+  /** As last stored; the rules may have changed since. */
+  className: string;
+  records: SagaRecord[];
+}

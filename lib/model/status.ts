@@ -1,0 +1,37 @@
+// Described in proto/allot/v1/admin_service.proto.
+
+export interface ClassStatus {
+  name: string;
+  percent: number;
+  targetSlots: number;
+  runningSlots: number;
+  loanedSlots: number;
+  waitingTasks: number;
+  slotSeconds: number;
+  preemptedTasks: number;
+  credit: number;
+}
+
+export interface ClusterStatus {
+  slots: number;
+  idleSlots: number;
+  workers: number;
+  liveJobs: number;
+  unfinishedTasks: number;
+  classes: ClassStatus[];
+  spread: number;
+  rebalanceAt?: number;
+}
+
+export interface Change {
+  madeAt: number;
+  madeBy: string;
+  description: string;
+}
+
+/** The recent mean run time of the tasks with one duration key. */
+export interface DurationEstimate {
+  key: string;
+  meanMs: number;
+  samples: number;
+}

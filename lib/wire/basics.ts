@@ -1,0 +1,64 @@
+// Enums and times, which every other conversion needs.
+import { create, type Message } from "@bufbuild/protobuf";
+import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
+import { ROLES } from "../model/config.js";
+import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
+import { Refusal } from "../model/refusal.js";
+import { WORKER_STATES } from "../model/worker.js";
+
+/** Pairs one of the model's lists with the enum that numbers the same names from 1. */
+class EnumCodec<Name extends string> {
+  constructor(
+    private readonly what: string,
+    readonly names: readonly Name[],
+  ) {}
+
+  toWire(name: Name | undefined): number {
+    return name === undefined ? 0 : this.names.indexOf(name) + 1;
+  }
+
+  find(value: number): Name | undefined {
+    return this.names[value - 1];
+  }
+
+  fromWire(value: number): Name {
+    const name = this.find(value);
+    if (!name) throw new Refusal("INVALID_ARGUMENT", `${value} is not a known ${this.what}`);
+    return name;
+  }
+}
+
+export const jobStates = new EnumCodec("job state", JOB_STATES);
+export const taskStates = new EnumCodec("task state", TASK_STATES);
+export const outcomes = new EnumCodec("outcome", OUTCOMES);
+export const outputStreams = new EnumCodec("output stream", OUTPUT_STREAMS);
+export const workerStates = new EnumCodec("worker state", WORKER_STATES);
+export const roles = new EnumCodec("role", ROLES);
+
+export function toDuration(ms: number | undefined): Duration | undefined {
+  if (ms === undefined) return undefined;
+  return create(DurationSchema, { seconds: BigInt(Math.trunc(ms / 1_000)), nanos: Math.trunc((ms % 1_000) * 1e6) });
+}
+
+export function fromDuration(duration: Duration | undefined): number | undefined {
+  return duration && Number(duration.seconds) * 1_000 + duration.nanos / 1e6;
+}
+
+export function toTimestamp(ms: number | undefined): Timestamp | undefined {
+  return ms === undefined ? undefined : timestampFromMs(Math.round(ms));
+}
+
+export function fromTimestamp(timestamp: Timestamp | undefined): number | undefined {
+  return timestamp && timestampMs(timestamp);
+}
+
+/** Drops the fields that are undefined, so that spreading the result overwrites nothing with them. */
+export function definedOnly<Fields extends object>(fields: Fields): Partial<Fields> {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
+}
+
+/** A message's own fields, without what protobuf-es adds. */
+export function fieldsOf<Fields extends Message>(message: Fields): Omit<Fields, keyof Message> {
+  const { $typeName: _name, $unknown: _unknown, ...fields } = message;
+  return fields;
+}

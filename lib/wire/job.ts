@@ -1,0 +1,70 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { AttemptSummary, JobSummary, TaskSummary } from "../model/job.js";
+import { noTasks } from "../model/task-states.js";
+import {
+  fieldsOf,
+  fromDuration,
+  fromTimestamp,
+  jobStates,
+  outcomes,
+  taskStates,
+  toDuration,
+  toTimestamp,
+} from "./basics.js";
+import type * as wire from "./gen/allot/v1/job_pb.js";
+
+export function jobToWire(job: JobSummary): MessageInitShape<typeof wire.JobSchema> {
+  return {
+    ...job,
+    state: jobStates.toWire(job.state),
+    submittedAt: toTimestamp(job.submittedAt),
+    startedAt: toTimestamp(job.startedAt),
+    endedAt: toTimestamp(job.endedAt),
+  };
+}
+
+export function jobFromWire(job: wire.Job | undefined): JobSummary {
+  if (!job) throw new Error("the scheduler's reply holds no job");
+  return {
+    ...fieldsOf(job),
+    counts: job.counts ? fieldsOf(job.counts) : noTasks(),
+    state: jobStates.fromWire(job.state),
+    submittedAt: fromTimestamp(job.submittedAt) ?? 0,
+    startedAt: fromTimestamp(job.startedAt),
+    endedAt: fromTimestamp(job.endedAt),
+  };
+}
+
+export function taskToWire(task: TaskSummary): MessageInitShape<typeof wire.TaskSchema> {
+  return {
+    id: task.id,
+    state: taskStates.toWire(task.state),
+    attempts: task.attempts.map(attemptToWire),
+    retryAt: toTimestamp(task.retryAt),
+  };
+}
+
+export function attemptToWire(attempt: AttemptSummary): MessageInitShape<typeof wire.AttemptSchema> {
+  return {
+    ...attempt,
+    startedAt: toTimestamp(attempt.startedAt),
+    endedAt: toTimestamp(attempt.endedAt),
+    queueTime: toDuration(attempt.queueMs),
+    runTime: toDuration(attempt.runMs),
+    outcome: outcomes.toWire(attempt.outcome),
+  };
+}
+
+export function attemptFromWire(attempt: wire.Attempt): AttemptSummary {
+  return {
+    number: attempt.number,
+    worker: attempt.worker,
+    startedAt: fromTimestamp(attempt.startedAt) ?? 0,
+    endedAt: fromTimestamp(attempt.endedAt),
+    queueMs: fromDuration(attempt.queueTime) ?? 0,
+    runMs: fromDuration(attempt.runTime) ?? 0,
+    outcome: outcomes.find(attempt.outcome),
+    exitCode: attempt.exitCode,
+    cause: attempt.cause,
+  };
+}

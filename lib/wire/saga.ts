@@ -1,0 +1,70 @@
+// The stored forms of definitions, records and outlines.
+import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import type { JobDefinition } from "../model/definition.js";
+import { Outline } from "../model/outline.js";
+import type { SagaRecord } from "../model/saga.js";
+import { TaskStates } from "../model/task-states.js";
+import { fieldsOf, outcomes, taskStates } from "./basics.js";
+import { jobDefinitionFromWire, jobDefinitionToWire } from "./definition.js";
+import { JobDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
+import * as wire from "./gen/allot/v1/log_pb.js";
+
+export function encodeDefinition(definition: JobDefinition): Uint8Array {
+  return toBinary(JobDefinitionSchema, create(JobDefinitionSchema, jobDefinitionToWire(definition)));
+}
+
+export function decodeDefinition(bytes: Uint8Array): JobDefinition {
+  return jobDefinitionFromWire(fromBinary(JobDefinitionSchema, bytes));
+}
+
+export function encodeRecords(records: readonly SagaRecord[]): Uint8Array {
+  const message = { records: records.map((record) => ({ at: record.at, event: eventOf(record) })) };
+  return toBinary(wire.SagaRecordsSchema, create(wire.SagaRecordsSchema, message));
+}
+
+export function decodeRecords(bytes: Uint8Array): SagaRecord[] {
+  return fromBinary(wire.SagaRecordsSchema, bytes).records.map(recordOf);
+}
+
+function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSchema>["event"] {
+  switch (record.kind) {
+    case "attemptStarted":
+      return { case: record.kind, value: record };
+    case "attemptPreempted":
+      return { case: record.kind, value: record };
+    case "attemptEnded": {
+      const [outcome, taskState] = [outcomes.toWire(record.outcome), taskStates.toWire(record.taskState)];
+      return { case: record.kind, value: { ...record, outcome, taskState } };
+    }
+    case "jobAborted":
+      return { case: record.kind, value: record };
+  }
+}
+
+function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
+  switch (event.case) {
+    case "attemptStarted":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "attemptPreempted":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "attemptEnded": {
+      const [outcome, taskState] = [outcomes.fromWire(event.value.outcome), taskStates.fromWire(event.value.taskState)];
+      return { kind: event.case, at, ...fieldsOf(event.value), outcome, taskState };
+    }
+    case "jobAborted":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case undefined:
+      throw new Error("the saga log holds a kind of record that this version does not know");
+  }
+}
+
+export function encodeOutline(outline: Outline): Uint8Array {
+  const message = { ids: outline.entries.map((entry) => entry.id), states: outline.states.codes };
+  return toBinary(wire.JobOutlineSchema, create(wire.JobOutlineSchema, message));
+}
+
+export function decodeOutline(jobId: string, bytes: Uint8Array): Outline {
+  const { ids, states } = fromBinary(wire.JobOutlineSchema, bytes);
+  const entries = ids.map((id) => ({ id }));
+  return new Outline(jobId, entries, new TaskStates(states));
+}

@@ -1,0 +1,63 @@
+import { create } from "@bufbuild/protobuf";
+import { type Config, DEFAULT_CONFIG } from "../model/config.js";
+import type { Settings } from "../model/settings.js";
+import { definedOnly, fromDuration, roles, toDuration } from "./basics.js";
+import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
+import { type Settings as SettingsMessage, SettingsSchema } from "./gen/allot/v1/settings_pb.js";
+
+/**
+ * The settings that a message sets. An empty table or list looks the same as an absent one,
+ * so it counts only if it is among the `named` fields.
+ */
+export function settingsFromWire(message: SettingsMessage, named: readonly string[] = []): Partial<Settings> {
+  const percents = new Map(Object.entries(message.percents));
+  const requestors = message.requestors.map(({ pattern, className }) => ({ pattern, className }));
+  return definedOnly({
+    percents: percents.size > 0 || named.includes("percents") ? percents : undefined,
+    requestors: requestors.length > 0 || named.includes("requestors") ? requestors : undefined,
+    rebalanceThreshold: message.rebalance?.threshold,
+    rebalanceMinDurationMs: fromDuration(message.rebalance?.minDuration),
+    throttle: message.throttle,
+    maxJobsPerRequestor: message.maxJobsPerRequestor,
+    maxRequestors: message.maxRequestors,
+    maxLosses: message.maxLosses,
+    retentionMs: fromDuration(message.retention),
+  });
+}
+
+export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
+  const rebalance = definedOnly({
+    threshold: settings.rebalanceThreshold,
+    minDuration: toDuration(settings.rebalanceMinDurationMs),
+  });
+  return create(SettingsSchema, {
+    ...settings,
+    percents: Object.fromEntries(settings.percents ?? []),
+    requestors: settings.requestors?.slice(),
+    rebalance: Object.keys(rebalance).length > 0 ? rebalance : undefined,
+    retention: toDuration(settings.retentionMs),
+  });
+}
+
+/** The fields of the Settings message that a change touches, as an update mask names them. */
+export function maskOf(settings: Partial<Settings>): string[] {
+  const keys = Object.keys(settings);
+  return SettingsSchema.fields
+    .filter((field) => keys.some((key) => key.startsWith(field.localName)))
+    .map((field) => field.name);
+}
+
+export function configFromWire(message: ConfigMessage, namedSettings: readonly string[]): Config {
+  return {
+    settings: message.settings ? settingsFromWire(message.settings, namedSettings) : {},
+    tokens: message.tokens.map(({ name, role, sha256, requestors }) => ({
+      name,
+      role: roles.find(role),
+      sha256: sha256.toLowerCase(),
+      requestors,
+    })),
+    tls: message.tls && { cert: message.tls.cert, key: message.tls.key },
+    workerTimeoutMs: fromDuration(message.workerTimeout) ?? DEFAULT_CONFIG.workerTimeoutMs,
+    acknowledgeTimeoutMs: fromDuration(message.acknowledgeTimeout) ?? DEFAULT_CONFIG.acknowledgeTimeoutMs,
+  };
+}
