@@ -1,0 +1,95 @@
+import type { Settings } from "../model/settings.js";
+import { compareText } from "../model/text.js";
+import { type Classifier, classifierFor } from "../policy/classify.js";
+import { sum } from "../policy/divide.js";
+import { compareRequestors } from "../policy/order.js";
+import { sharesOf } from "../policy/shares.js";
+import { UNKNOWN_DURATION_MS } from "./duration-history.js";
+import type { ShareClass, Turn } from "./entities.js";
+import { SortedSet } from "./sorted-set.js";
+
+/**
+ * Credit is bounded at this many mean task lengths: enough to remember what one unusually long task cost the others,
+ * and little enough that an old debt is soon paid.
+ */
+const CREDIT_IN_TASKS = 20;
+const TASK_LENGTH_WINDOW = 10;
+
+/** The classes, and their accounts of slot time. */
+export class ClassTable {
+  /** The largest percent first. */
+  all: readonly ShareClass[] = [];
+  classify: Classifier;
+  private byName = new Map<string, ShareClass>();
+  private accruedAt?: number;
+
+  constructor(settings: Settings) {
+    this.classify = classifierFor(settings);
+    this.configure(settings);
+  }
+
+  get running(): number {
+    return sum(this.all, (shareClass) => shareClass.running);
+  }
+
+  /** A class that stays keeps its queue and its counters. Credit earned under other percents is void. */
+  configure(settings: Settings): void {
+    this.classify = classifierFor(settings);
+    const samePercents =
+      settings.percents.size === this.all.length &&
+      this.all.every(({ name, percent }) => settings.percents.get(name) === percent);
+    if (samePercents) return;
+    this.all = [...settings.percents]
+      .map(([name, percent]) => Object.assign(this.byName.get(name) ?? newClass(name), { percent, credit: 0, owed: 0 }))
+      .sort((a, b) => b.percent - a.percent || compareText(a.name, b.name));
+    this.byName = new Map(this.all.map((shareClass) => [shareClass.name, shareClass]));
+  }
+
+  classOf(requestor: string): ShareClass {
+    const shareClass = this.byName.get(this.classify(requestor).className);
+    if (!shareClass) throw new Error(`requestor ${requestor} has no class`);
+    return shareClass;
+  }
+
+  noteTaskLength(shareClass: ShareClass, runMs: number): void {
+    const mean = shareClass.meanTaskMs ?? runMs;
+    shareClass.meanTaskMs = mean + (runMs - mean) / TASK_LENGTH_WINDOW;
+  }
+
+  /** Books the time since the last pass. */
+  accrue(now: number): void {
+    const elapsed = Math.max(0, now - (this.accruedAt ?? now)) / 1_000;
+    this.accruedAt = now;
+    const active = this.all.filter((shareClass) => shareClass.rates.slots + shareClass.waiting > 0);
+    if (active.length === 0) return;
+    const longestMs = Math.max(...active.map((shareClass) => shareClass.meanTaskMs ?? UNKNOWN_DURATION_MS));
+    const bound = (CREDIT_IN_TASKS * longestMs) / 1_000;
+    for (const shareClass of this.all) {
+      shareClass.slotSeconds += shareClass.rates.slots * elapsed;
+      shareClass.credit = Math.max(-bound, Math.min(bound, shareClass.credit + shareClass.rates.credit * elapsed));
+    }
+  }
+
+  /** Fixes what the time until the next pass will be worth. A class without demand has a fair amount of 0. */
+  setRates(slots: number): void {
+    for (const { demand, fair } of sharesOf(slots, this.all)) {
+      demand.rates = { credit: fair - demand.running, slots: demand.running };
+    }
+  }
+}
+
+function newClass(name: string): ShareClass {
+  return {
+    name,
+    percent: 0,
+    running: 0,
+    waiting: 0,
+    queue: new SortedSet<Turn>(compareRequestors),
+    attempts: new Set(),
+    credit: 0,
+    owed: 0,
+    slotSeconds: 0,
+    preempted: 0,
+    rates: { credit: 0, slots: 0 },
+  };
+}

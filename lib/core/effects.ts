@@ -1,0 +1,29 @@
+import type { Submission } from "../model/definition.js";
+import type { AttemptId, EndedAttempt, JobSummary } from "../model/job.js";
+import type { Outline } from "../model/outline.js";
+import type { SagaRecord } from "../model/saga.js";
+import type { Assignment } from "../model/worker.js";
+
+/** What the core wants stored. */
+export interface Journal {
+  jobSubmitted(submission: Submission, job: JobSummary): void;
+  record(jobId: string, record: SagaRecord): void;
+  attemptEnded(attempt: EndedAttempt): void;
+  /** Its state or class is new. */
+  jobChanged(job: JobSummary): void;
+  jobEnded(job: JobSummary, outline: Outline): void;
+}
+
+export type Order =
+  | { kind: "assign"; assignment: Assignment }
+  | { kind: "stop"; attempt: AttemptId }
+  | { kind: "release" }
+  | { kind: "drop"; cause: string };
+
+/** All that the core does to the world. An order must not leave before what was journalled with it is stored. */
+export interface Effects {
+  journal: Journal;
+  tell(worker: string, order: Order): void;
+  /** For metrics: a task of the class started after this long in the queue. */
+  waited(className: string, queueMs: number): void;
+}

@@ -1,0 +1,70 @@
+// What users do to jobs.
+import type { JobDefinition, Submission } from "../model/definition.js";
+import { Refusal } from "../model/refusal.js";
+import { plural, quote } from "../model/text.js";
+import { seconds } from "../model/time.js";
+import { sum } from "../policy/divide.js";
+import { tellToStop } from "./attempts.js";
+import type { Job } from "./entities.js";
+import { attemptsOf, openJob } from "./live-jobs.js";
+import { advance } from "./saga.js";
+import type { State } from "./state.js";
+import { pauseOf, summarizeJob } from "./views.js";
+
+const RETRY_AFTER_MS = seconds(5);
+
+/** Takes a definition that has been checked. Returns warnings for its sender. */
+export function submitJob(state: State, submission: Submission): string[] {
+  const { id, definition, submittedAt } = submission;
+  const superseded = supersededBy(state, definition);
+  admit(state, definition, superseded);
+
+  const job = openJob(state, submission);
+  state.effects.journal.jobSubmitted(submission, summarizeJob(job));
+  for (const old of superseded) {
+    killJob(
+      state,
+      old,
+      { cause: `superseded by job ${id}, tag ${quote(definition.tag)}`, supersededBy: id },
+      submittedAt,
+    );
+  }
+
+  const pause = pauseOf(job);
+  if (pause) return [`the job waits because ${pause}`];
+  return state.fleet.counts.active === 0 ? ["no worker is active; the job waits for one"] : [];
+}
+
+export function killJob(state: State, job: Job, why: { cause: string; supersededBy?: string }, now: number): void {
+  if (job.abort) return;
+  advance(state, job, { kind: "jobAborted", at: now, cause: why.cause, supersededBy: why.supersededBy ?? "" });
+  for (const attempt of attemptsOf(job)) tellToStop(state, attempt);
+}
+
+function supersededBy(state: State, { requestor, basis, tag }: JobDefinition): Job[] {
+  const peers = state.requestors.get(requestor)?.jobsByBasis.get(basis) ?? [];
+  return [...peers].filter((job) => job.submission.definition.tag !== tag && !job.abort);
+}
+
+/** The jobs that this one supersedes count as gone, so that a full queue can still be brought up to date. */
+function admit(state: State, definition: JobDefinition, superseded: readonly Job[]): void {
+  const { throttle, maxJobsPerRequestor, maxRequestors } = state.settings;
+  const refuse = (cause: string): never => {
+    throw new Refusal("RESOURCE_EXHAUSTED", cause, RETRY_AFTER_MS);
+  };
+
+  const requestor = state.requestors.get(definition.requestor);
+  if (!requestor && state.requestors.size >= maxRequestors) {
+    refuse(`${plural(state.requestors.size, "requestor")} have live jobs, and maxRequestors is ${maxRequestors}`);
+  }
+  const jobs = (requestor?.jobs.size ?? 0) - superseded.length;
+  if (jobs >= maxJobsPerRequestor) {
+    const has = `requestor ${quote(definition.requestor)} has ${plural(jobs, "live job")}`;
+    refuse(`${has}, and maxJobsPerRequestor is ${maxJobsPerRequestor}`);
+  }
+  const unfinished = state.unfinishedTasks - sum(superseded, (job) => job.states.unfinished);
+  const size = definition.tasks.length;
+  if (unfinished + size > throttle) {
+    refuse(`${plural(size, "task")} on top of ${unfinished} unfinished would pass the throttle of ${throttle}`);
+  }
+}

@@ -1,0 +1,133 @@
+// What workers say, and what follows when they say nothing.
+import { type AttemptId, attemptKey } from "../model/job.js";
+import { Refusal } from "../model/refusal.js";
+import { quote } from "../model/text.js";
+import { formatDuration } from "../model/time.js";
+import type { Hello, Report } from "../model/worker.js";
+import { assign, conclude, tellToStop } from "./attempts.js";
+import type { Attempt, Worker } from "./entities.js";
+import { usedSlots } from "./fleet.js";
+import type { State } from "./state.js";
+
+/** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
+export function attemptOn(state: State, worker: Worker, id: AttemptId): Attempt | undefined {
+  const attempt = state.jobs.get(id.jobId)?.tasks.get(id.ordinal)?.attempt;
+  return attempt?.worker === worker && attempt.id.number === id.number ? attempt : undefined;
+}
+
+/** The name that a worker will go by. It may reconnect under its own, or restart under one that is not in use. */
+export function nameFor(state: State, { name, instance, mayRename }: Hello): string {
+  for (let copy = 1; ; copy++) {
+    const candidate = copy === 1 ? name : `${name}-${copy}`;
+    const holder = state.fleet.workers.get(candidate);
+    if (!holder || holder.instance === instance || holder.state === "disconnected") return candidate;
+    if (!mayRename) throw new Refusal("ALREADY_EXISTS", `another worker named ${quote(name)} is connected`);
+  }
+}
+
+export function connectWorker(state: State, hello: Hello, now: number): Worker {
+  const { fleet } = state;
+  const name = nameFor(state, hello);
+  const earlier = fleet.workers.get(name);
+  if (earlier && earlier.instance !== hello.instance) loseWorker(state, earlier, "restarted", now);
+
+  const worker = fleet.workers.get(name) ?? fleet.add(name, hello.instance, now);
+  fleet.heardFrom(worker, now);
+  fleet.update(worker, () => {
+    worker.link = { kind: "connected", draining: hello.draining, unresponsive: false };
+    worker.slots = hello.slots;
+    worker.snapshotId = hello.snapshotId;
+    worker.strays.clear();
+  });
+  adopt(state, worker, hello.held, now);
+  releaseIfDrained(state, worker);
+  return worker;
+}
+
+/** Reconciles what the worker holds with what the log says that it was given. */
+function adopt(state: State, worker: Worker, held: readonly AttemptId[], now: number): void {
+  const neverArrived = new Set(worker.attempts);
+  for (const attempt of worker.attempts) state.unconfirmed.delete(attempt);
+  for (const id of held) {
+    const attempt = attemptOn(state, worker, id);
+    if (attempt) neverArrived.delete(attempt);
+    else disown(state, worker, id);
+    if (attempt?.stop) tellToStop(state, attempt);
+  }
+  for (const attempt of neverArrived) {
+    if (attempt.stop) conclude(state, attempt, { outcome: attempt.stop, cause: "" }, now);
+    else assign(state, attempt, now);
+  }
+}
+
+function disown(state: State, worker: Worker, id: AttemptId): void {
+  state.fleet.update(worker, () => worker.strays.add(attemptKey(id)));
+  state.effects.tell(worker.name, { kind: "stop", attempt: id });
+}
+
+export function takeReport(state: State, worker: Worker, report: Report, now: number): void {
+  const { link } = worker;
+  if (link.kind === "disconnected") return;
+  state.fleet.heardFrom(worker, now);
+  if (report.accepted.length + report.results.length === 0 && report.draining === link.draining) return;
+
+  for (const id of report.accepted) {
+    const attempt = attemptOn(state, worker, id);
+    if (attempt) state.unconfirmed.delete(attempt);
+  }
+  for (const result of report.results) {
+    const attempt = attemptOn(state, worker, result.attempt);
+    if (attempt) conclude(state, attempt, result, now);
+    else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));
+  }
+  state.fleet.update(worker, () => {
+    link.draining = report.draining;
+    if (report.accepted.length > 0) link.unresponsive = false;
+  });
+  releaseIfDrained(state, worker);
+}
+
+function releaseIfDrained(state: State, worker: Worker): void {
+  if (worker.state === "draining" && usedSlots(worker) === 0) state.effects.tell(worker.name, { kind: "release" });
+}
+
+/** Its attempts stay its own until it has been silent for the worker timeout. */
+export function disconnectWorker(state: State, worker: Worker): void {
+  if (worker.link.kind === "disconnected") return;
+  for (const attempt of worker.attempts) state.unconfirmed.delete(attempt);
+  state.fleet.update(worker, () => {
+    worker.link = { kind: "disconnected" };
+  });
+  if (worker.attempts.size === 0) state.fleet.remove(worker);
+}
+
+function loseWorker(state: State, worker: Worker, what: string, now: number): void {
+  const cause = `worker ${quote(worker.name)} ${what}`;
+  if (worker.link.kind === "connected") state.effects.tell(worker.name, { kind: "drop", cause });
+  disconnectWorker(state, worker);
+  for (const attempt of [...worker.attempts]) conclude(state, attempt, { outcome: "WorkerLost", cause }, now);
+}
+
+export function enforceDeadlines(state: State, now: number): void {
+  const { workerTimeoutMs, acknowledgeTimeoutMs } = state.timeouts;
+  for (const worker of state.fleet.workers.values()) {
+    if (now - worker.heardAt <= workerTimeoutMs) break;
+    loseWorker(state, worker, `was silent for ${formatDuration(workerTimeoutMs)}`, now);
+  }
+  for (const [attempt, sentAt] of state.unconfirmed) {
+    if (now - sentAt <= acknowledgeTimeoutMs) break;
+    const { worker } = attempt;
+    const cause = `worker ${quote(worker.name)} did not confirm it within ${formatDuration(acknowledgeTimeoutMs)}`;
+    state.fleet.update(worker, () => {
+      if (worker.link.kind === "connected") worker.link.unresponsive = true;
+    });
+    disown(state, worker, attempt.id);
+    conclude(state, attempt, { outcome: "NotAcknowledged", cause }, now);
+  }
+}
+
+/** Starts every deadline afresh. After the scheduler itself was away, silence says nothing about a worker. */
+export function forgiveSilence(state: State, now: number): void {
+  for (const worker of state.fleet.workers.values()) worker.heardAt = now;
+  for (const attempt of state.unconfirmed.keys()) state.unconfirmed.set(attempt, now);
+}

@@ -1,0 +1,37 @@
+import type { TaskDefinition } from "../model/definition.js";
+import { isFailure, isLoss, type Outcome, type TaskState } from "../model/job.js";
+import { minutes, seconds } from "../model/time.js";
+
+const FIRST_DELAY_MS = seconds(1);
+const LONGEST_DELAY_MS = minutes(5);
+
+/** Of a task's earlier attempts. */
+export interface Setbacks {
+  failures: number;
+  losses: number;
+}
+
+export interface Verdict {
+  taskState: TaskState;
+  delayMs: number;
+}
+
+const ends = (taskState: TaskState): Verdict => ({ taskState, delayMs: 0 });
+const waits = (delayMs: number): Verdict => ({ taskState: "waiting", delayMs });
+
+/** What becomes of a task after an attempt. */
+export function verdictOn(task: TaskDefinition, outcome: Outcome, earlier: Setbacks, maxLosses: number): Verdict {
+  if (outcome === "Succeeded") return ends("succeeded");
+  if (isFailure(outcome)) {
+    return earlier.failures < (task.retries ?? 0)
+      ? waits(backOff(earlier.failures, task.retryDelayMs))
+      : ends("failed");
+  }
+  if (isLoss(outcome) && earlier.losses >= maxLosses) return ends("failed");
+  // A worker that fails set-up does so at once, and would use up every loss within a second.
+  return waits(outcome === "SetupFailed" ? backOff(earlier.losses) : 0);
+}
+
+function backOff(earlier: number, firstMs = FIRST_DELAY_MS): number {
+  return Math.min(firstMs * 2 ** earlier, Math.max(firstMs, LONGEST_DELAY_MS));
+}
