@@ -1,0 +1,86 @@
+import { toJson } from "@bufbuild/protobuf";
+import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { encodeRecords } from "../wire/saga.js";
+import { maskOf, settingsToWire } from "../wire/settings.js";
+import type { Batch } from "./batch.js";
+import type { Lease, Statement } from "./lease.js";
+import { attemptRow, progressRow } from "./rows.js";
+import type { JobProgress, JobRow } from "./schema.js";
+import { insert, remove, update } from "./statements.js";
+
+/**
+ * Stores all of a batch or none of it; if this fails, only a new recovery can tell which.
+ * Returns whether there was anything to store.
+ */
+export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
+  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...adminWrites(batch)];
+  if (statements.length > 0) await lease.write(statements);
+  return statements.length > 0;
+}
+
+/** An ended job's records are dropped, so that recovery reads only what is live. */
+function sagaWrites(batch: Batch): Statement[] {
+  const opened: JobRow[] = [];
+  const changed: JobProgress[] = [];
+  const ended: string[] = [];
+  const log: { job_id: string; records: Uint8Array }[] = [];
+  for (const [id, { opening, summary, outline, records }] of batch.jobs) {
+    if (outline) ended.push(id);
+    else if (records.length > 0) log.push({ job_id: id, records: encodeRecords(records) });
+
+    if (summary && opening) {
+      const { name, requestor, priority, basis, tag } = summary;
+      opened.push({
+        ...progressRow(summary, outline),
+        ...{ name, requestor, priority, basis, tag },
+        idempotency_key: opening.idempotencyKey || null,
+        definition: opening.definition,
+        submitted_by: summary.submittedBy,
+        submitted_at: new Date(summary.submittedAt),
+      });
+    } else if (summary) {
+      changed.push(progressRow(summary, outline));
+    }
+  }
+  return [
+    ...insert("jobs", opened),
+    ...update("jobs", "id", changed),
+    ...insert("saga_log", log),
+    ...remove("saga_log", "job_id", ended),
+  ];
+}
+
+function historyWrites(batch: Batch): Statement[] {
+  const output = batch.output.map(({ attempt: { jobId, ordinal, number }, position, stream, data }) => {
+    return { job_id: jobId, ordinal, number, position, stream, data };
+  });
+  const durations = batch.durations.map(({ key, meanMs, samples }) => {
+    return { key, mean_ms: meanMs, samples, updated_at: new Date() };
+  });
+  return [
+    ...insert("attempts", batch.attempts.map(attemptRow)),
+    ...insert("output", output, "ignore"),
+    ...insert("durations", durations, { replaceBy: "key" }),
+  ];
+}
+
+function adminWrites(batch: Batch): Statement[] {
+  const settings = [...batch.settings].map(([name, values]) => {
+    return { name, fields: maskOf(values), value: toJson(SettingsSchema, settingsToWire(values)) };
+  });
+  const changes = batch.changes.map(({ madeAt, madeBy, description }) => {
+    return { made_at: new Date(madeAt), made_by: madeBy, description };
+  });
+  const marked = (offline: boolean): string[] =>
+    [...batch.marks.keys()].filter((name) => batch.marks.get(name) === offline);
+  return [
+    ...insert("settings", settings, { replaceBy: "name" }),
+    ...insert("changes", changes),
+    ...insert(
+      "offline_workers",
+      marked(true).map((name) => ({ name })),
+      "ignore",
+    ),
+    ...remove("offline_workers", "name", marked(false)),
+  ];
+}

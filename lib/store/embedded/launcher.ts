@@ -1,0 +1,68 @@
+// PostgreSQL refuses to run as root, which is what containers and CI usually are.
+import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { closeSync, openSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { copyInstallation, findInstallation, restoreLinks } from "./binaries.js";
+
+const NOBODY = 65_534;
+const UNSHARE = ["unshare", "--user", `--map-user=${NOBODY}`, `--map-group=${NOBODY}`];
+
+/** Starts one of PostgreSQL's programs on a data folder, through a `sh -c` script that gets its argv as "$@". */
+export type Launcher = (script: string, program: string, pgData: string, args: readonly string[]) => ChildProcess;
+
+interface Account {
+  uid: number;
+  gid: number;
+}
+
+export async function createLauncher(scratch: string): Promise<Launcher> {
+  const isRoot = process.getuid?.() === 0;
+  // In a user namespace root can go by another id and still reach its own files. Docker's defaults forbid that.
+  const prefix = isRoot && succeeds([...UNSHARE, "true"]) ? UNSHARE : [];
+  const account = isRoot && prefix.length === 0 ? unprivilegedAccount() : undefined;
+
+  let installation = await findInstallation();
+  const isUsable = await restoreLinks(installation).then(
+    () => !account || succeeds([join(installation, "bin/postgres"), "--version"], account),
+    () => false,
+  );
+  if (!isUsable) installation = await copyInstallation(installation, scratch);
+  if (account) handOver(scratch, account);
+
+  return (script, program, pgData, args) => {
+    if (isRoot) handOver(pgData, account ?? { uid: 0, gid: 0 });
+    // Through an open descriptor, the account reaches a folder whose parents it may not enter.
+    const descriptor = openSync(pgData, "r");
+    const path = account && process.platform === "linux" ? "/proc/self/fd/3" : pgData;
+    try {
+      const argv = [...prefix, join(installation, "bin", program), "-D", path, ...args];
+      return spawn("/bin/sh", ["-c", script, "allot-postgres", ...argv], {
+        ...account,
+        cwd: scratch,
+        env: { PATH: process.env.PATH, LC_ALL: "C", SCRATCH: scratch },
+        stdio: ["pipe", "ignore", "pipe", descriptor],
+        // Ctrl-C reaches the scheduler alone, which still has a commit to finish.
+        detached: true,
+      });
+    } finally {
+      closeSync(descriptor);
+    }
+  };
+}
+
+function succeeds([program = "", ...args]: readonly string[], account?: Account): boolean {
+  return spawnSync(program, args, { ...account, cwd: "/", stdio: "ignore" }).status === 0;
+}
+
+function unprivilegedAccount(): Account {
+  const idOf = (flag: string): number => {
+    const { status, stdout } = spawnSync("id", [flag, "postgres"], { encoding: "utf8" });
+    return status === 0 ? Number(stdout) : NOBODY;
+  };
+  return { uid: idOf("-u"), gid: idOf("-g") };
+}
+
+function handOver(folder: string, { uid, gid }: Account): void {
+  if (statSync(folder).uid === uid) return;
+  if (!succeeds(["chown", "-hR", `${uid}:${gid}`, folder])) throw new Error(`cannot hand ${folder} to user ${uid}`);
+}

@@ -1,0 +1,131 @@
+import { sql } from "kysely";
+import type { JobDefinition } from "../model/definition.js";
+import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/job.js";
+import { LIMITS } from "../model/limits.js";
+import type { Outline } from "../model/outline.js";
+import type { Change } from "../model/status.js";
+import { decodeDefinition, decodeOutline } from "../wire/saga.js";
+import { attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
+import type { Database } from "./schema.js";
+
+const OUTPUT_PAGE_BYTES = 1 << 20;
+
+/** An empty value selects everything. */
+export interface JobFilter {
+  requestor: string;
+  className: string;
+  basis: string;
+  tag: string;
+  name: string;
+  states: readonly JobState[];
+}
+
+export interface OutputQuery {
+  jobId: string;
+  /** From the first up to but not including the second. */
+  ordinals?: [number, number];
+  /** 0 for all attempts. */
+  number: number;
+  after: bigint;
+}
+
+export interface StoredOutput {
+  cursor: bigint;
+  ordinal: number;
+  number: number;
+  stream: OutputStream;
+  data: Uint8Array;
+}
+
+/** Answers readers from what is committed. A live job's counts are only as of its last change of state. */
+export class History {
+  constructor(private readonly db: Database) {}
+
+  async job(id: string): Promise<JobSummary | undefined> {
+    const row = await this.db.selectFrom("jobs").select(SUMMARY_COLUMNS).where("id", "=", id).executeTakeFirst();
+    return row && summaryFromRow(row);
+  }
+
+  /** Only an ended job has one. */
+  async outline(id: string): Promise<Outline | undefined> {
+    const row = await this.db.selectFrom("jobs").select("outline").where("id", "=", id).executeTakeFirst();
+    return row?.outline ? decodeOutline(id, row.outline) : undefined;
+  }
+
+  /** The newest first. */
+  async jobs(filter: JobFilter, before: string, limit: number): Promise<JobSummary[]> {
+    const { requestor, className, basis, tag, name, states } = filter;
+    const wanted = Object.entries({ requestor, class_name: className, basis, tag, name }).filter(([, value]) => value);
+    const rows = await this.db
+      .selectFrom("jobs")
+      .select(SUMMARY_COLUMNS)
+      .where((where) => where.and(Object.fromEntries(wanted)))
+      .$if(states.length > 0, (query) => query.where("state", "in", states))
+      .$if(before !== "", (query) => query.where("id", "<", before))
+      .orderBy("id", "desc")
+      .limit(limit)
+      .execute();
+    return rows.map(summaryFromRow);
+  }
+
+  async jobWithKey(requestor: string, key: string): Promise<{ id: string; definition: JobDefinition } | undefined> {
+    const query = this.db.selectFrom("jobs").where("requestor", "=", requestor).where("idempotency_key", "=", key);
+    const row = await query.select(["id", "definition"]).executeTakeFirst();
+    return row && { id: row.id, definition: decodeDefinition(row.definition) };
+  }
+
+  /** The id of the job that superseded this tag, if one did. */
+  async successorOf({ requestor, basis, tag }: JobDefinition): Promise<string | undefined> {
+    const row = await this.db
+      .selectFrom("jobs")
+      .select("superseded_by")
+      .where((where) => where.and({ requestor, basis, tag }))
+      .where("superseded_by", "<>", sql.lit(""))
+      .limit(1)
+      .executeTakeFirst();
+    return row?.superseded_by;
+  }
+
+  async attemptsOfTasks(jobId: string, ordinals: readonly number[], upToSequence?: number): Promise<EndedAttempt[]> {
+    const rows = await this.attempts(jobId, upToSequence)
+      .where(sql<boolean>`ordinal = any(${ordinals})`)
+      .orderBy("sequence")
+      .execute();
+    return rows.map(attemptFromRow);
+  }
+
+  /** One page, in the order of their ending. */
+  async attemptsAfter(jobId: string, sequence: number, upToSequence?: number): Promise<EndedAttempt[]> {
+    const query = this.attempts(jobId, upToSequence).where("sequence", ">", sequence);
+    return (await query.orderBy("sequence").limit(LIMITS.pageSize).execute()).map(attemptFromRow);
+  }
+
+  /** One page, in the order of arrival. */
+  async output({ jobId, ordinals, number, after }: OutputQuery): Promise<StoredOutput[]> {
+    let chunks = this.db.selectFrom("output").where("job_id", "=", jobId).where("id", ">", String(after));
+    if (ordinals) chunks = chunks.where("ordinal", ">=", ordinals[0]).where("ordinal", "<", ordinals[1]);
+    if (number > 0) chunks = chunks.where(sql<boolean>`number = ${number}::bigint`);
+    const bytesBefore = sql<number>`sum(length(data)) over (order by id) - length(data)`.as("bytes_before");
+    const rows = await this.db
+      .selectFrom(chunks.selectAll().select(bytesBefore).orderBy("id").limit(LIMITS.pageSize).as("page"))
+      .select(["id", "ordinal", "number", "stream", "data"])
+      .where("bytes_before", "<", OUTPUT_PAGE_BYTES)
+      .orderBy("id")
+      .execute();
+    return rows.map(({ id, ...chunk }) => ({ cursor: BigInt(id), ...chunk }));
+  }
+
+  /** The newest first. */
+  async changes(before: string, limit: number): Promise<(Change & { id: string })[]> {
+    const query = this.db.selectFrom("changes").$if(before !== "", (all) => all.where("id", "<", before));
+    const rows = await query.selectAll().orderBy("id", "desc").limit(limit).execute();
+    return rows.map(({ id, made_at, made_by, description }) => {
+      return { id, madeAt: made_at.getTime(), madeBy: made_by, description };
+    });
+  }
+
+  private attempts(jobId: string, upToSequence: number | undefined) {
+    const query = this.db.selectFrom("attempts").selectAll().where("job_id", "=", jobId);
+    return upToSequence === undefined ? query : query.where("sequence", "<=", upToSequence);
+  }
+}

@@ -1,0 +1,110 @@
+import { Migrator, sql } from "kysely";
+import type { Database } from "./schema.js";
+
+/** Applied in order of name, in one transaction and under a lock. Once released, one never changes. */
+const MIGRATIONS: Record<string, string> = {
+  "0001-initial": `
+    -- One row. The epoch is a key so that a takeover waits for commits that hold it, and a renewal does not.
+    create table lease (
+      epoch bigint primary key,
+      holder text not null,
+      expires_at timestamptz not null
+    );
+    insert into lease values (0, '', '-infinity');
+
+    create table jobs (
+      id text collate "C" primary key,
+      name text not null,
+      requestor text not null,
+      class_name text not null,
+      priority integer not null,
+      basis text not null,
+      tag text not null,
+      idempotency_key text,
+      definition bytea not null,
+      submitted_by text not null,
+      submitted_at timestamptz not null,
+      state text not null,
+      cause text not null,
+      counts jsonb not null,
+      started_at timestamptz,
+      ended_at timestamptz,
+      superseded_by text not null,
+      outline bytea
+    );
+    create index jobs_live on jobs (id) where ended_at is null;
+    create index jobs_ended on jobs (ended_at) where ended_at is not null;
+    create index jobs_by_requestor on jobs (requestor, id);
+    create index jobs_superseded on jobs (requestor, basis, tag) where superseded_by <> '';
+    create unique index jobs_by_key on jobs (requestor, idempotency_key) where idempotency_key is not null;
+
+    create table saga_log (
+      job_id text collate "C",
+      id bigint generated always as identity,
+      records bytea not null,
+      primary key (job_id, id)
+    );
+
+    create table attempts (
+      job_id text collate "C",
+      sequence integer,
+      ordinal integer not null,
+      number integer not null,
+      task_id text not null,
+      task_state text not null,
+      worker text not null,
+      started_at timestamptz not null,
+      ended_at timestamptz not null,
+      queue_ms double precision not null,
+      run_ms double precision not null,
+      outcome text not null,
+      exit_code integer,
+      cause text not null,
+      primary key (job_id, sequence),
+      unique (job_id, ordinal, number)
+    );
+
+    create table output (
+      job_id text collate "C",
+      id bigint generated always as identity,
+      ordinal integer not null,
+      number integer not null,
+      position integer not null,
+      stream text not null,
+      data bytea not null,
+      primary key (job_id, id),
+      unique (job_id, ordinal, number, position)
+    );
+
+    create table durations (
+      key text primary key,
+      mean_ms double precision not null,
+      samples integer not null,
+      updated_at timestamptz not null
+    );
+
+    create table settings (name text primary key, fields text[] not null, value jsonb not null);
+
+    create table changes (
+      id bigint generated always as identity primary key,
+      made_at timestamptz not null,
+      made_by text not null,
+      description text not null
+    );
+
+    create table offline_workers (name text primary key);
+  `,
+};
+
+export async function migrate(db: Database): Promise<void> {
+  const migrations = Object.entries(MIGRATIONS).map(([name, statements]) => {
+    const up = async (transaction: Database): Promise<void> => void (await sql.raw(statements).execute(transaction));
+    return [name, { up }];
+  });
+  const provider = { getMigrations: async () => Object.fromEntries(migrations) };
+  const { error } = await new Migrator({ db, provider }).migrateToLatest();
+  if (error instanceof Error && error.message.startsWith("corrupted migrations")) {
+    throw new Error("it was written by a newer version of Allot");
+  }
+  if (error) throw error;
+}

@@ -1,0 +1,59 @@
+// What a new leader reads.
+import { fromJson } from "@bufbuild/protobuf";
+import { LIMITS } from "../model/limits.js";
+import type { Saga } from "../model/saga.js";
+import type { Settings } from "../model/settings.js";
+import type { DurationEstimate } from "../model/status.js";
+import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { decodeDefinition, decodeRecords } from "../wire/saga.js";
+import { settingsFromWire } from "../wire/settings.js";
+import type { Database, SettingsName } from "./schema.js";
+
+const JOBS_A_QUERY = 500;
+
+export async function loadSettings(db: Database, name: SettingsName): Promise<Partial<Settings>> {
+  const row = await db.selectFrom("settings").selectAll().where("name", "=", name).executeTakeFirst();
+  return row ? settingsFromWire(fromJson(SettingsSchema, row.value), row.fields) : {};
+}
+
+export async function loadOfflineWorkers(db: Database): Promise<string[]> {
+  return (await db.selectFrom("offline_workers").select("name").execute()).map((row) => row.name);
+}
+
+/** The least recently run first. */
+export async function loadDurations(db: Database): Promise<DurationEstimate[]> {
+  const newest = db.selectFrom("durations").orderBy("updated_at", "desc").limit(LIMITS.durationKeys);
+  return (await newest.select(["key", "mean_ms as meanMs", "samples"]).execute()).reverse();
+}
+
+/** The oldest first. */
+export async function* loadSagas(db: Database): AsyncGenerator<Saga> {
+  for (let after = ""; ; ) {
+    const jobs = await db
+      .selectFrom("jobs")
+      .select(["id", "class_name", "definition", "submitted_at", "submitted_by"])
+      .where("ended_at", "is", null)
+      .where("id", ">", after)
+      .orderBy("id")
+      .limit(JOBS_A_QUERY)
+      .execute();
+    const last = jobs.at(-1);
+    if (!last) return;
+
+    const logs = new Map(jobs.map((job): [string, Uint8Array[]] => [job.id, []]));
+    const log = db.selectFrom("saga_log").where("job_id", ">", after).where("job_id", "<=", last.id);
+    for (const row of await log.select(["job_id", "records"]).orderBy("job_id").orderBy("id").execute()) {
+      logs.get(row.job_id)?.push(row.records);
+    }
+    for (const job of jobs) {
+      const submission = {
+        id: job.id,
+        definition: decodeDefinition(job.definition),
+        submittedAt: job.submitted_at.getTime(),
+        submittedBy: job.submitted_by,
+      };
+      yield { submission, className: job.class_name, records: (logs.get(job.id) ?? []).flatMap(decodeRecords) };
+    }
+    after = last.id;
+  }
+}

@@ -1,0 +1,36 @@
+import { sql } from "kysely";
+import { LIMITS } from "../model/limits.js";
+import type { Lease } from "./lease.js";
+import type { Database } from "./schema.js";
+import { remove } from "./statements.js";
+
+const JOBS_A_WRITE = 200;
+
+/** Deletes the jobs that ended before the cutoff, and what is beyond the limits of the other tables. */
+export async function prune(db: Database, lease: Lease, cutoff: Date, signal: AbortSignal): Promise<void> {
+  while (!signal.aborted) {
+    const expired = await db
+      .selectFrom("jobs")
+      .select("id")
+      .where("ended_at", "<", cutoff)
+      .limit(JOBS_A_WRITE)
+      .execute();
+    if (expired.length === 0) break;
+    const ids = expired.map((job) => job.id);
+    await lease.write(
+      [...remove("output", "job_id", ids), ...remove("attempts", "job_id", ids), ...remove("jobs", "id", ids)],
+      db,
+    );
+  }
+  await lease.write(
+    [
+      // Skipping locked rows avoids a deadlock with a commit that is updating them.
+      sql`delete from durations using leader where key in (
+          select key from durations
+          where updated_at < (select updated_at from durations order by 1 desc offset ${LIMITS.durationKeys} limit 1)
+          for update skip locked)`,
+      sql`delete from changes using leader where id <= (select max(id) from changes) - ${LIMITS.changes}`,
+    ],
+    db,
+  );
+}

@@ -1,0 +1,97 @@
+// Between the model and rows.
+import type { EndedAttempt, JobSummary } from "../model/job.js";
+import type { Outline } from "../model/outline.js";
+import { encodeOutline } from "../wire/saga.js";
+import type { AttemptRow, JobProgress, JobRow } from "./schema.js";
+
+const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));
+
+export function progressRow(job: JobSummary, outline?: Outline): JobProgress {
+  return {
+    id: job.id,
+    class_name: job.className,
+    state: job.state,
+    cause: job.cause,
+    counts: job.counts,
+    started_at: dateOf(job.startedAt),
+    ended_at: dateOf(job.endedAt),
+    superseded_by: job.supersededBy,
+    outline: outline ? encodeOutline(outline) : null,
+  };
+}
+
+export const SUMMARY_COLUMNS = [
+  "id",
+  "name",
+  "requestor",
+  "class_name",
+  "priority",
+  "basis",
+  "tag",
+  "state",
+  "cause",
+  "counts",
+  "submitted_by",
+  "submitted_at",
+  "started_at",
+  "ended_at",
+  "superseded_by",
+] as const;
+
+export function summaryFromRow(row: Pick<JobRow, (typeof SUMMARY_COLUMNS)[number]>): JobSummary {
+  return {
+    id: row.id,
+    name: row.name,
+    requestor: row.requestor,
+    className: row.class_name,
+    priority: row.priority,
+    basis: row.basis,
+    tag: row.tag,
+    state: row.state,
+    cause: row.cause,
+    counts: row.counts,
+    submittedBy: row.submitted_by,
+    submittedAt: row.submitted_at.getTime(),
+    startedAt: row.started_at?.getTime(),
+    endedAt: row.ended_at?.getTime(),
+    supersededBy: row.superseded_by,
+  };
+}
+
+export function attemptRow(attempt: EndedAttempt): AttemptRow {
+  return {
+    job_id: attempt.jobId,
+    sequence: attempt.sequence,
+    ordinal: attempt.ordinal,
+    number: attempt.number,
+    task_id: attempt.taskId,
+    task_state: attempt.taskState,
+    worker: attempt.worker,
+    started_at: new Date(attempt.startedAt),
+    ended_at: new Date(attempt.endedAt),
+    queue_ms: attempt.queueMs,
+    run_ms: attempt.runMs,
+    outcome: attempt.outcome,
+    exit_code: attempt.exitCode ?? null,
+    cause: attempt.cause,
+  };
+}
+
+export function attemptFromRow(row: AttemptRow): EndedAttempt {
+  return {
+    jobId: row.job_id,
+    sequence: row.sequence,
+    ordinal: row.ordinal,
+    number: row.number,
+    taskId: row.task_id,
+    taskState: row.task_state,
+    worker: row.worker,
+    startedAt: row.started_at.getTime(),
+    endedAt: row.ended_at.getTime(),
+    queueMs: row.queue_ms,
+    runMs: row.run_ms,
+    outcome: row.outcome,
+    exitCode: row.exit_code ?? undefined,
+    cause: row.cause,
+  };
+}

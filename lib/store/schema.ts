@@ -1,0 +1,73 @@
+// The tables, as migrations.ts leaves them.
+import type { JsonValue } from "@bufbuild/protobuf";
+import type { Generated, Kysely } from "kysely";
+import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job.js";
+
+export interface Tables {
+  lease: { epoch: string; holder: string; expires_at: Date };
+  jobs: JobRow;
+  saga_log: { id: Generated<string>; job_id: string; records: Uint8Array };
+  attempts: AttemptRow;
+  output: OutputRow & { id: Generated<string> };
+  durations: { key: string; mean_ms: number; samples: number; updated_at: Date };
+  /** `fields` names those that the value sets, since an empty list and an absent one look alike. */
+  settings: { name: SettingsName; fields: string[]; value: JsonValue };
+  changes: { id: Generated<string>; made_at: Date; made_by: string; description: string };
+  offline_workers: { name: string };
+}
+
+export type Database = Kysely<Tables>;
+
+/** `config` is what the config file said last time, which tells an edit of the file from a change by an admin. */
+export type SettingsName = "current" | "config";
+
+/** The columns that change while a job lives. */
+export interface JobProgress {
+  id: string;
+  class_name: string;
+  state: JobState;
+  cause: string;
+  counts: TaskCounts;
+  started_at: Date | null;
+  ended_at: Date | null;
+  superseded_by: string;
+  outline: Uint8Array | null;
+}
+
+export interface JobRow extends JobProgress {
+  name: string;
+  requestor: string;
+  priority: number;
+  basis: string;
+  tag: string;
+  idempotency_key: string | null;
+  definition: Uint8Array;
+  submitted_by: string;
+  submitted_at: Date;
+}
+
+export interface AttemptRow {
+  job_id: string;
+  sequence: number;
+  ordinal: number;
+  number: number;
+  task_id: string;
+  task_state: TaskState;
+  worker: string;
+  started_at: Date;
+  ended_at: Date;
+  queue_ms: number;
+  run_ms: number;
+  outcome: Outcome;
+  exit_code: number | null;
+  cause: string;
+}
+
+export interface OutputRow {
+  job_id: string;
+  ordinal: number;
+  number: number;
+  position: number;
+  stream: OutputStream;
+  data: Uint8Array;
+}

@@ -1,0 +1,55 @@
+// Statements over many rows, for Lease.write. Rows travel as one JSON parameter, however many they are.
+import { type Insertable, sql } from "kysely";
+import type { Statement } from "./lease.js";
+import type { Tables } from "./schema.js";
+
+type Table = keyof Tables;
+type Column<Name extends Table> = keyof Tables[Name] & string;
+
+/** Each function returns no statement for no rows. */
+export function insert<Name extends Table>(
+  table: Name,
+  rows: readonly Insertable<Tables[Name]>[],
+  onConflict?: "ignore" | { replaceBy: Column<Name> },
+): Statement[] {
+  if (!rows[0]) return [];
+  const columns = Object.keys(rows[0]);
+  const conflict =
+    typeof onConflict === "object"
+      ? sql`on conflict (${sql.id(onConflict.replaceBy)}) do update set ${assignments(columns, "excluded")}`
+      : sql.raw(onConflict ? "on conflict do nothing" : "");
+  const names = sql.join(columns.map((column) => sql.id(column)));
+  return [sql`insert into ${sql.table(table)} (${names}) select ${names} from ${source(table, rows)} ${conflict}`];
+}
+
+export function update<Name extends Table>(table: Name, key: Column<Name>, rows: readonly object[]): Statement[] {
+  if (!rows[0]) return [];
+  const columns = Object.keys(rows[0]).filter((column) => column !== key);
+  return [
+    sql`update ${sql.table(table)} set ${assignments(columns, "given")} from ${source(table, rows)}
+        where ${sql.id(table, key)} = ${sql.id("given", key)}`,
+  ];
+}
+
+export function remove<Name extends Table>(table: Name, key: Column<Name>, values: readonly string[]): Statement[] {
+  if (values.length === 0) return [];
+  return [sql`delete from ${sql.table(table)} using leader where ${sql.id(key)} = any(${values})`];
+}
+
+function assignments(columns: readonly string[], from: string): Statement {
+  return sql.join(columns.map((column) => sql`${sql.id(column)} = ${sql.id(from, column)}`));
+}
+
+function source(table: Table, rows: readonly object[]): Statement {
+  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows.map(withHexBytes))}) given`;
+}
+
+function withHexBytes(row: object): object {
+  const copy: Record<string, unknown> = { ...row };
+  for (const [column, value] of Object.entries(copy)) {
+    if (value instanceof Uint8Array) {
+      copy[column] = `\\x${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("hex")}`;
+    }
+  }
+  return copy;
+}

@@ -1,0 +1,87 @@
+import { createHash, randomBytes } from "node:crypto";
+import type { Role, Token } from "../../lib/model/config.js";
+import { Pattern } from "../../lib/model/pattern.js";
+import { Refusal } from "../../lib/model/refusal.js";
+import { quote } from "../../lib/model/text.js";
+
+export type Permission = "read" | "submit" | "work" | "administer";
+
+const GRANTS: Record<Role, readonly Permission[]> = {
+  viewer: ["read"],
+  submitter: ["read", "submit"],
+  worker: ["work"],
+  admin: ["read", "submit", "work", "administer"],
+};
+
+/** Who is calling, as their token proves it. */
+export class Caller {
+  private readonly patterns: Pattern[];
+
+  constructor(
+    readonly name: string,
+    private readonly role: Role | undefined,
+    private readonly requestors: readonly string[] = [],
+  ) {
+    this.patterns = requestors.map((source) => new Pattern(source));
+  }
+
+  require(permission: Permission, deed: string): void {
+    if (this.role && GRANTS[this.role].includes(permission)) return;
+    throw new Refusal(
+      "PERMISSION_DENIED",
+      `token ${quote(this.name)} has the role ${this.role}, which may not ${deed}`,
+    );
+  }
+
+  /** A pattern must match at the start, or "diff" would let "land-diff" through to another team's class. */
+  requireRequestor(requestor: string): void {
+    if (this.role === "admin" || this.patterns.some((pattern) => pattern.matchesStartOf(requestor))) return;
+    const own = this.requestors.map(quote).join(", ");
+    throw new Refusal(
+      "PERMISSION_DENIED",
+      `token ${quote(this.name)} may not act for requestor ${quote(requestor)}, only for those starting with ${own}`,
+    );
+  }
+}
+
+/** Stands in on calls that need no token. */
+export const NOBODY = new Caller("nobody", undefined);
+const ANONYMOUS = new Caller("anonymous", "admin");
+
+export function newSecret(): { secret: string; sha256: string } {
+  const secret = `allot_${randomBytes(32).toString("base64url")}`;
+  return { secret, sha256: sha256Of(secret) };
+}
+
+function sha256Of(secret: string): string {
+  return createHash("sha256").update(secret).digest("hex");
+}
+
+export class Authenticator {
+  /** Without tokens, every caller is an admin. */
+  readonly isOpen: boolean;
+  private readonly bySha256 = new Map<string, Caller>();
+
+  constructor(tokens: readonly Token[]) {
+    this.isOpen = tokens.length === 0;
+    for (const { name, role, sha256, requestors } of tokens)
+      this.bySha256.set(sha256, new Caller(name, role, requestors));
+  }
+
+  /** A token that lasts as long as this process. */
+  issue(name: string, role: Role): string {
+    const { secret, sha256 } = newSecret();
+    this.bySha256.set(sha256, new Caller(name, role));
+    return secret;
+  }
+
+  identify(authorization: string | undefined): Caller {
+    if (this.isOpen) return ANONYMOUS;
+    const secret = /^bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
+    if (!secret)
+      throw new Refusal("UNAUTHENTICATED", "this scheduler needs a token: set ALLOT_TOKEN, or send a bearer token");
+    const caller = this.bySha256.get(sha256Of(secret));
+    if (!caller) throw new Refusal("UNAUTHENTICATED", "the token is not one of this scheduler's");
+    return caller;
+  }
+}

@@ -1,0 +1,129 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { recoverJob } from "../../lib/core/saga.js";
+import { deferred, within } from "../../lib/model/async.js";
+import type { Config } from "../../lib/model/config.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { messageOf, plural } from "../../lib/model/text.js";
+import { minutes, seconds } from "../../lib/model/time.js";
+import type { Store } from "../../lib/store/database.js";
+import { History } from "../../lib/store/history.js";
+import { LEASE_MS, Lease } from "../../lib/store/lease.js";
+import { loadDurations, loadOfflineWorkers, loadSagas, loadSettings } from "../../lib/store/recovery.js";
+import { prune } from "../../lib/store/retention.js";
+import type { Metrics } from "./metrics.js";
+import { applyConfigured } from "./settings.js";
+import { Term, unavailable } from "./term.js";
+
+const CAMPAIGN_PAUSE_MS = 250;
+const PRUNE_EVERY_MS = minutes(1);
+
+/** Takes the lease, recovers, leads until something fails, and starts over. */
+export class Leadership {
+  private term?: Term;
+  private whyNot = "it is starting";
+  private readonly holder = randomUUID();
+  private readonly stopping = new AbortController();
+  private campaigning?: Promise<void>;
+
+  constructor(
+    private readonly config: Config,
+    private readonly metrics: Metrics,
+    private readonly log: Logger,
+  ) {}
+
+  get leading(): Term | undefined {
+    return this.term?.isOver ? undefined : this.term;
+  }
+
+  /** Throws UNAVAILABLE, with the reason, if there is none. */
+  current(): Term {
+    if (!this.leading) throw unavailable(`the scheduler is not leading: ${this.whyNot}`);
+    return this.leading;
+  }
+
+  /** Resolves once it leads or stands by. A failure before that is the caller's to report. */
+  start(store: Store): Promise<void> {
+    const started = deferred();
+    this.campaigning = this.campaign(store, started.resolve, started.reject);
+    return started.promise;
+  }
+
+  async stop(): Promise<void> {
+    await within(seconds(5), this.leading?.loop.stored() ?? Promise.resolve());
+    this.stopping.abort();
+    this.whyNot = "it is shutting down";
+    this.term?.end(new Error(this.whyNot));
+    await this.campaigning;
+  }
+
+  private async campaign(store: Store, onSettled: () => void, onFailure: (error: unknown) => void): Promise<void> {
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      try {
+        const lease = await Lease.acquire(store.writer, this.holder, store.isPrivate);
+        if (lease) await this.lead(store, lease, onSettled);
+        else this.standBy("another scheduler holds the lease");
+        onSettled();
+      } catch (error) {
+        this.standBy(messageOf(error), error);
+        onFailure(error);
+      }
+      await sleep(CAMPAIGN_PAUSE_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private standBy(why: string, error?: unknown): void {
+    if (why === this.whyNot) return;
+    this.whyNot = why;
+    if (error) this.log.error({ err: error }, `not leading: ${why}`);
+    else this.log.info(`standing by: ${why}`);
+  }
+
+  private async lead(store: Store, lease: Lease, onLeading: () => void): Promise<void> {
+    const settings = { ...DEFAULT_SETTINGS, ...(await loadSettings(store.reader, "current")) };
+    const history = new History(store.reader);
+    const term = new Term({ lease, history, metrics: this.metrics, settings, timeouts: this.config });
+    const renewal = setInterval(() => lease.renew().catch((error) => term.end(error)), LEASE_MS / 3);
+    try {
+      await this.recover(store, term);
+      if (!this.stopping.signal.aborted) {
+        this.term = term;
+        term.startTicking();
+        this.log.info(`leading, with ${plural(term.state.jobs.size, "live job")}`);
+        this.whyNot = "it is recovering";
+        onLeading();
+        await this.keepPruning(store, lease, term);
+      }
+      if (this.stopping.signal.aborted) await lease.release().catch(() => {});
+      else throw await term.ended;
+    } finally {
+      clearInterval(renewal);
+      term.end(new Error(this.whyNot));
+    }
+  }
+
+  private async recover({ reader }: Store, term: Term): Promise<void> {
+    const { state } = term;
+    for (const name of await loadOfflineWorkers(reader)) state.fleet.offline.add(name);
+    for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);
+    for await (const saga of loadSagas(reader)) recoverJob(state, saga);
+    const warnings = await applyConfigured(term, await loadSettings(reader, "config"), this.config.settings);
+    for (const warning of warnings) this.log.warn(`config file: ${warning}`);
+  }
+
+  /** Returns when the term ends. */
+  private async keepPruning({ reader }: Store, lease: Lease, term: Term): Promise<void> {
+    const ended = new AbortController();
+    void term.ended.then(() => ended.abort());
+    for (let prunedAt = 0; !term.isOver; await sleep(seconds(1), undefined, ended).catch(() => {})) {
+      const { retentionMs } = term.state.settings;
+      if (Math.abs(Date.now() - prunedAt) < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
+      prunedAt = Date.now();
+      await prune(reader, lease, new Date(prunedAt - retentionMs), ended.signal).catch((error) => {
+        this.log.warn(`cannot delete old history: ${messageOf(error)}`);
+      });
+    }
+  }
+}

@@ -1,0 +1,116 @@
+import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
+import type { State } from "../../lib/core/state.js";
+import { statusOf } from "../../lib/core/views.js";
+import { OUTCOMES } from "../../lib/model/job.js";
+import type { ClassStatus, ClusterStatus } from "../../lib/model/status.js";
+import { WORKER_STATES } from "../../lib/model/worker.js";
+import type { Batch } from "../../lib/store/batch.js";
+
+type Readings<Source> = [name: string, help: string, read: (source: Source) => number][];
+
+const CLUSTER_GAUGES: Readings<ClusterStatus> = [
+  ["allot_slots", "Slots that run a task or could take one.", (status) => status.slots],
+  ["allot_idle_slots", "Slots that could take a task.", (status) => status.idleSlots],
+  ["allot_live_jobs", "Jobs that have not ended.", (status) => status.liveJobs],
+  ["allot_unfinished_tasks", "Tasks that count towards the throttle.", (status) => status.unfinishedTasks],
+  [
+    "allot_spread_ratio",
+    "The largest shortfall of a waiting class plus the largest excess.",
+    (status) => status.spread / 100,
+  ],
+];
+
+const CLASS_GAUGES: Readings<ClassStatus> = [
+  ["allot_class_target_ratio", "The class's percent, from 0 to 1.", (status) => status.percent / 100],
+  ["allot_class_target_slots", "Slots that the class is entitled to.", (status) => status.targetSlots],
+  ["allot_class_running_slots", "Slots that the class holds.", (status) => status.runningSlots],
+  ["allot_class_loaned_slots", "Slots that the class holds above its target.", (status) => status.loanedSlots],
+  ["allot_class_waiting_tasks", "Tasks of the class that are ready to start.", (status) => status.waitingTasks],
+];
+
+const CLASS_COUNTERS: Readings<ClassStatus> = [
+  ["allot_class_slot_seconds_total", "Slot time that the class has used.", (status) => status.slotSeconds],
+  [
+    "allot_class_preempted_tasks_total",
+    "Tasks of the class stopped by rebalancing.",
+    (status) => status.preemptedTasks,
+  ],
+];
+
+const QUICK_BUCKETS = exponentialBuckets(0.00025, 2, 16);
+const WAIT_BUCKETS = [0.01, 0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1_800, 3_600, 7_200, 21_600, 86_400];
+
+/** No label grows with jobs, requestors or workers. */
+export class Metrics {
+  private readonly registry = new Registry();
+  readonly contentType = this.registry.contentType;
+  readonly tickSeconds = this.histogram("allot_tick_duration_seconds", "Time that a tick takes.");
+  readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
+  private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
+  private readonly waitSeconds = this.histogram(
+    "allot_class_wait_seconds",
+    "Time from a task being ready to its start.",
+    ["class"],
+    WAIT_BUCKETS,
+  );
+  private readonly attempts = this.counter("allot_attempts_ended_total", "Attempts that have ended.", ["outcome"]);
+  private readonly jobs = this.counter("allot_jobs_ended_total", "Jobs that have ended.", ["state"]);
+  private readonly leader = this.gauge("allot_leader", "1 while this scheduler leads.");
+  private readonly workers = this.gauge("allot_workers", "Workers that the leader knows of.", ["state"]);
+  private readonly ofCluster = CLUSTER_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help), read }));
+  private readonly ofClasses = [
+    ...CLASS_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["class"]), read })),
+    ...CLASS_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["class"]), read })),
+  ];
+  private readonly classesThatWaited = new Set<string>();
+
+  constructor() {
+    collectDefaultMetrics({ register: this.registry });
+    // These are gauges named like counters, which promtool rejects.
+    for (const kind of ["handles", "requests", "resources"])
+      this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+    for (const outcome of OUTCOMES) this.attempts.inc({ outcome }, 0);
+  }
+
+  waited(className: string, queueMs: number): void {
+    this.classesThatWaited.add(className);
+    this.waitSeconds.observe({ class: className }, queueMs / 1_000);
+  }
+
+  committed(batch: Batch, elapsedMs: number): void {
+    this.commitSeconds.observe(elapsedMs / 1_000);
+    for (const { outcome } of batch.attempts) this.attempts.inc({ outcome });
+    for (const { summary, outline } of batch.jobs.values())
+      if (summary && outline) this.jobs.inc({ state: summary.state });
+  }
+
+  /** Takes no state from a scheduler that is not leading. */
+  render(state: State | undefined): Promise<string> {
+    const status = state && statusOf(state);
+    this.leader.set(state ? 1 : 0);
+    for (const name of WORKER_STATES) this.workers.set({ state: name }, state?.fleet.counts[name] ?? 0);
+    for (const { metric, read } of this.ofCluster) metric.set(status ? read(status) : 0);
+    for (const { metric, read } of this.ofClasses) {
+      metric.reset();
+      for (const shareClass of status?.classes ?? []) metric.inc({ class: shareClass.name }, read(shareClass));
+    }
+    for (const name of this.classesThatWaited) {
+      if (!state || state.settings.percents.has(name)) continue;
+      this.waitSeconds.remove({ class: name });
+      this.classesThatWaited.delete(name);
+    }
+    return this.registry.metrics();
+  }
+
+  private gauge(name: string, help: string, labelNames: string[] = []): Gauge {
+    return new Gauge({ name, help, labelNames, registers: [this.registry] });
+  }
+
+  private counter(name: string, help: string, labelNames: string[]): Counter {
+    return new Counter({ name, help, labelNames, registers: [this.registry] });
+  }
+
+  private histogram(name: string, help: string, labelNames: string[] = [], buckets = QUICK_BUCKETS): Histogram {
+    return new Histogram({ name, help, labelNames, buckets, registers: [this.registry] });
+  }
+}

@@ -1,0 +1,101 @@
+import { offlineWorker, reinstateWorker } from "../../../lib/core/admin.js";
+import { connectedWorkers, statusOf } from "../../../lib/core/views.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { checkSettings, type Settings } from "../../../lib/model/settings.js";
+import { quote } from "../../../lib/model/text.js";
+import { toTimestamp, workerStates } from "../../../lib/wire/basics.js";
+import type { AdminService, UpdateSettingsRequest } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { SettingsSchema } from "../../../lib/wire/gen/allot/v1/settings_pb.js";
+import { maskOf, settingsFromWire, settingsToWire } from "../../../lib/wire/settings.js";
+import { VERSION } from "../../../lib/wire/version.js";
+import type { Leadership } from "../leadership.js";
+import { updateSettings } from "../settings.js";
+import type { Term } from "../term.js";
+import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
+import type { Handlers } from "./route.js";
+
+export function adminHandlers(leadership: Leadership): Handlers<typeof AdminService> {
+  return {
+    async getSettings() {
+      return { settings: settingsToWire(await leadership.current().run((state) => state.settings)) };
+    },
+
+    async updateSettings(request, { caller }) {
+      const { settings, warnings } = await updateSettings(leadership.current(), changeIn(request), caller.name);
+      return { settings: settingsToWire(settings), warnings };
+    },
+
+    async listChanges(request) {
+      const { limit, token } = pageOf(request, NUMBER_TOKEN);
+      const changes = await leadership.current().read((history) => history.changes(token, limit + 1));
+      const { items, nextPageToken } = cutPage(changes, limit);
+      return { changes: items.map((change) => ({ ...change, madeAt: toTimestamp(change.madeAt) })), nextPageToken };
+    },
+
+    async classifyRequestor({ requestor }) {
+      refuseProblems((problems) => problems.checkName(["requestor"], requestor));
+      return leadership.current().run((state) => state.classes.classify(requestor));
+    },
+
+    getStatus() {
+      return leadership.current().run((state) => {
+        const status = statusOf(state);
+        const offlineWorkers = [...state.fleet.offline].sort();
+        return { ...status, rebalanceAt: toTimestamp(status.rebalanceAt), offlineWorkers, version: VERSION };
+      });
+    },
+
+    async listWorkers() {
+      const workers = (await leadership.current().run(connectedWorkers)).map((worker) => {
+        return { ...worker, state: workerStates.toWire(worker.state), heardAt: toTimestamp(worker.heardAt) };
+      });
+      return { workers };
+    },
+
+    offlineWorker({ name }, { caller }) {
+      const term = leadership.current();
+      return term.run((state, now) => {
+        const runningTasks = offlineWorker(state, name);
+        storeMark(term, name, true, caller.name, now);
+        return { runningTasks };
+      });
+    },
+
+    reinstateWorker({ name }, { caller }) {
+      const term = leadership.current();
+      return term.run((state, now) => {
+        reinstateWorker(state, name);
+        storeMark(term, name, false, caller.name, now);
+        return {};
+      });
+    },
+  };
+}
+
+function storeMark({ loop: { batch } }: Term, name: string, isOffline: boolean, madeBy: string, madeAt: number): void {
+  batch.marks.set(name, isOffline);
+  batch.changes.push({ madeAt, madeBy, description: `${isOffline ? "offline" : "reinstate"} worker ${name}` });
+}
+
+function changeIn({ settings = settingsToWire({}), updateMask }: UpdateSettingsRequest): Partial<Settings> {
+  const mask = updateMask?.paths ?? [];
+  const isWanted = ([key, value]: [string, unknown]): boolean =>
+    mask.length === 0 || maskOf({ [key]: value }).some((field) => mask.includes(field));
+  const change: Partial<Settings> = Object.fromEntries(
+    Object.entries(settingsFromWire(settings, mask)).filter(isWanted),
+  );
+
+  refuseProblems((problems) => {
+    const fields = SettingsSchema.fields.map((field) => field.name);
+    for (const path of mask) {
+      if (!fields.includes(path)) problems.add(["updateMask"], `${quote(path)} is not one of ${fields.join(", ")}`);
+      else if (!maskOf(change).includes(path))
+        problems.add(["updateMask"], `names ${path}, which the settings leave unset`);
+    }
+    if (mask.length + Object.keys(change).length === 0) {
+      problems.add(["settings"], "sets nothing; note that empty percents or requestors count as unset");
+    }
+    checkSettings(problems, change);
+  });
+  return change;
+}

@@ -1,0 +1,37 @@
+import type { Job } from "../../../lib/core/entities.js";
+import { summarizeJob } from "../../../lib/core/views.js";
+import type { JobSummary } from "../../../lib/model/job.js";
+import type { Outline } from "../../../lib/model/outline.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { quote } from "../../../lib/model/text.js";
+import type { Term } from "../term.js";
+
+export interface FoundJob<Detail> {
+  job: JobSummary;
+  /** Of a live job: the attempts in the store beyond this number ended after this view was taken. */
+  endedAttempts?: number;
+  detail?: Detail;
+}
+
+/** A job as of one moment, all of which is stored. `look` takes more from a live job at that same moment. */
+export async function findJob<Detail>(
+  term: Term,
+  id: string,
+  look?: (job: Job, now: number) => Detail,
+): Promise<FoundJob<Detail>> {
+  refuseProblems((problems) => problems.checkName(["jobId"], id));
+  const live = await term.run((state, now) => {
+    const job = state.jobs.get(id);
+    return job && { job: summarizeJob(job), endedAttempts: job.endedAttempts, detail: look?.(job, now) };
+  });
+  return live ?? { job: (await term.read((history) => history.job(id))) ?? refuseUnknown(id) };
+}
+
+export async function outlineOfEnded(term: Term, id: string): Promise<Outline> {
+  return (await term.read((history) => history.outline(id))) ?? refuseUnknown(id);
+}
+
+function refuseUnknown(id: string): never {
+  throw new Refusal("NOT_FOUND", `there is no job ${quote(id)}; it never existed, or is past the retention period`);
+}

@@ -1,0 +1,146 @@
+import { once } from "node:events";
+import { promisify } from "node:util";
+import { type DescFile, type DescMethod, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
+import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
+import * as grpc from "@grpc/grpc-js";
+import { ReflectionService } from "@grpc/reflection";
+import type { Logger } from "pino";
+import { type Address, formatAddress } from "../../../lib/model/address.js";
+import { within } from "../../../lib/model/async.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { messageOf, shorten } from "../../../lib/model/text.js";
+import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
+import { checkKnownFields } from "../../../lib/wire/unknown-fields.js";
+import { type Authenticator, type Caller, NOBODY } from "../auth.js";
+import type { Metrics } from "../metrics.js";
+import type { Identity } from "../tls.js";
+import type { Route } from "./route.js";
+
+/** Clients built on gRPC's C core drop trailers above 8 KB, and a character may take nine bytes there. */
+const DETAILS_BYTES = 6_000;
+const LAST_REPLIES_MS = 500;
+const NEVER = new AbortController().signal;
+
+type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer };
+
+/** Carries routes over grpc-js: tokens, decoding, status codes, back-pressure and reflection. */
+export class GrpcServer {
+  private readonly server = new grpc.Server(COMMON_OPTIONS);
+
+  constructor(
+    routes: readonly Route[],
+    private readonly parts: { authenticator: Authenticator; metrics: Metrics; log: Logger },
+  ) {
+    // Failures reach us as errors; grpc-js need not print them as well.
+    grpc.setLogger({ error: (...words) => parts.log.debug(words.join(" ")) });
+    for (const route of routes) this.register(route);
+
+    const files = new Set<DescFile>();
+    for (const { method } of routes) files.add(method.parent.file);
+    for (const file of files) for (const dependency of file.dependencies) files.add(dependency);
+    const fileDescriptorProtos = [...files].map((file) => Buffer.from(toBinary(FileDescriptorProtoSchema, file.proto)));
+    const definition = { allot: { format: "Protocol Buffer 3 DescriptorProto", type: {}, fileDescriptorProtos } };
+    new ReflectionService(definition as unknown as ConstructorParameters<typeof ReflectionService>[0]).addToServer(
+      this.server,
+    );
+  }
+
+  /** Returns the port. */
+  listen(address: Address, identity?: Identity): Promise<number> {
+    const pairs = identity && [{ cert_chain: Buffer.from(identity.cert), private_key: Buffer.from(identity.key) }];
+    const credentials = pairs ? grpc.ServerCredentials.createSsl(null, pairs) : grpc.ServerCredentials.createInsecure();
+    return promisify(this.server.bindAsync).call(this.server, formatAddress(address), credentials);
+  }
+
+  async stop(): Promise<void> {
+    await within(LAST_REPLIES_MS, promisify(this.server.tryShutdown).call(this.server));
+    this.server.forceShutdown();
+  }
+
+  private register(route: Route): void {
+    const { method } = route;
+    const [type, handler] =
+      method.methodKind === "unary"
+        ? ["unary", this.unary(route)]
+        : [
+            method.methodKind === "server_streaming" ? "serverStream" : "bidi",
+            (call: StreamCall) => this.stream(route, call),
+          ];
+    // Requests stay bytes until the caller is known, so that a stranger cannot make the scheduler decode 64 MB.
+    const keepBytes = (bytes: Buffer): Buffer => bytes;
+    this.server.register(pathOf(method), handler as grpc.UntypedHandleCall, encoderOf(method.output), keepBytes, type);
+  }
+
+  private unary(route: Route): grpc.handleUnaryCall<Buffer, object> {
+    return async (call, reply) => {
+      const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
+      try {
+        const caller = this.admit(route, call.metadata);
+        reply(null, await route.handler(decode(route.method, call.request), { caller, signal: NEVER }));
+        stopTimer({ code: "OK" });
+      } catch (error) {
+        const status = this.statusOf(route, error);
+        reply(status);
+        stopTimer({ code: grpc.status[status.code] });
+      }
+    };
+  }
+
+  private async stream(route: Route, call: StreamCall): Promise<void> {
+    const ended = new AbortController();
+    const { signal } = ended;
+    call.on("cancelled", () => ended.abort(new Refusal("UNAVAILABLE", "the stream has ended")));
+    try {
+      const caller = this.admit(route, call.metadata);
+      const request = call.request ? decode(route.method, call.request) : decodeAll(route.method, call);
+      for await (const response of route.handler(request, { caller, signal }) as AsyncIterable<object>) {
+        signal.throwIfAborted();
+        if (!call.write(response)) await once(call, "drain", { signal });
+      }
+      call.end();
+    } catch (error) {
+      if (!signal.aborted) call.emit("error", this.statusOf(route, error));
+    } finally {
+      ended.abort(new Refusal("UNAVAILABLE", "the stream has ended"));
+    }
+  }
+
+  private admit({ access, method }: Route, metadata: grpc.Metadata): Caller {
+    if (access === "public") return NOBODY;
+    const caller = this.parts.authenticator.identify(metadata.get("authorization")[0]?.toString());
+    caller.require(access, `call ${method.name}`);
+    return caller;
+  }
+
+  private statusOf(route: Route, error: unknown): grpc.StatusObject {
+    const metadata = new grpc.Metadata();
+    let details = messageOf(error).toWellFormed();
+    while (encodeURI(details).length > DETAILS_BYTES) details = shorten(details, details.length >> 1);
+    if (!(error instanceof Refusal)) {
+      this.parts.log.error({ err: error }, `${route.method.name} failed`);
+      return { code: grpc.status.INTERNAL, details, metadata };
+    }
+    if (error.retryAfterMs !== undefined) metadata.set(RETRY_TRAILER, String(error.retryAfterMs));
+    return { code: grpc.status[error.code], details, metadata };
+  }
+}
+
+function parse(method: DescMethod, bytes: Buffer): Message {
+  try {
+    return fromBinary(method.input, bytes);
+  } catch (error) {
+    throw new Refusal("INVALID_ARGUMENT", `the request is not a ${method.input.typeName}: ${messageOf(error)}`);
+  }
+}
+
+function decode(method: DescMethod, bytes: Buffer): Message {
+  const request = parse(method, bytes);
+  refuseProblems((problems) => checkKnownFields(problems, method.input, request));
+  return request;
+}
+
+/** Unknown fields pass here, so that workers can be upgraded before the scheduler. */
+async function* decodeAll(method: DescMethod, call: StreamCall): AsyncGenerator<Message> {
+  for await (const bytes of call.iterator({ destroyOnReturn: false })) yield parse(method, bytes);
+}

@@ -1,0 +1,57 @@
+import { pageOfTasks, summarizeJob } from "../../../lib/core/views.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { jobStates, taskStates } from "../../../lib/wire/basics.js";
+import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { jobToWire, taskToWire } from "../../../lib/wire/job.js";
+import type { Leadership } from "../leadership.js";
+import { findJob, outlineOfEnded } from "./find-job.js";
+import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
+import type { Handlers } from "./route.js";
+
+const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
+
+export function jobReaders(leadership: Leadership): Pick<Handlers<typeof JobService>, "getJob" | "listJobs"> {
+  return {
+    async getJob(request) {
+      const term = leadership.current();
+      const { limit, token } = pageOf(request, NUMBER_TOKEN);
+      const states = request.taskStates.map((state) => taskStates.fromWire(state));
+      const query = { taskId: request.taskId, states, from: Number(token), limit };
+
+      const { job, endedAttempts, detail } = await findJob(term, request.jobId, (live, now) =>
+        pageOfTasks(live, query, now),
+      );
+      const { tasks, next } = detail ?? (await outlineOfEnded(term, job.id)).page(query);
+
+      const byOrdinal = new Map(tasks.map((task) => [task.ordinal, task]));
+      const ended = await term.read((history) => history.attemptsOfTasks(job.id, [...byOrdinal.keys()], endedAttempts));
+      for (const attempt of ended) byOrdinal.get(attempt.ordinal)?.attempts.push(attempt);
+      for (const task of tasks) task.attempts.sort((a, b) => a.number - b.number);
+      return { job: jobToWire(job), tasks: tasks.map(taskToWire), nextPageToken: String(next ?? "") };
+    },
+
+    async listJobs(request) {
+      const term = leadership.current();
+      refuseProblems((problems) => {
+        for (const field of ["requestor", "className", "basis", "tag", "name"] as const)
+          problems.checkLabel([field], request[field]);
+      });
+      const { limit, token } = pageOf(request, JOB_ID_TOKEN);
+      const filter = { ...request, states: [...new Set(request.states)].map((state) => jobStates.fromWire(state)) };
+      const { items, nextPageToken } = cutPage(
+        await term.read((history) => history.jobs(filter, token, limit + 1)),
+        limit,
+      );
+
+      // The store has a live job's counts only as of its last change of state.
+      const jobs = await term.run((state) =>
+        items.map((stored) => {
+          const live = state.jobs.get(stored.id);
+          const fresh = live && summarizeJob(live);
+          return fresh?.state === stored.state ? fresh : stored;
+        }),
+      );
+      return { jobs: jobs.map(jobToWire), nextPageToken };
+    },
+  };
+}

@@ -1,0 +1,43 @@
+import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import type { Caller, Permission } from "../auth.js";
+
+export interface Call {
+  caller: Caller;
+  /** Aborts when a stream ends, for whatever reason. */
+  signal: AbortSignal;
+}
+
+type Handler<Method> = Method extends {
+  methodKind: infer Kind;
+  input: infer Input extends DescMessage;
+  output: infer Output extends DescMessage;
+}
+  ? Kind extends "unary"
+    ? (request: MessageShape<Input>, call: Call) => Promise<MessageInitShape<Output>>
+    : (
+        request: Kind extends "server_streaming" ? MessageShape<Input> : AsyncIterable<MessageShape<Input>>,
+        call: Call,
+      ) => AsyncIterable<MessageInitShape<Output>>
+  : never;
+
+export type Handlers<Service extends DescService> = {
+  [Name in keyof Service["method"]]: Handler<Service["method"][Name]>;
+};
+
+export interface Route {
+  method: DescMethod;
+  access: Permission | "public";
+  handler: (request: unknown, call: Call) => Promise<object> | AsyncIterable<object>;
+}
+
+/** The compiler demands a handler and a permission for every method, so none can be left open by oversight. */
+export function routesOf<Service extends DescService>(
+  service: Service,
+  handlers: Handlers<Service>,
+  access: Record<keyof Service["method"], Route["access"]>,
+): Route[] {
+  return service.methods.map((method) => {
+    const name = method.localName as keyof Service["method"];
+    return { method, access: access[name], handler: handlers[name] as Route["handler"] };
+  });
+}

@@ -1,0 +1,40 @@
+import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
+import type { Leadership } from "../leadership.js";
+import { adminHandlers } from "./admin.js";
+import { healthHandlers } from "./health.js";
+import { jobReaders } from "./read-jobs.js";
+import { type Route, routesOf } from "./route.js";
+import { jobStreams } from "./stream-jobs.js";
+import { jobWriters } from "./submit-jobs.js";
+import { workerHandlers } from "./work.js";
+
+/** Every RPC, and who may call it. */
+export function servicesOf(leadership: Leadership): Route[] {
+  const jobHandlers = { ...jobWriters(leadership), ...jobReaders(leadership), ...jobStreams(leadership) };
+  const routes = [
+    ...routesOf(JobService, jobHandlers, {
+      submitJob: "submit",
+      killJob: "submit",
+      getJob: "read",
+      listJobs: "read",
+      watchJob: "read",
+      streamLogs: "read",
+    }),
+    ...routesOf(AdminService, adminHandlers(leadership), {
+      getSettings: "read",
+      listChanges: "read",
+      classifyRequestor: "read",
+      getStatus: "read",
+      listWorkers: "read",
+      updateSettings: "administer",
+      offlineWorker: "administer",
+      reinstateWorker: "administer",
+    }),
+    ...routesOf(WorkerService, workerHandlers(leadership), { work: "work" }),
+  ];
+  const served = routes.map((route) => route.method.parent.typeName);
+  return [...routes, ...routesOf(Health, healthHandlers(leadership, served), { check: "public", watch: "public" })];
+}

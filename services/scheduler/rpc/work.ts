@@ -1,0 +1,88 @@
+import type { Worker } from "../../../lib/core/entities.js";
+import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { checkHello, type Hello } from "../../../lib/model/worker.js";
+import { toDuration } from "../../../lib/wire/basics.js";
+import type { Report, WorkerService, WorkRequest } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire/worker.js";
+import type { Leadership } from "../leadership.js";
+import type { Term } from "../term.js";
+import { WorkerSession } from "../worker-session.js";
+import type { Handlers } from "./route.js";
+
+/** So that a few may be late before the worker counts as lost. */
+const HEARTBEATS_PER_TIMEOUT = 5;
+
+export function workerHandlers(leadership: Leadership): Handlers<typeof WorkerService> {
+  return {
+    async *work(requests, { signal }) {
+      const incoming = requests[Symbol.asyncIterator]();
+      const hello = helloIn((await incoming.next()).value);
+      signal.throwIfAborted();
+      const term = leadership.current();
+      const session = new WorkerSession();
+      const worker = connect(term, session, hello);
+      signal.addEventListener("abort", () => disconnect(term, session, worker));
+      listen(term, session, worker, incoming).catch((error) => session.close(error));
+
+      await term.loop.stored();
+      const heartbeatInterval = toDuration(term.state.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
+      yield { welcome: { name: worker.name, heartbeatInterval } };
+      yield* session.responses();
+    },
+  };
+}
+
+function helloIn(request: WorkRequest | undefined): Hello {
+  if (request?.message.case !== "hello") throw new Refusal("INVALID_ARGUMENT", "the first message must be a hello");
+  const hello = helloFromWire(request.message.value);
+  refuseProblems((problems) => checkHello(problems, hello));
+  return hello;
+}
+
+function connect(term: Term, session: WorkerSession, hello: Hello): Worker {
+  return term.runNow((state, now) => {
+    const name = nameFor(state, hello);
+    term.sessions.get(name)?.close(new Refusal("UNAVAILABLE", "the worker has connected again"));
+    term.sessions.set(name, session);
+    return connectWorker(state, hello, now);
+  });
+}
+
+function disconnect(term: Term, session: WorkerSession, worker: Worker): void {
+  session.close(new Refusal("UNAVAILABLE", "the stream has ended"));
+  if (term.sessions.get(worker.name) !== session) return;
+  term.sessions.delete(worker.name);
+  if (!term.isOver) disconnectWorker(term.state, worker);
+}
+
+async function listen(
+  term: Term,
+  session: WorkerSession,
+  worker: Worker,
+  incoming: AsyncIterator<WorkRequest>,
+): Promise<void> {
+  for (let next = await incoming.next(); !next.done; next = await incoming.next()) {
+    if (term.sessions.get(worker.name) !== session) return;
+    const { message } = next.value;
+    if (message.case !== "report") throw new Refusal("INVALID_ARGUMENT", "after the hello, only reports may follow");
+    take(term, worker, message.value);
+    const { sequence } = message.value;
+    if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
+    if (term.loop.batch.bytes > LIMITS.uncommittedBytes) await term.loop.stored();
+  }
+  throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
+}
+
+function take(term: Term, worker: Worker, message: Report): void {
+  const [report, output] = [reportFromWire(message), message.output.map(outputFromWire)];
+  term.runNow((state, now) => {
+    for (const chunk of output) {
+      const isWithinLimit = chunk.position + chunk.data.length <= LIMITS.outputBytes;
+      if (isWithinLimit && attemptOn(state, worker, chunk.attempt)) term.loop.batch.addOutput(chunk);
+    }
+    takeReport(state, worker, report, now);
+  });
+}

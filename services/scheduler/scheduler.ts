@@ -1,0 +1,92 @@
+import { once } from "node:events";
+import type { AddressInfo } from "node:net";
+import type { Logger } from "pino";
+import { type Address, formatAddress, isLoopback } from "../../lib/model/address.js";
+import type { Config } from "../../lib/model/config.js";
+import { Refusal } from "../../lib/model/refusal.js";
+import { messageOf } from "../../lib/model/text.js";
+import { openStore, type StoreLocation } from "../../lib/store/database.js";
+import { Authenticator } from "./auth.js";
+import { createHttpServer } from "./http-server.js";
+import { Leadership } from "./leadership.js";
+import { Metrics } from "./metrics.js";
+import { GrpcServer } from "./rpc/grpc-server.js";
+import { servicesOf } from "./rpc/services.js";
+import { loadIdentity } from "./tls.js";
+
+export interface SchedulerOptions {
+  store: StoreLocation;
+  listen: Address;
+  http: Address;
+  config: Config;
+  log: Logger;
+}
+
+export interface Scheduler {
+  /** With the ports that were really bound. */
+  address: string;
+  httpUrl: string;
+  /** How a worker in this process gets in, whatever tokens and certificate are configured. */
+  admitLocalWorker(): Promise<{ server: string; token: string }>;
+  stop(): Promise<void>;
+}
+
+export async function startScheduler(options: SchedulerOptions): Promise<Scheduler> {
+  const { config, log } = options;
+  refuseOpenNetwork(options);
+  const identity = await loadIdentity(config.tls);
+  const authenticator = new Authenticator(config.tokens);
+  const metrics = new Metrics();
+  const leadership = new Leadership(config, metrics, log);
+  const grpc = new GrpcServer(servicesOf(leadership), { authenticator, metrics, log });
+  const http = createHttpServer({ leadership, metrics, authenticator }, identity);
+
+  const store = await openStore(options.store, (message) => log.warn(message));
+  const stop = async (): Promise<void> => {
+    await leadership.stop();
+    await grpc.stop();
+    http.close().closeAllConnections();
+    await store.close();
+  };
+
+  try {
+    const port = await bind("--listen", options.listen, () => grpc.listen(options.listen, identity));
+    await bind("--http", options.http, () => once(http.listen(options.http), "listening"));
+    await leadership.start(store);
+
+    const address = formatAddress({ ...options.listen, port });
+    const httpAddress = formatAddress({ ...options.http, port: (http.address() as AddressInfo).port });
+    const admitLocalWorker = async (): Promise<{ server: string; token: string }> => {
+      const isDirect = isLoopback(options.listen) && !identity;
+      const server = isDirect ? address : `127.0.0.1:${await grpc.listen({ host: "127.0.0.1", port: 0 })}`;
+      return { server, token: authenticator.issue("local worker", "worker") };
+    };
+    return { address, httpUrl: `${identity ? "https" : "http"}://${httpAddress}`, admitLocalWorker, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** Submitting a job is running code. */
+function refuseOpenNetwork({ listen, http, config, log }: SchedulerOptions): void {
+  const exposed = [listen, http].find((address) => !isLoopback(address));
+  if (!exposed) return;
+  if (config.tokens.length === 0) {
+    throw new Refusal(
+      "INVALID_ARGUMENT",
+      `${formatAddress(exposed)} is not a loopback address, so it needs tokens: make one with \`allot token new\` and add it to the --config file`,
+    );
+  }
+  if (!config.tls)
+    log.warn(`${formatAddress(exposed)} is served without TLS, so tokens cross the network in the clear`);
+}
+
+async function bind<Result>(flag: string, address: Address, listen: () => Promise<Result>): Promise<Result> {
+  try {
+    return await listen();
+  } catch (error) {
+    const cause = messageOf(error).includes("EADDRINUSE") ? "it is in use" : messageOf(error);
+    throw new Error(`cannot listen on ${formatAddress(address)}: ${cause}; choose another address with ${flag}`);
+  }
+}

@@ -1,0 +1,152 @@
+import type { Effects } from "../../lib/core/effects.js";
+import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
+import { createState, type State } from "../../lib/core/state.js";
+import { forgiveSilence } from "../../lib/core/workers.js";
+import { deferred } from "../../lib/model/async.js";
+import type { WorkerTimeouts } from "../../lib/model/config.js";
+import { Refusal } from "../../lib/model/refusal.js";
+import type { Settings } from "../../lib/model/settings.js";
+import { messageOf } from "../../lib/model/text.js";
+import { seconds } from "../../lib/model/time.js";
+import type { Batch } from "../../lib/store/batch.js";
+import { commit } from "../../lib/store/commit.js";
+import type { History } from "../../lib/store/history.js";
+import type { Lease } from "../../lib/store/lease.js";
+import { CommitLoop } from "./commit-loop.js";
+import type { Metrics } from "./metrics.js";
+import { Watchers } from "./watchers.js";
+import type { WorkerSession } from "./worker-session.js";
+
+/** A tick this late, or a commit this slow, means that the scheduler was away rather than its workers. */
+const STALL_MS = 3 * TICK_MS;
+
+export function unavailable(cause: string): Refusal {
+  return new Refusal("UNAVAILABLE", cause, seconds(1));
+}
+
+export interface TermParts {
+  lease: Lease;
+  history: History;
+  metrics: Metrics;
+  settings: Settings;
+  timeouts: WorkerTimeouts;
+}
+
+/**
+ * One spell of leading: the core, wired to the clock, the log and the streams. When anything fails, the term ends and
+ * its memory is thrown away, so memory never stays ahead of a log that refused it. The next term recovers afresh.
+ */
+export class Term {
+  readonly state: State;
+  readonly loop: CommitLoop;
+  readonly watchers = new Watchers();
+  /** By worker name. */
+  readonly sessions = new Map<string, WorkerSession>();
+  private readonly ending = deferred<unknown>();
+  private refusal?: Refusal;
+  private ticker?: NodeJS.Timeout;
+  private tickedAt = 0;
+
+  constructor(private readonly parts: TermParts) {
+    this.loop = new CommitLoop({
+      prepare: (batch) => this.prepare(batch),
+      write: (batch) => this.write(batch),
+      onFailure: (error) => this.end(error),
+    });
+    this.state = createState(this.effects(), parts.settings, parts.timeouts);
+  }
+
+  /** Resolves with why it ended. */
+  get ended(): Promise<unknown> {
+    return this.ending.promise;
+  }
+
+  get isOver(): boolean {
+    return this.refusal !== undefined;
+  }
+
+  startTicking(): void {
+    if (this.isOver) return;
+    this.tick();
+    this.ticker = setInterval(() => this.tick(), TICK_MS);
+  }
+
+  /** Reads or changes the core, and returns once what it saw and did is stored. */
+  async run<Result>(command: (state: State, now: number) => Result): Promise<Result> {
+    const result = this.runNow(command);
+    await this.loop.stored();
+    return result;
+  }
+
+  /** For callers that answer nobody, or that wait for the commit themselves. */
+  runNow<Result>(command: (state: State, now: number) => Result): Result {
+    if (this.refusal) throw this.refusal;
+    try {
+      return command(this.state, Date.now());
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      // The core stopped half-way through a change, and cannot be trusted any more.
+      this.end(error);
+      throw new Error(`the scheduler is recovering from a fault: ${messageOf(error)}`, { cause: error });
+    }
+  }
+
+  async read<Result>(query: (history: History) => Promise<Result>): Promise<Result> {
+    try {
+      return await query(this.parts.history);
+    } catch (error) {
+      throw unavailable(`cannot read the database: ${messageOf(error)}`);
+    }
+  }
+
+  end(cause: unknown): void {
+    if (this.refusal) return;
+    this.refusal = unavailable(`the scheduler has stopped leading: ${messageOf(cause)}`);
+    clearInterval(this.ticker);
+    this.loop.close(this.refusal);
+    this.watchers.close(this.refusal);
+    for (const session of this.sessions.values()) session.close(this.refusal);
+    this.ending.resolve(cause);
+  }
+
+  private tick(): void {
+    const now = Date.now();
+    if (this.loop.writingForMs(now) > STALL_MS) return;
+    const stopTimer = this.parts.metrics.tickSeconds.startTimer();
+    try {
+      if (Math.abs(now - this.tickedAt) > STALL_MS) forgiveSilence(this.state, now);
+      this.tickedAt = now;
+      tick(this.state, now);
+    } catch (error) {
+      this.end(error);
+    }
+    stopTimer();
+    this.loop.wake();
+  }
+
+  private prepare(batch: Batch): void {
+    pass(this.state, Date.now());
+    batch.durations = this.state.durations.takeUnsaved();
+  }
+
+  private async write(batch: Batch): Promise<void> {
+    const startedAt = performance.now();
+    if (await commit(this.parts.lease, batch)) this.parts.metrics.committed(batch, performance.now() - startedAt);
+    this.watchers.notify(batch.jobs.keys());
+  }
+
+  private effects(): Effects {
+    const { loop, sessions } = this;
+    return {
+      get journal() {
+        return loop.batch;
+      },
+      tell(worker, order) {
+        // An order is for the stream that is open now. A later one starts with a hello, which settles all anew.
+        const session = sessions.get(worker);
+        if (session) loop.onceStored(() => session.deliver(order));
+      },
+      waited: (className, queueMs) => this.parts.metrics.waited(className, queueMs),
+    };
+  }
+}

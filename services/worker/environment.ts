@@ -1,0 +1,24 @@
+import type { Assignment } from "../../lib/model/worker.js";
+
+/** Names an attempt's processes, so that one that leaves its process group can still be found. */
+export const MARK_VARIABLE = "ALLOT_PROCESS_MARK";
+
+const PRIVATE_NAME = /^(ALLOT_.*|DATABASE_URL|PGPASSWORD)$/;
+const DATABASE_URL = /\bpostgres(ql)?:\/\//;
+
+/** What tasks inherit: the worker's variables, without its own settings, its token or any database URL. */
+export function inheritedEnvironment(own: NodeJS.ProcessEnv, token: string | undefined): NodeJS.ProcessEnv {
+  const isPrivate = ([name, value = ""]: [string, string | undefined]): boolean =>
+    PRIVATE_NAME.test(name) || DATABASE_URL.test(value) || (!!token && value.includes(token));
+  return Object.fromEntries(Object.entries(own).filter((variable) => !isPrivate(variable)));
+}
+
+export function variablesOf({ attempt, task }: Assignment): NodeJS.ProcessEnv {
+  return {
+    ...task.env,
+    ALLOT_JOB_ID: attempt.jobId,
+    ALLOT_TASK_ID: task.id,
+    ALLOT_ATTEMPT: String(attempt.number),
+    ALLOT_SNAPSHOT_ID: task.snapshotId,
+  };
+}
