@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DescMessage, DescMethod, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { parseAddress } from "../model/address.js";
-import { DEFAULT_ADDRESS } from "../model/config.js";
+import { DEFAULT_ADDRESS, parseAddress } from "../model/address.js";
 import { minutes, seconds } from "../model/time.js";
 import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
 import { AllotError, isUnavailable } from "./errors.js";
@@ -29,7 +28,7 @@ export class Connection {
 
   constructor(private readonly options: ConnectionOptions = {}) {
     if (options.token && !/^[!-~]+$/.test(options.token)) {
-      throw new RangeError("the token contains a space or a character that no token has");
+      throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
     }
     const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
     this.endpoints = addresses.map((address) => new Endpoint(address, options));

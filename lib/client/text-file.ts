@@ -4,7 +4,9 @@ import { buffer as readAll } from "node:stream/consumers";
 import { messageOf } from "../model/text.js";
 
 /** A file that cannot be used. Each line of the message names the file, and the line in it where there is one. */
-export class FileError extends Error {}
+export class FileError extends Error {
+  readonly code = "INVALID_ARGUMENT";
+}
 
 /** "-" is standard input. */
 export async function readTextFile(path: string): Promise<string> {

@@ -1,5 +1,8 @@
 import { quote } from "./text.js";
 
+export const DEFAULT_ADDRESS = "127.0.0.1:7420";
+export const DEFAULT_HTTP_ADDRESS = "127.0.0.1:7421";
+
 export interface Address {
   host: string;
   port: number;

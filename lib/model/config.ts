@@ -1,14 +1,9 @@
 import { checkPattern } from "./pattern.js";
 import type { Problems } from "./problems.js";
+import { ROLES, type Role } from "./role.js";
 import { checkSettings, type Settings } from "./settings.js";
 import { quote } from "./text.js";
 import { seconds } from "./time.js";
-
-export const DEFAULT_ADDRESS = "127.0.0.1:7420";
-export const DEFAULT_HTTP_ADDRESS = "127.0.0.1:7421";
-
-export const ROLES = ["viewer", "submitter", "worker", "admin"] as const;
-export type Role = (typeof ROLES)[number];
 
 export interface Token {
   name: string;

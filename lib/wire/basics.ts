@@ -1,9 +1,9 @@
 // Enums and times, which every other conversion needs.
 import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
-import { ROLES } from "../model/config.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
 import { Refusal } from "../model/refusal.js";
+import { ROLES } from "../model/role.js";
 import { WORKER_STATES } from "../model/worker.js";
 
 /** Pairs one of the model's lists with the enum that numbers the same names from 1. */

@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { type Config, DEFAULT_CONFIG } from "../model/config.js";
-import type { Settings } from "../model/settings.js";
+import { DEFAULT_SETTINGS, type Settings } from "../model/settings.js";
 import { definedOnly, fromDuration, roles, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import { type Settings as SettingsMessage, SettingsSchema } from "./gen/allot/v1/settings_pb.js";
@@ -23,6 +23,18 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     maxLosses: message.maxLosses,
     retentionMs: fromDuration(message.retention),
   });
+}
+
+/** For the scheduler's replies, which set every field. */
+export function allSettingsFromWire(message: SettingsMessage | undefined): Settings {
+  return { ...DEFAULT_SETTINGS, ...(message && settingsFromWire(message, ["requestors"])) };
+}
+
+export function updateToWire(change: Partial<Settings>): {
+  settings: SettingsMessage;
+  updateMask: { paths: string[] };
+} {
+  return { settings: settingsToWire(change), updateMask: { paths: maskOf(change) } };
 }
 
 export function settingsToWire(settings: Partial<Settings>): SettingsMessage {

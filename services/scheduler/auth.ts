@@ -1,7 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
-import type { Role, Token } from "../../lib/model/config.js";
+import type { Token } from "../../lib/model/config.js";
 import { Pattern } from "../../lib/model/pattern.js";
 import { Refusal } from "../../lib/model/refusal.js";
+import type { Role } from "../../lib/model/role.js";
 import { quote } from "../../lib/model/text.js";
 
 export type Permission = "read" | "submit" | "work" | "administer";

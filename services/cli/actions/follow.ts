@@ -1,0 +1,61 @@
+import type { Connection } from "../../../lib/client/connection.js";
+import { followJob } from "../../../lib/client/streams.js";
+import type { JobSummary } from "../../../lib/model/job.js";
+import { type WatchJobResponse, WatchJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
+import type { ClientFlags } from "../commands/flags.js";
+import { describeAttempt, describeJob } from "../display/job.js";
+import { ProgressBar } from "../display/progress.js";
+import { print } from "../display/terminal.js";
+import { outputClosed } from "../signals.js";
+import { connected, printJson } from "./session.js";
+
+interface Update {
+  job: JobSummary;
+  response: WatchJobResponse;
+}
+
+/** Shows a bar until the job ends, and sets the exit status by how it did. */
+export async function awaitEnd(
+  connection: Connection,
+  jobId: string,
+  onUpdate?: (update: Update, isBarShown: boolean) => void,
+): Promise<Update> {
+  const bar = new ProgressBar();
+  try {
+    for await (const response of followJob(connection, { jobId, includeAttempts: !!onUpdate }, outputClosed())) {
+      const job = jobFromWire(response.job);
+      bar.clear();
+      onUpdate?.({ job, response }, bar.isShown);
+      if (job.endedAt !== undefined) {
+        if (job.state !== "succeeded") process.exitCode = 1;
+        return { job, response };
+      }
+      bar.draw(job);
+    }
+  } finally {
+    bar.clear();
+  }
+  throw new Error(`the scheduler stopped telling of job ${jobId} before its end`);
+}
+
+export async function wait(flags: ClientFlags, jobId: string): Promise<void> {
+  const { job, response } = await connected(flags, (connection) => awaitEnd(connection, jobId));
+  if (flags.json) printJson(WatchJobResponseSchema, response);
+  else print(describeJob(job));
+}
+
+/** Beside a bar, only what went wrong gets a line; without one, everything does. */
+export async function watch(flags: ClientFlags, jobId: string): Promise<void> {
+  let shown = "";
+  const show = ({ job, response }: Update, isBarShown: boolean): void => {
+    for (const { taskId, attempt } of response.attempts) {
+      const summary = attempt && attemptFromWire(attempt);
+      if (summary && !(isBarShown && summary.outcome === "Succeeded")) print(describeAttempt(taskId, summary));
+    }
+    if (job.state !== shown && (!isBarShown || job.endedAt !== undefined)) print(describeJob(job));
+    shown = job.state;
+  };
+  const showJson = ({ response }: Update): void => printJson(WatchJobResponseSchema, response);
+  await connected(flags, (connection) => awaitEnd(connection, jobId, flags.json ? showJson : show));
+}

@@ -1,0 +1,97 @@
+import { randomUUID } from "node:crypto";
+import { userInfo } from "node:os";
+import { basename } from "node:path";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { Connection } from "../../../lib/client/connection.js";
+import { followLogs } from "../../../lib/client/streams.js";
+import { within } from "../../../lib/model/async.js";
+import type { AttemptSummary } from "../../../lib/model/job.js";
+import { shorten } from "../../../lib/model/text.js";
+import { seconds } from "../../../lib/model/time.js";
+import { toDuration } from "../../../lib/wire/basics.js";
+import type { JobDefinitionSchema } from "../../../lib/wire/gen/allot/v1/definition_pb.js";
+import { OutputStream } from "../../../lib/wire/gen/allot/v1/job_pb.js";
+import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
+import type { ServerFlags } from "../commands/flags.js";
+import { note, write } from "../display/terminal.js";
+import { outputClosed, stopRequests } from "../signals.js";
+import { splitPair } from "./pairs.js";
+import { connected, warn } from "./session.js";
+
+/** As timeout(1) has it. */
+const TIMED_OUT = 124;
+
+interface RunFlags extends ServerFlags {
+  requestor?: string;
+  local?: boolean;
+  env?: string[];
+  timeout?: number;
+  priority?: number;
+}
+
+export async function run(flags: RunFlags, argv: string[]): Promise<void> {
+  const job = jobFor(flags, argv);
+  const signal = AbortSignal.any([stopRequests().first, outputClosed()]);
+  const use = async (connection: Connection): Promise<number> => {
+    const { jobId, warnings } = await connection.call(JobService.method.submitJob, { job }, signal);
+    if (!flags.local) warn(warnings);
+    try {
+      await relayOutput(connection, jobId, signal);
+    } finally {
+      if (signal.aborted) await kill(connection, jobId);
+    }
+    return exitCodeOf(connection, jobId);
+  };
+  process.exitCode = flags.local
+    ? await (await import("./local-cluster.js")).withLocalCluster([1], use)
+    : await connected(flags, use);
+}
+
+function jobFor(flags: RunFlags, argv: string[]): MessageInitShape<typeof JobDefinitionSchema> {
+  const env = Object.fromEntries((flags.env ?? []).map((pair) => splitPair(pair, "name=value", "first")));
+  const id = shorten(basename(argv[0] ?? "").replace(/[[\]\p{Cc}\s]/gu, ""), 80) || "run";
+  return {
+    requestor: flags.requestor ?? userName(),
+    priority: flags.priority,
+    idempotencyKey: randomUUID(),
+    tasks: [{ id, argv, env, timeout: toDuration(flags.timeout) }],
+  };
+}
+
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    // A container may run under an id that has no account.
+    return "unknown";
+  }
+}
+
+async function relayOutput(connection: Connection, jobId: string, signal: AbortSignal): Promise<void> {
+  let shown = 1;
+  for await (const { chunks } of followLogs(connection, { jobId, follow: true }, signal)) {
+    for (const { attempt, stream, data } of chunks) {
+      if (attempt > shown) note(`allot: the task was interrupted; this is attempt ${attempt}`);
+      shown = attempt;
+      await write(stream === OutputStream.STDERR ? process.stderr : process.stdout, data);
+    }
+  }
+}
+
+async function kill(connection: Connection, jobId: string): Promise<void> {
+  const request = { jobId, reason: "allot run was interrupted" };
+  const giveUp = new AbortController();
+  const killed = connection.call(JobService.method.killJob, request, giveUp.signal);
+  if (!(await within(seconds(3), killed))) giveUp.abort();
+  await killed.catch(() => note(`allot: job ${jobId} could not be killed, and may still be running`));
+}
+
+async function exitCodeOf(connection: Connection, jobId: string): Promise<number> {
+  const { job, tasks } = await connection.call(JobService.method.getJob, { jobId });
+  const last: Partial<AttemptSummary> = tasks[0]?.attempts.map(attemptFromWire).at(-1) ?? {};
+  if (last.outcome === "Succeeded") return 0;
+  // A command that chose its exit code has said what it had to say.
+  if (!last.cause?.startsWith("exit code")) note(`allot: ${last.cause ?? jobFromWire(job).cause}`);
+  return last.outcome === "TimedOut" ? TIMED_OUT : last.exitCode || 1;
+}

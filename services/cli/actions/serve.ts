@@ -1,0 +1,68 @@
+import type { Logger } from "pino";
+import { readConfigFile } from "../../../lib/client/files.js";
+import type { Address } from "../../../lib/model/address.js";
+import { within } from "../../../lib/model/async.js";
+import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
+import { seconds } from "../../../lib/model/time.js";
+import type { StoreLocation } from "../../../lib/store/database.js";
+import { VERSION } from "../../../lib/wire/version.js";
+import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
+import { createLogger, type LogFlags } from "../display/log.js";
+import { UsageError } from "../failure.js";
+import { stopRequests, whenAborted } from "../signals.js";
+import { startWorkerWith, type WorkerFlags } from "./work.js";
+
+const DEFAULT_DATA_DIR = ".allot";
+/** Long enough for short tasks to end, and short enough that Ctrl-C feels answered. */
+const DEV_DRAIN_MS = seconds(3);
+
+interface SchedulerFlags extends LogFlags {
+  dataDir?: string;
+  databaseUrl?: string;
+  listen: Address;
+  http: Address;
+  config?: string;
+}
+
+export async function server(flags: SchedulerFlags): Promise<void> {
+  const { first } = stopRequests();
+  await serve(flags, () => whenAborted(first));
+}
+
+export async function dev(flags: SchedulerFlags & WorkerFlags): Promise<void> {
+  const { first, second } = stopRequests();
+  await serve(flags, async (scheduler, log) => {
+    const worker = await startWorkerWith(flags, await scheduler.admitLocalWorker(), log);
+    await Promise.race([worker.done, whenAborted(first)]);
+    worker.drain();
+    await within(DEV_DRAIN_MS, Promise.race([worker.done, whenAborted(second)]));
+    await worker.abort();
+  });
+}
+
+async function serve(
+  flags: SchedulerFlags,
+  until: (scheduler: Scheduler, log: Logger) => Promise<void>,
+): Promise<void> {
+  const log = createLogger(flags);
+  const config = flags.config ? await readConfigFile(flags.config) : DEFAULT_CONFIG;
+  const scheduler = await startScheduler({
+    store: storeOf(flags),
+    listen: flags.listen,
+    http: flags.http,
+    config,
+    log,
+  });
+  const { address, httpUrl } = scheduler;
+  log.info({ address, httpUrl }, `Allot ${VERSION} serves gRPC on ${address} and metrics on ${httpUrl}/metrics`);
+  await until(scheduler, log).finally(scheduler.stop);
+  log.info("stopped");
+}
+
+function storeOf({ dataDir, databaseUrl }: SchedulerFlags): StoreLocation {
+  if (databaseUrl === undefined) return { dataDir: dataDir || DEFAULT_DATA_DIR };
+  if (dataDir !== undefined) throw new UsageError("give --data-dir or --database-url, not both");
+  // The URL is not repeated, since it may hold a password.
+  if (!/^postgres(ql)?:\/\//.test(databaseUrl)) throw new UsageError("--database-url must start with postgres://");
+  return { databaseUrl };
+}

@@ -1,0 +1,114 @@
+// What several commands' flags have in common.
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { type Address, DEFAULT_ADDRESS, parseAddress } from "../../../lib/model/address.js";
+import { messageOf } from "../../../lib/model/text.js";
+import { DURATION_HINT, parseDuration } from "../../../lib/model/time.js";
+
+export interface ServerFlags {
+  server: string;
+  tls?: string | true;
+  tlsCa?: string;
+}
+
+export interface ClientFlags extends ServerFlags {
+  json?: boolean;
+}
+
+/** A flag that can also be given as a variable: --data-dir as ALLOT_DATA_DIR. */
+export function setting(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  const variable = `ALLOT_${option.name().toUpperCase().replaceAll("-", "_")}`;
+  // Templates and unit files leave a variable empty to mean that it is not set.
+  if (process.env[variable] === "") delete process.env[variable];
+  return option.env(variable);
+}
+
+export function withServerFlags(command: Command): Command {
+  const server = setting("--server <host:port>", "the scheduler, or several with commas");
+  // To commander, any value of a switch's variable turns it on.
+  if (/^(0|false|no|off)$/i.test(process.env.ALLOT_TLS ?? "")) delete process.env.ALLOT_TLS;
+  return command
+    .optionsGroup("Connection (a token goes in ALLOT_TOKEN):")
+    .addOption(server.default(DEFAULT_ADDRESS).argParser(asAddresses))
+    .addOption(setting("--tls", "use TLS, trusting the system's authorities"))
+    .addOption(setting("--tls-ca <file>", "use TLS, trusting this PEM certificate"))
+    .optionsGroup("Options:");
+}
+
+/** Lets the flags stand before the subcommand too. */
+export function acceptServerFlags(parent: Command): Command {
+  return parent
+    .addOption(new Option("--server <host:port>").argParser(asAddresses).hideHelp())
+    .addOption(new Option("--tls").hideHelp())
+    .addOption(new Option("--tls-ca <file>").hideHelp());
+}
+
+/** A command that calls the scheduler. */
+export function clientCommand(parent: Command, usage: string, description: string): Command {
+  const command = parent.command(usage).description(description);
+  return withServerFlags(command.option("--json", "print the response as protobuf JSON"));
+}
+
+export function withLimit(command: Command, items: string, limit: number): Command {
+  return command
+    .option("--limit <n>", `the most ${items} to show`, asWhole(1), limit)
+    .addOption(new Option("--all", `show all ${items}`).implies({ limit: Number.POSITIVE_INFINITY }));
+}
+
+/** Makes an action of a function that is loaded on demand. It gets the flags, and then the arguments. */
+export function lazily<Flags, Args extends unknown[]>(
+  load: () => Promise<(flags: Flags, ...args: Args) => Promise<void>>,
+): (this: Command) => Promise<void> {
+  return async function () {
+    await (await load())(this.optsWithGlobals() as Flags, ...(this.processedArgs as Args));
+  };
+}
+
+export function examples(...lines: string[]): string {
+  return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+}
+
+export function asAddress(text: string): Address {
+  try {
+    return parseAddress(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`${messageOf(error)}.`);
+  }
+}
+
+function asAddresses(text: string): string {
+  text.split(",").forEach(asAddress);
+  return text;
+}
+
+export function asWhole(least: number, most = 2 ** 32 - 1): (text: string) => number {
+  return (text) => {
+    const value = /^\s*-?\d+\s*$/.test(text) ? Number(text) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw new InvalidArgumentError(`Expected a whole number from ${least} to ${most}.`);
+  };
+}
+
+export function asDuration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === undefined) throw new InvalidArgumentError(`Expected ${DURATION_HINT}.`);
+  return ms;
+}
+
+/** For a flag that may be repeated. */
+export function asList(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
+/** For a flag that may be repeated, or hold several names with commas. */
+export function asNamesFrom<Name extends string>(names: readonly Name[]): (text: string, earlier?: Name[]) => Name[] {
+  const spelled = (name: string): string => name.trim().toLowerCase().replace(/[\s_]/g, "-");
+  return (text, earlier = []) => [
+    ...earlier,
+    ...text.split(",").map((word) => {
+      const name = names.find((candidate) => spelled(candidate) === spelled(word));
+      if (!name) throw new InvalidArgumentError(`Expected one of ${names.map(spelled).join(", ")}.`);
+      return name;
+    }),
+  ];
+}

@@ -1,0 +1,69 @@
+import { type Command, Option } from "commander";
+import { JOB_STATES, OUTPUT_STREAMS, TASK_STATES } from "../../../lib/model/job.js";
+import {
+  asDuration,
+  asList,
+  asNamesFrom,
+  asWhole,
+  clientCommand,
+  examples,
+  lazily,
+  setting,
+  withLimit,
+  withServerFlags,
+} from "./flags.js";
+
+const actions = () => import("../actions/jobs.js");
+
+export function addJobCommands(program: Command): void {
+  withServerFlags(program.command("run <argv...>"))
+    .description("run one command, print its output and exit with its code")
+    .usage("[options] -- <argv...>")
+    .passThroughOptions()
+    .addOption(setting("--requestor <name>", "who it is for (default: your user name)"))
+    .option("--local", "use a throwaway cluster of its own")
+    .option("--env <name=value>", "a variable for the task; may be repeated", asList)
+    .option("--timeout <duration>", "stop it after this long", asDuration)
+    .option("--priority <n>", "higher goes first within the class", asWhole(-(2 ** 31), 2 ** 31 - 1))
+    .addHelpText("after", examples("allot run --local -- echo hi", "allot run --requestor land-bot -- uname -a"))
+    .action(lazily(async () => (await import("../actions/run.js")).run));
+
+  clientCommand(program, "submit <file>", "submit a job file (- for standard input) and print the job's id")
+    .option("--wait", "then wait, and exit 0 only if the job succeeded")
+    .addHelpText("after", examples("allot submit job.yaml --wait"))
+    .action(lazily(async () => (await import("../actions/submit.js")).submit));
+
+  clientCommand(program, "wait <job>", "wait for a job to end, and exit 0 only if it succeeded").action(
+    lazily(async () => (await import("../actions/follow.js")).wait),
+  );
+
+  clientCommand(program, "watch <job>", "follow a job's progress, and exit 0 only if it succeeded").action(
+    lazily(async () => (await import("../actions/follow.js")).watch),
+  );
+
+  withLimit(clientCommand(program, "status <job> [task]", "show a job's tasks and every attempt"), "tasks", 1_000)
+    .option("--state <states>", "only tasks in these states", asNamesFrom(TASK_STATES))
+    .addHelpText("after", examples("allot status $JOB --state failed"))
+    .action(lazily(async () => (await actions()).status));
+
+  clientCommand(program, "logs <job> [task]", "print the output of a job's tasks")
+    .option("-f, --follow", "go on until the task or job has ended")
+    .option("--attempt <n>", "only this attempt", asWhole(1))
+    .addOption(new Option("--stream <stream>", "only this stream").choices(OUTPUT_STREAMS))
+    .addHelpText("after", examples("allot logs $JOB build -f"))
+    .action(lazily(async () => (await import("../actions/logs.js")).logs));
+
+  clientCommand(program, "kill <job>", "cancel a job's waiting tasks and stop its running ones")
+    .option("--reason <text>", "shown in the job's cause")
+    .action(lazily(async () => (await actions()).kill));
+
+  withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)
+    .option("--requestor <name>", "only this requestor")
+    .option("--class <name>", "only this class")
+    .option("--state <states>", "only jobs in these states", asNamesFrom(JOB_STATES))
+    .option("--name <name>", "only jobs with this name")
+    .option("--basis <basis>", "only this basis")
+    .option("--tag <tag>", "only this tag")
+    .addHelpText("after", examples("allot jobs --class land --state waiting,running"))
+    .action(lazily(async () => (await actions()).jobs));
+}

@@ -1,0 +1,51 @@
+import type { Command } from "commander";
+import { DEFAULT_ADDRESS, DEFAULT_HTTP_ADDRESS } from "../../../lib/model/address.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { asAddress, asDuration, asWhole, examples, lazily, setting, withServerFlags } from "./flags.js";
+
+export function addServiceCommands(program: Command): void {
+  const dev = program.command("dev").description("run a scheduler and one worker on this machine");
+  withLogFlag(withWorkerFlags(withSchedulerFlags(dev)))
+    .addHelpText("after", examples("allot dev --slots 8"))
+    .action(lazily(async () => (await import("../actions/serve.js")).dev));
+
+  const server = program.command("server").description("run a scheduler");
+  withLogFlag(withSchedulerFlags(server))
+    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
+    .addHelpText("after", examples("allot server --listen 0.0.0.0:7420 --config allot.yaml"))
+    .action(lazily(async () => (await import("../actions/serve.js")).server));
+
+  const worker = program.command("worker").description("run tasks for a scheduler");
+  withServerFlags(withLogFlag(withWorkerFlags(worker)))
+    .addHelpText("after", "\nSIGTERM lets running tasks finish; a second one stops them, and they run elsewhere.")
+    .addHelpText("after", examples("ALLOT_TOKEN=… allot worker --server farm:7420 --slots 16"))
+    .action(lazily(async () => (await import("../actions/work.js")).worker));
+
+  program
+    .command("demo")
+    .description("show classes competing on a throwaway cluster, in half a minute")
+    .action(lazily(async () => (await import("../actions/demo.js")).demo));
+}
+
+function withSchedulerFlags(command: Command): Command {
+  const address = (flags: string, description: string, standard: string) =>
+    setting(flags, description).default(asAddress(standard), standard).argParser(asAddress);
+  return command
+    .addOption(setting("--data-dir <dir>", "where the embedded PostgreSQL keeps its files (default: .allot)"))
+    .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
+    .addOption(address("--http <host:port>", "the address of /metrics, /healthz and /readyz", DEFAULT_HTTP_ADDRESS))
+    .addOption(setting("--config <file>", "settings, tokens and TLS"));
+}
+
+function withWorkerFlags(command: Command): Command {
+  const slots = setting("--slots <n>", "tasks to run at once (default: the number of cores)");
+  return command
+    .addOption(slots.argParser(asWhole(1, LIMITS.workerSlots)))
+    .addOption(setting("--name <name>", "the worker's name (default: the host name)"))
+    .addOption(setting("--work-dir <dir>", "where tasks get their directories (default: the temporary directory)"))
+    .addOption(setting("--grace <duration>", "from SIGTERM to SIGKILL of a task (default: 10s)").argParser(asDuration));
+}
+
+function withLogFlag(command: Command): Command {
+  return command.addOption(setting("--log-format <format>", "of the log").choices(["text", "json"]).default("text"));
+}

@@ -1,0 +1,67 @@
+import { type AttemptSummary, type JobSummary, TASK_STATES, type TaskCounts } from "../../../lib/model/job.js";
+import { plural } from "../../../lib/model/text.js";
+import { formatElapsed } from "../../../lib/model/time.js";
+import { fromTimestamp, taskStates } from "../../../lib/wire/basics.js";
+import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
+import { attemptFromWire } from "../../../lib/wire/job.js";
+import { printTable, type Row } from "./table.js";
+import { formatTime } from "./terminal.js";
+
+export function describeCounts(counts: TaskCounts): string {
+  const parts = TASK_STATES.filter((state) => counts[state] > 0).map((state) => `${counts[state]} ${state}`);
+  return `${plural(counts.total, "task")}: ${parts.join(", ")}`;
+}
+
+function ageOf(job: JobSummary): string {
+  return formatElapsed((job.endedAt ?? Date.now()) - job.submittedAt);
+}
+
+export function describeJob(job: JobSummary): string {
+  const how = job.endedAt === undefined ? `is ${job.state}` : `${job.state} after ${ageOf(job)}`;
+  return `job ${job.id} ${how} (${describeCounts(job.counts)})${job.cause && `: ${job.cause}`}`;
+}
+
+export function describeAttempt(taskId: string, attempt: AttemptSummary): string {
+  const { number, worker, outcome, runMs, cause } = attempt;
+  return `${taskId}: attempt ${number} on ${worker}: ${outcome} after ${formatElapsed(runMs)}${cause && `: ${cause}`}`;
+}
+
+export function printJob(job: JobSummary): void {
+  const fields: Row[] = [
+    ["Job", job.id],
+    ["Name", job.name],
+    ["State", job.state],
+    ["Cause", job.cause],
+    ["Requestor", `${job.requestor} (class ${job.className}, priority ${job.priority})`],
+    ["Basis", job.basis],
+    ["Tag", job.tag],
+    ["Submitted", `${formatTime(job.submittedAt)} by ${job.submittedBy}`],
+    ["Ended", job.endedAt === undefined ? "" : `${formatTime(job.endedAt)}, after ${ageOf(job)}`],
+    ["Progress", describeCounts(job.counts)],
+  ];
+  printTable(fields.filter(([, value]) => value !== ""));
+}
+
+export function printTasks(tasks: readonly Task[]): void {
+  printTable([["TASK", "STATE", "ATTEMPT", "WORKER", "QUEUED", "RAN", "OUTCOME", "CAUSE"], ...tasks.flatMap(rowsOf)]);
+}
+
+/** A row for each attempt, and one for what the task is doing if that is not its last attempt. */
+function rowsOf(task: Task): Row[] {
+  const rows: Row[] = task.attempts.map(attemptFromWire).map(({ number, worker, queueMs, runMs, outcome, cause }) => {
+    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), outcome ?? "", cause];
+  });
+  const retryAt = fromTimestamp(task.retryAt);
+  const cause = retryAt === undefined ? "" : `tries again in ${formatElapsed(retryAt - Date.now())}`;
+  if (cause || rows.length === 0) rows.push(["", "", "", "", "", cause]);
+  return rows.map((row, index) => [...(index === 0 ? [task.id, taskStates.fromWire(task.state)] : ["", ""]), ...row]);
+}
+
+export function printJobs(jobs: readonly JobSummary[]): void {
+  const rows = jobs.map((job) => {
+    const { id, name, requestor, className, state, counts, submittedAt } = job;
+    const succeeded = `${counts.succeeded}/${counts.total}`;
+    return [id, name, requestor, className, state, succeeded, formatTime(submittedAt), ageOf(job)];
+  });
+  printTable([["JOB", "NAME", "REQUESTOR", "CLASS", "STATE", "SUCCEEDED", "SUBMITTED", "TIME"], ...rows]);
+}

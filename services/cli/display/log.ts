@@ -1,0 +1,17 @@
+import { type Logger, pino } from "pino";
+import { formatTime, note } from "./terminal.js";
+
+export interface LogFlags {
+  logFormat: "text" | "json";
+}
+
+/** A service's log, on standard error. */
+export function createLogger({ logFormat }: LogFlags, level = "info"): Logger {
+  const options = { level, formatters: { level: (label: string) => ({ level: label }) } };
+  return pino(options, logFormat === "json" ? process.stderr : { write: writeAsText });
+}
+
+function writeAsText(json: string): void {
+  const { time, level, msg }: { time: number; level: string; msg: string } = JSON.parse(json);
+  for (const line of msg.split("\n")) note(`${formatTime(time)} ${level.padEnd(5)} ${line}`);
+}

@@ -1,0 +1,30 @@
+import { clearLine, cursorTo } from "node:readline";
+import { isFinal, type JobSummary, TASK_STATES } from "../../../lib/model/job.js";
+import { shorten } from "../../../lib/model/text.js";
+import { describeCounts } from "./job.js";
+import { printable } from "./terminal.js";
+
+const BAR_WIDTH = 24;
+
+export function bar(fraction: number, width = BAR_WIDTH): string {
+  return "█".repeat(Math.floor(Math.min(1, fraction) * width)).padEnd(width, "░");
+}
+
+/** One line on a terminal's standard error, redrawn in place. Elsewhere it shows nothing. */
+export class ProgressBar {
+  readonly isShown = process.stderr.isTTY === true;
+
+  draw({ counts, cause }: JobSummary): void {
+    if (!this.isShown) return;
+    const done = TASK_STATES.filter(isFinal).reduce((total, state) => total + counts[state], 0) / counts.total;
+    const line = `${bar(done)} ${Math.floor(100 * done)}%  ${describeCounts(counts)}  ${cause}`;
+    this.clear();
+    process.stderr.write(shorten(printable(line.trimEnd()), (process.stderr.columns || 80) - 1));
+  }
+
+  clear(): void {
+    if (!this.isShown) return;
+    cursorTo(process.stderr, 0);
+    clearLine(process.stderr, 0);
+  }
+}

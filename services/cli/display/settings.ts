@@ -1,0 +1,38 @@
+import { stringify } from "yaml";
+import type { Settings } from "../../../lib/model/settings.js";
+import { compareText } from "../../../lib/model/text.js";
+import { formatDuration } from "../../../lib/model/time.js";
+import { print } from "./terminal.js";
+
+function largestFirst(percents: Settings["percents"]): [string, number][] {
+  return [...percents].sort(([nameA, a], [nameB, b]) => b - a || compareText(nameA, nameB));
+}
+
+/** Each in the form that its `set` takes. */
+const TOPICS = {
+  percents: ({ percents }) => largestFirst(percents).map(([name, percent]) => `${name}=${percent}`),
+  requestors: ({ requestors }) => requestors.map(({ pattern, className }) => `${pattern}=${className}`),
+  rebalance: ({ rebalanceThreshold, rebalanceMinDurationMs }) => [
+    `threshold ${rebalanceThreshold}${rebalanceThreshold === 0 ? " (off)" : ""}`,
+    `min-duration ${formatDuration(rebalanceMinDurationMs)}`,
+  ],
+  throttle: ({ throttle }) => [String(throttle)],
+} satisfies Record<string, (settings: Settings) => string[]>;
+
+export type Topic = keyof typeof TOPICS;
+
+export function printTopic(topic: Topic, settings: Settings): void {
+  for (const line of TOPICS[topic](settings)) print(line);
+}
+
+export function printAsFile(settings: Settings): void {
+  const { percents, requestors, rebalanceThreshold, rebalanceMinDurationMs, retentionMs, ...limits } = settings;
+  const file = {
+    percents: new Map(largestFirst(percents)),
+    requestors,
+    rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
+    ...limits,
+    retention: formatDuration(retentionMs),
+  };
+  process.stdout.write(stringify(file));
+}

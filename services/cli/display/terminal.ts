@@ -1,0 +1,31 @@
+import { once } from "node:events";
+
+/** Users' text must not move the cursor, change colours or turn a line around. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd");
+}
+
+/** A result. */
+export function print(line: string): void {
+  process.stdout.write(`${printable(line)}\n`);
+}
+
+/** Progress, a warning or an error. */
+export function note(line: string): void {
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+/** Waits for a slow reader, so that output is never all in memory. */
+export async function write(stream: NodeJS.WriteStream, data: Uint8Array | string): Promise<void> {
+  if (!stream.write(data) && !stream.destroyed) await once(stream, "drain").catch(() => {});
+}
+
+/** In the local time zone. */
+export function formatTime(ms: number): string {
+  const local = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
+  return local.toISOString().slice(0, 19).replace("T", " ");
+}
+
+export function formatNumber(value: number): string {
+  return String(Number(value.toFixed(2)));
+}
