@@ -59,7 +59,9 @@ export function conclude(state: State, attempt: Attempt, result: Omit<Result, "a
   if (outcome === "Succeeded") state.durations.observe(definition, runMs);
 
   state.effects.journal.attemptEnded({
-    ...id,
+    jobId: id.jobId,
+    ordinal: id.ordinal,
+    number: id.number,
     sequence: job.endedAttempts + 1,
     taskId: job.outline.idOf(id.ordinal),
     taskState: verdict.taskState,

@@ -41,7 +41,7 @@ export function summarizeJob(job: Job): JobSummary {
 
 export function pauseOf(job: Job): string | undefined {
   const { name, percent } = job.requestor.shareClass;
-  return percent === 0 && job.waiting > 0 ? `its class ${quote(name)} is paused at 0%` : undefined;
+  return percent === 0 && job.states.counts.waiting > 0 ? `its class ${quote(name)} is paused at 0%` : undefined;
 }
 
 /** Each task comes with its running attempt. Those that have ended are in the store. */

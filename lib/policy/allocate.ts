@@ -28,7 +28,9 @@ interface Plan extends Share {
 /** Decides how many slots each class starts and stops. The decisions are in the order of the classes. */
 export function allocate(input: AllocationInput): ClassDecision[] {
   checkInput(input);
-  const plans = sharesOf(input.slots, input.classes).map((share): Plan => ({ ...share, start: 0, stop: 0, grant: 0 }));
+  const plans = sharesOf(input.slots, input.classes).map(({ demand, target, fair }): Plan => {
+    return { demand, target, fair, start: 0, stop: 0, grant: 0 };
+  });
   let idle = Math.max(0, input.slots - sum(input.classes, (demand) => demand.running));
 
   if (input.rebalance) idle = rebalance(plans, idle);

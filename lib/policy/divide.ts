@@ -20,10 +20,11 @@ export function divide<Item>(
   items: readonly Item[],
   claimOf: (item: Item) => Claim,
 ): (item: Item) => number {
+  if (total <= 0) return () => 0;
   const level = levelFor(total, items.map(claimOf).filter(canTake));
   return (item) => {
     const claim = claimOf(item);
-    if (total <= 0 || !canTake(claim)) return 0;
+    if (!canTake(claim)) return 0;
     return Math.min(claim.cap, Math.max(0, level * claim.weight - (claim.held ?? 0)));
   };
 }
@@ -33,9 +34,9 @@ function canTake(claim: Claim): boolean {
 }
 
 function levelFor(total: number, claims: readonly Claim[]): number {
-  const marks = claims
-    .flatMap(({ weight, cap, held = 0 }) => [held / weight, (held + cap) / weight])
-    .sort((a, b) => a - b);
+  const marks: number[] = [];
+  for (const { weight, cap, held = 0 } of claims) marks.push(held / weight, (held + cap) / weight);
+  marks.sort((a, b) => a - b);
   const volumeAt = (level: number): number =>
     sum(claims, ({ weight, cap, held = 0 }) => Math.min(cap, Math.max(0, level * weight - held)));
 

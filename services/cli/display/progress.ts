@@ -7,7 +7,7 @@ import { printable } from "./terminal.js";
 const BAR_WIDTH = 24;
 
 export function bar(fraction: number, width = BAR_WIDTH): string {
-  return "█".repeat(Math.floor(Math.min(1, fraction) * width)).padEnd(width, "░");
+  return "█".repeat(Math.round(Math.min(1, fraction) * width)).padEnd(width, "░");
 }
 
 /** One line on a terminal's standard error, redrawn in place. Elsewhere it shows nothing. */

@@ -1,0 +1,47 @@
+import { expect, test } from "vitest";
+import { DurationHistory } from "../../lib/core/duration-history.js";
+import { LIMITS } from "../../lib/model/limits.js";
+import { minutes, seconds } from "../../lib/model/time.js";
+import { cluster, task, tasks } from "../support/farm.js";
+
+const startedIds = (farm) => farm.started.map(({ id }) => id);
+
+test("higher priority goes first, then the oldest job", () => {
+  const farm = cluster({ slots: 1 });
+  for (const [id, priority] of Object.entries({ low: -1, old: 0, young: 0, high: 5 })) {
+    farm.submit("land", [task(id, { ms: 1 })], { priority });
+  }
+  expect(startedIds(farm.finish())).toEqual(["high", "old", "young", "low"]);
+});
+
+test("requestors share a class evenly however many jobs each has, and so do a requestor's jobs", () => {
+  const farm = cluster({ slots: 12 });
+  const ids = ["land-a", "land-a", "land-a", "land-b"].map((requestor) => farm.submit(requestor, tasks(20)).jobId);
+  farm.tick();
+  expect(ids.map((id) => farm.job(id).counts.running)).toEqual([2, 2, 2, 6]);
+});
+
+test("within a job the longest goes first, and an unknown task counts as ten minutes", () => {
+  const farm = cluster({ slots: 1, tickMs: seconds(10) });
+  const known = [task("short", { ms: minutes(1) }), task("long", { ms: minutes(20) })];
+  farm.submit("land", known).finish();
+  farm.submit("land", [...known, task("new", { ms: 1 }), task("alias", { ms: 1, durationKey: "long" })]).finish();
+  expect(startedIds(farm).slice(2)).toEqual(["long", "alias", "new", "short"]);
+});
+
+test("the duration history follows recent runs, and forgets the least recently run key", () => {
+  const history = new DurationHistory();
+  for (const ms of [100, 300]) history.observe({ id: "a" }, ms);
+  expect(history.expectedMs({ id: "a" })).toBe(200);
+  for (let run = 0; run < 100; run++) history.observe({ id: "a" }, 1_000);
+  expect(history.expectedMs({ id: "a" })).toBeCloseTo(1_000, 0);
+
+  for (let key = 0; key < LIMITS.durationKeys; key++) history.observe({ id: `${key}` }, 5);
+  expect([history.expectedMs({ id: "a" }), history.expectedMs({ id: "0" })]).toEqual([minutes(10), 5]);
+});
+
+test("a task prefers the worker that last ran its snapshot, then one that ran none", () => {
+  const farm = cluster({ workers: [1, 1, 1] });
+  for (const snapshotId of ["x", "y", "y", "x", "z"]) farm.submit("land", tasks(1, { ms: 1 }), { snapshotId }).finish();
+  expect(farm.started.map(({ worker }) => worker)).toEqual(["w1", "w2", "w2", "w1", "w3"]);
+});

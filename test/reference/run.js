@@ -1,0 +1,14 @@
+// Runs the built product against a folder of reference data: npm run test:reference -- DIR
+import { resolve } from "node:path";
+import { replayFirefoxTrace } from "./firefox-replay.js";
+import { checkShareTables } from "./share-tables.js";
+
+const [folder] = process.argv.slice(2);
+if (!folder) {
+  console.error("usage: npm run test:reference -- DIR");
+  process.exit(2);
+}
+const locate = (path) => resolve(process.env.INIT_CWD ?? ".", folder, path);
+
+checkShareTables(locate("vectors/shares.json"));
+await replayFirefoxTrace(locate("traces/firefox-ci.csv"));

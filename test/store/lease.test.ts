@@ -1,0 +1,32 @@
+import { expect, test } from "vitest";
+import { Batch } from "../../lib/store/batch.js";
+import { commit } from "../../lib/store/commit.js";
+import { openStore } from "../../lib/store/database.js";
+import { Lease, LeaseLost } from "../../lib/store/lease.js";
+import { loadOfflineWorkers } from "../../lib/store/recovery.js";
+import { scratchDir } from "../support/scratch.js";
+
+function marking(name) {
+  const batch = new Batch();
+  batch.marks.set(name, true);
+  return batch;
+}
+
+test("a commit is whole or nothing, and only the newest holder of the lease can make one", async ({
+  onTestFinished,
+}) => {
+  const { writer, reader, close } = await openStore({ dataDir: scratchDir() }, () => {});
+  onTestFinished(close);
+  const first = await Lease.acquire(writer, "first", false);
+  await commit(first, marking("a"));
+
+  const faulty = marking("b");
+  faulty.changes.push({ madeAt: 0, madeBy: null, description: "" });
+  await expect(commit(first, faulty)).rejects.toThrow("not-null");
+
+  const second = await Lease.acquire(writer, "second", true);
+  await expect(commit(first, marking("c"))).rejects.toThrow(LeaseLost);
+  await expect(first.renew()).rejects.toThrow(LeaseLost);
+  await commit(second, marking("d"));
+  expect(await loadOfflineWorkers(reader)).toEqual(["a", "d"]);
+});

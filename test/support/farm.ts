@@ -1,0 +1,171 @@
+// The real core on a virtual clock, with imitation workers and a store that keeps the real encodings in memory.
+import { changeSettings } from "../../lib/core/admin.js";
+import { checkInvariants } from "../../lib/core/invariants.js";
+import { killJob, submitJob } from "../../lib/core/jobs.js";
+import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
+import { recoverJob } from "../../lib/core/saga.js";
+import { createState } from "../../lib/core/state.js";
+import { summarizeJob } from "../../lib/core/views.js";
+import { forgiveSilence } from "../../lib/core/workers.js";
+import { checkJobDefinition } from "../../lib/model/check-definition.js";
+import { DEFAULT_CONFIG } from "../../lib/model/config.js";
+import { refuseProblems } from "../../lib/model/problems.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { hours } from "../../lib/model/time.js";
+import { MemoryStore } from "./memory-store.js";
+import { VirtualWorker } from "./virtual-worker.js";
+
+const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
+
+/** A task that runs for that long. `fails` is how many of its attempts fail. */
+export function task(id, { ms = hours(1), fails = 0, ...fields } = {}) {
+  return { id, argv: ["virtual", String(ms), String(fails)], ...fields };
+}
+
+export function tasks(count, options = {}) {
+  return Array.from({ length: count }, (_, index) => task(`t${index}`, options));
+}
+
+export function cluster(options = {}) {
+  return new Farm(options);
+}
+
+class Farm {
+  now = 0;
+  store = new MemoryStore();
+  workers = new Map();
+  /** Of the job submitted last. */
+  jobId = "";
+  orders = [];
+
+  constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, ...settings }) {
+    Object.assign(this, { tickMs, isChecked, nextTick: tickMs });
+    this.boot({ ...DEFAULT_SETTINGS, ...settingsOf(settings) });
+    for (const count of workers) this.addWorker(count);
+  }
+
+  boot(settings) {
+    const effects = { journal: this.store, tell: (name, order) => this.orders.push([name, order]), waited() {} };
+    this.state = createState(effects, settings, DEFAULT_CONFIG);
+  }
+
+  addWorker(slots, name = `w${this.workers.size + 1}`) {
+    const worker = new VirtualWorker(this, name, slots);
+    this.workers.set(name, worker);
+    worker.connect();
+    return worker;
+  }
+
+  worker(name) {
+    return this.workers.get(name);
+  }
+
+  submit(requestor, taskList, fields = {}) {
+    const definition = { ...BLANK_JOB, requestor, tasks: taskList, ...fields };
+    refuseProblems((problems) => checkJobDefinition(problems, definition));
+    const id = `job${String(this.store.jobs.size).padStart(7, "0")}`;
+    this.warnings = submitJob(this.state, { id, definition, submittedAt: this.now, submittedBy: "test" });
+    this.jobId = id;
+    return this;
+  }
+
+  kill(jobId = this.jobId) {
+    const job = this.state.jobs.get(jobId);
+    if (job) killJob(this.state, job, { cause: "killed by test" }, this.now);
+    return this.settle();
+  }
+
+  set(settings) {
+    changeSettings(this.state, settingsOf(settings), this.now);
+    return this.settle();
+  }
+
+  tick() {
+    return this.advance(this.tickMs);
+  }
+
+  advance(ms) {
+    this.settle();
+    for (const end = this.now + ms; this.now < end; ) {
+      const workers = [...this.workers.values()];
+      this.now = Math.min(end, this.nextTick, ...workers.map((worker) => worker.nextEnd()));
+      for (const worker of workers) worker.report();
+      if (this.now === this.nextTick) {
+        tick(this.state, this.now);
+        this.nextTick += this.tickMs;
+      }
+      this.settle();
+    }
+    return this;
+  }
+
+  /** Until no job is live. */
+  finish(mostMs = hours(10)) {
+    for (const deadline = this.now + mostMs; this.state.jobs.size > 0; this.tick()) {
+      if (this.now > deadline) throw new Error(`${this.state.jobs.size} jobs never ended`);
+    }
+    return this;
+  }
+
+  /** Passes and delivers orders until nothing more happens at this instant. */
+  settle() {
+    do {
+      for (const [name, order] of this.orders.splice(0)) this.workers.get(name)?.obey(order);
+      pass(this.state, this.now);
+      if (this.isChecked) checkInvariants(this.state);
+    } while (this.orders.length > 0);
+    return this;
+  }
+
+  /** Forgets everything but the store, as kill -9 does. Orders that had not left are lost. */
+  crash(downMs = 0) {
+    this.orders = [];
+    this.now += downMs;
+    this.nextTick = this.now + this.tickMs;
+    this.boot(this.state.settings);
+    for (const saga of this.store.sagas()) recoverJob(this.state, saga);
+    forgiveSilence(this.state, this.now);
+    checkInvariants(this.state);
+    return this;
+  }
+
+  restart(downMs = 0) {
+    this.crash(downMs);
+    for (const worker of this.workers.values()) if (worker.isConnected) worker.connect();
+    return this.settle();
+  }
+
+  running() {
+    const busy = this.state.classes.all.filter((shareClass) => shareClass.running > 0);
+    return Object.fromEntries(busy.map(({ name, running }) => [name, running]));
+  }
+
+  job(jobId = this.jobId) {
+    const live = this.state.jobs.get(jobId);
+    return live ? summarizeJob(live) : this.store.jobs.get(jobId).summary;
+  }
+
+  /** Those that have ended, in that order. */
+  attempts(jobId) {
+    return this.store.attempts.filter((attempt) => !jobId || attempt.jobId === jobId);
+  }
+
+  outcomes(jobId) {
+    return this.attempts(jobId).map((attempt) => attempt.outcome);
+  }
+
+  /** Every assignment that reached a worker, in that order. */
+  get started() {
+    return [...this.workers.values()].flatMap((worker) => worker.started).sort((a, b) => a.turn - b.turn);
+  }
+}
+
+function settingsOf({ percents, rules, rebalance, ...rest }) {
+  const settings = { ...rest };
+  if (percents) settings.percents = new Map(Object.entries(percents));
+  if (rules) settings.requestors = rules.map(([pattern, className]) => ({ pattern, className }));
+  if (rebalance) {
+    Object.assign(settings, { rebalanceThreshold: rebalance.threshold, rebalanceMinDurationMs: rebalance.after });
+  }
+  return settings;
+}

@@ -1,0 +1,119 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { toJson } from "@bufbuild/protobuf";
+import { Connection } from "../../dist/lib/client/connection.js";
+import { readJobFile } from "../../dist/lib/client/files.js";
+import { followJob } from "../../dist/lib/client/streams.js";
+import { JobService } from "../../dist/lib/wire/gen/allot/v1/job_service_pb.js";
+import { ALLOT, freeAddress, Process, succeed } from "./processes.js";
+
+/** A scheduler with its embedded PostgreSQL, and workers, each a process of the built command. */
+export class RealCluster {
+  dir = mkdtempSync(join(tmpdir(), "allot-test-"));
+  processes = [];
+  /** For every process: tasks find the test's folder as $T. */
+  env = { T: this.dir };
+  files = 0;
+
+  async start({ config, slots, command = "server", flags = ["--data-dir", this.path("data")] } = {}) {
+    [this.address, this.http] = [await freeAddress(), await freeAddress()];
+    this.env.ALLOT_SERVER = this.address;
+    this.serverArgs = [command, "--listen", this.address, "--http", this.http, ...flags];
+    if (config) this.serverArgs.push("--config", this.write("config.json", config));
+    this.connection = new Connection({ server: this.address });
+    await Promise.all([this.startScheduler(), slots && this.startWorker({ slots })]);
+    return this;
+  }
+
+  async startScheduler() {
+    this.scheduler = this.spawn(this.serverArgs);
+    await this.scheduler.line(/serves gRPC/);
+  }
+
+  async restart(signal = "SIGKILL") {
+    await this.scheduler.stop(signal);
+    await this.startScheduler();
+  }
+
+  async startWorker({ slots = 1, name = `w${this.processes.length}`, grace = "1s", env } = {}) {
+    const flags = ["--slots", `${slots}`, "--name", name, "--grace", grace, "--work-dir", this.path("work")];
+    const worker = this.spawn(["worker", ...flags], { env });
+    await worker.line(/connected as/);
+    return worker;
+  }
+
+  spawn(args, options) {
+    return this.launch([...ALLOT, ...args], options);
+  }
+
+  launch(argv, { env, ...options } = {}) {
+    const started = new Process(argv, { cwd: this.dir, ...options, env: { ...this.env, ...env } });
+    this.processes.push(started);
+    return started;
+  }
+
+  allot(...args) {
+    return this.spawn(args).ended;
+  }
+
+  /** Returns what it printed, and throws unless it succeeded. */
+  ok(...args) {
+    return succeed([...ALLOT, ...args], { cwd: this.dir, env: this.env });
+  }
+
+  async json(...args) {
+    return JSON.parse(await this.ok(...args, "--json"));
+  }
+
+  /** Takes what a job file holds, and returns the job's id. */
+  async submit(job) {
+    const file = this.write(`job-${this.files++}.json`, { requestor: "land-bot", ...job });
+    return (await this.connection.call(JobService.method.submitJob, { job: await readJobFile(file) })).jobId;
+  }
+
+  /** As `allot status --json` prints it, without the cost of a process. */
+  async status(jobId) {
+    const { getJob } = JobService.method;
+    const response = await this.connection.call(getJob, { jobId, pageSize: 1_000 });
+    return toJson(getJob.output, response, { alwaysEmitImplicit: true });
+  }
+
+  /** Waits for the job, and returns its status. */
+  async finished(jobId) {
+    for await (const _ of followJob(this.connection, { jobId }));
+    return this.status(jobId);
+  }
+
+  async metrics() {
+    const lines = (await (await fetch(`http://${this.http}/metrics`)).text()).split("\n");
+    const samples = lines.filter((line) => line.startsWith("allot_")).map((line) => /^(.*) (\S+)$/.exec(line));
+    return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
+  }
+
+  path(name) {
+    return join(this.dir, name);
+  }
+
+  write(name, content = "") {
+    const isRaw = typeof content === "string" || content instanceof Uint8Array;
+    writeFileSync(this.path(name), isRaw ? content : JSON.stringify(content));
+    return this.path(name);
+  }
+
+  /** Of a file that tasks append to; none if it is not there yet. */
+  lines(name) {
+    return readFileSync(this.path(name), { encoding: "utf8", flag: "a+" }).split("\n").slice(0, -1);
+  }
+
+  async stop() {
+    this.connection?.close();
+    await Promise.all(this.processes.map((it) => it.stop(it === this.scheduler ? "SIGTERM" : "SIGKILL")));
+    rmSync(this.dir, { recursive: true, force: true, maxRetries: 10 });
+  }
+}
+
+/** A script that waits until the test writes that file. */
+export function until(name) {
+  return `until [ -e "$T/${name}" ] || [ ! -d "$T" ]; do sleep 0.05; done`;
+}

@@ -1,0 +1,92 @@
+import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers.js";
+import { attemptKey } from "../../lib/model/job.js";
+
+let turns = 0;
+
+/** Runs the tasks of farm.ts by the farm's clock. */
+export class VirtualWorker {
+  held = new Map();
+  started = [];
+  isConnected = false;
+  /** It sends heartbeats, but ignores orders. */
+  isDeaf = false;
+  isDraining = false;
+  isReleased = false;
+  /** How long a task takes to stop. */
+  stopMs = 0;
+
+  constructor(farm, name, slots) {
+    Object.assign(this, { farm, name, slots, instance: `${name}.1`, snapshotId: "" });
+  }
+
+  connect() {
+    const { farm, name, instance, slots, snapshotId, isDraining: draining } = this;
+    const held = [...this.held.values()].map((run) => run.result.attempt);
+    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining };
+    this.entity = connectWorker(farm.state, hello, farm.now);
+    this.isConnected = true;
+    this.report();
+  }
+
+  /** The scheduler sees the stream break. */
+  disconnect() {
+    if (this.isConnected) disconnectWorker(this.farm.state, this.entity);
+    this.isConnected = false;
+  }
+
+  /** The scheduler sees nothing but silence. */
+  vanish() {
+    this.isConnected = false;
+  }
+
+  reboot() {
+    if (this.farm.state.fleet.workers.get(this.name) === this.entity) disconnectWorker(this.farm.state, this.entity);
+    this.held.clear();
+    this.instance += "1";
+    this.connect();
+  }
+
+  obey(order) {
+    if (!this.isConnected || this.isDeaf) return;
+    if (order.kind === "assign") this.start(order.assignment);
+    else if (order.kind === "stop") this.stop(order.attempt);
+    else if (order.kind === "release") this.isReleased = true;
+    else this.isConnected = false;
+  }
+
+  start(assignment) {
+    const { attempt, task } = assignment;
+    const [, ms, fails] = task.argv.map(Number);
+    const isLate = ms > task.timeoutMs;
+    const outcome = isLate ? "TimedOut" : attempt.number <= fails ? "Failed" : "Succeeded";
+    const runMs = isLate ? task.timeoutMs : ms;
+    const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs };
+    this.held.set(attemptKey(attempt), { endsAt: this.farm.now + runMs, result });
+    this.started.push({ assignment, id: task.id, worker: this.name, at: this.farm.now, turn: turns++, ...attempt });
+    this.snapshotId = task.snapshotId || this.snapshotId;
+    this.report([attempt]);
+  }
+
+  stop(attempt) {
+    const result = { attempt, outcome: "UserRequested", cause: "" };
+    this.held.set(attemptKey(attempt), { endsAt: this.farm.now + this.stopMs, result });
+    this.report();
+  }
+
+  nextEnd() {
+    let soonest = Number.POSITIVE_INFINITY;
+    if (this.isConnected) for (const run of this.held.values()) soonest = Math.min(soonest, run.endsAt);
+    return soonest;
+  }
+
+  report(accepted = []) {
+    if (!this.isConnected) return;
+    const results = [];
+    for (const [key, { endsAt, result }] of this.held) {
+      if (endsAt > this.farm.now) continue;
+      this.held.delete(key);
+      results.push(result);
+    }
+    takeReport(this.farm.state, this.entity, { accepted, results, draining: this.isDraining }, this.farm.now);
+  }
+}
