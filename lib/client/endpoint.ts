@@ -1,5 +1,14 @@
+import { isIP } from "node:net";
+import { checkServerIdentity } from "node:tls";
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { Client, type ClientDuplexStream, connectivityState, credentials, Metadata } from "@grpc/grpc-js";
+import {
+  type ChannelCredentials,
+  Client,
+  type ClientDuplexStream,
+  connectivityState,
+  credentials,
+  Metadata,
+} from "@grpc/grpc-js";
 import { type Address, formatAddress, isLoopback } from "../model/address.js";
 import { seconds } from "../model/time.js";
 import { COMMON_OPTIONS, decoderOf, encoderOf, pathOf } from "../wire/grpc.js";
@@ -28,11 +37,11 @@ export class Endpoint {
     address: Address,
     private readonly access: Credentials,
   ) {
-    const { tls } = access;
-    const authority = typeof tls === "object" ? Buffer.from(tls.ca) : null;
     this.name = formatAddress(address);
-    this.client = new Client(this.name, tls ? credentials.createSsl(authority) : credentials.createInsecure(), {
+    this.client = new Client(this.name, credentialsFor(address, access), {
       ...COMMON_OPTIONS,
+      // TLS does not allow an IP address as the server's name. The certificate is still checked against the address.
+      ...(access.tls && isIP(address.host) ? { "grpc.ssl_target_name_override": "allot.invalid" } : {}),
       "grpc.enable_http_proxy": isLoopback(address) ? 0 : 1,
       "grpc.enable_retries": 0,
       "grpc.service_config_disable_resolution": 1,
@@ -105,6 +114,14 @@ export class Endpoint {
       if (late) throw new AllotError("UNAVAILABLE", "the connection timed out");
     }
   }
+}
+
+function credentialsFor({ host }: Address, { tls }: Credentials): ChannelCredentials {
+  if (!tls) return credentials.createInsecure();
+  const authority = typeof tls === "object" ? Buffer.from(tls.ca) : null;
+  return credentials.createSsl(authority, null, null, {
+    checkServerIdentity: (_, certificate) => checkServerIdentity(host, certificate),
+  });
 }
 
 function codecOf(method: DescMethod): [string, (request: object) => Buffer, (bytes: Buffer) => Message] {

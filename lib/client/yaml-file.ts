@@ -5,6 +5,13 @@ import { messageOf } from "../model/text.js";
 import { Bare, canonicalName } from "./message-reader.js";
 import { FileError } from "./text-file.js";
 
+/** What pasting leaves in a line, of which the parser sees only the consequences. */
+const SLIPS: [RegExp, string][] = [
+  [/^\s*```/, "is a Markdown fence; remove it"],
+  [/^\s*\/[/*]/, "is not a comment here; start a comment with #"],
+  [/(^ *|[:-])\u00a0/, "has a no-break space; type a plain one"],
+];
+
 /** A YAML or JSON file that remembers its lines. */
 export class YamlFile {
   /** Maps, arrays, strings and Bare values. */
@@ -20,8 +27,10 @@ export class YamlFile {
     // An unknown tag is only a warning to the parser, but would silently drop the "!" of `script: ! grep …`.
     const [error] = [...this.document.errors, ...this.document.warnings];
     if (error) {
-      const cause = error.code === "MULTIPLE_DOCS" ? "holds more than one document" : error.message;
-      throw new FileError(`${path}:${this.lines.linePos(error.pos[0]).line}: ${cause}`);
+      const { line } = this.lines.linePos(error.pos[0]);
+      const slip = SLIPS.find(([pattern]) => pattern.test(text.split("\n")[line - 1] ?? ""))?.[1];
+      const cause = error.code === "MULTIPLE_DOCS" ? "holds more than one document" : (slip ?? error.message);
+      throw new FileError(`${path}:${line}: ${cause}`);
     }
     if (this.document.contents === null) throw new FileError(`${path}: is empty`);
     try {

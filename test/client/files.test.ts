@@ -57,6 +57,9 @@ describe("a job file", () => {
     [`${JOB}---\n${JOB}`, ":11: holds more than one document"],
     [`${JOB}  - id: x\n    script: ! grep x`, ':12: YAML drops a leading "!"'],
     [Buffer.from(JOB.replace("équipe-😀", "a"), "latin1"), ":9: is not UTF-8"],
+    [`\`\`\`yaml\n${JOB}\`\`\``, ":1: is a Markdown fence"],
+    [JOB.replace(": ", ":\u00a0"), ":1: has a no-break space"],
+    ['// a job\n{"requestor": "a"}', ":1: is not a comment here"],
     ["# nothing\n", ": is empty"],
   ])("fault %# is refused with its line", async ([content, message]) => {
     await expect(job(content)).rejects.toThrow(`job.yaml${message}`);

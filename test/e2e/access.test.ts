@@ -55,6 +55,11 @@ test("a submitter cannot kill another team's job, and a change records its admin
 test("a client that does not trust the certificate is told what to check", async () => {
   const { stderr } = await cluster.spawn(["jobs", "--tls"], { env: { ALLOT_TLS_CA: "" } }).ended;
   expect(stderr).toMatch(/self.signed certificate.*Check --tls and --tls-ca/s);
+  const misnamed = await as("eye", "jobs", "--server", cluster.address.replace("127.0.0.1", "localhost"));
+  expect(misnamed).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("cannot reach a scheduler at localhost"),
+  });
 });
 
 test("metrics need a token that may read, and health needs none", async () => {

@@ -9,8 +9,11 @@ const cluster = sharedCluster({ slots: 1 });
 
 test("a Python client generated from the protos changes the percents and runs a job", async () => {
   const protos = readdirSync(`${ROOT}proto/allot/v1`).map((name) => `allot/v1/${name}`);
+  const plugin = (await succeed(["sh", "-c", "command -v grpc_python_plugin"])).trim();
   const outputs = [`--python_out=${cluster.dir}`, `--grpc_python_out=${cluster.dir}`];
-  await succeed([PYTHON, "-m", "grpc_tools.protoc", "-I.", ...outputs, ...protos], { cwd: `${ROOT}proto` });
+  await succeed(["protoc", `--plugin=protoc-gen-grpc_python=${plugin}`, "-I.", ...outputs, ...protos], {
+    cwd: `${ROOT}proto`,
+  });
 
   const env = { ...cluster.env, PYTHONPATH: cluster.dir };
   expect(await succeed([PYTHON, `${ROOT}test/interop/client.py`], { env })).toBe(

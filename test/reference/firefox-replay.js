@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sum } from "../../dist/lib/policy/divide.js";
 import { sharesOf } from "../../dist/lib/policy/shares.js";
+import { AdminService } from "../../dist/lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../dist/lib/wire/gen/allot/v1/job_service_pb.js";
 import { RealCluster } from "../support/real-cluster.js";
 
@@ -12,10 +13,10 @@ const WORKERS = [25, 25, 25, 25];
 const SLOTS = sum(WORKERS, Number);
 const FIRST = { "build-linux": 50, "test-windows": 40, "build-mobile": 10 };
 const SECOND = { "build-linux": 20, "test-windows": 70, "build-mobile": 10 };
-const CHANGE_AT_MS = 14_000;
-/** Nothing is preempted, so a new share is reached as tasks end. */
-const SETTLE_MS = 4_000;
-const TOLERANCE_POINTS = 5;
+/** The percents are changed once this many scrapes have found the two large classes backlogged. */
+const SCRAPES_BEFORE_CHANGE = 25;
+const BACKLOG = 50;
+const TOLERANCE_SLOTS = 2;
 
 /** Replays the start of the trace as `sleep` commands, and checks the scraped shares before and after a change. */
 export async function replayFirefoxTrace(path) {
@@ -27,14 +28,11 @@ export async function replayFirefoxTrace(path) {
 
     const startedAt = performance.now();
     const clock = () => performance.now() - startedAt;
-    const [scrapes] = await Promise.all([
-      scrapeUntilDone(cluster, clock),
-      submitOnTime(cluster, readTrace(path), clock),
-      sleep(CHANGE_AT_MS).then(() => cluster.ok("admin", "apply", cluster.write("new.json", { percents: SECOND }))),
-    ]);
+    const [scrapes] = await Promise.all([steer(cluster, clock), submitOnTime(cluster, readTrace(path), clock)]);
+    const seconds = (clock() / 1_000).toFixed(1);
     const { jobs } = await cluster.json("jobs", "--all");
     assert.equal(jobs.filter((job) => job.state === "JOB_STATE_SUCCEEDED").length, TASKS);
-    console.log(`All ${TASKS} tasks succeeded in ${(scrapes.at(-1).at / 1_000).toFixed(1)} s.`);
+    console.log(`All ${TASKS} tasks succeeded in ${seconds} s.`);
     for (const percents of [FIRST, SECOND]) checkShares(scrapes, percents);
   } finally {
     await cluster.stop();
@@ -58,7 +56,8 @@ async function submitOnTime({ connection }, trace, clock) {
   await Promise.all(trace.map(submit));
 }
 
-async function scrapeUntilDone(cluster, clock) {
+/** Scrapes until every job has ended, and changes the percents on the way. Returns the scrapes with a backlog. */
+async function steer(cluster, clock) {
   const scrapes = [];
   for (let ended = 0; ended < TASKS; await sleep(200)) {
     assert.ok(clock() < 300_000, `only ${ended} jobs ended in five minutes`);
@@ -68,29 +67,39 @@ async function scrapeUntilDone(cluster, clock) {
       const percent = Math.round(100 * read("target_ratio"));
       return { name, percent, running: read("running_slots"), waiting: read("waiting_tasks") };
     });
-    scrapes.push({ at: clock(), classes });
+    const isBacklogged = classes.slice(0, 2).every(({ waiting }) => waiting >= BACKLOG);
+    if (isBacklogged && scrapes.push(classes) === SCRAPES_BEFORE_CHANGE) {
+      await cluster.connection.call(AdminService.method.updateSettings, { settings: { percents: SECOND } });
+    }
     ended = sum(["succeeded", "failed", "killed"], (state) => metrics[`allot_jobs_ended_total{state="${state}"}`] ?? 0);
   }
   return scrapes;
 }
 
-/** While both large classes wait, each class should hold its percent, plus its part of what the small one leaves. */
+/**
+ * A class's fair amount is its percent, plus its part of what the small class leaves. Nothing is preempted, so it is
+ * reached only as tasks end: hence the median.
+ */
 function checkShares(scrapes, percents) {
-  const contested = scrapes.filter(({ classes }) => {
-    const isInForce = classes.every(({ name, percent }) => percents[name] === percent);
-    return isInForce && classes.slice(0, 2).every(({ waiting }) => waiting > 0);
-  });
-  const settled = contested.filter(({ at }) => at >= contested[0].at + SETTLE_MS);
-  assert.ok(settled.length >= 5, `only ${settled.length} scrapes found the classes competing`);
+  const inForce = scrapes.filter((classes) => classes.every(({ name, percent }) => percents[name] === percent));
+  assert.ok(inForce.length >= 5, `only ${inForce.length} scrapes found the classes competing`);
 
-  const mean = (read) => Number((sum(settled, ({ classes }) => read(classes)) / settled.length).toFixed(1));
+  const median = (read) =>
+    Number(
+      inForce
+        .map(read)
+        .sort((a, b) => a - b)
+        [inForce.length >> 1].toFixed(1),
+    );
   const rows = Object.entries(percents).map(([name, percent], index) => {
-    const [fair, held] = [mean((all) => sharesOf(SLOTS, all)[index].fair), mean((all) => all[index].running)];
-    return { name, percent, fair, held, scrapes: settled.length };
+    const fairOf = (classes) => sharesOf(SLOTS, classes)[index].fair;
+    const heldOf = (classes) => classes[index].running;
+    const error = median((classes) => Math.abs(heldOf(classes) - fairOf(classes)));
+    return { name, percent, fair: median(fairOf), held: median(heldOf), error, scrapes: inForce.length };
   });
   console.table(rows);
   assert.deepEqual(
-    rows.filter(({ fair, held }) => Math.abs(fair - held) > TOLERANCE_POINTS),
+    rows.filter(({ error }) => error > TOLERANCE_SLOTS),
     [],
   );
 }

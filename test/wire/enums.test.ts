@@ -1,22 +1,21 @@
 import { expect, test } from "vitest";
-import * as codecs from "../../lib/wire/basics.js";
+import { jobStates, outcomes, outputStreams, roles, taskStates, workerStates } from "../../lib/wire/basics.js";
 import { WorkerState } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { Role } from "../../lib/wire/gen/allot/v1/config_pb.js";
 import { JobState, Outcome, OutputStream, TaskState } from "../../lib/wire/gen/allot/v1/job_pb.js";
 
-const ENUMS = {
-  jobStates: JobState,
-  taskStates: TaskState,
-  outcomes: Outcome,
-  outputStreams: OutputStream,
-  workerStates: WorkerState,
-  roles: Role,
-};
 const plain = (name) => name.toLowerCase().replace(/[_ ]/g, "");
 
-test.for(Object.keys(ENUMS))("the model's %s are numbered as in the protos", (name) => {
-  const numbered = Object.entries(ENUMS[name]).filter(([, number]) => number > 0);
-  expect(codecs[name].names.map((it) => [plain(it), codecs[name].toWire(it)])).toEqual(
-    numbered.map(([it, number]) => [plain(it), number]),
+test.for([
+  ["job states", jobStates, JobState],
+  ["task states", taskStates, TaskState],
+  ["outcomes", outcomes, Outcome],
+  ["output streams", outputStreams, OutputStream],
+  ["worker states", workerStates, WorkerState],
+  ["roles", roles, Role],
+])("the model's %s are numbered as in the protos", ([, codec, protoEnum]) => {
+  const numbered = Object.entries(protoEnum).filter(([, number]) => number > 0);
+  expect(codec.names.map((name) => [plain(name), codec.toWire(name)])).toEqual(
+    numbered.map(([name, number]) => [plain(name), number]),
   );
 });

@@ -1,0 +1,9 @@
+requestor: land-bot
+name: hello
+tasks:
+  - id: greet
+    argv: [echo, hello]
+  - id: flaky
+    script: echo "attempt $ALLOT_ATTEMPT"; [ "$ALLOT_ATTEMPT" -ge 2 ]
+    retries: 2
+    timeout: 1m
