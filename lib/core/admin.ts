@@ -2,9 +2,8 @@
 import { Refusal } from "../model/refusal.js";
 import type { Settings } from "../model/settings.js";
 import { quote } from "../model/text.js";
-import type { Requestor, ShareClass } from "./entities.js";
-import { attemptsOf } from "./live-jobs.js";
-import { updateRequestor } from "./ready-queue.js";
+import { evictServices } from "./attempts.js";
+import { moveRequestor } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { summarizeJob } from "./views.js";
 
@@ -16,21 +15,9 @@ export function changeSettings(state: State, change: Partial<Settings>, now: num
   state.classes.configure(state.settings);
   for (const requestor of state.requestors.values()) {
     const shareClass = state.classes.classOf(requestor.name);
-    if (shareClass !== requestor.shareClass) move(state, requestor, shareClass);
-  }
-}
-
-function move(state: State, requestor: Requestor, to: ShareClass): void {
-  const from = requestor.shareClass;
-  updateRequestor(requestor, () => {
-    requestor.shareClass = to;
-  });
-  for (const job of requestor.jobs) {
-    for (const attempt of attemptsOf(job)) {
-      from.attempts.delete(attempt);
-      to.attempts.add(attempt);
-    }
-    state.effects.journal.jobChanged(summarizeJob(job));
+    if (shareClass === requestor.shareClass) continue;
+    moveRequestor(requestor, shareClass);
+    for (const job of requestor.jobs) state.effects.journal.jobChanged(summarizeJob(job));
   }
 }
 
@@ -49,10 +36,12 @@ export function reinstateWorker(state: State, name: string): void {
   });
 }
 
-function changeMark({ fleet }: State, name: string, change: () => void): number {
+function changeMark(state: State, name: string, change: () => void): number {
+  const { fleet } = state;
   const worker = fleet.workers.get(name);
   if (worker) fleet.update(worker, change);
   else if (fleet.offline.has(name)) change();
   else throw new Refusal("NOT_FOUND", `there is no worker named ${quote(name)}`);
+  if (worker) evictServices(state, worker);
   return worker?.attempts.size ?? 0;
 }

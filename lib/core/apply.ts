@@ -1,11 +1,13 @@
 // The one place where a saga moves on, live and in recovery alike. It decides nothing and tells nobody.
-import { isFailure, isLoss, type TaskState } from "../model/job.js";
+import { attemptKey, isFailure, isLoss, type TaskState } from "../model/job.js";
 import type { RecordOf, SagaRecord } from "../model/saga.js";
 import { quote } from "../model/text.js";
-import type { Attempt, Job, Task } from "./entities.js";
-import { attemptsOf } from "./live-jobs.js";
-import { readyIn, updateStep } from "./ready-queue.js";
+import { abort, isDoomed, rollBackIfDue } from "./abort.js";
+import { type Attempt, type Job, Reach, type Step, type Task } from "./entities.js";
+import { finishTasks, settle } from "./graph.js";
+import { countRunning, setOpen, updateStep } from "./ready-queue.js";
 import type { State } from "./state.js";
+import { addSteps } from "./steps.js";
 
 export class IllegalTransition extends Error {
   constructor(job: Job, record: SagaRecord, why: string) {
@@ -25,10 +27,17 @@ export function apply(state: State, job: Job, record: SagaRecord): void {
     case "attemptEnded":
       endAttempt(state, job, record);
       break;
+    case "taskShared":
+      shareOutcome(state, job, record);
+      break;
+    case "needEnded":
+      endNeed(state, job, record);
+      break;
     case "jobAborted":
       abortJob(state, job, record);
       break;
   }
+  rollBackIfDue(state, job, record.at);
   state.unfinishedTasks += job.states.unfinished - unfinishedBefore;
 }
 
@@ -41,25 +50,36 @@ export function requeue(task: Task): void {
 
 function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">): void {
   const { ordinal, at } = record;
-  const step = job.steps[ordinal];
-  if (!step || job.states.get(ordinal) !== "waiting") throw new IllegalTransition(job, record, "it is not waiting");
+  const step = waitingStep(job, record);
   const worker = state.fleet.workers.get(record.worker) ?? state.fleet.add(record.worker, record.instance, at);
 
-  const readyAt = job.submission.submittedAt;
-  const task: Task = job.tasks.get(ordinal) ?? { step, ordinal, attempts: 0, failures: 0, losses: 0, readyAt };
+  const { readyAt } = step;
+  const task: Task = job.tasks.get(ordinal) ?? {
+    step,
+    ordinal,
+    attempts: 0,
+    failures: 0,
+    losses: 0,
+    delayMs: 0,
+    readyAt,
+  };
+  const id = { jobId: job.id, ordinal, number: ++task.attempts };
+  const queueMs = Math.max(0, at - task.readyAt);
+  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, startedAt: at, queueMs };
+  countRunning(attempt, 1);
   updateStep(step, () => {
-    if (task.attempts === 0) step.next++;
+    step.isOpen = true;
+    if (task.attempts === 1) step.started++;
     else if (!step.requeued?.delete(task)) state.delayed.delete(task);
-    job.running++;
   });
 
-  const id = { jobId: job.id, ordinal, number: ++task.attempts };
-  const attempt: Attempt = { id, task, worker, startedAt: at, queueMs: Math.max(0, at - task.readyAt) };
   task.attempt = attempt;
   job.tasks.set(ordinal, task);
   job.states.set(ordinal, "running");
   job.startedAt ??= at;
-  job.requestor.shareClass.attempts.add(attempt);
+  // In a replay, the attempt that took over from this one may have come first.
+  if (record.alias && !state.aliases.has(attemptKey(record.alias)))
+    state.aliases.set(attemptKey(record.alias), attempt);
   state.fleet.update(worker, () => {
     worker.attempts.add(attempt);
     worker.snapshotId = step.definition.snapshotId || job.submission.definition.snapshotId || worker.snapshotId;
@@ -75,49 +95,95 @@ function preemptAttempt(state: State, job: Job, record: RecordOf<"attemptPreempt
 
 function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): void {
   const attempt = runningAttempt(job, record);
-  const { task, worker } = attempt;
-  const mayFollow: TaskState[] = job.abort ? ["succeeded", "killed"] : ["succeeded", "failed", "waiting"];
+  const { task } = attempt;
+  const mayFollow: TaskState[] = isDoomed(task.step) ? ["succeeded", "killed"] : ["succeeded", "failed", "waiting"];
   if (!mayFollow.includes(record.taskState)) throw new IllegalTransition(job, record, "that state cannot follow");
 
+  job.endedAttempts++;
+  if (isFailure(record.outcome)) task.failures++;
+  if (isLoss(record.outcome)) task.losses++;
+  if (record.taskState === "waiting") wait(state, task, record);
+  else job.tasks.delete(task.ordinal);
+  forget(state, attempt);
+
+  if (record.hasProducts) noteProducts(task.step);
+  if (record.added.length > 0)
+    addSteps(state, job, record.added, record.at, { step: task.step, ordinal: task.ordinal });
+  if (record.taskState !== "waiting") finish(state, task.step, record);
+}
+
+function wait(state: State, task: Task, { at, delayMs }: RecordOf<"attemptEnded">): void {
+  task.step.job.states.set(task.ordinal, "waiting");
+  task.delayMs = delayMs;
+  task.readyAt = at + delayMs;
+  if (delayMs > 0) state.delayed.add(task);
+  else requeue(task);
+}
+
+function forget(state: State, attempt: Attempt): void {
+  const { task, worker } = attempt;
   state.fleet.update(worker, () => worker.attempts.delete(attempt));
   if (worker.link.kind === "disconnected" && worker.attempts.size === 0) state.fleet.remove(worker);
   state.unconfirmed.delete(attempt);
   state.preempting.delete(attempt);
-  job.requestor.shareClass.attempts.delete(attempt);
-  updateStep(task.step, () => job.running--);
-
-  task.attempt = undefined;
-  if (isFailure(record.outcome)) task.failures++;
-  if (isLoss(record.outcome)) task.losses++;
-  job.endedAttempts++;
-  job.states.set(task.ordinal, record.taskState);
-  if (record.taskState === "failed") {
-    job.firstFailure ??= `task ${quote(job.outline.idOf(task.ordinal))} failed: ${record.cause}`;
+  state.doomed.delete(attempt);
+  if (attempt.alias !== attempt.id && state.aliases.get(attemptKey(attempt.alias)) === attempt) {
+    state.aliases.delete(attemptKey(attempt.alias));
   }
+  task.step.job.progress?.delete(attempt);
+  task.attempt = undefined;
+  countRunning(attempt, -1);
+}
 
-  task.readyAt = record.at + record.delayMs;
-  if (record.taskState !== "waiting") job.tasks.delete(task.ordinal);
-  else if (record.delayMs > 0) state.delayed.add(task);
-  else requeue(task);
+function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): void {
+  const step = waitingStep(job, record);
+  if (!step.definition.cacheKey || step.started > 0) throw new IllegalTransition(job, record, "it shares no run");
+  setOpen(step, false);
+  job.endedAttempts++;
+  job.startedAt ??= record.at;
+  if (record.hasProducts) noteProducts(step);
+  finish(state, step, record);
+}
+
+function finish(state: State, step: Step, record: RecordOf<"attemptEnded" | "taskShared">): void {
+  const { job } = step;
+  finishTasks(state, step, record.taskState, record.ordinal);
+  settle(state, [step], record.at);
+  if (record.taskState !== "failed") return;
+
+  const cause = `task ${quote(job.outline.idOf(record.ordinal))} failed: ${record.cause}`;
+  job.firstFailure ??= cause;
+  if (job.rollback) job.rollback.failure ??= cause;
+  if (job.submission.definition.failFast && !job.abort) {
+    abort(state, job, { cause, supersededBy: "", isFailFast: true, reach: Reach.OrdinaryTasks }, record.at);
+  }
+}
+
+function noteProducts(step: Step): void {
+  for (let at: Step | undefined = step; at && !at.hasProducts; at = at.origin?.step) at.hasProducts = true;
+}
+
+function endNeed(state: State, job: Job, record: RecordOf<"needEnded">): void {
+  const need = job.earlierJobs?.get(record.jobId);
+  if (!need || need.isConcluded) throw new IllegalTransition(job, record, "it does not wait for that job");
+  need.jobState = record.jobState;
+  need.unfinished = 0;
+  if (record.jobState !== "succeeded") need.trouble = "failed";
+  settle(state, [need], record.at);
 }
 
 function abortJob(state: State, job: Job, record: RecordOf<"jobAborted">): void {
-  if (job.abort) throw new IllegalTransition(job, record, "it is aborted already");
-  job.abort = { cause: record.cause, supersededBy: record.supersededBy };
-  for (const attempt of attemptsOf(job)) attempt.stop = "UserRequested";
-  for (const task of job.tasks.values()) {
-    if (task.attempt) continue;
-    state.delayed.delete(task);
-    job.tasks.delete(task.ordinal);
-    job.states.set(task.ordinal, "killed");
-  }
-  for (const step of job.steps) {
-    if (readyIn(step) === 0) continue;
-    updateStep(step, () => {
-      for (; step.next < step.end; step.next++) job.states.set(step.next, "killed");
-      step.requeued = undefined;
-    });
-  }
+  const { cause, supersededBy, at } = record;
+  const reach = record.skipUndo ? Reach.Undos : Reach.AllTasks;
+  if (job.abort && job.abort.reach >= reach) throw new IllegalTransition(job, record, "it is aborted already");
+  abort(state, job, { cause, supersededBy, isFailFast: false, reach }, at);
+}
+
+function waitingStep(job: Job, record: RecordOf<"attemptStarted" | "taskShared">): Step {
+  const { ordinal } = record;
+  const step = job.outline.entryAt(ordinal);
+  if (step && job.states.get(ordinal) === "waiting" && ordinal <= step.first + step.started) return step;
+  throw new IllegalTransition(job, record, "it is not waiting, or not next");
 }
 
 function runningAttempt(job: Job, record: RecordOf<"attemptPreempted" | "attemptEnded">): Attempt {

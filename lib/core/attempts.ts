@@ -1,9 +1,9 @@
-// Starting, stopping and concluding attempts: each decides, records the decision, and tells the worker.
-import { isLoss, type Outcome } from "../model/job.js";
-import { plural } from "../model/text.js";
-import type { Result } from "../model/worker.js";
-import { type Verdict, verdictOn } from "../policy/retry.js";
-import type { Attempt, Step } from "./entities.js";
+// Starting and stopping attempts: each decides, records the decision, and tells the worker.
+import type { TaskDefinition } from "../model/definition.js";
+import type { AttemptId } from "../model/job.js";
+import type { Assignment } from "../model/worker.js";
+import type { Attempt, Step, TaskRef, Worker } from "./entities.js";
+import { materialsKeyOf } from "./materials.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
 
@@ -12,22 +12,44 @@ function snapshotOf(step: Step): string {
 }
 
 /** Returns whether there was a slot for it. */
-export function start(state: State, step: Step, ordinal: number, now: number): boolean {
-  const worker = state.fleet.pick(snapshotOf(step));
-  if (!worker) return false;
-  const { job } = step;
-  advance(state, job, { kind: "attemptStarted", at: now, ordinal, worker: worker.name, instance: worker.instance });
-  const attempt = job.tasks.get(ordinal)?.attempt as Attempt;
-  assign(state, attempt, now);
-  state.effects.waited(job.requestor.shareClass.name, attempt.queueMs);
-  return true;
+export function start(state: State, task: TaskRef, now: number): boolean {
+  const worker = state.fleet.pick(task.step.kind, snapshotOf(task.step));
+  if (worker) assign(state, recordStart(state, task, worker, now), now);
+  return worker !== undefined;
+}
+
+export function recordStart(state: State, task: TaskRef, worker: Worker, now: number, alias?: AttemptId): Attempt {
+  const { ordinal, step } = task;
+  const { name, instance } = worker;
+  advance(state, step.job, { kind: "attemptStarted", at: now, ordinal, worker: name, instance, alias });
+  const attempt = step.job.tasks.get(ordinal)?.attempt as Attempt;
+  state.effects.waited(step.job.requestor.shareClass.name, attempt.queueMs);
+  return attempt;
 }
 
 export function assign(state: State, attempt: Attempt, now: number): void {
-  const { step } = attempt.task;
-  const task = { ...step.definition, snapshotId: snapshotOf(step) };
   state.unconfirmed.set(attempt, now);
-  state.effects.tell(attempt.worker.name, { kind: "assign", assignment: { attempt: attempt.id, task } });
+  state.effects.tell(attempt.worker.name, { kind: "assign", assignment: assignmentOf(attempt) });
+}
+
+function assignmentOf({ alias, task: { step, ordinal } }: Attempt): Assignment {
+  const { argv, script, handler, env, timeoutMs, input, outputs, array } = step.definition;
+  const id = step.job.outline.idOf(ordinal);
+  const task: TaskDefinition = {
+    id,
+    argv,
+    script,
+    handler,
+    env,
+    timeoutMs,
+    input,
+    outputs,
+    snapshotId: snapshotOf(step),
+  };
+  const index = ordinal - step.first;
+  const { first, end } = step.undoes ?? step;
+  const element = array && { index, count: end - first, item: array.items?.[index] };
+  return { attempt: alias, task, element, materialsKey: materialsKeyOf({ step, ordinal }) };
 }
 
 export function preempt(state: State, attempt: Attempt, now: number): void {
@@ -37,55 +59,12 @@ export function preempt(state: State, attempt: Attempt, now: number): void {
   tellToStop(state, attempt);
 }
 
-export function tellToStop(state: State, { worker, id }: Attempt): void {
-  state.effects.tell(worker.name, { kind: "stop", attempt: id });
+export function tellToStop(state: State, { worker, alias }: Attempt): void {
+  state.effects.tell(worker.name, { kind: "stop", attempt: alias });
 }
 
-export function conclude(state: State, attempt: Attempt, result: Omit<Result, "attempt">, now: number): void {
-  const { task, id, worker, startedAt, queueMs } = attempt;
-  const { job, definition } = task.step;
-  let { outcome, cause } = explain(attempt, result);
-  const verdict: Verdict =
-    job.abort && outcome !== "Succeeded"
-      ? { taskState: "killed", delayMs: 0 }
-      : verdictOn(definition, outcome, task, state.settings.maxLosses);
-  if (isLoss(outcome) && verdict.taskState === "failed") {
-    cause += `; given up after ${plural(task.losses + 1, "loss", "losses")}`;
-  }
-
-  const runMs = result.runMs ?? Math.max(0, now - startedAt);
-  state.classes.noteTaskLength(job.requestor.shareClass, runMs);
-  // A failure may have been cut short anywhere, so it says little about how long the task takes.
-  if (outcome === "Succeeded") state.durations.observe(definition, runMs);
-
-  state.effects.journal.attemptEnded({
-    jobId: id.jobId,
-    ordinal: id.ordinal,
-    number: id.number,
-    sequence: job.endedAttempts + 1,
-    taskId: job.outline.idOf(id.ordinal),
-    taskState: verdict.taskState,
-    worker: worker.name,
-    startedAt,
-    endedAt: now,
-    queueMs,
-    runMs,
-    outcome,
-    exitCode: result.exitCode,
-    cause,
-  });
-  advance(state, job, { kind: "attemptEnded", at: now, ordinal: id.ordinal, outcome, cause, ...verdict });
-}
-
-/** A worker knows only that it was told to stop; why is known here. */
-function explain(attempt: Attempt, result: Pick<Result, "outcome" | "cause">): { outcome: Outcome; cause: string } {
-  if (result.outcome !== "UserRequested" && result.outcome !== "RebalanceRequested") return result;
-  switch (attempt.stop) {
-    case "UserRequested":
-      return { outcome: attempt.stop, cause: attempt.task.step.job.abort?.cause ?? "" };
-    case "RebalanceRequested":
-      return { outcome: attempt.stop, cause: "stopped to give its slot to a class below its share" };
-    default:
-      return { outcome: "WorkerLost", cause: "the worker stopped it unasked" };
-  }
+/** A service never finishes, so it has to leave a worker that is finishing its tasks. */
+export function evictServices(state: State, worker: Worker): void {
+  if (worker.state !== "draining" && worker.state !== "offline") return;
+  for (const attempt of worker.attempts) if (attempt.task.step.definition.service) tellToStop(state, attempt);
 }

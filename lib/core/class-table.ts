@@ -2,11 +2,9 @@ import type { Settings } from "../model/settings.js";
 import { compareText } from "../model/text.js";
 import { type Classifier, classifierFor } from "../policy/classify.js";
 import { sum } from "../policy/divide.js";
-import { compareRequestors } from "../policy/order.js";
-import { sharesOf } from "../policy/shares.js";
+import { type ClassDemand, sharesOf } from "../policy/shares.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
-import type { ShareClass, Turn } from "./entities.js";
-import { SortedSet } from "./sorted-set.js";
+import type { ShareClass } from "./entities.js";
 
 /**
  * Credit is bounded at this many mean task lengths: enough to remember what one unusually long task cost the others,
@@ -64,16 +62,20 @@ export class ClassTable {
     if (active.length === 0) return;
     const longestMs = Math.max(...active.map((shareClass) => shareClass.meanTaskMs ?? UNKNOWN_DURATION_MS));
     const bound = (CREDIT_IN_TASKS * longestMs) / 1_000;
+    // What is beyond the bound fades rather than being cut, so that two classes at the bound still take turns.
+    const fading = Math.exp((-1_000 * elapsed) / Math.max(1, longestMs));
     for (const shareClass of this.all) {
       shareClass.slotSeconds += shareClass.rates.slots * elapsed;
-      shareClass.credit = Math.max(-bound, Math.min(bound, shareClass.credit + shareClass.rates.credit * elapsed));
+      const credit = shareClass.credit + shareClass.rates.credit * elapsed;
+      const bounded = Math.max(-bound, Math.min(bound, credit));
+      shareClass.credit = bounded + (credit - bounded) * fading;
     }
   }
 
   /** Fixes what the time until the next pass will be worth. A class without demand has a fair amount of 0. */
-  setRates(slots: number): void {
-    for (const { demand, fair } of sharesOf(slots, this.all)) {
-      demand.rates = { credit: fair - demand.running, slots: demand.running };
+  setRates(slots: number, demands: readonly (ClassDemand & { shareClass: ShareClass })[]): void {
+    for (const { demand, fair } of sharesOf(slots, demands)) {
+      demand.shareClass.rates = { credit: fair - demand.running, slots: demand.running };
     }
   }
 }
@@ -84,7 +86,7 @@ function newClass(name: string): ShareClass {
     percent: 0,
     running: 0,
     waiting: 0,
-    queue: new SortedSet<Turn>(compareRequestors),
+    lanes: new Map(),
     attempts: new Set(),
     credit: 0,
     owed: 0,

@@ -2,6 +2,7 @@ import type { Submission } from "../model/definition.js";
 import type { AttemptId, EndedAttempt, JobSummary } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
+import type { Schedule } from "../model/schedule.js";
 import type { Assignment } from "../model/worker.js";
 
 /** What the core wants stored. */
@@ -12,6 +13,10 @@ export interface Journal {
   /** Its state or class is new. */
   jobChanged(job: JobSummary): void;
   jobEnded(job: JobSummary, outline: Outline): void;
+  /** Nothing is stored, but its watchers are told. */
+  jobProgressed(jobId: string): void;
+  /** Without a schedule, it is removed. */
+  scheduleChanged(name: string, schedule?: Schedule): void;
 }
 
 export type Order =
@@ -24,6 +29,7 @@ export type Order =
 export interface Effects {
   journal: Journal;
   tell(worker: string, order: Order): void;
+  newJobId(now: number): string;
   /** For metrics: a task of the class started after this long in the queue. */
   waited(className: string, queueMs: number): void;
 }

@@ -1,8 +1,8 @@
 import type { Submission, TaskDefinition } from "../model/definition.js";
-import type { AttemptId, Outcome } from "../model/job.js";
-import type { Outline } from "../model/outline.js";
+import type { AttemptId, JobState, Outcome, Progress } from "../model/job.js";
+import type { Outline, OutlineEntry } from "../model/outline.js";
 import type { TaskStates } from "../model/task-states.js";
-import type { WorkerState } from "../model/worker.js";
+import type { Abilities, WorkerState } from "../model/worker.js";
 import type { RankedRequestor } from "../policy/order.js";
 import type { SortedSet } from "./sorted-set.js";
 
@@ -14,8 +14,7 @@ export interface ShareClass {
   running: number;
   /** Tasks ready to start. */
   waiting: number;
-  /** Its requestors with a ready task, the next to be served first. */
-  readonly queue: SortedSet<Turn>;
+  readonly lanes: Map<Kind, Lane>;
   readonly attempts: Set<Attempt>;
   /** In slot-seconds. */
   credit: number;
@@ -28,8 +27,31 @@ export interface ShareClass {
   rates: { credit: number; slots: number };
 }
 
-/** A requestor's place in its class's queue. */
+/** What tasks need of a worker. Tasks of one kind are matched as a group. */
+export interface Kind {
+  readonly key: string;
+  readonly handler?: string;
+  /** Live steps of this kind. */
+  users: number;
+  readonly lanes: Set<Lane>;
+  /** Those that can run it. */
+  readonly profiles: Set<Profile>;
+}
+
+/** One class's tasks of one kind. It exists while any are ready or running. */
+export interface Lane {
+  readonly shareClass: ShareClass;
+  readonly kind: Kind;
+  running: number;
+  waiting: number;
+  /** The next to be served first. */
+  readonly queue: SortedSet<Turn>;
+}
+
+/** A requestor's place in a lane. It exists while the requestor has a ready task of that kind. */
 export interface Turn extends RankedRequestor {
+  readonly lane: Lane;
+  readonly jobs: SortedSet<Job>;
   best: Job;
 }
 
@@ -38,12 +60,9 @@ export interface Requestor {
   readonly name: string;
   shareClass: ShareClass;
   running: number;
-  waiting: number;
   readonly jobs: Set<Job>;
   readonly jobsByBasis: Map<string, Set<Job>>;
-  /** Its jobs with a ready task. */
-  readonly queue: SortedSet<Job>;
-  turn?: Turn;
+  readonly turns: Map<Kind, Turn>;
 }
 
 export interface Job {
@@ -51,40 +70,103 @@ export interface Job {
   readonly submission: Submission;
   readonly priority: number;
   readonly requestor: Requestor;
+  /** In the order of their ordinals. */
   readonly steps: Step[];
+  /** Made when it is first needed. */
+  stepsById?: Map<string, Step>;
   readonly states: TaskStates;
-  readonly outline: Outline;
+  readonly outline: Outline<Step>;
   /** By ordinal: those that have started and not finished. */
   readonly tasks: Map<number, Task>;
   /** Its steps with a ready task. */
-  readonly queue: SortedSet<Step>;
+  readonly queues: Map<Kind, SortedSet<Step>>;
+  earlierJobs?: Map<string, EarlierJob>;
+  /** Running attempts that have reported progress. */
+  progress?: Map<Attempt, Progress>;
   running: number;
-  waiting: number;
   endedAttempts: number;
   startedAt?: number;
   firstFailure?: string;
-  abort?: { cause: string; supersededBy: string };
+  abort?: Abort;
+  rollback?: { failure?: string };
+}
+
+export interface Abort {
+  /** Of the first abort; a later one can only widen the reach. */
+  readonly cause: string;
+  readonly supersededBy: string;
+  readonly isFailFast: boolean;
+  reach: Reach;
+}
+
+/** How much an abort kills. Each takes in those before it. */
+export enum Reach {
+  /** Spares the tasks that wait for a failure or run always. */
+  OrdinaryTasks,
+  AllTasks,
+  Undos,
+}
+
+/** A point in a job's graph. It concludes once nothing is unmet or unfinished. */
+export interface GraphNode {
+  /** Nodes that it waits for. */
+  unmet: number;
+  /** Its own tasks, and the steps that they added. */
+  unfinished: number;
+  /** A skip that follows from a failure counts as one. */
+  trouble?: "failed" | "skipped";
+  isConcluded?: boolean;
+  dependents?: GraphNode[];
+  /** The task that added it. */
+  origin?: TaskRef;
+}
+
+export interface EarlierJob extends GraphNode {
+  readonly id: string;
+  jobState?: JobState;
+}
+
+export interface TaskRef {
+  readonly step: Step;
+  readonly ordinal: number;
 }
 
 /** The tasks of one definition. Those that have never started are only a range of ordinals. */
-export interface Step {
+export interface Step extends GraphNode, OutlineEntry {
   readonly job: Job;
   readonly definition: TaskDefinition;
-  readonly first: number;
-  readonly end: number;
-  /** The first ordinal that has never started. */
-  next: number;
+  readonly kind: Kind;
+  readonly expectedMs: number;
+  /** Whether its tasks may start: its needs are met, it is not aborted, and it waits for no shared run. */
+  isOpen: boolean;
+  readyAt: number;
+  /** How many of its tasks have ever started. They start in order. */
+  started: number;
   /** Tasks that are ready again after an attempt. */
   requeued?: Set<Task>;
-  expectedMs: number;
+  needs?: (Step | EarlierJob)[];
+  /** Needs on the task that added it, or on one that added that. They have succeeded already. */
+  forebears?: TaskRef[];
+  added?: Step[];
+  undoes?: Step;
+  /** Whether it, or a step that it added, has left a result or outputs. */
+  hasProducts?: boolean;
+  materialsKey?: string;
 }
 
-export interface Task {
-  readonly step: Step;
-  readonly ordinal: number;
+/** The ready steps that have one requestor and cache key. At most one of them is open, and runs for all. */
+export interface SharedRun {
+  readonly key: string;
+  readonly steps: Set<Step>;
+  /** Whether the store has a success to reuse. */
+  lookup: "due" | "asked" | "none";
+}
+
+export interface Task extends TaskRef {
   attempts: number;
   failures: number;
   losses: number;
+  delayMs: number;
   /** When it could, or can, next start. */
   readyAt: number;
   attempt?: Attempt;
@@ -92,6 +174,8 @@ export interface Task {
 
 export interface Attempt {
   readonly id: AttemptId;
+  /** What its worker calls it. That is another job's attempt if it took over a shared run. */
+  readonly alias: AttemptId;
   readonly task: Task;
   readonly worker: Worker;
   readonly startedAt: number;
@@ -100,10 +184,26 @@ export interface Attempt {
   stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested">;
 }
 
+/** The workers that have the same abilities. */
+export interface Profile {
+  readonly key: string;
+  readonly abilities: Abilities;
+  /** Those that it can run. */
+  readonly kinds: Set<Kind>;
+  workers: number;
+  /** Slots that run a task or could take one. */
+  slots: number;
+  idleSlots: number;
+  /** Workers with an idle slot, the least loaded first. */
+  readonly free: SortedSet<Worker>;
+  readonly freeBySnapshot: Map<string, SortedSet<Worker>>;
+}
+
 export interface Worker {
   readonly name: string;
   readonly instance: string;
   slots: number;
+  profile: Profile;
   link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
   /** Follows from the link and the offline mark; kept by Fleet. */
   state: WorkerState;

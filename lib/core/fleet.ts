@@ -1,6 +1,7 @@
 import { compareText } from "../model/text.js";
-import type { WorkerState } from "../model/worker.js";
-import type { Worker } from "./entities.js";
+import type { Abilities, WorkerState } from "../model/worker.js";
+import type { Kind, Worker } from "./entities.js";
+import { Matching } from "./matching.js";
 import { SortedSet } from "./sorted-set.js";
 
 export const usedSlots = (worker: Worker): number => worker.attempts.size + worker.strays.size;
@@ -27,8 +28,7 @@ export class Fleet {
     disconnected: 0,
   };
   idleSlots = 0;
-  private readonly free = new SortedSet<Worker>(byLoad);
-  private readonly freeBySnapshot = new Map<string, SortedSet<Worker>>();
+  readonly matching = new Matching(byLoad);
 
   /** The worker is disconnected until it says hello. */
   add(name: string, instance: string, now: number): Worker {
@@ -36,6 +36,7 @@ export class Fleet {
       name,
       instance,
       slots: 0,
+      profile: this.matching.acquireProfile({ runsCommands: false, handlers: [] }),
       link: { kind: "disconnected" },
       state: "disconnected",
       attempts: new Set(),
@@ -51,6 +52,7 @@ export class Fleet {
   remove(worker: Worker): void {
     this.unindex(worker);
     this.workers.delete(worker.name);
+    this.matching.releaseProfile(worker.profile);
   }
 
   /** Every change to a worker goes through here, to keep the indexes true. */
@@ -60,6 +62,14 @@ export class Fleet {
     this.index(worker);
   }
 
+  equip(worker: Worker, abilities: Abilities): void {
+    const old = worker.profile;
+    this.update(worker, () => {
+      worker.profile = this.matching.acquireProfile(abilities);
+    });
+    this.matching.releaseProfile(old);
+  }
+
   heardFrom(worker: Worker, now: number): void {
     worker.heardAt = now;
     this.workers.delete(worker.name);
@@ -67,8 +77,14 @@ export class Fleet {
   }
 
   /** The least loaded of those that last ran the snapshot, else of those that ran none, else of all. */
-  pick(snapshotId: string): Worker | undefined {
-    return (this.freeBySnapshot.get(snapshotId) ?? this.freeBySnapshot.get("") ?? this.free).first();
+  pick(kind: Kind, snapshotId: string): Worker | undefined {
+    const rank = (worker: Worker): number => (worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2);
+    let best: Worker | undefined;
+    for (const { free, freeBySnapshot } of kind.profiles) {
+      const worker = (freeBySnapshot.get(snapshotId) ?? freeBySnapshot.get("") ?? free).first();
+      if (worker && (!best || (rank(worker) - rank(best) || byLoad(worker, best)) < 0)) best = worker;
+    }
+    return best;
   }
 
   private stateOf({ link, name }: Worker): WorkerState {
@@ -80,22 +96,30 @@ export class Fleet {
 
   private index(worker: Worker): void {
     worker.state = this.stateOf(worker);
-    this.counts[worker.state]++;
-    if (freeSlots(worker) === 0) return;
-    this.idleSlots += freeSlots(worker);
-    this.free.add(worker);
-    const peers = this.freeBySnapshot.get(worker.snapshotId) ?? new SortedSet(byLoad);
+    if (this.count(worker, 1) === 0) return;
+    const { free, freeBySnapshot } = worker.profile;
+    const peers = freeBySnapshot.get(worker.snapshotId) ?? new SortedSet(byLoad);
+    free.add(worker);
     peers.add(worker);
-    this.freeBySnapshot.set(worker.snapshotId, peers);
+    freeBySnapshot.set(worker.snapshotId, peers);
   }
 
   private unindex(worker: Worker): void {
-    this.counts[worker.state]--;
-    if (freeSlots(worker) === 0) return;
-    this.idleSlots -= freeSlots(worker);
-    this.free.delete(worker);
-    const peers = this.freeBySnapshot.get(worker.snapshotId);
+    if (this.count(worker, -1) === 0) return;
+    const { free, freeBySnapshot } = worker.profile;
+    const peers = freeBySnapshot.get(worker.snapshotId);
+    free.delete(worker);
     peers?.delete(worker);
-    if (peers?.size === 0) this.freeBySnapshot.delete(worker.snapshotId);
+    if (peers?.size === 0) freeBySnapshot.delete(worker.snapshotId);
+  }
+
+  /** Returns its idle slots. */
+  private count(worker: Worker, sign: 1 | -1): number {
+    const idle = freeSlots(worker);
+    this.counts[worker.state] += sign;
+    this.idleSlots += sign * idle;
+    worker.profile.idleSlots += sign * idle;
+    worker.profile.slots += sign * (idle + worker.attempts.size);
+    return idle;
   }
 }

@@ -1,15 +1,17 @@
 // What users do to jobs.
-import type { JobDefinition, Submission } from "../model/definition.js";
+
+import { countTasks, type JobDefinition, type Submission } from "../model/definition.js";
+import { LIMITS } from "../model/limits.js";
 import { Refusal } from "../model/refusal.js";
 import { plural, quote } from "../model/text.js";
 import { seconds } from "../model/time.js";
 import { sum } from "../policy/divide.js";
-import { tellToStop } from "./attempts.js";
-import type { Job } from "./entities.js";
-import { attemptsOf, openJob } from "./live-jobs.js";
+import { type Job, Reach } from "./entities.js";
+import { openJob } from "./live-jobs.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
-import { pauseOf, summarizeJob } from "./views.js";
+import { summarizeJob } from "./views.js";
+import { lackOf, pauseOf } from "./wait-causes.js";
 
 const RETRY_AFTER_MS = seconds(5);
 
@@ -32,13 +34,27 @@ export function submitJob(state: State, submission: Submission): string[] {
 
   const pause = pauseOf(job);
   if (pause) return [`the job waits because ${pause}`];
-  return state.fleet.counts.active === 0 ? ["no worker is active; the job waits for one"] : [];
+  if (state.fleet.counts.active === 0) return ["no worker is active; the job waits for one"];
+  return [...new Set(job.steps.map((step) => step.kind))]
+    .flatMap((kind) => lackOf(kind) ?? [])
+    .slice(0, LIMITS.problems);
 }
 
-export function killJob(state: State, job: Job, why: { cause: string; supersededBy?: string }, now: number): void {
-  if (job.abort) return;
-  advance(state, job, { kind: "jobAborted", at: now, cause: why.cause, supersededBy: why.supersededBy ?? "" });
-  for (const attempt of attemptsOf(job)) tellToStop(state, attempt);
+export interface Kill {
+  cause: string;
+  supersededBy?: string;
+  skipUndo?: boolean;
+}
+
+/** The next pass stops its running tasks. A repeat changes nothing, so it does not cut a rollback short. */
+export function killJob(
+  state: State,
+  job: Job,
+  { cause, supersededBy = "", skipUndo = false }: Kill,
+  now: number,
+): void {
+  if (job.abort && job.abort.reach >= (skipUndo ? Reach.Undos : Reach.AllTasks)) return;
+  advance(state, job, { kind: "jobAborted", at: now, cause, supersededBy, skipUndo });
 }
 
 function supersededBy(state: State, { requestor, basis, tag }: JobDefinition): Job[] {
@@ -63,7 +79,7 @@ function admit(state: State, definition: JobDefinition, superseded: readonly Job
     refuse(`${has}, and maxJobsPerRequestor is ${maxJobsPerRequestor}`);
   }
   const unfinished = state.unfinishedTasks - sum(superseded, (job) => job.states.unfinished);
-  const size = definition.tasks.length;
+  const size = countTasks(definition.tasks);
   if (unfinished + size > throttle) {
     refuse(`${plural(size, "task")} on top of ${unfinished} unfinished would pass the throttle of ${throttle}`);
   }

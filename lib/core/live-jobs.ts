@@ -2,39 +2,29 @@
 import type { Submission } from "../model/definition.js";
 import { Outline } from "../model/outline.js";
 import { TaskStates } from "../model/task-states.js";
-import { compareJobs, compareSteps } from "../policy/order.js";
-import type { Attempt, Job, Requestor, Step } from "./entities.js";
-import { updateJob } from "./ready-queue.js";
-import { SortedSet } from "./sorted-set.js";
+import type { Job, Requestor, Step } from "./entities.js";
 import type { State } from "./state.js";
+import { addSteps } from "./steps.js";
 
 export function openJob(state: State, submission: Submission): Job {
   const { id, definition } = submission;
   const requestor = state.requestors.get(definition.requestor) ?? openRequestor(state, definition.requestor);
-  const states = TaskStates.waiting(definition.tasks.length);
+  const steps: Step[] = [];
+  const states = new TaskStates();
   const job: Job = {
     id,
     submission,
     priority: definition.priority,
     requestor,
-    steps: [],
+    steps,
     states,
-    outline: new Outline(id, definition.tasks, states),
+    outline: new Outline(id, steps, states),
     tasks: new Map(),
-    queue: new SortedSet<Step>(compareSteps),
+    queues: new Map(),
     running: 0,
-    waiting: 0,
     endedAttempts: 0,
   };
-  updateJob(job, () => {
-    definition.tasks.forEach((task, first) => {
-      const expectedMs = state.durations.expectedMs(task);
-      const step: Step = { job, definition: task, first, end: first + 1, next: first, expectedMs };
-      job.steps.push(step);
-      job.queue.add(step);
-      job.waiting++;
-    });
-  });
+  addSteps(state, job, definition.tasks, submission.submittedAt);
 
   state.jobs.set(id, job);
   state.unfinishedTasks += states.unfinished;
@@ -54,10 +44,13 @@ export function closeJob(state: State, job: Job): void {
   requestor.jobs.delete(job);
   if (requestor.jobs.size === 0) state.requestors.delete(requestor.name);
   state.jobs.delete(job.id);
-}
+  for (const step of job.steps) state.fleet.matching.releaseKind(step.kind);
 
-export function attemptsOf(job: Job): Attempt[] {
-  return [...job.tasks.values()].flatMap((task) => task.attempt ?? []);
+  if (state.awaited.has(job.id)) state.jobsToLookUp.add(job.id);
+  for (const id of job.earlierJobs?.keys() ?? []) {
+    const waiters = state.awaited.get(id);
+    if (waiters?.delete(job) && waiters.size === 0) state.awaited.delete(id);
+  }
 }
 
 function openRequestor(state: State, name: string): Requestor {
@@ -65,10 +58,9 @@ function openRequestor(state: State, name: string): Requestor {
     name,
     shareClass: state.classes.classOf(name),
     running: 0,
-    waiting: 0,
     jobs: new Set(),
     jobsByBasis: new Map(),
-    queue: new SortedSet<Job>(compareJobs),
+    turns: new Map(),
   };
   state.requestors.set(name, requestor);
   return requestor;

@@ -1,25 +1,35 @@
 // Copies of the state, for readers.
-import type { JobState, JobSummary } from "../model/job.js";
+
+import { isFinal, type JobState, type JobSummary } from "../model/job.js";
 import type { TaskPage, TaskQuery } from "../model/outline.js";
 import type { ClusterStatus } from "../model/status.js";
-import { compareText, quote } from "../model/text.js";
+import { compareText } from "../model/text.js";
 import type { WorkerSummary } from "../model/worker.js";
 import { sum } from "../policy/divide.js";
 import { sharesOf, spreadOf } from "../policy/shares.js";
-import type { Job } from "./entities.js";
+import type { Job, Step } from "./entities.js";
 import { usedSlots } from "./fleet.js";
+import { progressOfAttempt, progressOfJob } from "./progress.js";
 import { type State, slotsOf } from "./state.js";
+import { causeOfWait, pauseOf } from "./wait-causes.js";
 
-export function stateOf(job: Job): JobState {
-  if (job.states.unfinished > 0) {
-    if (job.abort) return "stopping";
-    return job.startedAt === undefined ? "waiting" : "running";
+export function stateOf({ states, abort, rollback, startedAt, firstFailure }: Job): JobState {
+  if (states.unfinished > 0) {
+    if (abort) return rollback ? "rolling back" : "stopping";
+    return startedAt === undefined ? "waiting" : "running";
   }
-  if (job.abort) return "killed";
-  return job.states.counts.failed > 0 ? "failed" : "succeeded";
+  if (rollback) return rollback.failure ? "failed" : "rolled back";
+  if (abort && !abort.isFailFast) return "killed";
+  return firstFailure ? "failed" : "succeeded";
 }
 
-export function summarizeJob(job: Job): JobSummary {
+function causeOf(job: Job): string {
+  if (job.rollback?.failure) return `${job.abort?.cause}; then ${job.rollback.failure}`;
+  return job.abort?.cause ?? job.firstFailure ?? pauseOf(job) ?? "";
+}
+
+/** With the time, it has the job's progress. */
+export function summarizeJob(job: Job, now?: number): JobSummary {
   const { definition, submittedAt, submittedBy } = job.submission;
   return {
     id: job.id,
@@ -30,22 +40,18 @@ export function summarizeJob(job: Job): JobSummary {
     basis: definition.basis,
     tag: definition.tag,
     state: stateOf(job),
-    cause: job.abort?.cause ?? job.firstFailure ?? pauseOf(job) ?? "",
+    cause: causeOf(job),
     counts: { ...job.states.counts },
     submittedBy,
     submittedAt,
     startedAt: job.startedAt,
     supersededBy: job.abort?.supersededBy ?? "",
+    progress: now === undefined ? undefined : progressOfJob(job, now),
   };
 }
 
-export function pauseOf(job: Job): string | undefined {
-  const { name, percent } = job.requestor.shareClass;
-  return percent === 0 && job.states.counts.waiting > 0 ? `its class ${quote(name)} is paused at 0%` : undefined;
-}
-
 /** Each task comes with its running attempt. Those that have ended are in the store. */
-export function pageOfTasks(job: Job, query: TaskQuery, now: number): TaskPage {
+export function pageOfTasks(state: State, job: Job, query: TaskQuery, now: number): TaskPage {
   const page = job.outline.page(query);
   for (const summary of page.tasks) {
     const task = job.tasks.get(summary.ordinal);
@@ -53,8 +59,11 @@ export function pageOfTasks(job: Job, query: TaskQuery, now: number): TaskPage {
       const { id, worker, startedAt, queueMs } = task.attempt;
       const runMs = Math.max(0, now - startedAt);
       summary.attempts.push({ number: id.number, worker: worker.name, startedAt, queueMs, runMs, cause: "" });
+      summary.progress = progressOfAttempt(task.attempt, now);
     } else if (task && task.readyAt > now) {
       summary.retryAt = task.readyAt;
+    } else if (!isFinal(summary.state)) {
+      summary.cause = causeOfWait(state, job.outline.entryAt(summary.ordinal) as Step);
     }
   }
   return page;
@@ -66,7 +75,7 @@ export function connectedWorkers(state: State): WorkerSummary[] {
     .sort((a, b) => compareText(a.name, b.name))
     .map((worker) => {
       const { name, state, slots, snapshotId, heardAt } = worker;
-      return { name, state, slots, runningSlots: usedSlots(worker), snapshotId, heardAt };
+      return { name, state, slots, runningSlots: usedSlots(worker), snapshotId, heardAt, ...worker.profile.abilities };
     });
 }
 

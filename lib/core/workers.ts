@@ -4,15 +4,22 @@ import { Refusal } from "../model/refusal.js";
 import { quote } from "../model/text.js";
 import { formatDuration } from "../model/time.js";
 import type { Hello, Report } from "../model/worker.js";
-import { assign, conclude, tellToStop } from "./attempts.js";
+import { assign, evictServices, tellToStop } from "./attempts.js";
+import { conclude } from "./conclude.js";
 import type { Attempt, Worker } from "./entities.js";
 import { usedSlots } from "./fleet.js";
+import { noteProgress } from "./progress.js";
 import type { State } from "./state.js";
 
 /** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
 export function attemptOn(state: State, worker: Worker, id: AttemptId): Attempt | undefined {
+  const attempt = attemptKnownAs(state, id);
+  return attempt?.worker === worker ? attempt : undefined;
+}
+
+export function attemptKnownAs(state: State, id: AttemptId): Attempt | undefined {
   const attempt = state.jobs.get(id.jobId)?.tasks.get(id.ordinal)?.attempt;
-  return attempt?.worker === worker && attempt.id.number === id.number ? attempt : undefined;
+  return attempt?.id.number === id.number ? attempt : state.aliases.get(attemptKey(id));
 }
 
 /** The name that a worker will go by. It may reconnect under its own, or restart under one that is not in use. */
@@ -33,6 +40,7 @@ export function connectWorker(state: State, hello: Hello, now: number): Worker {
 
   const worker = fleet.workers.get(name) ?? fleet.add(name, hello.instance, now);
   fleet.heardFrom(worker, now);
+  fleet.equip(worker, hello);
   fleet.update(worker, () => {
     worker.link = { kind: "connected", draining: hello.draining, unresponsive: false };
     worker.slots = hello.slots;
@@ -40,6 +48,7 @@ export function connectWorker(state: State, hello: Hello, now: number): Worker {
     worker.strays.clear();
   });
   adopt(state, worker, hello.held, now);
+  evictServices(state, worker);
   releaseIfDrained(state, worker);
   return worker;
 }
@@ -69,6 +78,11 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
   const { link } = worker;
   if (link.kind === "disconnected") return;
   state.fleet.heardFrom(worker, now);
+  for (const progress of report.progress) {
+    const attempt = attemptOn(state, worker, progress.attempt);
+    if (attempt) noteProgress(state, attempt, progress);
+  }
+  const startsDraining = report.draining && !link.draining;
   if (report.accepted.length + report.results.length === 0 && report.draining === link.draining) return;
 
   for (const id of report.accepted) {
@@ -84,6 +98,7 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
     link.draining = report.draining;
     if (report.accepted.length > 0) link.unresponsive = false;
   });
+  if (startsDraining) evictServices(state, worker);
   releaseIfDrained(state, worker);
 }
 
@@ -121,7 +136,7 @@ export function enforceDeadlines(state: State, now: number): void {
     state.fleet.update(worker, () => {
       if (worker.link.kind === "connected") worker.link.unresponsive = true;
     });
-    disown(state, worker, attempt.id);
+    disown(state, worker, attempt.alias);
     conclude(state, attempt, { outcome: "NotAcknowledged", cause }, now);
   }
 }

@@ -57,3 +57,13 @@ export async function within(ms: number, promise: Promise<unknown>): Promise<boo
   promise.then(settle, settle);
   return outcome.promise.finally(cancel);
 }
+
+/** Stops waiting when the signal aborts. What it waited for goes on. */
+export function unlessAborted<Value>(promise: Promise<Value>, signal: AbortSignal): Promise<Value> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    promise.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}

@@ -1,7 +1,10 @@
-import type { JobDefinition, TaskDefinition } from "./definition.js";
+import { checkNeeds } from "./check-needs.js";
+import { checkTask } from "./check-task.js";
+import { countTasks, type JobDefinition, type TaskDefinition } from "./definition.js";
+import { checkFiles, type FileTree, NEEDS_FOLDER, type TaskFile } from "./files.js";
 import { LIMITS } from "./limits.js";
-import type { Path, Problems } from "./problems.js";
-import { byteLength, quote } from "./text.js";
+import type { Problems } from "./problems.js";
+import { quote } from "./text.js";
 
 export function checkJobDefinition(problems: Problems, job: JobDefinition): void {
   problems.checkName(["requestor"], job.requestor);
@@ -11,46 +14,29 @@ export function checkJobDefinition(problems: Problems, job: JobDefinition): void
   if (job.basis !== "" && job.tag === "") problems.add(["basis"], "needs a tag, which names its version");
   if (job.tasks.length === 0) problems.add(["tasks"], "a job needs at least one task");
   problems.checkAtMost(["tasks"], job.tasks.length, LIMITS.listedTasks);
+  const total = countTasks(job.tasks);
+  if (total > LIMITS.tasks) problems.add(["tasks"], `${total}, with arrays, is over the limit of ${LIMITS.tasks}`);
 
-  const indexById = new Map<string, number>();
+  const shared = checkInputs(problems, job.inputs);
   job.tasks.forEach((task, index) => {
-    const first = indexById.get(task.id);
-    if (first === undefined || task.id === "") indexById.set(task.id, index);
-    else problems.add(["tasks", index, "id"], `${quote(task.id)} is already the id of tasks[${first}]`);
     checkTask(problems.within("tasks", index), task);
+    if (task.inputs) checkInputs(problems.within("tasks", index), task.inputs, shared);
   });
+  checkNeeds(problems, job, indexIds(problems, job.tasks));
 }
 
-function checkTask(problems: Problems, task: TaskDefinition): void {
-  problems.checkName(["id"], task.id);
-  if (/[[\]]/.test(task.id)) problems.add(["id"], `${quote(task.id)} contains a square bracket`);
-  problems.checkLabel(["durationKey"], task.durationKey);
-  problems.checkLabel(["snapshotId"], task.snapshotId);
-  problems.checkDuration(["timeout"], task.timeoutMs);
-  problems.checkDuration(["retryDelay"], task.retryDelayMs);
-  problems.checkAtMost(["retries"], task.retries, LIMITS.retries);
-
-  if (task.argv && task.script) problems.add(["script"], "give argv or script, not both");
-  if (!task.argv && !task.script?.trim()) problems.add([], "has nothing to run: give argv or script");
-  checkCommand(problems, task);
+function indexIds(problems: Problems, tasks: readonly TaskDefinition[]): Map<string, number> {
+  const indexById = new Map<string, number>();
+  tasks.forEach(({ id }, index) => {
+    const first = indexById.get(id);
+    if (first === undefined || id === "") indexById.set(id, index);
+    else problems.add(["tasks", index, "id"], `${quote(id)} is already the id of tasks[${first}]`);
+  });
+  return indexById;
 }
 
-/** Refuses now what the operating system would refuse on the worker. */
-function checkCommand(problems: Problems, { argv, script, env }: TaskDefinition): void {
-  let total = 0;
-  const checkArgument = (path: Path, text: string): void => {
-    const bytes = byteLength(text);
-    total += bytes;
-    if (text.includes("\0")) problems.add(path, "contains a NUL byte");
-    if (bytes > LIMITS.argumentBytes) problems.add(path, `is longer than ${LIMITS.argumentBytes} bytes`);
-  };
-
-  if (argv?.[0] === "") problems.add(["argv", 0], "the program's name is empty");
-  for (const [index, argument] of argv?.entries() ?? []) checkArgument(["argv", index], argument);
-  if (script) checkArgument(["script"], script);
-  for (const [name, value] of Object.entries(env ?? {})) {
-    if (name === "" || name.includes("=")) problems.add(["env", name], 'a name cannot be empty or contain "="');
-    checkArgument(["env", name], `${name}=${value}`);
-  }
-  if (total > LIMITS.commandBytes) problems.add([], `argv, script and env come to over ${LIMITS.commandBytes} bytes`);
+function checkInputs(problems: Problems, inputs: readonly TaskFile[] = [], shared?: FileTree): FileTree {
+  const index = inputs.findIndex(({ path }) => path.split("/")[0] === NEEDS_FOLDER);
+  if (index >= 0) problems.add(["inputs", index], `the folder "${NEEDS_FOLDER}" is kept for the outputs of needs`);
+  return checkFiles(problems.within("inputs"), inputs, shared);
 }

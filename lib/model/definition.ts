@@ -1,6 +1,17 @@
 // The fields are described in proto/allot/v1/definition.proto.
 
-export interface JobDefinition {
+import type { TaskFile } from "./files.js";
+import type { JsonText } from "./json.js";
+
+export const WHENS = ["succeeded", "failed", "always"] as const;
+export type When = (typeof WHENS)[number];
+
+export interface Condition {
+  needs?: readonly string[];
+  when?: When;
+}
+
+export interface JobDefinition extends Condition {
   requestor: string;
   name: string;
   priority: number;
@@ -8,20 +19,65 @@ export interface JobDefinition {
   tag: string;
   idempotencyKey: string;
   snapshotId: string;
+  failFast?: boolean;
+  inputs?: readonly TaskFile[];
   tasks: readonly TaskDefinition[];
 }
 
-/** Fields that are not set are left out, since a million of these may be waiting. */
-export interface TaskDefinition {
-  id: string;
+/** What a task and its undo have in common. */
+export interface Action {
   argv?: readonly string[];
   script?: string;
-  env?: Readonly<Record<string, string>>;
+  handler?: string;
   timeoutMs?: number;
   retries?: number;
+}
+
+/** Fields that are not set are left out, since a million of these may be waiting. */
+export interface TaskDefinition extends Action, Condition {
+  id: string;
+  env?: Readonly<Record<string, string>>;
   retryDelayMs?: number;
   durationKey?: string;
   snapshotId?: string;
+  array?: { count?: number; items?: readonly JsonText[] };
+  undo?: Action;
+  input?: JsonText;
+  inputs?: readonly TaskFile[];
+  outputs?: readonly string[];
+  cacheKey?: string;
+  service?: boolean;
+}
+
+export function sizeOf({ array }: TaskDefinition): number {
+  return array ? (array.items?.length ?? array.count ?? 0) : 1;
+}
+
+export function countTasks(tasks: readonly TaskDefinition[]): number {
+  return tasks.reduce((total, task) => total + sizeOf(task), 0);
+}
+
+/** For definitions that came through lib/wire, which gives equal ones the same fields in the same order. */
+export function isSame<Definition>(a: Definition, b: Definition): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}
+
+export function isJobId(text: string): boolean {
+  return /^[0-9a-z]{26}$/.test(text);
+}
+
+/** The earlier jobs that it needs. */
+export function neededJobs({ needs = [], tasks }: JobDefinition): string[] {
+  const named = new Set(tasks.flatMap((task) => task.needs?.filter(isJobId) ?? []));
+  if (named.size > 0) for (const task of tasks) named.delete(task.id);
+  return [...new Set([...needs, ...named])];
+}
+
+/** The hashes of its input files. */
+export function contentsOf({ inputs = [], tasks }: JobDefinition): string[] {
+  const contents = new Set(inputs.map((file) => file.sha256));
+  for (const task of tasks) for (const file of task.inputs ?? []) contents.add(file.sha256);
+  return [...contents];
 }
 
 /** A job as it was accepted: the start of its saga. */

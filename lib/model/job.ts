@@ -1,9 +1,20 @@
 // The lists are in the order of their enums in proto/allot/v1/job.proto, where all of this is described.
+import type { TaskFile } from "./files.js";
+import type { JsonText } from "./json.js";
 
-export const JOB_STATES = ["waiting", "running", "stopping", "succeeded", "failed", "killed"] as const;
+export const JOB_STATES = [
+  "waiting",
+  "running",
+  "stopping",
+  "succeeded",
+  "failed",
+  "killed",
+  "rolling back",
+  "rolled back",
+] as const;
 export type JobState = (typeof JOB_STATES)[number];
 
-export const TASK_STATES = ["waiting", "running", "succeeded", "failed", "killed"] as const;
+export const TASK_STATES = ["waiting", "running", "succeeded", "failed", "killed", "blocked", "skipped"] as const;
 export type TaskState = (typeof TASK_STATES)[number];
 
 export const OUTCOMES = [
@@ -32,10 +43,16 @@ export function isLoss(outcome: Outcome): boolean {
 }
 
 export function isFinal(state: TaskState): boolean {
-  return state !== "waiting" && state !== "running";
+  return state !== "waiting" && state !== "running" && state !== "blocked";
 }
 
 export type TaskCounts = Record<TaskState | "total", number>;
+
+export interface Progress {
+  fraction: number;
+  message: string;
+  leftMs?: number;
+}
 
 export interface JobSummary {
   id: string;
@@ -53,6 +70,7 @@ export interface JobSummary {
   startedAt?: number;
   endedAt?: number;
   supersededBy: string;
+  progress?: Progress;
 }
 
 export interface AttemptId {
@@ -77,6 +95,12 @@ export interface AttemptSummary {
   cause: string;
 }
 
+/** What an attempt leaves for its dependents and its submitter. */
+export interface Products {
+  result?: JsonText;
+  outputs?: readonly TaskFile[];
+}
+
 export interface EndedAttempt extends AttemptSummary, AttemptId {
   endedAt: number;
   outcome: Outcome;
@@ -84,6 +108,16 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   sequence: number;
   taskId: string;
   taskState: TaskState;
+  /** Only a task's last attempt has them, and only on its way to the store. */
+  products?: Products;
+  /** If later tasks with this key may take its success. */
+  reuseKey?: string;
+}
+
+/** How a task's last attempt ended. */
+export interface TaskResult
+  extends Pick<EndedAttempt, "jobId" | "ordinal" | "sequence" | "taskId" | "taskState" | "cause"> {
+  products: Products;
 }
 
 export interface TaskSummary {
@@ -92,6 +126,8 @@ export interface TaskSummary {
   state: TaskState;
   attempts: AttemptSummary[];
   retryAt?: number;
+  cause: string;
+  progress?: Progress;
 }
 
 export interface OutputChunk {

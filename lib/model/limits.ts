@@ -5,7 +5,11 @@ const MIB = 1024 * KIB;
 export const LIMITS = {
   /** A gRPC message, and so a job. */
   messageBytes: 64 * MIB,
+  /** Task definitions, added ones included. */
   listedTasks: 500_000,
+  /** With every array counted in full. */
+  tasks: 10_000_000,
+  needs: 2_000_000,
   /** Ids, requestors, tags, keys and other names. */
   nameLength: 256,
   /** Linux refuses a longer argument or variable. */
@@ -17,6 +21,26 @@ export const LIMITS = {
   causeLength: 1_000,
   priorityWithoutAdmin: 100,
 
+  /** A result, and a handler's input or item. */
+  resultBytes: MIB,
+  /** Protobuf's decoders stop at 100 levels, and take up to three for each of JSON's. */
+  jsonDepth: 24,
+  /** The tasks that one attempt adds, as it writes them. A worker sends no heartbeat while it parses them. */
+  addedBytes: 2 * MIB,
+  /** The results of a task's needs, and the list of their outputs. */
+  materialsBytes: 256 * MIB,
+  /** The inputs of a job, those of a task, and the outputs of an attempt. */
+  files: 10_000,
+  outputPatterns: 100,
+  fileBytes: 1024 * MIB,
+  fileChunkBytes: MIB,
+  pathBytes: 1_024,
+  /** On each worker. */
+  fileCacheBytes: 10 * 1024 * MIB,
+
+  schedules: 1_000,
+  scheduleRuns: 20,
+  handlers: 1_000,
   classes: 1_000,
   rules: 1_000,
   patternLength: 1_000,
@@ -35,6 +59,8 @@ export const LIMITS = {
   watchers: 10_000,
   defaultPageSize: 100,
   pageSize: 1_000,
+  /** Tasks whose progress a watcher is sent. */
+  progressReports: 100,
   /** Problems named in one refusal. */
   problems: 20,
   yamlAliases: 100_000,

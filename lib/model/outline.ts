@@ -1,5 +1,6 @@
 import type { TaskState, TaskSummary } from "./job.js";
 import { Refusal } from "./refusal.js";
+import { splitTaskId } from "./task-id.js";
 import type { TaskStates } from "./task-states.js";
 import { quote } from "./text.js";
 
@@ -16,24 +17,48 @@ export interface TaskPage {
   next?: number;
 }
 
+/** The tasks of one definition: the ordinals from `first` up to but not including `end`. */
+export interface OutlineEntry {
+  readonly id: string;
+  readonly first: number;
+  readonly end: number;
+  readonly isArray: boolean;
+  /** Why they were skipped. */
+  cause?: string;
+}
+
 /** The ids and states of a job's tasks: what live and ended jobs have in common. */
-export class Outline {
+export class Outline<Entry extends OutlineEntry = OutlineEntry> {
   constructor(
     private readonly jobId: string,
-    readonly entries: readonly { id: string }[],
+    readonly entries: readonly Entry[],
     readonly states: TaskStates,
   ) {}
 
+  entryAt(ordinal: number): Entry | undefined {
+    let [low, high] = [0, this.entries.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if ((this.entries[middle] as Entry).end <= ordinal) low = middle + 1;
+      else high = middle;
+    }
+    return this.entries[low];
+  }
+
   idOf(ordinal: number): string {
-    return this.entries[ordinal]?.id ?? "";
+    const entry = this.entryAt(ordinal);
+    return entry?.isArray ? `${entry.id}[${ordinal - entry.first}]` : (entry?.id ?? "");
   }
 
   /** The ordinals that an id stands for, from the first up to but not including the second. No id means all. */
   rangeOf(taskId: string): [number, number] {
     if (taskId === "") return [0, this.states.counts.total];
-    const ordinal = this.entries.findIndex((entry) => entry.id === taskId);
-    if (ordinal < 0) throw new Refusal("NOT_FOUND", `job ${this.jobId} has no task ${quote(taskId)}`);
-    return [ordinal, ordinal + 1];
+    const { id, index } = splitTaskId(taskId);
+    const entry = this.entries.find((candidate) => candidate.id === id);
+    if (entry && index === undefined) return [entry.first, entry.end];
+    const ordinal = (entry?.first ?? 0) + (index ?? 0);
+    if (entry?.isArray && ordinal < entry.end) return [ordinal, ordinal + 1];
+    throw new Refusal("NOT_FOUND", `job ${this.jobId} has no task ${quote(taskId)}`);
   }
 
   /** The tasks come without attempts. */
@@ -44,7 +69,7 @@ export class Outline {
       const state = this.states.get(ordinal);
       if (states.length > 0 && !states.includes(state)) continue;
       if (tasks.length === limit) return { tasks, next: ordinal };
-      tasks.push({ ordinal, id: this.idOf(ordinal), state, attempts: [] });
+      tasks.push({ ordinal, id: this.idOf(ordinal), state, attempts: [], cause: this.entryAt(ordinal)?.cause ?? "" });
     }
     return { tasks };
   }

@@ -26,12 +26,16 @@ export class Problems {
     private readonly prefix: Path = [],
   ) {}
 
+  get isFull(): boolean {
+    return this.found.length >= LIMITS.problems;
+  }
+
   within(...path: Path): Problems {
     return new Problems(this.found, [...this.prefix, ...path]);
   }
 
   add(path: Path, message: string): void {
-    if (this.found.length < LIMITS.problems) this.found.push({ path: [...this.prefix, ...path], message });
+    if (!this.isFull) this.found.push({ path: [...this.prefix, ...path], message });
   }
 
   /** Short, printable text. It may be empty. */
@@ -65,4 +69,11 @@ export function refuseProblems(check: (problems: Problems) => void): void {
   const problems = new Problems();
   check(problems);
   problems.refuseIfAny();
+}
+
+/** The first thing that the check finds, in words. */
+export function firstProblem(check: (problems: Problems) => void): string | undefined {
+  const problems = new Problems();
+  check(problems);
+  return problems.found[0] && describeProblem(problems.found[0]);
 }

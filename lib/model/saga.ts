@@ -1,12 +1,23 @@
-import type { Submission } from "./definition.js";
-import type { Outcome, TaskState } from "./job.js";
+import type { Submission, TaskDefinition } from "./definition.js";
+import type { AttemptId, JobState, Outcome, TaskState } from "./job.js";
 
 /** Described in proto/allot/v1/log.proto. A record holds decisions, so replaying it depends on no setting. */
 export type SagaRecord = { at: number } & (
-  | { kind: "attemptStarted"; ordinal: number; worker: string; instance: string }
+  | { kind: "attemptStarted"; ordinal: number; worker: string; instance: string; alias?: AttemptId }
   | { kind: "attemptPreempted"; ordinal: number }
-  | { kind: "attemptEnded"; ordinal: number; outcome: Outcome; cause: string; taskState: TaskState; delayMs: number }
-  | { kind: "jobAborted"; cause: string; supersededBy: string }
+  | {
+      kind: "attemptEnded";
+      ordinal: number;
+      outcome: Outcome;
+      cause: string;
+      taskState: TaskState;
+      delayMs: number;
+      hasProducts: boolean;
+      added: readonly TaskDefinition[];
+    }
+  | { kind: "jobAborted"; cause: string; supersededBy: string; skipUndo: boolean }
+  | { kind: "needEnded"; jobId: string; jobState: JobState }
+  | { kind: "taskShared"; ordinal: number; taskState: TaskState; cause: string; hasProducts: boolean }
 );
 
 export type RecordOf<Kind extends SagaRecord["kind"]> = Extract<SagaRecord, { kind: Kind }>;

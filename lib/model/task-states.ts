@@ -3,36 +3,51 @@ import { TASK_STATES, type TaskCounts, type TaskState } from "./job.js";
 const CODES = Object.fromEntries(TASK_STATES.map((state, index) => [state, index + 1])) as Record<TaskState, number>;
 
 export function noTasks(): TaskCounts {
-  return { total: 0, waiting: 0, running: 0, succeeded: 0, failed: 0, killed: 0 };
+  return { total: 0, waiting: 0, running: 0, succeeded: 0, failed: 0, killed: 0, blocked: 0, skipped: 0 };
 }
 
 /** The state of every task of one job, in a byte each. */
 export class TaskStates {
   readonly counts = noTasks();
 
-  /** Each code is the number of a TaskState in the API. */
-  constructor(readonly codes: Uint8Array) {
-    this.counts.total = codes.length;
-    for (let ordinal = 0; ordinal < codes.length; ordinal++) this.counts[this.get(ordinal)]++;
+  /** Each code is the number of a TaskState in the API. There may be spare room at the end. */
+  constructor(private buffer: Uint8Array = new Uint8Array()) {
+    this.counts.total = buffer.length;
+    for (let ordinal = 0; ordinal < buffer.length; ordinal++) this.counts[this.get(ordinal)]++;
   }
 
-  static waiting(total: number): TaskStates {
-    return new TaskStates(new Uint8Array(total).fill(CODES.waiting));
+  get codes(): Uint8Array {
+    return this.buffer.subarray(0, this.counts.total);
   }
 
   get unfinished(): number {
-    return this.counts.waiting + this.counts.running;
+    return this.counts.blocked + this.counts.waiting + this.counts.running;
+  }
+
+  /** New tasks are blocked. */
+  append(count: number): void {
+    const total = this.counts.total + count;
+    if (total > this.buffer.length) {
+      const old = this.buffer;
+      this.buffer = new Uint8Array(Math.max(total, 2 * old.length));
+      this.buffer.set(old);
+    }
+    this.buffer.fill(CODES.blocked, this.counts.total, total);
+    this.counts.total = total;
+    this.counts.blocked += count;
   }
 
   get(ordinal: number): TaskState {
-    const state = TASK_STATES[(this.codes[ordinal] ?? 0) - 1];
+    const state = TASK_STATES[(this.buffer[ordinal] ?? 0) - 1];
     if (!state) throw new RangeError(`there is no task ${ordinal}`);
     return state;
   }
 
-  set(ordinal: number, state: TaskState): void {
-    this.counts[this.get(ordinal)]--;
-    this.counts[state]++;
-    this.codes[ordinal] = CODES[state];
+  /** With an `end`, sets a range of tasks that are all in one state. */
+  set(ordinal: number, state: TaskState, end = ordinal + 1): void {
+    if (end === ordinal) return;
+    this.counts[this.get(ordinal)] -= end - ordinal;
+    this.counts[state] += end - ordinal;
+    this.buffer.fill(CODES[state], ordinal, end);
   }
 }

@@ -4,11 +4,15 @@ import { minutes, seconds } from "../model/time.js";
 
 const FIRST_DELAY_MS = seconds(1);
 const LONGEST_DELAY_MS = minutes(5);
+/** A service that has run for this long was healthy, and its back-off starts over. */
+const STEADY_MS = minutes(10);
 
 /** Of a task's earlier attempts. */
 export interface Setbacks {
   failures: number;
   losses: number;
+  /** The pause after the last one. */
+  delayMs: number;
 }
 
 export interface Verdict {
@@ -30,6 +34,13 @@ export function verdictOn(task: TaskDefinition, outcome: Outcome, earlier: Setba
   if (isLoss(outcome) && earlier.losses >= maxLosses) return ends("failed");
   // A worker that fails set-up does so at once, and would use up every loss within a second.
   return waits(outcome === "SetupFailed" ? backOff(earlier.losses) : 0);
+}
+
+/** A service waits again however it ended. */
+export function verdictOnService(task: TaskDefinition, outcome: Outcome, earlier: Setbacks, runMs: number): Verdict {
+  if (outcome !== "Succeeded" && outcome !== "SetupFailed" && !isFailure(outcome)) return waits(0);
+  const firstMs = task.retryDelayMs || FIRST_DELAY_MS;
+  return waits(runMs >= STEADY_MS || earlier.delayMs === 0 ? firstMs : backOff(1, earlier.delayMs));
 }
 
 function backOff(earlier: number, firstMs = FIRST_DELAY_MS): number {

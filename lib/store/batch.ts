@@ -1,7 +1,8 @@
-import type { Submission } from "../model/definition.js";
+import { contentsOf, type Submission } from "../model/definition.js";
 import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
+import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { Change, DurationEstimate } from "../model/status.js";
 import { encodeDefinition } from "../wire/saga.js";
@@ -26,6 +27,10 @@ export class Batch {
   /** By worker name: whether it is offline. */
   readonly marks = new Map<string, boolean>();
   readonly changes: Change[] = [];
+  /** By name; undefined if it is removed. */
+  readonly schedules = new Map<string, Schedule | undefined>();
+  /** Which jobs name which contents. */
+  readonly fileUses: { job_id: string; sha256: string }[] = [];
   durations: DurationEstimate[] = [];
   /** Of the parts that can be large. */
   bytes = 0;
@@ -35,6 +40,7 @@ export class Batch {
     this.bytes += definition.length;
     const opening = { idempotencyKey: submission.definition.idempotencyKey, definition };
     this.jobs.set(submission.id, { opening, summary, records: [] });
+    for (const sha256 of contentsOf(submission.definition)) this.fileUses.push({ job_id: submission.id, sha256 });
   }
 
   record(jobId: string, record: SagaRecord): void {
@@ -43,6 +49,8 @@ export class Batch {
 
   attemptEnded(attempt: EndedAttempt): void {
     this.attempts.push(attempt);
+    this.bytes += attempt.products?.result?.length ?? 0;
+    for (const { sha256 } of attempt.products?.outputs ?? []) this.fileUses.push({ job_id: attempt.jobId, sha256 });
   }
 
   jobChanged(summary: JobSummary): void {
@@ -51,6 +59,14 @@ export class Batch {
 
   jobEnded(summary: JobSummary, outline: Outline): void {
     Object.assign(this.entryOf(summary.id), { summary, outline });
+  }
+
+  jobProgressed(jobId: string): void {
+    this.entryOf(jobId);
+  }
+
+  scheduleChanged(name: string, schedule?: Schedule): void {
+    this.schedules.set(name, schedule);
   }
 
   addOutput(chunk: OutputChunk): void {

@@ -1,6 +1,8 @@
 import { toJson } from "@bufbuild/protobuf";
+import { contentsOf } from "../model/definition.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { encodeRecords } from "../wire/saga.js";
+import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
 import type { Batch } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
@@ -13,7 +15,7 @@ import { insert, remove, update } from "./statements.js";
  * Returns whether there was anything to store.
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
-  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...adminWrites(batch)];
+  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...scheduleWrites(batch), ...adminWrites(batch)];
   if (statements.length > 0) await lease.write(statements);
   return statements.length > 0;
 }
@@ -60,8 +62,17 @@ function historyWrites(batch: Batch): Statement[] {
   return [
     ...insert("attempts", batch.attempts.map(attemptRow)),
     ...insert("output", output, "ignore"),
+    ...insert("file_uses", batch.fileUses, "ignore"),
     ...insert("durations", durations, { replaceBy: "key" }),
   ];
+}
+
+function scheduleWrites(batch: Batch): Statement[] {
+  const stored = [...batch.schedules].flatMap(([name, schedule]) => {
+    return schedule ? { name, schedule: encodeSchedule(schedule), contents: contentsOf(schedule.definition.job) } : [];
+  });
+  const removed = [...batch.schedules.keys()].filter((name) => !batch.schedules.get(name));
+  return [...insert("schedules", stored, { replaceBy: "name" }), ...remove("schedules", "name", removed)];
 }
 
 function adminWrites(batch: Batch): Statement[] {

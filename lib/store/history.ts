@@ -5,7 +5,8 @@ import { LIMITS } from "../model/limits.js";
 import type { Outline } from "../model/outline.js";
 import type { Change } from "../model/status.js";
 import { decodeDefinition, decodeOutline } from "../wire/saga.js";
-import { attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
+import { Results } from "./results.js";
+import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
 
 const OUTPUT_PAGE_BYTES = 1 << 20;
@@ -39,11 +40,26 @@ export interface StoredOutput {
 
 /** Answers readers from what is committed. A live job's counts are only as of its last change of state. */
 export class History {
-  constructor(private readonly db: Database) {}
+  readonly results: Results;
+
+  constructor(private readonly db: Database) {
+    this.results = new Results(db);
+  }
 
   async job(id: string): Promise<JobSummary | undefined> {
     const row = await this.db.selectFrom("jobs").select(SUMMARY_COLUMNS).where("id", "=", id).executeTakeFirst();
     return row && summaryFromRow(row);
+  }
+
+  /** Of those that are stored. */
+  async jobStates(ids: readonly string[]): Promise<Map<string, JobState>> {
+    if (ids.length === 0) return new Map();
+    const rows = await this.db
+      .selectFrom("jobs")
+      .select(["id", "state"])
+      .where(sql<boolean>`id = any(${ids})`)
+      .execute();
+    return new Map(rows.map(({ id, state }) => [id, state]));
   }
 
   /** Only an ended job has one. */
@@ -125,7 +141,7 @@ export class History {
   }
 
   private attempts(jobId: string, upToSequence: number | undefined) {
-    const query = this.db.selectFrom("attempts").selectAll().where("job_id", "=", jobId);
+    const query = this.db.selectFrom("attempts").select(ATTEMPT_COLUMNS).where("job_id", "=", jobId);
     return upToSequence === undefined ? query : query.where("sequence", "<=", upToSequence);
   }
 }

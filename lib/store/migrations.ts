@@ -60,9 +60,13 @@ const MIGRATIONS: Record<string, string> = {
       outcome text not null,
       exit_code integer,
       cause text not null,
+      result text,
+      outputs text,
+      reuse_key text,
       primary key (job_id, sequence),
       unique (job_id, ordinal, number)
     );
+    create index attempts_reusable on attempts (reuse_key, ended_at) where reuse_key is not null;
 
     create table output (
       job_id text collate "C",
@@ -75,6 +79,27 @@ const MIGRATIONS: Record<string, string> = {
       primary key (job_id, id),
       unique (job_id, ordinal, number, position)
     );
+
+    -- A file's row appears only once all its chunks are there.
+    create table files (
+      sha256 text primary key,
+      upload text not null unique,
+      used_at timestamptz not null
+    );
+    create index files_by_use on files (used_at);
+
+    create table file_chunks (
+      upload text,
+      position integer,
+      data bytea not null,
+      written_at timestamptz not null default now(),
+      primary key (upload, position)
+    );
+
+    create table file_uses (job_id text collate "C", sha256 text, primary key (job_id, sha256));
+    create index file_uses_by_file on file_uses (sha256);
+
+    create table schedules (name text primary key, schedule bytea not null, contents text[] not null);
 
     create table durations (
       key text primary key,

@@ -1,11 +1,14 @@
 // What a new leader reads.
+
 import { fromJson } from "@bufbuild/protobuf";
 import { LIMITS } from "../model/limits.js";
 import type { Saga } from "../model/saga.js";
+import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { DurationEstimate } from "../model/status.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { decodeDefinition, decodeRecords } from "../wire/saga.js";
+import { decodeSchedule } from "../wire/schedule.js";
 import { settingsFromWire } from "../wire/settings.js";
 import type { Database, SettingsName } from "./schema.js";
 
@@ -18,6 +21,10 @@ export async function loadSettings(db: Database, name: SettingsName): Promise<Pa
 
 export async function loadOfflineWorkers(db: Database): Promise<string[]> {
   return (await db.selectFrom("offline_workers").select("name").execute()).map((row) => row.name);
+}
+
+export async function loadSchedules(db: Database): Promise<Schedule[]> {
+  return (await db.selectFrom("schedules").select("schedule").execute()).map((row) => decodeSchedule(row.schedule));
 }
 
 /** The least recently run first. */

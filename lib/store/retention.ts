@@ -18,7 +18,12 @@ export async function prune(db: Database, lease: Lease, cutoff: Date, signal: Ab
     if (expired.length === 0) break;
     const ids = expired.map((job) => job.id);
     await lease.write(
-      [...remove("output", "job_id", ids), ...remove("attempts", "job_id", ids), ...remove("jobs", "id", ids)],
+      [
+        ...remove("output", "job_id", ids),
+        ...remove("attempts", "job_id", ids),
+        ...remove("file_uses", "job_id", ids),
+        ...remove("jobs", "id", ids),
+      ],
       db,
     );
   }
@@ -33,4 +38,15 @@ export async function prune(db: Database, lease: Lease, cutoff: Date, signal: Ab
     ],
     db,
   );
+  await pruneFiles(db, lease, cutoff);
+}
+
+/** However short the retention, an upload gets time to finish and to be named by a job. */
+async function pruneFiles(db: Database, lease: Lease, cutoff: Date): Promise<void> {
+  const before = sql`least(${cutoff}::timestamptz, now() - interval '1 hour')`;
+  const isUnused = sql`not exists (select from file_uses where file_uses.sha256 = files.sha256)
+    and sha256 not in (select unnest(contents) from schedules)`;
+  const isOrphan = sql`not exists (select from files where files.upload = file_chunks.upload)`;
+  await lease.write([sql`delete from files using leader where used_at < ${before} and ${isUnused}`], db);
+  await lease.write([sql`delete from file_chunks using leader where written_at < ${before} and ${isOrphan}`], db);
 }

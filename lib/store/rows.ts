@@ -1,5 +1,5 @@
 // Between the model and rows.
-import type { EndedAttempt, JobSummary } from "../model/job.js";
+import type { EndedAttempt, JobSummary, TaskResult } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import { encodeOutline } from "../wire/saga.js";
 import type { AttemptRow, JobProgress, JobRow } from "./schema.js";
@@ -74,10 +74,48 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     outcome: attempt.outcome,
     exit_code: attempt.exitCode ?? null,
     cause: attempt.cause,
+    result: attempt.products?.result ?? null,
+    outputs: attempt.products?.outputs ? JSON.stringify(attempt.products.outputs) : null,
+    reuse_key: attempt.reuseKey ?? null,
   };
 }
 
-export function attemptFromRow(row: AttemptRow): EndedAttempt {
+export const RESULT_COLUMNS = [
+  "job_id",
+  "ordinal",
+  "sequence",
+  "task_id",
+  "task_state",
+  "cause",
+  "result",
+  "outputs",
+] as const;
+
+export function resultFromRow(row: Pick<AttemptRow, (typeof RESULT_COLUMNS)[number]>): TaskResult {
+  const { job_id: jobId, ordinal, sequence, task_id: taskId, task_state: taskState, cause } = row;
+  const products = { result: row.result ?? undefined, outputs: row.outputs ? JSON.parse(row.outputs) : undefined };
+  return { jobId, ordinal, sequence, taskId, taskState, cause, products };
+}
+
+/** All but those that can be large. */
+export const ATTEMPT_COLUMNS = [
+  "job_id",
+  "sequence",
+  "ordinal",
+  "number",
+  "task_id",
+  "task_state",
+  "worker",
+  "started_at",
+  "ended_at",
+  "queue_ms",
+  "run_ms",
+  "outcome",
+  "exit_code",
+  "cause",
+] as const;
+
+export function attemptFromRow(row: Pick<AttemptRow, (typeof ATTEMPT_COLUMNS)[number]>): EndedAttempt {
   return {
     jobId: row.job_id,
     sequence: row.sequence,

@@ -9,6 +9,10 @@ export interface Tables {
   saga_log: { id: Generated<string>; job_id: string; records: Uint8Array };
   attempts: AttemptRow;
   output: OutputRow & { id: Generated<string> };
+  files: { sha256: string; upload: string; used_at: Date };
+  file_chunks: { upload: string; position: number; data: Uint8Array; written_at: Generated<Date> };
+  file_uses: { job_id: string; sha256: string };
+  schedules: { name: string; schedule: Uint8Array; contents: string[] };
   durations: { key: string; mean_ms: number; samples: number; updated_at: Date };
   /** `fields` names those that the value sets, since an empty list and an absent one look alike. */
   settings: { name: SettingsName; fields: string[]; value: JsonValue };
@@ -61,6 +65,10 @@ export interface AttemptRow {
   outcome: Outcome;
   exit_code: number | null;
   cause: string;
+  result: string | null;
+  /** TaskFiles, as JSON. */
+  outputs: string | null;
+  reuse_key: string | null;
 }
 
 export interface OutputRow {

@@ -1,9 +1,12 @@
 // Enums and times, which every other conversion needs.
+
 import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
+import { WHENS } from "../model/definition.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
 import { Refusal } from "../model/refusal.js";
 import { ROLES } from "../model/role.js";
+import { CATCH_UPS, OVERLAPS } from "../model/schedule.js";
 import { WORKER_STATES } from "../model/worker.js";
 
 /** Pairs one of the model's lists with the enum that numbers the same names from 1. */
@@ -33,6 +36,9 @@ export const taskStates = new EnumCodec("task state", TASK_STATES);
 export const outcomes = new EnumCodec("outcome", OUTCOMES);
 export const outputStreams = new EnumCodec("output stream", OUTPUT_STREAMS);
 export const workerStates = new EnumCodec("worker state", WORKER_STATES);
+export const whens = new EnumCodec("when", WHENS);
+export const overlaps = new EnumCodec("overlap", OVERLAPS);
+export const catchUps = new EnumCodec("catch-up", CATCH_UPS);
 export const roles = new EnumCodec("role", ROLES);
 
 export function toDuration(ms: number | undefined): Duration | undefined {

@@ -1,46 +1,94 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { JobDefinition, TaskDefinition } from "../model/definition.js";
+import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/definition.js";
+import { type TaskFile, tidyPath } from "../model/files.js";
 import { compareText } from "../model/text.js";
-import { fromDuration, toDuration } from "./basics.js";
+import { fromDuration, toDuration, whens } from "./basics.js";
 import type * as wire from "./gen/allot/v1/definition_pb.js";
-
-export function jobDefinitionFromWire(job: wire.JobDefinition): JobDefinition {
-  return {
-    requestor: job.requestor,
-    name: job.name,
-    priority: job.priority,
-    basis: job.basis,
-    tag: job.tag,
-    idempotencyKey: job.idempotencyKey,
-    snapshotId: job.snapshotId,
-    tasks: job.tasks.map(taskDefinitionFromWire),
-  };
-}
+import { jsonFromWire, jsonToWire } from "./json.js";
 
 /** Equal definitions come out identical, whatever order their maps arrived in. */
+export function jobDefinitionFromWire(message: wire.JobDefinition): JobDefinition {
+  const { requestor, name, priority, basis, tag, idempotencyKey, snapshotId } = message;
+  const tasks = message.tasks.map(taskDefinitionFromWire);
+  const job: JobDefinition = { requestor, name, priority, basis, tag, idempotencyKey, snapshotId, tasks };
+  readCondition(job, message);
+  if (message.failFast) job.failFast = true;
+  if (message.inputs.length > 0) job.inputs = message.inputs.map(fileFromWire);
+  return job;
+}
+
 export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefinition {
   const task: TaskDefinition = { id: message.id };
-  if (message.argv.length > 0) task.argv = message.argv;
-  if (message.script) task.script = message.script;
+  readAction(task, message);
+  readCondition(task, message);
   const env = Object.entries(message.env);
   if (env.length > 0) task.env = Object.fromEntries(env.sort(([a], [b]) => compareText(a, b)));
-  if (fromDuration(message.timeout)) task.timeoutMs = fromDuration(message.timeout);
-  if (message.retries) task.retries = message.retries;
   if (message.retryDelay) task.retryDelayMs = fromDuration(message.retryDelay);
   if (message.durationKey) task.durationKey = message.durationKey;
   if (message.snapshotId) task.snapshotId = message.snapshotId;
+  if (message.array) task.array = arrayFromWire(message.array);
+  if (message.undo) task.undo = readAction({}, message.undo);
+  if (message.input) task.input = jsonFromWire(message.input);
+  if (message.inputs.length > 0) task.inputs = message.inputs.map(fileFromWire);
+  if (message.outputs.length > 0) task.outputs = message.outputs.map(tidyPath);
+  if (message.cacheKey) task.cacheKey = message.cacheKey;
+  if (message.service) task.service = true;
   return task;
 }
 
+function readAction(action: Action, message: wire.TaskDefinition | wire.Undo): Action {
+  if (message.argv.length > 0) action.argv = message.argv;
+  if (message.script) action.script = message.script;
+  if (message.handler) action.handler = message.handler;
+  if (fromDuration(message.timeout)) action.timeoutMs = fromDuration(message.timeout);
+  if (message.retries) action.retries = message.retries;
+  return action;
+}
+
+function readCondition(condition: Condition, { needs, when }: wire.TaskDefinition | wire.JobDefinition): void {
+  if (needs.length > 0) condition.needs = needs;
+  if (when && whens.fromWire(when) !== "succeeded") condition.when = whens.fromWire(when);
+}
+
+function arrayFromWire({ count, items }: wire.TaskArray): TaskDefinition["array"] {
+  return items.length > 0 ? { count, items: items.map((item) => jsonFromWire(item)) } : { count };
+}
+
+export function fileFromWire({ path, sha256, executable, source }: wire.TaskFile): TaskFile {
+  return source ? { path, sha256, executable, source } : { path, sha256, executable };
+}
+
 export function jobDefinitionToWire(job: JobDefinition): MessageInitShape<typeof wire.JobDefinitionSchema> {
-  return { ...job, tasks: job.tasks.map(taskDefinitionToWire) };
+  return {
+    ...job,
+    needs: job.needs?.slice(),
+    when: whens.toWire(job.when),
+    inputs: job.inputs?.slice(),
+    tasks: job.tasks.map(taskDefinitionToWire),
+  };
 }
 
 export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typeof wire.TaskDefinitionSchema> {
+  const { array, undo } = task;
   return {
-    ...task,
+    id: task.id,
     argv: task.argv?.slice(),
+    script: task.script,
+    handler: task.handler,
+    env: task.env,
     timeout: toDuration(task.timeoutMs),
+    retries: task.retries,
     retryDelay: toDuration(task.retryDelayMs),
+    durationKey: task.durationKey,
+    snapshotId: task.snapshotId,
+    needs: task.needs?.slice(),
+    when: whens.toWire(task.when),
+    array: array && { count: array.count, items: array.items?.map(jsonToWire) },
+    undo: undo && { ...undo, argv: undo.argv?.slice(), timeout: toDuration(undo.timeoutMs) },
+    input: task.input === undefined ? undefined : jsonToWire(task.input),
+    inputs: task.inputs?.slice(),
+    outputs: task.outputs?.slice(),
+    cacheKey: task.cacheKey,
+    service: task.service,
   };
 }

@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { AttemptSummary, JobSummary, TaskSummary } from "../model/job.js";
+import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job.js";
 import { noTasks } from "../model/task-states.js";
 import {
   fieldsOf,
@@ -20,6 +20,7 @@ export function jobToWire(job: JobSummary): MessageInitShape<typeof wire.JobSche
     submittedAt: toTimestamp(job.submittedAt),
     startedAt: toTimestamp(job.startedAt),
     endedAt: toTimestamp(job.endedAt),
+    progress: progressToWire(job.progress),
   };
 }
 
@@ -32,6 +33,34 @@ export function jobFromWire(job: wire.Job | undefined): JobSummary {
     submittedAt: fromTimestamp(job.submittedAt) ?? 0,
     startedAt: fromTimestamp(job.startedAt),
     endedAt: fromTimestamp(job.endedAt),
+    progress: progressFromWire(job.progress),
+  };
+}
+
+export function progressToWire(progress?: Progress): MessageInitShape<typeof wire.ProgressSchema> | undefined {
+  return progress && { ...progress, timeLeft: toDuration(progress.leftMs) };
+}
+
+export function progressFromWire(progress?: wire.Progress): Progress | undefined {
+  return (
+    progress && { fraction: progress.fraction, message: progress.message, leftMs: fromDuration(progress.timeLeft) }
+  );
+}
+
+export function taskResultToWire(result: TaskResult): MessageInitShape<typeof wire.TaskResultSchema> {
+  const { taskId, taskState, cause, products } = result;
+  const state = taskStates.toWire(taskState);
+  return { taskId, state, cause, resultJson: products.result, outputs: products.outputs?.slice() };
+}
+
+export function taskFromWire(task: wire.Task): Omit<TaskSummary, "ordinal"> {
+  return {
+    id: task.id,
+    state: taskStates.fromWire(task.state),
+    attempts: task.attempts.map(attemptFromWire),
+    retryAt: fromTimestamp(task.retryAt),
+    cause: task.cause,
+    progress: progressFromWire(task.progress),
   };
 }
 
@@ -41,6 +70,8 @@ export function taskToWire(task: TaskSummary): MessageInitShape<typeof wire.Task
     state: taskStates.toWire(task.state),
     attempts: task.attempts.map(attemptToWire),
     retryAt: toTimestamp(task.retryAt),
+    cause: task.cause,
+    progress: progressToWire(task.progress),
   };
 }
 

@@ -1,13 +1,20 @@
 // The stored forms of definitions, records and outlines.
+
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { JobDefinition } from "../model/definition.js";
 import { Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
 import { TaskStates } from "../model/task-states.js";
-import { fieldsOf, outcomes, taskStates } from "./basics.js";
-import { jobDefinitionFromWire, jobDefinitionToWire } from "./definition.js";
+import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
+import {
+  jobDefinitionFromWire,
+  jobDefinitionToWire,
+  taskDefinitionFromWire,
+  taskDefinitionToWire,
+} from "./definition.js";
 import { JobDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
+import { attemptIdFromWire } from "./worker.js";
 
 export function encodeDefinition(definition: JobDefinition): Uint8Array {
   return toBinary(JobDefinitionSchema, create(JobDefinitionSchema, jobDefinitionToWire(definition)));
@@ -34,8 +41,15 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
       return { case: record.kind, value: record };
     case "attemptEnded": {
       const [outcome, taskState] = [outcomes.toWire(record.outcome), taskStates.toWire(record.taskState)];
-      return { case: record.kind, value: { ...record, outcome, taskState } };
+      return {
+        case: record.kind,
+        value: { ...record, outcome, taskState, added: record.added.map(taskDefinitionToWire) },
+      };
     }
+    case "needEnded":
+      return { case: record.kind, value: { ...record, jobState: jobStates.toWire(record.jobState) } };
+    case "taskShared":
+      return { case: record.kind, value: { ...record, taskState: taskStates.toWire(record.taskState) } };
     case "jobAborted":
       return { case: record.kind, value: record };
   }
@@ -43,14 +57,27 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
 
 function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
   switch (event.case) {
-    case "attemptStarted":
-      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "attemptStarted": {
+      const { ordinal, worker, instance, alias } = event.value;
+      return { kind: event.case, at, ordinal, worker, instance, alias: alias && attemptIdFromWire(alias) };
+    }
     case "attemptPreempted":
       return { kind: event.case, at, ...fieldsOf(event.value) };
     case "attemptEnded": {
       const [outcome, taskState] = [outcomes.fromWire(event.value.outcome), taskStates.fromWire(event.value.taskState)];
-      return { kind: event.case, at, ...fieldsOf(event.value), outcome, taskState };
+      return {
+        kind: event.case,
+        at,
+        ...fieldsOf(event.value),
+        outcome,
+        taskState,
+        added: event.value.added.map(taskDefinitionFromWire),
+      };
     }
+    case "needEnded":
+      return { kind: event.case, at, ...fieldsOf(event.value), jobState: jobStates.fromWire(event.value.jobState) };
+    case "taskShared":
+      return { kind: event.case, at, ...fieldsOf(event.value), taskState: taskStates.fromWire(event.value.taskState) };
     case "jobAborted":
       return { kind: event.case, at, ...fieldsOf(event.value) };
     case undefined:
@@ -59,12 +86,19 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
 }
 
 export function encodeOutline(outline: Outline): Uint8Array {
-  const message = { ids: outline.entries.map((entry) => entry.id), states: outline.states.codes };
-  return toBinary(wire.JobOutlineSchema, create(wire.JobOutlineSchema, message));
+  const entries = outline.entries.map(({ id, first, end, isArray, cause }) => {
+    return { id, arraySize: isArray ? end - first : 0, cause };
+  });
+  return toBinary(wire.JobOutlineSchema, create(wire.JobOutlineSchema, { entries, states: outline.states.codes }));
 }
 
 export function decodeOutline(jobId: string, bytes: Uint8Array): Outline {
-  const { ids, states } = fromBinary(wire.JobOutlineSchema, bytes);
-  const entries = ids.map((id) => ({ id }));
-  return new Outline(jobId, entries, new TaskStates(states));
+  const message = fromBinary(wire.JobOutlineSchema, bytes);
+  let end = 0;
+  const entries = message.entries.map(({ id, arraySize, cause }) => {
+    const first = end;
+    end += arraySize || 1;
+    return { id, first, end, isArray: arraySize > 0, cause };
+  });
+  return new Outline(jobId, entries, new TaskStates(message.states));
 }

@@ -5,7 +5,7 @@ import { Refusal } from "../model/refusal.js";
 import { asCause } from "../model/text.js";
 import type { Assignment, Hello, Report, Result } from "../model/worker.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
-import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
+import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import type * as wire from "./gen/allot/v1/worker_service_pb.js";
 
 export function attemptIdFromWire(id: wire.AttemptId | undefined): AttemptId {
@@ -21,6 +21,11 @@ export function reportFromWire(report: wire.Report): Report {
   return {
     accepted: report.accepted.map(attemptIdFromWire),
     results: report.results.map(resultFromWire),
+    progress: report.progress.map(({ attempt, fraction, message }) => ({
+      attempt: attemptIdFromWire(attempt),
+      fraction: Math.min(Math.max(0, fraction), 1) || 0,
+      message: asCause(message),
+    })),
     draining: report.draining,
   };
 }
@@ -33,11 +38,23 @@ function resultFromWire(result: wire.Result): Result {
     exitCode: result.exitCode,
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), LIMITS.durationMs),
+    result: result.resultJson || undefined,
+    outputs: result.outputs.length > 0 ? result.outputs.map(fileFromWire) : undefined,
+    added: result.added.map(taskDefinitionFromWire),
   };
 }
 
 export function resultToWire(result: Result): MessageInitShape<typeof wire.ResultSchema> {
-  return { ...result, outcome: outcomes.toWire(result.outcome), runTime: toDuration(result.runMs) };
+  return {
+    attempt: result.attempt,
+    outcome: outcomes.toWire(result.outcome),
+    exitCode: result.exitCode,
+    cause: result.cause,
+    runTime: toDuration(result.runMs),
+    resultJson: result.result,
+    outputs: result.outputs?.slice(),
+    added: result.added?.map(taskDefinitionToWire),
+  };
 }
 
 export function outputFromWire({ attempt, position, stream, data }: wire.Output): OutputChunk {
@@ -49,10 +66,17 @@ export function outputToWire(chunk: OutputChunk): MessageInitShape<typeof wire.O
 }
 
 export function assignmentToWire(assignment: Assignment): MessageInitShape<typeof wire.AssignmentSchema> {
-  return { ...assignment, task: taskDefinitionToWire(assignment.task) };
+  const { attempt, task, element, materialsKey } = assignment;
+  const place = element && { index: element.index, count: element.count, itemJson: element.item };
+  return { attempt, task: taskDefinitionToWire(task), element: place, materialsKey };
 }
 
-export function assignmentFromWire({ attempt, task }: wire.Assignment): Assignment {
+export function assignmentFromWire({ attempt, task, element, materialsKey }: wire.Assignment): Assignment {
   if (!task) throw new Refusal("INVALID_ARGUMENT", "task: is required");
-  return { attempt: attemptIdFromWire(attempt), task: taskDefinitionFromWire(task) };
+  return {
+    attempt: attemptIdFromWire(attempt),
+    task: taskDefinitionFromWire(task),
+    element: element && { index: element.index, count: element.count, item: element.itemJson || undefined },
+    materialsKey,
+  };
 }

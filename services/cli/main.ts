@@ -1,10 +1,11 @@
 #!/usr/bin/env node
-// The files in commands/ say what can be typed, and load what is in actions/ only when it is, so that help is quick.
 import { Command } from "commander";
 import { VERSION } from "../../lib/wire/version.js";
 import { addAdminCommands } from "./commands/admin.js";
 import { acceptServerFlags } from "./commands/flags.js";
 import { addJobCommands } from "./commands/jobs.js";
+// The files in commands/ say what can be typed, and load what is in actions/ only when it is, so that help is quick.
+import { addScheduleCommands } from "./commands/schedules.js";
 import { addServiceCommands } from "./commands/services.js";
 import { reportFailure } from "./failure.js";
 
@@ -18,6 +19,7 @@ const program = new Command("allot")
 acceptServerFlags(program);
 addServiceCommands(program.commandsGroup("Running a cluster:"));
 addJobCommands(program.commandsGroup("Jobs:"));
+addScheduleCommands(program);
 addAdminCommands(program.commandsGroup("Administration:"));
 program.helpCommand("help [command]", "show the help of a command");
 

@@ -5,13 +5,13 @@ import { Refusal } from "../../lib/model/refusal.js";
 import type { Role } from "../../lib/model/role.js";
 import { quote } from "../../lib/model/text.js";
 
-export type Permission = "read" | "submit" | "work" | "administer";
+export type Permission = "read" | "submit" | "work" | "upload" | "download" | "administer";
 
 const GRANTS: Record<Role, readonly Permission[]> = {
-  viewer: ["read"],
-  submitter: ["read", "submit"],
-  worker: ["work"],
-  admin: ["read", "submit", "work", "administer"],
+  viewer: ["read", "download"],
+  submitter: ["read", "submit", "upload", "download"],
+  worker: ["work", "upload", "download"],
+  admin: ["read", "submit", "work", "upload", "download", "administer"],
 };
 
 /** Who is calling, as their token proves it. */

@@ -8,9 +8,10 @@ import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf, plural } from "../../lib/model/text.js";
 import { minutes, seconds } from "../../lib/model/time.js";
 import type { Store } from "../../lib/store/database.js";
+import { FileStore } from "../../lib/store/files.js";
 import { History } from "../../lib/store/history.js";
 import { LEASE_MS, Lease } from "../../lib/store/lease.js";
-import { loadDurations, loadOfflineWorkers, loadSagas, loadSettings } from "../../lib/store/recovery.js";
+import { loadDurations, loadOfflineWorkers, loadSagas, loadSchedules, loadSettings } from "../../lib/store/recovery.js";
 import { prune } from "../../lib/store/retention.js";
 import type { Metrics } from "./metrics.js";
 import { applyConfigured } from "./settings.js";
@@ -84,7 +85,8 @@ export class Leadership {
   private async lead(store: Store, lease: Lease, onLeading: () => void): Promise<void> {
     const settings = { ...DEFAULT_SETTINGS, ...(await loadSettings(store.reader, "current")) };
     const history = new History(store.reader);
-    const term = new Term({ lease, history, metrics: this.metrics, settings, timeouts: this.config });
+    const files = new FileStore(store.reader, lease);
+    const term = new Term({ lease, history, files, metrics: this.metrics, settings, timeouts: this.config });
     const renewal = setInterval(() => lease.renew().catch((error) => term.end(error)), LEASE_MS / 3);
     try {
       await this.recover(store, term);
@@ -108,6 +110,7 @@ export class Leadership {
     const { state } = term;
     for (const name of await loadOfflineWorkers(reader)) state.fleet.offline.add(name);
     for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);
+    for (const schedule of await loadSchedules(reader)) state.schedules.set(schedule.definition.name, schedule);
     for await (const saga of loadSagas(reader)) recoverJob(state, saga);
     const warnings = await applyConfigured(term, await loadSettings(reader, "config"), this.config.settings);
     for (const warning of warnings) this.log.warn(`config file: ${warning}`);

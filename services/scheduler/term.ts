@@ -1,4 +1,5 @@
 import type { Effects } from "../../lib/core/effects.js";
+import { answer, type Questions, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
 import { createState, type State } from "../../lib/core/state.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
@@ -10,9 +11,11 @@ import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
 import type { Batch } from "../../lib/store/batch.js";
 import { commit } from "../../lib/store/commit.js";
+import type { FileStore } from "../../lib/store/files.js";
 import type { History } from "../../lib/store/history.js";
 import type { Lease } from "../../lib/store/lease.js";
 import { CommitLoop } from "./commit-loop.js";
+import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
 import { Watchers } from "./watchers.js";
 import type { WorkerSession } from "./worker-session.js";
@@ -27,6 +30,7 @@ export function unavailable(cause: string): Refusal {
 export interface TermParts {
   lease: Lease;
   history: History;
+  files: FileStore;
   metrics: Metrics;
   settings: Settings;
   timeouts: WorkerTimeouts;
@@ -91,11 +95,12 @@ export class Term {
     }
   }
 
-  async read<Result>(query: (history: History) => Promise<Result>): Promise<Result> {
+  /** For the store, outside the group commit. */
+  async read<Result>(query: (history: History, files: FileStore) => Promise<Result>): Promise<Result> {
     try {
-      return await query(this.parts.history);
+      return await query(this.parts.history, this.parts.files);
     } catch (error) {
-      throw unavailable(`cannot read the database: ${messageOf(error)}`);
+      throw unavailable(`cannot use the database: ${messageOf(error)}`);
     }
   }
 
@@ -127,6 +132,15 @@ export class Term {
   private prepare(batch: Batch): void {
     pass(this.state, Date.now());
     batch.durations = this.state.durations.takeUnsaved();
+    const questions = takeQuestions(this.state);
+    if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
+  }
+
+  private async lookUp(questions: Questions): Promise<void> {
+    const { history } = this.parts;
+    const jobStates = await history.jobStates(questions.jobIds);
+    const successes = await history.results.reusable(questions.runs.map((run) => run.key));
+    await this.run((state, now) => answer(state, questions, { jobStates, successes }, now));
   }
 
   private async write(batch: Batch): Promise<void> {
@@ -146,6 +160,7 @@ export class Term {
         const session = sessions.get(worker);
         if (session) loop.onceStored(() => session.deliver(order));
       },
+      newJobId,
       waited: (className, queueMs) => this.parts.metrics.waited(className, queueMs),
     };
   }

@@ -8,8 +8,10 @@ import type { Assignment } from "../../lib/model/worker.js";
 import type { WorkResponseSchema } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { assignmentToWire } from "../../lib/wire/worker.js";
 
-/** So many always fit in one message, with room to spare. */
-const ASSIGNMENTS_A_MESSAGE = LIMITS.messageBytes / LIMITS.commandBytes / 2;
+/** The most that a command, its input, its item and the rest can come to. */
+const ASSIGNMENT_BYTES = LIMITS.commandBytes + 3 * LIMITS.resultBytes;
+/** So many always fit in one message. */
+const ASSIGNMENTS_A_MESSAGE = LIMITS.messageBytes / ASSIGNMENT_BYTES;
 
 /** The sending half of one worker's stream. What gathers while it is busy goes out as one message. */
 export class WorkerSession {

@@ -2,12 +2,12 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { stripVTControlCharacters } from "node:util";
-import type { Ending, Execution } from "../../lib/client/execution.js";
+import type { Ending, Execution } from "../../lib/client/working/execution.js";
+import { OutputCollector } from "../../lib/client/working/output.js";
 import { within } from "../../lib/model/async.js";
 import { quote } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
 import { MARK_VARIABLE } from "./environment.js";
-import { OutputCollector } from "./output.js";
 import { ProcessTree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
 

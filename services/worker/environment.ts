@@ -1,3 +1,4 @@
+import { asVariable } from "../../lib/model/json.js";
 import type { Assignment } from "../../lib/model/worker.js";
 
 /** Names an attempt's processes, so that one that leaves its process group can still be found. */
@@ -13,12 +14,15 @@ export function inheritedEnvironment(own: NodeJS.ProcessEnv, token: string | und
   return Object.fromEntries(Object.entries(own).filter((variable) => !isPrivate(variable)));
 }
 
-export function variablesOf({ attempt, task }: Assignment): NodeJS.ProcessEnv {
+export function variablesOf({ attempt, task, element }: Assignment): NodeJS.ProcessEnv {
   return {
     ...task.env,
     ALLOT_JOB_ID: attempt.jobId,
     ALLOT_TASK_ID: task.id,
     ALLOT_ATTEMPT: String(attempt.number),
     ALLOT_SNAPSHOT_ID: task.snapshotId,
+    ALLOT_INDEX: element && String(element.index),
+    ALLOT_COUNT: element && String(element.count),
+    ALLOT_ITEM: element?.item && asVariable(element.item),
   };
 }

@@ -1,17 +1,19 @@
-import { execFile } from "node:child_process";
-import { mkdir, mkdtemp, rm } from "node:fs/promises";
+import { mkdir, mkdtemp, realpath } from "node:fs/promises";
 import { availableParallelism, hostname, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { promisify } from "node:util";
-import { Agent } from "../../lib/client/agent.js";
-import { Connection, type ConnectionOptions } from "../../lib/client/connection.js";
-import type { Runner } from "../../lib/client/execution.js";
+import type { Connection, ConnectionOptions } from "../../lib/client/transport/connection.js";
+import { type RunningWorker, startAgent } from "../../lib/client/working/agent.js";
+import type { Runner } from "../../lib/client/working/execution.js";
 import type { Log } from "../../lib/model/log.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
 import { runCommand } from "./command.js";
 import { inheritedEnvironment, variablesOf } from "./environment.js";
+import { FileCache } from "./file-cache.js";
+import { withProducts } from "./products.js";
+import { watchProgress } from "./progress-file.js";
 import { Reaper } from "./reaper.js";
+import { TaskDirectory } from "./task-directory.js";
 
 export interface WorkerOptions {
   connection: ConnectionOptions;
@@ -22,53 +24,50 @@ export interface WorkerOptions {
   log: Log;
 }
 
-export interface RunningWorker {
-  /** Settles once it has left the cluster and cleaned up. */
-  done: Promise<void>;
-  drain(): void;
-  abort(): Promise<void>;
-}
-
-/** Starts a worker that runs each task as a process, in an empty directory of its own. */
+/** Starts a worker that runs each task as a process, in a directory of its own. */
 export async function startWorker(options: WorkerOptions): Promise<RunningWorker> {
-  const { log, graceMs = seconds(10) } = options;
-  const connection = new Connection(options.connection);
+  const { name, slots = availableParallelism(), log } = options;
   const root = await makeRoot(resolve(options.workDir ?? tmpdir()));
   const reaper = new Reaper(root);
-  const inherited = inheritedEnvironment(process.env, options.connection.token);
-  let count = 0;
-
-  const run: Runner = async (execution) => {
-    const cwd = join(root, String(++count));
-    await mkdir(cwd, { recursive: true, mode: 0o700 });
-    try {
-      const env = { ...inherited, PWD: cwd, ...variablesOf(execution) };
-      return await runCommand(execution, { cwd, env, graceMs, reaper });
-    } finally {
-      removeDirectory(cwd).catch((error) => log.warn(`cannot remove ${cwd}: ${messageOf(error)}`));
-    }
-  };
-
-  const slots = options.slots ?? availableParallelism();
-  const agent = new Agent({ connection, name: options.name ?? hostname(), mayRename: !options.name, slots, run, log });
-  const done = agent.done.finally(() => {
-    connection.close();
-    return reaper.close();
+  const identity = { name: name ?? hostname(), mayRename: !name, runsCommands: true, handlers: [] };
+  const agent = startAgent(options.connection, (connection) => {
+    return { ...identity, slots, log, run: commandRunner(options, root, reaper, connection) };
   });
-  return { done, drain: () => agent.drain(), abort: () => agent.abort().then(() => done) };
+  const done = agent.done.finally(() => reaper.close());
+  return { done, drain: () => agent.drain().then(() => done), abort: () => agent.abort().then(() => done) };
 }
 
+function commandRunner(options: WorkerOptions, root: string, reaper: Reaper, connection: Connection): Runner {
+  const { log, graceMs = seconds(10) } = options;
+  const inherited = inheritedEnvironment(process.env, options.connection.token);
+  const cache = new FileCache(connection, join(root, "cache"));
+  let count = 0;
+
+  return async (execution) => {
+    const { materials, signal } = execution;
+    const directory = new TaskDirectory(join(root, String(++count)));
+    const cwd = directory.work;
+    const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
+    try {
+      await directory.create(materials.needs);
+      await cache.place(materials.files, cwd, signal);
+      const env = { ...inherited, PWD: cwd, ...variablesOf(execution), ...directory.files };
+      const ending = await execution.timed(() => runCommand(execution, { cwd, env, graceMs, reaper }));
+      if (signal.aborted) return { ...signal.reason, exitCode: ending.exitCode };
+      return await withProducts(ending, execution, directory, connection);
+    } finally {
+      stopWatching();
+      directory.remove().catch((error) => log.warn(`cannot remove ${directory.root}: ${messageOf(error)}`));
+    }
+  };
+}
+
+/** With no link in its path, so that what is inside it can be told from what is not. */
 async function makeRoot(parent: string): Promise<string> {
   try {
     await mkdir(parent, { recursive: true });
-    return await mkdtemp(join(parent, "allot-worker-"));
+    return await realpath(await mkdtemp(join(parent, "allot-worker-")));
   } catch (error) {
     throw new Error(`cannot use ${parent} as the work directory: ${messageOf(error)}`);
   }
-}
-
-/** Some tools, such as Go with its module cache, leave directories read-only. */
-async function removeDirectory(path: string): Promise<void> {
-  const remove = (): Promise<void> => rm(path, { recursive: true, force: true });
-  await remove().catch(() => promisify(execFile)("chmod", ["-R", "u+rwx", path]).then(remove));
 }

@@ -52,6 +52,18 @@ test("a submitter cannot kill another team's job, and a change records its admin
   expect((await as("eye", "admin", "changes")).stdout).toMatch(/ada +throttle 7/);
 });
 
+test("a submitter sends files with its own schedule, and cannot touch another team's", async () => {
+  const job = (requestor) => ({ requestor, inputs: ["cert.pem"], tasks: [{ id: "a", script: "true" }] });
+  const file = (name, requestor) => cluster.write("schedule.json", { name, cron: "@yearly", job: job(requestor) });
+  expect((await as("ci", "schedule", "add", file("own", "diff"))).code).toBe(0);
+  await as("ada", "schedule", "add", file("theirs", "land"));
+  const attempts = [
+    as("ci", "schedule", "remove", "theirs"),
+    as("ci", "schedule", "add", file("theirs", "diff"), "--replace"),
+  ];
+  for (const { stderr } of await Promise.all(attempts)) expect(stderr).toContain('may not act for requestor "land"');
+});
+
 test("a client that does not trust the certificate is told what to check", async () => {
   const { stderr } = await cluster.spawn(["jobs", "--tls"], { env: { ALLOT_TLS_CA: "" } }).ended;
   expect(stderr).toMatch(/self.signed certificate.*Check --tls and --tls-ca/s);

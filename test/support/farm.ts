@@ -1,25 +1,32 @@
 // The real core on a virtual clock, with imitation workers and a store that keeps the real encodings in memory.
+
 import { changeSettings } from "../../lib/core/admin.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
 import { killJob, submitJob } from "../../lib/core/jobs.js";
+import { answer, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
 import { recoverJob } from "../../lib/core/saga.js";
 import { createState } from "../../lib/core/state.js";
-import { summarizeJob } from "../../lib/core/views.js";
+import { pageOfTasks, summarizeJob } from "../../lib/core/views.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
 import { checkJobDefinition } from "../../lib/model/check-definition.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config.js";
 import { refuseProblems } from "../../lib/model/problems.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { hours } from "../../lib/model/time.js";
+import { decodeSchedule } from "../../lib/wire/schedule.js";
 import { MemoryStore } from "./memory-store.js";
 import { VirtualWorker } from "./virtual-worker.js";
 
-const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
+export const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
 
-/** A task that runs for that long. `fails` is how many of its attempts fail. */
-export function task(id, { ms = hours(1), fails = 0, ...fields } = {}) {
-  return { id, argv: ["virtual", String(ms), String(fails)], ...fields };
+/** What a task or an undo does: it runs for that long, so many of its attempts fail, and it adds those tasks. */
+export function action({ ms = hours(1), fails = 0, adds = [], ...fields } = {}) {
+  return { argv: ["virtual", String(ms), String(fails), JSON.stringify(adds)], ...fields };
+}
+
+export function task(id, options) {
+  return { id, ...action(options) };
 }
 
 export function tasks(count, options = {}) {
@@ -31,26 +38,35 @@ export function cluster(options = {}) {
 }
 
 class Farm {
-  now = 0;
   store = new MemoryStore();
   workers = new Map();
   /** Of the job submitted last. */
   jobId = "";
   orders = [];
 
-  constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, ...settings }) {
-    Object.assign(this, { tickMs, isChecked, nextTick: tickMs });
+  constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, now = 0, ...settings }) {
+    Object.assign(this, { tickMs, isChecked, now, nextTick: now + tickMs });
     this.boot({ ...DEFAULT_SETTINGS, ...settingsOf(settings) });
     for (const count of workers) this.addWorker(count);
   }
 
   boot(settings) {
-    const effects = { journal: this.store, tell: (name, order) => this.orders.push([name, order]), waited() {} };
+    const effects = {
+      journal: this.store,
+      tell: (name, order) => this.orders.push([name, order]),
+      waited() {},
+      newJobId: () => this.newJobId(),
+    };
     this.state = createState(effects, settings, DEFAULT_CONFIG);
   }
 
-  addWorker(slots, name = `w${this.workers.size + 1}`) {
-    const worker = new VirtualWorker(this, name, slots);
+  newJobId() {
+    return `job${String(this.store.jobs.size).padStart(23, "0")}`;
+  }
+
+  addWorker(slots, abilities = {}) {
+    const name = `w${this.workers.size + 1}`;
+    const worker = new VirtualWorker(this, name, slots, abilities);
     this.workers.set(name, worker);
     worker.connect();
     return worker;
@@ -63,15 +79,15 @@ class Farm {
   submit(requestor, taskList, fields = {}) {
     const definition = { ...BLANK_JOB, requestor, tasks: taskList, ...fields };
     refuseProblems((problems) => checkJobDefinition(problems, definition));
-    const id = `job${String(this.store.jobs.size).padStart(7, "0")}`;
+    const id = this.newJobId();
     this.warnings = submitJob(this.state, { id, definition, submittedAt: this.now, submittedBy: "test" });
     this.jobId = id;
     return this;
   }
 
-  kill(jobId = this.jobId) {
+  kill(jobId = this.jobId, how = {}) {
     const job = this.state.jobs.get(jobId);
-    if (job) killJob(this.state, job, { cause: "killed by test" }, this.now);
+    if (job) killJob(this.state, job, { cause: "killed by test", ...how }, this.now);
     return this.settle();
   }
 
@@ -109,12 +125,14 @@ class Farm {
 
   /** Passes and delivers orders until nothing more happens at this instant. */
   settle() {
-    do {
+    for (;;) {
       for (const [name, order] of this.orders.splice(0)) this.workers.get(name)?.obey(order);
       pass(this.state, this.now);
       if (this.isChecked) checkInvariants(this.state);
-    } while (this.orders.length > 0);
-    return this;
+      const questions = takeQuestions(this.state);
+      if (questions) answer(this.state, questions, this.store.answers(), this.now);
+      else if (this.orders.length === 0) return this;
+    }
   }
 
   /** Forgets everything but the store, as kill -9 does. Orders that had not left are lost. */
@@ -124,6 +142,7 @@ class Farm {
     this.nextTick = this.now + this.tickMs;
     this.boot(this.state.settings);
     for (const saga of this.store.sagas()) recoverJob(this.state, saga);
+    for (const [name, bytes] of this.store.schedules) this.state.schedules.set(name, decodeSchedule(bytes));
     forgiveSilence(this.state, this.now);
     checkInvariants(this.state);
     return this;
@@ -143,6 +162,13 @@ class Farm {
   job(jobId = this.jobId) {
     const live = this.state.jobs.get(jobId);
     return live ? summarizeJob(live) : this.store.jobs.get(jobId).summary;
+  }
+
+  /** Each task's state, and its cause if it has one, by its id. */
+  tasks(jobId = this.jobId) {
+    const [live, query] = [this.state.jobs.get(jobId), { taskId: "", states: [], from: 0, limit: 1_000 }];
+    const page = live ? pageOfTasks(this.state, live, query, this.now) : this.store.outline(jobId).page(query);
+    return Object.fromEntries(page.tasks.map(({ id, state, cause }) => [id, cause ? `${state}: ${cause}` : state]));
   }
 
   /** Those that have ended, in that order. */

@@ -36,3 +36,10 @@ export function outcomesOf({ tasks }) {
 export function listed(count, fields) {
   return Array.from({ length: count }, (_, index) => ({ id: `t${index}`, ...fields }));
 }
+
+/** Runs a job, and returns how each task ended, by its id. */
+export async function resultsOf(cluster, job) {
+  const results = {};
+  for await (const result of cluster.client.job(await cluster.submit(job)).results()) results[result.taskId] = result;
+  return results;
+}

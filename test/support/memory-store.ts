@@ -1,9 +1,18 @@
-import { decodeDefinition, decodeRecords, encodeDefinition, encodeRecords } from "../../lib/wire/saga.js";
+import {
+  decodeDefinition,
+  decodeOutline,
+  decodeRecords,
+  encodeDefinition,
+  encodeOutline,
+  encodeRecords,
+} from "../../lib/wire/saga.js";
+import { encodeSchedule } from "../../lib/wire/schedule.js";
 
 /** A journal whose sagas come back through the encodings that PostgreSQL holds. */
 export class MemoryStore {
   jobs = new Map();
   attempts = [];
+  schedules = new Map();
 
   jobSubmitted(submission, summary) {
     this.jobs.set(submission.id, { submission, summary, records: [] });
@@ -23,6 +32,25 @@ export class MemoryStore {
 
   jobEnded(summary, outline) {
     Object.assign(this.jobs.get(summary.id), { summary, outline, records: [] });
+  }
+
+  jobProgressed() {}
+
+  scheduleChanged(name, schedule) {
+    if (schedule) this.schedules.set(name, encodeSchedule(schedule));
+    else this.schedules.delete(name);
+  }
+
+  outline(jobId) {
+    return decodeOutline(jobId, encodeOutline(this.jobs.get(jobId).outline));
+  }
+
+  answers() {
+    const reusable = this.attempts.filter((attempt) => attempt.reuseKey);
+    return {
+      jobStates: new Map([...this.jobs].map(([id, { summary }]) => [id, summary.state])),
+      successes: new Map(reusable.map((it) => [it.reuseKey, { ...it, products: it.products ?? {} }])),
+    };
   }
 
   sagas() {

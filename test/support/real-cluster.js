@@ -1,10 +1,10 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { toJson } from "@bufbuild/protobuf";
-import { Connection } from "../../dist/lib/client/connection.js";
-import { readJobFile } from "../../dist/lib/client/files.js";
-import { followJob } from "../../dist/lib/client/streams.js";
+import { Client } from "allot-scheduler";
+import { Connection } from "../../dist/lib/client/transport/connection.js";
+import { followJob } from "../../dist/lib/client/transport/streams.js";
 import { JobService } from "../../dist/lib/wire/gen/allot/v1/job_service_pb.js";
 import { ALLOT, freeAddress, Process, succeed } from "./processes.js";
 
@@ -14,7 +14,6 @@ export class RealCluster {
   processes = [];
   /** For every process: tasks find the test's folder as $T. */
   env = { T: this.dir };
-  files = 0;
 
   async start({ config, slots, command = "server", flags = ["--data-dir", this.path("data")] } = {}) {
     [this.address, this.http] = [await freeAddress(), await freeAddress()];
@@ -22,6 +21,7 @@ export class RealCluster {
     this.serverArgs = [command, "--listen", this.address, "--http", this.http, ...flags];
     if (config) this.serverArgs.push("--config", this.write("config.json", config));
     this.connection = new Connection({ server: this.address });
+    this.client = new Client({ server: this.address });
     await Promise.all([this.startScheduler(), slots && this.startWorker({ slots })]);
     return this;
   }
@@ -68,8 +68,7 @@ export class RealCluster {
 
   /** Takes what a job file holds, and returns the job's id. */
   async submit(job) {
-    const file = this.write(`job-${this.files++}.json`, { requestor: "land-bot", ...job });
-    return (await this.connection.call(JobService.method.submitJob, { job: await readJobFile(file) })).jobId;
+    return (await this.client.submit({ requestor: "land-bot", ...job }, { baseDir: this.dir })).id;
   }
 
   /** As `allot status --json` prints it, without the cost of a process. */
@@ -97,6 +96,7 @@ export class RealCluster {
 
   write(name, content = "") {
     const isRaw = typeof content === "string" || content instanceof Uint8Array;
+    mkdirSync(dirname(this.path(name)), { recursive: true });
     writeFileSync(this.path(name), isRaw ? content : JSON.stringify(content));
     return this.path(name);
   }
@@ -108,6 +108,7 @@ export class RealCluster {
 
   async stop() {
     this.connection?.close();
+    this.client?.close();
     await Promise.all(this.processes.map((it) => it.stop(it === this.scheduler ? "SIGTERM" : "SIGKILL")));
     rmSync(this.dir, { recursive: true, force: true, maxRetries: 10 });
   }

@@ -15,14 +15,15 @@ export class VirtualWorker {
   /** How long a task takes to stop. */
   stopMs = 0;
 
-  constructor(farm, name, slots) {
+  constructor(farm, name, slots, abilities) {
+    this.abilities = { runsCommands: true, handlers: [], ...abilities };
     Object.assign(this, { farm, name, slots, instance: `${name}.1`, snapshotId: "" });
   }
 
   connect() {
     const { farm, name, instance, slots, snapshotId, isDraining: draining } = this;
     const held = [...this.held.values()].map((run) => run.result.attempt);
-    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining };
+    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining, ...this.abilities };
     this.entity = connectWorker(farm.state, hello, farm.now);
     this.isConnected = true;
     this.report();
@@ -56,11 +57,11 @@ export class VirtualWorker {
 
   start(assignment) {
     const { attempt, task } = assignment;
-    const [, ms, fails] = task.argv.map(Number);
+    const [ms, fails, added] = task.argv?.slice(1).map((it) => JSON.parse(it)) ?? [Number(task.input), 0, []];
     const isLate = ms > task.timeoutMs;
     const outcome = isLate ? "TimedOut" : attempt.number <= fails ? "Failed" : "Succeeded";
     const runMs = isLate ? task.timeoutMs : ms;
-    const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs };
+    const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs, added };
     this.held.set(attemptKey(attempt), { endsAt: this.farm.now + runMs, result });
     this.started.push({ assignment, id: task.id, worker: this.name, at: this.farm.now, turn: turns++, ...attempt });
     this.snapshotId = task.snapshotId || this.snapshotId;
@@ -79,7 +80,7 @@ export class VirtualWorker {
     return soonest;
   }
 
-  report(accepted = []) {
+  report(accepted = [], progress = []) {
     if (!this.isConnected) return;
     const results = [];
     for (const [key, { endsAt, result }] of this.held) {
@@ -87,6 +88,6 @@ export class VirtualWorker {
       this.held.delete(key);
       results.push(result);
     }
-    takeReport(this.farm.state, this.entity, { accepted, results, draining: this.isDraining }, this.farm.now);
+    takeReport(this.farm.state, this.entity, { accepted, results, progress, draining: this.isDraining }, this.farm.now);
   }
 }

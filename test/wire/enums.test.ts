@@ -1,8 +1,20 @@
 import { expect, test } from "vitest";
-import { jobStates, outcomes, outputStreams, roles, taskStates, workerStates } from "../../lib/wire/basics.js";
+import {
+  catchUps,
+  jobStates,
+  outcomes,
+  outputStreams,
+  overlaps,
+  roles,
+  taskStates,
+  whens,
+  workerStates,
+} from "../../lib/wire/basics.js";
 import { WorkerState } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { Role } from "../../lib/wire/gen/allot/v1/config_pb.js";
+import { When } from "../../lib/wire/gen/allot/v1/definition_pb.js";
 import { JobState, Outcome, OutputStream, TaskState } from "../../lib/wire/gen/allot/v1/job_pb.js";
+import { CatchUp, Overlap } from "../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 
 const plain = (name) => name.toLowerCase().replace(/[_ ]/g, "");
 
@@ -12,6 +24,9 @@ test.for([
   ["outcomes", outcomes, Outcome],
   ["output streams", outputStreams, OutputStream],
   ["worker states", workerStates, WorkerState],
+  ["whens", whens, When],
+  ["overlaps", overlaps, Overlap],
+  ["catch-ups", catchUps, CatchUp],
   ["roles", roles, Role],
 ])("the model's %s are numbered as in the protos", ([, codec, protoEnum]) => {
   const numbered = Object.entries(protoEnum).filter(([, number]) => number > 0);

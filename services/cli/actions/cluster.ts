@@ -14,10 +14,10 @@ import { ask, connected, gatherPages, printJson } from "./session.js";
 
 export function workers(flags: ClientFlags): Promise<void> {
   return ask(flags, [AdminService.method.listWorkers, {}], ({ workers }) => {
-    const rows = workers.map(({ name, state, runningSlots, slots, snapshotId }) => {
-      return [name, workerStates.fromWire(state), runningSlots, slots, snapshotId];
+    const rows = workers.map(({ name, state, runningSlots, slots, snapshotId, handlers }) => {
+      return [name, workerStates.fromWire(state), runningSlots, slots, snapshotId, handlers.join(", ")];
     });
-    if (rows.length > 0) printTable([["NAME", "STATE", "RUNNING", "SLOTS", "SNAPSHOT"], ...rows]);
+    if (rows.length > 0) printTable([["NAME", "STATE", "RUNNING", "SLOTS", "SNAPSHOT", "HANDLERS"], ...rows]);
     else note("No worker is connected; start one with `allot worker`.");
   });
 }

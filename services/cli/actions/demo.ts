@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Connection } from "../../../lib/client/connection.js";
+import type { Connection } from "../../../lib/client/transport/connection.js";
 import { seconds } from "../../../lib/model/time.js";
 import { sum } from "../../../lib/policy/divide.js";
 import { AdminService, type ClassStatus } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";

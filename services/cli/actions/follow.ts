@@ -1,10 +1,11 @@
-import type { Connection } from "../../../lib/client/connection.js";
-import { followJob } from "../../../lib/client/streams.js";
+import type { Connection } from "../../../lib/client/transport/connection.js";
+import { followJob } from "../../../lib/client/transport/streams.js";
 import type { JobSummary } from "../../../lib/model/job.js";
+import type { Progress } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { type WatchJobResponse, WatchJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
+import { attemptFromWire, jobFromWire, progressFromWire } from "../../../lib/wire/job.js";
 import type { ClientFlags } from "../commands/flags.js";
-import { describeAttempt, describeJob } from "../display/job.js";
+import { describeAttempt, describeJob, describeProgress } from "../display/job.js";
 import { ProgressBar } from "../display/progress.js";
 import { print } from "../display/terminal.js";
 import { outputClosed } from "../signals.js";
@@ -48,11 +49,19 @@ export async function wait(flags: ClientFlags, jobId: string): Promise<void> {
 /** Beside a bar, only what went wrong gets a line; without one, everything does. */
 export async function watch(flags: ClientFlags, jobId: string): Promise<void> {
   let shown = "";
+  let said = new Map<string, string>();
+  const wordsOf = (progress?: Progress): string => `${progress?.fraction} ${progress?.message}`;
   const show = ({ job, response }: Update, isBarShown: boolean): void => {
     for (const { taskId, attempt } of response.attempts) {
       const summary = attempt && attemptFromWire(attempt);
       if (summary && !(isBarShown && summary.outcome === "Succeeded")) print(describeAttempt(taskId, summary));
     }
+    const reports = isBarShown ? [] : response.progress;
+    for (const { taskId, progress } of reports) {
+      const latest = progressFromWire(progress);
+      if (latest && said.get(taskId) !== wordsOf(progress)) print(`${taskId}: ${describeProgress(latest)}`);
+    }
+    said = new Map(reports.map(({ taskId, progress }) => [taskId, wordsOf(progress)]));
     if (job.state !== shown && (!isBarShown || job.endedAt !== undefined)) print(describeJob(job));
     shown = job.state;
   };

@@ -55,8 +55,8 @@ export async function jobs(flags: JobsFlags): Promise<void> {
   else printJobs(response.jobs.map(jobFromWire));
 }
 
-export function kill(flags: ClientFlags & { reason?: string }, jobId: string): Promise<void> {
-  return ask(flags, [JobService.method.killJob, { jobId, reason: flags.reason }], ({ job }) =>
+export function kill(flags: ClientFlags & { reason?: string; skipUndo?: boolean }, jobId: string): Promise<void> {
+  return ask(flags, [JobService.method.killJob, { jobId, reason: flags.reason, skipUndo: flags.skipUndo }], ({ job }) =>
     print(describeJob(jobFromWire(job))),
   );
 }

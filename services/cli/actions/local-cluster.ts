@@ -1,12 +1,13 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Connection } from "../../../lib/client/connection.js";
+import { Connection } from "../../../lib/client/transport/connection.js";
+import type { RunningWorker } from "../../../lib/client/working/agent.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
 import { seconds } from "../../../lib/model/time.js";
 import { newSecret } from "../../scheduler/auth.js";
 import { startScheduler } from "../../scheduler/scheduler.js";
-import { type RunningWorker, startWorker } from "../../worker/worker.js";
+import { startWorker } from "../../worker/worker.js";
 import { createLogger } from "../display/log.js";
 
 const ANY_PORT = { host: "127.0.0.1", port: 0 };

@@ -1,5 +1,5 @@
-import type { Connection } from "../../../lib/client/connection.js";
-import { followLogs } from "../../../lib/client/streams.js";
+import type { Connection } from "../../../lib/client/transport/connection.js";
+import { followLogs } from "../../../lib/client/transport/streams.js";
 import type { OutputStream } from "../../../lib/model/job.js";
 import { outputStreams } from "../../../lib/wire/basics.js";
 import { JobService, type LogChunk, StreamLogsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";

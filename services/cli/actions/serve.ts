@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
-import { readConfigFile } from "../../../lib/client/files.js";
+import { readConfig } from "../../../lib/client/reading/settings.js";
+import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import type { Address } from "../../../lib/model/address.js";
 import { within } from "../../../lib/model/async.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
@@ -34,8 +35,7 @@ export async function dev(flags: SchedulerFlags & WorkerFlags): Promise<void> {
   await serve(flags, async (scheduler, log) => {
     const worker = await startWorkerWith(flags, await scheduler.admitLocalWorker(), log);
     await Promise.race([worker.done, whenAborted(first)]);
-    worker.drain();
-    await within(DEV_DRAIN_MS, Promise.race([worker.done, whenAborted(second)]));
+    await within(DEV_DRAIN_MS, Promise.race([worker.drain(), whenAborted(second)]));
     await worker.abort();
   });
 }
@@ -45,7 +45,7 @@ async function serve(
   until: (scheduler: Scheduler, log: Logger) => Promise<void>,
 ): Promise<void> {
   const log = createLogger(flags);
-  const config = flags.config ? await readConfigFile(flags.config) : DEFAULT_CONFIG;
+  const config = flags.config ? await readConfig(await YamlFile.read(flags.config)) : DEFAULT_CONFIG;
   const scheduler = await startScheduler({
     store: storeOf(flags),
     listen: flags.listen,

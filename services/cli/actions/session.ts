@@ -1,7 +1,7 @@
 // What every command that calls the scheduler needs.
 import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/protobuf";
-import { Connection, type ConnectionOptions } from "../../../lib/client/connection.js";
-import { readTextFile } from "../../../lib/client/text-file.js";
+import { readTextFile } from "../../../lib/client/reading/text-file.js";
+import { Connection, type ConnectionOptions } from "../../../lib/client/transport/connection.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import type { ClientFlags, ServerFlags } from "../commands/flags.js";
 import { note } from "../display/terminal.js";

@@ -1,5 +1,6 @@
-import { readSettingsFile } from "../../../lib/client/files.js";
-import { parseDecimal } from "../../../lib/client/message-reader.js";
+import { parseDecimal } from "../../../lib/client/reading/message-reader.js";
+import { readSettings } from "../../../lib/client/reading/settings.js";
+import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { checkSettings, describeSettings, type Settings } from "../../../lib/model/settings.js";
 import { quote } from "../../../lib/model/text.js";
@@ -62,7 +63,7 @@ export function setThrottle(flags: ClientFlags, throttle: number): Promise<void>
 }
 
 export async function apply(flags: ClientFlags, file: string): Promise<void> {
-  await update(flags, await readSettingsFile(file));
+  await update(flags, await readSettings(await YamlFile.read(file)));
 }
 
 function numberIn(text: string, field: string): number {

@@ -1,6 +1,7 @@
-import type { ConnectionOptions } from "../../../lib/client/connection.js";
+import type { ConnectionOptions } from "../../../lib/client/transport/connection.js";
+import type { RunningWorker } from "../../../lib/client/working/agent.js";
 import type { Log } from "../../../lib/model/log.js";
-import { type RunningWorker, startWorker } from "../../worker/worker.js";
+import { startWorker } from "../../worker/worker.js";
 import type { ServerFlags } from "../commands/flags.js";
 import { createLogger, type LogFlags } from "../display/log.js";
 import { stopRequests, whenAborted } from "../signals.js";
@@ -22,11 +23,10 @@ export async function worker(flags: WorkerFlags & ServerFlags): Promise<void> {
   const { first, second } = stopRequests();
   const log = createLogger(flags);
   const running = await startWorkerWith(flags, await connectionOptions(flags), log);
-  void whenAborted(first).then(() => {
+  const draining = whenAborted(first).then(() => {
     log.info("draining: running tasks may finish; a second signal stops them");
-    running.drain();
+    return running.drain();
   });
-  void whenAborted(second).then(() => running.abort());
-  await running.done;
+  await Promise.race([running.done, draining, whenAborted(second).then(() => running.abort())]);
   log.info("stopped");
 }

@@ -53,7 +53,17 @@ export function addJobCommands(program: Command): void {
     .addHelpText("after", examples("allot logs $JOB build -f"))
     .action(lazily(async () => (await import("../actions/logs.js")).logs));
 
-  clientCommand(program, "kill <job>", "cancel a job's waiting tasks and stop its running ones")
+  clientCommand(program, "results <job> [task]", "print the JSON results of a job's tasks")
+    .option("-f, --follow", "go on until the task or job has ended")
+    .action(lazily(async () => (await import("../actions/results.js")).results));
+
+  withServerFlags(program.command("download <job> [task]").option("--to <dir>", "where to put them", "."))
+    .description("write the outputs of a job's tasks to DIR/TASK/PATH")
+    .addHelpText("after", examples("allot download $JOB build --to out"))
+    .action(lazily(async () => (await import("../actions/results.js")).download));
+
+  clientCommand(program, "kill <job>", "cancel a job's waiting tasks, stop its running ones, and run its undos")
+    .option("--skip-undo", "run no undo, and stop those that are running")
     .option("--reason <text>", "shown in the job's cause")
     .action(lazily(async () => (await actions()).kill));
 

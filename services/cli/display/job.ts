@@ -1,15 +1,26 @@
-import { type AttemptSummary, type JobSummary, TASK_STATES, type TaskCounts } from "../../../lib/model/job.js";
+import {
+  type AttemptSummary,
+  type JobSummary,
+  type Progress,
+  TASK_STATES,
+  type TaskCounts,
+} from "../../../lib/model/job.js";
 import { plural } from "../../../lib/model/text.js";
 import { formatElapsed } from "../../../lib/model/time.js";
-import { fromTimestamp, taskStates } from "../../../lib/wire/basics.js";
 import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
-import { attemptFromWire } from "../../../lib/wire/job.js";
+import { taskFromWire } from "../../../lib/wire/job.js";
 import { printTable, type Row } from "./table.js";
 import { formatTime } from "./terminal.js";
 
 export function describeCounts(counts: TaskCounts): string {
   const parts = TASK_STATES.filter((state) => counts[state] > 0).map((state) => `${counts[state]} ${state}`);
   return `${plural(counts.total, "task")}: ${parts.join(", ")}`;
+}
+
+export function describeProgress({ fraction, message, leftMs }: Progress): string {
+  const left =
+    leftMs === undefined || fraction === 1 ? "" : `, about ${formatElapsed(Math.ceil(leftMs / 1_000) * 1_000)} left`;
+  return `${Math.floor(100 * fraction + 1e-9)}%${message && ` ${message}`}${left}`;
 }
 
 function ageOf(job: JobSummary): string {
@@ -23,6 +34,7 @@ export function describeJob(job: JobSummary): string {
 
 export function describeAttempt(taskId: string, attempt: AttemptSummary): string {
   const { number, worker, outcome, runMs, cause } = attempt;
+  if (worker === "") return `${taskId}: ${outcome} ${cause}`;
   return `${taskId}: attempt ${number} on ${worker}: ${outcome} after ${formatElapsed(runMs)}${cause && `: ${cause}`}`;
 }
 
@@ -37,7 +49,8 @@ export function printJob(job: JobSummary): void {
     ["Tag", job.tag],
     ["Submitted", `${formatTime(job.submittedAt)} by ${job.submittedBy}`],
     ["Ended", job.endedAt === undefined ? "" : `${formatTime(job.endedAt)}, after ${ageOf(job)}`],
-    ["Progress", describeCounts(job.counts)],
+    ["Tasks", describeCounts(job.counts)],
+    ["Progress", job.progress?.fraction ? describeProgress(job.progress) : ""],
   ];
   printTable(fields.filter(([, value]) => value !== ""));
 }
@@ -47,14 +60,15 @@ export function printTasks(tasks: readonly Task[]): void {
 }
 
 /** A row for each attempt, and one for what the task is doing if that is not its last attempt. */
-function rowsOf(task: Task): Row[] {
-  const rows: Row[] = task.attempts.map(attemptFromWire).map(({ number, worker, queueMs, runMs, outcome, cause }) => {
-    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), outcome ?? "", cause];
+function rowsOf(message: Task): Row[] {
+  const task = taskFromWire(message);
+  const rows: Row[] = task.attempts.map(({ number, worker, queueMs, runMs, outcome, cause }) => {
+    const remark = !outcome && task.progress ? describeProgress(task.progress) : cause;
+    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), outcome ?? "", remark];
   });
-  const retryAt = fromTimestamp(task.retryAt);
-  const cause = retryAt === undefined ? "" : `tries again in ${formatElapsed(retryAt - Date.now())}`;
+  const cause = task.retryAt === undefined ? task.cause : `tries again in ${formatElapsed(task.retryAt - Date.now())}`;
   if (cause || rows.length === 0) rows.push(["", "", "", "", "", cause]);
-  return rows.map((row, index) => [...(index === 0 ? [task.id, taskStates.fromWire(task.state)] : ["", ""]), ...row]);
+  return rows.map((row, index) => [...(index === 0 ? [task.id, task.state] : ["", ""]), ...row]);
 }
 
 export function printJobs(jobs: readonly JobSummary[]): void {

@@ -1,7 +1,7 @@
 import { clearLine, cursorTo } from "node:readline";
-import { isFinal, type JobSummary, TASK_STATES } from "../../../lib/model/job.js";
+import type { JobSummary } from "../../../lib/model/job.js";
 import { shorten } from "../../../lib/model/text.js";
-import { describeCounts } from "./job.js";
+import { describeCounts, describeProgress } from "./job.js";
 import { printable } from "./terminal.js";
 
 const BAR_WIDTH = 24;
@@ -14,10 +14,9 @@ export function bar(fraction: number, width = BAR_WIDTH): string {
 export class ProgressBar {
   readonly isShown = process.stderr.isTTY === true;
 
-  draw({ counts, cause }: JobSummary): void {
+  draw({ counts, cause, progress = { fraction: 0, message: "" } }: JobSummary): void {
     if (!this.isShown) return;
-    const done = TASK_STATES.filter(isFinal).reduce((total, state) => total + counts[state], 0) / counts.total;
-    const line = `${bar(done)} ${Math.floor(100 * done)}%  ${describeCounts(counts)}  ${cause}`;
+    const line = `${bar(progress.fraction)} ${describeProgress(progress)}  ${describeCounts(counts)}  ${cause}`;
     this.clear();
     process.stderr.write(shorten(printable(line.trimEnd()), (process.stderr.columns || 80) - 1));
   }

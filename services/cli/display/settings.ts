@@ -1,4 +1,5 @@
 import { stringify } from "yaml";
+import { specOfSettings } from "../../../lib/client/admin.js";
 import type { Settings } from "../../../lib/model/settings.js";
 import { compareText } from "../../../lib/model/text.js";
 import { formatDuration } from "../../../lib/model/time.js";
@@ -26,13 +27,5 @@ export function printTopic(topic: Topic, settings: Settings): void {
 }
 
 export function printAsFile(settings: Settings): void {
-  const { percents, requestors, rebalanceThreshold, rebalanceMinDurationMs, retentionMs, ...limits } = settings;
-  const file = {
-    percents: new Map(largestFirst(percents)),
-    requestors,
-    rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
-    ...limits,
-    retention: formatDuration(retentionMs),
-  };
-  process.stdout.write(stringify(file));
+  process.stdout.write(stringify({ ...specOfSettings(settings), percents: new Map(largestFirst(settings.percents)) }));
 }

@@ -47,7 +47,12 @@ export function adminHandlers(leadership: Leadership): Handlers<typeof AdminServ
 
     async listWorkers() {
       const workers = (await leadership.current().run(connectedWorkers)).map((worker) => {
-        return { ...worker, state: workerStates.toWire(worker.state), heardAt: toTimestamp(worker.heardAt) };
+        return {
+          ...worker,
+          handlers: [...worker.handlers],
+          state: workerStates.toWire(worker.state),
+          heardAt: toTimestamp(worker.heardAt),
+        };
       });
       return { workers };
     },

@@ -23,9 +23,14 @@ export async function findJob<Detail>(
   refuseProblems((problems) => problems.checkName(["jobId"], id));
   const live = await term.run((state, now) => {
     const job = state.jobs.get(id);
-    return job && { job: summarizeJob(job), endedAttempts: job.endedAttempts, detail: look?.(job, now) };
+    return job && { job: summarizeJob(job, now), endedAttempts: job.endedAttempts, detail: look?.(job, now) };
   });
   return live ?? { job: (await term.read((history) => history.job(id))) ?? refuseUnknown(id) };
+}
+
+/** That of a live job grows with it. */
+export async function outlineOf(term: Term, id: string): Promise<Outline> {
+  return (await findJob(term, id, (job) => job.outline)).detail ?? outlineOfEnded(term, id);
 }
 
 export async function outlineOfEnded(term: Term, id: string): Promise<Outline> {

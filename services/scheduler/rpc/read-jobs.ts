@@ -19,7 +19,7 @@ export function jobReaders(leadership: Leadership): Pick<Handlers<typeof JobServ
       const query = { taskId: request.taskId, states, from: Number(token), limit };
 
       const { job, endedAttempts, detail } = await findJob(term, request.jobId, (live, now) =>
-        pageOfTasks(live, query, now),
+        pageOfTasks(term.state, live, query, now),
       );
       const { tasks, next } = detail ?? (await outlineOfEnded(term, job.id)).page(query);
 

@@ -1,12 +1,17 @@
 import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
 import type { Leadership } from "../leadership.js";
 import { adminHandlers } from "./admin.js";
+import { fileHandlers } from "./files.js";
 import { healthHandlers } from "./health.js";
+import { materialHandlers } from "./materials.js";
 import { jobReaders } from "./read-jobs.js";
 import { type Route, routesOf } from "./route.js";
+import { scheduleHandlers } from "./schedules.js";
 import { jobStreams } from "./stream-jobs.js";
 import { jobWriters } from "./submit-jobs.js";
 import { workerHandlers } from "./work.js";
@@ -22,6 +27,18 @@ export function servicesOf(leadership: Leadership): Route[] {
       listJobs: "read",
       watchJob: "read",
       streamLogs: "read",
+      streamResults: "read",
+    }),
+    ...routesOf(FileService, fileHandlers(leadership), {
+      findMissingFiles: "upload",
+      uploadFile: "upload",
+      downloadFile: "download",
+    }),
+    ...routesOf(ScheduleService, scheduleHandlers(leadership), {
+      listSchedules: "read",
+      addSchedule: "submit",
+      pauseSchedule: "submit",
+      removeSchedule: "submit",
     }),
     ...routesOf(AdminService, adminHandlers(leadership), {
       getSettings: "read",
@@ -33,7 +50,11 @@ export function servicesOf(leadership: Leadership): Route[] {
       offlineWorker: "administer",
       reinstateWorker: "administer",
     }),
-    ...routesOf(WorkerService, workerHandlers(leadership), { work: "work" }),
+    ...routesOf(
+      WorkerService,
+      { ...workerHandlers(leadership), ...materialHandlers(leadership) },
+      { work: "work", readMaterials: "work" },
+    ),
   ];
   const served = routes.map((route) => route.method.parent.typeName);
   return [...routes, ...routesOf(Health, healthHandlers(leadership, served), { check: "public", watch: "public" })];

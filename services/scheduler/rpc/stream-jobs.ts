@@ -1,26 +1,30 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Job } from "../../../lib/core/entities.js";
+import { progressOfTasks } from "../../../lib/core/progress.js";
 import { type EndedAttempt, isFinal } from "../../../lib/model/job.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { outputStreams, taskStates } from "../../../lib/wire/basics.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { attemptToWire, jobToWire } from "../../../lib/wire/job.js";
+import { attemptToWire, jobToWire, progressToWire, taskResultToWire } from "../../../lib/wire/job.js";
 import type { Leadership } from "../leadership.js";
-import { findJob, outlineOfEnded } from "./find-job.js";
+import type { Term } from "../term.js";
+import { findJob, outlineOf } from "./find-job.js";
 import type { Handlers } from "./route.js";
 
 /** Changes that come closer together than this are sent as one. */
 const PACE_MS = 20;
 
-export function jobStreams(leadership: Leadership): Pick<Handlers<typeof JobService>, "watchJob" | "streamLogs"> {
+export function jobStreams(
+  leadership: Leadership,
+): Pick<Handlers<typeof JobService>, "watchJob" | "streamLogs" | "streamResults"> {
   return {
     async *watchJob({ jobId, includeAttempts, cursor }, { signal }) {
       const term = leadership.current();
       const changes = term.watchers.watch(jobId, signal);
       let sequence = Number(checked(cursor, 31n));
       for (;;) {
-        const { job, endedAttempts } = await findJob(term, jobId);
+        const { job, endedAttempts, detail = [] } = await findJob(term, jobId, progressOfTasks);
         let attempts: EndedAttempt[] = [];
         do {
           if (includeAttempts)
@@ -35,6 +39,7 @@ export function jobStreams(leadership: Leadership): Pick<Handlers<typeof JobServ
               attempt: attemptToWire(attempt),
             })),
             cursor: BigInt(sequence),
+            progress: detail.map(({ taskId, progress }) => ({ taskId, progress: progressToWire(progress) })),
           };
         } while (attempts.length === LIMITS.pageSize);
         if (job.endedAt !== undefined) return;
@@ -42,30 +47,54 @@ export function jobStreams(leadership: Leadership): Pick<Handlers<typeof JobServ
       }
     },
 
-    async *streamLogs({ jobId, taskId, attempt, follow, cursor }, { signal }) {
+    async *streamLogs(request, { signal }) {
       const term = leadership.current();
-      const changes = term.watchers.watch(jobId, signal);
-      const outline = (await findJob(term, jobId, (job) => job.outline)).detail ?? (await outlineOfEnded(term, jobId));
-      const ordinals = taskId === "" ? undefined : outline.rangeOf(taskId);
-      const query = { jobId, ordinals, number: attempt, after: checked(cursor, 63n) };
+      const outline = await outlineOf(term, request.jobId);
+      const ordinals = request.taskId === "" ? undefined : outline.rangeOf(request.taskId);
+      const query = { jobId: request.jobId, ordinals, number: request.attempt, after: checked(request.cursor, 63n) };
+      const read = () => term.read((history) => history.output(query));
 
-      for (let isFirst = true; ; ) {
-        // Asked before reading: whatever a finished task wrote is stored by then.
-        const isDone = !follow || (await term.run(({ jobs }) => hasFinished(jobs.get(jobId), ordinals)));
-        for (; ; isFirst = false) {
-          const stored = await term.read((history) => history.output(query));
-          if (stored.length === 0 && !isFirst) break;
-          query.after = stored.at(-1)?.cursor ?? query.after;
-          const chunks = stored.map(({ ordinal, number, stream, data }) => {
-            return { taskId: outline.idOf(ordinal), attempt: number, stream: outputStreams.toWire(stream), data };
-          });
-          yield { chunks, cursor: query.after };
-        }
-        if (isDone) return;
-        await Promise.all([changes.wait(), sleep(PACE_MS)]);
+      for await (const stored of pagesOf(term, { ...request, ordinals }, read, signal)) {
+        query.after = stored.at(-1)?.cursor ?? query.after;
+        const chunks = stored.map(({ ordinal, number, stream, data }) => {
+          return { taskId: outline.idOf(ordinal), attempt: number, stream: outputStreams.toWire(stream), data };
+        });
+        yield { chunks, cursor: query.after };
+      }
+    },
+
+    async *streamResults(request, { signal }) {
+      const term = leadership.current();
+      const outline = await outlineOf(term, request.jobId);
+      const ordinals = request.taskId === "" ? undefined : outline.rangeOf(request.taskId);
+      let sequence = Number(checked(request.cursor, 31n));
+      const read = () => term.read((history) => history.results.after(request.jobId, sequence, ordinals));
+
+      for await (const results of pagesOf(term, { ...request, ordinals }, read, signal)) {
+        sequence = results.at(-1)?.sequence ?? sequence;
+        yield { results: results.map(taskResultToWire), cursor: BigInt(sequence) };
       }
     },
   };
+}
+
+/** Reads until there is no more or, to follow, until the tasks have finished. Only the first page may be empty. */
+async function* pagesOf<Item>(
+  term: Term,
+  { jobId, ordinals, follow }: { jobId: string; ordinals?: [number, number]; follow: boolean },
+  read: () => Promise<Item[]>,
+  signal: AbortSignal,
+): AsyncGenerator<Item[]> {
+  const changes = term.watchers.watch(jobId, signal);
+  for (let isFirst = true; ; await Promise.all([changes.wait(), sleep(PACE_MS)])) {
+    // Asked before reading: whatever a finished task left is stored by then.
+    const isDone = !follow || (await term.run(({ jobs }) => hasFinished(jobs.get(jobId), ordinals)));
+    for (let page = await read(); page.length > 0 || isFirst; page = await read()) {
+      isFirst = false;
+      yield page;
+    }
+    if (isDone) return;
+  }
 }
 
 function hasFinished(job: Job | undefined, ordinals: [number, number] | undefined): boolean {

@@ -1,9 +1,6 @@
-import { randomInt } from "node:crypto";
-import { isDeepStrictEqual } from "node:util";
-import { monotonicFactory } from "ulid";
 import { killJob, submitJob } from "../../../lib/core/jobs.js";
 import { checkJobDefinition } from "../../../lib/model/check-definition.js";
-import type { JobDefinition } from "../../../lib/model/definition.js";
+import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
@@ -12,14 +9,13 @@ import { jobDefinitionFromWire } from "../../../lib/wire/definition.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { jobToWire } from "../../../lib/wire/job.js";
 import type { Caller } from "../auth.js";
+import { newJobId } from "../job-ids.js";
 import { KeyedMutex } from "../keyed-mutex.js";
 import type { Leadership } from "../leadership.js";
 import { type Term, unavailable } from "../term.js";
+import { authorize, requireReferences } from "./check-job.js";
 import { findJob } from "./find-job.js";
 import type { Handlers } from "./route.js";
-
-/** randomInt draws on a cache; the package's own source makes a system call for every character. */
-const nextUlid = monotonicFactory(() => randomInt(32) / 32);
 
 export function jobWriters(leadership: Leadership): Pick<Handlers<typeof JobService>, "submitJob" | "killJob"> {
   const submitting = new KeyedMutex();
@@ -34,23 +30,17 @@ export function jobWriters(leadership: Leadership): Pick<Handlers<typeof JobServ
       return submitting.run(contestedBy(definition), () => submit(term, definition, caller));
     },
 
-    async killJob({ jobId, reason }, { caller }) {
+    async killJob({ jobId, reason, skipUndo }, { caller }) {
       const term = leadership.current();
       caller.requireRequestor((await findJob(term, jobId)).job.requestor);
       const cause = asCause(`killed by ${caller.name}${reason ? `: ${reason}` : ""}`);
       term.runNow((state, now) => {
         const job = state.jobs.get(jobId);
-        if (job) killJob(state, job, { cause }, now);
+        if (job) killJob(state, job, { cause, skipUndo }, now);
       });
       return { job: jobToWire((await findJob(term, jobId)).job) };
     },
   };
-}
-
-function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
-  caller.requireRequestor(requestor);
-  if (priority > LIMITS.priorityWithoutAdmin)
-    caller.require("administer", `set a priority above ${LIMITS.priorityWithoutAdmin}`);
 }
 
 function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): string[] {
@@ -67,7 +57,7 @@ async function submit(
   const { requestor, idempotencyKey, basis, tag } = definition;
   const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
   if (first) {
-    if (isDeepStrictEqual(first.definition, definition)) return { jobId: first.id };
+    if (isSame(first.definition, definition)) return { jobId: first.id };
     throw new Refusal(
       "ALREADY_EXISTS",
       `idempotencyKey: ${quote(idempotencyKey)} belongs to job ${first.id}, whose definition differs`,
@@ -80,10 +70,11 @@ async function submit(
       `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}`,
     );
   }
+  await requireReferences(term, definition);
   if (term.loop.batch.bytes > LIMITS.uncommittedBytes) throw unavailable("the database is not keeping up");
 
   return term.run((state, now) => {
-    const jobId = nextUlid(now).toLowerCase();
+    const jobId = newJobId(now);
     return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
   });
 }

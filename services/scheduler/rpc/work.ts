@@ -15,7 +15,7 @@ import type { Handlers } from "./route.js";
 /** So that a few may be late before the worker counts as lost. */
 const HEARTBEATS_PER_TIMEOUT = 5;
 
-export function workerHandlers(leadership: Leadership): Handlers<typeof WorkerService> {
+export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "work"> {
   return {
     async *work(requests, { signal }) {
       const incoming = requests[Symbol.asyncIterator]();
@@ -81,7 +81,8 @@ function take(term: Term, worker: Worker, message: Report): void {
   term.runNow((state, now) => {
     for (const chunk of output) {
       const isWithinLimit = chunk.position + chunk.data.length <= LIMITS.outputBytes;
-      if (isWithinLimit && attemptOn(state, worker, chunk.attempt)) term.loop.batch.addOutput(chunk);
+      const attempt = attemptOn(state, worker, chunk.attempt);
+      if (isWithinLimit && attempt) term.loop.batch.addOutput({ ...chunk, attempt: attempt.id });
     }
     takeReport(state, worker, report, now);
   });

@@ -157,14 +157,14 @@ export enum Role {
   VIEWER = 1,
 
   /**
-   * As a viewer, and submits and kills the jobs of its requestors.
+   * As a viewer, and submits, kills and schedules the jobs of its requestors.
    *
    * @generated from enum value: ROLE_SUBMITTER = 2;
    */
   SUBMITTER = 2,
 
   /**
-   * Connects as a worker, and nothing else.
+   * Connects as a worker, and fetches and stores tasks' files.
    *
    * @generated from enum value: ROLE_WORKER = 3;
    */

@@ -2,17 +2,17 @@
 // @generated from file allot/v1/definition.proto (package allot.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Duration } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
+import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Duration, Value } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_duration, file_google_protobuf_struct } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file allot/v1/definition.proto.
  */
 export const file_allot_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSK1AQoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkirgIKDlRhc2tEZWZpbml0aW9uEgoKAmlkGAEgASgJEgwKBGFyZ3YYAiADKAkSDgoGc2NyaXB0GAMgASgJEi4KA2VudhgEIAMoCzIhLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uLkVudkVudHJ5EioKB3RpbWVvdXQYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHcmV0cmllcxgGIAEoDRIuCgtyZXRyeV9kZWxheRgHIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIUCgxkdXJhdGlvbl9rZXkYCCABKAkSEwoLc25hcHNob3RfaWQYCSABKAkaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AWIGcHJvdG8z", [file_google_protobuf_duration]);
+  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKZAgoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIq4ECg5UYXNrRGVmaW5pdGlvbhIKCgJpZBgBIAEoCRIMCgRhcmd2GAIgAygJEg4KBnNjcmlwdBgDIAEoCRIuCgNlbnYYBCADKAsyIS5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5FbnZFbnRyeRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBiABKA0SLgoLcmV0cnlfZGVsYXkYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMZHVyYXRpb25fa2V5GAggASgJEhMKC3NuYXBzaG90X2lkGAkgASgJEg0KBW5lZWRzGAogAygJEhwKBHdoZW4YCyABKA4yDi5hbGxvdC52MS5XaGVuEiIKBWFycmF5GAwgASgLMhMuYWxsb3QudjEuVGFza0FycmF5EhwKBHVuZG8YDSABKAsyDi5hbGxvdC52MS5VbmRvEg8KB2hhbmRsZXIYDiABKAkSJQoFaW5wdXQYDyABKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUSIgoGaW5wdXRzGBAgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSDwoHb3V0cHV0cxgRIAMoCRIRCgljYWNoZV9rZXkYEiABKAkSDwoHc2VydmljZRgTIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkEKCVRhc2tBcnJheRINCgVjb3VudBgBIAEoDRIlCgVpdGVtcxgCIAMoCzIWLmdvb2dsZS5wcm90b2J1Zi5WYWx1ZSJyCgRVbmRvEgwKBGFyZ3YYASADKAkSDgoGc2NyaXB0GAIgASgJEg8KB2hhbmRsZXIYAyABKAkSKgoHdGltZW91dBgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAUgASgNIkwKCFRhc2tGaWxlEgwKBHBhdGgYASABKAkSDgoGc2hhMjU2GAIgASgJEhIKCmV4ZWN1dGFibGUYAyABKAgSDgoGc291cmNlGAQgASgJKlIKBFdoZW4SFAoQV0hFTl9VTlNQRUNJRklFRBAAEhIKDldIRU5fU1VDQ0VFREVEEAESDwoLV0hFTl9GQUlMRUQQAhIPCgtXSEVOX0FMV0FZUxADYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_struct]);
 
 /**
  * What a team asks the cluster to run. A job file has the same fields.
@@ -77,6 +77,34 @@ export type JobDefinition = Message<"allot.v1.JobDefinition"> & {
    * @generated from field: string snapshot_id = 8;
    */
   snapshotId: string;
+
+  /**
+   * Ids of earlier jobs. They are the needs of every task that has none of its own.
+   *
+   * @generated from field: repeated string needs = 9;
+   */
+  needs: string[];
+
+  /**
+   * Goes with needs.
+   *
+   * @generated from field: allot.v1.When when = 10;
+   */
+  when: When;
+
+  /**
+   * The first task to fail for good aborts the job. Tasks that wait for a failure, or run always, still run.
+   *
+   * @generated from field: bool fail_fast = 11;
+   */
+  failFast: boolean;
+
+  /**
+   * Files for every command of the job.
+   *
+   * @generated from field: repeated allot.v1.TaskFile inputs = 12;
+   */
+  inputs: TaskFile[];
 };
 
 /**
@@ -87,7 +115,7 @@ export const JobDefinitionSchema: GenMessage<JobDefinition> = /*@__PURE__*/
   messageDesc(file_allot_v1_definition, 0);
 
 /**
- * One command. It needs exactly one of argv and script.
+ * One task, or an array of them. It needs exactly one of argv, script and handler.
  *
  * @generated from message allot.v1.TaskDefinition
  */
@@ -155,6 +183,77 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
    * @generated from field: string snapshot_id = 9;
    */
   snapshotId: string;
+
+  /**
+   * Ids of tasks of this job, or of earlier jobs, that must all end first. A need on a task covers its whole array
+   * and the tasks that it adds. The task gets their results and outputs.
+   *
+   * @generated from field: repeated string needs = 10;
+   */
+  needs: string[];
+
+  /**
+   * How the needs must have ended; otherwise the task is skipped.
+   *
+   * @generated from field: allot.v1.When when = 11;
+   */
+  when: When;
+
+  /**
+   * Makes this many tasks, named ID[0], ID[1] and so on.
+   *
+   * @generated from field: allot.v1.TaskArray array = 12;
+   */
+  array?: TaskArray | undefined;
+
+  /**
+   * Runs if the job is aborted after the task has started, once the undos of all that needs the task have ended.
+   *
+   * @generated from field: allot.v1.Undo undo = 13;
+   */
+  undo?: Undo | undefined;
+
+  /**
+   * The name of a function of a handler worker.
+   *
+   * @generated from field: string handler = 14;
+   */
+  handler: string;
+
+  /**
+   * The handler's argument. Without it, that is the array's item.
+   *
+   * @generated from field: google.protobuf.Value input = 15;
+   */
+  input?: Value | undefined;
+
+  /**
+   * Files to put in the command's directory, beside the job's.
+   *
+   * @generated from field: repeated allot.v1.TaskFile inputs = 16;
+   */
+  inputs: TaskFile[];
+
+  /**
+   * Files, folders or glob patterns in the command's directory, collected when it ends. Each must match something.
+   *
+   * @generated from field: repeated string outputs = 17;
+   */
+  outputs: string[];
+
+  /**
+   * The requestor's tasks with one key share a run that is waiting or running, and reuse a retained success.
+   *
+   * @generated from field: string cache_key = 18;
+   */
+  cacheKey: string;
+
+  /**
+   * Start it again whenever it exits, with back-off from retry_delay, until the job is killed.
+   *
+   * @generated from field: bool service = 19;
+   */
+  service: boolean;
 };
 
 /**
@@ -163,4 +262,164 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
  */
 export const TaskDefinitionSchema: GenMessage<TaskDefinition> = /*@__PURE__*/
   messageDesc(file_allot_v1_definition, 1);
+
+/**
+ * Either a count or items. A command sees ALLOT_INDEX, ALLOT_COUNT and ALLOT_ITEM.
+ *
+ * @generated from message allot.v1.TaskArray
+ */
+export type TaskArray = Message<"allot.v1.TaskArray"> & {
+  /**
+   * How many tasks.
+   *
+   * @generated from field: uint32 count = 1;
+   */
+  count: number;
+
+  /**
+   * One for each task.
+   *
+   * @generated from field: repeated google.protobuf.Value items = 2;
+   */
+  items: Value[];
+};
+
+/**
+ * Describes the message allot.v1.TaskArray.
+ * Use `create(TaskArraySchema)` to create a new message.
+ */
+export const TaskArraySchema: GenMessage<TaskArray> = /*@__PURE__*/
+  messageDesc(file_allot_v1_definition, 2);
+
+/**
+ * Reverses a task. It has the task's env, inputs, input and item, and gets the task's result and outputs.
+ *
+ * @generated from message allot.v1.Undo
+ */
+export type Undo = Message<"allot.v1.Undo"> & {
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: repeated string argv = 1;
+   */
+  argv: string[];
+
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: string script = 2;
+   */
+  script: string;
+
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: string handler = 3;
+   */
+  handler: string;
+
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: google.protobuf.Duration timeout = 4;
+   */
+  timeout?: Duration | undefined;
+
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: uint32 retries = 5;
+   */
+  retries: number;
+};
+
+/**
+ * Describes the message allot.v1.Undo.
+ * Use `create(UndoSchema)` to create a new message.
+ */
+export const UndoSchema: GenMessage<Undo> = /*@__PURE__*/
+  messageDesc(file_allot_v1_definition, 3);
+
+/**
+ * A file whose content is stored; see FileService.
+ *
+ * @generated from message allot.v1.TaskFile
+ */
+export type TaskFile = Message<"allot.v1.TaskFile"> & {
+  /**
+   * Within the task's directory, with forward slashes.
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * Of the content, in lower-case hex.
+   *
+   * @generated from field: string sha256 = 2;
+   */
+  sha256: string;
+
+  /**
+   * Whether it may be run.
+   *
+   * @generated from field: bool executable = 3;
+   */
+  executable: boolean;
+
+  /**
+   * Only in a job file, in place of sha256: the file or folder to upload, if it is not at `path`.
+   *
+   * @generated from field: string source = 4;
+   */
+  source: string;
+};
+
+/**
+ * Describes the message allot.v1.TaskFile.
+ * Use `create(TaskFileSchema)` to create a new message.
+ */
+export const TaskFileSchema: GenMessage<TaskFile> = /*@__PURE__*/
+  messageDesc(file_allot_v1_definition, 4);
+
+/**
+ * A condition on needs, judged once all of them have ended.
+ *
+ * @generated from enum allot.v1.When
+ */
+export enum When {
+  /**
+   * As WHEN_SUCCEEDED.
+   *
+   * @generated from enum value: WHEN_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * All succeeded.
+   *
+   * @generated from enum value: WHEN_SUCCEEDED = 1;
+   */
+  SUCCEEDED = 1,
+
+  /**
+   * One failed, was killed, or was skipped because of a failure.
+   *
+   * @generated from enum value: WHEN_FAILED = 2;
+   */
+  FAILED = 2,
+
+  /**
+   * However they ended.
+   *
+   * @generated from enum value: WHEN_ALWAYS = 3;
+   */
+  ALWAYS = 3,
+}
+
+/**
+ * Describes the enum allot.v1.When.
+ */
+export const WhenSchema: GenEnum<When> = /*@__PURE__*/
+  enumDesc(file_allot_v1_definition, 0);
 

@@ -4,6 +4,8 @@
 
 import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { TaskFile } from "./definition_pb.js";
+import { file_allot_v1_definition } from "./definition_pb.js";
 import type { Duration, Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
@@ -12,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job.proto.
  */
 export const file_allot_v1_job: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9qb2IucHJvdG8SCGFsbG90LnYxIokDCgNKb2ISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIRCglyZXF1ZXN0b3IYAyABKAkSEgoKY2xhc3NfbmFtZRgEIAEoCRIQCghwcmlvcml0eRgFIAEoBRINCgViYXNpcxgGIAEoCRILCgN0YWcYByABKAkSIQoFc3RhdGUYCCABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZRINCgVjYXVzZRgJIAEoCRIkCgZjb3VudHMYCiABKAsyFC5hbGxvdC52MS5UYXNrQ291bnRzEhQKDHN1Ym1pdHRlZF9ieRgLIAEoCRIwCgxzdWJtaXR0ZWRfYXQYDCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnN0YXJ0ZWRfYXQYDSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1zdXBlcnNlZGVkX2J5GA8gASgJInAKClRhc2tDb3VudHMSDQoFdG90YWwYASABKA0SDwoHd2FpdGluZxgCIAEoDRIPCgdydW5uaW5nGAMgASgNEhEKCXN1Y2NlZWRlZBgEIAEoDRIOCgZmYWlsZWQYBSABKA0SDgoGa2lsbGVkGAYgASgNIokBCgRUYXNrEgoKAmlkGAEgASgJEiIKBXN0YXRlGAIgASgOMhMuYWxsb3QudjEuVGFza1N0YXRlEiMKCGF0dGVtcHRzGAMgAygLMhEuYWxsb3QudjEuQXR0ZW1wdBIsCghyZXRyeV9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAivAIKB0F0dGVtcHQSDgoGbnVtYmVyGAEgASgNEg4KBndvcmtlchgCIAEoCRIuCgpzdGFydGVkX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLQoKcXVldWVfdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIrCghydW5fdGltZRgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCgdvdXRjb21lGAcgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYCCABKAVIAIgBARINCgVjYXVzZRgJIAEoCUIMCgpfZXhpdF9jb2RlKrABCghKb2JTdGF0ZRIZChVKT0JfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFKT0JfU1RBVEVfV0FJVElORxABEhUKEUpPQl9TVEFURV9SVU5OSU5HEAISFgoSSk9CX1NUQVRFX1NUT1BQSU5HEAMSFwoTSk9CX1NUQVRFX1NVQ0NFRURFRBAEEhQKEEpPQl9TVEFURV9GQUlMRUQQBRIUChBKT0JfU1RBVEVfS0lMTEVEEAYqnwEKCVRhc2tTdGF0ZRIaChZUQVNLX1NUQVRFX1VOU1BFQ0lGSUVEEAASFgoSVEFTS19TVEFURV9XQUlUSU5HEAESFgoSVEFTS19TVEFURV9SVU5OSU5HEAISGAoUVEFTS19TVEFURV9TVUNDRUVERUQQAxIVChFUQVNLX1NUQVRFX0ZBSUxFRBAEEhUKEVRBU0tfU1RBVEVfS0lMTEVEEAUq8gEKB091dGNvbWUSFwoTT1VUQ09NRV9VTlNQRUNJRklFRBAAEhUKEU9VVENPTUVfU1VDQ0VFREVEEAESEgoOT1VUQ09NRV9GQUlMRUQQAhIVChFPVVRDT01FX1RJTUVEX09VVBADEh8KG09VVENPTUVfUkVCQUxBTkNFX1JFUVVFU1RFRBAEEhoKFk9VVENPTUVfVVNFUl9SRVFVRVNURUQQBRIXChNPVVRDT01FX1dPUktFUl9MT1NUEAYSHAoYT1VUQ09NRV9OT1RfQUNLTk9XTEVER0VEEAcSGAoUT1VUQ09NRV9TRVRVUF9GQUlMRUQQCCphCgxPdXRwdXRTdHJlYW0SHQoZT1VUUFVUX1NUUkVBTV9VTlNQRUNJRklFRBAAEhgKFE9VVFBVVF9TVFJFQU1fU1RET1VUEAESGAoUT1VUUFVUX1NUUkVBTV9TVERFUlIQAmIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChJhbGxvdC92MS9qb2IucHJvdG8SCGFsbG90LnYxIq8DCgNKb2ISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIRCglyZXF1ZXN0b3IYAyABKAkSEgoKY2xhc3NfbmFtZRgEIAEoCRIQCghwcmlvcml0eRgFIAEoBRINCgViYXNpcxgGIAEoCRILCgN0YWcYByABKAkSIQoFc3RhdGUYCCABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZRINCgVjYXVzZRgJIAEoCRIkCgZjb3VudHMYCiABKAsyFC5hbGxvdC52MS5UYXNrQ291bnRzEhQKDHN1Ym1pdHRlZF9ieRgLIAEoCRIwCgxzdWJtaXR0ZWRfYXQYDCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnN0YXJ0ZWRfYXQYDSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1zdXBlcnNlZGVkX2J5GA8gASgJEiQKCHByb2dyZXNzGBAgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MiWwoIUHJvZ3Jlc3MSEAoIZnJhY3Rpb24YASABKAESDwoHbWVzc2FnZRgCIAEoCRIsCgl0aW1lX2xlZnQYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24ikgEKClRhc2tDb3VudHMSDQoFdG90YWwYASABKA0SDwoHd2FpdGluZxgCIAEoDRIPCgdydW5uaW5nGAMgASgNEhEKCXN1Y2NlZWRlZBgEIAEoDRIOCgZmYWlsZWQYBSABKA0SDgoGa2lsbGVkGAYgASgNEg8KB2Jsb2NrZWQYByABKA0SDwoHc2tpcHBlZBgIIAEoDSK+AQoEVGFzaxIKCgJpZBgBIAEoCRIiCgVzdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIjCghhdHRlbXB0cxgDIAMoCzIRLmFsbG90LnYxLkF0dGVtcHQSLAoIcmV0cnlfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg0KBWNhdXNlGAUgASgJEiQKCHByb2dyZXNzGAYgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MiigEKClRhc2tSZXN1bHQSDwoHdGFza19pZBgBIAEoCRIiCgVzdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRITCgtyZXN1bHRfanNvbhgEIAEoCRIjCgdvdXRwdXRzGAUgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUivAIKB0F0dGVtcHQSDgoGbnVtYmVyGAEgASgNEg4KBndvcmtlchgCIAEoCRIuCgpzdGFydGVkX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLQoKcXVldWVfdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIrCghydW5fdGltZRgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCgdvdXRjb21lGAcgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYCCABKAVIAIgBARINCgVjYXVzZRgJIAEoCUIMCgpfZXhpdF9jb2RlKucBCghKb2JTdGF0ZRIZChVKT0JfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFKT0JfU1RBVEVfV0FJVElORxABEhUKEUpPQl9TVEFURV9SVU5OSU5HEAISFgoSSk9CX1NUQVRFX1NUT1BQSU5HEAMSFwoTSk9CX1NUQVRFX1NVQ0NFRURFRBAEEhQKEEpPQl9TVEFURV9GQUlMRUQQBRIUChBKT0JfU1RBVEVfS0lMTEVEEAYSGgoWSk9CX1NUQVRFX1JPTExJTkdfQkFDSxAHEhkKFUpPQl9TVEFURV9ST0xMRURfQkFDSxAIKs8BCglUYXNrU3RhdGUSGgoWVEFTS19TVEFURV9VTlNQRUNJRklFRBAAEhYKElRBU0tfU1RBVEVfV0FJVElORxABEhYKElRBU0tfU1RBVEVfUlVOTklORxACEhgKFFRBU0tfU1RBVEVfU1VDQ0VFREVEEAMSFQoRVEFTS19TVEFURV9GQUlMRUQQBBIVChFUQVNLX1NUQVRFX0tJTExFRBAFEhYKElRBU0tfU1RBVEVfQkxPQ0tFRBAGEhYKElRBU0tfU1RBVEVfU0tJUFBFRBAHKvIBCgdPdXRjb21lEhcKE09VVENPTUVfVU5TUEVDSUZJRUQQABIVChFPVVRDT01FX1NVQ0NFRURFRBABEhIKDk9VVENPTUVfRkFJTEVEEAISFQoRT1VUQ09NRV9USU1FRF9PVVQQAxIfChtPVVRDT01FX1JFQkFMQU5DRV9SRVFVRVNURUQQBBIaChZPVVRDT01FX1VTRVJfUkVRVUVTVEVEEAUSFwoTT1VUQ09NRV9XT1JLRVJfTE9TVBAGEhwKGE9VVENPTUVfTk9UX0FDS05PV0xFREdFRBAHEhgKFE9VVENPTUVfU0VUVVBfRkFJTEVEEAgqYQoMT3V0cHV0U3RyZWFtEh0KGU9VVFBVVF9TVFJFQU1fVU5TUEVDSUZJRUQQABIYChRPVVRQVVRfU1RSRUFNX1NURE9VVBABEhgKFE9VVFBVVF9TVFJFQU1fU1RERVJSEAJiBnByb3RvMw", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A job's progress, without its tasks.
@@ -124,6 +126,13 @@ export type Job = Message<"allot.v1.Job"> & {
    * @generated from field: string superseded_by = 15;
    */
   supersededBy: string;
+
+  /**
+   * Of a live job: finished tasks, plus what running ones have reported.
+   *
+   * @generated from field: allot.v1.Progress progress = 16;
+   */
+  progress?: Progress | undefined;
 };
 
 /**
@@ -132,6 +141,41 @@ export type Job = Message<"allot.v1.Job"> & {
  */
 export const JobSchema: GenMessage<Job> = /*@__PURE__*/
   messageDesc(file_allot_v1_job, 0);
+
+/**
+ * How far something has come.
+ *
+ * @generated from message allot.v1.Progress
+ */
+export type Progress = Message<"allot.v1.Progress"> & {
+  /**
+   * From 0 to 1.
+   *
+   * @generated from field: double fraction = 1;
+   */
+  fraction: number;
+
+  /**
+   * A task's own words.
+   *
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * At the pace so far. Unset until there is one.
+   *
+   * @generated from field: google.protobuf.Duration time_left = 3;
+   */
+  timeLeft?: Duration | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Progress.
+ * Use `create(ProgressSchema)` to create a new message.
+ */
+export const ProgressSchema: GenMessage<Progress> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job, 1);
 
 /**
  * How many tasks of a job are in each TaskState.
@@ -180,6 +224,20 @@ export type TaskCounts = Message<"allot.v1.TaskCounts"> & {
    * @generated from field: uint32 killed = 6;
    */
   killed: number;
+
+  /**
+   * Waiting for their needs.
+   *
+   * @generated from field: uint32 blocked = 7;
+   */
+  blocked: number;
+
+  /**
+   * Not run, because of how their needs ended.
+   *
+   * @generated from field: uint32 skipped = 8;
+   */
+  skipped: number;
 };
 
 /**
@@ -187,7 +245,7 @@ export type TaskCounts = Message<"allot.v1.TaskCounts"> & {
  * Use `create(TaskCountsSchema)` to create a new message.
  */
 export const TaskCountsSchema: GenMessage<TaskCounts> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job, 1);
+  messageDesc(file_allot_v1_job, 2);
 
 /**
  * A task and what has been tried for it.
@@ -196,7 +254,7 @@ export const TaskCountsSchema: GenMessage<TaskCounts> = /*@__PURE__*/
  */
 export type Task = Message<"allot.v1.Task"> & {
   /**
-   * From the definition.
+   * From the definition. In an array it is ID[INDEX], and an undo is ID[undo].
    *
    * @generated from field: string id = 1;
    */
@@ -222,6 +280,20 @@ export type Task = Message<"allot.v1.Task"> & {
    * @generated from field: google.protobuf.Timestamp retry_at = 4;
    */
   retryAt?: Timestamp | undefined;
+
+  /**
+   * For people: what it waits for, or why it was skipped.
+   *
+   * @generated from field: string cause = 5;
+   */
+  cause: string;
+
+  /**
+   * What its running attempt last reported.
+   *
+   * @generated from field: allot.v1.Progress progress = 6;
+   */
+  progress?: Progress | undefined;
 };
 
 /**
@@ -229,7 +301,56 @@ export type Task = Message<"allot.v1.Task"> & {
  * Use `create(TaskSchema)` to create a new message.
  */
 export const TaskSchema: GenMessage<Task> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job, 2);
+  messageDesc(file_allot_v1_job, 3);
+
+/**
+ * What a task's last attempt left.
+ *
+ * @generated from message allot.v1.TaskResult
+ */
+export type TaskResult = Message<"allot.v1.TaskResult"> & {
+  /**
+   * The task's id.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * A final state.
+   *
+   * @generated from field: allot.v1.TaskState state = 2;
+   */
+  state: TaskState;
+
+  /**
+   * For people: what went wrong.
+   *
+   * @generated from field: string cause = 3;
+   */
+  cause: string;
+
+  /**
+   * JSON text, as the task wrote it, so that no digit is lost. Empty if it wrote none.
+   *
+   * @generated from field: string result_json = 4;
+   */
+  resultJson: string;
+
+  /**
+   * After a failure, those that were there.
+   *
+   * @generated from field: repeated allot.v1.TaskFile outputs = 5;
+   */
+  outputs: TaskFile[];
+};
+
+/**
+ * Describes the message allot.v1.TaskResult.
+ * Use `create(TaskResultSchema)` to create a new message.
+ */
+export const TaskResultSchema: GenMessage<TaskResult> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job, 4);
 
 /**
  * One run of a task on one worker.
@@ -245,7 +366,7 @@ export type Attempt = Message<"allot.v1.Attempt"> & {
   number: number;
 
   /**
-   * The worker's name.
+   * The worker's name. Empty if the outcome is that of another task with the same cache key.
    *
    * @generated from field: string worker = 2;
    */
@@ -306,7 +427,7 @@ export type Attempt = Message<"allot.v1.Attempt"> & {
  * Use `create(AttemptSchema)` to create a new message.
  */
 export const AttemptSchema: GenMessage<Attempt> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job, 3);
+  messageDesc(file_allot_v1_job, 5);
 
 /**
  * Where a job stands.
@@ -350,7 +471,7 @@ export enum JobState {
   SUCCEEDED = 4,
 
   /**
-   * Final: a task failed.
+   * Final: a task or an undo failed, or an earlier job that it needed did not succeed.
    *
    * @generated from enum value: JOB_STATE_FAILED = 5;
    */
@@ -362,6 +483,20 @@ export enum JobState {
    * @generated from enum value: JOB_STATE_KILLED = 6;
    */
   KILLED = 6,
+
+  /**
+   * Aborted; the undos of its started tasks are running.
+   *
+   * @generated from enum value: JOB_STATE_ROLLING_BACK = 7;
+   */
+  ROLLING_BACK = 7,
+
+  /**
+   * Final: aborted, and every undo succeeded.
+   *
+   * @generated from enum value: JOB_STATE_ROLLED_BACK = 8;
+   */
+  ROLLED_BACK = 8,
 }
 
 /**
@@ -384,7 +519,7 @@ export enum TaskState {
   UNSPECIFIED = 0,
 
   /**
-   * Waiting for a slot, or for the pause before a retry to pass.
+   * Waiting for a slot, for a shared run, or for the pause before a retry to pass.
    *
    * @generated from enum value: TASK_STATE_WAITING = 1;
    */
@@ -417,6 +552,20 @@ export enum TaskState {
    * @generated from enum value: TASK_STATE_KILLED = 5;
    */
   KILLED = 5,
+
+  /**
+   * Waiting for its needs to end.
+   *
+   * @generated from enum value: TASK_STATE_BLOCKED = 6;
+   */
+  BLOCKED = 6,
+
+  /**
+   * Final: its needs did not end as its `when` asks.
+   *
+   * @generated from enum value: TASK_STATE_SKIPPED = 7;
+   */
+  SKIPPED = 7,
 }
 
 /**

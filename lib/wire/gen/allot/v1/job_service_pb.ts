@@ -6,7 +6,7 @@ import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegen
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { JobDefinition } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
-import type { Attempt, Job, JobState, OutputStream, Task, TaskState } from "./job_pb.js";
+import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskResult, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job_service.proto.
  */
 export const file_allot_v1_job_service: GenFile = /*@__PURE__*/
-  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCJoChBXYXRjaEpvYlJlc3BvbnNlEhoKA2pvYhgBIAEoCzINLmFsbG90LnYxLkpvYhIoCghhdHRlbXB0cxgCIAMoCzIWLmFsbG90LnYxLkVuZGVkQXR0ZW1wdBIOCgZjdXJzb3IYAyABKAQibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiMAoOS2lsbEpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEg4KBnJlYXNvbhgCIAEoCSItCg9LaWxsSm9iUmVzcG9uc2USGgoDam9iGAEgASgLMg0uYWxsb3QudjEuSm9iMqIDCgpKb2JTZXJ2aWNlEkQKCVN1Ym1pdEpvYhIaLmFsbG90LnYxLlN1Ym1pdEpvYlJlcXVlc3QaGy5hbGxvdC52MS5TdWJtaXRKb2JSZXNwb25zZRI7CgZHZXRKb2ISFy5hbGxvdC52MS5HZXRKb2JSZXF1ZXN0GhguYWxsb3QudjEuR2V0Sm9iUmVzcG9uc2USQQoITGlzdEpvYnMSGS5hbGxvdC52MS5MaXN0Sm9ic1JlcXVlc3QaGi5hbGxvdC52MS5MaXN0Sm9ic1Jlc3BvbnNlEkMKCFdhdGNoSm9iEhkuYWxsb3QudjEuV2F0Y2hKb2JSZXF1ZXN0GhouYWxsb3QudjEuV2F0Y2hKb2JSZXNwb25zZTABEkkKClN0cmVhbUxvZ3MSGy5hbGxvdC52MS5TdHJlYW1Mb2dzUmVxdWVzdBocLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXNwb25zZTABEj4KB0tpbGxKb2ISGC5hbGxvdC52MS5LaWxsSm9iUmVxdWVzdBoZLmFsbG90LnYxLktpbGxKb2JSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job]);
+  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2Iy9gMKCkpvYlNlcnZpY2USRAoJU3VibWl0Sm9iEhouYWxsb3QudjEuU3VibWl0Sm9iUmVxdWVzdBobLmFsbG90LnYxLlN1Ym1pdEpvYlJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESPgoHS2lsbEpvYhIYLmFsbG90LnYxLktpbGxKb2JSZXF1ZXN0GhkuYWxsb3QudjEuS2lsbEpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job]);
 
 /**
  * A job to run.
@@ -79,7 +79,7 @@ export type GetJobRequest = Message<"allot.v1.GetJobRequest"> & {
   jobId: string;
 
   /**
-   * Only this task.
+   * Only this task or array.
    *
    * @generated from field: string task_id = 2;
    */
@@ -128,7 +128,7 @@ export type GetJobResponse = Message<"allot.v1.GetJobResponse"> & {
   job?: Job | undefined;
 
   /**
-   * In the order of the definition.
+   * In the order of the definition; added tasks and undos follow.
    *
    * @generated from field: repeated allot.v1.Task tasks = 2;
    */
@@ -308,6 +308,13 @@ export type WatchJobResponse = Message<"allot.v1.WatchJobResponse"> & {
    * @generated from field: uint64 cursor = 3;
    */
   cursor: bigint;
+
+  /**
+   * Up to 100 running tasks that have reported progress.
+   *
+   * @generated from field: repeated allot.v1.TaskProgress progress = 4;
+   */
+  progress: TaskProgress[];
 };
 
 /**
@@ -316,6 +323,34 @@ export type WatchJobResponse = Message<"allot.v1.WatchJobResponse"> & {
  */
 export const WatchJobResponseSchema: GenMessage<WatchJobResponse> = /*@__PURE__*/
   messageDesc(file_allot_v1_job_service, 7);
+
+/**
+ * What a running task last reported.
+ *
+ * @generated from message allot.v1.TaskProgress
+ */
+export type TaskProgress = Message<"allot.v1.TaskProgress"> & {
+  /**
+   * The task's id.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * With the time left at its pace.
+   *
+   * @generated from field: allot.v1.Progress progress = 2;
+   */
+  progress?: Progress | undefined;
+};
+
+/**
+ * Describes the message allot.v1.TaskProgress.
+ * Use `create(TaskProgressSchema)` to create a new message.
+ */
+export const TaskProgressSchema: GenMessage<TaskProgress> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 8);
 
 /**
  * An attempt, and what its end meant for its task.
@@ -350,7 +385,7 @@ export type EndedAttempt = Message<"allot.v1.EndedAttempt"> & {
  * Use `create(EndedAttemptSchema)` to create a new message.
  */
 export const EndedAttemptSchema: GenMessage<EndedAttempt> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 8);
+  messageDesc(file_allot_v1_job_service, 9);
 
 /**
  * Selects output.
@@ -366,7 +401,7 @@ export type StreamLogsRequest = Message<"allot.v1.StreamLogsRequest"> & {
   jobId: string;
 
   /**
-   * Only this task.
+   * Only this task or array.
    *
    * @generated from field: string task_id = 2;
    */
@@ -399,7 +434,7 @@ export type StreamLogsRequest = Message<"allot.v1.StreamLogsRequest"> & {
  * Use `create(StreamLogsRequestSchema)` to create a new message.
  */
 export const StreamLogsRequestSchema: GenMessage<StreamLogsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 9);
+  messageDesc(file_allot_v1_job_service, 10);
 
 /**
  * Some output. The first response is sent at once, even if it is empty.
@@ -427,7 +462,7 @@ export type StreamLogsResponse = Message<"allot.v1.StreamLogsResponse"> & {
  * Use `create(StreamLogsResponseSchema)` to create a new message.
  */
 export const StreamLogsResponseSchema: GenMessage<StreamLogsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 10);
+  messageDesc(file_allot_v1_job_service, 11);
 
 /**
  * Bytes that one attempt wrote. A chunk may end within a line or a character.
@@ -469,7 +504,77 @@ export type LogChunk = Message<"allot.v1.LogChunk"> & {
  * Use `create(LogChunkSchema)` to create a new message.
  */
 export const LogChunkSchema: GenMessage<LogChunk> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 11);
+  messageDesc(file_allot_v1_job_service, 12);
+
+/**
+ * Selects results.
+ *
+ * @generated from message allot.v1.StreamResultsRequest
+ */
+export type StreamResultsRequest = Message<"allot.v1.StreamResultsRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Only this task or array.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+
+  /**
+   * Go on until the task, or without one the job, has ended.
+   *
+   * @generated from field: bool follow = 3;
+   */
+  follow: boolean;
+
+  /**
+   * The cursor of the last response seen, to go on after a broken stream without gaps or repeats.
+   *
+   * @generated from field: uint64 cursor = 4;
+   */
+  cursor: bigint;
+};
+
+/**
+ * Describes the message allot.v1.StreamResultsRequest.
+ * Use `create(StreamResultsRequestSchema)` to create a new message.
+ */
+export const StreamResultsRequestSchema: GenMessage<StreamResultsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 13);
+
+/**
+ * Some results. The first response is sent at once, even if it is empty.
+ *
+ * @generated from message allot.v1.StreamResultsResponse
+ */
+export type StreamResultsResponse = Message<"allot.v1.StreamResultsResponse"> & {
+  /**
+   * In order.
+   *
+   * @generated from field: repeated allot.v1.TaskResult results = 1;
+   */
+  results: TaskResult[];
+
+  /**
+   * See StreamResultsRequest.cursor.
+   *
+   * @generated from field: uint64 cursor = 2;
+   */
+  cursor: bigint;
+};
+
+/**
+ * Describes the message allot.v1.StreamResultsResponse.
+ * Use `create(StreamResultsResponseSchema)` to create a new message.
+ */
+export const StreamResultsResponseSchema: GenMessage<StreamResultsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 14);
 
 /**
  * Selects a job to kill.
@@ -490,6 +595,13 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
    * @generated from field: string reason = 2;
    */
   reason: string;
+
+  /**
+   * Run no undo, and stop those that are running.
+   *
+   * @generated from field: bool skip_undo = 3;
+   */
+  skipUndo: boolean;
 };
 
 /**
@@ -497,7 +609,7 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
  * Use `create(KillJobRequestSchema)` to create a new message.
  */
 export const KillJobRequestSchema: GenMessage<KillJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 12);
+  messageDesc(file_allot_v1_job_service, 15);
 
 /**
  * The kill is stored.
@@ -518,7 +630,7 @@ export type KillJobResponse = Message<"allot.v1.KillJobResponse"> & {
  * Use `create(KillJobResponseSchema)` to create a new message.
  */
 export const KillJobResponseSchema: GenMessage<KillJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 13);
+  messageDesc(file_allot_v1_job_service, 16);
 
 /**
  * Submits jobs and follows them. Where tokens are configured, send the metadata `authorization: Bearer TOKEN`.
@@ -580,7 +692,17 @@ export const JobService: GenService<{
     output: typeof StreamLogsResponseSchema;
   },
   /**
-   * Cancels waiting tasks and stops running ones. A job that has ended is left as it is.
+   * Sends the results and outputs of tasks in the order of their ending. Tasks that never ran have none.
+   *
+   * @generated from rpc allot.v1.JobService.StreamResults
+   */
+  streamResults: {
+    methodKind: "server_streaming";
+    input: typeof StreamResultsRequestSchema;
+    output: typeof StreamResultsResponseSchema;
+  },
+  /**
+   * Cancels waiting tasks, stops running ones, and then runs the undos. A job that has ended is left as it is.
    *
    * @generated from rpc allot.v1.JobService.KillJob
    */

@@ -6,15 +6,19 @@
 
 import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Outcome, TaskState } from "./job_pb.js";
+import type { TaskDefinition } from "./definition_pb.js";
+import { file_allot_v1_definition } from "./definition_pb.js";
+import type { JobState, Outcome, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
+import type { AttemptId } from "./worker_service_pb.js";
+import { file_allot_v1_worker_service } from "./worker_service_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIu0BCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAQgcKBWV2ZW50IkMKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSKNAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoASIyCgpKb2JBYm9ydGVkEg0KBWNhdXNlGAEgASgJEhUKDXN1cGVyc2VkZWRfYnkYAiABKAkiKQoKSm9iT3V0bGluZRILCgNpZHMYASADKAkSDgoGc3RhdGVzGAIgASgMYgZwcm90bzM", [file_allot_v1_job]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIsUCCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIAEIHCgVldmVudCJnCg5BdHRlbXB0U3RhcnRlZBIPCgdvcmRpbmFsGAEgASgNEg4KBndvcmtlchgCIAEoCRIQCghpbnN0YW5jZRgDIAEoCRIiCgVhbGlhcxgEIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZCIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSJrCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIj0KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -88,6 +92,22 @@ export type SagaRecord = Message<"allot.v1.SagaRecord"> & {
      */
     value: JobAborted;
     case: "jobAborted";
+  } | {
+    /**
+     * An earlier job that it needs has ended.
+     *
+     * @generated from field: allot.v1.NeedEnded need_ended = 6;
+     */
+    value: NeedEnded;
+    case: "needEnded";
+  } | {
+    /**
+     * A task took the outcome of another with its cache key.
+     *
+     * @generated from field: allot.v1.TaskShared task_shared = 7;
+     */
+    value: TaskShared;
+    case: "taskShared";
   } | { case: undefined; value?: undefined };
 };
 
@@ -124,6 +144,13 @@ export type AttemptStarted = Message<"allot.v1.AttemptStarted"> & {
    * @generated from field: string instance = 3;
    */
   instance: string;
+
+  /**
+   * If it took over a shared run from an aborted job: the id that the worker knows it by.
+   *
+   * @generated from field: allot.v1.AttemptId alias = 4;
+   */
+  alias?: AttemptId | undefined;
 };
 
 /**
@@ -194,6 +221,20 @@ export type AttemptEnded = Message<"allot.v1.AttemptEnded"> & {
    * @generated from field: double delay_ms = 5;
    */
   delayMs: number;
+
+  /**
+   * Whether it left a result or outputs, which are in `attempts`.
+   *
+   * @generated from field: bool has_products = 6;
+   */
+  hasProducts: boolean;
+
+  /**
+   * The tasks that it added to the job.
+   *
+   * @generated from field: repeated allot.v1.TaskDefinition added = 7;
+   */
+  added: TaskDefinition[];
 };
 
 /**
@@ -202,6 +243,76 @@ export type AttemptEnded = Message<"allot.v1.AttemptEnded"> & {
  */
 export const AttemptEndedSchema: GenMessage<AttemptEnded> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 4);
+
+/**
+ * An earlier job that this one needs has ended.
+ *
+ * @generated from message allot.v1.NeedEnded
+ */
+export type NeedEnded = Message<"allot.v1.NeedEnded"> & {
+  /**
+   * The earlier job.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Its final state.
+   *
+   * @generated from field: allot.v1.JobState job_state = 2;
+   */
+  jobState: JobState;
+};
+
+/**
+ * Describes the message allot.v1.NeedEnded.
+ * Use `create(NeedEndedSchema)` to create a new message.
+ */
+export const NeedEndedSchema: GenMessage<NeedEnded> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 5);
+
+/**
+ * A task took the outcome of another with its cache key, without running.
+ *
+ * @generated from message allot.v1.TaskShared
+ */
+export type TaskShared = Message<"allot.v1.TaskShared"> & {
+  /**
+   * The task's place in the job.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * Succeeded or failed.
+   *
+   * @generated from field: allot.v1.TaskState task_state = 2;
+   */
+  taskState: TaskState;
+
+  /**
+   * For people: whose outcome it was.
+   *
+   * @generated from field: string cause = 3;
+   */
+  cause: string;
+
+  /**
+   * See AttemptEnded.has_products.
+   *
+   * @generated from field: bool has_products = 4;
+   */
+  hasProducts: boolean;
+};
+
+/**
+ * Describes the message allot.v1.TaskShared.
+ * Use `create(TaskSharedSchema)` to create a new message.
+ */
+export const TaskSharedSchema: GenMessage<TaskShared> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 6);
 
 /**
  * The job is to end early: waiting tasks are killed, and running ones are to stop.
@@ -222,6 +333,13 @@ export type JobAborted = Message<"allot.v1.JobAborted"> & {
    * @generated from field: string superseded_by = 2;
    */
   supersededBy: string;
+
+  /**
+   * Its undos are killed too.
+   *
+   * @generated from field: bool skip_undo = 3;
+   */
+  skipUndo: boolean;
 };
 
 /**
@@ -229,7 +347,7 @@ export type JobAborted = Message<"allot.v1.JobAborted"> & {
  * Use `create(JobAbortedSchema)` to create a new message.
  */
 export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 5);
+  messageDesc(file_allot_v1_log, 7);
 
 /**
  * The tasks of an ended job, in a form that is quick to page through.
@@ -238,11 +356,11 @@ export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
  */
 export type JobOutline = Message<"allot.v1.JobOutline"> & {
   /**
-   * The id of each task definition.
+   * One for each task definition.
    *
-   * @generated from field: repeated string ids = 1;
+   * @generated from field: repeated allot.v1.OutlineEntry entries = 1;
    */
-  ids: string[];
+  entries: OutlineEntry[];
 
   /**
    * One TaskState for each task.
@@ -257,5 +375,40 @@ export type JobOutline = Message<"allot.v1.JobOutline"> & {
  * Use `create(JobOutlineSchema)` to create a new message.
  */
 export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 6);
+  messageDesc(file_allot_v1_log, 8);
+
+/**
+ * The tasks of one definition.
+ *
+ * @generated from message allot.v1.OutlineEntry
+ */
+export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
+  /**
+   * From the definition.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * 0 if it is no array.
+   *
+   * @generated from field: uint32 array_size = 2;
+   */
+  arraySize: number;
+
+  /**
+   * For people: why it was skipped.
+   *
+   * @generated from field: string cause = 3;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message allot.v1.OutlineEntry.
+ * Use `create(OutlineEntrySchema)` to create a new message.
+ */
+export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 9);
 

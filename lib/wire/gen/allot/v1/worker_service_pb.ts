@@ -4,7 +4,7 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { TaskDefinition } from "./definition_pb.js";
+import type { TaskDefinition, TaskFile } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
 import type { Outcome, OutputStream } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UilAEKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIIpgBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCK0AQoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CDAoKX2V4aXRfY29kZSKpAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiJaCgpBc3NpZ25tZW50EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSJgoEdGFzaxgCIAEoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uMkoKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UivQEKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkixAEKBlJlcG9ydBIQCghzZXF1ZW5jZRgBIAEoBBIlCghhY2NlcHRlZBgCIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIgCgZvdXRwdXQYAyADKAsyEC5hbGxvdC52MS5PdXRwdXQSIQoHcmVzdWx0cxgEIAMoCzIQLmFsbG90LnYxLlJlc3VsdBIQCghkcmFpbmluZxgFIAEoCBIqCghwcm9ncmVzcxgGIAMoCzIYLmFsbG90LnYxLlByb2dyZXNzUmVwb3J0IlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIpcCCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbkIMCgpfZXhpdF9jb2RlIqkBCgxXb3JrUmVzcG9uc2USIgoHd2VsY29tZRgBIAEoCzIRLmFsbG90LnYxLldlbGNvbWUSKQoLYXNzaWdubWVudHMYAiADKAsyFC5hbGxvdC52MS5Bc3NpZ25tZW50EiIKBXN0b3BzGAMgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhQKDGFja25vd2xlZGdlZBgEIAEoBBIQCghyZWxlYXNlZBgFIAEoCCJOCgdXZWxjb21lEgwKBG5hbWUYASABKAkSNQoSaGVhcnRiZWF0X2ludGVydmFsGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIpoBCgpBc3NpZ25tZW50EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSJgoEdGFzaxgCIAEoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uEicKB2VsZW1lbnQYAyABKAsyFi5hbGxvdC52MS5BcnJheUVsZW1lbnQSFQoNbWF0ZXJpYWxzX2tleRgEIAEoCSI/CgxBcnJheUVsZW1lbnQSDQoFaW5kZXgYASABKA0SDQoFY291bnQYAiABKA0SEQoJaXRlbV9qc29uGAMgASgJIjwKFFJlYWRNYXRlcmlhbHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQiTgoVUmVhZE1hdGVyaWFsc1Jlc3BvbnNlEiEKBWZpbGVzGAEgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSEgoKbmVlZHNfanNvbhgCIAEoCTKeAQoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -109,6 +109,20 @@ export type Hello = Message<"allot.v1.Hello"> & {
    * @generated from field: bool draining = 7;
    */
   draining: boolean;
+
+  /**
+   * Whether it takes tasks with argv or a script.
+   *
+   * @generated from field: bool runs_commands = 8;
+   */
+  runsCommands: boolean;
+
+  /**
+   * The handlers that it has.
+   *
+   * @generated from field: repeated string handlers = 9;
+   */
+  handlers: string[];
 };
 
 /**
@@ -158,6 +172,13 @@ export type Report = Message<"allot.v1.Report"> & {
    * @generated from field: bool draining = 5;
    */
   draining: boolean;
+
+  /**
+   * The latest of running attempts. It is not stored, so send it again after a new hello.
+   *
+   * @generated from field: repeated allot.v1.ProgressReport progress = 6;
+   */
+  progress: ProgressReport[];
 };
 
 /**
@@ -166,6 +187,41 @@ export type Report = Message<"allot.v1.Report"> & {
  */
 export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
   messageDesc(file_allot_v1_worker_service, 2);
+
+/**
+ * How far an attempt has come.
+ *
+ * @generated from message allot.v1.ProgressReport
+ */
+export type ProgressReport = Message<"allot.v1.ProgressReport"> & {
+  /**
+   * Which one.
+   *
+   * @generated from field: allot.v1.AttemptId attempt = 1;
+   */
+  attempt?: AttemptId | undefined;
+
+  /**
+   * From 0 to 1.
+   *
+   * @generated from field: double fraction = 2;
+   */
+  fraction: number;
+
+  /**
+   * For people.
+   *
+   * @generated from field: string message = 3;
+   */
+  message: string;
+};
+
+/**
+ * Describes the message allot.v1.ProgressReport.
+ * Use `create(ProgressReportSchema)` to create a new message.
+ */
+export const ProgressReportSchema: GenMessage<ProgressReport> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 3);
 
 /**
  * Names an attempt.
@@ -200,7 +256,7 @@ export type AttemptId = Message<"allot.v1.AttemptId"> & {
  * Use `create(AttemptIdSchema)` to create a new message.
  */
 export const AttemptIdSchema: GenMessage<AttemptId> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 3);
+  messageDesc(file_allot_v1_worker_service, 4);
 
 /**
  * Bytes that an attempt wrote.
@@ -242,7 +298,7 @@ export type Output = Message<"allot.v1.Output"> & {
  * Use `create(OutputSchema)` to create a new message.
  */
 export const OutputSchema: GenMessage<Output> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 4);
+  messageDesc(file_allot_v1_worker_service, 5);
 
 /**
  * How an attempt ended.
@@ -284,6 +340,27 @@ export type Result = Message<"allot.v1.Result"> & {
    * @generated from field: google.protobuf.Duration run_time = 5;
    */
   runTime?: Duration | undefined;
+
+  /**
+   * See TaskResult.result_json.
+   *
+   * @generated from field: string result_json = 6;
+   */
+  resultJson: string;
+
+  /**
+   * Already uploaded.
+   *
+   * @generated from field: repeated allot.v1.TaskFile outputs = 7;
+   */
+  outputs: TaskFile[];
+
+  /**
+   * Tasks to add to the job, if the attempt succeeded.
+   *
+   * @generated from field: repeated allot.v1.TaskDefinition added = 8;
+   */
+  added: TaskDefinition[];
 };
 
 /**
@@ -291,7 +368,7 @@ export type Result = Message<"allot.v1.Result"> & {
  * Use `create(ResultSchema)` to create a new message.
  */
 export const ResultSchema: GenMessage<Result> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 5);
+  messageDesc(file_allot_v1_worker_service, 6);
 
 /**
  * From the scheduler, only ever about what is stored. Assignments come before stops.
@@ -340,7 +417,7 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
  * Use `create(WorkResponseSchema)` to create a new message.
  */
 export const WorkResponseSchema: GenMessage<WorkResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 6);
+  messageDesc(file_allot_v1_worker_service, 7);
 
 /**
  * The answer to a Hello.
@@ -368,7 +445,7 @@ export type Welcome = Message<"allot.v1.Welcome"> & {
  * Use `create(WelcomeSchema)` to create a new message.
  */
 export const WelcomeSchema: GenMessage<Welcome> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 7);
+  messageDesc(file_allot_v1_worker_service, 8);
 
 /**
  * An attempt to start.
@@ -384,11 +461,25 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
   attempt?: AttemptId | undefined;
 
   /**
-   * What to run, with the job's defaults filled in.
+   * What to run, with the job's defaults filled in, and without what only the scheduler needs.
    *
    * @generated from field: allot.v1.TaskDefinition task = 2;
    */
   task?: TaskDefinition | undefined;
+
+  /**
+   * Set for a task of an array.
+   *
+   * @generated from field: allot.v1.ArrayElement element = 3;
+   */
+  element?: ArrayElement | undefined;
+
+  /**
+   * Empty if ReadMaterials has nothing for it. Attempts with the same key get the same.
+   *
+   * @generated from field: string materials_key = 4;
+   */
+  materialsKey: string;
 };
 
 /**
@@ -396,7 +487,91 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
  * Use `create(AssignmentSchema)` to create a new message.
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 8);
+  messageDesc(file_allot_v1_worker_service, 9);
+
+/**
+ * A task's place in its array.
+ *
+ * @generated from message allot.v1.ArrayElement
+ */
+export type ArrayElement = Message<"allot.v1.ArrayElement"> & {
+  /**
+   * From 0.
+   *
+   * @generated from field: uint32 index = 1;
+   */
+  index: number;
+
+  /**
+   * The size of the array.
+   *
+   * @generated from field: uint32 count = 2;
+   */
+  count: number;
+
+  /**
+   * JSON text. Empty in an array by count.
+   *
+   * @generated from field: string item_json = 3;
+   */
+  itemJson: string;
+};
+
+/**
+ * Describes the message allot.v1.ArrayElement.
+ * Use `create(ArrayElementSchema)` to create a new message.
+ */
+export const ArrayElementSchema: GenMessage<ArrayElement> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 10);
+
+/**
+ * Selects an attempt.
+ *
+ * @generated from message allot.v1.ReadMaterialsRequest
+ */
+export type ReadMaterialsRequest = Message<"allot.v1.ReadMaterialsRequest"> & {
+  /**
+   * NOT_FOUND unless it is live.
+   *
+   * @generated from field: allot.v1.AttemptId attempt = 1;
+   */
+  attempt?: AttemptId | undefined;
+};
+
+/**
+ * Describes the message allot.v1.ReadMaterialsRequest.
+ * Use `create(ReadMaterialsRequestSchema)` to create a new message.
+ */
+export const ReadMaterialsRequestSchema: GenMessage<ReadMaterialsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 11);
+
+/**
+ * A part of an attempt's materials.
+ *
+ * @generated from message allot.v1.ReadMaterialsResponse
+ */
+export type ReadMaterialsResponse = Message<"allot.v1.ReadMaterialsResponse"> & {
+  /**
+   * Each with the path at which the task is to find it.
+   *
+   * @generated from field: repeated allot.v1.TaskFile files = 1;
+   */
+  files: TaskFile[];
+
+  /**
+   * Joined, these pieces are one JSON object: the results of the needs by their ids.
+   *
+   * @generated from field: string needs_json = 2;
+   */
+  needsJson: string;
+};
+
+/**
+ * Describes the message allot.v1.ReadMaterialsResponse.
+ * Use `create(ReadMaterialsResponseSchema)` to create a new message.
+ */
+export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 12);
 
 /**
  * What workers call. It needs the worker role.
@@ -414,6 +589,16 @@ export const WorkerService: GenService<{
     methodKind: "bidi_streaming";
     input: typeof WorkRequestSchema;
     output: typeof WorkResponseSchema;
+  },
+  /**
+   * Sends what a live attempt is to be given: its input files, and the results and outputs of its needs.
+   *
+   * @generated from rpc allot.v1.WorkerService.ReadMaterials
+   */
+  readMaterials: {
+    methodKind: "server_streaming";
+    input: typeof ReadMaterialsRequestSchema;
+    output: typeof ReadMaterialsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_worker_service, 0);

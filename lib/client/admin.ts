@@ -1,0 +1,80 @@
+import type { Settings } from "../model/settings.js";
+import type { Change, ClusterStatus } from "../model/status.js";
+import { formatDuration } from "../model/time.js";
+import type { WorkerSummary } from "../model/worker.js";
+import { fieldsOf, fromTimestamp, workerStates } from "../wire/basics.js";
+import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
+import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
+import { readSettings } from "./reading/settings.js";
+import { objectSource } from "./reading/source.js";
+import type { SettingsSpec } from "./spec.js";
+import type { Connection } from "./transport/connection.js";
+import { pagesOf } from "./transport/pages.js";
+
+const { method } = AdminService;
+
+/** As a settings file has them. */
+export function specOfSettings(settings: Settings): Required<SettingsSpec> {
+  const { percents, requestors, rebalanceThreshold, rebalanceMinDurationMs, retentionMs, ...limits } = settings;
+  return {
+    percents: Object.fromEntries(percents),
+    requestors,
+    rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
+    ...limits,
+    retention: formatDuration(retentionMs),
+  };
+}
+
+export class Admin {
+  constructor(private readonly connection: Connection) {}
+
+  async settings(): Promise<Required<SettingsSpec>> {
+    return specOfSettings(allSettingsFromWire((await this.connection.call(method.getSettings, {})).settings));
+  }
+
+  /** Replaces the settings that it names, all or none. */
+  async updateSettings(change: SettingsSpec): Promise<{ warnings: string[] }> {
+    const request = updateToWire(await readSettings(objectSource(change)));
+    return { warnings: (await this.connection.call(method.updateSettings, request)).warnings };
+  }
+
+  /** The name of the requestor's class. */
+  async classify(requestor: string): Promise<string> {
+    return (await this.connection.call(method.classifyRequestor, { requestor })).className;
+  }
+
+  async status(): Promise<ClusterStatus> {
+    const status = await this.connection.call(method.getStatus, {});
+    return {
+      ...fieldsOf(status),
+      classes: status.classes.map(fieldsOf),
+      rebalanceAt: fromTimestamp(status.rebalanceAt),
+    };
+  }
+
+  /** Those connected now. */
+  async workers(): Promise<WorkerSummary[]> {
+    return (await this.connection.call(method.listWorkers, {})).workers.map((worker) => {
+      return {
+        ...fieldsOf(worker),
+        state: workerStates.fromWire(worker.state),
+        heardAt: fromTimestamp(worker.heardAt) ?? 0,
+      };
+    });
+  }
+
+  async offline(worker: string): Promise<void> {
+    await this.connection.call(method.offlineWorker, { name: worker });
+  }
+
+  async reinstate(worker: string): Promise<void> {
+    await this.connection.call(method.reinstateWorker, { name: worker });
+  }
+
+  /** The newest first. */
+  async *changes(): AsyncGenerator<Change> {
+    for await (const page of pagesOf((paging) => this.connection.call(method.listChanges, paging))) {
+      yield* page.changes.map((change) => ({ ...fieldsOf(change), madeAt: fromTimestamp(change.madeAt) ?? 0 }));
+    }
+  }
+}

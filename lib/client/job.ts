@@ -1,0 +1,106 @@
+import type { TaskFile } from "../model/files.js";
+import type { JobSummary, OutputStream, TaskState, TaskSummary } from "../model/job.js";
+import { splitTaskId } from "../model/task-id.js";
+import { outputStreams, taskStates } from "../wire/basics.js";
+import { fileFromWire } from "../wire/definition.js";
+import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
+import { jobFromWire, taskFromWire } from "../wire/job.js";
+import { downloadOutputs } from "./transfer/download.js";
+import type { Connection } from "./transport/connection.js";
+import { pagesOf } from "./transport/pages.js";
+import { followJob, followLogs, followResults } from "./transport/streams.js";
+
+export interface TaskOutcome<Value = unknown> {
+  taskId: string;
+  /** In an array. */
+  index?: number;
+  state: TaskState;
+  cause: string;
+  /** Undefined if the task left no result. */
+  value: Value;
+  outputs: TaskFile[];
+}
+
+export interface ReadOptions {
+  /** Only this task or array. */
+  taskId?: string;
+  /** Stops the reading, not the job. */
+  signal?: AbortSignal;
+}
+
+/** A job on the cluster. Whatever waits here goes on through restarts of the scheduler, without gaps or repeats. */
+export class Job {
+  constructor(
+    private readonly connection: Connection,
+    readonly id: string,
+    /** From its submit: reasons why it may wait. */
+    readonly warnings: readonly string[] = [],
+  ) {}
+
+  async status(): Promise<JobSummary> {
+    return jobFromWire((await this.connection.call(JobService.method.getJob, { jobId: this.id, pageSize: 1 })).job);
+  }
+
+  /** Resolves however the job ends: see `state`. The signal stops the waiting, not the job. */
+  async wait(options: { signal?: AbortSignal; onProgress?: (job: JobSummary) => void } = {}): Promise<JobSummary> {
+    for await (const response of followJob(this.connection, { jobId: this.id }, options.signal)) {
+      const job = jobFromWire(response.job);
+      options.onProgress?.(job);
+      if (job.endedAt !== undefined) return job;
+    }
+    throw new Error(`the scheduler stopped telling of job ${this.id} before its end`);
+  }
+
+  /** As tasks end, until the job has. Tasks that never ran, such as skipped ones, are left out. */
+  async *results<Value = unknown>({ taskId, signal }: ReadOptions = {}): AsyncGenerator<TaskOutcome<Value>> {
+    for await (const { results } of followResults(this.connection, { jobId: this.id, taskId, follow: true }, signal)) {
+      for (const { taskId, state, cause, resultJson, outputs } of results) {
+        const value = resultJson ? JSON.parse(resultJson) : undefined;
+        const { index } = splitTaskId(taskId);
+        yield { taskId, index, state: taskStates.fromWire(state), cause, value, outputs: outputs.map(fileFromWire) };
+      }
+    }
+  }
+
+  /** Each with its attempts. */
+  async *tasks({ taskId, signal }: ReadOptions = {}): AsyncGenerator<Omit<TaskSummary, "ordinal">> {
+    const request = { jobId: this.id, taskId };
+    for await (const page of pagesOf((paging) =>
+      this.connection.call(JobService.method.getJob, { ...request, ...paging }, signal),
+    )) {
+      yield* page.tasks.map(taskFromWire);
+    }
+  }
+
+  /** Output as it is written, until the job has ended. */
+  async *logs({
+    taskId,
+    signal,
+  }: ReadOptions = {}): AsyncGenerator<{ taskId: string; attempt: number; stream: OutputStream; data: Uint8Array }> {
+    for await (const { chunks } of followLogs(this.connection, { jobId: this.id, taskId, follow: true }, signal)) {
+      for (const { taskId, attempt, stream, data } of chunks) {
+        yield { taskId, attempt, stream: outputStreams.fromWire(stream), data };
+      }
+    }
+  }
+
+  /** Writes the outputs of the tasks that have ended to FOLDER/TASK/PATH, and returns those paths. */
+  async download(folder: string, { taskId, signal }: ReadOptions = {}): Promise<string[]> {
+    const paths: string[] = [];
+    for await (const path of downloadOutputs(this.connection, { jobId: this.id, taskId }, folder, signal))
+      paths.push(path);
+    return paths;
+  }
+
+  /** Returns once the kill is stored; `wait` tells when its tasks have stopped. */
+  async kill({
+    signal,
+    ...how
+  }: {
+    reason?: string;
+    skipUndo?: boolean;
+    signal?: AbortSignal;
+  } = {}): Promise<JobSummary> {
+    return jobFromWire((await this.connection.call(JobService.method.killJob, { jobId: this.id, ...how }, signal)).job);
+  }
+}

@@ -1,0 +1,162 @@
+// Reads what people write into protobuf messages, by their descriptors, so that files and the API cannot drift apart.
+
+import {
+  create,
+  type DescEnum,
+  type DescField,
+  type DescMessage,
+  type MessageShape,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import type { Problems } from "../../model/problems.js";
+import { nearest, quote } from "../../model/text.js";
+import { DURATION_HINT, parseDuration } from "../../model/time.js";
+import { toDuration } from "../../wire/basics.js";
+import { TaskFileSchema, UndoSchema } from "../../wire/gen/allot/v1/definition_pb.js";
+import { Bare } from "./bare.js";
+import { readJson } from "./json-reader.js";
+
+/** A field may be spelled as in the proto file, or as in protobuf's JSON. */
+export function canonicalName(name: string): string {
+  return name.replace(/(?<=[a-z])_([a-z])/g, (_, letter: string) => letter.toUpperCase());
+}
+
+/** Lists of which people often have only one, and leave out the brackets. */
+const LISTS_OF_ONE = ["needs", "inputs", "outputs"];
+
+/** Values that go to a handler are data; those that go to a command end up as text. */
+type Audience = "handler" | "command";
+
+export function readMessage<Schema extends DescMessage>(
+  problems: Problems,
+  schema: Schema,
+  source: unknown,
+  audience: Audience = "command",
+): MessageShape<Schema> {
+  const entries = entriesOf(problems, spelledOut(schema, source), () => `the fields ${namesOf(schema).join(", ")}`);
+  const within = entries.some(([key]) => key === "handler") ? "handler" : audience;
+  const fields: Record<string, unknown> = {};
+  for (const [key, value] of entries) {
+    const name = canonicalName(key);
+    const field = Object.hasOwn(schema.field, name) ? schema.field[name] : undefined;
+    if (!field) problems.add([key], describeUnknown(key, schema));
+    else if (name in fields) problems.add([key], "is given twice");
+    else fields[name] = isAbsent(value) ? undefined : readField(problems.within(name), field, value, within);
+  }
+  return create(schema as DescMessage, fields) as MessageShape<Schema>;
+}
+
+/** An input may be just its path, and an undo just its script or argv. */
+function spelledOut(schema: DescMessage, source: unknown): unknown {
+  if (schema === UndoSchema && Array.isArray(source)) return { argv: source };
+  if (textOf(source) === undefined) return source;
+  return schema === TaskFileSchema ? { path: source } : schema === UndoSchema ? { script: source } : source;
+}
+
+function namesOf(schema: DescMessage): string[] {
+  return schema.fields.map((field) => field.localName);
+}
+
+function describeUnknown(key: string, schema: DescMessage): string {
+  const suggestion = nearest(key, namesOf(schema));
+  return suggestion
+    ? `unknown field; did you mean ${quote(suggestion)}?`
+    : `unknown field; the fields here are ${namesOf(schema).join(", ")}`;
+}
+
+function readField(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
+  if (field.fieldKind === "list") {
+    const items = LISTS_OF_ONE.includes(field.name) && textOf(source) ? [source] : source;
+    if (!Array.isArray(items)) return mismatch(problems, "a list, such as [a, b]", source);
+    return Array.from(items, (item, index) => readValue(problems.within(index), field, item, audience));
+  }
+  if (field.fieldKind === "map") {
+    const entries = entriesOf(problems, source, () => "names with values, such as { a: 1 }");
+    // Protobuf's maps are plain objects here, which would silently lose this key.
+    if (entries.some(([key]) => key === "__proto__")) problems.add(["__proto__"], "this name cannot be used");
+    return Object.fromEntries(
+      entries.map(([key, item]) => [key, readValue(problems.within(key), field, item, audience)]),
+    );
+  }
+  return readValue(problems, field, source, audience);
+}
+
+function readValue(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
+  if (field.message === ValueSchema) return readJson(problems, source, audience === "command");
+  if (field.message && field.message !== DurationSchema) return readMessage(problems, field.message, source, audience);
+  const { expected, parse } = field.message ? DURATION : field.enum ? enumSyntax(field.enum) : syntaxOf(field.scalar);
+  const text = textOf(source);
+  return (text === undefined ? undefined : parse(text)) ?? mismatch(problems, expected, source);
+}
+
+interface Syntax {
+  expected: string;
+  parse(text: string): unknown;
+}
+
+const DURATION: Syntax = { expected: DURATION_HINT, parse: (text) => toDuration(parseDuration(text)) };
+
+function syntaxOf(scalar: ScalarType | undefined): Syntax {
+  switch (scalar) {
+    case ScalarType.STRING:
+      return { expected: "text", parse: (text) => (text.isWellFormed() ? text : undefined) };
+    case ScalarType.BOOL:
+      return { expected: "true or false", parse: (text) => BOOLEANS.get(text.trim().toLowerCase()) };
+    case ScalarType.DOUBLE:
+      return { expected: "a number, such as 2.5", parse: parseDecimal };
+    case ScalarType.INT32:
+      return wholeSyntax(-(2 ** 31), 2 ** 31 - 1);
+    default:
+      return wholeSyntax(0, 2 ** 32 - 1);
+  }
+}
+
+const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
+
+/** A percent sign may follow. */
+export function parseDecimal(text: string): number | undefined {
+  const digits = /^\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*%?\s*$/i.exec(text)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+function wholeSyntax(least: number, most: number): Syntax {
+  const parse = (text: string): number | undefined => {
+    // 1.000 is a thousand to half the world.
+    const value = /%|\.\d{3}\s*$/.test(text) ? undefined : parseDecimal(text.replace(/(?<=\d)_(?=\d)/g, ""));
+    return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
+  };
+  return { expected: `a whole number from ${least} to ${most}`, parse };
+}
+
+function enumSyntax({ values }: DescEnum): Syntax {
+  const named = values.filter((value) => value.number !== 0);
+  return {
+    expected: `one of ${named.map((value) => value.localName.toLowerCase()).join(", ")}`,
+    parse: (text) => named.find(({ name, localName }) => [name, localName].includes(text.trim().toUpperCase()))?.number,
+  };
+}
+
+function textOf(source: unknown): string | undefined {
+  if (source instanceof Bare) return source.text;
+  return ["string", "number", "boolean"].includes(typeof source) ? String(source) : undefined;
+}
+
+function isAbsent(source: unknown): boolean {
+  return source === undefined || source === null || (source instanceof Bare && source.value === null);
+}
+
+function entriesOf(problems: Problems, source: unknown, expected: () => string): [string, unknown][] {
+  if (source instanceof Map) return [...source].map(([key, value]) => [String(key), value ?? new Bare("", null)]);
+  if (typeof source === "object" && source && !Array.isArray(source) && !(source instanceof Bare)) {
+    return Object.entries(source).filter(([, value]) => value !== undefined);
+  }
+  return mismatch(problems, expected(), source) ?? [];
+}
+
+function mismatch(problems: Problems, expected: string, source: unknown): undefined {
+  const text = textOf(source);
+  const structure = Array.isArray(source) ? "a list" : isAbsent(source) ? "nothing" : "a mapping";
+  problems.add([], `expected ${expected}, but found ${text ? quote(text) : text === "" ? "nothing" : structure}`);
+  return undefined;
+}

@@ -1,0 +1,72 @@
+// What programs write: the fields of the files, which docs/jobs.md and docs/workflows.md describe.
+
+/** Such as "90s" or "1h30m". */
+export type Duration = string;
+
+export interface ActionSpec {
+  argv?: readonly string[];
+  script?: string;
+  handler?: string;
+  timeout?: Duration;
+  retries?: number;
+}
+
+/** A local file, folder or glob pattern; or one with another `path` in the task; or content that is stored already. */
+export type InputSpec = string | { path?: string; source?: string; sha256?: string; executable?: boolean };
+
+interface ConditionSpec {
+  needs?: readonly string[];
+  when?: "succeeded" | "failed" | "always";
+}
+
+export interface TaskSpec extends ActionSpec, ConditionSpec {
+  id: string;
+  env?: Readonly<Record<string, string>>;
+  retryDelay?: Duration;
+  durationKey?: string;
+  snapshotId?: string;
+  array?: { count: number } | { items: readonly unknown[] };
+  undo?: ActionSpec;
+  input?: unknown;
+  inputs?: readonly InputSpec[];
+  outputs?: readonly string[];
+  cacheKey?: string;
+  service?: boolean;
+}
+
+export interface JobSpec extends ConditionSpec {
+  requestor: string;
+  tasks: readonly TaskSpec[];
+  name?: string;
+  priority?: number;
+  basis?: string;
+  tag?: string;
+  idempotencyKey?: string;
+  snapshotId?: string;
+  failFast?: boolean;
+  inputs?: readonly InputSpec[];
+}
+
+/** What to run for each item, and for whom. */
+export type MapSpec = Pick<JobSpec, "requestor" | "name" | "priority" | "idempotencyKey"> &
+  Omit<TaskSpec, "id" | "array" | "cacheKey" | "service" | "undo">;
+
+export interface ScheduleSpec {
+  name: string;
+  cron: string;
+  timeZone?: string;
+  overlap?: "skip" | "allow" | "replace";
+  catchUp?: "skip" | "once";
+  job: JobSpec;
+}
+
+export interface SettingsSpec {
+  percents?: Readonly<Record<string, number>>;
+  requestors?: readonly { pattern: string; className: string }[];
+  rebalance?: { threshold?: number; minDuration?: Duration };
+  throttle?: number;
+  maxJobsPerRequestor?: number;
+  maxRequestors?: number;
+  maxLosses?: number;
+  retention?: Duration;
+}

@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import { DEFAULT_ADDRESS, parseAddress } from "../../model/address.js";
+import { minutes, seconds } from "../../model/time.js";
+import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
+import { AllotError, isUnavailable } from "./errors.js";
+
+/** A scheduler that has never answered is probably not there, and the caller should hear so soon. */
+const FIRST_CONTACT_MS = seconds(2);
+const RETRY_PAUSE_MS = 200;
+
+export interface ConnectionOptions extends Credentials {
+  /** `host:port`, or several with commas. */
+  server?: string;
+  /** How long calls wait for a scheduler that has answered before to come back. 5 minutes by default. */
+  patienceMs?: number;
+  /** Called when a call starts to wait for one. */
+  onOutage?: (cause: string) => void;
+}
+
+type Method<Input extends DescMessage, Output extends DescMessage> = DescMethod & { input: Input; output: Output };
+
+/** Calls whichever of the schedulers leads, and rides out restarts. Every call made through it must be safe to repeat. */
+export class Connection {
+  private readonly endpoints: Endpoint[];
+  private current = 0;
+  private hasAnswered = false;
+  private isClosed = false;
+
+  constructor(private readonly options: ConnectionOptions = {}) {
+    if (options.token && !/^[!-~]+$/.test(options.token)) {
+      throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
+    }
+    const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
+    this.endpoints = addresses.map((address) => new Endpoint(address, options));
+  }
+
+  call<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    request: MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): Promise<MessageShape<Output>> {
+    return this.persist((endpoint) => endpoint.unary(method, request, signal), signal) as Promise<MessageShape<Output>>;
+  }
+
+  /** After a break, asks for the `requests` again from the start. */
+  upload<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    requests: () => AsyncIterable<MessageInitShape<Input>>,
+    signal?: AbortSignal,
+  ): Promise<MessageShape<Output>> {
+    const response = this.persist((endpoint) => endpoint.upload(method, requests(), signal), signal);
+    return response as Promise<MessageShape<Output>>;
+  }
+
+  /** After a break, asks `request` again, so that the caller can go on from its cursor. */
+  async *stream<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    request: () => MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<MessageShape<Output>> {
+    for (let outage = new Outage(); ; ) {
+      const endpoint = this.endpoint;
+      try {
+        for await (const response of endpoint.stream(method, request(), signal)) {
+          this.hasAnswered = true;
+          outage = new Outage();
+          yield response as MessageShape<Output>;
+        }
+        return;
+      } catch (error) {
+        await this.recover(endpoint, error, outage, signal);
+      }
+    }
+  }
+
+  /** Made once. Each call goes to the next address, since a caller comes back only after a failure. */
+  async duplex<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    signal?: AbortSignal,
+  ): Promise<Duplex<MessageInitShape<Input>, MessageShape<Output>>> {
+    const endpoint = this.endpoint;
+    this.current++;
+    const stream = await endpoint.duplex(method, signal);
+    this.hasAnswered = true;
+    return stream as Duplex<object, MessageShape<Output>>;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const endpoint of this.endpoints) endpoint.close();
+  }
+
+  private get endpoint(): Endpoint {
+    if (this.isClosed) throw new AllotError("CANCELLED", "the connection has been closed");
+    return this.endpoints[this.current % this.endpoints.length] as Endpoint;
+  }
+
+  private async persist(call: (endpoint: Endpoint) => Promise<Message>, signal?: AbortSignal): Promise<Message> {
+    for (const outage = new Outage(); ; ) {
+      const endpoint = this.endpoint;
+      try {
+        const response = await call(endpoint);
+        this.hasAnswered = true;
+        return response;
+      } catch (error) {
+        await this.recover(endpoint, error, outage, signal);
+      }
+    }
+  }
+
+  /** Returns when the call should be made again. */
+  private async recover(endpoint: Endpoint, error: unknown, outage: Outage, signal?: AbortSignal): Promise<void> {
+    if (!isUnavailable(error)) throw error;
+    // Only a scheduler gives a delay: it is there, but recovering or standing by.
+    if (error.retryAfterMs !== undefined) this.hasAnswered = true;
+    if (endpoint === this.endpoint) this.current++;
+
+    outage.since ??= Date.now();
+    const patience = this.hasAnswered ? (this.options.patienceMs ?? minutes(5)) : FIRST_CONTACT_MS;
+    if (++outage.failures % this.endpoints.length !== 0) return;
+    if (Date.now() - outage.since >= patience) throw this.unreachable(error);
+    if (this.hasAnswered && !outage.isReported && Date.now() - outage.since >= seconds(1)) {
+      outage.isReported = true;
+      this.options.onOutage?.(briefly(error));
+    }
+    await sleep(RETRY_PAUSE_MS, undefined, { signal }).catch(() => signal?.throwIfAborted());
+  }
+
+  private unreachable(error: AllotError): AllotError {
+    const names = this.endpoints.map((endpoint) => endpoint.name).join(", ");
+    return new AllotError("UNAVAILABLE", `cannot reach a scheduler at ${names}: ${briefly(error)}`, error.retryAfterMs);
+  }
+}
+
+class Outage {
+  since?: number;
+  failures = 0;
+  isReported = false;
+}
+
+/** Strips what grpc-js wraps around the cause of a failed connection. */
+export function briefly(error: Error): string {
+  if (error.message.includes("ECONNREFUSED")) return "the connection was refused";
+  const cause = error.message.replace(/^No connection established\. Last error: (Error: )?/, "");
+  return cause.replace(/\.? ?Resolution note:.*$/s, "").trim();
+}

@@ -1,0 +1,35 @@
+import { type ServiceError, status } from "@grpc/grpc-js";
+import { RETRY_TRAILER } from "../../wire/grpc.js";
+
+export type ErrorCode = keyof typeof status;
+
+/** A call that failed. */
+export class AllotError extends Error {
+  override readonly name = "AllotError";
+
+  constructor(
+    /** The name of its gRPC status, such as NOT_FOUND. */
+    readonly code: ErrorCode,
+    message: string,
+    /** Set when the scheduler says that the same call may succeed later. */
+    readonly retryAfterMs?: number,
+  ) {
+    super(message);
+  }
+}
+
+export function fromServiceError(error: unknown): unknown {
+  const { code, details, metadata } = error as Partial<ServiceError>;
+  if (typeof code !== "number" || details === undefined) return error;
+  const [delay] = metadata?.get(RETRY_TRAILER) ?? [];
+  // A connection that dies in mid-call shows as one of these, rather than as UNAVAILABLE.
+  const isBroken =
+    (code === status.CANCELLED || code === status.INTERNAL) &&
+    /RST_STREAM|Call cancelled|ECONNRESET|EPIPE/.test(details);
+  const name = isBroken ? "UNAVAILABLE" : (status[code] as ErrorCode);
+  return new AllotError(name, details, delay === undefined ? undefined : Number(delay));
+}
+
+export function isUnavailable(error: unknown): error is AllotError {
+  return error instanceof AllotError && error.code === "UNAVAILABLE";
+}

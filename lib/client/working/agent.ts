@@ -1,0 +1,242 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { within } from "../../model/async.js";
+import { type AttemptId, attemptKey, type OutputChunk } from "../../model/job.js";
+import type { Log } from "../../model/log.js";
+import { asCause, messageOf, plural } from "../../model/text.js";
+import { seconds } from "../../model/time.js";
+import type { Abilities, Assignment, ProgressReport, Result } from "../../model/worker.js";
+import { fromDuration } from "../../wire/basics.js";
+import {
+  type Welcome,
+  WorkerService,
+  type WorkRequestSchema,
+  type WorkResponse,
+} from "../../wire/gen/allot/v1/worker_service_pb.js";
+import { assignmentFromWire, attemptIdFromWire, outputToWire, resultToWire } from "../../wire/worker.js";
+import { briefly, Connection, type ConnectionOptions } from "../transport/connection.js";
+import { AllotError } from "../transport/errors.js";
+import { type AttemptParts, runAttempt } from "./attempt.js";
+import type { Ending, Runner } from "./execution.js";
+import { materialsFetcher } from "./materials.js";
+import { Outbox } from "./outbox.js";
+
+const RECONNECT_PAUSE_MS = 250;
+/** A worker that died without closing its connection keeps its name until the scheduler gives up on it. */
+const NAME_PATIENCE_MS = seconds(20);
+const PROGRESS_PACE_MS = 200;
+const LAST_REPORT_MS = seconds(2);
+
+export interface AgentOptions extends Abilities {
+  name: string;
+  mayRename: boolean;
+  slots: number;
+  run: Runner;
+  log: Log;
+}
+
+export interface RunningWorker {
+  /** Resolves once it has left the cluster; rejects if the scheduler will never take it, as for a wrong token. */
+  readonly done: Promise<void>;
+  /** Finishes its tasks, takes no more, and leaves. */
+  drain(): Promise<void>;
+  /** Stops its tasks, which will run elsewhere, and leaves. */
+  abort(): Promise<void>;
+}
+
+export function startAgent(
+  access: ConnectionOptions,
+  optionsFor: (connection: Connection) => AgentOptions,
+): RunningWorker {
+  // Files and results wait out any outage.
+  const connection = new Connection({ ...access, patienceMs: Number.POSITIVE_INFINITY });
+  const agent = new Agent(connection, optionsFor(connection));
+  const done = agent.done.finally(() => connection.close());
+  const drain = (): Promise<void> => {
+    agent.drain();
+    return done;
+  };
+  return { done, drain, abort: () => agent.abort().then(() => done) };
+}
+
+/** An attempt is held from its assignment until its result is stored. */
+interface Held {
+  id: AttemptId;
+  stop: AbortController;
+  finished: Promise<void>;
+  progress?: ProgressReport;
+}
+
+/** A worker's side of the protocol. It keeps its attempts running whatever happens to the stream. */
+class Agent {
+  /** Resolves once it has drained or aborted; rejects if the scheduler will never take it. */
+  readonly done: Promise<void>;
+  private name: string;
+  private readonly instance = randomUUID();
+  private readonly held = new Map<string, Held>();
+  private readonly outbox = new Outbox();
+  private readonly leaving = new AbortController();
+  private readonly fetchMaterials: AttemptParts["fetchMaterials"];
+  /** Those whose progress has yet to be sent. */
+  private readonly progressed = new Set<Held>();
+  private accepted: AttemptId[] = [];
+  private snapshotId = "";
+  private mode: "working" | "draining" | "aborting" = "working";
+  private hasBeenWelcome = false;
+  private lastTrouble = "";
+  private isFlushDue = false;
+  /** Set from the welcome until the stream breaks. */
+  private send?: (request: MessageInitShape<typeof WorkRequestSchema>) => void;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: AgentOptions,
+  ) {
+    this.name = options.name;
+    this.fetchMaterials = materialsFetcher(connection);
+    this.done = this.stayConnected();
+  }
+
+  /** Finishes its attempts and takes no more. */
+  drain(): void {
+    if (this.mode === "working") this.mode = "draining";
+    if (!this.send && this.held.size === 0) this.leaving.abort();
+    this.flush();
+  }
+
+  /** Stops its attempts, which will run elsewhere. */
+  async abort(): Promise<void> {
+    this.mode = "aborting";
+    this.drain();
+    const attempts = [...this.held.values()];
+    for (const { stop } of attempts) stop.abort(this.shutDown());
+    await Promise.all(attempts.map((attempt) => attempt.finished));
+    if (this.send) await within(LAST_REPORT_MS, this.done);
+    this.leaving.abort();
+  }
+
+  private shutDown(): Ending {
+    return { outcome: "WorkerLost", cause: `worker "${this.name}" was shut down` };
+  }
+
+  private async stayConnected(): Promise<void> {
+    const { signal } = this.leaving;
+    for (const startedAt = Date.now(); !signal.aborted; ) {
+      try {
+        await this.converse();
+      } catch (error) {
+        if (signal.aborted) return;
+        if (!this.hasBeenWelcome && isHopeless(error, Date.now() - startedAt)) throw error;
+        this.report(error);
+      }
+      if (this.mode !== "working") this.drain();
+      // Spread out, so that a restarted scheduler does not meet the whole farm at once.
+      await sleep(RECONNECT_PAUSE_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private report(error: unknown): void {
+    const trouble = error instanceof Error ? briefly(error) : messageOf(error);
+    if (trouble !== this.lastTrouble)
+      this.options.log.warn(`not connected to a scheduler, and will keep trying: ${trouble}`);
+    this.lastTrouble = trouble;
+  }
+
+  private async converse(): Promise<void> {
+    const { mayRename, slots, runsCommands } = this.options;
+    const stream = await this.connection.duplex(WorkerService.method.work, this.leaving.signal);
+    const { name, instance, snapshotId } = this;
+    const held = [...this.held.values()].map((attempt) => attempt.id);
+    const [handlers, draining] = [[...this.options.handlers], this.mode !== "working"];
+    const hello = { name, mayRename, instance, slots, held, snapshotId, draining, runsCommands, handlers };
+    stream.send({ message: { case: "hello", value: hello } });
+
+    let heartbeat: NodeJS.Timeout | undefined;
+    try {
+      for await (const response of stream.responses) {
+        if (response.welcome) {
+          this.send = stream.send;
+          heartbeat = setInterval(() => this.flush(), fromDuration(response.welcome.heartbeatInterval));
+          this.settleIn(response.welcome);
+        }
+        this.obey(response);
+      }
+    } finally {
+      clearInterval(heartbeat);
+      this.send = undefined;
+      this.outbox.rewind();
+    }
+  }
+
+  private settleIn(welcome: Welcome): void {
+    [this.name, this.hasBeenWelcome, this.lastTrouble] = [welcome.name, true, ""];
+    this.options.log.info(`connected as worker ${this.name}, with ${plural(this.options.slots, "slot")}`);
+    for (const held of this.held.values()) this.progressed.add(held);
+    this.flushSoon();
+  }
+
+  private obey(response: WorkResponse): void {
+    for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
+    for (const assignment of response.assignments) this.start(assignmentFromWire(assignment));
+    for (const id of response.stops.map(attemptIdFromWire)) {
+      const ending: Ending = { outcome: "UserRequested", cause: "" };
+      const attempt = this.held.get(attemptKey(id));
+      if (attempt) attempt.stop.abort(ending);
+      else this.outbox.add({ attempt: id, ...ending });
+    }
+    if (response.released) this.leaving.abort();
+    else if (this.accepted.length > 0 || this.outbox.hasUnsent) this.flushSoon();
+  }
+
+  private start(assignment: Assignment): void {
+    const id = assignment.attempt;
+    this.accepted.push(id);
+    if (this.held.has(attemptKey(id))) return;
+    this.snapshotId = assignment.task.snapshotId ?? this.snapshotId;
+    const stop = new AbortController();
+    if (this.mode === "aborting") stop.abort(this.shutDown());
+    const emit = (item: OutputChunk | Result): void => {
+      this.outbox.add(item);
+      this.flushSoon();
+    };
+    const progress = (fraction: number, message: string): void => {
+      held.progress = { attempt: id, fraction, message: asCause(message) };
+      if (this.progressed.size === 0) setTimeout(() => this.flushSoon(), PROGRESS_PACE_MS).unref();
+      this.progressed.add(held);
+    };
+    const parts = { stop, emit, progress, fetchMaterials: this.fetchMaterials, run: this.options.run };
+    const held: Held = { id, stop, finished: runAttempt(assignment, parts).then(emit) };
+    this.held.set(attemptKey(id), held);
+  }
+
+  private flushSoon(): void {
+    if (this.isFlushDue) return;
+    this.isFlushDue = true;
+    setImmediate(() => this.flush());
+  }
+
+  /** With nothing to tell, this is the heartbeat. */
+  private flush(): void {
+    this.isFlushDue = false;
+    if (!this.send) return;
+    const { sequence, output = [], results = [] } = this.outbox.take() ?? {};
+    const report = {
+      sequence,
+      accepted: this.accepted,
+      output: output.map(outputToWire),
+      results: results.map(resultToWire),
+      progress: [...this.progressed].flatMap((held) => held.progress ?? []),
+      draining: this.mode !== "working",
+    };
+    this.accepted = [];
+    this.progressed.clear();
+    this.send({ message: { case: "report", value: report } });
+  }
+}
+
+function isHopeless(error: unknown, triedForMs: number): boolean {
+  if (!(error instanceof AllotError)) return true;
+  if (error.code === "ALREADY_EXISTS") return triedForMs > NAME_PATIENCE_MS;
+  return ["UNAUTHENTICATED", "PERMISSION_DENIED", "INVALID_ARGUMENT", "UNIMPLEMENTED"].includes(error.code);
+}

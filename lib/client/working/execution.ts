@@ -1,0 +1,25 @@
+import type { TaskFile } from "../../model/files.js";
+import type { OutputChunk } from "../../model/job.js";
+import type { JsonText } from "../../model/json.js";
+import type { Assignment, Result } from "../../model/worker.js";
+
+export type Ending = Omit<Result, "attempt" | "runMs">;
+
+export interface Materials {
+  files: readonly TaskFile[];
+  needs: JsonText;
+}
+
+/** One attempt, as the agent hands it to whatever runs it. */
+export interface Execution extends Assignment {
+  materials: Materials;
+  /** Aborts when the attempt is to stop. The reason is the Ending to report. */
+  signal: AbortSignal;
+  emit(chunk: OutputChunk): void;
+  progress(fraction: number, message: string): void;
+  /** Runs the task proper under its timeout, which fetching and sending files do not use up. */
+  timed(work: () => Promise<Ending>): Promise<Ending>;
+}
+
+/** Resolves once nothing of the attempt is left running. Throwing means that it could not be set up. */
+export type Runner = (execution: Execution) => Promise<Ending>;

@@ -1,0 +1,67 @@
+import type { OutputChunk } from "../../model/job.js";
+import { LIMITS } from "../../model/limits.js";
+import type { Result } from "../../model/worker.js";
+
+type Item = OutputChunk | Result;
+
+/** What an item is reckoned to weigh beyond its data. */
+const OVERHEAD_BYTES = 256;
+
+export interface Parcel {
+  sequence: bigint;
+  output: OutputChunk[];
+  results: Result[];
+}
+
+/** Keeps a worker's output and results, in order, until the scheduler has stored them. */
+export class Outbox {
+  private unsent: Item[] = [];
+  private sent: { sequence: bigint; items: Item[]; bytes: number }[] = [];
+  private sequence = 0n;
+
+  get hasUnsent(): boolean {
+    return this.unsent.length > 0;
+  }
+
+  add(item: Item): void {
+    this.unsent.push(item);
+  }
+
+  /** As much as may be sent now, if anything. */
+  take(): Parcel | undefined {
+    const room = LIMITS.unacknowledgedBytes - this.sent.reduce((total, parcel) => total + parcel.bytes, 0);
+    let [count, bytes] = [0, 0];
+    for (const item of this.unsent) {
+      if (bytes >= room) break;
+      bytes += OVERHEAD_BYTES + ("data" in item ? item.data.length : weightOf(item));
+      count++;
+    }
+    if (count === 0) return undefined;
+
+    const items = this.unsent.splice(0, count);
+    const sequence = ++this.sequence;
+    this.sent.push({ sequence, items, bytes });
+    return { sequence, output: items.filter((item) => "data" in item), results: items.filter(isResult) };
+  }
+
+  /** Returns the results that are now stored. */
+  acknowledge(sequence: bigint): Result[] {
+    const stored = this.sent.filter((parcel) => parcel.sequence <= sequence);
+    this.sent = this.sent.slice(stored.length);
+    return stored.flatMap((parcel) => parcel.items.filter(isResult));
+  }
+
+  /** After a broken stream, what was not acknowledged goes again. */
+  rewind(): void {
+    this.unsent = [...this.sent.flatMap((parcel) => parcel.items), ...this.unsent];
+    this.sent = [];
+  }
+}
+
+function isResult(item: Item): item is Result {
+  return "outcome" in item;
+}
+
+function weightOf({ result = "", outputs = [], added }: Result): number {
+  return result.length + OVERHEAD_BYTES * outputs.length + (added?.length ? JSON.stringify(added).length : 0);
+}

@@ -1,0 +1,96 @@
+// A schedule's new state is stored with the job that it submits, so a restart neither repeats a run nor loses one.
+import { isSame } from "../model/definition.js";
+import { LIMITS } from "../model/limits.js";
+import { Refusal } from "../model/refusal.js";
+import { type Schedule, type ScheduleDefinition, type ScheduleRun, timetableOf } from "../model/schedule.js";
+import { quote } from "../model/text.js";
+import { formatElapsed, minutes } from "../model/time.js";
+import { killJob, submitJob } from "./jobs.js";
+import type { State } from "./state.js";
+
+/** A run that is no later than this, as after a quick restart, is on time. */
+const GRACE_MS = minutes(1);
+/** Of one outage. Working out each of a million times would stall the scheduler. */
+const MISSES_COUNTED = 100;
+
+/** Takes a definition that has been checked. */
+export function addSchedule(
+  state: State,
+  definition: ScheduleDefinition,
+  { addedBy, replace }: { addedBy: string; replace: boolean },
+  now: number,
+): Schedule {
+  const { name, cron } = definition;
+  const old = state.schedules.get(name);
+  if (old && isSame(old.definition, definition)) return old;
+  if (old && !replace) throw new Refusal("ALREADY_EXISTS", `schedule ${quote(name)} exists; replace it, or remove it`);
+  if (!old && state.schedules.size >= LIMITS.schedules) {
+    throw new Refusal("RESOURCE_EXHAUSTED", `there are ${LIMITS.schedules} schedules already`);
+  }
+  const nextAt = timetableOf(definition)(now);
+  if (nextAt === undefined) throw new Refusal("INVALID_ARGUMENT", `cron: ${quote(cron)} never comes`);
+  const history = old ?? { paused: false, lastJobId: "", missed: 0, runs: [] };
+  return store(state, { ...history, definition, addedBy, nextAt: history.paused ? undefined : nextAt });
+}
+
+export function scheduleNamed(state: State, name: string): Schedule {
+  const schedule = state.schedules.get(name);
+  if (!schedule) throw new Refusal("NOT_FOUND", `there is no schedule ${quote(name)}`);
+  return schedule;
+}
+
+export function pauseSchedule(state: State, schedule: Schedule, paused: boolean, now: number): Schedule {
+  if (schedule.paused === paused) return schedule;
+  return store(state, { ...schedule, paused, nextAt: paused ? undefined : timetableOf(schedule.definition)(now) });
+}
+
+export function removeSchedule(state: State, { definition: { name } }: Schedule): void {
+  state.schedules.delete(name);
+  state.effects.journal.scheduleChanged(name);
+}
+
+export function runDueSchedules(state: State, now: number): void {
+  for (const schedule of state.schedules.values()) {
+    if (schedule.nextAt === undefined || schedule.nextAt > now) continue;
+    const timeAfter = timetableOf(schedule.definition);
+    const times = [schedule.nextAt];
+    for (let at = timeAfter(schedule.nextAt); at && at <= now && times.length < MISSES_COUNTED; at = timeAfter(at)) {
+      times.push(at);
+    }
+    const runs = times.reverse().map((dueAt, index): ScheduleRun => {
+      const isRun = index === 0 && (now - dueAt <= GRACE_MS || schedule.definition.catchUp === "once");
+      return isRun ? run(state, schedule, dueAt, now) : { dueAt, jobId: "", cause: "missed: no scheduler was running" };
+    });
+    store(state, {
+      ...schedule,
+      nextAt: timeAfter(now),
+      lastJobId: runs[0]?.jobId || schedule.lastJobId,
+      missed: schedule.missed + runs.filter(({ jobId }) => jobId === "").length,
+      runs: [...runs, ...schedule.runs].slice(0, LIMITS.scheduleRuns),
+    });
+  }
+}
+
+function run(state: State, schedule: Schedule, dueAt: number, now: number): ScheduleRun {
+  const { name, overlap, job } = schedule.definition;
+  const previous = state.jobs.get(schedule.lastJobId);
+  if (previous && overlap === "skip") return { dueAt, jobId: "", cause: `skipped: job ${previous.id} was still live` };
+
+  const id = state.effects.newJobId(now);
+  const definition = { ...job, name: job.name || name };
+  try {
+    submitJob(state, { id, definition, submittedAt: now, submittedBy: `schedule ${name}` });
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return { dueAt, jobId: "", cause: `refused: ${error.message}` };
+  }
+  if (previous && overlap === "replace")
+    killJob(state, previous, { cause: `replaced by job ${id}`, supersededBy: id }, now);
+  return { dueAt, jobId: id, cause: now - dueAt > GRACE_MS ? `caught up, ${formatElapsed(now - dueAt)} late` : "" };
+}
+
+function store(state: State, schedule: Schedule): Schedule {
+  state.schedules.set(schedule.definition.name, schedule);
+  state.effects.journal.scheduleChanged(schedule.definition.name, schedule);
+  return schedule;
+}

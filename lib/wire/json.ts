@@ -1,0 +1,35 @@
+// Between google.protobuf.Value and the JSON text that the model holds.
+import { fromJson } from "@bufbuild/protobuf";
+import { type Value, ValueSchema } from "@bufbuild/protobuf/wkt";
+import type { JsonText } from "../model/json.js";
+import { LIMITS } from "../model/limits.js";
+import { Refusal } from "../model/refusal.js";
+import { compareText } from "../model/text.js";
+
+/** Keys are sorted, since a map may arrive in any order and equal values must come out identical. */
+export function jsonFromWire({ kind }: Value, depth = 0): JsonText {
+  if (depth > LIMITS.jsonDepth) refuse(`is nested more than ${LIMITS.jsonDepth} deep`);
+  switch (kind.case) {
+    case "listValue":
+      return `[${kind.value.values.map((item) => jsonFromWire(item, depth + 1))}]`;
+    case "structValue": {
+      const fields = Object.entries(kind.value.fields).sort(([a], [b]) => compareText(a, b));
+      return `{${fields.map(([key, item]) => `${JSON.stringify(key)}:${jsonFromWire(item, depth + 1)}`)}}`;
+    }
+    case "numberValue":
+      return Number.isFinite(kind.value) ? String(kind.value) : refuse(`holds ${kind.value}, which JSON cannot`);
+    case "stringValue":
+    case "boolValue":
+      return JSON.stringify(kind.value);
+    default:
+      return "null";
+  }
+}
+
+export function jsonToWire(text: JsonText): Value {
+  return fromJson(ValueSchema, JSON.parse(text));
+}
+
+function refuse(fault: string): never {
+  throw new Refusal("INVALID_ARGUMENT", `an input or item ${fault}`);
+}

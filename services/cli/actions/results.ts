@@ -1,0 +1,44 @@
+import { downloadOutputs } from "../../../lib/client/transfer/download.js";
+import { followResults } from "../../../lib/client/transport/streams.js";
+import { StreamResultsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import type { ClientFlags, ServerFlags } from "../commands/flags.js";
+import { note, print, write } from "../display/terminal.js";
+import { outputClosed } from "../signals.js";
+import { connected, printJson } from "./session.js";
+
+/** The result of the one task that is named comes alone; others come after their ids and a tab. Each is one line. */
+export async function results(
+  flags: ClientFlags & { follow?: boolean },
+  jobId: string,
+  taskId?: string,
+): Promise<void> {
+  let count = 0;
+  await connected(flags, async (connection) => {
+    for await (const response of followResults(connection, { jobId, taskId, follow: flags.follow }, outputClosed())) {
+      const lines = response.results
+        .filter((result) => result.resultJson !== "")
+        .map((result) => `${result.taskId === taskId ? "" : `${result.taskId}\t`}${onOneLine(result.resultJson)}\n`);
+      count += lines.length;
+      if (flags.json) printJson(StreamResultsResponseSchema, response);
+      else await write(process.stdout, lines.join(""));
+    }
+  });
+  if (count === 0 && !flags.json) note("No task that has ended left a result.");
+}
+
+/** In JSON, line ends and tabs can only be spacing, and other control characters can only be in strings. */
+function onOneLine(json: string): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return json.replace(/[\r\n\t][\r\n\t ]*/g, "").replace(/\p{Cc}/gu, escaped);
+}
+
+export async function download(flags: ServerFlags & { to: string }, jobId: string, taskId?: string): Promise<void> {
+  let count = 0;
+  await connected(flags, async (connection) => {
+    for await (const path of downloadOutputs(connection, { jobId, taskId }, flags.to)) {
+      print(path);
+      count++;
+    }
+  });
+  if (count === 0) note("No task that has ended left an output.");
+}

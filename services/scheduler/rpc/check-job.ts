@@ -1,0 +1,34 @@
+// What a definition cannot show by itself: whether its sender may run it, and whether what it names exists.
+import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/definition.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { type Path, refuseProblems } from "../../../lib/model/problems.js";
+import { quote } from "../../../lib/model/text.js";
+import type { Caller } from "../auth.js";
+import type { Term } from "../term.js";
+
+export function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
+  caller.requireRequestor(requestor);
+  if (priority > LIMITS.priorityWithoutAdmin) {
+    caller.require("administer", `set a priority above ${LIMITS.priorityWithoutAdmin}`);
+  }
+}
+
+export async function requireReferences(term: Term, job: JobDefinition): Promise<void> {
+  const [jobIds, contents] = [neededJobs(job), contentsOf(job)];
+  if (jobIds.length + contents.length === 0) return;
+  const known = await term.read((history) => history.jobStates(jobIds));
+  const unknownJobs = new Set(jobIds.filter((id) => !known.has(id)));
+  const missingFiles = new Set(await term.read((_, files) => files.missing(contents)));
+
+  refuseProblems((problems) => {
+    [job, ...job.tasks].forEach(({ needs, inputs }, place) => {
+      const at: Path = place === 0 ? [] : ["tasks", place - 1];
+      needs?.forEach((id, index) => {
+        if (unknownJobs.has(id)) problems.add([...at, "needs", index], `there is no job ${quote(id)}`);
+      });
+      inputs?.forEach(({ path, sha256 }, index) => {
+        if (missingFiles.has(sha256)) problems.add([...at, "inputs", index], `${quote(path)} has not been uploaded`);
+      });
+    });
+  });
+}

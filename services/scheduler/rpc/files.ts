@@ -1,0 +1,45 @@
+import { isSha256 } from "../../../lib/model/files.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { quote } from "../../../lib/model/text.js";
+import type { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
+import type { Leadership } from "../leadership.js";
+import type { Handlers } from "./route.js";
+
+export function fileHandlers(leadership: Leadership): Handlers<typeof FileService> {
+  return {
+    async findMissingFiles({ sha256 }) {
+      sha256.forEach(checkHash);
+      return { sha256: await leadership.current().read((_, files) => files.missing(sha256)) };
+    },
+
+    async *uploadFile(requests, { signal }) {
+      const term = leadership.current();
+      const upload = await term.read(async (_, files) => files.begin());
+      for await (const { data } of requests) {
+        if (upload.size + data.length > LIMITS.fileBytes) {
+          throw new Refusal("INVALID_ARGUMENT", `a file may have at most ${LIMITS.fileBytes} bytes`);
+        }
+        await term.read(() => upload.append(data));
+      }
+      signal.throwIfAborted();
+      yield { sha256: await term.read(() => upload.finish()) };
+    },
+
+    async *downloadFile({ sha256, offset }) {
+      const term = leadership.current();
+      checkHash(sha256);
+      for (let position = offset; ; ) {
+        const data = await term.read((_, files) => files.read(sha256, position));
+        if (!data) throw new Refusal("NOT_FOUND", `there is no file with the hash ${sha256}`);
+        if (data.length === 0) return;
+        position += data.length;
+        yield { data };
+      }
+    },
+  };
+}
+
+function checkHash(text: string): void {
+  if (!isSha256(text)) throw new Refusal("INVALID_ARGUMENT", `sha256: ${quote(text)} is not 64 lower-case hex digits`);
+}

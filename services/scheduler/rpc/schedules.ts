@@ -1,0 +1,69 @@
+import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "../../../lib/core/schedules.js";
+import type { State } from "../../../lib/core/state.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { checkSchedule, type Schedule } from "../../../lib/model/schedule.js";
+import { compareText } from "../../../lib/model/text.js";
+import type { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { scheduleDefinitionFromWire, scheduleToWire } from "../../../lib/wire/schedule.js";
+import type { Caller } from "../auth.js";
+import type { Leadership } from "../leadership.js";
+import { authorize, requireReferences } from "./check-job.js";
+import type { Handlers } from "./route.js";
+
+export function scheduleHandlers(leadership: Leadership): Handlers<typeof ScheduleService> {
+  /** Runs a change, and records who made it. */
+  const change = <Result>(caller: Caller, description: string, command: (state: State, now: number) => Result) => {
+    const term = leadership.current();
+    return term.run((state, now) => {
+      const result = command(state, now);
+      term.loop.batch.changes.push({ madeAt: now, madeBy: caller.name, description });
+      return result;
+    });
+  };
+
+  return {
+    async addSchedule({ definition: message, replace }, { caller }) {
+      const definition = scheduleDefinitionFromWire(message);
+      const { name, job } = definition;
+      refuseProblems((problems) => checkSchedule(problems, definition));
+      authorize(caller, job);
+      await requireReferences(leadership.current(), job);
+      const schedule = await change(caller, `add schedule ${name}`, (state, now) => {
+        if (state.schedules.has(name)) owned(state, name, caller);
+        return addSchedule(state, definition, { addedBy: caller.name, replace }, now);
+      });
+      return { schedule: inBrief(schedule) };
+    },
+
+    async listSchedules({ name }) {
+      const schedules = await leadership
+        .current()
+        .run((state) => (name ? [scheduleNamed(state, name)] : [...state.schedules.values()]));
+      return { schedules: schedules.sort((a, b) => compareText(a.definition.name, b.definition.name)).map(inBrief) };
+    },
+
+    async pauseSchedule({ name, paused }, { caller }) {
+      const schedule = await change(caller, `${paused ? "pause" : "resume"} schedule ${name}`, (state, now) =>
+        pauseSchedule(state, owned(state, name, caller), paused, now),
+      );
+      return { schedule: inBrief(schedule) };
+    },
+
+    async removeSchedule({ name }, { caller }) {
+      await change(caller, `remove schedule ${name}`, (state) => removeSchedule(state, owned(state, name, caller)));
+      return {};
+    },
+  };
+}
+
+function owned(state: State, name: string, caller: Caller): Schedule {
+  const schedule = scheduleNamed(state, name);
+  caller.requireRequestor(schedule.definition.job.requestor);
+  return schedule;
+}
+
+/** Tasks can be large, and their env may hold what other readers should not see. */
+function inBrief(schedule: Schedule): ReturnType<typeof scheduleToWire> {
+  const job = { ...schedule.definition.job, tasks: [], inputs: undefined };
+  return scheduleToWire({ ...schedule, definition: { ...schedule.definition, job } });
+}

@@ -1,0 +1,12 @@
+import { readAddedTasks } from "../../lib/client/reading/definitions.js";
+import { YamlFile } from "../../lib/client/reading/yaml-file.js";
+import type { TaskDefinition } from "../../lib/model/definition.js";
+
+/** Reads a YAML or JSON list of tasks, or one JSON object to a line. */
+export function parseAddedTasks(text = ""): TaskDefinition[] {
+  const lines = text.split("\n").filter((line) => !/^\s*(#|$)/.test(line));
+  if (lines.length === 0) return [];
+  const isJsonLines = lines.every((line) => /^\{.*\}\s*$/s.test(line) && !/^\{\s*"?tasks"?\s*:/.test(line));
+  // As a YAML list they keep their line numbers.
+  return readAddedTasks(new YamlFile("$ALLOT_TASKS", isJsonLines ? text.replace(/(^|\n)\{/g, "$1- {") : text));
+}

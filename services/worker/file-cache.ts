@@ -1,0 +1,49 @@
+import { constants } from "node:fs";
+import { chmod, copyFile, mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { LRUCache } from "lru-cache";
+import pMap from "p-map";
+import { downloadFile, makeWayFor } from "../../lib/client/transfer/download.js";
+import { TRANSFERS_AT_ONCE } from "../../lib/client/transfer/upload.js";
+import type { Connection } from "../../lib/client/transport/connection.js";
+import type { TaskFile } from "../../lib/model/files.js";
+import { LIMITS } from "../../lib/model/limits.js";
+
+/** What even an empty file takes of a disk. */
+const BLOCK_BYTES = 4_096;
+
+/** Downloads each content once, for all the tasks of this worker. */
+export class FileCache {
+  private readonly byHash: LRUCache<string, { path: string; bytes: number }>;
+
+  constructor(connection: Connection, folder: string) {
+    let count = 0;
+    this.byHash = new LRUCache({
+      maxSize: LIMITS.fileCacheBytes,
+      sizeCalculation: ({ bytes }) => bytes + BLOCK_BYTES,
+      dispose: ({ path }) => rm(path, { force: true }).catch(() => {}),
+      ignoreFetchAbort: true,
+      async fetchMethod(sha256) {
+        await mkdir(folder, { recursive: true });
+        const path = join(folder, String(++count));
+        return { path, bytes: await downloadFile(connection, { sha256, executable: false }, path) };
+      },
+    });
+  }
+
+  /** A task gets copies, so that what it does to them stays its own affair. */
+  async place(files: readonly TaskFile[], directory: string, signal: AbortSignal): Promise<void> {
+    const placeOne = async ({ path, sha256, executable }: TaskFile): Promise<void> => {
+      const cached = await this.byHash.forceFetch(sha256);
+      signal.throwIfAborted();
+      const target = await makeWayFor(directory, path);
+      await copyFile(cached.path, target, constants.COPYFILE_FICLONE).catch((error) => {
+        // Something that tidies the temporary directory may have taken it.
+        this.byHash.delete(sha256);
+        throw error;
+      });
+      if (executable) await chmod(target, 0o755);
+    };
+    await pMap(files, placeOne, { concurrency: TRANSFERS_AT_ONCE, signal });
+  }
+}

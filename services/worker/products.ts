@@ -1,0 +1,63 @@
+// What a command leaves behind: its result, its outputs and the tasks that it adds.
+import { readdir, readFile, stat } from "node:fs/promises";
+import { basename } from "node:path";
+import { decodeText, FileError } from "../../lib/client/reading/text-file.js";
+import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
+import { uploadFiles } from "../../lib/client/transfer/upload.js";
+import type { Connection } from "../../lib/client/transport/connection.js";
+import type { Ending, Execution } from "../../lib/client/working/execution.js";
+import { LIMITS } from "../../lib/model/limits.js";
+import { quote } from "../../lib/model/text.js";
+import { parseAddedTasks } from "./added-tasks.js";
+import type { TaskDirectory } from "./task-directory.js";
+
+/** A fault in any of it fails a task that had succeeded. One that failed keeps its own cause, and what could be read. */
+export async function withProducts(
+  ending: Ending,
+  { task, signal }: Execution,
+  directory: TaskDirectory,
+  connection: Connection,
+): Promise<Ending> {
+  const faults: string[] = [];
+  const note = (error: unknown): undefined => {
+    if (!(error instanceof FileError)) throw error;
+    faults.push(error.message);
+  };
+  const written = await readdir(directory.root).catch((): string[] => []);
+  const read = async (variable: keyof TaskDirectory["files"], mostBytes: number): Promise<string | undefined> => {
+    const path = directory.files[variable];
+    return written.includes(basename(path)) ? readSmall(path, `$${variable}`, mostBytes) : undefined;
+  };
+
+  const result = (await read("ALLOT_RESULT", LIMITS.resultBytes).catch(note))?.trim();
+  const added = await read("ALLOT_TASKS", LIMITS.addedBytes).then(parseAddedTasks).catch(note);
+  const found = new Map<string, LocalFile>();
+  for (const pattern of task.outputs ?? []) await collect(directory.work, pattern, found).catch(note);
+  const files = [...found.values()];
+  const isStored = await uploadFiles(connection, files, signal).then(() => true, note);
+  const outputs = isStored ? files.map(({ path, sha256, executable }) => ({ path, sha256, executable })) : undefined;
+
+  if (ending.outcome !== "Succeeded") return { ...ending, result, outputs };
+  if (faults.length > 0) return { ...ending, outcome: "Failed", cause: faults.join("; "), result, outputs };
+  return { ...ending, result, outputs, added };
+}
+
+async function readSmall(path: string, name: string, mostBytes: number): Promise<string> {
+  const info = await stat(path).catch(() => undefined);
+  if (!info?.isFile()) throw new FileError(`${name} is not a file`);
+  if (info.size > mostBytes) throw new FileError(`${name} has ${info.size} bytes, over the limit of ${mostBytes}`);
+  return decodeText(name, await readFile(path));
+}
+
+async function collect(work: string, pattern: string, found: Map<string, LocalFile>): Promise<void> {
+  const matches = await matchesOf(work, pattern);
+  if (matches.length === 0) throw new FileError(`the declared output ${quote(pattern)} is missing`);
+  for (const match of matches) {
+    for await (const file of filesAt(work, match, work)) {
+      if (found.size === LIMITS.files && !found.has(file.path)) {
+        throw new FileError(`the outputs are over ${LIMITS.files} files; pack them into an archive`);
+      }
+      found.set(file.path, file);
+    }
+  }
+}

@@ -1,0 +1,31 @@
+import { sql } from "kysely";
+import { expect, test } from "vitest";
+import { openStore } from "../../lib/store/database.js";
+import { FileStore } from "../../lib/store/files.js";
+import { Lease } from "../../lib/store/lease.js";
+import { prune } from "../../lib/store/retention.js";
+import { scratchDir } from "../support/scratch.js";
+
+test("a file is kept once, and for as long as a job or a schedule names it", async ({ onTestFinished }) => {
+  const { writer: db, close } = await openStore({ dataDir: scratchDir() }, () => {});
+  onTestFinished(close);
+  const lease = await Lease.acquire(db, "test", false);
+  const files = new FileStore(db, lease);
+  const store = async (text) => {
+    const upload = files.begin();
+    await upload.append(Buffer.from(text));
+    return upload.finish();
+  };
+  const chunks = async () => (await db.selectFrom("file_chunks").select("data").execute()).map(({ data }) => `${data}`);
+
+  const [ofJob, ofSchedule] = [await store("job"), await store("schedule"), await store("job"), await store("unused")];
+  expect((await chunks()).sort()).toEqual(["job", "schedule", "unused"]);
+  await files.begin().append(Buffer.alloc(2 ** 20 + 1));
+  await sql`insert into file_uses values ('j', ${ofJob})`.execute(db);
+  await sql`insert into schedules values ('s', '', ${[ofSchedule]})`.execute(db);
+  await sql`update files set used_at = '2000-01-01'; update file_chunks set written_at = '2000-01-01'`.execute(db);
+  await store("fresh");
+
+  await prune(db, lease, new Date(), new AbortController().signal);
+  expect((await chunks()).sort()).toEqual(["fresh", "job", "schedule"]);
+});
