@@ -1,13 +1,14 @@
-import type { Settings } from "../model/settings.js";
+import type { PoolSettings, Settings } from "../model/settings.js";
 import type { Change, ClusterStatus } from "../model/status.js";
 import { formatDuration } from "../model/time.js";
 import type { WorkerSummary } from "../model/worker.js";
-import { fieldsOf, fromTimestamp, workerStates } from "../wire/basics.js";
+import { definedOnly, fieldsOf, fromTimestamp } from "../wire/basics.js";
 import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
+import { statusFromWire, workerFromWire } from "../wire/status.js";
 import { readSettings } from "./reading/settings.js";
 import { objectSource } from "./reading/source.js";
-import type { SettingsSpec } from "./spec.js";
+import type { PoolSpec, SettingsSpec } from "./spec.js";
 import type { Connection } from "./transport/connection.js";
 import { pagesOf } from "./transport/pages.js";
 
@@ -15,14 +16,35 @@ const { method } = AdminService;
 
 /** As a settings file has them. */
 export function specOfSettings(settings: Settings): Required<SettingsSpec> {
-  const { percents, requestors, rebalanceThreshold, rebalanceMinDurationMs, retentionMs, ...limits } = settings;
+  const {
+    percents,
+    ceilings,
+    limits,
+    pools,
+    rebalanceThreshold,
+    rebalanceMinDurationMs,
+    starvationThresholdMs,
+    retentionMs,
+    ...plain
+  } = settings;
   return {
     percents: Object.fromEntries(percents),
-    requestors,
+    ceilings: Object.fromEntries(ceilings),
+    ...plain,
     rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
-    ...limits,
+    starvationThreshold: formatDuration(starvationThresholdMs),
     retention: formatDuration(retentionMs),
+    limits: Object.fromEntries(limits),
+    pools: Object.fromEntries([...pools].map(([name, own]) => [name, specOfPool(own)])),
   };
+}
+
+function specOfPool({ percents, ceilings, placement }: Partial<PoolSettings>): PoolSpec {
+  return definedOnly({
+    percents: percents && Object.fromEntries(percents),
+    ceilings: ceilings && Object.fromEntries(ceilings),
+    placement,
+  });
 }
 
 export class Admin {
@@ -44,23 +66,17 @@ export class Admin {
   }
 
   async status(): Promise<ClusterStatus> {
-    const status = await this.connection.call(method.getStatus, {});
-    return {
-      ...fieldsOf(status),
-      classes: status.classes.map(fieldsOf),
-      rebalanceAt: fromTimestamp(status.rebalanceAt),
-    };
+    return statusFromWire(await this.connection.call(method.getStatus, {}));
   }
 
   /** Those connected now. */
   async workers(): Promise<WorkerSummary[]> {
-    return (await this.connection.call(method.listWorkers, {})).workers.map((worker) => {
-      return {
-        ...fieldsOf(worker),
-        state: workerStates.fromWire(worker.state),
-        heardAt: fromTimestamp(worker.heardAt) ?? 0,
-      };
-    });
+    return (await this.connection.call(method.listWorkers, {})).workers.map(workerFromWire);
+  }
+
+  /** They finish their tasks and exit or, with `now`, stop them. Returns their names. */
+  async shutDown(which: ({ name: string } | { all: true }) & { now?: boolean }): Promise<string[]> {
+    return (await this.connection.call(method.shutDownWorkers, which)).workers;
   }
 
   async offline(worker: string): Promise<void> {

@@ -29,6 +29,8 @@ export interface SubmitOptions {
 }
 
 export interface MapOptions extends SubmitOptions {
+  /** Called once the job is stored. Its `warnings` tell of a handler that no worker has. */
+  onSubmit?: (job: Job) => void;
   /** Called after each item. */
   onProgress?: (progress: { done: number; total: number }) => void;
 }
@@ -85,6 +87,7 @@ export class Client {
     const values = new Array<Result>(array.items.length);
     let done = 0;
     try {
+      options.onSubmit?.(job);
       for await (const { index = 0, state, value } of job.results<Result>({ taskId: MAP_TASK, signal })) {
         if (state !== "succeeded") break;
         values[index] = value;

@@ -1,4 +1,3 @@
-import { availableParallelism, hostname } from "node:os";
 import type { Log } from "../model/log.js";
 import { quote } from "../model/text.js";
 import { seconds } from "../model/time.js";
@@ -6,14 +5,11 @@ import { type ClientOptions, withEnvironment } from "./options.js";
 import { type RunningWorker, startAgent } from "./working/agent.js";
 import type { Runner } from "./working/execution.js";
 import { type Handler, runHandler } from "./working/handler.js";
+import type { OfferOptions } from "./working/offer.js";
 
-export interface HandlerWorkerOptions<Inputs> extends Omit<ClientOptions, "patienceMs" | "onOutage"> {
+export interface HandlerWorkerOptions<Inputs> extends Omit<ClientOptions, "patienceMs" | "onOutage">, OfferOptions {
   /** By the names that tasks call them by. */
   handlers: { [Name in keyof Inputs]: Handler<Inputs[Name]> };
-  /** How many may run at once. The number of cores by default. */
-  slots?: number;
-  /** The host name by default, numbered if it is taken. */
-  name?: string;
   /** How long a handler gets to return after its signal aborts. 10 seconds by default. */
   graceMs?: number;
   /** By default, warnings go to the console. */
@@ -24,7 +20,7 @@ const QUIET: Log = { info() {}, warn: (message) => console.warn(`allot: ${messag
 
 /** Joins the cluster, now or once it is there, and runs the tasks that name these handlers in this process. */
 export function startHandlerWorker<Inputs>(options: HandlerWorkerOptions<Inputs>): RunningWorker {
-  const { name, slots = availableParallelism(), graceMs = seconds(10), log = QUIET } = options;
+  const { graceMs = seconds(10), log = QUIET } = options;
   const handlers = new Map(Object.entries(options.handlers as Record<string, Handler<unknown>>));
   for (const [key, handler] of handlers) {
     if (typeof handler === "function" || (typeof handler?.run === "function" && handler.input?.["~standard"])) continue;
@@ -33,13 +29,12 @@ export function startHandlerWorker<Inputs>(options: HandlerWorkerOptions<Inputs>
     );
   }
   if (handlers.size === 0) throw new TypeError("a handler worker needs at least one handler");
-  if (!Number.isInteger(slots) || slots < 1) throw new RangeError(`slots must be a whole number from 1, not ${slots}`);
 
   const run: Runner = (execution) => {
     const handler = handlers.get(execution.task.handler ?? "");
     if (!handler) throw new Error("this worker has no such handler");
     return execution.timed(() => runHandler(handler, execution, graceMs));
   };
-  const identity = { name: name ?? hostname(), mayRename: !name, runsCommands: false, handlers: [...handlers.keys()] };
-  return startAgent(withEnvironment(options), () => ({ ...identity, slots, run, log }));
+  const abilities = { runsCommands: false, runsContainers: false, handlers: [...handlers.keys()] };
+  return startAgent(withEnvironment(options), () => ({ ...options, ...abilities, run, log }));
 }

@@ -1,10 +1,11 @@
+import type { Explanation } from "../model/explanation.js";
 import type { TaskFile } from "../model/files.js";
 import type { JobSummary, OutputStream, TaskState, TaskSummary } from "../model/job.js";
 import { splitTaskId } from "../model/task-id.js";
 import { outputStreams, taskStates } from "../wire/basics.js";
 import { fileFromWire } from "../wire/definition.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
-import { jobFromWire, taskFromWire } from "../wire/job.js";
+import { explanationFromWire, jobFromWire, taskFromWire } from "../wire/job.js";
 import { downloadOutputs } from "./transfer/download.js";
 import type { Connection } from "./transport/connection.js";
 import { pagesOf } from "./transport/pages.js";
@@ -60,6 +61,12 @@ export class Job {
         yield { taskId, index, state: taskStates.fromWire(state), cause, value, outputs: outputs.map(fileFromWire) };
       }
     }
+  }
+
+  /** Why its tasks wait. */
+  async explain({ taskId, signal }: ReadOptions = {}): Promise<Explanation[]> {
+    const response = await this.connection.call(JobService.method.explainJob, { jobId: this.id, taskId }, signal);
+    return response.explanations.map(explanationFromWire);
   }
 
   /** Each with its attempts. */

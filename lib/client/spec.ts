@@ -1,4 +1,4 @@
-// What programs write: the fields of the files, which docs/jobs.md and docs/workflows.md describe.
+// What programs write: the fields of the files, which the manual describes.
 
 /** Such as "90s" or "1h30m". */
 export type Duration = string;
@@ -32,6 +32,19 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   outputs?: readonly string[];
   cacheKey?: string;
   service?: boolean;
+  slots?: number;
+  /** Such as "512MiB". */
+  memory?: string;
+  resources?: Readonly<Record<string, number>>;
+  limits?: Readonly<Record<string, number>>;
+  labels?: Readonly<Record<string, string>>;
+  pools?: readonly string[];
+  worker?: string;
+  image?: string;
+  gang?: boolean;
+  broadcast?: boolean;
+  preemptible?: boolean;
+  queueTimeout?: Duration;
 }
 
 export interface JobSpec extends ConditionSpec {
@@ -49,7 +62,7 @@ export interface JobSpec extends ConditionSpec {
 
 /** What to run for each item, and for whom. */
 export type MapSpec = Pick<JobSpec, "requestor" | "name" | "priority" | "idempotencyKey"> &
-  Omit<TaskSpec, "id" | "array" | "cacheKey" | "service" | "undo">;
+  Omit<TaskSpec, "id" | "array" | "cacheKey" | "service" | "undo" | "broadcast">;
 
 export interface ScheduleSpec {
   name: string;
@@ -60,8 +73,13 @@ export interface ScheduleSpec {
   job: JobSpec;
 }
 
-export interface SettingsSpec {
+export interface PoolSpec {
   percents?: Readonly<Record<string, number>>;
+  ceilings?: Readonly<Record<string, number>>;
+  placement?: "least-loaded" | "round-robin" | "random" | "packing";
+}
+
+export interface SettingsSpec extends PoolSpec {
   requestors?: readonly { pattern: string; className: string }[];
   rebalance?: { threshold?: number; minDuration?: Duration };
   throttle?: number;
@@ -69,4 +87,8 @@ export interface SettingsSpec {
   maxRequestors?: number;
   maxLosses?: number;
   retention?: Duration;
+  limits?: Readonly<Record<string, number>>;
+  seed?: number;
+  starvationThreshold?: Duration;
+  pools?: Readonly<Record<string, PoolSpec>>;
 }

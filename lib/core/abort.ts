@@ -8,21 +8,21 @@ import { leaveRun } from "./shared-runs.js";
 import type { State } from "./state.js";
 import { appendStep } from "./steps.js";
 
-export function isDoomed({ job, undoes, definition }: Step): boolean {
-  const needed = undoes ? Reach.Undos : definition.when ? Reach.AllTasks : Reach.OrdinaryTasks;
-  return job.abort !== undefined && job.abort.reach >= needed;
+export function isDoomed({ job, reach }: Step): boolean {
+  return job.abort !== undefined && job.abort.reach >= reach;
 }
 
 export function abort(state: State, job: Job, how: Abort, at: number): void {
   job.abort ??= how;
   job.abort.reach = how.reach;
+  job.abort.supersededBy ||= how.supersededBy;
   if (job.rollback && how.reach === Reach.Undos) job.rollback.failure ??= `the rollback was ${how.cause}`;
 
   for (const task of job.tasks.values()) {
     if (!isDoomed(task.step) || task.attempt?.stop === "UserRequested") continue;
     if (task.attempt) {
       task.attempt.stop = "UserRequested";
-      state.doomed.add(task.attempt);
+      if (!task.step.gang?.ended.has(task.attempt)) state.doomed.add(task.attempt);
     } else {
       state.delayed.delete(task);
       job.tasks.delete(task.ordinal);
@@ -56,7 +56,7 @@ export function rollBackIfDue(state: State, job: Job, at: number): void {
   for (const step of steps) {
     const definition = undoOf(step);
     const undo = definition
-      ? Object.assign(appendStep(state, job, definition, step.started), { undoes: step })
+      ? Object.assign(appendStep(state, job, definition, step.started), { undoes: step, reach: Reach.Undos })
       : gate();
     mirror.set(step, { undo, dependentsUndone: gate() });
   }
@@ -74,7 +74,22 @@ export function rollBackIfDue(state: State, job: Job, at: number): void {
 }
 
 function undoOf({ definition, started }: Step): TaskDefinition | undefined {
-  const { id, undo, env, inputs, input, array, snapshotId, retryDelayMs } = definition;
+  const { id, undo, env, inputs, input, array, snapshotId, retryDelayMs, labels, pools, worker, limits } = definition;
   if (!undo || started === 0) return undefined;
-  return { ...undo, id: `${id}[undo]`, env, inputs, input, array, snapshotId, retryDelayMs };
+  const image = undo.handler ? undefined : definition.image;
+  return {
+    ...undo,
+    id: `${id}[undo]`,
+    env,
+    inputs,
+    input,
+    array,
+    snapshotId,
+    retryDelayMs,
+    labels,
+    pools,
+    worker,
+    limits,
+    image,
+  };
 }

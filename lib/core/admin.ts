@@ -1,24 +1,52 @@
 // What admins do.
+
 import { Refusal } from "../model/refusal.js";
 import type { Settings } from "../model/settings.js";
 import { quote } from "../model/text.js";
+import { classifierFor } from "../policy/classify.js";
 import { evictServices } from "./attempts.js";
-import { moveRequestor } from "./ready-queue.js";
+import { clearRecord } from "./health.js";
+import { withdraw } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { summarizeJob } from "./views.js";
+import { releaseIfDrained } from "./workers.js";
 
 /** Takes settings that have been checked. */
 export function changeSettings(state: State, change: Partial<Settings>, now: number): void {
   state.settings = { ...state.settings, ...change };
-  if (!change.percents && !change.requestors) return;
-  state.classes.accrue(now);
-  state.classes.configure(state.settings);
-  for (const requestor of state.requestors.values()) {
-    const shareClass = state.classes.classOf(requestor.name);
-    if (shareClass === requestor.shareClass) continue;
-    moveRequestor(requestor, shareClass);
+  state.limits.total = state.settings.limits;
+  for (const pool of state.fleet.pools) pool.classes.accrue(now);
+
+  const mayMove = change.percents || change.requestors;
+  if (mayMove) state.classify = classifierFor(state.settings);
+  // Each leaves its class before the tables change, since that class may be about to go.
+  const moves = [...(mayMove ? state.requestors.values() : [])]
+    .map((requestor) => ({ requestor, className: state.classify(requestor.name).className }))
+    .filter(({ requestor, className }) => className !== requestor.className)
+    .map((move) => ({ ...move, restore: withdraw(move.requestor) }));
+  state.fleet.configure(state.settings);
+  for (const { requestor, className, restore } of moves) {
+    requestor.className = className;
+    restore();
     for (const job of requestor.jobs) state.effects.journal.jobChanged(summarizeJob(job));
   }
+}
+
+/** Without a name, all of them. Returns the names of those that were told. */
+export function shutDownWorkers(state: State, name: string | undefined, isUrgent: boolean): string[] {
+  const workers = [...state.fleet.workers.values()].filter(
+    (it) => it.state !== "disconnected" && it.name === (name ?? it.name),
+  );
+  if (name !== undefined && workers.length === 0) {
+    throw new Refusal("NOT_FOUND", `no worker named ${quote(name)} is connected`);
+  }
+  for (const worker of workers) {
+    state.fleet.update(worker, () => Object.assign(worker.link, { draining: true }));
+    state.effects.tell(worker.name, { kind: "shutDown", isUrgent });
+    evictServices(state, worker);
+    releaseIfDrained(state, worker);
+  }
+  return workers.map((worker) => worker.name).sort();
 }
 
 /** Returns how many tasks it has yet to finish. */
@@ -34,13 +62,14 @@ export function reinstateWorker(state: State, name: string): void {
     worker.link.unresponsive = false;
     worker.strays.clear();
   });
+  clearRecord(state, name);
 }
 
 function changeMark(state: State, name: string, change: () => void): number {
   const { fleet } = state;
   const worker = fleet.workers.get(name);
   if (worker) fleet.update(worker, change);
-  else if (fleet.offline.has(name)) change();
+  else if (fleet.offline.has(name) || fleet.quarantines.has(name)) change();
   else throw new Refusal("NOT_FOUND", `there is no worker named ${quote(name)}`);
   if (worker) evictServices(state, worker);
   return worker?.attempts.size ?? 0;

@@ -1,11 +1,13 @@
 // The one place where a saga moves on, live and in recovery alike. It decides nothing and tells nobody.
-import { attemptKey, isFailure, isLoss, type TaskState } from "../model/job.js";
+
+import { isFailure, isLoss, type TaskState } from "../model/job.js";
 import type { RecordOf, SagaRecord } from "../model/saga.js";
-import { quote } from "../model/text.js";
+import { plural, quote } from "../model/text.js";
 import { abort, isDoomed, rollBackIfDue } from "./abort.js";
 import { type Attempt, type Job, Reach, type Step, type Task } from "./entities.js";
 import { finishTasks, settle } from "./graph.js";
-import { countRunning, setOpen, updateStep } from "./ready-queue.js";
+import { occupy, vacate } from "./occupancy.js";
+import { setOpen, updateStep } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -22,13 +24,22 @@ export function apply(state: State, job: Job, record: SagaRecord): void {
       startAttempt(state, job, record);
       break;
     case "attemptPreempted":
-      preemptAttempt(state, job, record);
+      preemptAttempt(job, record);
       break;
     case "attemptEnded":
       endAttempt(state, job, record);
       break;
     case "taskShared":
       shareOutcome(state, job, record);
+      break;
+    case "memberEnded":
+      endMember(state, job, record);
+      break;
+    case "tasksExpired":
+      expireTasks(state, job, record);
+      break;
+    case "taskBroadcast":
+      broadcastTask(state, job, record);
       break;
     case "needEnded":
       endNeed(state, job, record);
@@ -51,6 +62,8 @@ export function requeue(task: Task): void {
 function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">): void {
   const { ordinal, at } = record;
   const step = waitingStep(job, record);
+  const kind = step.kinds.find(({ pool }) => pool.name === record.pool);
+  if (!kind) throw new IllegalTransition(job, record, "it does not run in that pool");
   const worker = state.fleet.workers.get(record.worker) ?? state.fleet.add(record.worker, record.instance, at);
 
   const { readyAt } = step;
@@ -65,8 +78,8 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
   };
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);
-  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, startedAt: at, queueMs };
-  countRunning(attempt, 1);
+  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs };
+  occupy(state, attempt);
   updateStep(step, () => {
     step.isOpen = true;
     if (task.attempts === 1) step.started++;
@@ -77,20 +90,15 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
   job.tasks.set(ordinal, task);
   job.states.set(ordinal, "running");
   job.startedAt ??= at;
-  // In a replay, the attempt that took over from this one may have come first.
-  if (record.alias && !state.aliases.has(attemptKey(record.alias)))
-    state.aliases.set(attemptKey(record.alias), attempt);
-  state.fleet.update(worker, () => {
-    worker.attempts.add(attempt);
-    worker.snapshotId = step.definition.snapshotId || job.submission.definition.snapshotId || worker.snapshotId;
-  });
+  if (!step.gang) return;
+  step.gang.peers[ordinal - step.first] = record.address;
+  step.gang.culprit = undefined;
 }
 
-function preemptAttempt(state: State, job: Job, record: RecordOf<"attemptPreempted">): void {
+function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
   const attempt = runningAttempt(job, record);
   if (attempt.stop) throw new IllegalTransition(job, record, "it is stopping already");
   attempt.stop = "RebalanceRequested";
-  state.preempting.add(attempt);
 }
 
 function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): void {
@@ -100,11 +108,15 @@ function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): v
   if (!mayFollow.includes(record.taskState)) throw new IllegalTransition(job, record, "that state cannot follow");
 
   job.endedAttempts++;
-  if (isFailure(record.outcome)) task.failures++;
-  if (isLoss(record.outcome)) task.losses++;
+  const { gang } = task.step;
+  const account = !gang ? task : gang.culprit === attempt ? gang : undefined;
+  if (account && isFailure(record.outcome)) account.failures++;
+  if (account && isLoss(record.outcome)) account.losses++;
+  if (record.outcome === "SetupFailed") task.avoid = (task.avoid ?? new Set()).add(attempt.worker.name);
   if (record.taskState === "waiting") wait(state, task, record);
   else job.tasks.delete(task.ordinal);
-  forget(state, attempt);
+  task.attempt = undefined;
+  if (!gang?.ended.delete(attempt)) vacate(state, attempt);
 
   if (record.hasProducts) noteProducts(task.step);
   if (record.added.length > 0)
@@ -120,19 +132,45 @@ function wait(state: State, task: Task, { at, delayMs }: RecordOf<"attemptEnded"
   else requeue(task);
 }
 
-function forget(state: State, attempt: Attempt): void {
-  const { task, worker } = attempt;
-  state.fleet.update(worker, () => worker.attempts.delete(attempt));
-  if (worker.link.kind === "disconnected" && worker.attempts.size === 0) state.fleet.remove(worker);
-  state.unconfirmed.delete(attempt);
-  state.preempting.delete(attempt);
-  state.doomed.delete(attempt);
-  if (attempt.alias !== attempt.id && state.aliases.get(attemptKey(attempt.alias)) === attempt) {
-    state.aliases.delete(attemptKey(attempt.alias));
+/** Its attempt stays open until the last of the gang has left. If it did not succeed, the others are to stop. */
+function endMember(state: State, job: Job, record: RecordOf<"memberEnded">): void {
+  const attempt = runningAttempt(job, record);
+  const { step } = attempt.task;
+  const { gang } = step;
+  if (!gang || gang.ended.has(attempt))
+    throw new IllegalTransition(job, record, "it is not a running member of a gang");
+  gang.ended.set(attempt, record.result);
+  vacate(state, attempt);
+  if (record.result.outcome === "Succeeded" || gang.culprit) return;
+  gang.culprit = attempt;
+  for (let ordinal = step.first; ordinal < step.end; ordinal++) {
+    const peer = job.tasks.get(ordinal)?.attempt;
+    if (!peer || peer.stop || gang.ended.has(peer)) continue;
+    peer.stop = "GangStopped";
+    state.doomed.add(peer);
   }
-  task.step.job.progress?.delete(attempt);
-  task.attempt = undefined;
-  countRunning(attempt, -1);
+}
+
+function expireTasks(state: State, job: Job, record: RecordOf<"tasksExpired">): void {
+  const step = waitingStep(job, record);
+  const task = job.tasks.get(record.ordinal);
+  updateStep(step, () => {
+    step.expired = step.end - step.first - step.started;
+    if (task && !step.requeued?.delete(task)) state.delayed.delete(task);
+  });
+  job.tasks.delete(record.ordinal);
+  step.cause = record.cause;
+  finish(state, step, { ...record, taskState: "failed" }, step.end);
+}
+
+function broadcastTask(state: State, job: Job, record: RecordOf<"taskBroadcast">): void {
+  const step = waitingStep(job, record);
+  const { id, broadcast, durationKey = id, ...shared } = step.definition;
+  if (!broadcast) throw new IllegalTransition(job, record, "it is no broadcast");
+  const copies = record.workers.map((worker) => ({ ...shared, id: `${id}[@${worker}]`, durationKey, worker }));
+  addSteps(state, job, copies, record.at, { step, ordinal: step.first });
+  step.cause = `sent to ${plural(copies.length, "worker")}`;
+  finish(state, step, { ...record, taskState: "succeeded", cause: "" });
 }
 
 function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): void {
@@ -145,9 +183,11 @@ function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): v
   finish(state, step, record);
 }
 
-function finish(state: State, step: Step, record: RecordOf<"attemptEnded" | "taskShared">): void {
+type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at">;
+
+function finish(state: State, step: Step, record: Finish, end?: number): void {
   const { job } = step;
-  finishTasks(state, step, record.taskState, record.ordinal);
+  finishTasks(state, step, record.taskState, record.ordinal, end);
   settle(state, [step], record.at);
   if (record.taskState !== "failed") return;
 
@@ -179,14 +219,14 @@ function abortJob(state: State, job: Job, record: RecordOf<"jobAborted">): void 
   abort(state, job, { cause, supersededBy, isFailFast: false, reach }, at);
 }
 
-function waitingStep(job: Job, record: RecordOf<"attemptStarted" | "taskShared">): Step {
+function waitingStep(job: Job, record: SagaRecord & { ordinal: number }): Step {
   const { ordinal } = record;
   const step = job.outline.entryAt(ordinal);
   if (step && job.states.get(ordinal) === "waiting" && ordinal <= step.first + step.started) return step;
   throw new IllegalTransition(job, record, "it is not waiting, or not next");
 }
 
-function runningAttempt(job: Job, record: RecordOf<"attemptPreempted" | "attemptEnded">): Attempt {
+function runningAttempt(job: Job, record: SagaRecord & { ordinal: number }): Attempt {
   const attempt = job.tasks.get(record.ordinal)?.attempt;
   if (!attempt) throw new IllegalTransition(job, record, "it is not running");
   return attempt;

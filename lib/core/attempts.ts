@@ -1,29 +1,70 @@
 // Starting and stopping attempts: each decides, records the decision, and tells the worker.
 import type { TaskDefinition } from "../model/definition.js";
 import type { AttemptId } from "../model/job.js";
+import { seconds } from "../model/time.js";
 import type { Assignment } from "../model/worker.js";
-import type { Attempt, Step, TaskRef, Worker } from "./entities.js";
+import type { Attempt, Step, Task, TaskRef } from "./entities.js";
+import type { Kind, Lane, Worker } from "./farm-entities.js";
 import { materialsKeyOf } from "./materials.js";
+import { findPlaces } from "./placement.js";
+import { classOf, headOf, nextIn, updateStep } from "./ready-queue.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
+
+const POSTPONE_MS = seconds(1);
 
 function snapshotOf(step: Step): string {
   return step.definition.snapshotId ?? step.job.submission.definition.snapshotId;
 }
 
-/** Returns whether there was a slot for it. */
-export function start(state: State, task: TaskRef, now: number): boolean {
-  const worker = state.fleet.pick(task.step.kind, snapshotOf(task.step));
-  if (worker) assign(state, recordStart(state, task, worker, now), now);
-  return worker !== undefined;
+export function startNext(state: State, lane: Lane, now: number): "started" | "postponed" | "no room" {
+  const step = headOf(lane) as Step;
+  const task = step.gang ? undefined : step.job.tasks.get(nextIn(step).ordinal);
+  const place = (avoid?: ReadonlySet<string>) => findPlaces(state, lane.kind, snapshotOf(step), avoid);
+  const preferred = task?.avoid && place(task.avoid);
+  const places = preferred ?? place();
+  if (!places) return "no room";
+  if (task?.avoid && !preferred && hasOtherWorker(state, lane.kind, task.avoid)) {
+    postpone(state, task, now);
+    return "postponed";
+  }
+  start(state, lane, step, places, now);
+  return "started";
 }
 
-export function recordStart(state: State, task: TaskRef, worker: Worker, now: number, alias?: AttemptId): Attempt {
-  const { ordinal, step } = task;
+function hasOtherWorker(state: State, kind: Kind, avoid: ReadonlySet<string>): boolean {
+  for (const worker of state.fleet.suitableFor(kind)) if (!avoid.has(worker.name)) return true;
+  return false;
+}
+
+/** Rather than lose another attempt where it could not be set up, it waits for a worker that is busy now. */
+function postpone(state: State, task: Task, now: number): void {
+  updateStep(task.step, () => task.step.requeued?.delete(task));
+  task.readyAt = now + POSTPONE_MS;
+  state.delayed.add(task);
+}
+
+/** Starts the step's next task or, of a gang, all of them. */
+export function start(state: State, lane: Lane, step: Step, places: readonly Worker[], now: number): void {
+  const attempts = places.map((worker, index) => {
+    state.fleet.chose(worker);
+    const task = step.gang ? { step, ordinal: step.first + index } : nextIn(step);
+    return recordStart(state, task, { worker, kind: lane.kind }, now);
+  });
+  for (const attempt of attempts) assign(state, attempt, now);
+}
+
+export function recordStart(
+  state: State,
+  { step, ordinal }: TaskRef,
+  { worker, kind, alias }: { worker: Worker; kind: Kind; alias?: AttemptId },
+  now: number,
+): Attempt {
   const { name, instance } = worker;
-  advance(state, step.job, { kind: "attemptStarted", at: now, ordinal, worker: name, instance, alias });
+  const [pool, address] = [kind.pool.name, step.gang ? worker.address : ""];
+  advance(state, step.job, { kind: "attemptStarted", at: now, ordinal, worker: name, instance, pool, address, alias });
   const attempt = step.job.tasks.get(ordinal)?.attempt as Attempt;
-  state.effects.waited(step.job.requestor.shareClass.name, attempt.queueMs);
+  state.effects.waited(pool, step.job.requestor.className, attempt.queueMs);
   return attempt;
 }
 
@@ -33,8 +74,9 @@ export function assign(state: State, attempt: Attempt, now: number): void {
 }
 
 function assignmentOf({ alias, task: { step, ordinal } }: Attempt): Assignment {
-  const { argv, script, handler, env, timeoutMs, input, outputs, array } = step.definition;
-  const id = step.job.outline.idOf(ordinal);
+  const { argv, script, handler, env, timeoutMs, input, outputs, array, slots, memory, resources, image } =
+    step.definition;
+  const [id, snapshotId] = [step.job.outline.idOf(ordinal), snapshotOf(step)];
   const task: TaskDefinition = {
     id,
     argv,
@@ -44,18 +86,28 @@ function assignmentOf({ alias, task: { step, ordinal } }: Attempt): Assignment {
     timeoutMs,
     input,
     outputs,
-    snapshotId: snapshotOf(step),
+    snapshotId,
+    slots,
+    memory,
+    resources,
+    image,
   };
   const index = ordinal - step.first;
   const { first, end } = step.undoes ?? step;
   const element = array && { index, count: end - first, item: array.items?.[index] };
-  return { attempt: alias, task, element, materialsKey: materialsKeyOf({ step, ordinal }) };
+  return {
+    attempt: alias,
+    task,
+    element,
+    materialsKey: materialsKeyOf({ step, ordinal }),
+    peers: step.gang?.peers.slice() ?? [],
+  };
 }
 
 export function preempt(state: State, attempt: Attempt, now: number): void {
   const { job } = attempt.task.step;
   advance(state, job, { kind: "attemptPreempted", at: now, ordinal: attempt.id.ordinal });
-  job.requestor.shareClass.preempted++;
+  classOf(job, attempt.kind).preempted++;
   tellToStop(state, attempt);
 }
 

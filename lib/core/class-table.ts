@@ -1,28 +1,25 @@
-import type { Settings } from "../model/settings.js";
+import type { PoolSettings } from "../model/settings.js";
 import { compareText } from "../model/text.js";
-import { type Classifier, classifierFor } from "../policy/classify.js";
 import { sum } from "../policy/divide.js";
 import { type ClassDemand, sharesOf } from "../policy/shares.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
-import type { ShareClass } from "./entities.js";
+import type { ShareClass } from "./farm-entities.js";
 
 /**
- * Credit is bounded at this many mean task lengths: enough to remember what one unusually long task cost the others,
+ * Credit is bounded at this many times the mean slot time of a task: enough to remember what one unusually long task cost the others,
  * and little enough that an old debt is soon paid.
  */
 const CREDIT_IN_TASKS = 20;
 const TASK_LENGTH_WINDOW = 10;
 
-/** The classes, and their accounts of slot time. */
+/** One pool's classes, and their accounts of slot time. */
 export class ClassTable {
   /** The largest percent first. */
   all: readonly ShareClass[] = [];
-  classify: Classifier;
   private byName = new Map<string, ShareClass>();
   private accruedAt?: number;
 
-  constructor(settings: Settings) {
-    this.classify = classifierFor(settings);
+  constructor(settings: PoolSettings) {
     this.configure(settings);
   }
 
@@ -31,21 +28,24 @@ export class ClassTable {
   }
 
   /** A class that stays keeps its queue and its counters. Credit earned under other percents is void. */
-  configure(settings: Settings): void {
-    this.classify = classifierFor(settings);
+  configure(settings: PoolSettings): void {
     const samePercents =
       settings.percents.size === this.all.length &&
       this.all.every(({ name, percent }) => settings.percents.get(name) === percent);
-    if (samePercents) return;
-    this.all = [...settings.percents]
-      .map(([name, percent]) => Object.assign(this.byName.get(name) ?? newClass(name), { percent, credit: 0, owed: 0 }))
+    if (!samePercents) this.setPercents(settings.percents);
+    for (const shareClass of this.all) shareClass.ceiling = settings.ceilings.get(shareClass.name);
+  }
+
+  private setPercents(percents: PoolSettings["percents"]): void {
+    this.all = [...percents]
+      .map(([name, percent]) => Object.assign(this.byName.get(name) ?? newClass(name), { percent, credit: 0 }))
       .sort((a, b) => b.percent - a.percent || compareText(a.name, b.name));
     this.byName = new Map(this.all.map((shareClass) => [shareClass.name, shareClass]));
   }
 
-  classOf(requestor: string): ShareClass {
-    const shareClass = this.byName.get(this.classify(requestor).className);
-    if (!shareClass) throw new Error(`requestor ${requestor} has no class`);
+  named(name: string): ShareClass {
+    const shareClass = this.byName.get(name);
+    if (!shareClass) throw new Error(`there is no class ${name}`);
     return shareClass;
   }
 
@@ -58,15 +58,15 @@ export class ClassTable {
   accrue(now: number): void {
     const elapsed = Math.max(0, now - (this.accruedAt ?? now)) / 1_000;
     this.accruedAt = now;
-    const active = this.all.filter((shareClass) => shareClass.rates.slots + shareClass.waiting > 0);
+    const active = this.all.filter((shareClass) => shareClass.held + shareClass.waiting > 0);
     if (active.length === 0) return;
     const longestMs = Math.max(...active.map((shareClass) => shareClass.meanTaskMs ?? UNKNOWN_DURATION_MS));
     const bound = (CREDIT_IN_TASKS * longestMs) / 1_000;
     // What is beyond the bound fades rather than being cut, so that two classes at the bound still take turns.
     const fading = Math.exp((-1_000 * elapsed) / Math.max(1, longestMs));
     for (const shareClass of this.all) {
-      shareClass.slotSeconds += shareClass.rates.slots * elapsed;
-      const credit = shareClass.credit + shareClass.rates.credit * elapsed;
+      shareClass.slotSeconds += shareClass.held * elapsed;
+      const credit = shareClass.credit + (shareClass.fair - shareClass.held) * elapsed;
       const bounded = Math.max(-bound, Math.min(bound, credit));
       shareClass.credit = bounded + (credit - bounded) * fading;
     }
@@ -75,7 +75,8 @@ export class ClassTable {
   /** Fixes what the time until the next pass will be worth. A class without demand has a fair amount of 0. */
   setRates(slots: number, demands: readonly (ClassDemand & { shareClass: ShareClass })[]): void {
     for (const { demand, fair } of sharesOf(slots, demands)) {
-      demand.shareClass.rates = { credit: fair - demand.running, slots: demand.running };
+      demand.shareClass.fair = fair;
+      demand.shareClass.held = demand.running;
     }
   }
 }
@@ -89,9 +90,11 @@ function newClass(name: string): ShareClass {
     lanes: new Map(),
     attempts: new Set(),
     credit: 0,
-    owed: 0,
+    waitingTasks: 0,
+    reserved: 0,
     slotSeconds: 0,
     preempted: 0,
-    rates: { credit: 0, slots: 0 },
+    fair: 0,
+    held: 0,
   };
 }

@@ -1,30 +1,55 @@
 // What classes want, less what no worker could give them.
-import { divide } from "../policy/divide.js";
+import { copiesIn } from "../model/resources.js";
+import { divide, sum } from "../policy/divide.js";
+import { copiesOn } from "../policy/requirements.js";
 import type { ClassDemand } from "../policy/shares.js";
-import type { Lane, Profile, ShareClass } from "./entities.js";
-import { capacityOf } from "./matching.js";
-import { type State, slotsOf } from "./state.js";
+import type { Kind, Lane, Pool, Profile, ShareClass, Worker } from "./farm-entities.js";
+import { openSlots } from "./fleet.js";
+import { slotsOf } from "./matching.js";
+import { ceilingOf, fewWithRoom, hasRoom } from "./placement.js";
+import type { State } from "./state.js";
 
 export interface Demand extends ClassDemand {
   shareClass: ShareClass;
 }
 
-function demandOf(shareClass: ShareClass, waiting: number): Demand {
+function demandOf(shareClass: ShareClass, waiting: number, poolSlots: number): Demand {
   const { name, percent, running, credit } = shareClass;
-  return { shareClass, name, percent, running, credit, waiting };
+  return {
+    shareClass,
+    name,
+    percent,
+    running,
+    credit,
+    waiting: Math.min(waiting, ceilingOf(shareClass, poolSlots) - running),
+  };
+}
+
+/** The slots that tasks of the kind could hold at once, if there were no others. */
+export function capacityOf(state: State, kind: Kind): number {
+  if (kind.capacity?.version !== kind.pool.version) {
+    let copies = 0;
+    for (const { abilities, slots } of kind.profiles.keys())
+      copies += (copiesOn(abilities, kind) * slots) / abilities.slots;
+    for (const { stock } of kind.worker ? state.fleet.suitableFor(kind) : [])
+      copies += copiesIn(kind.amounts, stock.totalOf);
+    kind.capacity = { slots: copies * kind.slots, version: kind.pool.version };
+  }
+  const slots = Math.min(kind.capacity.slots, kind.slots * copiesIn(kind.limits, state.limits.totalOf));
+  return kind.size * Math.floor(slots / kind.size);
 }
 
 /**
  * A kind that only some slots can run counts for no more than the class's part of those slots. Otherwise a class would
  * be owed time that nobody can give it. `waiting` is below zero where it holds more than that part.
  */
-export function reachableDemand(state: State): Demand[] {
-  const slots = slotsOf(state);
+export function reachableDemand(state: State, pool: Pool): Demand[] {
+  const slots = slotsOf(pool);
   const beyondReach = new Map<ShareClass, number>();
-  for (const kind of state.fleet.matching.kinds.values()) {
-    const capacity = kind.lanes.size > 0 ? capacityOf(kind) : slots;
+  const wantOf = (lane: Lane): number => lane.running + lane.waiting;
+  for (const kind of pool.kinds) {
+    const capacity = kind.lanes.size > 0 ? capacityOf(state, kind) : slots;
     if (capacity >= slots) continue;
-    const wantOf = (lane: Lane): number => lane.running + lane.waiting;
     const partOf = divide(capacity, [...kind.lanes], (lane) => ({
       weight: lane.shareClass.percent,
       cap: wantOf(lane),
@@ -33,28 +58,58 @@ export function reachableDemand(state: State): Demand[] {
       beyondReach.set(lane.shareClass, (beyondReach.get(lane.shareClass) ?? 0) + wantOf(lane) - partOf(lane));
     }
   }
-  return state.classes.all.map((it) => demandOf(it, it.waiting - (beyondReach.get(it) ?? 0)));
+  return pool.classes.all.map((it) => demandOf(it, it.waiting - (beyondReach.get(it) ?? 0), slots));
+}
+
+/** The most that each class could hold more, whoever has those workers now. It is what a rebalance may stop tasks for. */
+export function claimableDemand(state: State, pool: Pool): Demand[] {
+  const roomFor = ({ kind, running, waiting }: Lane): number =>
+    Math.max(0, Math.min(waiting, capacityOf(state, kind) - running));
+  return pool.classes.all.map((shareClass) => {
+    const demand = demandOf(shareClass, sum([...shareClass.lanes.values()], roomFor), slotsOf(pool));
+    return Object.assign(demand, { waiting: Math.max(0, demand.waiting) });
+  });
+}
+
+export interface Contestant extends Demand {
+  /** Those whose next task could start now. */
+  lanes: Set<Lane>;
 }
 
 /**
  * The idle slots that some ready task could take, and the classes to share them between. A class that waits only for
  * other workers is left out with its slots, so that a scarce worker is shared among those that can use it.
  */
-export function contestForIdleSlots(state: State): { slots: number; classes: Demand[] } | undefined {
-  const usable = new Set<Profile>();
-  const classes: Demand[] = [];
-  let slots = 0;
-  for (const shareClass of state.classes.all) {
-    let placeable = 0;
-    for (const { kind, waiting } of shareClass.lanes.values()) {
-      const roomy = waiting > 0 && shareClass.percent > 0 ? [...kind.profiles].filter((it) => it.idleSlots > 0) : [];
-      for (const profile of roomy) usable.add(profile);
-      if (roomy.length > 0) placeable += waiting;
+export function contestIn(
+  state: State,
+  pool: Pool,
+  mayGo: (lane: Lane) => boolean,
+): { slots: number; classes: Contestant[] } | undefined {
+  const placeable = new Map<ShareClass, Lane[]>();
+  const [profiles, workers] = [new Set<Profile>(), new Set<Worker>()];
+  for (const kind of pool.kinds) {
+    const lanes = kind.lanes.size > 0 ? [...kind.lanes].filter(mayGo) : [];
+    if (lanes.length === 0 || !hasRoom(state, kind)) continue;
+    for (const lane of lanes) {
+      if (!placeable.get(lane.shareClass)?.push(lane)) placeable.set(lane.shareClass, [lane]);
     }
-    if (placeable === 0 && shareClass.waiting > 0 && shareClass.percent > 0) continue;
-    classes.push(demandOf(shareClass, placeable));
-    slots += shareClass.running;
+    const few = fewWithRoom(state, kind);
+    if (few) for (const worker of few) workers.add(worker);
+    else for (const profile of kind.profiles.keys()) profiles.add(profile);
   }
-  for (const profile of usable) slots += profile.idleSlots;
-  return usable.size > 0 ? { slots, classes } : undefined;
+  if (placeable.size === 0) return undefined;
+
+  const poolSlots = slotsOf(pool);
+  const classes = pool.classes.all
+    .filter((it) => placeable.has(it) || it.waiting === 0 || it.percent === 0)
+    .map((shareClass) => {
+      const lanes = placeable.get(shareClass) ?? [];
+      const waiting = sum(lanes, (lane) => lane.waiting);
+      const demand = demandOf(shareClass, waiting, poolSlots);
+      return Object.assign(demand, { waiting: Math.max(0, demand.waiting), lanes: new Set(lanes) });
+    });
+  const idle =
+    sum([...profiles], (profile) => profile.openSlots) +
+    sum([...workers], (worker) => (worker.profile && profiles.has(worker.profile) ? 0 : openSlots(worker)));
+  return { slots: sum(classes, (it) => it.running) + idle, classes };
 }

@@ -16,7 +16,11 @@ export class DurationHistory {
   private readonly unsaved = new Map<string, DurationEstimate>();
 
   expectedMs(task: TaskDefinition): number {
-    return this.estimates.get(keyOf(task))?.meanMs ?? UNKNOWN_DURATION_MS;
+    return this.knownMs(task) ?? UNKNOWN_DURATION_MS;
+  }
+
+  knownMs(task: TaskDefinition): number | undefined {
+    return this.estimates.get(keyOf(task))?.meanMs;
   }
 
   observe(task: TaskDefinition, runMs: number): void {

@@ -3,7 +3,7 @@ import type { AttemptId, EndedAttempt, JobSummary } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
-import type { Assignment } from "../model/worker.js";
+import type { Assignment, Quarantine } from "../model/worker.js";
 
 /** What the core wants stored. */
 export interface Journal {
@@ -17,12 +17,15 @@ export interface Journal {
   jobProgressed(jobId: string): void;
   /** Without a schedule, it is removed. */
   scheduleChanged(name: string, schedule?: Schedule): void;
+  /** Without a quarantine, its record is cleared. */
+  quarantineChanged(worker: string, quarantine?: Quarantine): void;
 }
 
 export type Order =
   | { kind: "assign"; assignment: Assignment }
   | { kind: "stop"; attempt: AttemptId }
   | { kind: "release" }
+  | { kind: "shutDown"; isUrgent: boolean }
   | { kind: "drop"; cause: string };
 
 /** All that the core does to the world. An order must not leave before what was journalled with it is stored. */
@@ -31,5 +34,5 @@ export interface Effects {
   tell(worker: string, order: Order): void;
   newJobId(now: number): string;
   /** For metrics: a task of the class started after this long in the queue. */
-  waited(className: string, queueMs: number): void;
+  waited(pool: string, className: string, queueMs: number): void;
 }

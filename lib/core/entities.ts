@@ -1,64 +1,20 @@
+// Jobs, and what they are made of. Workers and queues are in farm-entities.ts.
 import type { Submission, TaskDefinition } from "../model/definition.js";
 import type { AttemptId, JobState, Outcome, Progress } from "../model/job.js";
 import type { Outline, OutlineEntry } from "../model/outline.js";
 import type { TaskStates } from "../model/task-states.js";
-import type { Abilities, WorkerState } from "../model/worker.js";
-import type { RankedRequestor } from "../policy/order.js";
+import type { Result } from "../model/worker.js";
+import type { Setbacks } from "../policy/retry.js";
+import type { Kind, Turn, Worker } from "./farm-entities.js";
 import type { SortedSet } from "./sorted-set.js";
 
-/** A class, named so as not to be the keyword. */
-export interface ShareClass {
-  readonly name: string;
-  percent: number;
-  /** Slots held. */
-  running: number;
-  /** Tasks ready to start. */
-  waiting: number;
-  readonly lanes: Map<Kind, Lane>;
-  readonly attempts: Set<Attempt>;
-  /** In slot-seconds. */
-  credit: number;
-  /** Slots that a rebalance is clearing for it. */
-  owed: number;
-  meanTaskMs?: number;
-  slotSeconds: number;
-  preempted: number;
-  /** As of the last pass: what a second adds to `credit` and `slotSeconds`. */
-  rates: { credit: number; slots: number };
-}
-
-/** What tasks need of a worker. Tasks of one kind are matched as a group. */
-export interface Kind {
-  readonly key: string;
-  readonly handler?: string;
-  /** Live steps of this kind. */
-  users: number;
-  readonly lanes: Set<Lane>;
-  /** Those that can run it. */
-  readonly profiles: Set<Profile>;
-}
-
-/** One class's tasks of one kind. It exists while any are ready or running. */
-export interface Lane {
-  readonly shareClass: ShareClass;
-  readonly kind: Kind;
-  running: number;
-  waiting: number;
-  /** The next to be served first. */
-  readonly queue: SortedSet<Turn>;
-}
-
-/** A requestor's place in a lane. It exists while the requestor has a ready task of that kind. */
-export interface Turn extends RankedRequestor {
-  readonly lane: Lane;
-  readonly jobs: SortedSet<Job>;
-  best: Job;
-}
+export type Ending = Omit<Result, "attempt">;
 
 /** Exists while it has live jobs. */
 export interface Requestor {
   readonly name: string;
-  shareClass: ShareClass;
+  className: string;
+  /** Slots held. */
   running: number;
   readonly jobs: Set<Job>;
   readonly jobsByBasis: Map<string, Set<Job>>;
@@ -94,7 +50,7 @@ export interface Job {
 export interface Abort {
   /** Of the first abort; a later one can only widen the reach. */
   readonly cause: string;
-  readonly supersededBy: string;
+  supersededBy: string;
   readonly isFailFast: boolean;
   reach: Reach;
 }
@@ -135,13 +91,18 @@ export interface TaskRef {
 export interface Step extends GraphNode, OutlineEntry {
   readonly job: Job;
   readonly definition: TaskDefinition;
-  readonly kind: Kind;
+  /** One for each of its pools. */
+  readonly kinds: readonly Kind[];
+  /** The least abort that kills it. */
+  reach: Reach;
   readonly expectedMs: number;
   /** Whether its tasks may start: its needs are met, it is not aborted, and it waits for no shared run. */
   isOpen: boolean;
   readyAt: number;
   /** How many of its tasks have ever started. They start in order. */
   started: number;
+  /** How many passed the queue timeout, and so never will. */
+  expired?: number;
   /** Tasks that are ready again after an attempt. */
   requeued?: Set<Task>;
   needs?: (Step | EarlierJob)[];
@@ -152,6 +113,17 @@ export interface Step extends GraphNode, OutlineEntry {
   /** Whether it, or a step that it added, has left a result or outputs. */
   hasProducts?: boolean;
   materialsKey?: string;
+  gang?: Gang;
+}
+
+/** Its setbacks count rounds, not members. */
+export interface Gang extends Setbacks {
+  /** By index, as of this round. */
+  readonly peers: string[];
+  /** Members that have left their workers in this round, in that order. All are concluded with the last. */
+  readonly ended: Map<Attempt, Ending>;
+  /** The first of them that did not succeed. */
+  culprit?: Attempt;
 }
 
 /** The ready steps that have one requestor and cache key. At most one of them is open, and runs for all. */
@@ -162,11 +134,10 @@ export interface SharedRun {
   lookup: "due" | "asked" | "none";
 }
 
-export interface Task extends TaskRef {
+export interface Task extends TaskRef, Setbacks {
   attempts: number;
-  failures: number;
-  losses: number;
-  delayMs: number;
+  /** Names of workers on which its set-up has failed. */
+  avoid?: Set<string>;
   /** When it could, or can, next start. */
   readyAt: number;
   attempt?: Attempt;
@@ -178,38 +149,9 @@ export interface Attempt {
   readonly alias: AttemptId;
   readonly task: Task;
   readonly worker: Worker;
+  readonly kind: Kind;
   readonly startedAt: number;
   readonly queueMs: number;
   /** Why it has been told to stop. It holds its slot until the worker confirms. */
-  stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested">;
-}
-
-/** The workers that have the same abilities. */
-export interface Profile {
-  readonly key: string;
-  readonly abilities: Abilities;
-  /** Those that it can run. */
-  readonly kinds: Set<Kind>;
-  workers: number;
-  /** Slots that run a task or could take one. */
-  slots: number;
-  idleSlots: number;
-  /** Workers with an idle slot, the least loaded first. */
-  readonly free: SortedSet<Worker>;
-  readonly freeBySnapshot: Map<string, SortedSet<Worker>>;
-}
-
-export interface Worker {
-  readonly name: string;
-  readonly instance: string;
-  slots: number;
-  profile: Profile;
-  link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
-  /** Follows from the link and the offline mark; kept by Fleet. */
-  state: WorkerState;
-  readonly attempts: Set<Attempt>;
-  /** Keys of attempts that it may still be running, although they no longer count. They take slots. */
-  readonly strays: Set<string>;
-  snapshotId: string;
-  heardAt: number;
+  stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested" | "GangStopped">;
 }

@@ -1,46 +1,83 @@
-import { compareText } from "../model/text.js";
-import type { Abilities, WorkerState } from "../model/worker.js";
-import type { Kind, Worker } from "./entities.js";
-import { Matching } from "./matching.js";
+import { amountsOf, SLOTS } from "../model/resources.js";
+import { type Settings, settingsOfPool } from "../model/settings.js";
+import type { Abilities, Quarantine, WorkerState } from "../model/worker.js";
+import { Ranking } from "../policy/placement.js";
+import type { Kind, Pool, Worker } from "./farm-entities.js";
+import { byRank, couldRun, Matching } from "./matching.js";
 import { SortedSet } from "./sorted-set.js";
+import { Stock } from "./stock.js";
 
-export const usedSlots = (worker: Worker): number => worker.attempts.size + worker.strays.size;
+/** With more workers than this that have room for a kind, a search finds one at once. */
+const SHORTLIST_LENGTH = 64;
 
-export function freeSlots(worker: Worker): number {
-  return worker.state === "active" ? Math.max(0, worker.slots - usedSlots(worker)) : 0;
+export function takesWork(worker: Worker): boolean {
+  return worker.state === "active" && worker.strays.size === 0;
 }
 
-function byLoad(a: Worker, b: Worker): number {
-  return usedSlots(a) / a.slots - usedSlots(b) / b.slots || compareText(a.name, b.name);
+export function idleSlots(worker: Worker): number {
+  return takesWork(worker) ? Math.max(0, worker.stock.freeOf(SLOTS)) : 0;
 }
 
-/** The workers, indexed so that finding a free slot or a silent worker scans nothing. */
+export function openSlots(worker: Worker): number {
+  return takesWork(worker) ? Math.max(0, worker.stock.openOf(SLOTS)) : 0;
+}
+
+/** How many tasks of the kind could start on a worker that suits it. */
+export function roomOn(worker: Worker, kind: Kind): number {
+  return takesWork(worker) ? worker.stock.copies(kind.amounts) : 0;
+}
+
+/** The workers, indexed so that finding room or a silent worker scans nothing. */
 export class Fleet {
   /** By name, the longest silent first. */
   readonly workers = new Map<string, Worker>();
   /** Names marked by an admin, whether or not such a worker is here. */
   readonly offline = new Set<string>();
+  /** By name. */
+  readonly quarantines = new Map<string, Quarantine & { isOver?: boolean }>();
   readonly counts: Record<WorkerState, number> = {
     active: 0,
     draining: 0,
     offline: 0,
     unresponsive: 0,
     disconnected: 0,
+    quarantined: 0,
   };
-  idleSlots = 0;
-  readonly matching = new Matching(byLoad);
+  readonly matching: Matching;
+
+  constructor(settings: Settings) {
+    this.matching = new Matching(settings);
+  }
+
+  get pools(): Iterable<Pool> {
+    return this.matching.pools.values();
+  }
+
+  configure(settings: Settings): void {
+    this.matching.settings = settings;
+    for (const pool of this.pools) {
+      const own = settingsOfPool(settings, pool.name);
+      pool.classes.configure(own);
+      if (pool.ranking.placement === own.placement && pool.ranking.seed === settings.seed) continue;
+      pool.ranking = new Ranking(own.placement, settings.seed);
+      for (const profile of pool.profiles) for (const worker of profile.workers) this.rankAfresh(worker);
+    }
+  }
 
   /** The worker is disconnected until it says hello. */
   add(name: string, instance: string, now: number): Worker {
     const worker: Worker = {
       name,
       instance,
-      slots: 0,
-      profile: this.matching.acquireProfile({ runsCommands: false, handlers: [] }),
+      address: name,
+      profile: undefined,
+      stock: new Stock(),
       link: { kind: "disconnected" },
       state: "disconnected",
+      rank: undefined,
       attempts: new Set(),
       strays: new Set(),
+      strikes: new Map(),
       snapshotId: "",
       heardAt: now,
     };
@@ -50,24 +87,37 @@ export class Fleet {
   }
 
   remove(worker: Worker): void {
+    this.update(worker, () => this.matching.discharge(worker));
     this.unindex(worker);
     this.workers.delete(worker.name);
-    this.matching.releaseProfile(worker.profile);
   }
 
   /** Every change to a worker goes through here, to keep the indexes true. */
   update(worker: Worker, change: () => void): void {
-    this.unindex(worker);
+    const [profile, slots] = [worker.profile, worker.profile?.slots];
+    // A reservation may outlive its worker.
+    const isHere = this.workers.get(worker.name) === worker;
+    if (isHere) this.unindex(worker);
     change();
-    this.index(worker);
+    if (isHere) this.index(worker);
+    if (worker.profile === profile && profile?.slots === slots) return;
+    for (const changed of [profile, worker.profile]) if (changed) changed.pool.version++;
   }
 
   equip(worker: Worker, abilities: Abilities): void {
-    const old = worker.profile;
     this.update(worker, () => {
-      worker.profile = this.matching.acquireProfile(abilities);
+      this.matching.discharge(worker);
+      this.matching.enrol(worker, abilities);
+      worker.stock.total = new Map(amountsOf(abilities));
     });
-    this.matching.releaseProfile(old);
+  }
+
+  /** Tells the placement policy that the worker got a task. */
+  chose(worker: Worker): void {
+    const ranking = worker.profile?.pool.ranking;
+    if (ranking?.placement !== "round-robin" && ranking?.placement !== "random") return;
+    ranking.chose(worker.rank ?? 0);
+    this.rankAfresh(worker);
   }
 
   heardFrom(worker: Worker, now: number): void {
@@ -76,50 +126,64 @@ export class Fleet {
     this.workers.set(worker.name, worker);
   }
 
-  /** The least loaded of those that last ran the snapshot, else of those that ran none, else of all. */
-  pick(kind: Kind, snapshotId: string): Worker | undefined {
-    const rank = (worker: Worker): number => (worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2);
-    let best: Worker | undefined;
-    for (const { free, freeBySnapshot } of kind.profiles) {
-      const worker = (freeBySnapshot.get(snapshotId) ?? freeBySnapshot.get("") ?? free).first();
-      if (worker && (!best || (rank(worker) - rank(best) || byLoad(worker, best)) < 0)) best = worker;
+  /** Those that take work and could run such a task if they were idle; the ones with an open slot come first. */
+  *suitableFor(kind: Kind): Generator<Worker> {
+    const named = kind.worker && this.workers.get(kind.worker);
+    if (named && takesWork(named) && couldRun(named, kind)) yield named;
+    for (const profile of kind.profiles.keys()) yield* profile.open;
+    for (const profile of kind.profiles.keys()) {
+      for (const worker of profile.workers) if (takesWork(worker) && openSlots(worker) === 0) yield worker;
     }
-    return best;
+  }
+
+  private rankAfresh(worker: Worker): void {
+    this.update(worker, () => {
+      worker.rank = undefined;
+    });
   }
 
   private stateOf({ link, name }: Worker): WorkerState {
     if (link.kind === "disconnected") return "disconnected";
     if (link.draining) return "draining";
     if (this.offline.has(name)) return "offline";
+    if (this.quarantines.has(name) && !this.quarantines.get(name)?.isOver) return "quarantined";
     return link.unresponsive ? "unresponsive" : "active";
   }
 
   private index(worker: Worker): void {
     worker.state = this.stateOf(worker);
-    if (this.count(worker, 1) === 0) return;
-    const { free, freeBySnapshot } = worker.profile;
-    const peers = freeBySnapshot.get(worker.snapshotId) ?? new SortedSet(byLoad);
-    free.add(worker);
+    const { profile, stock, snapshotId } = worker;
+    if (this.count(worker, 1) === 0 || !profile) return;
+    worker.rank = profile.pool.ranking.rankOf(stock.usedOf(SLOTS) / stock.totalOf(SLOTS), worker.rank);
+    const peers = profile.openBySnapshot.get(snapshotId) ?? new SortedSet(byRank);
+    profile.open.add(worker);
     peers.add(worker);
-    freeBySnapshot.set(worker.snapshotId, peers);
+    profile.openBySnapshot.set(snapshotId, peers);
+
+    for (const kind of profile.kinds) {
+      if (!kind.shortlist || kind.shortlist.has(worker) || roomOn(worker, kind) === 0) continue;
+      if (kind.shortlist.add(worker).size > SHORTLIST_LENGTH + kind.members) kind.shortlist = undefined;
+    }
   }
 
   private unindex(worker: Worker): void {
-    if (this.count(worker, -1) === 0) return;
-    const { free, freeBySnapshot } = worker.profile;
-    const peers = freeBySnapshot.get(worker.snapshotId);
-    free.delete(worker);
+    const { profile, snapshotId } = worker;
+    if (this.count(worker, -1) === 0 || !profile) return;
+    const peers = profile.openBySnapshot.get(snapshotId);
+    profile.open.delete(worker);
     peers?.delete(worker);
-    if (peers?.size === 0) freeBySnapshot.delete(worker.snapshotId);
+    if (peers?.size === 0) profile.openBySnapshot.delete(snapshotId);
   }
 
-  /** Returns its idle slots. */
+  /** Returns its open slots. */
   private count(worker: Worker, sign: 1 | -1): number {
-    const idle = freeSlots(worker);
+    const { profile } = worker;
     this.counts[worker.state] += sign;
-    this.idleSlots += sign * idle;
-    worker.profile.idleSlots += sign * idle;
-    worker.profile.slots += sign * (idle + worker.attempts.size);
-    return idle;
+    if (!profile) return 0;
+    const [idle, open] = [idleSlots(worker), openSlots(worker)];
+    profile.pool.idleSlots += sign * idle;
+    profile.slots += sign * (idle + worker.stock.usedOf(SLOTS));
+    profile.openSlots += sign * open;
+    return open;
   }
 }

@@ -59,7 +59,9 @@ function unblock(state: State, step: Step, at: number): void {
   }
   job.states.set(first, "waiting", end);
   step.readyAt = at;
-  if (step.definition.cacheKey) joinRun(state, step);
+  if (step.definition.queueTimeoutMs) state.expiring.add(step);
+  if (step.definition.broadcast) state.broadcasts.add(step);
+  else if (step.definition.cacheKey) joinRun(state, step);
   else setOpen(step, true);
 }
 
@@ -97,6 +99,6 @@ export function nameOfNeed(need: Step | EarlierJob): string {
 }
 
 function describeTrouble(need: Step | EarlierJob): string {
-  if (isStep(need)) return need.cause ? "was skipped" : "failed";
+  if (isStep(need)) return need.job.states.get(need.first) === "skipped" ? "was skipped" : "failed";
   return need.jobState === "failed" ? "failed" : `was ${need.jobState}`;
 }

@@ -1,105 +1,134 @@
+// Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
 import { sum } from "../policy/divide.js";
-import type { Job } from "./entities.js";
-import { freeSlots } from "./fleet.js";
-import { attemptsOf, readyIn } from "./ready-queue.js";
-import { runOf } from "./shared-runs.js";
+import type { Attempt, Job } from "./entities.js";
+import type { Pool, Worker } from "./farm-entities.js";
+import { idleSlots, openSlots, roomOn } from "./fleet.js";
+import { attemptsOf, classOf, readyIn } from "./ready-queue.js";
 import type { State } from "./state.js";
-
-const size = (set: { size: number }): number => set.size;
-const runningIn = (holder: { running: number }): number => holder.running;
+import { add, type Stock } from "./stock.js";
 
 function same(what: string, kept: unknown, counted: unknown): void {
   if (kept !== counted) throw new Error(`broken invariant: ${what} is ${kept}, but should be ${counted}`);
 }
 
-/** Recounts everything that is kept incrementally. It scans the whole state, so it is for tests. */
+function total<Item>(
+  what: string,
+  kept: number,
+  items: Iterable<Item>,
+  amountOf: (item: Item) => number | boolean,
+): void {
+  same(
+    what,
+    kept,
+    sum([...items], (item) => Number(amountOf(item))),
+  );
+}
+
+const slotsOfAttempt = (attempt: Attempt): number => attempt.kind.slots;
+
 export function checkInvariants(state: State): void {
   const jobs = [...state.jobs.values()];
+  const attempts = jobs.flatMap(attemptsOf);
+  const workers = [...state.fleet.workers.values()];
   for (const job of jobs) checkJob(state, job);
-  same(
-    "unfinished tasks",
-    state.unfinishedTasks,
-    sum(jobs, (job) => job.states.unfinished),
-  );
+  for (const pool of state.fleet.pools) checkPool(pool, jobs, workers);
+  for (const worker of workers) checkWorker(worker);
+  checkRequestors(state);
+  checkStock("the limits", state.limits, attempts, "limits");
+
+  total("unfinished tasks", state.unfinishedTasks, jobs, (job) => job.states.unfinished);
+  total("attempts", attempts.length, workers, (worker) => worker.attempts.size);
+  total("steps", jobs.flatMap((job) => job.steps).length, state.fleet.matching.kindsByKey.values(), (it) => it.users);
+  for (const [name, count] of Object.entries(state.fleet.counts))
+    total(name, count, workers, (it) => it.state === name);
   for (const task of state.delayed) same("a delayed task's state", task.step.job.states.get(task.ordinal), "waiting");
-  checkQueues(state, jobs);
-  checkFleet(state, jobs);
-}
-
-function checkJob(state: State, job: Job): void {
-  const attempts = attemptsOf(job);
-  const delayed = [...job.tasks.values()].filter((task) => !task.attempt && state.delayed.has(task));
-  const ready = job.steps.filter((step) => readyIn(step) > 0);
-  const sharing = job.steps.filter((step) => !step.isOpen && runOf(state, step)?.steps.has(step));
-  same(`${job.id} being unfinished`, job.states.unfinished > 0, true);
-  same(`${job.id} running`, job.running, attempts.length);
-  same(`${job.id} counted as running`, job.states.counts.running, attempts.length);
-  same(
-    `${job.id} counted as waiting`,
-    job.states.counts.waiting,
-    sum(ready, readyIn) + delayed.length + sharing.length,
-  );
-  same(`${job.id} queued steps`, sum([...job.queues.values()], size), ready.length);
-  same(`${job.id} being its requestor's`, state.requestors.get(job.requestor.name)?.jobs.has(job), true);
-  for (const step of ready) same("a ready step's unmet needs", step.unmet, 0);
-  for (const kind of job.queues.keys())
-    same(`${job.id} being queued`, job.requestor.turns.get(kind)?.jobs.has(job), true);
-  for (const attempt of attempts) {
-    same("an attempt being its worker's", state.fleet.workers.get(attempt.worker.name)?.attempts.has(attempt), true);
-    same("an attempt being its class's", job.requestor.shareClass.attempts.has(attempt), true);
-  }
-}
-
-function checkQueues(state: State, jobs: readonly Job[]): void {
-  for (const { name, jobs, shareClass, turns, running } of state.requestors.values()) {
-    same(`${name} class`, shareClass, state.classes.classOf(name));
-    same(`${name} running`, running, sum([...jobs], runningIn));
-    for (const [kind, turn] of turns) {
-      same(`${name} best job`, turn.best, turn.jobs.first());
-      same(`${name} being queued`, shareClass.lanes.get(kind)?.queue.has(turn), true);
-    }
-  }
-  for (const shareClass of state.classes.all) {
-    const { name, running, waiting, attempts } = shareClass;
-    const members = jobs.filter((job) => job.requestor.shareClass === shareClass);
-    const steps = members.flatMap((job) => job.steps);
-    const lanes = [...shareClass.lanes.values()];
-    same(`${name} running`, running, sum(members, runningIn));
-    same(`${name} attempts`, attempts.size, running);
-    same(`${name} running in lanes`, sum(lanes, runningIn), running);
-    same(`${name} ready`, waiting, sum(steps, readyIn));
-    for (const lane of lanes) {
-      const ofKind = steps.filter((step) => step.kind === lane.kind);
-      same(`${name} ready in a lane`, lane.waiting, sum(ofKind, readyIn));
-    }
-  }
   for (const { key, steps } of state.sharedRuns.values()) {
     same(`${key} having at most one runner`, [...steps].filter((step) => step.isOpen).length <= 1, true);
   }
-  const users = sum([...state.fleet.matching.kinds.values()], (kind) => kind.users);
-  same("steps with a kind", users, jobs.flatMap((job) => job.steps).length);
+  for (const attempt of [...state.unconfirmed.keys(), ...state.doomed, ...state.aliases.values()]) {
+    same("a tracked attempt being live", attempt.worker.attempts.has(attempt), true);
+  }
 }
 
-function checkFleet({ fleet, unconfirmed, preempting, doomed, aliases }: State, jobs: readonly Job[]): void {
-  const workers = [...fleet.workers.values()];
-  same("idle slots", fleet.idleSlots, sum(workers, freeSlots));
-  for (const profile of fleet.matching.profiles.values()) {
-    const members = workers.filter((worker) => worker.profile === profile);
-    same("a profile's workers", profile.workers, members.length);
-    same("a profile's idle slots", profile.idleSlots, sum(members, freeSlots));
-    same("a profile's free workers", profile.free.size, members.filter(freeSlots).length);
+function checkJob(state: State, job: Job): void {
+  const { id, steps, states } = job;
+  const tasks = [...job.tasks.values()];
+  const delayed = tasks.filter((task) => !task.attempt && state.delayed.has(task)).length;
+  const held = steps.filter((step) => !step.isOpen && states.get(step.first) === "waiting").length;
+  const ready = steps.filter((step) => readyIn(step) > 0);
+  same(`${id} being unfinished`, states.unfinished > 0, true);
+  same(`${id} running`, job.running, attemptsOf(job).length);
+  same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
+  same(`${id} being its requestor's`, state.requestors.get(job.requestor.name)?.jobs.has(job), true);
+  total(`${id} counted as running`, states.counts.running, tasks, (task) => task.attempt !== undefined);
+  total(`${id} queued steps`, ready.flatMap((step) => step.kinds).length, job.queues.values(), (queue) => queue.size);
+  for (const kind of job.queues.keys()) same(`${id} being queued`, job.requestor.turns.get(kind)?.jobs.has(job), true);
+  for (const step of ready) {
+    same("a ready step's unmet needs", step.unmet, 0);
+    if (step.gang) same("a gang's ready tasks", readyIn(step), step.end - step.first);
   }
-  same(
-    "attempts on workers",
-    sum(workers, (worker) => worker.attempts.size),
-    sum(jobs, (job) => job.running),
-  );
-  for (const [state, count] of Object.entries(fleet.counts)) {
-    same(`${state} workers`, count, workers.filter((worker) => worker.state === state).length);
+}
+
+function checkRequestors(state: State): void {
+  for (const { name, jobs, className, turns, running } of state.requestors.values()) {
+    same(`${name} class`, className, state.classify(name).className);
+    total(`${name} running`, running, [...jobs].flatMap(attemptsOf), slotsOfAttempt);
+    for (const [kind, turn] of turns) {
+      same(`${name} best job`, turn.best, turn.jobs.first());
+      same(`${name} running in a turn`, turn.running, running);
+      same(`${name} being queued`, kind.pool.classes.named(className).lanes.get(kind)?.queue.has(turn), true);
+    }
   }
-  for (const { name, state, attempts, slots } of workers) {
-    same(`${name} load being sound`, state === "disconnected" ? attempts.size > 0 : attempts.size <= slots, true);
+}
+
+function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[]): void {
+  for (const shareClass of pool.classes.all) {
+    const { name, running, waiting, reserved, attempts, lanes } = shareClass;
+    total(`${name} running`, running, attempts, slotsOfAttempt);
+    total(`${name} running in lanes`, running, lanes.values(), (lane) => lane.running);
+    total(`${name} waiting`, waiting, lanes.values(), (lane) => lane.waiting);
+    total(
+      `${name} reserved`,
+      reserved,
+      pool.reservations,
+      ({ lane }) => lane.shareClass === shareClass && lane.kind.size,
+    );
+    for (const { kind, waiting } of lanes.values()) {
+      const steps = jobs.flatMap((job) => (classOf(job, kind) === shareClass ? job.steps : []));
+      total(
+        `${name} ready in a lane`,
+        waiting,
+        steps,
+        (step) => step.kinds.includes(kind) && kind.slots * readyIn(step),
+      );
+    }
   }
-  for (const attempt of [...unconfirmed.keys(), ...preempting, ...doomed, ...aliases.values()])
-    same("a tracked attempt", attempt, attempt.task.attempt);
+  total("idle slots", pool.idleSlots, workers, (worker) => worker.profile?.pool === pool && idleSlots(worker));
+  for (const profile of pool.profiles) {
+    total("a profile's open slots", profile.openSlots, profile.workers, openSlots);
+    total("a profile's open workers", profile.open.size, profile.workers, (worker) => openSlots(worker) > 0);
+    for (const kind of profile.kinds) {
+      const isMissed = (worker: Worker): boolean => roomOn(worker, kind) > 0 && kind.shortlist?.has(worker) === false;
+      total("workers missing from a shortlist", 0, profile.workers, isMissed);
+    }
+  }
+}
+
+function checkWorker({ name, state, attempts, stock, profile }: Worker): void {
+  same(`${name} having a reason to be here`, state !== "disconnected" || attempts.size > 0, true);
+  const used = checkStock(name, stock, [...attempts], "amounts");
+  if (profile) total(`${name} oversubscribed`, 0, used, (amount) => stock.freeOf(amount) < 0);
+}
+
+/** Returns the names in use. */
+function checkStock(
+  owner: string,
+  stock: Stock,
+  attempts: readonly Attempt[],
+  field: "amounts" | "limits",
+): Iterable<string> {
+  const used = new Map<string, number>([...stock.total.keys()].map((name) => [name, 0]));
+  for (const { kind } of attempts) add(used, kind[field], 1);
+  for (const [name, amount] of used) same(`${name} used of ${owner}`, stock.usedOf(name), amount);
+  return used.keys();
 }

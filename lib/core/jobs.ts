@@ -1,43 +1,55 @@
 // What users do to jobs.
 
+import { checkLimitsKnown } from "../model/check-task.js";
 import { countTasks, type JobDefinition, type Submission } from "../model/definition.js";
 import { LIMITS } from "../model/limits.js";
+import { refuseProblems } from "../model/problems.js";
 import { Refusal } from "../model/refusal.js";
 import { plural, quote } from "../model/text.js";
 import { seconds } from "../model/time.js";
 import { sum } from "../policy/divide.js";
-import { type Job, Reach } from "./entities.js";
+import { type Job, Reach, type Step } from "./entities.js";
 import { openJob } from "./live-jobs.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
 import { summarizeJob } from "./views.js";
-import { lackOf, pauseOf } from "./wait-causes.js";
+import { lackOfStep, pauseOf } from "./wait-causes.js";
 
 const RETRY_AFTER_MS = seconds(5);
 
 /** Takes a definition that has been checked. Returns warnings for its sender. */
-export function submitJob(state: State, submission: Submission): string[] {
-  const { id, definition, submittedAt } = submission;
-  const superseded = supersededBy(state, definition);
+export function submitJob(state: State, request: Submission): string[] {
+  const { id, definition, submittedAt } = request;
+  refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
+  const outdated = outdatedBy(state, definition);
+  const superseded = outdated.filter((job) => !job.abort || job.abort.reach < Reach.AllTasks);
   admit(state, definition, superseded);
 
+  const after = [...(request.after ?? []), ...outdated.filter(mayRollBack).map((job) => job.id)];
+  const submission = after.length > 0 ? { ...request, after } : request;
   const job = openJob(state, submission);
   state.effects.journal.jobSubmitted(submission, summarizeJob(job));
-  for (const old of superseded) {
-    killJob(
-      state,
-      old,
-      { cause: `superseded by job ${id}, tag ${quote(definition.tag)}`, supersededBy: id },
-      submittedAt,
-    );
-  }
+  const cause = `superseded by job ${id}, tag ${quote(definition.tag)}`;
+  for (const old of superseded) killJob(state, old, { cause, supersededBy: id }, submittedAt);
+  return warningsAbout(state, job);
+}
 
+export function mayRollBack({ steps }: Job): boolean {
+  return steps.some((step) => step.started > 0 && step.definition.undo);
+}
+
+function warningsAbout(state: State, job: Job): string[] {
   const pause = pauseOf(job);
   if (pause) return [`the job waits because ${pause}`];
   if (state.fleet.counts.active === 0) return ["no worker is active; the job waits for one"];
-  return [...new Set(job.steps.map((step) => step.kind))]
-    .flatMap((kind) => lackOf(kind) ?? [])
-    .slice(0, LIMITS.problems);
+  const warnings: string[] = [];
+  const seen = new Set<Step["kinds"]>();
+  for (const step of job.steps) {
+    const lack = !seen.has(step.kinds) && lackOfStep(state, step);
+    seen.add(step.kinds);
+    if (lack && warnings.push(`task ${quote(step.id)} waits: ${lack}`) === LIMITS.problems) break;
+  }
+  return warnings;
 }
 
 export interface Kill {
@@ -57,9 +69,9 @@ export function killJob(
   advance(state, job, { kind: "jobAborted", at: now, cause, supersededBy, skipUndo });
 }
 
-function supersededBy(state: State, { requestor, basis, tag }: JobDefinition): Job[] {
+function outdatedBy(state: State, { requestor, basis, tag }: JobDefinition): Job[] {
   const peers = state.requestors.get(requestor)?.jobsByBasis.get(basis) ?? [];
-  return [...peers].filter((job) => job.submission.definition.tag !== tag && !job.abort);
+  return [...peers].filter((job) => job.submission.definition.tag !== tag);
 }
 
 /** The jobs that this one supersedes count as gone, so that a full queue can still be brought up to date. */

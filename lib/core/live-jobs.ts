@@ -44,7 +44,10 @@ export function closeJob(state: State, job: Job): void {
   requestor.jobs.delete(job);
   if (requestor.jobs.size === 0) state.requestors.delete(requestor.name);
   state.jobs.delete(job.id);
-  for (const step of job.steps) state.fleet.matching.releaseKind(step.kind);
+  for (const step of job.steps) {
+    state.fleet.matching.releaseKinds(step.kinds);
+    if (step.definition.queueTimeoutMs) state.expiring.delete(step);
+  }
 
   if (state.awaited.has(job.id)) state.jobsToLookUp.add(job.id);
   for (const id of job.earlierJobs?.keys() ?? []) {
@@ -56,7 +59,7 @@ export function closeJob(state: State, job: Job): void {
 function openRequestor(state: State, name: string): Requestor {
   const requestor: Requestor = {
     name,
-    shareClass: state.classes.classOf(name),
+    className: state.classify(name).className,
     running: 0,
     jobs: new Set(),
     jobsByBasis: new Map(),

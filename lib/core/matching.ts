@@ -1,78 +1,160 @@
 import type { TaskDefinition } from "../model/definition.js";
+import { DEFAULT_POOL } from "../model/resources.js";
+import { type Settings, settingsOfPool } from "../model/settings.js";
+import { compareText } from "../model/text.js";
 import type { Abilities } from "../model/worker.js";
-import type { Kind, Profile, Worker } from "./entities.js";
+import { Ranking } from "../policy/placement.js";
+import { excessOf, requirementsOf, suitsTest } from "../policy/requirements.js";
+import { ClassTable } from "./class-table.js";
+import type { Kind, Pool, Profile, Worker } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
 
-/** Which kinds of task can run on which profiles of worker. A pair is compared once, when the later of them appears. */
+export function byRank(a: Worker, b: Worker): number {
+  return (a.rank ?? 0) - (b.rank ?? 0) || compareText(a.name, b.name);
+}
+
+/** The pools, and in each the kinds of task and profiles of worker. A pair is compared once, when the later appears. */
 export class Matching {
-  readonly kinds = new Map<string, Kind>();
-  readonly profiles = new Map<string, Profile>();
+  readonly pools = new Map<string, Pool>();
+  /** With how many live steps have them. */
+  readonly kindsByKey = new Map<string, { kinds: Kind[]; users: number }>();
+  private readonly profiles = new Map<string, Profile>();
 
-  constructor(private readonly byLoad: (a: Worker, b: Worker) => number) {}
+  constructor(public settings: Settings) {
+    this.poolNamed(DEFAULT_POOL).hasHadWorkers = true;
+  }
 
-  acquireKind({ handler }: TaskDefinition): Kind {
-    const key = handler ?? "";
-    let kind = this.kinds.get(key);
-    if (!kind) {
-      kind = { key, handler, users: 0, lanes: new Set(), profiles: new Set() };
-      this.kinds.set(key, kind);
-      for (const profile of this.profiles.values()) pair(kind, profile);
+  /** One for each of its pools. */
+  acquireKinds(task: TaskDefinition): readonly Kind[] {
+    const key = keyOf(task);
+    let entry = this.kindsByKey.get(key);
+    if (!entry) {
+      const pools = [...new Set(task.pools ?? [DEFAULT_POOL])].map((name) => this.poolNamed(name));
+      entry = { kinds: pools.map((pool) => newKind(key, pool, task)), users: 0 };
+      this.kindsByKey.set(key, entry);
     }
-    kind.users++;
-    return kind;
+    entry.users++;
+    return entry.kinds;
   }
 
-  releaseKind(kind: Kind): void {
-    if (--kind.users > 0) return;
-    this.kinds.delete(kind.key);
-    for (const profile of kind.profiles) profile.kinds.delete(kind);
+  releaseKinds(kinds: readonly Kind[]): void {
+    const key = kinds[0]?.key ?? "";
+    const entry = this.kindsByKey.get(key);
+    if (!entry || --entry.users > 0) return;
+    this.kindsByKey.delete(key);
+    for (const kind of kinds) {
+      const { pool } = kind;
+      pool.kinds.delete(kind);
+      for (const profile of kind.profiles.keys()) profile.kinds.delete(kind);
+      if (pool.kinds.size === 0 && !pool.hasHadWorkers) this.pools.delete(pool.name);
+    }
   }
 
-  acquireProfile({ runsCommands, handlers }: Abilities): Profile {
-    const abilities = { runsCommands, handlers: handlers.toSorted() };
+  enrol(worker: Worker, offer: Abilities): void {
+    const abilities = inOrder(offer);
     const key = JSON.stringify(abilities);
-    let profile = this.profiles.get(key);
-    if (!profile) {
-      const free = new SortedSet(this.byLoad);
-      profile = {
-        key,
-        abilities,
-        kinds: new Set(),
-        workers: 0,
-        slots: 0,
-        idleSlots: 0,
-        free,
-        freeBySnapshot: new Map(),
-      };
-      this.profiles.set(key, profile);
-      for (const kind of this.kinds.values()) pair(kind, profile);
-    }
-    profile.workers++;
-    return profile;
+    const profile = this.profiles.get(key) ?? newProfile(key, this.poolNamed(abilities.pool), abilities);
+    this.profiles.set(key, profile);
+    profile.workers.add(worker);
+    worker.profile = profile;
   }
 
-  releaseProfile(profile: Profile): void {
-    if (--profile.workers > 0) return;
+  discharge(worker: Worker): void {
+    const { profile } = worker;
+    worker.profile = undefined;
+    if (!profile?.workers.delete(worker) || profile.workers.size > 0) return;
     this.profiles.delete(profile.key);
+    profile.pool.profiles.delete(profile);
     for (const kind of profile.kinds) kind.profiles.delete(profile);
   }
+
+  private poolNamed(name: string): Pool {
+    let pool = this.pools.get(name);
+    if (!pool) {
+      const own = settingsOfPool(this.settings, name);
+      pool = {
+        name,
+        classes: new ClassTable(own),
+        ranking: new Ranking(own.placement, this.settings.seed),
+        kinds: new Set(),
+        profiles: new Set(),
+        idleSlots: 0,
+        reservations: new Set(),
+        version: 0,
+        hasHadWorkers: false,
+      };
+      this.pools.set(name, pool);
+    }
+    return pool;
+  }
+}
+
+/** Images are told apart although they match alike, since one that cannot be pulled says nothing about another. */
+function keyOf(task: TaskDefinition): string {
+  const { handler = "", image, labels, worker, slots, memory, resources, limits, pools, gang } = task;
+  const isPlain = !(image || labels || worker || slots || memory || resources || limits || pools || gang);
+  return isPlain ? handler : `\n${JSON.stringify([requirementsOf(task), image, pools])}`;
+}
+
+function newKind(key: string, pool: Pool, task: TaskDefinition): Kind {
+  const requirements = requirementsOf(task);
+  const size = requirements.slots * requirements.members;
+  const suits = suitsTest(requirements);
+  const kind: Kind = { key, pool, size, suits, lanes: new Set(), profiles: new Map(), ...requirements };
+  pool.kinds.add(kind);
+  if (!kind.worker) for (const profile of pool.profiles) pair(kind, profile);
+  return kind;
+}
+
+function newProfile(key: string, pool: Pool, abilities: Abilities): Profile {
+  const profile: Profile = {
+    key,
+    pool,
+    abilities,
+    kinds: new Set(),
+    workers: new Set(),
+    slots: 0,
+    openSlots: 0,
+    open: new SortedSet(byRank),
+    openBySnapshot: new Map(),
+  };
+  pool.profiles.add(profile);
+  pool.hasHadWorkers = true;
+  for (const kind of pool.kinds) if (!kind.worker) pair(kind, profile);
+  return profile;
 }
 
 function pair(kind: Kind, profile: Profile): void {
-  const { runsCommands, handlers } = profile.abilities;
-  if (kind.handler ? !handlers.includes(kind.handler) : !runsCommands) return;
-  kind.profiles.add(profile);
+  if (!kind.suits(profile.abilities)) return;
+  kind.profiles.set(profile, excessOf(profile.abilities, kind));
   profile.kinds.add(kind);
 }
 
-export function hasRoom(kind: Kind): boolean {
-  for (const profile of kind.profiles) if (profile.idleSlots > 0) return true;
-  return false;
+function inOrder({
+  pool,
+  slots,
+  memory,
+  resources,
+  labels,
+  runsCommands,
+  runsContainers,
+  handlers,
+}: Abilities): Abilities {
+  const sorted = <Value>(map: Readonly<Record<string, Value>>): Record<string, Value> =>
+    Object.fromEntries(Object.entries(map).sort(([a], [b]) => compareText(a, b)));
+  const traits = { resources: sorted(resources), labels: sorted(labels), handlers: handlers.toSorted() };
+  return { pool, slots, memory, runsCommands, runsContainers, ...traits };
 }
 
-/** The slots, busy or idle, that could run it. */
-export function capacityOf(kind: Kind): number {
-  let slots = 0;
-  for (const profile of kind.profiles) slots += profile.slots;
-  return slots;
+/** Whether the worker could run such a task if it were idle. */
+export function couldRun({ profile, name }: Worker, kind: Kind): boolean {
+  if (!profile) return false;
+  return kind.worker
+    ? kind.worker === name && kind.pool === profile.pool && kind.suits(profile.abilities)
+    : profile.kinds.has(kind);
+}
+
+/** Slots that run a task or could take one. */
+export function slotsOf(pool: Pool): number {
+  return pool.classes.running + pool.idleSlots;
 }

@@ -1,13 +1,22 @@
 import { allocate } from "../policy/allocate.js";
+import { EPSILON } from "../policy/shares.js";
 import { requeue } from "./apply.js";
-import { start, tellToStop } from "./attempts.js";
-import { contestForIdleSlots, reachableDemand } from "./demand.js";
-import type { ShareClass } from "./entities.js";
-import { nextReady } from "./ready-queue.js";
+import { startNext, tellToStop } from "./attempts.js";
+import { backfill } from "./backfill.js";
+import { sendBroadcasts } from "./broadcast.js";
+import { type Contestant, contestIn, reachableDemand } from "./demand.js";
+import { expireTasks } from "./expiry.js";
+import type { Lane, Pool } from "./farm-entities.js";
+import { endQuarantines } from "./health.js";
+import { slotsOf } from "./matching.js";
+import { mayStart } from "./placement.js";
+import { bestLane } from "./ready-queue.js";
 import { rebalanceIfDue } from "./rebalance.js";
+import { honourReservations } from "./reservations.js";
 import { runDueSchedules } from "./schedules.js";
 import { chooseRunners, handOver } from "./sharing.js";
-import { type State, slotsOf } from "./state.js";
+import { reserveForLargeTasks } from "./starvation.js";
+import type { State } from "./state.js";
 import { enforceDeadlines } from "./workers.js";
 
 export const TICK_MS = 250;
@@ -16,20 +25,40 @@ export const TICK_MS = 250;
 export function tick(state: State, now: number): void {
   enforceDeadlines(state, now);
   endDelays(state, now);
+  endQuarantines(state, now);
+  expireTasks(state, now);
   runDueSchedules(state, now);
   pass(state, now);
-  rebalanceIfDue(state, now);
+  for (const pool of state.fleet.pools) {
+    if (pool.profiles.size === 0) continue;
+    rebalanceIfDue(state, pool, now);
+    reserveForLargeTasks(state, pool, now);
+    backfill(state, pool, now);
+  }
 }
 
 /** Acts on what has changed, and fills the idle slots. */
 export function pass(state: State, now: number): void {
-  state.classes.accrue(now);
   stopDoomed(state, now);
   chooseRunners(state);
-  payDebts(state, now);
-  // What one class is granted and cannot place goes to the others.
-  while (state.fleet.idleSlots > 0 && shareIdleSlots(state, now) > 0);
-  state.classes.setRates(slotsOf(state), reachableDemand(state));
+  sendBroadcasts(state, now);
+  const pools = [...state.fleet.pools].filter((pool) => pool.hasHadWorkers);
+  for (const pool of pools) {
+    pool.classes.accrue(now);
+    // After a restart, the room that was being cleared must be reserved again before it is shared out.
+    if (pool.reviewedVersion !== pool.version) reserveForLargeTasks(state, pool, now);
+    pool.reviewedVersion = pool.version;
+  }
+  // A start in one pool can end a reservation in another, and so free room there.
+  for (let changes = 1; changes > 0; ) {
+    changes = 0;
+    for (const pool of pools) {
+      changes += honourReservations(state, pool, now);
+      changes +=
+        shareIdleSlots(state, pool, isInFunds, now) || shareIdleSlots(state, pool, (lane) => !isInFunds(lane), now);
+    }
+  }
+  for (const pool of pools) pool.classes.setRates(slotsOf(pool), reachableDemand(state, pool));
 }
 
 function stopDoomed(state: State, now: number): void {
@@ -44,34 +73,39 @@ function endDelays(state: State, now: number): void {
   }
 }
 
-/** Room made by a rebalance goes to the classes that it was made for. */
-function payDebts(state: State, now: number): void {
-  for (const shareClass of state.classes.all) {
-    while (shareClass.owed > 0 && startNext(state, shareClass, now)) shareClass.owed--;
-    if (state.preempting.size === 0) shareClass.owed = 0;
-  }
+/** A class that is in debt starts a task that takes it past its fair amount only in room that no other wants. */
+function isInFunds({ shareClass: { credit, running, fair }, kind }: Lane): boolean {
+  return kind.size === 1 || credit >= 0 || running + kind.size <= fair + EPSILON;
 }
 
-/** Returns how many tasks started. */
-function shareIdleSlots(state: State, now: number): number {
-  const contest = contestForIdleSlots(state);
+type Grant = Pick<Contestant, "shareClass" | "lanes"> & { left: number };
+
+/** One round. What a class is granted and cannot place goes to the others in the next. Returns how much it did. */
+function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => boolean, now: number): number {
+  const mayGo = (lane: Lane): boolean => isAdmitted(lane) && mayStart(state, lane);
+  const contest = pool.idleSlots > 0 ? contestIn(state, pool, mayGo) : undefined;
   if (!contest) return 0;
   const decisions = allocate(contest);
-  const grants = contest.classes.map(({ shareClass }, index) => ({ shareClass, left: decisions[index]?.start ?? 0 }));
-  const loadOf = ({ shareClass }: { shareClass: ShareClass }): number => shareClass.running / shareClass.percent;
+  const grants = contest.classes.map(({ shareClass, lanes }, index): Grant => {
+    return { shareClass, lanes, left: decisions[index]?.start ?? 0 };
+  });
 
-  // Classes take turns, the neediest first, since two may be after the same few workers.
-  for (let started = 0; ; ) {
-    const open = grants.filter((grant) => grant.left > 0);
-    if (open.length === 0) return started;
-    const grant = open.reduce((a, b) => (loadOf(b) < loadOf(a) ? b : a));
-    const isStarted = startNext(state, grant.shareClass, now);
-    grant.left = isStarted ? grant.left - 1 : 0;
-    if (isStarted) started++;
+  // Classes take turns, since two may be after the same few workers. A task may be larger than what is left of a grant;
+  // credit evens that out.
+  for (let changes = 0; ; ) {
+    const open = grants.filter((grant) => grant.left > 0 && grant.lanes.size > 0);
+    if (open.length === 0 || pool.idleSlots === 0) return changes;
+    const grant = open.reduce(needier);
+    const lane = bestLane(grant.lanes);
+    const move = lane && mayGo(lane) ? startNext(state, lane, now) : "no room";
+    if (move !== "no room") changes++;
+    if (!lane) grant.lanes.clear();
+    else if (move === "no room") grant.lanes.delete(lane);
+    else if (move === "started") grant.left -= lane.kind.size;
   }
 }
 
-function startNext(state: State, shareClass: ShareClass, now: number): boolean {
-  const next = nextReady(shareClass);
-  return next !== undefined && start(state, next, now);
+function needier(a: Grant, b: Grant): Grant {
+  const [x, y] = [a.shareClass, b.shareClass];
+  return (y.running / y.percent - x.running / x.percent || x.credit - y.credit) < 0 ? b : a;
 }

@@ -1,24 +1,37 @@
 // Ready tasks wait in three nested queues: a lane's requestors, a requestor's jobs, and a job's steps.
 import { compareJobs, compareRequestors, compareSteps } from "../policy/order.js";
-import type { Attempt, Job, Kind, Lane, Requestor, ShareClass, Step, TaskRef, Turn } from "./entities.js";
-import { hasRoom } from "./matching.js";
+import type { Attempt, Job, Requestor, Step, TaskRef } from "./entities.js";
+import type { Kind, Lane, ShareClass, Turn } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
 
 export function readyIn(step: Step): number {
-  return step.isOpen ? step.end - step.first - step.started + (step.requeued?.size ?? 0) : 0;
+  return step.isOpen ? step.end - step.first - step.started - (step.expired ?? 0) + (step.requeued?.size ?? 0) : 0;
 }
 
-/** The best of the class's tasks that there is room for. One that has run before goes ahead of the rest of its step. */
-export function nextReady(shareClass: ShareClass): TaskRef | undefined {
-  let best: { turn: Turn; step: Step } | undefined;
-  for (const { kind, queue } of shareClass.lanes.values()) {
-    const turn = queue.first();
-    const step = turn?.best.queues.get(kind)?.first();
-    if (!turn || !step || !hasRoom(kind)) continue;
-    if (!best || (compareRequestors(turn, best.turn) || compareSteps(step, best.step)) < 0) best = { turn, step };
+export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {
+  return pool.classes.named(requestor.className);
+}
+
+export function headOf({ queue, kind }: Lane): Step | undefined {
+  return queue.first()?.best.queues.get(kind)?.first();
+}
+
+/** The lane whose next task the class would start first. Each has one. */
+export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
+  let best: { lane: Lane; turn: Turn } | undefined;
+  for (const lane of lanes) {
+    const turn = lane.queue.first();
+    if (!turn) continue;
+    const order = best
+      ? compareRequestors(turn, best.turn) || compareSteps(headOf(lane) as Step, headOf(best.lane) as Step)
+      : -1;
+    if (order < 0) best = { lane, turn };
   }
-  if (!best) return undefined;
-  const { step } = best;
+  return best?.lane;
+}
+
+/** One that has run before goes ahead of the rest of its step. */
+export function nextIn(step: Step): TaskRef {
   return step.requeued?.values().next().value ?? { step, ordinal: step.first + step.started };
 }
 
@@ -28,39 +41,54 @@ export function updateStep(step: Step, change: () => void): void {
   change();
   const after = readyIn(step);
   if (after === before) return;
-  if (before === 0) enqueue(step);
-  if (after === 0) dequeue(step);
-  addLoad(step, "waiting", after - before);
+  for (const kind of step.kinds) {
+    const lane = laneOf(step.job, kind);
+    if (before === 0) enqueue(step, lane);
+    if (after === 0) dequeue(step, lane);
+    lane.shareClass.waitingTasks += after - before;
+    addLoad(lane, "waiting", after - before);
+  }
 }
 
-/** Counts an attempt in or out. Its job and its requestor move in every queue that they are in. */
+/** Counts an attempt in or out. Its job and its requestor move in every queue that they share with another. */
 export function countRunning(attempt: Attempt, sign: 1 | -1): void {
-  const { step } = attempt.task;
-  const { job } = step;
+  const { job } = attempt.task.step;
   const { requestor } = job;
+  const moving: Turn[] = [];
   for (const turn of requestor.turns.values()) {
+    if (turn.lane.queue.size === 1 && turn.jobs.size === 1) turn.running += sign * attempt.kind.slots;
+    else moving.push(turn);
+  }
+  for (const turn of moving) {
     turn.lane.queue.delete(turn);
     if (job.queues.has(turn.lane.kind)) turn.jobs.delete(job);
   }
   job.running += sign;
-  requestor.running += sign;
-  for (const turn of requestor.turns.values()) {
+  requestor.running += sign * attempt.kind.slots;
+  for (const turn of moving) {
     if (job.queues.has(turn.lane.kind)) turn.jobs.add(job);
     line(turn, requestor);
   }
-  addLoad(step, "running", sign);
-  if (sign > 0) requestor.shareClass.attempts.add(attempt);
-  else requestor.shareClass.attempts.delete(attempt);
+
+  const lane = laneOf(job, attempt.kind);
+  addLoad(lane, "running", sign);
+  if (sign < 0) lane.shareClass.attempts.delete(attempt);
+  else {
+    lane.shareClass.attempts.add(attempt);
+    for (const it of [lane, lane.shareClass]) it.startedAt = Math.max(it.startedAt ?? 0, attempt.startedAt);
+  }
 }
 
-export function moveRequestor(requestor: Requestor, to: ShareClass): void {
+/** Takes a requestor's work out of its class. Returns a function that puts it into whichever it has by then. */
+export function withdraw(requestor: Requestor): () => void {
   const steps = [...requestor.jobs].flatMap((job) => [...job.queues.values()].flatMap((queue) => [...queue]));
   const attempts = [...requestor.jobs].flatMap(attemptsOf);
   for (const step of steps) setOpen(step, false);
   for (const attempt of attempts) countRunning(attempt, -1);
-  requestor.shareClass = to;
-  for (const attempt of attempts) countRunning(attempt, 1);
-  for (const step of steps) setOpen(step, true);
+  return () => {
+    for (const attempt of attempts) countRunning(attempt, 1);
+    for (const step of steps) setOpen(step, true);
+  };
 }
 
 export function setOpen(step: Step, isOpen: boolean): void {
@@ -69,12 +97,13 @@ export function setOpen(step: Step, isOpen: boolean): void {
   });
 }
 
+/** Those that are on a worker. */
 export function attemptsOf(job: Job): Attempt[] {
-  return [...job.tasks.values()].flatMap((task) => task.attempt ?? []);
+  return [...job.tasks.values()].flatMap(({ attempt }) => (attempt?.worker.attempts.has(attempt) ? attempt : []));
 }
 
-function enqueue(step: Step): void {
-  const { job, kind } = step;
+function enqueue(step: Step, lane: Lane): void {
+  const [{ job }, { kind }] = [step, lane];
   const { requestor } = job;
   const steps = job.queues.get(kind) ?? new SortedSet<Step>(compareSteps);
   steps.add(step);
@@ -83,14 +112,14 @@ function enqueue(step: Step): void {
 
   let turn = requestor.turns.get(kind);
   turn?.lane.queue.delete(turn);
-  turn ??= { lane: laneOf(requestor.shareClass, kind), jobs: new SortedSet<Job>(compareJobs), best: job, running: 0 };
+  turn ??= { lane, jobs: new SortedSet<Job>(compareJobs), best: job, running: 0 };
   requestor.turns.set(kind, turn);
   turn.jobs.add(job);
   line(turn, requestor);
 }
 
-function dequeue(step: Step): void {
-  const { job, kind } = step;
+function dequeue(step: Step, { kind }: Lane): void {
+  const { job } = step;
   const [steps, turn] = [job.queues.get(kind), job.requestor.turns.get(kind)];
   steps?.delete(step);
   if (!turn || steps?.size !== 0) return;
@@ -109,20 +138,20 @@ function line(turn: Turn, requestor: Requestor): void {
   turn.lane.queue.add(turn);
 }
 
-function addLoad({ job, kind }: Step, load: "running" | "waiting", amount: number): void {
-  const { shareClass } = job.requestor;
-  const lane = laneOf(shareClass, kind);
-  lane[load] += amount;
-  shareClass[load] += amount;
+function addLoad(lane: Lane, load: "running" | "waiting", tasks: number): void {
+  const { shareClass, kind } = lane;
+  lane[load] += tasks * kind.slots;
+  shareClass[load] += tasks * kind.slots;
   if (lane.running + lane.waiting > 0) return;
   shareClass.lanes.delete(kind);
   kind.lanes.delete(lane);
 }
 
-function laneOf(shareClass: ShareClass, kind: Kind): Lane {
+function laneOf(job: Job, kind: Kind): Lane {
+  const shareClass = classOf(job, kind);
   let lane = shareClass.lanes.get(kind);
   if (!lane) {
-    lane = { shareClass, kind, running: 0, waiting: 0, queue: new SortedSet<Turn>(compareRequestors) };
+    lane = { shareClass, kind, running: 0, waiting: 0, reserved: 0, queue: new SortedSet<Turn>(compareRequestors) };
     shareClass.lanes.set(kind, lane);
     kind.lanes.add(lane);
   }

@@ -1,69 +1,66 @@
+import { seconds } from "../model/time.js";
 import { allocate } from "../policy/allocate.js";
 import { sum } from "../policy/divide.js";
-import { deficitOf, EPSILON, sharesOf, spreadOf, wholePart } from "../policy/shares.js";
+import { deficitOf, EPSILON, type Share, sharesOf, spreadOf } from "../policy/shares.js";
 import { preempt } from "./attempts.js";
-import { type Demand, reachableDemand } from "./demand.js";
-import type { Attempt, Lane, ShareClass } from "./entities.js";
+import { claimableDemand, type Demand } from "./demand.js";
+import { Evictions } from "./evictions.js";
+import type { Pool, ShareClass } from "./farm-entities.js";
+import { slotsOf } from "./matching.js";
+import { mayStart } from "./placement.js";
+import { bestLane } from "./ready-queue.js";
+import { release, reserve } from "./reservations.js";
 import type { State } from "./state.js";
 
+/** Looking for what to stop reads every running task, which is too much for every tick. */
+const LOOK_AGAIN_MS = seconds(5);
+
 /** Once the spread has lasted, stops the newest tasks of the classes furthest above their share. */
-export function rebalanceIfDue(state: State, now: number): void {
-  if (!isUnbalanced(state)) {
-    state.unbalancedSince = undefined;
+export function rebalanceIfDue(state: State, pool: Pool, now: number): void {
+  const shares = unbalancedShares(state, pool);
+  if (!shares) {
+    pool.unbalancedSince = undefined;
     return;
   }
-  state.unbalancedSince ??= now;
-  if (now - state.unbalancedSince < state.settings.rebalanceMinDurationMs) return;
-  state.unbalancedSince = undefined;
+  pool.unbalancedSince ??= now;
+  if (now - pool.unbalancedSince < state.settings.rebalanceMinDurationMs || now < (pool.futileUntil ?? now)) return;
 
-  const classes = demandsOf(state);
-  const decisions = allocate({ slots: state.classes.running, rebalance: true, classes });
-  const plans = classes.map(({ shareClass }, index) => ({ shareClass, start: 0, stop: 0, ...decisions[index] }));
-  for (const { shareClass, start } of plans) shareClass.owed = start;
-  const claims = plans.flatMap(({ shareClass, start }) => (start > 0 ? claimsOf(shareClass, start) : []));
+  // Room that is only waited for is of no use to plan around. What is still wanted of it is reserved again.
+  for (const reservation of pool.reservations) release(state, reservation);
+  const decisions = allocate({ slots: slotsOf(pool), rebalance: true, classes: shares.map((share) => share.demand) });
+  const evictions = new Evictions(state, shares, decisions);
+  for (const share of shares) claim(state, evictions, share.demand.shareClass, deficitOf(share), now);
 
-  for (let { shareClass, stop } of plans) {
-    for (const attempt of stop > 0 ? victimsIn(shareClass) : []) {
-      const claim = claims.find(
-        (it) => it.tasks > 0 && it.slots.left > 0 && attempt.worker.profile.kinds.has(it.lane.kind),
-      );
-      if (!claim) continue;
-      claim.tasks--;
-      claim.slots.left--;
-      if (attempt.stop) state.preempting.add(attempt);
-      else preempt(state, attempt, now);
-      if (--stop === 0) break;
+  if (pool.reservations.size > 0) pool.unbalancedSince = undefined;
+  else pool.futileUntil = now + LOOK_AGAIN_MS;
+}
+
+/** A class never claims more than it lacks, so what it gains is never taken from it in turn. */
+function claim(state: State, evictions: Evictions, shareClass: ShareClass, deficit: number, now: number): void {
+  const lanes = new Set(shareClass.lanes.values());
+  for (let lane = bestLane(lanes); lane && shareClass.reserved < deficit; lane = bestLane(lanes)) {
+    const mayClaim =
+      lane.reserved < lane.waiting && shareClass.reserved + lane.kind.size <= deficit && mayStart(state, lane);
+    const plan = mayClaim ? evictions.makeRoomFor(lane.kind) : undefined;
+    if (!plan) {
+      lanes.delete(lane);
+      continue;
     }
+    for (const victim of plan.victims) preempt(state, victim, now);
+    reserve(state, { lane, places: plan.places, expiresAt: Number.POSITIVE_INFINITY });
   }
-}
-
-/** A task is stopped only for a waiting one that its worker could run. */
-function claimsOf(shareClass: ShareClass, left: number): { lane: Lane; tasks: number; slots: { left: number } }[] {
-  const slots = { left };
-  return [...shareClass.lanes.values()].map((lane) => ({ lane, tasks: lane.waiting, slots }));
-}
-
-function demandsOf(state: State): Demand[] {
-  return reachableDemand(state).map((demand) => ({ ...demand, waiting: Math.max(0, wholePart(demand.waiting)) }));
 }
 
 /**
  * A spread that no stop could mend, such as a lone class on borrowed slots, does not run the timer. If it did, the
  * first task of a newcomer would preempt at once, without the minimum duration's chance for slots to free up.
  */
-function isUnbalanced(state: State): boolean {
+function unbalancedShares(state: State, pool: Pool): Share<Demand>[] | undefined {
   const threshold = state.settings.rebalanceThreshold;
-  if (threshold === 0 || state.preempting.size > 0) return false;
-  // Slots that are idle after a pass are of no use to any waiting task.
-  const slots = state.classes.running;
-  const shares = sharesOf(slots, demandsOf(state));
-  return spreadOf(slots, shares) > threshold + EPSILON && sum(shares, deficitOf) > 0;
-}
-
-/** Stopping a task on a worker that takes no new ones would free nothing. One that is stopping anyway costs nothing. */
-function victimsIn(shareClass: ShareClass): Attempt[] {
-  return [...shareClass.attempts]
-    .filter((attempt) => attempt.worker.state === "active")
-    .reverse()
-    .sort((a, b) => Number(!a.stop) - Number(!b.stop) || b.startedAt - a.startedAt);
+  if (threshold === 0) return undefined;
+  for (const reservation of pool.reservations) if (reservation.startsBy === undefined) return undefined;
+  const slots = slotsOf(pool);
+  const shares = sharesOf(slots, claimableDemand(state, pool));
+  const hasExcess = shares.some(({ demand, fair }) => demand.running > fair + EPSILON);
+  return hasExcess && sum(shares, deficitOf) > 0 && spreadOf(slots, shares) > threshold + EPSILON ? shares : undefined;
 }

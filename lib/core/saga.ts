@@ -23,5 +23,5 @@ export function advance(state: State, job: Job, record: SagaRecord): void {
 export function recoverJob(state: State, { submission, className, records }: Saga): void {
   const job = openJob(state, submission);
   for (const record of records) apply(state, job, record);
-  if (job.requestor.shareClass.name !== className) state.effects.journal.jobChanged(summarizeJob(job));
+  if (job.requestor.className !== className) state.effects.journal.jobChanged(summarizeJob(job));
 }

@@ -1,11 +1,13 @@
 // A schedule's new state is stored with the job that it submits, so a restart neither repeats a run nor loses one.
+import { checkLimitsKnown } from "../model/check-task.js";
 import { isSame } from "../model/definition.js";
 import { LIMITS } from "../model/limits.js";
+import { refuseProblems } from "../model/problems.js";
 import { Refusal } from "../model/refusal.js";
 import { type Schedule, type ScheduleDefinition, type ScheduleRun, timetableOf } from "../model/schedule.js";
 import { quote } from "../model/text.js";
 import { formatElapsed, minutes } from "../model/time.js";
-import { killJob, submitJob } from "./jobs.js";
+import { killJob, mayRollBack, submitJob } from "./jobs.js";
 import type { State } from "./state.js";
 
 /** A run that is no later than this, as after a quick restart, is on time. */
@@ -21,6 +23,9 @@ export function addSchedule(
   now: number,
 ): Schedule {
   const { name, cron } = definition;
+  refuseProblems((problems) =>
+    checkLimitsKnown(problems.within("job", "tasks"), definition.job.tasks, state.settings.limits),
+  );
   const old = state.schedules.get(name);
   if (old && isSame(old.definition, definition)) return old;
   if (old && !replace) throw new Refusal("ALREADY_EXISTS", `schedule ${quote(name)} exists; replace it, or remove it`);
@@ -78,8 +83,13 @@ function run(state: State, schedule: Schedule, dueAt: number, now: number): Sche
 
   const id = state.effects.newJobId(now);
   const definition = { ...job, name: job.name || name };
+  const replaced = previous && overlap === "replace" ? [previous.id, ...(previous.submission.after ?? [])] : [];
+  const after = replaced
+    .flatMap((it) => state.jobs.get(it) ?? [])
+    .filter(mayRollBack)
+    .map((it) => it.id);
   try {
-    submitJob(state, { id, definition, submittedAt: now, submittedBy: `schedule ${name}` });
+    submitJob(state, { id, definition, after, submittedAt: now, submittedBy: `schedule ${name}` });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     return { dueAt, jobId: "", cause: `refused: ${error.message}` };

@@ -29,13 +29,14 @@ function mostUrgent({ steps }: SharedRun): Step {
 /** Passes the running attempt of an aborted job to a task that shares it, unknown to the worker. Returns whether. */
 export function handOver(state: State, attempt: Attempt, now: number): boolean {
   const run = runOf(state, attempt.task.step);
-  if (!run || state.preempting.has(attempt)) return false;
+  if (!run) return false;
   const heir = runnerOf(run) ?? mostUrgent(run);
-  if (heir.started > 0) return false;
+  // One that asks for other room would be counted wrongly on this worker, so it runs for itself.
+  if (heir.started > 0 || !heir.kinds.includes(attempt.kind)) return false;
 
   const isUnconfirmed = state.unconfirmed.has(attempt);
   conclude(state, attempt, { outcome: "UserRequested", cause: `its run goes on for job ${heir.job.id}` }, now);
-  const successor = recordStart(state, { step: heir, ordinal: heir.first }, attempt.worker, now, attempt.alias);
+  const successor = recordStart(state, { step: heir, ordinal: heir.first }, attempt, now);
   if (isUnconfirmed) state.unconfirmed.set(successor, now);
   return true;
 }

@@ -19,6 +19,10 @@ export class SortedSet<Item> {
     return this.tree.minKey();
   }
 
+  last(): Item | undefined {
+    return this.tree.maxKey();
+  }
+
   has(item: Item): boolean {
     return this.tree.has(item);
   }

@@ -2,19 +2,23 @@ import type { WorkerTimeouts } from "../model/config.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import { compareText } from "../model/text.js";
-import { ClassTable } from "./class-table.js";
+import { type Classifier, classifierFor } from "../policy/classify.js";
 import { DurationHistory } from "./duration-history.js";
 import type { Effects } from "./effects.js";
-import type { Attempt, Job, Requestor, SharedRun, Task } from "./entities.js";
+import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.js";
+import type { Worker } from "./farm-entities.js";
 import { Fleet } from "./fleet.js";
 import { SortedSet } from "./sorted-set.js";
+import { Stock } from "./stock.js";
 
 /** Everything that the scheduler knows. The functions of this folder change it, synchronously and without I/O. */
 export interface State {
   readonly effects: Effects;
   readonly timeouts: WorkerTimeouts;
   settings: Settings;
-  readonly classes: ClassTable;
+  classify: Classifier;
+  /** The named limits. */
+  readonly limits: Stock;
   readonly requestors: Map<string, Requestor>;
   readonly jobs: Map<string, Job>;
   readonly fleet: Fleet;
@@ -23,9 +27,13 @@ export interface State {
   readonly delayed: SortedSet<Task>;
   /** Assignments that a connected worker has yet to confirm, with when they were sent, the oldest first. */
   readonly unconfirmed: Map<Attempt, number>;
-  /** Attempts that are being stopped to make room. */
-  readonly preempting: Set<Attempt>;
-  /** Attempts of aborted jobs that the next pass is to stop. */
+  /** Ready steps with a queue timeout, the soonest first. */
+  readonly expiring: SortedSet<Step>;
+  /** Broadcasts that are ready, and wait for the next pass or for a worker. */
+  readonly broadcasts: Set<Step>;
+  /** Workers with enough failed set-ups to be quarantined, were there evidence. */
+  readonly suspects: Set<Worker>;
+  /** Attempts of aborted jobs or broken gangs that the next pass is to stop. */
   readonly doomed: Set<Attempt>;
   /** By reuse key. */
   readonly sharedRuns: Map<string, SharedRun>;
@@ -40,8 +48,6 @@ export interface State {
   readonly runsToLookUp: SharedRun[];
   readonly schedules: Map<string, Schedule>;
   unfinishedTasks: number;
-  /** Since when the spread has been above the threshold. */
-  unbalancedSince?: number;
 }
 
 export function createState(effects: Effects, settings: Settings, timeouts: WorkerTimeouts): State {
@@ -49,16 +55,21 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     effects,
     timeouts,
     settings,
-    classes: new ClassTable(settings),
+    classify: classifierFor(settings),
+    limits: Object.assign(new Stock(), { total: settings.limits }),
     requestors: new Map(),
     jobs: new Map(),
-    fleet: new Fleet(),
+    fleet: new Fleet(settings),
     durations: new DurationHistory(),
     delayed: new SortedSet(
       (a, b) => a.readyAt - b.readyAt || compareText(a.step.job.id, b.step.job.id) || a.ordinal - b.ordinal,
     ),
     unconfirmed: new Map(),
-    preempting: new Set(),
+    expiring: new SortedSet(
+      (a, b) => deadlineOf(a) - deadlineOf(b) || compareText(a.job.id, b.job.id) || a.first - b.first,
+    ),
+    broadcasts: new Set(),
+    suspects: new Set(),
     doomed: new Set(),
     sharedRuns: new Map(),
     changedRuns: new Set(),
@@ -71,7 +82,6 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
   };
 }
 
-/** Slots that run a task or could take one. */
-export function slotsOf(state: State): number {
-  return state.classes.running + state.fleet.idleSlots;
+export function deadlineOf({ readyAt, definition }: Step): number {
+  return readyAt + (definition.queueTimeoutMs ?? 0);
 }

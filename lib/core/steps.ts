@@ -1,6 +1,6 @@
 // How task definitions become steps of a job.
 import { sizeOf, type TaskDefinition } from "../model/definition.js";
-import type { EarlierJob, Job, Step, TaskRef } from "./entities.js";
+import { type EarlierJob, type Job, Reach, type Step, type TaskRef } from "./entities.js";
 import { activate, link } from "./graph.js";
 import type { State } from "./state.js";
 
@@ -11,6 +11,7 @@ export function addSteps(state: State, job: Job, tasks: readonly TaskDefinition[
     if (origin) adopt(origin, step);
     const ids = step.definition.needs ?? (origin ? undefined : job.submission.definition.needs);
     if (ids) linkNeeds(state, step, ids);
+    if (!origin) for (const id of job.submission.after ?? []) link(earlierJob(state, job, id), step);
   }
   activate(state, steps, at);
 }
@@ -25,7 +26,8 @@ export function appendStep(state: State, job: Job, definition: TaskDefinition, s
     first,
     end: first + size,
     isArray: definition.array !== undefined,
-    kind: state.fleet.matching.acquireKind(definition),
+    kinds: state.fleet.matching.acquireKinds(definition),
+    reach: definition.when ? Reach.AllTasks : Reach.OrdinaryTasks,
     expectedMs: state.durations.expectedMs(definition),
     isOpen: false,
     readyAt: 0,
@@ -33,6 +35,7 @@ export function appendStep(state: State, job: Job, definition: TaskDefinition, s
     unmet: 0,
     unfinished: size,
   };
+  if (definition.gang) step.gang = { peers: [], ended: new Map(), failures: 0, losses: 0, delayMs: 0 };
   job.states.append(size);
   job.steps.push(step);
   job.stepsById?.set(step.id, step);
@@ -54,6 +57,7 @@ export function forebearNamed(task: TaskRef | undefined, id: string): TaskRef | 
 /** A step concludes only after those that it adds, so a need on it covers them. */
 function adopt(origin: TaskRef, step: Step): void {
   step.origin = origin;
+  step.reach = Math.max(step.reach, origin.step.reach);
   origin.step.unfinished++;
   origin.step.added ??= [];
   origin.step.added.push(step);

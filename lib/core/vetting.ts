@@ -1,35 +1,45 @@
 // What an attempt leaves is users' input like any other. If it cannot be taken whole, the attempt has failed.
 import { checkCondition, checkForCycle, faultOfNeed } from "../model/check-needs.js";
-import { checkTask } from "../model/check-task.js";
+import { checkLimitsKnown, checkTask } from "../model/check-task.js";
 import { countTasks, isSame, type TaskDefinition } from "../model/definition.js";
 import { checkFiles } from "../model/files.js";
 import { checkResult } from "../model/json.js";
 import { LIMITS } from "../model/limits.js";
 import { firstProblem, type Problems } from "../model/problems.js";
 import { asCause, quote } from "../model/text.js";
-import type { Result } from "../model/worker.js";
-import type { GraphNode, Step, TaskRef } from "./entities.js";
+import { isDoomed } from "./abort.js";
+import type { Ending, GraphNode, Step, TaskRef } from "./entities.js";
 import type { State } from "./state.js";
 import { forebearNamed, stepNamed } from "./steps.js";
 
-type Ending = Omit<Result, "attempt">;
+/** Each can succeed without its added tasks being run once, and waited for: by a restart, a reuse or a retry. */
+const CANNOT_ADD = ["service", "cacheKey", "gang"] as const;
 
-/** Of the added tasks, returns those that are new to the job. */
+/** Returns what can be kept. Of the added tasks, that is those that are new to the job. */
 export function vet(state: State, task: TaskRef, ending: Ending): Ending {
   const { outcome, cause, result, outputs } = ending;
-  const { job, definition } = task.step;
-  const offered = outcome === "Succeeded" && !job.abort ? (ending.added ?? []) : [];
+  const offered = outcome === "Succeeded" && !isDoomed(task.step) ? (ending.added ?? []) : [];
   let added: TaskDefinition[] = [];
-  const fault = firstProblem((problems) => {
-    if (result) checkResult(problems, ["result"], result);
-    if (outputs) checkFiles(problems.within("outputs"), outputs);
-    if (offered.length === 0) return;
-    if (definition.service) problems.add(["added"], "a service cannot add tasks");
-    added = newTasks(problems.within("added"), task, offered);
-    checkRoom(problems, state, task.step, added);
-  });
+  const inResult = result && firstProblem((problems) => checkResult(problems, ["result"], result));
+  const inOutputs = outputs && firstProblem((problems) => checkFiles(problems.within("outputs"), outputs));
+  const inAdded =
+    offered.length > 0 &&
+    firstProblem((problems) => {
+      const field = CANNOT_ADD.find((name) => task.step.definition[name]);
+      if (field) problems.add([], `a task with ${field} cannot add tasks`);
+      added = newTasks(problems.within("added"), task, offered);
+      checkLimitsKnown(problems.within("added"), offered, state.settings.limits);
+      checkRoom(problems, state, task.step, added);
+    });
+
+  const fault = inResult || inOutputs || inAdded;
   if (!fault) return { outcome, cause, result, outputs, added };
-  return outcome === "Succeeded" ? { outcome: "Failed", cause: asCause(fault) } : { outcome, cause };
+  return {
+    outcome: outcome === "Succeeded" ? "Failed" : outcome,
+    cause: asCause(cause ? `${cause}; ${fault}` : fault),
+    result: inResult ? undefined : result,
+    outputs: inOutputs ? undefined : outputs,
+  };
 }
 
 /** A task that the job has already is passed over, so that a crawl need not remember where it has been. */

@@ -2,15 +2,17 @@
 
 import { isFinal, type JobState, type JobSummary } from "../model/job.js";
 import type { TaskPage, TaskQuery } from "../model/outline.js";
-import type { ClusterStatus } from "../model/status.js";
+import { SLOTS } from "../model/resources.js";
+import type { ClassStatus, ClusterStatus, PoolStatus } from "../model/status.js";
 import { compareText } from "../model/text.js";
 import type { WorkerSummary } from "../model/worker.js";
 import { sum } from "../policy/divide.js";
 import { sharesOf, spreadOf } from "../policy/shares.js";
 import type { Job, Step } from "./entities.js";
-import { usedSlots } from "./fleet.js";
+import type { Pool } from "./farm-entities.js";
+import { slotsOf } from "./matching.js";
 import { progressOfAttempt, progressOfJob } from "./progress.js";
-import { type State, slotsOf } from "./state.js";
+import type { State } from "./state.js";
 import { causeOfWait, pauseOf } from "./wait-causes.js";
 
 export function stateOf({ states, abort, rollback, startedAt, firstFailure }: Job): JobState {
@@ -35,7 +37,7 @@ export function summarizeJob(job: Job, now?: number): JobSummary {
     id: job.id,
     name: definition.name,
     requestor: definition.requestor,
-    className: job.requestor.shareClass.name,
+    className: job.requestor.className,
     priority: job.priority,
     basis: definition.basis,
     tag: definition.tag,
@@ -53,6 +55,7 @@ export function summarizeJob(job: Job, now?: number): JobSummary {
 /** Each task comes with its running attempt. Those that have ended are in the store. */
 export function pageOfTasks(state: State, job: Job, query: TaskQuery, now: number): TaskPage {
   const page = job.outline.page(query);
+  let explained: { step: Step; cause: string } | undefined;
   for (const summary of page.tasks) {
     const task = job.tasks.get(summary.ordinal);
     if (task?.attempt) {
@@ -63,45 +66,67 @@ export function pageOfTasks(state: State, job: Job, query: TaskQuery, now: numbe
     } else if (task && task.readyAt > now) {
       summary.retryAt = task.readyAt;
     } else if (!isFinal(summary.state)) {
-      summary.cause = causeOfWait(state, job.outline.entryAt(summary.ordinal) as Step);
+      const step = job.outline.entryAt(summary.ordinal) as Step;
+      if (explained?.step !== step) explained = { step, cause: causeOfWait(state, step) };
+      summary.cause = explained.cause;
     }
   }
   return page;
 }
 
-export function connectedWorkers(state: State): WorkerSummary[] {
-  return [...state.fleet.workers.values()]
-    .filter((worker) => worker.state !== "disconnected")
+export function connectedWorkers({ fleet }: State): WorkerSummary[] {
+  return [...fleet.workers.values()]
     .sort((a, b) => compareText(a.name, b.name))
-    .map((worker) => {
-      const { name, state, slots, snapshotId, heardAt } = worker;
-      return { name, state, slots, runningSlots: usedSlots(worker), snapshotId, heardAt, ...worker.profile.abilities };
+    .flatMap(({ name, state, profile, stock, snapshotId, heardAt }) => {
+      if (state === "disconnected" || !profile) return [];
+      const cause = state === "quarantined" ? (fleet.quarantines.get(name)?.cause ?? "") : "";
+      return { name, state, cause, runningSlots: stock.usedOf(SLOTS), snapshotId, heardAt, ...profile.abilities };
     });
 }
 
 export function statusOf(state: State): ClusterStatus {
-  const { fleet, unbalancedSince } = state;
-  const slots = slotsOf(state);
-  const shares = sharesOf(slots, state.classes.all);
-  const totalPercent = sum(shares, ({ demand }) => demand.percent);
+  const { fleet, limits } = state;
+  const reported = [...fleet.pools].filter((pool) => pool.hasHadWorkers).sort((a, b) => compareText(a.name, b.name));
+  const pools = reported.map((pool) => statusOfPool(state, pool));
   return {
-    slots,
-    idleSlots: fleet.idleSlots,
+    slots: sum(pools, (pool) => pool.slots),
+    idleSlots: sum(pools, (pool) => pool.idleSlots),
     workers: fleet.workers.size - fleet.counts.disconnected,
     liveJobs: state.jobs.size,
     unfinishedTasks: state.unfinishedTasks,
-    spread: spreadOf(slots, shares),
-    rebalanceAt: unbalancedSince === undefined ? undefined : unbalancedSince + state.settings.rebalanceMinDurationMs,
-    classes: shares.map(({ demand, target }) => ({
-      name: demand.name,
-      percent: (100 * demand.percent) / totalPercent,
-      targetSlots: target,
-      runningSlots: demand.running,
-      loanedSlots: Math.max(0, demand.running - target),
-      waitingTasks: demand.waiting,
-      slotSeconds: demand.slotSeconds,
-      preemptedTasks: demand.preempted,
-      credit: demand.credit,
-    })),
+    pools,
+    classes: reported.flatMap(statusOfClasses),
+    limits: [...limits.total]
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([name, limit]) => ({ name, limit, used: limits.usedOf(name) })),
   };
+}
+
+function statusOfPool({ settings }: State, pool: Pool): PoolStatus {
+  const { name, idleSlots, classes, unbalancedSince } = pool;
+  const slots = slotsOf(pool);
+  return {
+    name,
+    slots,
+    idleSlots,
+    reservedSlots: sum(classes.all, (shareClass) => shareClass.reserved),
+    spread: spreadOf(slots, sharesOf(slots, classes.all)),
+    rebalanceAt: unbalancedSince === undefined ? undefined : unbalancedSince + settings.rebalanceMinDurationMs,
+  };
+}
+
+function statusOfClasses(pool: Pool): ClassStatus[] {
+  const totalPercent = sum(pool.classes.all, (shareClass) => shareClass.percent);
+  return sharesOf(slotsOf(pool), pool.classes.all).map(({ demand, target }) => ({
+    pool: pool.name,
+    name: demand.name,
+    percent: demand.percent && (100 * demand.percent) / totalPercent,
+    targetSlots: target,
+    runningSlots: demand.running,
+    loanedSlots: Math.max(0, demand.running - target),
+    waitingTasks: demand.waitingTasks,
+    slotSeconds: demand.slotSeconds,
+    preemptedTasks: demand.preempted,
+    credit: demand.credit,
+  }));
 }

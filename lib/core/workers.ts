@@ -6,15 +6,16 @@ import { formatDuration } from "../model/time.js";
 import type { Hello, Report } from "../model/worker.js";
 import { assign, evictServices, tellToStop } from "./attempts.js";
 import { conclude } from "./conclude.js";
-import type { Attempt, Worker } from "./entities.js";
-import { usedSlots } from "./fleet.js";
+import type { Attempt } from "./entities.js";
+import type { Worker } from "./farm-entities.js";
+import { noteLaunch } from "./health.js";
 import { noteProgress } from "./progress.js";
 import type { State } from "./state.js";
 
 /** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
 export function attemptOn(state: State, worker: Worker, id: AttemptId): Attempt | undefined {
   const attempt = attemptKnownAs(state, id);
-  return attempt?.worker === worker ? attempt : undefined;
+  return attempt && worker.attempts.has(attempt) ? attempt : undefined;
 }
 
 export function attemptKnownAs(state: State, id: AttemptId): Attempt | undefined {
@@ -43,7 +44,7 @@ export function connectWorker(state: State, hello: Hello, now: number): Worker {
   fleet.equip(worker, hello);
   fleet.update(worker, () => {
     worker.link = { kind: "connected", draining: hello.draining, unresponsive: false };
-    worker.slots = hello.slots;
+    worker.address = hello.address || name;
     worker.snapshotId = hello.snapshotId;
     worker.strays.clear();
   });
@@ -83,11 +84,15 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
     if (attempt) noteProgress(state, attempt, progress);
   }
   const startsDraining = report.draining && !link.draining;
-  if (report.accepted.length + report.results.length === 0 && report.draining === link.draining) return;
+  if (report.accepted.length + report.launched.length + report.results.length === 0 && !startsDraining) return;
 
   for (const id of report.accepted) {
     const attempt = attemptOn(state, worker, id);
     if (attempt) state.unconfirmed.delete(attempt);
+  }
+  for (const id of report.launched) {
+    const attempt = attemptOn(state, worker, id);
+    if (attempt) noteLaunch(state, attempt, now);
   }
   for (const result of report.results) {
     const attempt = attemptOn(state, worker, result.attempt);
@@ -95,15 +100,16 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
     else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));
   }
   state.fleet.update(worker, () => {
-    link.draining = report.draining;
+    link.draining ||= report.draining;
     if (report.accepted.length > 0) link.unresponsive = false;
   });
   if (startsDraining) evictServices(state, worker);
   releaseIfDrained(state, worker);
 }
 
-function releaseIfDrained(state: State, worker: Worker): void {
-  if (worker.state === "draining" && usedSlots(worker) === 0) state.effects.tell(worker.name, { kind: "release" });
+export function releaseIfDrained(state: State, worker: Worker): void {
+  if (worker.state === "draining" && worker.attempts.size + worker.strays.size === 0)
+    state.effects.tell(worker.name, { kind: "release" });
 }
 
 /** Its attempts stay its own until it has been silent for the worker timeout. */

@@ -3,7 +3,8 @@ import { checkPath, folderName, NAME_BYTES } from "./files.js";
 import { asVariable } from "./json.js";
 import { LIMITS } from "./limits.js";
 import type { Path, Problems } from "./problems.js";
-import { byteLength, quote } from "./text.js";
+import { checkLabels, checkResources } from "./resources.js";
+import { byteLength, nearest, quote } from "./text.js";
 
 /** Fields that make no sense together, and why. */
 const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
@@ -14,6 +15,11 @@ const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["cacheKey", "undo", "other jobs may rely on a shared run"],
   ["cacheKey", "service", "a service has no outcome"],
   ["outputs", "service", "a service has no outcome"],
+  ["image", "handler", "a handler has no process of its own"],
+  ["gang", "service", "a gang is retried as one; give it retries"],
+  ["gang", "worker", "use one task with more slots"],
+  ["broadcast", "array", "it makes one task for each worker"],
+  ["broadcast", "cacheKey", "its tasks would all be one"],
   ["retries", "service", "a service always starts again"],
 ];
 
@@ -29,11 +35,50 @@ export function checkTask(problems: Problems, task: TaskDefinition): void {
     if (task[field] && task[other]) problems.add([field], `cannot go with ${other}: ${why}`);
   }
 
+  checkPlacement(problems, task);
   checkAction(problems, task, task.env);
   if (task.undo) checkAction(problems.within("undo"), task.undo, task.env);
   if (task.array) checkArray(problems.within("array"), task);
   if (task.input) checkInput(problems, task);
   if (task.outputs) checkOutputs(problems, task);
+}
+
+function checkPlacement(problems: Problems, task: TaskDefinition): void {
+  const { slots, labels, resources, limits, pools, image } = task;
+  if (slots === 0) problems.add(["slots"], "must be at least 1");
+  problems.checkAtMost(["slots"], slots, LIMITS.workerSlots);
+  problems.checkAtMost(["memory"], task.memory, Number.MAX_SAFE_INTEGER);
+  problems.checkLabel(["worker"], task.worker);
+  problems.checkDuration(["queueTimeout"], task.queueTimeoutMs);
+  if (labels) checkLabels(problems.within("labels"), labels);
+  if (resources) checkResources(problems.within("resources"), resources);
+  if (limits) problems.checkAtMost(["limits"], Object.keys(limits).length, LIMITS.traits);
+  problems.checkAtMost(["pools"], pools?.length, LIMITS.traits);
+  for (const [index, pool] of pools?.entries() ?? []) problems.checkName(["pools", index], pool);
+  // It goes on an engine's command line, where a leading hyphen would make it a flag.
+  if (image && !/^[A-Za-z0-9][\w.:/@+-]{0,511}$/.test(image)) {
+    problems.add(["image"], `${quote(image)} is not the name of an image, such as debian:12`);
+  }
+  if (task.gang && !task.array) problems.add(["gang"], "needs an array, whose tasks are its members");
+  if (task.gang) problems.checkAtMost(["gang"], sizeOf(task), LIMITS.gang);
+}
+
+/** Whether each limit that it names is one of the cluster's. */
+export function checkLimitsKnown(
+  problems: Problems,
+  tasks: readonly TaskDefinition[],
+  known: ReadonlyMap<string, number>,
+): void {
+  tasks.forEach(({ limits }, index) => {
+    for (const name of limits ? Object.keys(limits) : []) {
+      if (known.has(name) || problems.isFull) continue;
+      const suggestion = nearest(name, [...known.keys()]);
+      const advice = suggestion
+        ? `did you mean ${quote(suggestion)}?`
+        : "an admin sets them with `allot admin limits set`";
+      problems.add([index, "limits", name], `there is no limit ${quote(name)}; ${advice}`);
+    }
+  });
 }
 
 function checkAction(problems: Problems, action: Action, env: TaskDefinition["env"]): void {

@@ -1,7 +1,8 @@
+import { checkSettings } from "./check-settings.js";
 import { checkPattern } from "./pattern.js";
 import type { Problems } from "./problems.js";
 import { ROLES, type Role } from "./role.js";
-import { checkSettings, type Settings } from "./settings.js";
+import type { Settings } from "./settings.js";
 import { quote } from "./text.js";
 import { seconds } from "./time.js";
 

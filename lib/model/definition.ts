@@ -2,6 +2,7 @@
 
 import type { TaskFile } from "./files.js";
 import type { JsonText } from "./json.js";
+import type { Counts, Labels } from "./resources.js";
 
 export const WHENS = ["succeeded", "failed", "always"] as const;
 export type When = (typeof WHENS)[number];
@@ -47,6 +48,18 @@ export interface TaskDefinition extends Action, Condition {
   outputs?: readonly string[];
   cacheKey?: string;
   service?: boolean;
+  slots?: number;
+  memory?: number;
+  resources?: Counts;
+  limits?: Counts;
+  labels?: Labels;
+  pools?: readonly string[];
+  worker?: string;
+  image?: string;
+  gang?: boolean;
+  broadcast?: boolean;
+  preemptible?: false;
+  queueTimeoutMs?: number;
 }
 
 export function sizeOf({ array }: TaskDefinition): number {
@@ -86,4 +99,6 @@ export interface Submission {
   definition: JobDefinition;
   submittedAt: number;
   submittedBy: string;
+  /** Jobs that it superseded, whose undos must not run over its work. It starts once they have ended. */
+  after?: readonly string[];
 }

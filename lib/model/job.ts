@@ -26,6 +26,7 @@ export const OUTCOMES = [
   "WorkerLost",
   "NotAcknowledged",
   "SetupFailed",
+  "GangStopped",
 ] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 

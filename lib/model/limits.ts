@@ -41,6 +41,18 @@ export const LIMITS = {
   schedules: 1_000,
   scheduleRuns: 20,
   handlers: 1_000,
+  /** The labels, resources, limits or pools of one task or worker. */
+  traits: 100,
+  /** So that the addresses of its peers fit in one variable. */
+  gang: 500,
+  addressLength: 253,
+  /** A larger amount of a resource is only counted. */
+  resourceIds: 1_024,
+  namedLimits: 1_000,
+  pools: 1_000,
+  /** For large tasks, in one pool. */
+  reservations: 100,
+  explanations: 100,
   classes: 1_000,
   rules: 1_000,
   patternLength: 1_000,

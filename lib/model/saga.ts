@@ -1,9 +1,18 @@
 import type { Submission, TaskDefinition } from "./definition.js";
 import type { AttemptId, JobState, Outcome, TaskState } from "./job.js";
+import type { Result } from "./worker.js";
 
 /** Described in proto/allot/v1/log.proto. A record holds decisions, so replaying it depends on no setting. */
 export type SagaRecord = { at: number } & (
-  | { kind: "attemptStarted"; ordinal: number; worker: string; instance: string; alias?: AttemptId }
+  | {
+      kind: "attemptStarted";
+      ordinal: number;
+      worker: string;
+      instance: string;
+      alias?: AttemptId;
+      pool: string;
+      address: string;
+    }
   | { kind: "attemptPreempted"; ordinal: number }
   | {
       kind: "attemptEnded";
@@ -16,6 +25,9 @@ export type SagaRecord = { at: number } & (
       added: readonly TaskDefinition[];
     }
   | { kind: "jobAborted"; cause: string; supersededBy: string; skipUndo: boolean }
+  | { kind: "memberEnded"; ordinal: number; result: Result }
+  | { kind: "tasksExpired"; ordinal: number; cause: string }
+  | { kind: "taskBroadcast"; ordinal: number; workers: string[] }
   | { kind: "needEnded"; jobId: string; jobState: JobState }
   | { kind: "taskShared"; ordinal: number; taskState: TaskState; cause: string; hasProducts: boolean }
 );

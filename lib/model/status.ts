@@ -1,6 +1,7 @@
 // Described in proto/allot/v1/admin_service.proto.
 
 export interface ClassStatus {
+  pool: string;
   name: string;
   percent: number;
   targetSlots: number;
@@ -19,6 +20,15 @@ export interface ClusterStatus {
   liveJobs: number;
   unfinishedTasks: number;
   classes: ClassStatus[];
+  pools: PoolStatus[];
+  limits: { name: string; limit: number; used: number }[];
+}
+
+export interface PoolStatus {
+  name: string;
+  slots: number;
+  idleSlots: number;
+  reservedSlots: number;
   spread: number;
   rebalanceAt?: number;
 }

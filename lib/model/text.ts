@@ -42,5 +42,11 @@ export function byteLength(text: string): number {
 
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join("; ");
-  return error instanceof Error ? error.message : String(error);
+  if (error instanceof Error) return String(error.message);
+  if (typeof error !== "object") return String(error);
+  try {
+    return JSON.stringify(error) ?? "an object";
+  } catch {
+    return "an object";
+  }
 }

@@ -5,13 +5,20 @@ import type { AttemptId, Outcome, Products } from "./job.js";
 import type { JsonText } from "./json.js";
 import { LIMITS } from "./limits.js";
 import type { Problems } from "./problems.js";
+import { type Counts, checkLabels, checkResources, type Labels } from "./resources.js";
 
-export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected"] as const;
+export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
 export type WorkerState = (typeof WORKER_STATES)[number];
 
-/** What a worker can run. */
+/** What a worker offers. */
 export interface Abilities {
+  pool: string;
+  slots: number;
+  memory: number;
+  resources: Counts;
+  labels: Labels;
   runsCommands: boolean;
+  runsContainers: boolean;
   handlers: readonly string[];
 }
 
@@ -19,7 +26,7 @@ export interface Hello extends Abilities {
   name: string;
   mayRename: boolean;
   instance: string;
-  slots: number;
+  address: string;
   held: readonly AttemptId[];
   snapshotId: string;
   draining: boolean;
@@ -30,6 +37,7 @@ export interface Assignment {
   task: TaskDefinition;
   element?: { index: number; count: number; item?: JsonText };
   materialsKey: string;
+  peers: readonly string[];
 }
 
 export interface Result extends Products {
@@ -49,6 +57,7 @@ export interface ProgressReport {
 
 export interface Report {
   accepted: readonly AttemptId[];
+  launched: readonly AttemptId[];
   results: readonly Result[];
   progress: readonly ProgressReport[];
   draining: boolean;
@@ -57,16 +66,30 @@ export interface Report {
 export interface WorkerSummary extends Abilities {
   name: string;
   state: WorkerState;
-  slots: number;
+  cause: string;
   runningSlots: number;
   snapshotId: string;
   heardAt: number;
+}
+
+/** A worker's time out of use. The record stays after `until`, so that a relapse is met at once, and for longer. */
+export interface Quarantine {
+  until: number;
+  rounds: number;
+  cause: string;
 }
 
 export function checkHello(problems: Problems, hello: Hello): void {
   problems.checkName(["name"], hello.name);
   problems.checkName(["instance"], hello.instance);
   problems.checkLabel(["snapshotId"], hello.snapshotId);
+  problems.checkName(["pool"], hello.pool);
+  problems.checkAtMost(["memory"], hello.memory, Number.MAX_SAFE_INTEGER);
+  checkLabels(problems.within("labels"), hello.labels);
+  checkResources(problems.within("resources"), hello.resources);
+  if (!/^[\w.:-]*$/.test(hello.address) || hello.address.length > LIMITS.addressLength) {
+    problems.add(["address"], "is not a host name or an IP address");
+  }
   if (hello.slots < 1) problems.add(["slots"], "must be at least 1");
   problems.checkAtMost(["slots"], hello.slots, LIMITS.workerSlots);
   problems.checkAtMost(["handlers"], hello.handlers.length, LIMITS.handlers);

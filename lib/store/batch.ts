@@ -5,12 +5,13 @@ import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { Change, DurationEstimate } from "../model/status.js";
+import type { Quarantine } from "../model/worker.js";
 import { encodeDefinition } from "../wire/saga.js";
 import type { SettingsName } from "./schema.js";
 
 export interface JobEntry {
   /** If the job is new. */
-  opening?: { idempotencyKey: string; definition: Uint8Array };
+  opening?: { idempotencyKey: string; definition: Uint8Array; after?: readonly string[] };
   records: SagaRecord[];
   /** If its row is to be written. */
   summary?: JobSummary;
@@ -26,6 +27,8 @@ export class Batch {
   readonly settings = new Map<SettingsName, Partial<Settings>>();
   /** By worker name: whether it is offline. */
   readonly marks = new Map<string, boolean>();
+  /** By worker name; undefined if it is lifted. */
+  readonly quarantines = new Map<string, Quarantine | undefined>();
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();
@@ -38,7 +41,7 @@ export class Batch {
   jobSubmitted(submission: Submission, summary: JobSummary): void {
     const definition = encodeDefinition(submission.definition);
     this.bytes += definition.length;
-    const opening = { idempotencyKey: submission.definition.idempotencyKey, definition };
+    const opening = { idempotencyKey: submission.definition.idempotencyKey, definition, after: submission.after };
     this.jobs.set(submission.id, { opening, summary, records: [] });
     for (const sha256 of contentsOf(submission.definition)) this.fileUses.push({ job_id: submission.id, sha256 });
   }
@@ -67,6 +70,10 @@ export class Batch {
 
   scheduleChanged(name: string, schedule?: Schedule): void {
     this.schedules.set(name, schedule);
+  }
+
+  quarantineChanged(worker: string, quarantine?: Quarantine): void {
+    this.quarantines.set(worker, quarantine);
   }
 
   addOutput(chunk: OutputChunk): void {

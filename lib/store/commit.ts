@@ -15,7 +15,13 @@ import { insert, remove, update } from "./statements.js";
  * Returns whether there was anything to store.
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
-  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...scheduleWrites(batch), ...adminWrites(batch)];
+  const statements = [
+    ...sagaWrites(batch),
+    ...historyWrites(batch),
+    ...scheduleWrites(batch),
+    ...quarantineWrites(batch),
+    ...adminWrites(batch),
+  ];
   if (statements.length > 0) await lease.write(statements);
   return statements.length > 0;
 }
@@ -37,6 +43,7 @@ function sagaWrites(batch: Batch): Statement[] {
         ...{ name, requestor, priority, basis, tag },
         idempotency_key: opening.idempotencyKey || null,
         definition: opening.definition,
+        after: opening.after ?? null,
         submitted_by: summary.submittedBy,
         submitted_at: new Date(summary.submittedAt),
       });
@@ -73,6 +80,12 @@ function scheduleWrites(batch: Batch): Statement[] {
   });
   const removed = [...batch.schedules.keys()].filter((name) => !batch.schedules.get(name));
   return [...insert("schedules", stored, { replaceBy: "name" }), ...remove("schedules", "name", removed)];
+}
+
+function quarantineWrites({ quarantines }: Batch): Statement[] {
+  const stored = [...quarantines].flatMap(([name, it]) => (it ? { ...it, name, until: new Date(it.until) } : []));
+  const lifted = [...quarantines.keys()].filter((name) => !quarantines.get(name));
+  return [...insert("quarantines", stored, { replaceBy: "name" }), ...remove("quarantines", "name", lifted)];
 }
 
 function adminWrites(batch: Batch): Statement[] {

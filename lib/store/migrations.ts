@@ -22,6 +22,7 @@ const MIGRATIONS: Record<string, string> = {
       tag text not null,
       idempotency_key text,
       definition bytea not null,
+      after text[],
       submitted_by text not null,
       submitted_at timestamptz not null,
       state text not null,
@@ -118,6 +119,8 @@ const MIGRATIONS: Record<string, string> = {
     );
 
     create table offline_workers (name text primary key);
+
+    create table quarantines (name text primary key, until timestamptz not null, rounds integer not null, cause text not null);
   `,
 };
 

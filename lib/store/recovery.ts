@@ -6,6 +6,7 @@ import type { Saga } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { DurationEstimate } from "../model/status.js";
+import type { Quarantine } from "../model/worker.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { decodeDefinition, decodeRecords } from "../wire/saga.js";
 import { decodeSchedule } from "../wire/schedule.js";
@@ -23,6 +24,11 @@ export async function loadOfflineWorkers(db: Database): Promise<string[]> {
   return (await db.selectFrom("offline_workers").select("name").execute()).map((row) => row.name);
 }
 
+export async function loadQuarantines(db: Database): Promise<[string, Quarantine][]> {
+  const rows = await db.selectFrom("quarantines").selectAll().execute();
+  return rows.map(({ name, until, rounds, cause }) => [name, { until: until.getTime(), rounds, cause }]);
+}
+
 export async function loadSchedules(db: Database): Promise<Schedule[]> {
   return (await db.selectFrom("schedules").select("schedule").execute()).map((row) => decodeSchedule(row.schedule));
 }
@@ -38,7 +44,7 @@ export async function* loadSagas(db: Database): AsyncGenerator<Saga> {
   for (let after = ""; ; ) {
     const jobs = await db
       .selectFrom("jobs")
-      .select(["id", "class_name", "definition", "submitted_at", "submitted_by"])
+      .select(["id", "class_name", "definition", "submitted_at", "submitted_by", "after"])
       .where("ended_at", "is", null)
       .where("id", ">", after)
       .orderBy("id")
@@ -58,6 +64,7 @@ export async function* loadSagas(db: Database): AsyncGenerator<Saga> {
         definition: decodeDefinition(job.definition),
         submittedAt: job.submitted_at.getTime(),
         submittedBy: job.submitted_by,
+        after: job.after ?? undefined,
       };
       yield { submission, className: job.class_name, records: (logs.get(job.id) ?? []).flatMap(decodeRecords) };
     }

@@ -18,6 +18,7 @@ export interface Tables {
   settings: { name: SettingsName; fields: string[]; value: JsonValue };
   changes: { id: Generated<string>; made_at: Date; made_by: string; description: string };
   offline_workers: { name: string };
+  quarantines: { name: string; until: Date; rounds: number; cause: string };
 }
 
 export type Database = Kysely<Tables>;
@@ -46,6 +47,7 @@ export interface JobRow extends JobProgress {
   tag: string;
   idempotency_key: string | null;
   definition: Uint8Array;
+  after: readonly string[] | null;
   submitted_by: string;
   submitted_at: Date;
 }

@@ -3,10 +3,13 @@
 import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import { WHENS } from "../model/definition.js";
+import { WAIT_REASONS } from "../model/explanation.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
 import { Refusal } from "../model/refusal.js";
 import { ROLES } from "../model/role.js";
 import { CATCH_UPS, OVERLAPS } from "../model/schedule.js";
+import { PLACEMENTS } from "../model/settings.js";
+import { compareText } from "../model/text.js";
 import { WORKER_STATES } from "../model/worker.js";
 
 /** Pairs one of the model's lists with the enum that numbers the same names from 1. */
@@ -39,6 +42,8 @@ export const workerStates = new EnumCodec("worker state", WORKER_STATES);
 export const whens = new EnumCodec("when", WHENS);
 export const overlaps = new EnumCodec("overlap", OVERLAPS);
 export const catchUps = new EnumCodec("catch-up", CATCH_UPS);
+export const placements = new EnumCodec("placement", PLACEMENTS);
+export const waitReasons = new EnumCodec("wait reason", WAIT_REASONS);
 export const roles = new EnumCodec("role", ROLES);
 
 export function toDuration(ms: number | undefined): Duration | undefined {
@@ -67,4 +72,10 @@ export function definedOnly<Fields extends object>(fields: Fields): Partial<Fiel
 export function fieldsOf<Fields extends Message>(message: Fields): Omit<Fields, keyof Message> {
   const { $typeName: _name, $unknown: _unknown, ...fields } = message;
   return fields;
+}
+
+/** With its keys in order, or undefined if it is empty. */
+export function sortedMap<Value>(map: Readonly<Record<string, Value>>): Record<string, Value> | undefined {
+  const entries = Object.entries(map);
+  return entries.length > 0 ? Object.fromEntries(entries.sort(([a], [b]) => compareText(a, b))) : undefined;
 }

@@ -1,8 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/definition.js";
 import { type TaskFile, tidyPath } from "../model/files.js";
-import { compareText } from "../model/text.js";
-import { fromDuration, toDuration, whens } from "./basics.js";
+import { fromDuration, sortedMap, toDuration, whens } from "./basics.js";
 import type * as wire from "./gen/allot/v1/definition_pb.js";
 import { jsonFromWire, jsonToWire } from "./json.js";
 
@@ -21,8 +20,9 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   const task: TaskDefinition = { id: message.id };
   readAction(task, message);
   readCondition(task, message);
-  const env = Object.entries(message.env);
-  if (env.length > 0) task.env = Object.fromEntries(env.sort(([a], [b]) => compareText(a, b)));
+  readPlacement(task, message);
+  const env = sortedMap(message.env);
+  if (env) task.env = env;
   if (message.retryDelay) task.retryDelayMs = fromDuration(message.retryDelay);
   if (message.durationKey) task.durationKey = message.durationKey;
   if (message.snapshotId) task.snapshotId = message.snapshotId;
@@ -43,6 +43,26 @@ function readAction(action: Action, message: wire.TaskDefinition | wire.Undo): A
   if (fromDuration(message.timeout)) action.timeoutMs = fromDuration(message.timeout);
   if (message.retries) action.retries = message.retries;
   return action;
+}
+
+function readPlacement(task: TaskDefinition, message: wire.TaskDefinition): void {
+  const [resources, limits, labels] = [
+    sortedMap(message.resources),
+    sortedMap(message.limits),
+    sortedMap(message.labels),
+  ];
+  if (message.slots !== undefined) task.slots = message.slots;
+  if (message.memory) task.memory = Number(message.memory);
+  if (resources) task.resources = resources;
+  if (limits) task.limits = limits;
+  if (labels) task.labels = labels;
+  if (message.pools.length > 0) task.pools = message.pools;
+  if (message.worker) task.worker = message.worker;
+  if (message.image) task.image = message.image;
+  if (message.gang) task.gang = true;
+  if (message.broadcast) task.broadcast = true;
+  if (message.preemptible === false) task.preemptible = false;
+  if (fromDuration(message.queueTimeout)) task.queueTimeoutMs = fromDuration(message.queueTimeout);
 }
 
 function readCondition(condition: Condition, { needs, when }: wire.TaskDefinition | wire.JobDefinition): void {
@@ -90,5 +110,17 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     outputs: task.outputs?.slice(),
     cacheKey: task.cacheKey,
     service: task.service,
+    slots: task.slots,
+    memory: task.memory === undefined ? undefined : BigInt(task.memory),
+    resources: task.resources,
+    limits: task.limits,
+    labels: task.labels,
+    pools: task.pools?.slice(),
+    worker: task.worker,
+    image: task.image,
+    gang: task.gang,
+    broadcast: task.broadcast,
+    preemptible: task.preemptible,
+    queueTimeout: toDuration(task.queueTimeoutMs),
   };
 }

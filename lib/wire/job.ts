@@ -1,4 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { Explanation } from "../model/explanation.js";
 import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job.js";
 import { noTasks } from "../model/task-states.js";
 import {
@@ -10,8 +11,10 @@ import {
   taskStates,
   toDuration,
   toTimestamp,
+  waitReasons,
 } from "./basics.js";
 import type * as wire from "./gen/allot/v1/job_pb.js";
+import type { Explanation as ExplanationMessage, ExplanationSchema } from "./gen/allot/v1/job_service_pb.js";
 
 export function jobToWire(job: JobSummary): MessageInitShape<typeof wire.JobSchema> {
   return {
@@ -98,4 +101,14 @@ export function attemptFromWire(attempt: wire.Attempt): AttemptSummary {
     exitCode: attempt.exitCode,
     cause: attempt.cause,
   };
+}
+
+export function explanationToWire(explanation: Explanation): MessageInitShape<typeof ExplanationSchema> {
+  const { reason, estimatedStart } = explanation;
+  return { ...explanation, reason: waitReasons.toWire(reason), estimatedStart: toTimestamp(estimatedStart) };
+}
+
+export function explanationFromWire(message: ExplanationMessage): Explanation {
+  const { reason, estimatedStart } = message;
+  return { ...fieldsOf(message), reason: waitReasons.fromWire(reason), estimatedStart: fromTimestamp(estimatedStart) };
 }

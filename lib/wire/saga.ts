@@ -14,7 +14,7 @@ import {
 } from "./definition.js";
 import { JobDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
-import { attemptIdFromWire } from "./worker.js";
+import { attemptIdFromWire, resultFromWire, resultToWire } from "./worker.js";
 
 export function encodeDefinition(definition: JobDefinition): Uint8Array {
   return toBinary(JobDefinitionSchema, create(JobDefinitionSchema, jobDefinitionToWire(definition)));
@@ -46,6 +46,12 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
         value: { ...record, outcome, taskState, added: record.added.map(taskDefinitionToWire) },
       };
     }
+    case "memberEnded":
+      return { case: record.kind, value: resultToWire(record.result) };
+    case "tasksExpired":
+      return { case: record.kind, value: record };
+    case "taskBroadcast":
+      return { case: record.kind, value: record };
     case "needEnded":
       return { case: record.kind, value: { ...record, jobState: jobStates.toWire(record.jobState) } };
     case "taskShared":
@@ -58,8 +64,17 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
 function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
   switch (event.case) {
     case "attemptStarted": {
-      const { ordinal, worker, instance, alias } = event.value;
-      return { kind: event.case, at, ordinal, worker, instance, alias: alias && attemptIdFromWire(alias) };
+      const { ordinal, worker, instance, pool, address, alias } = event.value;
+      return {
+        kind: event.case,
+        at,
+        ordinal,
+        worker,
+        instance,
+        pool,
+        address,
+        alias: alias && attemptIdFromWire(alias),
+      };
     }
     case "attemptPreempted":
       return { kind: event.case, at, ...fieldsOf(event.value) };
@@ -74,6 +89,14 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         added: event.value.added.map(taskDefinitionFromWire),
       };
     }
+    case "memberEnded": {
+      const result = resultFromWire(event.value);
+      return { kind: event.case, at, ordinal: result.attempt.ordinal, result };
+    }
+    case "tasksExpired":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "taskBroadcast":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
     case "needEnded":
       return { kind: event.case, at, ...fieldsOf(event.value), jobState: jobStates.fromWire(event.value.jobState) };
     case "taskShared":

@@ -1,19 +1,26 @@
-import { create } from "@bufbuild/protobuf";
+import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { type Config, DEFAULT_CONFIG } from "../model/config.js";
-import { DEFAULT_SETTINGS, type Settings } from "../model/settings.js";
-import { definedOnly, fromDuration, roles, toDuration } from "./basics.js";
+import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/settings.js";
+import { definedOnly, fromDuration, placements, roles, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
-import { type Settings as SettingsMessage, SettingsSchema } from "./gen/allot/v1/settings_pb.js";
+import {
+  type PoolSettings as PoolSettingsMessage,
+  type PoolSettingsSchema,
+  type Settings as SettingsMessage,
+  SettingsSchema,
+} from "./gen/allot/v1/settings_pb.js";
 
 /**
  * The settings that a message sets. An empty table or list looks the same as an absent one,
  * so it counts only if it is among the `named` fields.
  */
 export function settingsFromWire(message: SettingsMessage, named: readonly string[] = []): Partial<Settings> {
-  const percents = new Map(Object.entries(message.percents));
+  const tableOf = <Value>(field: string, map: Record<string, Value>): Map<string, Value> | undefined =>
+    Object.keys(map).length > 0 || named.includes(field) ? new Map(Object.entries(map)) : undefined;
+  const pools = Object.entries(message.pools).map(([name, own]) => [name, poolSettingsFromWire(own)] as const);
   const requestors = message.requestors.map(({ pattern, className }) => ({ pattern, className }));
   return definedOnly({
-    percents: percents.size > 0 || named.includes("percents") ? percents : undefined,
+    percents: tableOf("percents", message.percents),
     requestors: requestors.length > 0 || named.includes("requestors") ? requestors : undefined,
     rebalanceThreshold: message.rebalance?.threshold,
     rebalanceMinDurationMs: fromDuration(message.rebalance?.minDuration),
@@ -22,7 +29,29 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     maxRequestors: message.maxRequestors,
     maxLosses: message.maxLosses,
     retentionMs: fromDuration(message.retention),
+    limits: tableOf("limits", message.limits),
+    ceilings: tableOf("ceilings", message.ceilings),
+    placement: message.placement ? placements.fromWire(message.placement) : undefined,
+    seed: message.seed,
+    starvationThresholdMs: fromDuration(message.starvationThreshold),
+    pools: tableOf("pools", Object.fromEntries(pools)),
   });
+}
+
+function poolSettingsFromWire({ percents, ceilings, placement }: PoolSettingsMessage): Partial<PoolSettings> {
+  return settingsFromWire(create(SettingsSchema, { percents, ceilings, placement }));
+}
+
+function poolSettingsToWire({
+  percents,
+  ceilings,
+  placement,
+}: Partial<PoolSettings>): MessageInitShape<typeof PoolSettingsSchema> {
+  return {
+    percents: Object.fromEntries(percents ?? []),
+    ceilings: Object.fromEntries(ceilings ?? []),
+    placement: placements.toWire(placement),
+  };
 }
 
 /** For the scheduler's replies, which set every field. */
@@ -42,9 +71,15 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     threshold: settings.rebalanceThreshold,
     minDuration: toDuration(settings.rebalanceMinDurationMs),
   });
+  const { percents, ceilings, placement } = poolSettingsToWire(settings);
   return create(SettingsSchema, {
     ...settings,
-    percents: Object.fromEntries(settings.percents ?? []),
+    percents,
+    ceilings,
+    placement,
+    limits: Object.fromEntries(settings.limits ?? []),
+    pools: Object.fromEntries([...(settings.pools ?? [])].map(([name, own]) => [name, poolSettingsToWire(own)])),
+    starvationThreshold: toDuration(settings.starvationThresholdMs),
     requestors: settings.requestors?.slice(),
     rebalance: Object.keys(rebalance).length > 0 ? rebalance : undefined,
     retention: toDuration(settings.retentionMs),

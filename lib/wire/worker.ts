@@ -2,6 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { AttemptId, OutputChunk } from "../model/job.js";
 import { LIMITS } from "../model/limits.js";
 import { Refusal } from "../model/refusal.js";
+import { DEFAULT_POOL } from "../model/resources.js";
 import { asCause } from "../model/text.js";
 import type { Assignment, Hello, Report, Result } from "../model/worker.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
@@ -14,12 +15,18 @@ export function attemptIdFromWire(id: wire.AttemptId | undefined): AttemptId {
 }
 
 export function helloFromWire(hello: wire.Hello): Hello {
-  return { ...fieldsOf(hello), held: hello.held.map(attemptIdFromWire) };
+  const held = hello.held.map(attemptIdFromWire);
+  return { ...fieldsOf(hello), held, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
+}
+
+export function helloToWire(hello: Hello): MessageInitShape<typeof wire.HelloSchema> {
+  return { ...hello, held: [...hello.held], handlers: [...hello.handlers], memory: BigInt(hello.memory) };
 }
 
 export function reportFromWire(report: wire.Report): Report {
   return {
     accepted: report.accepted.map(attemptIdFromWire),
+    launched: report.launched.map(attemptIdFromWire),
     results: report.results.map(resultFromWire),
     progress: report.progress.map(({ attempt, fraction, message }) => ({
       attempt: attemptIdFromWire(attempt),
@@ -30,7 +37,7 @@ export function reportFromWire(report: wire.Report): Report {
   };
 }
 
-function resultFromWire(result: wire.Result): Result {
+export function resultFromWire(result: wire.Result): Result {
   const runMs = fromDuration(result.runTime);
   return {
     attempt: attemptIdFromWire(result.attempt),
@@ -68,15 +75,16 @@ export function outputToWire(chunk: OutputChunk): MessageInitShape<typeof wire.O
 export function assignmentToWire(assignment: Assignment): MessageInitShape<typeof wire.AssignmentSchema> {
   const { attempt, task, element, materialsKey } = assignment;
   const place = element && { index: element.index, count: element.count, itemJson: element.item };
-  return { attempt, task: taskDefinitionToWire(task), element: place, materialsKey };
+  return { attempt, task: taskDefinitionToWire(task), element: place, materialsKey, peers: [...assignment.peers] };
 }
 
-export function assignmentFromWire({ attempt, task, element, materialsKey }: wire.Assignment): Assignment {
+export function assignmentFromWire({ attempt, task, element, materialsKey, peers }: wire.Assignment): Assignment {
   if (!task) throw new Refusal("INVALID_ARGUMENT", "task: is required");
   return {
     attempt: attemptIdFromWire(attempt),
     task: taskDefinitionFromWire(task),
     element: element && { index: element.index, count: element.count, item: element.itemJson || undefined },
     materialsKey,
+    peers,
   };
 }

@@ -11,7 +11,14 @@ import type { Store } from "../../lib/store/database.js";
 import { FileStore } from "../../lib/store/files.js";
 import { History } from "../../lib/store/history.js";
 import { LEASE_MS, Lease } from "../../lib/store/lease.js";
-import { loadDurations, loadOfflineWorkers, loadSagas, loadSchedules, loadSettings } from "../../lib/store/recovery.js";
+import {
+  loadDurations,
+  loadOfflineWorkers,
+  loadQuarantines,
+  loadSagas,
+  loadSchedules,
+  loadSettings,
+} from "../../lib/store/recovery.js";
 import { prune } from "../../lib/store/retention.js";
 import type { Metrics } from "./metrics.js";
 import { applyConfigured } from "./settings.js";
@@ -109,6 +116,7 @@ export class Leadership {
   private async recover({ reader }: Store, term: Term): Promise<void> {
     const { state } = term;
     for (const name of await loadOfflineWorkers(reader)) state.fleet.offline.add(name);
+    for (const [name, quarantine] of await loadQuarantines(reader)) state.fleet.quarantines.set(name, quarantine);
     for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);
     for (const schedule of await loadSchedules(reader)) state.schedules.set(schedule.definition.name, schedule);
     for await (const saga of loadSagas(reader)) recoverJob(state, saga);

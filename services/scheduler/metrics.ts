@@ -2,22 +2,31 @@ import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, R
 import type { State } from "../../lib/core/state.js";
 import { statusOf } from "../../lib/core/views.js";
 import { OUTCOMES } from "../../lib/model/job.js";
-import type { ClassStatus, ClusterStatus } from "../../lib/model/status.js";
+import type { ClassStatus, ClusterStatus, PoolStatus } from "../../lib/model/status.js";
 import { WORKER_STATES } from "../../lib/model/worker.js";
 import type { Batch } from "../../lib/store/batch.js";
 
 type Readings<Source> = [name: string, help: string, read: (source: Source) => number][];
 
 const CLUSTER_GAUGES: Readings<ClusterStatus> = [
-  ["allot_slots", "Slots that run a task or could take one.", (status) => status.slots],
-  ["allot_idle_slots", "Slots that could take a task.", (status) => status.idleSlots],
   ["allot_live_jobs", "Jobs that have not ended.", (status) => status.liveJobs],
   ["allot_unfinished_tasks", "Tasks that count towards the throttle.", (status) => status.unfinishedTasks],
+];
+
+const POOL_GAUGES: Readings<PoolStatus> = [
+  ["allot_slots", "Slots that run a task or could take one.", (pool) => pool.slots],
+  ["allot_idle_slots", "Slots that run no task.", (pool) => pool.idleSlots],
+  ["allot_reserved_slots", "Slots that are kept, or being cleared, for waiting tasks.", (pool) => pool.reservedSlots],
   [
     "allot_spread_ratio",
     "The largest shortfall of a waiting class plus the largest excess.",
-    (status) => status.spread / 100,
+    (pool) => pool.spread / 100,
   ],
+];
+
+const LIMIT_GAUGES: Readings<ClusterStatus["limits"][number]> = [
+  ["allot_limit_capacity", "What may be held of a named limit at once.", (limit) => limit.limit],
+  ["allot_limit_used", "What running tasks hold of a named limit.", (limit) => limit.used],
 ];
 
 const CLASS_GAUGES: Readings<ClassStatus> = [
@@ -50,7 +59,7 @@ export class Metrics {
   private readonly waitSeconds = this.histogram(
     "allot_class_wait_seconds",
     "Time from a task being ready to its start.",
-    ["class"],
+    ["pool", "class"],
     WAIT_BUCKETS,
   );
   private readonly attempts = this.counter("allot_attempts_ended_total", "Attempts that have ended.", ["outcome"]);
@@ -58,11 +67,20 @@ export class Metrics {
   private readonly leader = this.gauge("allot_leader", "1 while this scheduler leads.");
   private readonly workers = this.gauge("allot_workers", "Workers that the leader knows of.", ["state"]);
   private readonly ofCluster = CLUSTER_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help), read }));
+  private readonly ofPools = POOL_GAUGES.map(([name, help, read]) => ({
+    metric: this.gauge(name, help, ["pool"]),
+    read,
+  }));
+  private readonly ofLimits = LIMIT_GAUGES.map(([name, help, read]) => ({
+    metric: this.gauge(name, help, ["limit"]),
+    read,
+  }));
   private readonly ofClasses = [
-    ...CLASS_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["class"]), read })),
-    ...CLASS_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["class"]), read })),
+    ...CLASS_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["pool", "class"]), read })),
+    ...CLASS_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["pool", "class"]), read })),
   ];
-  private readonly classesThatWaited = new Set<string>();
+  /** By class. */
+  private readonly poolsWaitedIn = new Map<string, Set<string>>();
 
   constructor() {
     collectDefaultMetrics({ register: this.registry });
@@ -72,9 +90,9 @@ export class Metrics {
     for (const outcome of OUTCOMES) this.attempts.inc({ outcome }, 0);
   }
 
-  waited(className: string, queueMs: number): void {
-    this.classesThatWaited.add(className);
-    this.waitSeconds.observe({ class: className }, queueMs / 1_000);
+  waited(pool: string, className: string, queueMs: number): void {
+    this.poolsWaitedIn.set(className, (this.poolsWaitedIn.get(className) ?? new Set()).add(pool));
+    this.waitSeconds.observe({ pool, class: className }, queueMs / 1_000);
   }
 
   committed(batch: Batch, elapsedMs: number): void {
@@ -90,14 +108,13 @@ export class Metrics {
     this.leader.set(state ? 1 : 0);
     for (const name of WORKER_STATES) this.workers.set({ state: name }, state?.fleet.counts[name] ?? 0);
     for (const { metric, read } of this.ofCluster) metric.set(status ? read(status) : 0);
-    for (const { metric, read } of this.ofClasses) {
-      metric.reset();
-      for (const shareClass of status?.classes ?? []) metric.inc({ class: shareClass.name }, read(shareClass));
-    }
-    for (const name of this.classesThatWaited) {
+    fill(this.ofPools, status?.pools, ({ name }) => ({ pool: name }));
+    fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
+    fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
+    for (const [name, pools] of this.poolsWaitedIn) {
       if (!state || state.settings.percents.has(name)) continue;
-      this.waitSeconds.remove({ class: name });
-      this.classesThatWaited.delete(name);
+      for (const pool of pools) this.waitSeconds.remove({ pool, class: name });
+      this.poolsWaitedIn.delete(name);
     }
     return this.registry.metrics();
   }
@@ -112,5 +129,17 @@ export class Metrics {
 
   private histogram(name: string, help: string, labelNames: string[] = [], buckets = QUICK_BUCKETS): Histogram {
     return new Histogram({ name, help, labelNames, buckets, registers: [this.registry] });
+  }
+}
+
+/** A source that has gone takes its series with it. */
+function fill<Source>(
+  readers: readonly { metric: Gauge | Counter; read: (source: Source) => number }[],
+  sources: readonly Source[] | undefined,
+  labelsOf: (source: Source) => Record<string, string>,
+): void {
+  for (const { metric, read } of readers) {
+    metric.reset();
+    for (const source of sources ?? []) metric.inc(labelsOf(source), read(source));
   }
 }

@@ -1,5 +1,7 @@
 import { changeSettings } from "../../lib/core/admin.js";
-import { changedSettings, describeSettings, type Settings, warningsAbout } from "../../lib/model/settings.js";
+import { warningsAbout } from "../../lib/model/check-settings.js";
+import { changedSettings, describeSettings } from "../../lib/model/describe-settings.js";
+import type { Settings } from "../../lib/model/settings.js";
 import type { Term } from "./term.js";
 
 /** Takes a change that has been checked, and returns once it is stored with its author. */

@@ -161,7 +161,7 @@ export class Term {
         if (session) loop.onceStored(() => session.deliver(order));
       },
       newJobId,
-      waited: (className, queueMs) => this.parts.metrics.waited(className, queueMs),
+      waited: (pool, className, queueMs) => this.parts.metrics.waited(pool, className, queueMs),
     };
   }
 }

@@ -19,12 +19,13 @@ export class WorkerSession {
   private assignments: Assignment[] = [];
   private stops: AttemptId[] = [];
   private acknowledged = 0n;
-  private released = false;
+  private readonly commands = { released: false, drain: false, abort: false };
 
   deliver(order: Order): void {
     if (order.kind === "assign") this.assignments.push(order.assignment);
     else if (order.kind === "stop") this.stops.push(order.attempt);
-    else if (order.kind === "release") this.released = true;
+    else if (order.kind === "release") this.commands.released = true;
+    else if (order.kind === "shutDown") this.commands[order.isUrgent ? "abort" : "drain"] = true;
     else this.close(new Refusal("UNAVAILABLE", order.cause));
     this.bell.ring();
   }
@@ -45,9 +46,9 @@ export class WorkerSession {
       while (this.assignments.length > ASSIGNMENTS_A_MESSAGE) {
         yield { assignments: this.assignments.splice(0, ASSIGNMENTS_A_MESSAGE).map(assignmentToWire) };
       }
-      const { assignments, stops, acknowledged, released } = this;
+      const { assignments, stops, acknowledged, commands } = this;
       [this.assignments, this.stops] = [[], []];
-      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, released };
+      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, ...commands };
     }
   }
 }

@@ -5,6 +5,7 @@ import { stripVTControlCharacters } from "node:util";
 import type { Ending, Execution } from "../../lib/client/working/execution.js";
 import { OutputCollector } from "../../lib/client/working/output.js";
 import { within } from "../../lib/model/async.js";
+import type { TaskDefinition } from "../../lib/model/definition.js";
 import { quote } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
 import { MARK_VARIABLE } from "./environment.js";
@@ -14,18 +15,25 @@ import type { Reaper } from "./reaper.js";
 /** How long a task's last pipeline, such as a `tee` in the background, gets to finish writing. */
 const LINGER_MS = seconds(1);
 
-export interface Surroundings {
+export interface Launch {
+  argv: readonly string[];
   cwd: string;
   env: NodeJS.ProcessEnv;
   graceMs: number;
   reaper: Reaper;
+  onSpawn(): void;
 }
 
-/** Runs a task's argv or script in a process group of its own, and leaves none of it running. */
-export async function runCommand(execution: Execution, { cwd, env, graceMs, reaper }: Surroundings): Promise<Ending> {
-  const { task, signal } = execution;
+export function argvOf({ argv, script = "", id }: TaskDefinition): readonly string[] {
+  return argv ?? ["/bin/sh", "-c", "--", script, id];
+}
+
+/** Runs a program in a process group of its own, and leaves none of it running. */
+export async function runCommand(execution: Execution, launch: Launch): Promise<Ending> {
+  const { signal } = execution;
   if (signal.aborted) return signal.reason;
-  const [program = "", ...args] = task.argv ?? ["/bin/sh", "-c", "--", task.script ?? "", task.id];
+  const { cwd, env, graceMs, reaper } = launch;
+  const [program = "", ...args] = launch.argv;
   const mark = reaper.newMark();
   let child: ChildProcess;
   try {
@@ -44,6 +52,7 @@ export async function runCommand(execution: Execution, { cwd, env, graceMs, reap
   const tree = new ProcessTree(group, mark);
   const output = new OutputCollector(execution.attempt, execution.emit);
   reaper.watch(group);
+  launch.onSpawn();
   child.stdout?.on("data", (data) => output.write("stdout", data));
   child.stderr?.on("data", (data) => output.write("stderr", data));
   const closed = once(child, "close");

@@ -1,5 +1,5 @@
+import type { Execution } from "../../lib/client/working/execution.js";
 import { asVariable } from "../../lib/model/json.js";
-import type { Assignment } from "../../lib/model/worker.js";
 
 /** Names an attempt's processes, so that one that leaves its process group can still be found. */
 export const MARK_VARIABLE = "ALLOT_PROCESS_MARK";
@@ -14,9 +14,20 @@ export function inheritedEnvironment(own: NodeJS.ProcessEnv, token: string | und
   return Object.fromEntries(Object.entries(own).filter((variable) => !isPrivate(variable)));
 }
 
-export function variablesOf({ attempt, task, element }: Assignment): NodeJS.ProcessEnv {
+export const GPU = "gpu";
+
+export function variablesOf({ attempt, task, element, peers, ids }: Execution): NodeJS.ProcessEnv {
+  const variableOf = (name: string): string => `ALLOT_RESOURCE_${name.toUpperCase().replaceAll("-", "_")}`;
+  const resources = Object.entries(ids).map(([name, own]) => [
+    name === GPU ? "CUDA_VISIBLE_DEVICES" : variableOf(name),
+    own.join(","),
+  ]);
   return {
     ...task.env,
+    ...Object.fromEntries(resources),
+    ALLOT_SLOTS: String(task.slots ?? 1),
+    ALLOT_RANK: peers.length > 0 ? String(element?.index) : undefined,
+    ALLOT_PEERS: peers.join(",") || undefined,
     ALLOT_JOB_ID: attempt.jobId,
     ALLOT_TASK_ID: task.id,
     ALLOT_ATTEMPT: String(attempt.number),

@@ -1,5 +1,5 @@
 // What a command leaves behind: its result, its outputs and the tasks that it adds.
-import { readdir, readFile, stat } from "node:fs/promises";
+import { lstat, readdir, readFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { decodeText, FileError } from "../../lib/client/reading/text-file.js";
 import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
@@ -11,7 +11,7 @@ import { quote } from "../../lib/model/text.js";
 import { parseAddedTasks } from "./added-tasks.js";
 import type { TaskDirectory } from "./task-directory.js";
 
-/** A fault in any of it fails a task that had succeeded. One that failed keeps its own cause, and what could be read. */
+/** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
 export async function withProducts(
   ending: Ending,
   { task, signal }: Execution,
@@ -32,28 +32,38 @@ export async function withProducts(
   const result = (await read("ALLOT_RESULT", LIMITS.resultBytes).catch(note))?.trim();
   const added = await read("ALLOT_TASKS", LIMITS.addedBytes).then(parseAddedTasks).catch(note);
   const found = new Map<string, LocalFile>();
-  for (const pattern of task.outputs ?? []) await collect(directory.work, pattern, found).catch(note);
+  for (const pattern of task.outputs ?? []) {
+    const matches = await matchesOf(directory.work, pattern);
+    // A task that failed is not expected to have made them.
+    if (matches.length === 0 && ending.outcome === "Succeeded")
+      faults.push(`the declared output ${quote(pattern)} is missing`);
+    await collect(directory.work, matches, found, note).catch(note);
+  }
   const files = [...found.values()];
-  const isStored = await uploadFiles(connection, files, signal).then(() => true, note);
+  const isStored = await uploadFiles(connection, files, signal.aborted ? undefined : signal).then(() => true, note);
   const outputs = isStored ? files.map(({ path, sha256, executable }) => ({ path, sha256, executable })) : undefined;
 
-  if (ending.outcome !== "Succeeded") return { ...ending, result, outputs };
-  if (faults.length > 0) return { ...ending, outcome: "Failed", cause: faults.join("; "), result, outputs };
-  return { ...ending, result, outputs, added };
+  if (faults.length === 0) return { ...ending, result, outputs, added };
+  const cause = [ending.cause, ...faults].filter(Boolean).join("; ");
+  return { ...ending, outcome: ending.outcome === "Succeeded" ? "Failed" : ending.outcome, cause, result, outputs };
 }
 
+/** Not through a link, which from within a container would lead to the worker's files. */
 async function readSmall(path: string, name: string, mostBytes: number): Promise<string> {
-  const info = await stat(path).catch(() => undefined);
+  const info = await lstat(path).catch(() => undefined);
   if (!info?.isFile()) throw new FileError(`${name} is not a file`);
   if (info.size > mostBytes) throw new FileError(`${name} has ${info.size} bytes, over the limit of ${mostBytes}`);
   return decodeText(name, await readFile(path));
 }
 
-async function collect(work: string, pattern: string, found: Map<string, LocalFile>): Promise<void> {
-  const matches = await matchesOf(work, pattern);
-  if (matches.length === 0) throw new FileError(`the declared output ${quote(pattern)} is missing`);
+async function collect(
+  work: string,
+  matches: readonly string[],
+  found: Map<string, LocalFile>,
+  onFault: (fault: FileError) => void,
+): Promise<void> {
   for (const match of matches) {
-    for await (const file of filesAt(work, match, work)) {
+    for await (const file of filesAt(work, match, { fence: work, onFault })) {
       if (found.size === LIMITS.files && !found.has(file.path)) {
         throw new FileError(`the outputs are over ${LIMITS.files} files; pack them into an archive`);
       }

@@ -30,7 +30,7 @@ export function watchProgress(path: string, report: (fraction: number, message: 
 }
 
 async function endOf(path: string): Promise<string> {
-  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
   try {
     const position = Math.max(0, (await file.stat()).size - LAST_BYTES);
     const { buffer, bytesRead } = await file.read(Buffer.alloc(LAST_BYTES), 0, LAST_BYTES, position);

@@ -20,23 +20,36 @@ for group in $groups; do kill -s KILL -- "-$group"; done
 for round in 1 2 3; do
   for file in $(grep -lsF -- "$1" /proc/[0-9]*/environ); do pid=\${file#/proc/}; kill -s KILL "\${pid%/*}"; done
 done
+[ -z "$3" ] || for container in $("$3" ps -aq --filter "label=$4"); do "$3" rm --force --volumes "$container"; done
 chmod -R u+rwx "$2"
 rm -rf "$2"`;
 
 const SWEEP_DELAY_MS = seconds(1);
 
-/** Sees to it that no task's process outlives its attempt or its worker, even a worker killed with SIGKILL. */
+/** Sees to it that no task's process or container outlives its attempt or its worker, even a worker killed with SIGKILL. */
 export class Reaper {
+  readonly id: string;
+  readonly containerLabel: string;
   private readonly shell: ChildProcess;
   private readonly prefix: string;
   private endedMarks = new Set<string>();
   private count = 0;
 
-  constructor(workDir: string) {
-    this.prefix = `${basename(workDir)}:`;
-    const argv = ["-c", SCRIPT, "allot-reaper", `${MARK_VARIABLE}=${this.prefix}`, workDir];
+  constructor(workDir: string, engine = "") {
+    this.id = basename(workDir);
+    this.prefix = `${this.id}:`;
+    this.containerLabel = `allot.worker=${this.id}`;
+    const argv = [
+      "-c",
+      SCRIPT,
+      "allot-reaper",
+      `${MARK_VARIABLE}=${this.prefix}`,
+      workDir,
+      engine,
+      this.containerLabel,
+    ];
     // Without a mark of its own, so that a worker run as a task is not bereft of its reaper first.
-    const env = { PATH: process.env.PATH };
+    const env = { ...process.env, [MARK_VARIABLE]: undefined };
     this.shell = spawn("/bin/sh", argv, { env, cwd: "/", detached: true, stdio: ["pipe", "ignore", "ignore"] });
     this.shell.stdin?.on("error", () => {});
   }

@@ -1,13 +1,16 @@
 import { mkdir, mkdtemp, realpath } from "node:fs/promises";
-import { availableParallelism, hostname, tmpdir } from "node:os";
+import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Connection, ConnectionOptions } from "../../lib/client/transport/connection.js";
 import { type RunningWorker, startAgent } from "../../lib/client/working/agent.js";
-import type { Runner } from "../../lib/client/working/execution.js";
+import type { Ending, Execution, Runner } from "../../lib/client/working/execution.js";
+import type { OfferOptions } from "../../lib/client/working/offer.js";
 import type { Log } from "../../lib/model/log.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
-import { runCommand } from "./command.js";
+import { argvOf, runCommand } from "./command.js";
+import { type EngineChoice, findEngine, runInContainer } from "./container.js";
+import type { Engine } from "./container-flags.js";
 import { inheritedEnvironment, variablesOf } from "./environment.js";
 import { FileCache } from "./file-cache.js";
 import { withProducts } from "./products.js";
@@ -15,10 +18,9 @@ import { watchProgress } from "./progress-file.js";
 import { Reaper } from "./reaper.js";
 import { TaskDirectory } from "./task-directory.js";
 
-export interface WorkerOptions {
+export interface WorkerOptions extends OfferOptions {
   connection: ConnectionOptions;
-  name?: string;
-  slots?: number;
+  containerEngine: EngineChoice;
   workDir?: string;
   graceMs?: number;
   log: Log;
@@ -26,35 +28,49 @@ export interface WorkerOptions {
 
 /** Starts a worker that runs each task as a process, in a directory of its own. */
 export async function startWorker(options: WorkerOptions): Promise<RunningWorker> {
-  const { name, slots = availableParallelism(), log } = options;
+  const engine = await findEngine(options.containerEngine);
   const root = await makeRoot(resolve(options.workDir ?? tmpdir()));
-  const reaper = new Reaper(root);
-  const identity = { name: name ?? hostname(), mayRename: !name, runsCommands: true, handlers: [] };
+  const reaper = new Reaper(root, engine);
+  const abilities = { runsCommands: true, runsContainers: engine !== undefined, handlers: [] };
   const agent = startAgent(options.connection, (connection) => {
-    return { ...identity, slots, log, run: commandRunner(options, root, reaper, connection) };
+    return { ...options, ...abilities, run: commandRunner(options, { root, reaper, connection, engine }) };
   });
   const done = agent.done.finally(() => reaper.close());
   return { done, drain: () => agent.drain().then(() => done), abort: () => agent.abort().then(() => done) };
 }
 
-function commandRunner(options: WorkerOptions, root: string, reaper: Reaper, connection: Connection): Runner {
+function commandRunner(
+  options: WorkerOptions,
+  { root, reaper, connection, engine }: { root: string; reaper: Reaper; connection: Connection; engine?: Engine },
+): Runner {
   const { log, graceMs = seconds(10) } = options;
   const inherited = inheritedEnvironment(process.env, options.connection.token);
   const cache = new FileCache(connection, join(root, "cache"));
   let count = 0;
 
+  const launch = (execution: Execution, directory: TaskDirectory): Promise<Ending> => {
+    const { task, launched } = execution;
+    if (task.image && engine) return runInContainer(execution, { engine, directory, graceMs, reaper });
+    if (task.image) throw new Error("this worker has no container engine");
+    const cwd = directory.work;
+    const env = { ...inherited, PWD: cwd, ...variablesOf(execution), ...directory.files };
+    return execution.timed(() =>
+      runCommand(execution, { argv: argvOf(task), cwd, env, graceMs, reaper, onSpawn: launched }),
+    );
+  };
+
   return async (execution) => {
     const { materials, signal } = execution;
     const directory = new TaskDirectory(join(root, String(++count)));
-    const cwd = directory.work;
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
     try {
       await directory.create(materials.needs);
-      await cache.place(materials.files, cwd, signal);
-      const env = { ...inherited, PWD: cwd, ...variablesOf(execution), ...directory.files };
-      const ending = await execution.timed(() => runCommand(execution, { cwd, env, graceMs, reaper }));
-      if (signal.aborted) return { ...signal.reason, exitCode: ending.exitCode };
-      return await withProducts(ending, execution, directory, connection);
+      await cache.place(materials.files, directory.work, signal);
+      const ended = await launch(execution, directory);
+      const ending: Ending = signal.aborted ? { ...signal.reason, exitCode: ended.exitCode } : ended;
+      // One that hung has left the reports that are wanted most.
+      const isStopped = signal.aborted && ending.outcome !== "TimedOut";
+      return isStopped ? ending : await withProducts(ending, execution, directory, connection);
     } finally {
       stopWatching();
       directory.remove().catch((error) => log.warn(`cannot remove ${directory.root}: ${messageOf(error)}`));

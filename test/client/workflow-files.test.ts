@@ -43,6 +43,15 @@ test.for([
   [["id: a, script: x, input: a.txt"], 'input: is the argument of a handler; files go in "inputs"'],
   [["id: a, handler: h, input: {id: 12345678901234567890}"], "input.id: would lose digits as a number"],
   [["id: a, handler: h, input: &loop [*loop]"], "is nested more than 24 deep"],
+  [["id: a, script: x, slots: 0"], "slots: must be at least 1"],
+  [["id: a, script: x, memory: 512"], 'memory: expected a size such as 512MiB or 4GB, but found "512"'],
+  [["id: a, script: x, memory: -1GiB"], "memory: expected a size"],
+  [["id: a, script: x, resources: {gpu: -1}"], "resources.gpu: expected a whole number from 0"],
+  [["id: a, script: x, resources: {gpu: 0.5}"], "resources.gpu: expected a whole number from 0"],
+  [["id: a, script: x, resources: {memory: 4}"], "resources.memory: is not a named resource"],
+  [["id: a, script: x, pool: ml"], 'pool: unknown field; did you mean "pools"?'],
+  [["id: a, script: x, image: --privileged"], 'image: "--privileged" is not the name of an image'],
+  [["id: a, script: x, gang: true"], "gang: needs an array"],
   [["id: a, script: x, outputs: [../up]"], `outputs[0]: "../up" leads out of the task's directory`],
   [["id: a, script: x, outputs: [/etc/hosts]"], "leads out of the task's directory"],
   [["id: a, script: x, inputs: [nope.txt]"], ':3: tasks[0].inputs[0]: "nope.txt" matches no file'],
@@ -70,7 +79,7 @@ test.for([
 
 test("a command's items stay as typed, a handler's are numbers, and all of it is stored whole", async () => {
   const job = await read(
-    "id: a, script: x, array: {items: [3.10, 3.9, 007, true, {v: 1.0}]}, undo: [rm, x], outputs: ./out/, inputs: a.txt",
+    "id: a, script: x, array: {items: [3.10, 3.9, 007, true, {v: 1.0}]}, undo: [rm, x], memory: 1.5G, pools: ml, labels: {v: 1.10}, preemptible: no, outputs: ./out/, inputs: a.txt",
     "id: b, handler: h, array: {items: [3.10]}, input: {b: 1.0, a: [~]}, needs: [a], when: always",
   );
   expect(job.tasks).toMatchObject([
@@ -78,6 +87,10 @@ test("a command's items stay as typed, a handler's are numbers, and all of it is
       array: { items: ['"3.10"', "3.9", '"007"', "true", '{"v":"1.0"}'] },
       undo: { argv: ["rm", "x"] },
       outputs: ["out"],
+      memory: 1.5 * 2 ** 30,
+      pools: ["ml"],
+      labels: { v: "1.10" },
+      preemptible: false,
     },
     { array: { items: ["3.1"] }, input: '{"a":[null],"b":1}' },
   ]);

@@ -21,7 +21,7 @@ function sharesOfSlotTime({ slots, meanSeconds, percents = PERCENTS, names = Obj
   while (farm.now < lengthMs) {
     names.forEach((name, index) => {
       const backlog = 20 + Math.ceil((slots * 120) / meanSeconds[index]);
-      if (farm.state.classes.classOf(name).waiting >= backlog) return;
+      if (farm.classes().named(name).waiting >= backlog) return;
       const length = () => seconds(meanSeconds[index]) * scale * (0.5 + random());
       farm.submit(
         name,

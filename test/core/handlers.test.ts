@@ -11,7 +11,7 @@ test("only a worker that has the handler gets the task, and a task without one h
   const farm = cluster({ slots: 2 });
   farm.addWorker(2, only("resize"));
   const stuck = farm.submit("land", calls("scan", 50), { priority: 9 }).jobId;
-  expect(farm.warnings).toEqual(['no worker has the handler "scan"']);
+  expect(farm.warnings).toEqual(['task "scan" waits: no worker in pool "default" has the handler "scan"']);
   farm.submit("land", [...calls("resize", 3), ...tasks(3)]).tick();
   expect(farm.started.map(({ id, worker }) => `${id} ${worker}`).sort()).toEqual([
     "resize[0] w2",
@@ -19,7 +19,7 @@ test("only a worker that has the handler gets the task, and a task without one h
     "t0 w1",
     "t1 w1",
   ]);
-  expect(farm.tasks(stuck)["scan[0]"]).toBe('waiting: no worker has the handler "scan"');
+  expect(farm.tasks(stuck)["scan[0]"]).toBe('waiting: no worker in pool "default" has the handler "scan"');
   farm.addWorker(1, only("scan", "resize"));
   expect(farm.tick().job(stuck).counts.running).toBe(1);
 });
@@ -47,5 +47,5 @@ test("a rebalance stops nothing on a worker that the waiting task could not use"
   farm.submit("diff", calls("scan", 9, minutes(60))).tick();
   farm.submit("diff", tasks(9)).tick();
   farm.submit("land", calls("scan", 9, minutes(60))).advance(minutes(1));
-  expect(farm.attempts()).toMatchObject([{ worker: "w2", outcome: "RebalanceRequested" }]);
+  expect(farm.attempts()).toMatchObject(Array(2).fill({ worker: "w2", outcome: "RebalanceRequested" }));
 });

@@ -70,6 +70,15 @@ test("fail-fast stops the other tasks, and then runs those that wait for it", ()
   expect(farm.job()).toMatchObject({ state: "failed", cause: 'task "bad" failed: as planned' });
 });
 
+test("what fail-fast spares may add tasks, and is still superseded by a newer tag", () => {
+  const tasks = [quick("bad", { fails: 1 }), quick("clean", { needs: ["bad"], when: "always", adds: [task("more")] })];
+  const farm = cluster({ slots: 1 }).submit("land", tasks, { failFast: true, basis: "b", tag: "1" });
+  const old = farm.jobId;
+  expect(farm.advance(seconds(5)).tasks().more).toBe("running");
+  farm.submit("land", [task("a")], { basis: "b", tag: "2" }).tick();
+  expect(farm.job(old)).toMatchObject({ state: "failed", supersededBy: farm.jobId });
+});
+
 describe("a need on an earlier job", () => {
   test("holds the task until that job has succeeded, across a restart", () => {
     const farm = cluster({ slots: 4 });

@@ -11,7 +11,7 @@ test("the time left follows the pace so far, and a job takes as long as its slow
   expect(progressOfJob(job, farm.now)).toMatchObject({ fraction: 0.5, leftMs: 20_000 });
 
   const attempt = { jobId: job.id, ordinal: 0, number: 1 };
-  farm.worker("w1").report([], [{ attempt, fraction: 0.25, message: "linking" }]);
+  farm.worker("w1").report({ progress: [{ attempt, fraction: 0.25, message: "linking" }] });
   expect(progressOfTasks(job, farm.now)).toEqual([
     { taskId: "slow", progress: { fraction: 0.25, message: "linking", leftMs: 60_000 } },
   ]);

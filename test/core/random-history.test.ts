@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { pass } from "../../lib/core/pass.js";
-import { summarizeJob } from "../../lib/core/views.js";
+import { statusOf, summarizeJob } from "../../lib/core/views.js";
 import { isFailure } from "../../lib/model/job.js";
 import { seconds } from "../../lib/model/time.js";
 import { cluster, tasks } from "../support/farm.js";
@@ -25,7 +25,7 @@ const events = fc.array(
   { maxLength: 40, size: "max" },
 );
 
-const liveJobs = ({ state }) => [...state.jobs.values()].map(summarizeJob);
+const liveJobs = ({ state }) => [...state.jobs.values()].map((job) => summarizeJob(job));
 
 const EVENTS = {
   submit: (farm, { requestor, count, task, priority }) => farm.submit(requestor, tasks(count, task), { priority }),
@@ -54,8 +54,9 @@ function live(history, afterEach = () => {}) {
 test("whatever happens, no slot idles beside a ready task, and a second pass decides nothing", () => {
   forAll(events, 150, (history) =>
     live(history, ({ state, now, orders }) => {
-      const isAnyReady = state.classes.all.some(({ percent, waiting }) => percent > 0 && waiting > 0);
-      expect(isAnyReady && state.fleet.idleSlots > 0).toBe(false);
+      const { classes, idleSlots } = statusOf(state);
+      const isAnyReady = classes.some(({ percent, waitingTasks }) => percent > 0 && waitingTasks > 0);
+      expect(isAnyReady && idleSlots > 0).toBe(false);
       pass(state, now);
       expect(orders).toEqual([]);
     }),

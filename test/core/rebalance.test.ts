@@ -16,7 +16,7 @@ function lentOut(options = {}) {
 test("a loan is called back once the spread has lasted, and not before", () => {
   const farm = lentOut().advance(minutes(10)).submit("land-bot", tasks(50));
   expect(farm.advance(minutes(3.9)).running()).toEqual({ diff: 10 });
-  expect(statusOf(farm.state)).toMatchObject({ spread: 140, rebalanceAt: farm.now + seconds(6.25) });
+  expect(statusOf(farm.state).pools[0]).toMatchObject({ spread: 140, rebalanceAt: farm.now + seconds(6.25) });
   expect(farm.advance(minutes(0.2)).running()).toEqual({ land: 7, diff: 3 });
   expect(farm.advance(minutes(20)).outcomes()).toEqual(Array(7).fill("RebalanceRequested"));
 });

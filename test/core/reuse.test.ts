@@ -63,3 +63,9 @@ test("keys are private to a requestor", () => {
   keyed(farm.finish(), { requestor: "land-other" });
   expect(farm.finish().started).toHaveLength(2);
 });
+
+test("a task with a key cannot add tasks, which a reuse would leave out", () => {
+  const farm = cluster({ slots: 1 });
+  keyed(farm, { adds: [task("test")] });
+  expect(farm.finish().job().cause).toContain("a task with cacheKey cannot add tasks");
+});

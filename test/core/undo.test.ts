@@ -66,3 +66,16 @@ test("an added task is undone before its adder, and after what needed the adder"
   const farm = cluster({ slots: 4 }).submit("land", tasks).advance(seconds(10)).kill();
   expect(undos(farm.finish())).toEqual(["last[undo] at 10", "child[undo] at 11", "seed[undo] at 12"]);
 });
+
+test("a job starts only after the rollback of those that it supersedes", () => {
+  const farm = cluster({ slots: 4 });
+  const release = (tag) => farm.submit("land", [task("deploy", { undo })], { basis: "prod", tag });
+  const first = release("1").advance(seconds(10)).jobId;
+  release("2");
+  expect(release("3").restart().tasks().deploy).toBe(`blocked: waits for the rollback of job ${first}`);
+  expect(farm.advance(seconds(5)).started.map(({ id, at }) => `${id} at ${at}`)).toEqual([
+    "deploy at 0",
+    "deploy[undo] at 10000",
+    "deploy at 11000",
+  ]);
+});

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { offlineWorker, reinstateWorker } from "../../lib/core/admin.js";
-import { connectedWorkers } from "../../lib/core/views.js";
+import { connectedWorkers, statusOf } from "../../lib/core/views.js";
 import { nameFor } from "../../lib/core/workers.js";
 import { minutes, seconds } from "../../lib/model/time.js";
 import { cluster, tasks } from "../support/farm.js";
@@ -16,7 +16,7 @@ test("silent-worker: an unconfirmed task runs elsewhere, and the worker is flagg
   expect(states(farm)).toEqual({ w1: "unresponsive", w2: "active" });
 
   reinstateWorker(farm.state, "w1");
-  expect(farm.state.fleet.idleSlots).toBe(3);
+  expect(statusOf(farm.state).idleSlots).toBe(3);
 });
 
 test("lost-worker: its five tasks get one more attempt, and its late results change nothing", () => {

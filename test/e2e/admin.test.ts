@@ -11,18 +11,18 @@ test("a change of percents is in force at once: loans are called back, and metri
   const backlog = (requestor) => cluster.submit({ requestor, tasks: listed(10, { argv: ["sleep", "600"] }) });
   const [diff, land] = [await backlog("diff-bot"), await backlog("land-bot")];
   expect(await cluster.metrics()).toMatchObject({
-    'allot_class_target_slots{class="land"}': 3,
-    'allot_class_waiting_tasks{class="land"}': 10,
-    'allot_class_loaned_slots{class="diff"}': 3,
+    'allot_class_target_slots{pool="default",class="land"}': 3,
+    'allot_class_waiting_tasks{pool="default",class="land"}': 10,
+    'allot_class_loaned_slots{pool="default",class="diff"}': 3,
   });
 
   await admin("rebalance", "set", "--threshold", "10", "--min-duration", "100ms");
   await expect
     .poll(() => cluster.metrics())
     .toMatchObject({
-      'allot_class_running_slots{class="land"}': 3,
-      'allot_class_preempted_tasks_total{class="diff"}': 3,
-      'allot_class_wait_seconds_count{class="land"}': 3,
+      'allot_class_running_slots{pool="default",class="land"}': 3,
+      'allot_class_preempted_tasks_total{pool="default",class="diff"}': 3,
+      'allot_class_wait_seconds_count{pool="default",class="land"}': 3,
       'allot_workers{state="active"}': 1,
     });
   expect(await admin("status")).toMatch(/land +75 +3 +3 +0 +7 +0\ndiff +25 +1 +1 +0 +9 +3/);

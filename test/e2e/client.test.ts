@@ -24,6 +24,7 @@ const handlers = {
     await once(signal, "abort");
     events.push(`${name} stopped`);
   },
+  odd: () => Promise.reject(Object.assign(Object.create(null), { code: 5 })),
   deaf: () => new Promise(() => {}),
   huge: () => "x".repeat(2 ** 20),
   split(count, { addTasks, log }) {
@@ -95,9 +96,13 @@ test("a schema checks and completes a handler's input, and every other fault has
     { id: "bad", handler: "area", input: { side: "3" } },
     { id: "deaf", handler: "deaf", timeout: "20ms" },
     { id: "huge", handler: "huge" },
+    { id: "odd", handler: "odd" },
+    { id: "null", handler: "echo", input: null },
   ];
   expect(await resultsOf(cluster, { tasks })).toMatchObject({
     good: { value: "9 m²" },
+    odd: { state: "failed", cause: '{"code":5}' },
+    null: { value: null },
     bad: { state: "failed", cause: expect.stringMatching(/^input\.side: .*expected number/) },
     deaf: { state: "failed", cause: "timed out after 20ms" },
     huge: { state: "failed", cause: expect.stringContaining("result: is larger than 1048576 bytes") },
@@ -123,7 +128,7 @@ test("the signal of a submit kills the job, and that of a wait does not", async 
   await expect(job.wait({ signal: AbortSignal.timeout(20) })).rejects.toMatchObject({ name: "TimeoutError" });
   expect((await job.tasks().next()).value).toMatchObject({
     state: "waiting",
-    cause: 'no worker has the handler "nobody-has-it"',
+    cause: 'no worker in pool "default" has the handler "nobody-has-it"',
   });
   stop.abort();
   expect(await job.wait()).toMatchObject({

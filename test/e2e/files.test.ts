@@ -71,6 +71,21 @@ test("a failed task keeps its cause and the outputs that it left, for what runs 
   expect(sum.value).toBe(2);
 });
 
+test.for([
+  ["sleep 60", "timed out after 2s"],
+  ['printf { > "$ALLOT_RESULT"; exit 1', "exit code 1; result: is not JSON"],
+  ["ln -s nowhere o/m; exit 1", 'exit code 1; "o/m" cannot be read'],
+])("outputs are kept after %s", async ([rest, cause]) => {
+  const task = {
+    id: "a",
+    script: `mkdir o; touch o/a o/z; ${rest}`,
+    outputs: ["o"],
+    timeout: rest === "sleep 60" ? "2s" : "1m",
+  };
+  const { a } = await resultsOf(cluster, { tasks: [task] });
+  expect(a).toMatchObject({ cause: expect.stringContaining(cause), outputs: [{ path: "o/a" }, { path: "o/z" }] });
+});
+
 test("a download never leaves its folder, through an id or a link", async () => {
   const tasks = ["..", "a"].map((id) => ({ id, script: "mkdir d; echo new > d/f", outputs: ["d"] }));
   const job = cluster.client.job(await cluster.submit({ tasks }));

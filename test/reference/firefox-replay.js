@@ -63,7 +63,7 @@ async function steer(cluster, clock) {
     assert.ok(clock() < 300_000, `only ${ended} jobs ended in five minutes`);
     const metrics = await cluster.metrics();
     const classes = Object.keys(FIRST).map((name) => {
-      const read = (metric) => metrics[`allot_class_${metric}{class="${name}"}`];
+      const read = (metric) => metrics[`allot_class_${metric}{pool="default",class="${name}"}`];
       const percent = Math.round(100 * read("target_ratio"));
       return { name, percent, running: read("running_slots"), waiting: read("waiting_tasks") };
     });

@@ -1,6 +1,7 @@
 // The real core on a virtual clock, with imitation workers and a store that keeps the real encodings in memory.
 
 import { changeSettings } from "../../lib/core/admin.js";
+import { explainJob } from "../../lib/core/explain.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
 import { killJob, submitJob } from "../../lib/core/jobs.js";
 import { answer, takeQuestions } from "../../lib/core/lookups.js";
@@ -47,7 +48,7 @@ class Farm {
   constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, now = 0, ...settings }) {
     Object.assign(this, { tickMs, isChecked, now, nextTick: now + tickMs });
     this.boot({ ...DEFAULT_SETTINGS, ...settingsOf(settings) });
-    for (const count of workers) this.addWorker(count);
+    for (const worker of workers) this.addWorker(worker.slots ?? worker, worker.slots ? worker : {});
   }
 
   boot(settings) {
@@ -64,9 +65,10 @@ class Farm {
     return `job${String(this.store.jobs.size).padStart(23, "0")}`;
   }
 
-  addWorker(slots, abilities = {}) {
+  /** `offer` is what a hello has beside the slots. */
+  addWorker(slots, offer = {}) {
     const name = `w${this.workers.size + 1}`;
-    const worker = new VirtualWorker(this, name, slots, abilities);
+    const worker = new VirtualWorker(this, name, slots, offer);
     this.workers.set(name, worker);
     worker.connect();
     return worker;
@@ -143,6 +145,7 @@ class Farm {
     this.boot(this.state.settings);
     for (const saga of this.store.sagas()) recoverJob(this.state, saga);
     for (const [name, bytes] of this.store.schedules) this.state.schedules.set(name, decodeSchedule(bytes));
+    for (const [name, quarantine] of this.store.quarantines) this.state.fleet.quarantines.set(name, { ...quarantine });
     forgiveSilence(this.state, this.now);
     checkInvariants(this.state);
     return this;
@@ -154,8 +157,16 @@ class Farm {
     return this.settle();
   }
 
-  running() {
-    const busy = this.state.classes.all.filter((shareClass) => shareClass.running > 0);
+  classes(pool = "default") {
+    return this.state.fleet.matching.pools.get(pool).classes;
+  }
+
+  explain(jobId = this.jobId, taskId = "") {
+    return explainJob(this.state, this.state.jobs.get(jobId), taskId, this.now);
+  }
+
+  running(pool) {
+    const busy = this.classes(pool).all.filter((shareClass) => shareClass.running > 0);
     return Object.fromEntries(busy.map(({ name, running }) => [name, running]));
   }
 
@@ -180,15 +191,22 @@ class Farm {
     return this.attempts(jobId).map((attempt) => attempt.outcome);
   }
 
+  /** The worker of each assignment, by task id, the last if it has had several. */
+  placed() {
+    return Object.fromEntries(this.started.map(({ id, worker }) => [id, worker]));
+  }
+
   /** Every assignment that reached a worker, in that order. */
   get started() {
     return [...this.workers.values()].flatMap((worker) => worker.started).sort((a, b) => a.turn - b.turn);
   }
 }
 
-function settingsOf({ percents, rules, rebalance, ...rest }) {
-  const settings = { ...rest };
-  if (percents) settings.percents = new Map(Object.entries(percents));
+function settingsOf({ rules, rebalance, pools, ...settings }) {
+  for (const table of ["percents", "ceilings", "limits"]) {
+    if (settings[table]) settings[table] = new Map(Object.entries(settings[table]));
+  }
+  if (pools) settings.pools = new Map(Object.entries(pools).map(([name, own]) => [name, settingsOf(own)]));
   if (rules) settings.requestors = rules.map(([pattern, className]) => ({ pattern, className }));
   if (rebalance) {
     Object.assign(settings, { rebalanceThreshold: rebalance.threshold, rebalanceMinDurationMs: rebalance.after });

@@ -13,6 +13,7 @@ export class MemoryStore {
   jobs = new Map();
   attempts = [];
   schedules = new Map();
+  quarantines = new Map();
 
   jobSubmitted(submission, summary) {
     this.jobs.set(submission.id, { submission, summary, records: [] });
@@ -39,6 +40,11 @@ export class MemoryStore {
   scheduleChanged(name, schedule) {
     if (schedule) this.schedules.set(name, encodeSchedule(schedule));
     else this.schedules.delete(name);
+  }
+
+  quarantineChanged(name, quarantine) {
+    if (quarantine) this.quarantines.set(name, quarantine);
+    else this.quarantines.delete(name);
   }
 
   outline(jobId) {

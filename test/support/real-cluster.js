@@ -13,7 +13,7 @@ export class RealCluster {
   dir = mkdtempSync(join(tmpdir(), "allot-test-"));
   processes = [];
   /** For every process: tasks find the test's folder as $T. */
-  env = { T: this.dir };
+  env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none" };
 
   async start({ config, slots, command = "server", flags = ["--data-dir", this.path("data")] } = {}) {
     [this.address, this.http] = [await freeAddress(), await freeAddress()];
@@ -36,9 +36,9 @@ export class RealCluster {
     await this.startScheduler();
   }
 
-  async startWorker({ slots = 1, name = `w${this.processes.length}`, grace = "1s", env } = {}) {
+  async startWorker({ slots = 1, name = `w${this.processes.length}`, grace = "1s", env, offer = [] } = {}) {
     const flags = ["--slots", `${slots}`, "--name", name, "--grace", grace, "--work-dir", this.path("work")];
-    const worker = this.spawn(["worker", ...flags], { env });
+    const worker = this.spawn(["worker", ...flags, ...offer], { env });
     await worker.line(/connected as/);
     return worker;
   }

@@ -1,6 +1,15 @@
 import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers.js";
 import { attemptKey } from "../../lib/model/job.js";
 
+const PLAIN = {
+  pool: "default",
+  memory: 0,
+  resources: {},
+  labels: {},
+  runsCommands: true,
+  runsContainers: false,
+  handlers: [],
+};
 let turns = 0;
 
 /** Runs the tasks of farm.ts by the farm's clock. */
@@ -10,20 +19,22 @@ export class VirtualWorker {
   isConnected = false;
   /** It sends heartbeats, but ignores orders. */
   isDeaf = false;
+  /** Which tasks it cannot set up. */
+  failsSetup = () => false;
   isDraining = false;
   isReleased = false;
   /** How long a task takes to stop. */
   stopMs = 0;
 
-  constructor(farm, name, slots, abilities) {
-    this.abilities = { runsCommands: true, handlers: [], ...abilities };
+  constructor(farm, name, slots, offer) {
+    this.offer = { ...PLAIN, address: `${name}.farm`, ...offer };
     Object.assign(this, { farm, name, slots, instance: `${name}.1`, snapshotId: "" });
   }
 
   connect() {
     const { farm, name, instance, slots, snapshotId, isDraining: draining } = this;
     const held = [...this.held.values()].map((run) => run.result.attempt);
-    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining, ...this.abilities };
+    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining, ...this.offer };
     this.entity = connectWorker(farm.state, hello, farm.now);
     this.isConnected = true;
     this.report();
@@ -52,20 +63,24 @@ export class VirtualWorker {
     if (order.kind === "assign") this.start(order.assignment);
     else if (order.kind === "stop") this.stop(order.attempt);
     else if (order.kind === "release") this.isReleased = true;
+    else if (order.kind === "shutDown") this.isDraining = true;
     else this.isConnected = false;
   }
 
   start(assignment) {
     const { attempt, task } = assignment;
     const [ms, fails, added] = task.argv?.slice(1).map((it) => JSON.parse(it)) ?? [Number(task.input), 0, []];
-    const isLate = ms > task.timeoutMs;
-    const outcome = isLate ? "TimedOut" : attempt.number <= fails ? "Failed" : "Succeeded";
-    const runMs = isLate ? task.timeoutMs : ms;
+    // Of a gang, only the last task fails.
+    const isLast = assignment.peers.length === 0 || assignment.element.index === assignment.peers.length - 1;
+    const [isBroken, isLate] = [this.failsSetup(task), ms > task.timeoutMs];
+    const planned = attempt.number <= fails && isLast ? "Failed" : "Succeeded";
+    const outcome = isBroken ? "SetupFailed" : isLate ? "TimedOut" : planned;
+    const runMs = isBroken ? 0 : isLate ? task.timeoutMs : ms;
     const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs, added };
     this.held.set(attemptKey(attempt), { endsAt: this.farm.now + runMs, result });
     this.started.push({ assignment, id: task.id, worker: this.name, at: this.farm.now, turn: turns++, ...attempt });
     this.snapshotId = task.snapshotId || this.snapshotId;
-    this.report([attempt]);
+    this.report({ accepted: [attempt], launched: isBroken ? [] : [attempt] });
   }
 
   stop(attempt) {
@@ -80,7 +95,7 @@ export class VirtualWorker {
     return soonest;
   }
 
-  report(accepted = [], progress = []) {
+  report({ accepted = [], launched = [], progress = [] } = {}) {
     if (!this.isConnected) return;
     const results = [];
     for (const [key, { endsAt, result }] of this.held) {
@@ -88,6 +103,11 @@ export class VirtualWorker {
       this.held.delete(key);
       results.push(result);
     }
-    takeReport(this.farm.state, this.entity, { accepted, results, progress, draining: this.isDraining }, this.farm.now);
+    takeReport(
+      this.farm.state,
+      this.entity,
+      { accepted, launched, results, progress, draining: this.isDraining },
+      this.farm.now,
+    );
   }
 }

@@ -5,8 +5,10 @@ import {
   outcomes,
   outputStreams,
   overlaps,
+  placements,
   roles,
   taskStates,
+  waitReasons,
   whens,
   workerStates,
 } from "../../lib/wire/basics.js";
@@ -14,9 +16,11 @@ import { WorkerState } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { Role } from "../../lib/wire/gen/allot/v1/config_pb.js";
 import { When } from "../../lib/wire/gen/allot/v1/definition_pb.js";
 import { JobState, Outcome, OutputStream, TaskState } from "../../lib/wire/gen/allot/v1/job_pb.js";
+import { WaitReason } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { CatchUp, Overlap } from "../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { Placement } from "../../lib/wire/gen/allot/v1/settings_pb.js";
 
-const plain = (name) => name.toLowerCase().replace(/[_ ]/g, "");
+const plain = (name) => name.toLowerCase().replace(/[-_ ]/g, "");
 
 test.for([
   ["job states", jobStates, JobState],
@@ -27,6 +31,8 @@ test.for([
   ["whens", whens, When],
   ["overlaps", overlaps, Overlap],
   ["catch-ups", catchUps, CatchUp],
+  ["placements", placements, Placement],
+  ["wait reasons", waitReasons, WaitReason],
   ["roles", roles, Role],
 ])("the model's %s are numbered as in the protos", ([, codec, protoEnum]) => {
   const numbered = Object.entries(protoEnum).filter(([, number]) => number > 0);

@@ -42,13 +42,12 @@ export async function readSchedule(source: Source): Promise<Prepared<ScheduleDef
   return { definition, files };
 }
 
-/** Takes a list, or a mapping with only `tasks`. How they fit into their job is for the scheduler to check. */
+/** Takes a list, one task, or a mapping with only `tasks`. How they fit into their job is for the scheduler to check. */
 export function readAddedTasks(source: Source): TaskDefinition[] {
   const { content } = source;
   const isWrapped = content instanceof Map && content.size === 1 && content.has("tasks");
   const list: unknown = isWrapped ? content.get("tasks") : content;
   const problems = new Problems().within(...(isWrapped ? ["tasks"] : []));
-  if (!Array.isArray(list)) problems.add([], "expected a list of tasks");
   const messages = [list].flat().map((task, index) => readMessage(problems.within(index), TaskDefinitionSchema, task));
   source.refuseIfAny(problems.found);
 

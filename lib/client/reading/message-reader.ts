@@ -10,6 +10,7 @@ import {
 } from "@bufbuild/protobuf";
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
 import type { Problems } from "../../model/problems.js";
+import { parseSize, SIZE_HINT } from "../../model/resources.js";
 import { nearest, quote } from "../../model/text.js";
 import { DURATION_HINT, parseDuration } from "../../model/time.js";
 import { toDuration } from "../../wire/basics.js";
@@ -23,7 +24,7 @@ export function canonicalName(name: string): string {
 }
 
 /** Lists of which people often have only one, and leave out the brackets. */
-const LISTS_OF_ONE = ["needs", "inputs", "outputs"];
+const LISTS_OF_ONE = ["needs", "inputs", "outputs", "pools"];
 
 /** Values that go to a handler are data; those that go to a command end up as text. */
 type Audience = "handler" | "command";
@@ -42,7 +43,9 @@ export function readMessage<Schema extends DescMessage>(
     const field = Object.hasOwn(schema.field, name) ? schema.field[name] : undefined;
     if (!field) problems.add([key], describeUnknown(key, schema));
     else if (name in fields) problems.add([key], "is given twice");
-    else fields[name] = isAbsent(value) ? undefined : readField(problems.within(name), field, value, within);
+    else
+      fields[name] =
+        isAbsent(value) && !isJson(field) ? undefined : readField(problems.within(name), field, value, within);
   }
   return create(schema as DescMessage, fields) as MessageShape<Schema>;
 }
@@ -52,6 +55,11 @@ function spelledOut(schema: DescMessage, source: unknown): unknown {
   if (schema === UndoSchema && Array.isArray(source)) return { argv: source };
   if (textOf(source) === undefined) return source;
   return schema === TaskFileSchema ? { path: source } : schema === UndoSchema ? { script: source } : source;
+}
+
+/** There, null is a value. */
+function isJson(field: DescField): boolean {
+  return field.fieldKind === "message" && field.message === ValueSchema;
 }
 
 function namesOf(schema: DescMessage): string[] {
@@ -105,12 +113,16 @@ function syntaxOf(scalar: ScalarType | undefined): Syntax {
       return { expected: "true or false", parse: (text) => BOOLEANS.get(text.trim().toLowerCase()) };
     case ScalarType.DOUBLE:
       return { expected: "a number, such as 2.5", parse: parseDecimal };
+    case ScalarType.UINT64:
+      return { expected: SIZE_HINT, parse: (text) => toBigInt(parseSize(text)) };
     case ScalarType.INT32:
       return wholeSyntax(-(2 ** 31), 2 ** 31 - 1);
     default:
       return wholeSyntax(0, 2 ** 32 - 1);
   }
 }
+
+const toBigInt = (value: number | undefined): bigint | undefined => (value === undefined ? undefined : BigInt(value));
 
 const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
 
@@ -132,8 +144,10 @@ function wholeSyntax(least: number, most: number): Syntax {
 function enumSyntax({ values }: DescEnum): Syntax {
   const named = values.filter((value) => value.number !== 0);
   return {
-    expected: `one of ${named.map((value) => value.localName.toLowerCase()).join(", ")}`,
-    parse: (text) => named.find(({ name, localName }) => [name, localName].includes(text.trim().toUpperCase()))?.number,
+    expected: `one of ${named.map((value) => value.localName.toLowerCase().replaceAll("_", "-")).join(", ")}`,
+    parse: (text) =>
+      named.find(({ name, localName }) => [name, localName].includes(text.trim().toUpperCase().replace(/[- ]/g, "_")))
+        ?.number,
   };
 }
 

@@ -1,8 +1,9 @@
 // Settings and config files. Each is read whole and checked whole, and its faults come with their lines.
 import { resolve } from "node:path";
+import { checkSettings } from "../../model/check-settings.js";
 import { type Config, checkConfig } from "../../model/config.js";
 import type { Path } from "../../model/problems.js";
-import { checkSettings, type Settings } from "../../model/settings.js";
+import type { Settings } from "../../model/settings.js";
 import { ConfigSchema } from "../../wire/gen/allot/v1/config_pb.js";
 import { SettingsSchema } from "../../wire/gen/allot/v1/settings_pb.js";
 import { configFromWire, settingsFromWire } from "../../wire/settings.js";

@@ -25,17 +25,40 @@ export async function matchesOf(root: string, pattern: string): Promise<string[]
   return (await glob(pattern, { cwd: root, onlyFiles: false, expandDirectories: false })).map(tidyPath).sort();
 }
 
-/** The file, or all below the folder. A link stands for its target, which must be inside the `fence` if there is one. */
+export interface Search {
+  /** What links may not lead out of. */
+  fence?: string;
+  /** Called for an entry that cannot be taken; the search goes on. Without it, the fault is thrown. */
+  onFault?: (fault: FileError) => void;
+}
+
+/** The file, or all below the folder. A link stands for its target. */
 export async function* filesAt(
   root: string,
   path: string,
-  fence?: string,
+  search: Search = {},
   above: string[] = [],
 ): AsyncGenerator<LocalFile> {
+  const entry = await examine(root, path, search.fence, above).catch((error) => {
+    if (!search.onFault || !(error instanceof FileError)) throw error;
+    search.onFault(error);
+  });
+  if (!entry) return;
+  if ("sha256" in entry) yield entry;
+  else for (const name of entry.names) yield* filesAt(root, `${path}/${name}`, search, [...above, entry.source]);
+}
+
+async function examine(
+  root: string,
+  path: string,
+  fence: string | undefined,
+  above: readonly string[],
+): Promise<LocalFile | { source: string; names: string[] }> {
   const refuse = (fault: string): never => {
     throw new FileError(`${quote(path)} ${fault}`);
   };
-  const unreadable = (error: unknown): never => refuse(`cannot be read: ${describeFileError(error)}`);
+  const unreadable = (error: unknown): never =>
+    refuse(path.includes("\ufffd") ? "has a name that is not UTF-8" : `cannot be read: ${describeFileError(error)}`);
 
   const source = await realpath(resolve(root, path)).catch(unreadable);
   if (fence && !`${source}${sep}`.startsWith(`${fence}${sep}`))
@@ -43,13 +66,11 @@ export async function* filesAt(
   const info = await stat(source).catch(unreadable);
   if (info.isDirectory()) {
     if (above.includes(source)) refuse("is a link to a folder above it");
-    const names = await readdir(source).catch(unreadable);
-    for (const name of names.sort()) yield* filesAt(root, `${path}/${name}`, fence, [...above, source]);
-    return;
+    return { source, names: (await readdir(source).catch(unreadable)).sort() };
   }
   if (!info.isFile()) refuse("is neither a file nor a folder");
   if (info.size > LIMITS.fileBytes) refuse(`has ${info.size} bytes, over the limit of ${LIMITS.fileBytes}`);
-  yield { path, source, sha256: await hashOf(source).catch(unreadable), executable: (info.mode & 0o100) !== 0 };
+  return { path, source, sha256: await hashOf(source).catch(unreadable), executable: (info.mode & 0o100) !== 0 };
 }
 
 async function hashOf(source: string): Promise<string> {

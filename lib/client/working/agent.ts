@@ -14,12 +14,13 @@ import {
   type WorkRequestSchema,
   type WorkResponse,
 } from "../../wire/gen/allot/v1/worker_service_pb.js";
-import { assignmentFromWire, attemptIdFromWire, outputToWire, resultToWire } from "../../wire/worker.js";
+import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../../wire/worker.js";
 import { briefly, Connection, type ConnectionOptions } from "../transport/connection.js";
 import { AllotError } from "../transport/errors.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import type { Ending, Runner } from "./execution.js";
 import { materialsFetcher } from "./materials.js";
+import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
 
 const RECONNECT_PAUSE_MS = 250;
@@ -28,10 +29,7 @@ const NAME_PATIENCE_MS = seconds(20);
 const PROGRESS_PACE_MS = 200;
 const LAST_REPORT_MS = seconds(2);
 
-export interface AgentOptions extends Abilities {
-  name: string;
-  mayRename: boolean;
-  slots: number;
+export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommands" | "runsContainers" | "handlers"> {
   run: Runner;
   log: Log;
 }
@@ -65,6 +63,7 @@ interface Held {
   id: AttemptId;
   stop: AbortController;
   finished: Promise<void>;
+  isLaunched?: boolean;
   progress?: ProgressReport;
 }
 
@@ -72,6 +71,8 @@ interface Held {
 class Agent {
   /** Resolves once it has drained or aborted; rejects if the scheduler will never take it. */
   readonly done: Promise<void>;
+  private readonly offer: Offer;
+  private readonly dispenser: IdDispenser;
   private name: string;
   private readonly instance = randomUUID();
   private readonly held = new Map<string, Held>();
@@ -81,6 +82,7 @@ class Agent {
   /** Those whose progress has yet to be sent. */
   private readonly progressed = new Set<Held>();
   private accepted: AttemptId[] = [];
+  private launched: AttemptId[] = [];
   private snapshotId = "";
   private mode: "working" | "draining" | "aborting" = "working";
   private hasBeenWelcome = false;
@@ -93,7 +95,9 @@ class Agent {
     private readonly connection: Connection,
     private readonly options: AgentOptions,
   ) {
-    this.name = options.name;
+    this.offer = offerOf(options);
+    this.name = this.offer.name;
+    this.dispenser = new IdDispenser(options.resources);
     this.fetchMaterials = materialsFetcher(connection);
     this.done = this.stayConnected();
   }
@@ -144,13 +148,13 @@ class Agent {
   }
 
   private async converse(): Promise<void> {
-    const { mayRename, slots, runsCommands } = this.options;
+    const { runsCommands, runsContainers, handlers } = this.options;
     const stream = await this.connection.duplex(WorkerService.method.work, this.leaving.signal);
     const { name, instance, snapshotId } = this;
     const held = [...this.held.values()].map((attempt) => attempt.id);
-    const [handlers, draining] = [[...this.options.handlers], this.mode !== "working"];
-    const hello = { name, mayRename, instance, slots, held, snapshotId, draining, runsCommands, handlers };
-    stream.send({ message: { case: "hello", value: hello } });
+    const draining = this.mode !== "working";
+    const hello = { ...this.offer, name, instance, held, snapshotId, draining, runsCommands, runsContainers, handlers };
+    stream.send({ message: { case: "hello", value: helloToWire(hello) } });
 
     let heartbeat: NodeJS.Timeout | undefined;
     try {
@@ -171,8 +175,9 @@ class Agent {
 
   private settleIn(welcome: Welcome): void {
     [this.name, this.hasBeenWelcome, this.lastTrouble] = [welcome.name, true, ""];
-    this.options.log.info(`connected as worker ${this.name}, with ${plural(this.options.slots, "slot")}`);
+    this.options.log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
     for (const held of this.held.values()) this.progressed.add(held);
+    this.launched = [...this.held.values()].flatMap(({ id, isLaunched }) => (isLaunched ? id : []));
     this.flushSoon();
   }
 
@@ -184,6 +189,11 @@ class Agent {
       const attempt = this.held.get(attemptKey(id));
       if (attempt) attempt.stop.abort(ending);
       else this.outbox.add({ attempt: id, ...ending });
+    }
+    if ((response.drain && this.mode === "working") || (response.abort && this.mode !== "aborting")) {
+      this.options.log.info("an admin is shutting this worker down");
+      if (response.abort) void this.abort();
+      else this.drain();
     }
     if (response.released) this.leaving.abort();
     else if (this.accepted.length > 0 || this.outbox.hasUnsent) this.flushSoon();
@@ -201,11 +211,17 @@ class Agent {
       this.flushSoon();
     };
     const progress = (fraction: number, message: string): void => {
-      held.progress = { attempt: id, fraction, message: asCause(message) };
+      held.progress = { attempt: id, fraction, message: asCause(String(message)) };
       if (this.progressed.size === 0) setTimeout(() => this.flushSoon(), PROGRESS_PACE_MS).unref();
       this.progressed.add(held);
     };
-    const parts = { stop, emit, progress, fetchMaterials: this.fetchMaterials, run: this.options.run };
+    const launched = (): void => {
+      held.isLaunched = true;
+      this.launched.push(id);
+      this.flushSoon();
+    };
+    const { fetchMaterials, dispenser, options } = this;
+    const parts = { stop, emit, progress, launched, fetchMaterials, dispenser, run: options.run };
     const held: Held = { id, stop, finished: runAttempt(assignment, parts).then(emit) };
     this.held.set(attemptKey(id), held);
   }
@@ -224,12 +240,13 @@ class Agent {
     const report = {
       sequence,
       accepted: this.accepted,
+      launched: this.launched,
       output: output.map(outputToWire),
       results: results.map(resultToWire),
       progress: [...this.progressed].flatMap((held) => held.progress ?? []),
       draining: this.mode !== "working",
     };
-    this.accepted = [];
+    [this.accepted, this.launched] = [[], []];
     this.progressed.clear();
     this.send({ message: { case: "report", value: report } });
   }

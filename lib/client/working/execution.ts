@@ -2,6 +2,7 @@ import type { TaskFile } from "../../model/files.js";
 import type { OutputChunk } from "../../model/job.js";
 import type { JsonText } from "../../model/json.js";
 import type { Assignment, Result } from "../../model/worker.js";
+import type { ResourceIds } from "./offer.js";
 
 export type Ending = Omit<Result, "attempt" | "runMs">;
 
@@ -13,9 +14,12 @@ export interface Materials {
 /** One attempt, as the agent hands it to whatever runs it. */
 export interface Execution extends Assignment {
   materials: Materials;
+  ids: ResourceIds;
   /** Aborts when the attempt is to stop. The reason is the Ending to report. */
   signal: AbortSignal;
   emit(chunk: OutputChunk): void;
+  /** To be called once its set-up cannot fail any more. */
+  launched(): void;
   progress(fraction: number, message: string): void;
   /** Runs the task proper under its timeout, which fetching and sending files do not use up. */
   timed(work: () => Promise<Ending>): Promise<Ending>;

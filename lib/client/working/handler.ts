@@ -20,6 +20,10 @@ export interface TaskContext {
   /** In an array. */
   index?: number;
   item?: unknown;
+  /** In a gang: the address of each task's worker, by index. */
+  peers: readonly string[];
+  /** The ids that it has been given, by resource. */
+  resources: Readonly<Record<string, readonly string[]>>;
   /** The results of the task's needs, by their ids. An array's is a list. */
   readonly needs: Record<string, unknown>;
   /** Aborts on a kill, a timeout or a preemption. */
@@ -43,6 +47,7 @@ export type Handler<Input> =
 export async function runHandler(handler: Handler<unknown>, execution: Execution, graceMs: number): Promise<Ending> {
   const output = new OutputCollector(execution.attempt, execution.emit);
   const added: TaskDefinition[] = [];
+  execution.launched();
   const calling = call(handler, execution, contextOf(execution, output, added));
   try {
     return { outcome: "Succeeded", cause: "", result: await unlessAborted(calling, execution.signal), added };
@@ -88,6 +93,8 @@ function contextOf(execution: Execution, output: OutputCollector, added: TaskDef
     taskId: task.id,
     attempt: attempt.number,
     index: element?.index,
+    peers: execution.peers,
+    resources: execution.ids,
     item: element?.item === undefined ? undefined : JSON.parse(element.item),
     get needs() {
       needs ??= JSON.parse(materials.needs) as TaskContext["needs"];
@@ -95,7 +102,7 @@ function contextOf(execution: Execution, output: OutputCollector, added: TaskDef
     },
     signal,
     log: (line) => output.write("stdout", Buffer.from(`${line}\n`)),
-    progress: (fraction, message = "") => execution.progress(fraction, message),
+    progress: (fraction, message = "") => execution.progress(Number(fraction), message),
     addTasks(specs) {
       const tasks = readAddedTasks(objectSource(specs));
       addedBytes += byteLength(JSON.stringify(tasks));

@@ -1,48 +1,29 @@
 import { plural } from "../../../lib/model/text.js";
-import { formatElapsed } from "../../../lib/model/time.js";
-import { fromTimestamp, workerStates } from "../../../lib/wire/basics.js";
+import { fromTimestamp } from "../../../lib/wire/basics.js";
 import {
   AdminService,
-  type GetStatusResponse,
   type ListChangesResponse,
   ListChangesResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { statusFromWire, workerFromWire } from "../../../lib/wire/status.js";
 import type { ClientFlags } from "../commands/flags.js";
+import { printStatus, printWorkers } from "../display/cluster.js";
 import { printTable } from "../display/table.js";
-import { formatNumber, formatTime, note, print } from "../display/terminal.js";
+import { formatTime, note, print } from "../display/terminal.js";
+import { UsageError } from "../failure.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
 export function workers(flags: ClientFlags): Promise<void> {
   return ask(flags, [AdminService.method.listWorkers, {}], ({ workers }) => {
-    const rows = workers.map(({ name, state, runningSlots, slots, snapshotId, handlers }) => {
-      return [name, workerStates.fromWire(state), runningSlots, slots, snapshotId, handlers.join(", ")];
-    });
-    if (rows.length > 0) printTable([["NAME", "STATE", "RUNNING", "SLOTS", "SNAPSHOT", "HANDLERS"], ...rows]);
+    if (workers.length > 0) printWorkers(workers.map(workerFromWire));
     else note("No worker is connected; start one with `allot worker`.");
   });
 }
 
 export function status(flags: ClientFlags): Promise<void> {
-  return ask(flags, [AdminService.method.getStatus, {}], printStatus);
-}
-
-function printStatus(status: GetStatusResponse): void {
-  const rebalanceAt = fromTimestamp(status.rebalanceAt);
-  const rebalance = rebalanceAt === undefined ? "" : `; rebalancing in ${formatElapsed(rebalanceAt - Date.now())}`;
-  printTable([
-    ["Version", status.version],
-    ["Slots", `${status.slots} on ${plural(status.workers, "worker")}, ${status.idleSlots} idle`],
-    ["Work", `${plural(status.liveJobs, "live job")}, ${plural(status.unfinishedTasks, "unfinished task")}`],
-    ["Spread", `${formatNumber(status.spread)} points${rebalance}`],
-    ...(status.offlineWorkers.length > 0 ? [["Offline", status.offlineWorkers.join(", ")]] : []),
-  ]);
-  print("");
-  const rows = status.classes.map((share) => {
-    const { percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks } = share;
-    const figures = [percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks];
-    return [share.name, ...figures.map(formatNumber)];
-  });
-  printTable([["CLASS", "PERCENT", "TARGET", "RUNNING", "LOANED", "WAITING", "PREEMPTED"], ...rows]);
+  return ask(flags, [AdminService.method.getStatus, {}], (status) =>
+    printStatus(statusFromWire(status), status.version, status.offlineWorkers),
+  );
 }
 
 export async function changes(flags: ClientFlags & { limit: number }): Promise<void> {
@@ -69,4 +50,13 @@ export function offline(flags: ClientFlags, name: string): Promise<void> {
 
 export function reinstate(flags: ClientFlags, name: string): Promise<void> {
   return ask(flags, [AdminService.method.reinstateWorker, { name }], () => print(`${name} is reinstated`));
+}
+
+export function shutdown(flags: ClientFlags & { all?: boolean; now?: boolean }, name?: string): Promise<void> {
+  if (!name === !flags.all) throw new UsageError("give either a worker's name or --all");
+  return ask(flags, [AdminService.method.shutDownWorkers, { name, all: flags.all, now: flags.now }], ({ workers }) => {
+    for (const worker of workers)
+      print(`${worker} is ${flags.now ? "stopping" : "finishing"} its tasks, and will exit`);
+    if (workers.length === 0) note("No worker is connected.");
+  });
 }

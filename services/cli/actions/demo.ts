@@ -21,20 +21,23 @@ const MEASURE_MS = seconds(6);
 export async function demo(): Promise<void> {
   const { first: signal } = stopRequests();
   note(`Starting PostgreSQL, a scheduler and two workers with ${sum(SLOTS_OF_WORKERS, Number)} slots in all…`);
-  await withLocalCluster(SLOTS_OF_WORKERS, async (connection) => {
-    const setPercents = (percents: Record<string, number>): Promise<unknown> =>
-      connection.call(AdminService.method.updateSettings, { settings: { percents } });
+  await withLocalCluster(
+    SLOTS_OF_WORKERS.map((slots) => ({ slots })),
+    async (connection) => {
+      const setPercents = (percents: Record<string, number>): Promise<unknown> =>
+        connection.call(AdminService.method.updateSettings, { settings: { percents } });
 
-    await setPercents({ land: 50, diff: 30, sandbox: 20 });
-    const jobIds = await submitBacklogs(connection);
-    await measure(connection, signal, "1. Three classes each queue more `sleep` commands than the farm can run.");
+      await setPercents({ land: 50, diff: 30, sandbox: 20 });
+      const jobIds = await submitBacklogs(connection);
+      await measure(connection, signal, "1. Three classes each queue more `sleep` commands than the farm can run.");
 
-    await setPercents({ land: 20, diff: 20, sandbox: 60 });
-    await measure(connection, signal, "2. An admin changes the percents while they run.");
+      await setPercents({ land: 20, diff: 20, sandbox: 60 });
+      await measure(connection, signal, "2. An admin changes the percents while they run.");
 
-    await connection.call(JobService.method.killJob, { jobId: jobIds.get("sandbox") });
-    await measure(connection, signal, "3. Sandbox runs out of work, and its slots are lent to the others.");
-  });
+      await connection.call(JobService.method.killJob, { jobId: jobIds.get("sandbox") });
+      await measure(connection, signal, "3. Sandbox runs out of work, and its slots are lent to the others.");
+    },
+  );
   note("");
   note("The cluster is stopped and its files are removed. `npm start` runs one that stays.");
 }

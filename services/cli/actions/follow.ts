@@ -7,7 +7,7 @@ import { attemptFromWire, jobFromWire, progressFromWire } from "../../../lib/wir
 import type { ClientFlags } from "../commands/flags.js";
 import { describeAttempt, describeJob, describeProgress } from "../display/job.js";
 import { ProgressBar } from "../display/progress.js";
-import { print } from "../display/terminal.js";
+import { clearStatusLine, print } from "../display/terminal.js";
 import { outputClosed } from "../signals.js";
 import { connected, printJson } from "./session.js";
 
@@ -26,7 +26,7 @@ export async function awaitEnd(
   try {
     for await (const response of followJob(connection, { jobId, includeAttempts: !!onUpdate }, outputClosed())) {
       const job = jobFromWire(response.job);
-      bar.clear();
+      clearStatusLine();
       onUpdate?.({ job, response }, bar.isShown);
       if (job.endedAt !== undefined) {
         if (job.state !== "succeeded") process.exitCode = 1;
@@ -35,7 +35,7 @@ export async function awaitEnd(
       bar.draw(job);
     }
   } finally {
-    bar.clear();
+    clearStatusLine();
   }
   throw new Error(`the scheduler stopped telling of job ${jobId} before its end`);
 }

@@ -1,4 +1,5 @@
 import type { JobState, TaskState } from "../../../lib/model/job.js";
+import { LIMITS } from "../../../lib/model/limits.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import {
   type GetJobResponse,
@@ -7,9 +8,9 @@ import {
   type ListJobsResponse,
   ListJobsResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { jobFromWire } from "../../../lib/wire/job.js";
+import { explanationFromWire, jobFromWire } from "../../../lib/wire/job.js";
 import type { ClientFlags } from "../commands/flags.js";
-import { describeJob, printJob, printJobs, printTasks } from "../display/job.js";
+import { describeExplanation, describeJob, printJob, printJobs, printTasks } from "../display/job.js";
 import { note, print } from "../display/terminal.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
@@ -59,4 +60,13 @@ export function kill(flags: ClientFlags & { reason?: string; skipUndo?: boolean 
   return ask(flags, [JobService.method.killJob, { jobId, reason: flags.reason, skipUndo: flags.skipUndo }], ({ job }) =>
     print(describeJob(jobFromWire(job))),
   );
+}
+
+export function explain(flags: ClientFlags, jobId: string, taskId?: string): Promise<void> {
+  return ask(flags, [JobService.method.explainJob, { jobId, taskId }], ({ job, explanations }) => {
+    print(describeJob(jobFromWire(job)));
+    if (explanations.length === 0) print(taskId ? `${taskId} is not waiting.` : "No task is waiting.");
+    for (const line of explanations.map(explanationFromWire).flatMap(describeExplanation)) print(line);
+    if (explanations.length === LIMITS.explanations) note("These are the first; name a task to see another.");
+  });
 }

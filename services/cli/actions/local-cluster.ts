@@ -7,14 +7,14 @@ import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
 import { seconds } from "../../../lib/model/time.js";
 import { newSecret } from "../../scheduler/auth.js";
 import { startScheduler } from "../../scheduler/scheduler.js";
-import { startWorker } from "../../worker/worker.js";
+import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import { createLogger } from "../display/log.js";
 
 const ANY_PORT = { host: "127.0.0.1", port: 0 };
 
-/** Runs a cluster for the length of `use`, with a worker for each number of slots, and leaves nothing behind. */
+/** Runs a cluster for the length of `use`, with a worker for each offer, and leaves nothing behind. */
 export async function withLocalCluster<Result>(
-  slotsOfWorkers: readonly number[],
+  offers: readonly Partial<WorkerOptions>[],
   use: (connection: Connection) => Promise<Result>,
 ): Promise<Result> {
   const log = createLogger({ logFormat: "text" }, "warn");
@@ -28,8 +28,10 @@ export async function withLocalCluster<Result>(
     const connection = new Connection(access);
     const workers: RunningWorker[] = [];
     try {
-      for (const slots of slotsOfWorkers) {
-        workers.push(await startWorker({ connection: access, slots, graceMs: seconds(2), log }));
+      for (const offer of offers) {
+        workers.push(
+          await startWorker({ connection: access, graceMs: seconds(2), containerEngine: "none", log, ...offer }),
+        );
       }
       return await use(connection);
     } finally {

@@ -13,6 +13,7 @@ import type { JobDefinitionSchema } from "../../../lib/wire/gen/allot/v1/definit
 import { OutputStream } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
+import type { WorkerOptions } from "../../worker/worker.js";
 import type { ServerFlags } from "../commands/flags.js";
 import { note, write } from "../display/terminal.js";
 import { outputClosed, stopRequests } from "../signals.js";
@@ -28,6 +29,12 @@ interface RunFlags extends ServerFlags {
   env?: string[];
   timeout?: number;
   priority?: number;
+  slots?: number;
+  memory?: number;
+  pool?: string[];
+  label?: Record<string, string>;
+  resource?: Record<string, number>;
+  image?: string;
 }
 
 export async function run(flags: RunFlags, argv: string[]): Promise<void> {
@@ -44,18 +51,34 @@ export async function run(flags: RunFlags, argv: string[]): Promise<void> {
     return exitCodeOf(connection, jobId);
   };
   process.exitCode = flags.local
-    ? await (await import("./local-cluster.js")).withLocalCluster([1], use)
+    ? await (await import("./local-cluster.js")).withLocalCluster([offerFor(flags)], use)
     : await connected(flags, use);
+}
+
+/** A worker that the task fits. */
+function offerFor({ slots = 1, memory, pool, label, resource, image }: RunFlags): Partial<WorkerOptions> {
+  return {
+    slots,
+    memory,
+    pool: pool?.[0],
+    labels: label,
+    resources: resource,
+    containerEngine: image ? "auto" : "none",
+  };
 }
 
 function jobFor(flags: RunFlags, argv: string[]): MessageInitShape<typeof JobDefinitionSchema> {
   const env = Object.fromEntries((flags.env ?? []).map((pair) => splitPair(pair, "name=value", "first")));
   const id = shorten(basename(argv[0] ?? "").replace(/[[\]\p{Cc}\s]/gu, ""), 80) || "run";
+  const { slots, image, pool: pools, label: labels, resource: resources } = flags;
+  const needs = { slots, image, pools, labels, resources, memory: BigInt(flags.memory ?? 0) };
+  // On a cluster of its own, a worker that is not there at once will never come.
+  const queueTimeout = flags.local ? toDuration(seconds(20)) : undefined;
   return {
     requestor: flags.requestor ?? userName(),
     priority: flags.priority,
     idempotencyKey: randomUUID(),
-    tasks: [{ id, argv, env, timeout: toDuration(flags.timeout) }],
+    tasks: [{ id, argv, env, timeout: toDuration(flags.timeout), queueTimeout, ...needs }],
   };
 }
 

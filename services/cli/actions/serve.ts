@@ -34,7 +34,8 @@ export async function dev(flags: SchedulerFlags & WorkerFlags): Promise<void> {
   const { first, second } = stopRequests();
   await serve(flags, async (scheduler, log) => {
     const worker = await startWorkerWith(flags, await scheduler.admitLocalWorker(), log);
-    await Promise.race([worker.done, whenAborted(first)]);
+    // An admin may shut the worker down; the scheduler stays.
+    await Promise.race([worker.done.then(() => whenAborted(first)), whenAborted(first)]);
     await within(DEV_DRAIN_MS, Promise.race([worker.drain(), whenAborted(second)]));
     await worker.abort();
   });

@@ -4,7 +4,7 @@ import { readTextFile } from "../../../lib/client/reading/text-file.js";
 import { Connection, type ConnectionOptions } from "../../../lib/client/transport/connection.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import type { ClientFlags, ServerFlags } from "../commands/flags.js";
-import { note } from "../display/terminal.js";
+import { clearStatusLine, note } from "../display/terminal.js";
 import { UsageError } from "../failure.js";
 
 export async function connectionOptions({ server, tls, tlsCa }: ServerFlags): Promise<ConnectionOptions> {
@@ -17,7 +17,10 @@ export async function connected<Result>(
   flags: ServerFlags,
   use: (connection: Connection) => Promise<Result>,
 ): Promise<Result> {
-  const onOutage = (cause: string): void => note(`waiting for the scheduler: ${cause}`);
+  const onOutage = (cause: string): void => {
+    clearStatusLine();
+    note(`waiting for the scheduler: ${cause}`);
+  };
   const connection = new Connection({ ...(await connectionOptions(flags)), onOutage });
   return use(connection).finally(() => connection.close());
 }

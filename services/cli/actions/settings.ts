@@ -1,8 +1,10 @@
 import { parseDecimal } from "../../../lib/client/reading/message-reader.js";
 import { readSettings } from "../../../lib/client/reading/settings.js";
 import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import { checkSettings } from "../../../lib/model/check-settings.js";
+import { describeSettings } from "../../../lib/model/describe-settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { checkSettings, describeSettings, type Settings } from "../../../lib/model/settings.js";
+import { type Placement, type PoolSettings, type Settings, settingsOfPool } from "../../../lib/model/settings.js";
 import { quote } from "../../../lib/model/text.js";
 import { definedOnly } from "../../../lib/wire/basics.js";
 import { AdminService, UpdateSettingsResponseSchema } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
@@ -20,8 +22,11 @@ function show(flags: ClientFlags, printSettings: (settings: Settings) => void): 
   );
 }
 
-export function printer(topic: Topic): (flags: ClientFlags) => Promise<void> {
-  return (flags) => show(flags, (settings) => printTopic(topic, settings));
+type PoolFlags = ClientFlags & { pool?: string };
+
+export function printer(topic: Topic): (flags: PoolFlags) => Promise<void> {
+  return (flags) =>
+    show(flags, (all) => printTopic(topic, flags.pool ? { ...all, ...settingsOfPool(all, flags.pool) } : all));
 }
 
 export function printAll(flags: ClientFlags): Promise<void> {
@@ -35,13 +40,42 @@ export function classify(flags: ClientFlags, requestor: string): Promise<void> {
   });
 }
 
-export function setPercents(flags: ClientFlags, pairs: string[]): Promise<void> {
-  const percents = new Map<string, number>();
-  for (const [name, text] of pairs.map((pair) => splitPair(pair, "class=percent", "last"))) {
-    if (percents.has(name)) throw new UsageError(`percents: class ${quote(name)} is given twice`);
-    percents.set(name, numberIn(text, `percents.${name}`));
+export function setPercents(flags: PoolFlags, pairs: string[]): Promise<void> {
+  return updatePool(flags, { percents: tableIn(pairs, "percents", "class=percent") });
+}
+
+export function setCeilings(flags: PoolFlags, pairs: string[]): Promise<void> {
+  return updatePool(flags, { ceilings: tableIn(pairs, "ceilings", "class=percent") });
+}
+
+export function setPlacement(flags: PoolFlags, placement: Placement): Promise<void> {
+  return updatePool(flags, { placement });
+}
+
+export function setLimits(flags: ClientFlags, pairs: string[]): Promise<void> {
+  const limits = tableIn(pairs, "limits", "name=n");
+  for (const [name, limit] of limits) {
+    if (limit !== limit >>> 0)
+      throw new UsageError(`limits.${name}: expected a whole number from 0, but found ${limit}`);
   }
-  return update(flags, { percents });
+  return update(flags, { limits });
+}
+
+function tableIn(pairs: readonly string[], field: string, form: string): Map<string, number> {
+  const table = new Map<string, number>();
+  for (const [name, text] of pairs.map((pair) => splitPair(pair, form, "last"))) {
+    if (table.has(name)) throw new UsageError(`${field}: ${quote(name)} is given twice`);
+    table.set(name, numberIn(text, `${field}.${name}`));
+  }
+  return table;
+}
+
+/** The pools are one setting, so the others are read first and sent back as they were. */
+async function updatePool(flags: PoolFlags, change: Partial<PoolSettings>): Promise<void> {
+  if (flags.pool === undefined) return update(flags, change);
+  const { settings } = await connected(flags, (connection) => connection.call(AdminService.method.getSettings, {}));
+  const pools = new Map(allSettingsFromWire(settings).pools);
+  return update(flags, { pools: pools.set(flags.pool, { ...pools.get(flags.pool), ...change }) });
 }
 
 export function setRequestors(flags: ClientFlags, pairs: string[]): Promise<void> {

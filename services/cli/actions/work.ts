@@ -1,22 +1,39 @@
 import type { ConnectionOptions } from "../../../lib/client/transport/connection.js";
 import type { RunningWorker } from "../../../lib/client/working/agent.js";
+import { offerOf } from "../../../lib/client/working/offer.js";
 import type { Log } from "../../../lib/model/log.js";
-import { startWorker } from "../../worker/worker.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { checkHello } from "../../../lib/model/worker.js";
+import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import type { ServerFlags } from "../commands/flags.js";
 import { createLogger, type LogFlags } from "../display/log.js";
+import { UsageError } from "../failure.js";
 import { stopRequests, whenAborted } from "../signals.js";
 import { connectionOptions } from "./session.js";
 
-export interface WorkerFlags extends LogFlags {
-  slots?: number;
-  name?: string;
-  workDir?: string;
+export interface WorkerFlags
+  extends LogFlags,
+    Pick<WorkerOptions, "slots" | "name" | "pool" | "memory" | "address" | "workDir" | "containerEngine"> {
+  label?: WorkerOptions["labels"];
+  resource?: WorkerOptions["resources"];
   grace?: number;
 }
 
 export function startWorkerWith(flags: WorkerFlags, connection: ConnectionOptions, log: Log): Promise<RunningWorker> {
-  const { slots, name, workDir, grace } = flags;
-  return startWorker({ connection, slots, name, workDir, graceMs: grace, log });
+  const options = { ...flags, labels: flags.label, resources: withVisibleGpus(flags.resource), graceMs: flags.grace };
+  const abilities = { runsCommands: true, runsContainers: false, handlers: [], held: [], draining: false };
+  refuseProblems((problems) =>
+    checkHello(problems, { ...offerOf(options), ...abilities, instance: "-", snapshotId: "" }),
+  );
+  return startWorker({ ...options, connection, log });
+}
+
+/** A worker that was itself given some GPUs, as under Slurm, hands out those. */
+function withVisibleGpus(resources: WorkerOptions["resources"]): WorkerOptions["resources"] {
+  const [count, visible] = [resources?.gpu, process.env.CUDA_VISIBLE_DEVICES?.split(",").filter(Boolean)];
+  if (typeof count !== "number" || !visible?.length) return resources;
+  if (visible.length < count) throw new UsageError(`--resource gpu=${count} is more than CUDA_VISIBLE_DEVICES names`);
+  return { ...resources, gpu: visible.slice(0, count) };
 }
 
 export async function worker(flags: WorkerFlags & ServerFlags): Promise<void> {

@@ -1,5 +1,7 @@
-import { type Command, Option } from "commander";
+import { Argument, type Command, Option } from "commander";
 import { ROLES } from "../../../lib/model/role.js";
+import { PLACEMENTS } from "../../../lib/model/settings.js";
+import type { Topic } from "../display/settings.js";
 import { acceptServerFlags, asDuration, asList, asWhole, clientCommand, examples, lazily, withLimit } from "./flags.js";
 
 const cluster = () => import("../actions/cluster.js");
@@ -32,6 +34,11 @@ export function addAdminCommands(program: Command): void {
     lazily(async () => (await cluster()).reinstate),
   );
 
+  clientCommand(admin, "shutdown [worker]", "tell a worker to finish its tasks and exit")
+    .option("--all", "every worker that is connected")
+    .option("--now", "stop its tasks, which then run elsewhere")
+    .action(lazily(async () => (await cluster()).shutdown));
+
   program
     .command("token")
     .description("make credentials")
@@ -45,15 +52,32 @@ export function addAdminCommands(program: Command): void {
 }
 
 function addSettingCommands(admin: Command): void {
-  const topic = (name: "percents" | "requestors" | "rebalance" | "throttle", description: string): Command => {
+  const inPool = (command: Command): Command => command.option("--pool <pool>", "in this pool alone");
+  const topic = (name: Topic, description: string, isOfPool = false): Command => {
     const group = acceptServerFlags(admin.command(name).description(description));
-    clientCommand(group, "get", `print ${description}`).action(lazily(async () => (await settings()).printer(name)));
+    const get = clientCommand(group, "get", `print ${description}`);
+    (isOfPool ? inPool(get) : get).action(lazily(async () => (await settings()).printer(name)));
     return group;
   };
 
-  clientCommand(topic("percents", "each class's share"), "set <class=percent...>", "replace the whole table")
+  inPool(
+    clientCommand(topic("percents", "each class's share", true), "set <class=percent...>", "replace the whole table"),
+  )
     .addHelpText("after", examples("allot admin percents set land=70 diff=30"))
     .action(lazily(async () => (await settings()).setPercents));
+
+  const ceilings = topic("ceilings", "the most of a pool that a class may hold, in percent", true);
+  inPool(clientCommand(ceilings, "set [class=percent...]", "replace the whole table"))
+    .addHelpText("after", examples("allot admin ceilings set sandbox=25"))
+    .action(lazily(async () => (await settings()).setCeilings));
+
+  inPool(clientCommand(topic("placement", "how a worker is chosen", true), "set", "change it"))
+    .addArgument(new Argument("<policy>").choices(PLACEMENTS))
+    .action(lazily(async () => (await settings()).setPlacement));
+
+  clientCommand(topic("limits", "the cluster's named limits"), "set [name=n...]", "replace the whole table")
+    .addHelpText("after", examples("allot admin limits set licence=10 deploy=1"))
+    .action(lazily(async () => (await settings()).setLimits));
 
   const requestors = topic("requestors", "the rules that map requestors to classes");
   clientCommand(requestors, "set <pattern=class...>", "replace the rules; the first that matches wins")

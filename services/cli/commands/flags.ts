@@ -1,6 +1,8 @@
 // What several commands' flags have in common.
+
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Address, DEFAULT_ADDRESS, parseAddress } from "../../../lib/model/address.js";
+import { parseSize, SIZE_HINT } from "../../../lib/model/resources.js";
 import { messageOf } from "../../../lib/model/text.js";
 import { DURATION_HINT, parseDuration } from "../../../lib/model/time.js";
 
@@ -111,4 +113,35 @@ export function asNamesFrom<Name extends string>(names: readonly Name[]): (text:
       return name;
     }),
   ];
+}
+
+export function asSize(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes === undefined) throw new InvalidArgumentError(`Expected ${SIZE_HINT}.`);
+  return bytes;
+}
+
+/** For a flag that may be repeated, or hold several NAME=VALUE with commas, as its variable must. */
+export function asPairs<Value>(
+  read: (text: string) => Value,
+): (text: string, earlier?: Record<string, Value>) => Record<string, Value> {
+  return (text, earlier = {}) => {
+    const pairs = text.split(/,(?=[^,=]+=)/).map((pair) => {
+      const [, name, value] = /^\s*([^=]*[^=\s])=(.*)$/s.exec(pair) ?? [];
+      if (name === undefined || value === undefined) throw new InvalidArgumentError("Expected NAME=VALUE.");
+      return [name, read(value)] as const;
+    });
+    return { ...earlier, ...Object.fromEntries(pairs) };
+  };
+}
+
+/** An amount, or ids in brackets. */
+export function asAmountOrIds(text: string): number | string[] {
+  const ids = /^\s*\[(.*)\]\s*$/
+    .exec(text)?.[1]
+    ?.split(",")
+    .map((id) => id.trim());
+  if (!ids && /^\s*\d{1,9}\s*$/.test(text)) return Number(text);
+  if (ids?.every((id) => /^[\w.:/-]+$/.test(id)) && new Set(ids).size === ids.length) return ids;
+  throw new InvalidArgumentError("Expected a whole number from 0, or different ids in brackets: gpu=2 or gpu=[0,3].");
 }

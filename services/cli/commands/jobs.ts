@@ -4,6 +4,8 @@ import {
   asDuration,
   asList,
   asNamesFrom,
+  asPairs,
+  asSize,
   asWhole,
   clientCommand,
   examples,
@@ -25,6 +27,12 @@ export function addJobCommands(program: Command): void {
     .option("--env <name=value>", "a variable for the task; may be repeated", asList)
     .option("--timeout <duration>", "stop it after this long", asDuration)
     .option("--priority <n>", "higher goes first within the class", asWhole(-(2 ** 31), 2 ** 31 - 1))
+    .option("--slots <n>", "slots to take", asWhole(1))
+    .option("--memory <size>", "memory to take", asSize)
+    .option("--resource <name=n>", "a resource to take; may be repeated", asPairs(asWhole(0)))
+    .option("--label <name=value>", "what its worker must have; may be repeated", asPairs(String))
+    .option("--pool <pool>", "where it may run; may be repeated", asList)
+    .option("--image <image>", "run it in this container image")
     .addHelpText("after", examples("allot run --local -- echo hi", "allot run --requestor land-bot -- uname -a"))
     .action(lazily(async () => (await import("../actions/run.js")).run));
 
@@ -45,6 +53,10 @@ export function addJobCommands(program: Command): void {
     .option("--state <states>", "only tasks in these states", asNamesFrom(TASK_STATES))
     .addHelpText("after", examples("allot status $JOB --state failed"))
     .action(lazily(async () => (await actions()).status));
+
+  clientCommand(program, "explain <job> [task]", "say why a job's tasks wait, and when they may start").action(
+    lazily(async () => (await actions()).explain),
+  );
 
   clientCommand(program, "logs <job> [task]", "print the output of a job's tasks")
     .option("-f, --follow", "go on until the task or job has ended")

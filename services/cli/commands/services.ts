@@ -1,7 +1,18 @@
 import type { Command } from "commander";
 import { DEFAULT_ADDRESS, DEFAULT_HTTP_ADDRESS } from "../../../lib/model/address.js";
 import { LIMITS } from "../../../lib/model/limits.js";
-import { asAddress, asDuration, asWhole, examples, lazily, setting, withServerFlags } from "./flags.js";
+import {
+  asAddress,
+  asAmountOrIds,
+  asDuration,
+  asPairs,
+  asSize,
+  asWhole,
+  examples,
+  lazily,
+  setting,
+  withServerFlags,
+} from "./flags.js";
 
 export function addServiceCommands(program: Command): void {
   const dev = program.command("dev").description("run a scheduler and one worker on this machine");
@@ -11,14 +22,19 @@ export function addServiceCommands(program: Command): void {
 
   const server = program.command("server").description("run a scheduler");
   withLogFlag(withSchedulerFlags(server))
-    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
     .addHelpText("after", examples("allot server --listen 0.0.0.0:7420 --config allot.yaml"))
     .action(lazily(async () => (await import("../actions/serve.js")).server));
 
   const worker = program.command("worker").description("run tasks for a scheduler");
   withServerFlags(withLogFlag(withWorkerFlags(worker)))
     .addHelpText("after", "\nSIGTERM lets running tasks finish; a second one stops them, and they run elsewhere.")
-    .addHelpText("after", examples("ALLOT_TOKEN=… allot worker --server farm:7420 --slots 16"))
+    .addHelpText(
+      "after",
+      examples(
+        "ALLOT_TOKEN=… allot worker --server farm:7420 --slots 16",
+        "allot worker --pool ml --label os=linux --resource gpu=2",
+      ),
+    )
     .action(lazily(async () => (await import("../actions/work.js")).worker));
 
   program
@@ -32,16 +48,31 @@ function withSchedulerFlags(command: Command): Command {
     setting(flags, description).default(asAddress(standard), standard).argParser(asAddress);
   return command
     .addOption(setting("--data-dir <dir>", "where the embedded PostgreSQL keeps its files (default: .allot)"))
+    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
     .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
     .addOption(address("--http <host:port>", "the address of /metrics, /healthz and /readyz", DEFAULT_HTTP_ADDRESS))
     .addOption(setting("--config <file>", "settings, tokens and TLS"));
 }
 
 function withWorkerFlags(command: Command): Command {
-  const slots = setting("--slots <n>", "tasks to run at once (default: the number of cores)");
+  const slots = setting("--slots <n>", "one-slot tasks to run at once (default: the number of cores)");
   return command
     .addOption(slots.argParser(asWhole(1, LIMITS.workerSlots)))
     .addOption(setting("--name <name>", "the worker's name (default: the host name)"))
+    .addOption(setting("--pool <pool>", "the pool that it is in (default: default)"))
+    .addOption(setting("--label <name=value>", "for tasks to choose it by; may be repeated").argParser(asPairs(String)))
+    .addOption(
+      setting("--resource <name=n>", "such as gpu=2, or gpu=[0,3] for those ids; may be repeated").argParser(
+        asPairs(asAmountOrIds),
+      ),
+    )
+    .addOption(setting("--memory <size>", "what its tasks may take (default: all there is)").argParser(asSize))
+    .addOption(setting("--address <host>", "where the other tasks of a gang reach it (default: the host name)"))
+    .addOption(
+      setting("--container-engine <engine>", "for tasks with an image")
+        .choices(["auto", "docker", "podman", "none"])
+        .default("auto"),
+    )
     .addOption(setting("--work-dir <dir>", "where tasks get their directories (default: the temporary directory)"))
     .addOption(setting("--grace <duration>", "from SIGTERM to SIGKILL of a task (default: 10s)").argParser(asDuration));
 }

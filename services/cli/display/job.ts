@@ -1,3 +1,4 @@
+import type { Explanation } from "../../../lib/model/explanation.js";
 import {
   type AttemptSummary,
   type JobSummary,
@@ -5,6 +6,7 @@ import {
   TASK_STATES,
   type TaskCounts,
 } from "../../../lib/model/job.js";
+import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import { plural } from "../../../lib/model/text.js";
 import { formatElapsed } from "../../../lib/model/time.js";
 import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
@@ -36,6 +38,13 @@ export function describeAttempt(taskId: string, attempt: AttemptSummary): string
   const { number, worker, outcome, runMs, cause } = attempt;
   if (worker === "") return `${taskId}: ${outcome} ${cause}`;
   return `${taskId}: attempt ${number} on ${worker}: ${outcome} after ${formatElapsed(runMs)}${cause && `: ${cause}`}`;
+}
+
+export function describeExplanation({ taskId, tasks, pool, reason, message, estimatedStart }: Explanation): string[] {
+  const subject = `${taskId}${tasks > 1 ? ` (${plural(tasks, "task")})` : ""}${pool && pool !== DEFAULT_POOL ? ` in pool ${pool}` : ""}`;
+  const start =
+    estimatedStart === undefined ? [] : [`  expected to start in about ${formatElapsed(estimatedStart - Date.now())}`];
+  return ["", `${subject}: ${reason}`, `  ${message}`, ...start];
 }
 
 export function printJob(job: JobSummary): void {

@@ -1,8 +1,7 @@
-import { clearLine, cursorTo } from "node:readline";
 import type { JobSummary } from "../../../lib/model/job.js";
 import { shorten } from "../../../lib/model/text.js";
 import { describeCounts, describeProgress } from "./job.js";
-import { printable } from "./terminal.js";
+import { clearStatusLine, printable } from "./terminal.js";
 
 const BAR_WIDTH = 24;
 
@@ -17,13 +16,7 @@ export class ProgressBar {
   draw({ counts, cause, progress = { fraction: 0, message: "" } }: JobSummary): void {
     if (!this.isShown) return;
     const line = `${bar(progress.fraction)} ${describeProgress(progress)}  ${describeCounts(counts)}  ${cause}`;
-    this.clear();
+    clearStatusLine();
     process.stderr.write(shorten(printable(line.trimEnd()), (process.stderr.columns || 80) - 1));
-  }
-
-  clear(): void {
-    if (!this.isShown) return;
-    cursorTo(process.stderr, 0);
-    clearLine(process.stderr, 0);
   }
 }

@@ -12,6 +12,9 @@ function largestFirst(percents: Settings["percents"]): [string, number][] {
 /** Each in the form that its `set` takes. */
 const TOPICS = {
   percents: ({ percents }) => largestFirst(percents).map(([name, percent]) => `${name}=${percent}`),
+  ceilings: ({ ceilings }) => largestFirst(ceilings).map(([name, percent]) => `${name}=${percent}`),
+  limits: ({ limits }) => [...limits].map(([name, limit]) => `${name}=${limit}`).sort(),
+  placement: ({ placement }) => [placement],
   requestors: ({ requestors }) => requestors.map(({ pattern, className }) => `${pattern}=${className}`),
   rebalance: ({ rebalanceThreshold, rebalanceMinDurationMs }) => [
     `threshold ${rebalanceThreshold}${rebalanceThreshold === 0 ? " (off)" : ""}`,

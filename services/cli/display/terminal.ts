@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { clearLine, cursorTo } from "node:readline";
 
 /** Users' text must not move the cursor, change colours or turn a line around. */
 export function printable(text: string): string {
@@ -13,6 +14,13 @@ export function print(line: string): void {
 /** Progress, a warning or an error. */
 export function note(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
+}
+
+/** Wipes a progress bar, so that a line can take its place. */
+export function clearStatusLine(): void {
+  if (!process.stderr.isTTY) return;
+  cursorTo(process.stderr, 0);
+  clearLine(process.stderr, 0);
 }
 
 /** Waits for a slow reader, so that output is never all in memory. */

@@ -1,12 +1,15 @@
-import { offlineWorker, reinstateWorker } from "../../../lib/core/admin.js";
+import { offlineWorker, reinstateWorker, shutDownWorkers } from "../../../lib/core/admin.js";
 import { connectedWorkers, statusOf } from "../../../lib/core/views.js";
+import { checkSettings } from "../../../lib/model/check-settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { checkSettings, type Settings } from "../../../lib/model/settings.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import type { Settings } from "../../../lib/model/settings.js";
 import { quote } from "../../../lib/model/text.js";
-import { toTimestamp, workerStates } from "../../../lib/wire/basics.js";
+import { toTimestamp } from "../../../lib/wire/basics.js";
 import type { AdminService, UpdateSettingsRequest } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { SettingsSchema } from "../../../lib/wire/gen/allot/v1/settings_pb.js";
 import { maskOf, settingsFromWire, settingsToWire } from "../../../lib/wire/settings.js";
+import { poolsToWire, workerToWire } from "../../../lib/wire/status.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import type { Leadership } from "../leadership.js";
 import { updateSettings } from "../settings.js";
@@ -34,27 +37,30 @@ export function adminHandlers(leadership: Leadership): Handlers<typeof AdminServ
 
     async classifyRequestor({ requestor }) {
       refuseProblems((problems) => problems.checkName(["requestor"], requestor));
-      return leadership.current().run((state) => state.classes.classify(requestor));
+      return leadership.current().run((state) => state.classify(requestor));
     },
 
     getStatus() {
       return leadership.current().run((state) => {
         const status = statusOf(state);
         const offlineWorkers = [...state.fleet.offline].sort();
-        return { ...status, rebalanceAt: toTimestamp(status.rebalanceAt), offlineWorkers, version: VERSION };
+        return { ...status, pools: poolsToWire(status), offlineWorkers, version: VERSION };
       });
     },
 
     async listWorkers() {
-      const workers = (await leadership.current().run(connectedWorkers)).map((worker) => {
-        return {
-          ...worker,
-          handlers: [...worker.handlers],
-          state: workerStates.toWire(worker.state),
-          heardAt: toTimestamp(worker.heardAt),
-        };
+      return { workers: (await leadership.current().run(connectedWorkers)).map(workerToWire) };
+    },
+
+    shutDownWorkers({ name, all, now: isUrgent }, { caller }) {
+      if (all === (name !== "")) throw new Refusal("INVALID_ARGUMENT", "give either a worker's name or all");
+      const term = leadership.current();
+      return term.run((state, now) => {
+        const workers = shutDownWorkers(state, all ? undefined : name, isUrgent);
+        const description = `shut down ${all ? "all workers" : `worker ${name}`}${isUrgent ? " now" : ""}`;
+        term.loop.batch.changes.push({ madeAt: now, madeBy: caller.name, description });
+        return { workers };
       });
-      return { workers };
     },
 
     offlineWorker({ name }, { caller }) {
@@ -98,7 +104,7 @@ function changeIn({ settings = settingsToWire({}), updateMask }: UpdateSettingsR
         problems.add(["updateMask"], `names ${path}, which the settings leave unset`);
     }
     if (mask.length + Object.keys(change).length === 0) {
-      problems.add(["settings"], "sets nothing; note that empty percents or requestors count as unset");
+      problems.add(["settings"], "sets nothing; without an update mask, an empty list or map counts as unset");
     }
     checkSettings(problems, change);
   });

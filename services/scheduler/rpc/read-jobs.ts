@@ -1,8 +1,10 @@
+import { explainJob } from "../../../lib/core/explain.js";
 import { pageOfTasks, summarizeJob } from "../../../lib/core/views.js";
+import { isFinal } from "../../../lib/model/job.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { jobToWire, taskToWire } from "../../../lib/wire/job.js";
+import { explanationToWire, jobToWire, taskToWire } from "../../../lib/wire/job.js";
 import type { Leadership } from "../leadership.js";
 import { findJob, outlineOfEnded } from "./find-job.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
@@ -10,7 +12,9 @@ import type { Handlers } from "./route.js";
 
 const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
 
-export function jobReaders(leadership: Leadership): Pick<Handlers<typeof JobService>, "getJob" | "listJobs"> {
+export function jobReaders(
+  leadership: Leadership,
+): Pick<Handlers<typeof JobService>, "getJob" | "listJobs" | "explainJob"> {
   return {
     async getJob(request) {
       const term = leadership.current();
@@ -26,8 +30,19 @@ export function jobReaders(leadership: Leadership): Pick<Handlers<typeof JobServ
       const byOrdinal = new Map(tasks.map((task) => [task.ordinal, task]));
       const ended = await term.read((history) => history.attemptsOfTasks(job.id, [...byOrdinal.keys()], endedAttempts));
       for (const attempt of ended) byOrdinal.get(attempt.ordinal)?.attempts.push(attempt);
-      for (const task of tasks) task.attempts.sort((a, b) => a.number - b.number);
+      for (const task of tasks) {
+        task.attempts.sort((a, b) => a.number - b.number);
+        // The rest of its array may have passed the queue timeout.
+        if (isFinal(task.state) && task.attempts.length > 0) task.cause = "";
+      }
       return { job: jobToWire(job), tasks: tasks.map(taskToWire), nextPageToken: String(next ?? "") };
+    },
+
+    async explainJob({ jobId, taskId }) {
+      const term = leadership.current();
+      const { job, detail } = await findJob(term, jobId, (live, now) => explainJob(term.state, live, taskId, now));
+      if (!detail) (await outlineOfEnded(term, jobId)).rangeOf(taskId);
+      return { job: jobToWire(job), explanations: detail?.map(explanationToWire) };
     },
 
     async listJobs(request) {

@@ -25,6 +25,7 @@ export function servicesOf(leadership: Leadership): Route[] {
       killJob: "submit",
       getJob: "read",
       listJobs: "read",
+      explainJob: "read",
       watchJob: "read",
       streamLogs: "read",
       streamResults: "read",
@@ -49,6 +50,7 @@ export function servicesOf(leadership: Leadership): Route[] {
       updateSettings: "administer",
       offlineWorker: "administer",
       reinstateWorker: "administer",
+      shutDownWorkers: "administer",
     }),
     ...routesOf(
       WorkerService,

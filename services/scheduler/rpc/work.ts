@@ -1,4 +1,4 @@
-import type { Worker } from "../../../lib/core/entities.js";
+import type { Worker } from "../../../lib/core/farm-entities.js";
 import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { refuseProblems } from "../../../lib/model/problems.js";

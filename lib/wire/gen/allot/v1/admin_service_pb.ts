@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiLQoYQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCSJWChlDbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSJQoEcnVsZRgCIAEoCzIXLmFsbG90LnYxLlJlcXVlc3RvclJ1bGUiEgoQR2V0U3RhdHVzUmVxdWVzdCKIAgoRR2V0U3RhdHVzUmVzcG9uc2USDQoFc2xvdHMYASABKA0SEgoKaWRsZV9zbG90cxgCIAEoDRIPCgd3b3JrZXJzGAMgASgNEhEKCWxpdmVfam9icxgEIAEoDRIYChB1bmZpbmlzaGVkX3Rhc2tzGAUgASgNEiYKB2NsYXNzZXMYBiADKAsyFS5hbGxvdC52MS5DbGFzc1N0YXR1cxIOCgZzcHJlYWQYByABKAESMAoMcmViYWxhbmNlX2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9vZmZsaW5lX3dvcmtlcnMYCSADKAkSDwoHdmVyc2lvbhgKIAEoCSLFAQoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBIhQKEkxpc3RXb3JrZXJzUmVxdWVzdCI4ChNMaXN0V29ya2Vyc1Jlc3BvbnNlEiEKB3dvcmtlcnMYASADKAsyEC5hbGxvdC52MS5Xb3JrZXIizgEKBldvcmtlchIMCgRuYW1lGAEgASgJEiQKBXN0YXRlGAIgASgOMhUuYWxsb3QudjEuV29ya2VyU3RhdGUSDQoFc2xvdHMYAyABKA0SFQoNcnVubmluZ19zbG90cxgEIAEoDRITCgtzbmFwc2hvdF9pZBgFIAEoCRIsCghoZWFyZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFQoNcnVuc19jb21tYW5kcxgHIAEoCBIQCghoYW5kbGVycxgIIAMoCSIkChRPZmZsaW5lV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIi4KFU9mZmxpbmVXb3JrZXJSZXNwb25zZRIVCg1ydW5uaW5nX3Rhc2tzGAEgASgNIiYKFlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIZChdSZWluc3RhdGVXb3JrZXJSZXNwb25zZSq3AQoLV29ya2VyU3RhdGUSHAoYV09SS0VSX1NUQVRFX1VOU1BFQ0lGSUVEEAASFwoTV09SS0VSX1NUQVRFX0FDVElWRRABEhkKFVdPUktFUl9TVEFURV9EUkFJTklORxACEhgKFFdPUktFUl9TVEFURV9PRkZMSU5FEAMSHQoZV09SS0VSX1NUQVRFX1VOUkVTUE9OU0lWRRAEEh0KGVdPUktFUl9TVEFURV9ESVNDT05ORUNURUQQBTKVBQoMQWRtaW5TZXJ2aWNlEkoKC0dldFNldHRpbmdzEhwuYWxsb3QudjEuR2V0U2V0dGluZ3NSZXF1ZXN0Gh0uYWxsb3QudjEuR2V0U2V0dGluZ3NSZXNwb25zZRJTCg5VcGRhdGVTZXR0aW5ncxIfLmFsbG90LnYxLlVwZGF0ZVNldHRpbmdzUmVxdWVzdBogLmFsbG90LnYxLlVwZGF0ZVNldHRpbmdzUmVzcG9uc2USSgoLTGlzdENoYW5nZXMSHC5hbGxvdC52MS5MaXN0Q2hhbmdlc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q2hhbmdlc1Jlc3BvbnNlElwKEUNsYXNzaWZ5UmVxdWVzdG9yEiIuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0GiMuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRJECglHZXRTdGF0dXMSGi5hbGxvdC52MS5HZXRTdGF0dXNSZXF1ZXN0GhsuYWxsb3QudjEuR2V0U3RhdHVzUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_settings, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiLQoYQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCSJWChlDbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSJQoEcnVsZRgCIAEoCzIXLmFsbG90LnYxLlJlcXVlc3RvclJ1bGUiEgoQR2V0U3RhdHVzUmVxdWVzdCKSAgoRR2V0U3RhdHVzUmVzcG9uc2USDQoFc2xvdHMYASABKA0SEgoKaWRsZV9zbG90cxgCIAEoDRIPCgd3b3JrZXJzGAMgASgNEhEKCWxpdmVfam9icxgEIAEoDRIYChB1bmZpbmlzaGVkX3Rhc2tzGAUgASgNEiYKB2NsYXNzZXMYBiADKAsyFS5hbGxvdC52MS5DbGFzc1N0YXR1cxIjCgVwb29scxgHIAMoCzIULmFsbG90LnYxLlBvb2xTdGF0dXMSJQoGbGltaXRzGAggAygLMhUuYWxsb3QudjEuTGltaXRTdGF0dXMSFwoPb2ZmbGluZV93b3JrZXJzGAkgAygJEg8KB3ZlcnNpb24YCiABKAkilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSLTAQoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLXAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASIkChRPZmZsaW5lV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIi4KFU9mZmxpbmVXb3JrZXJSZXNwb25zZRIVCg1ydW5uaW5nX3Rhc2tzGAEgASgNIiYKFlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIZChdSZWluc3RhdGVXb3JrZXJSZXNwb25zZSJAChZTaHV0RG93bldvcmtlcnNSZXF1ZXN0EgwKBG5hbWUYASABKAkSCwoDYWxsGAIgASgIEgsKA25vdxgDIAEoCCIqChdTaHV0RG93bldvcmtlcnNSZXNwb25zZRIPCgd3b3JrZXJzGAEgAygJKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMu0FCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJKCgtMaXN0V29ya2VycxIcLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVzcG9uc2USUAoNT2ZmbGluZVdvcmtlchIeLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXF1ZXN0Gh8uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlc3BvbnNlElYKD1JlaW5zdGF0ZVdvcmtlchIgLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QaIS5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXNwb25zZRJWCg9TaHV0RG93bldvcmtlcnMSIC5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXF1ZXN0GiEuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_settings, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -59,14 +59,14 @@ export const GetSettingsResponseSchema: GenMessage<GetSettingsResponse> = /*@__P
  */
 export type UpdateSettingsRequest = Message<"allot.v1.UpdateSettingsRequest"> & {
   /**
-   * Percents and requestors are replaced whole; the two parts of rebalance may be set alone.
+   * Lists and maps are replaced whole; the two parts of rebalance may be set alone.
    *
    * @generated from field: allot.v1.Settings settings = 1;
    */
   settings?: Settings | undefined;
 
   /**
-   * Fields of Settings to replace. Without it: those that are set. It is needed only to remove every rule.
+   * Fields of Settings to replace. Without it: those that are set. It is needed only to empty a list or a map.
    *
    * @generated from field: google.protobuf.FieldMask update_mask = 2;
    */
@@ -305,25 +305,25 @@ export type GetStatusResponse = Message<"allot.v1.GetStatusResponse"> & {
   unfinishedTasks: number;
 
   /**
-   * Largest percent first.
+   * By pool, and then the largest percent first.
    *
    * @generated from field: repeated allot.v1.ClassStatus classes = 6;
    */
   classes: ClassStatus[];
 
   /**
-   * In percentage points; see Rebalance.threshold.
+   * Those that have had a worker, and the default one, by name.
    *
-   * @generated from field: double spread = 7;
+   * @generated from field: repeated allot.v1.PoolStatus pools = 7;
    */
-  spread: number;
+  pools: PoolStatus[];
 
   /**
-   * When tasks will be stopped if the spread lasts.
+   * By name.
    *
-   * @generated from field: google.protobuf.Timestamp rebalance_at = 8;
+   * @generated from field: repeated allot.v1.LimitStatus limits = 8;
    */
-  rebalanceAt?: Timestamp | undefined;
+  limits: LimitStatus[];
 
   /**
    * Names marked offline, connected or not.
@@ -348,7 +348,98 @@ export const GetStatusResponseSchema: GenMessage<GetStatusResponse> = /*@__PURE_
   messageDesc(file_allot_v1_admin_service, 10);
 
 /**
- * One class's share.
+ * One pool.
+ *
+ * @generated from message allot.v1.PoolStatus
+ */
+export type PoolStatus = Message<"allot.v1.PoolStatus"> & {
+  /**
+   * The pool.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Slots that run a task or could take one.
+   *
+   * @generated from field: uint32 slots = 2;
+   */
+  slots: number;
+
+  /**
+   * Slots that run no task.
+   *
+   * @generated from field: uint32 idle_slots = 3;
+   */
+  idleSlots: number;
+
+  /**
+   * Slots that are kept, or being cleared, for waiting tasks.
+   *
+   * @generated from field: uint32 reserved_slots = 4;
+   */
+  reservedSlots: number;
+
+  /**
+   * In percentage points; see Rebalance.threshold.
+   *
+   * @generated from field: double spread = 5;
+   */
+  spread: number;
+
+  /**
+   * When tasks will be stopped if the spread lasts.
+   *
+   * @generated from field: google.protobuf.Timestamp rebalance_at = 6;
+   */
+  rebalanceAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message allot.v1.PoolStatus.
+ * Use `create(PoolStatusSchema)` to create a new message.
+ */
+export const PoolStatusSchema: GenMessage<PoolStatus> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 11);
+
+/**
+ * One named limit.
+ *
+ * @generated from message allot.v1.LimitStatus
+ */
+export type LimitStatus = Message<"allot.v1.LimitStatus"> & {
+  /**
+   * The limit.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What may be held at once.
+   *
+   * @generated from field: uint32 limit = 2;
+   */
+  limit: number;
+
+  /**
+   * What running tasks hold.
+   *
+   * @generated from field: uint32 used = 3;
+   */
+  used: number;
+};
+
+/**
+ * Describes the message allot.v1.LimitStatus.
+ * Use `create(LimitStatusSchema)` to create a new message.
+ */
+export const LimitStatusSchema: GenMessage<LimitStatus> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 12);
+
+/**
+ * One class's share of one pool.
  *
  * @generated from message allot.v1.ClassStatus
  */
@@ -389,7 +480,7 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
   loanedSlots: number;
 
   /**
-   * Tasks ready to start.
+   * Tasks ready to start. One with several pools counts in each.
    *
    * @generated from field: uint32 waiting_tasks = 6;
    */
@@ -415,6 +506,13 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
    * @generated from field: double credit = 9;
    */
   credit: number;
+
+  /**
+   * The pool.
+   *
+   * @generated from field: string pool = 10;
+   */
+  pool: string;
 };
 
 /**
@@ -422,7 +520,7 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
  * Use `create(ClassStatusSchema)` to create a new message.
  */
 export const ClassStatusSchema: GenMessage<ClassStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 11);
+  messageDesc(file_allot_v1_admin_service, 13);
 
 /**
  * Has no fields.
@@ -437,7 +535,7 @@ export type ListWorkersRequest = Message<"allot.v1.ListWorkersRequest"> & {
  * Use `create(ListWorkersRequestSchema)` to create a new message.
  */
 export const ListWorkersRequestSchema: GenMessage<ListWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 12);
+  messageDesc(file_allot_v1_admin_service, 14);
 
 /**
  * The connected workers.
@@ -458,7 +556,7 @@ export type ListWorkersResponse = Message<"allot.v1.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 13);
+  messageDesc(file_allot_v1_admin_service, 15);
 
 /**
  * A process that runs tasks.
@@ -481,14 +579,14 @@ export type Worker = Message<"allot.v1.Worker"> & {
   state: WorkerState;
 
   /**
-   * How many tasks it can run at once.
+   * All its slots.
    *
    * @generated from field: uint32 slots = 3;
    */
   slots: number;
 
   /**
-   * How many it runs.
+   * Those that its tasks take.
    *
    * @generated from field: uint32 running_slots = 4;
    */
@@ -521,6 +619,48 @@ export type Worker = Message<"allot.v1.Worker"> & {
    * @generated from field: repeated string handlers = 8;
    */
   handlers: string[];
+
+  /**
+   * Whether it takes tasks with an image.
+   *
+   * @generated from field: bool runs_containers = 9;
+   */
+  runsContainers: boolean;
+
+  /**
+   * Its pool.
+   *
+   * @generated from field: string pool = 10;
+   */
+  pool: string;
+
+  /**
+   * For tasks to choose it by.
+   *
+   * @generated from field: map<string, string> labels = 11;
+   */
+  labels: { [key: string]: string };
+
+  /**
+   * In bytes.
+   *
+   * @generated from field: uint64 memory = 12;
+   */
+  memory: bigint;
+
+  /**
+   * Its named resources.
+   *
+   * @generated from field: map<string, uint32> resources = 13;
+   */
+  resources: { [key: string]: number };
+
+  /**
+   * For people: why it is quarantined.
+   *
+   * @generated from field: string cause = 14;
+   */
+  cause: string;
 };
 
 /**
@@ -528,7 +668,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 14);
+  messageDesc(file_allot_v1_admin_service, 16);
 
 /**
  * A worker to take out of use.
@@ -549,7 +689,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 15);
+  messageDesc(file_allot_v1_admin_service, 17);
 
 /**
  * The mark is stored.
@@ -570,7 +710,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 16);
+  messageDesc(file_allot_v1_admin_service, 18);
 
 /**
  * A worker to use again.
@@ -591,7 +731,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 17);
+  messageDesc(file_allot_v1_admin_service, 19);
 
 /**
  * The mark is removed.
@@ -606,7 +746,63 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 18);
+  messageDesc(file_allot_v1_admin_service, 20);
+
+/**
+ * Workers to shut down: either a name or all.
+ *
+ * @generated from message allot.v1.ShutDownWorkersRequest
+ */
+export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> & {
+  /**
+   * NOT_FOUND unless it is connected.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Every worker that is connected.
+   *
+   * @generated from field: bool all = 2;
+   */
+  all: boolean;
+
+  /**
+   * Stop their tasks, which then run elsewhere, instead of finishing them.
+   *
+   * @generated from field: bool now = 3;
+   */
+  now: boolean;
+};
+
+/**
+ * Describes the message allot.v1.ShutDownWorkersRequest.
+ * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
+ */
+export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 21);
+
+/**
+ * The workers have been told.
+ *
+ * @generated from message allot.v1.ShutDownWorkersResponse
+ */
+export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"> & {
+  /**
+   * Their names.
+   *
+   * @generated from field: repeated string workers = 1;
+   */
+  workers: string[];
+};
+
+/**
+ * Describes the message allot.v1.ShutDownWorkersResponse.
+ * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
+ */
+export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 22);
 
 /**
  * Whether a worker is given work.
@@ -655,6 +851,13 @@ export enum WorkerState {
    * @generated from enum value: WORKER_STATE_DISCONNECTED = 5;
    */
   DISCONNECTED = 5,
+
+  /**
+   * It keeps failing to set up tasks that others can. It is tried again later.
+   *
+   * @generated from enum value: WORKER_STATE_QUARANTINED = 6;
+   */
+  QUARANTINED = 6,
 }
 
 /**
@@ -741,7 +944,7 @@ export const AdminService: GenService<{
     output: typeof OfflineWorkerResponseSchema;
   },
   /**
-   * Gives work again to a worker that is offline or unresponsive.
+   * Gives work again to a worker that is offline, unresponsive or quarantined.
    *
    * @generated from rpc allot.v1.AdminService.ReinstateWorker
    */
@@ -749,6 +952,16 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof ReinstateWorkerRequestSchema;
     output: typeof ReinstateWorkerResponseSchema;
+  },
+  /**
+   * Tells one connected worker, or all of them, to exit.
+   *
+   * @generated from rpc allot.v1.AdminService.ShutDownWorkers
+   */
+  shutDownWorkers: {
+    methodKind: "unary";
+    input: typeof ShutDownWorkersRequestSchema;
+    output: typeof ShutDownWorkersResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_admin_service, 0);

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/definition.proto.
  */
 export const file_allot_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKZAgoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIq4ECg5UYXNrRGVmaW5pdGlvbhIKCgJpZBgBIAEoCRIMCgRhcmd2GAIgAygJEg4KBnNjcmlwdBgDIAEoCRIuCgNlbnYYBCADKAsyIS5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5FbnZFbnRyeRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBiABKA0SLgoLcmV0cnlfZGVsYXkYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMZHVyYXRpb25fa2V5GAggASgJEhMKC3NuYXBzaG90X2lkGAkgASgJEg0KBW5lZWRzGAogAygJEhwKBHdoZW4YCyABKA4yDi5hbGxvdC52MS5XaGVuEiIKBWFycmF5GAwgASgLMhMuYWxsb3QudjEuVGFza0FycmF5EhwKBHVuZG8YDSABKAsyDi5hbGxvdC52MS5VbmRvEg8KB2hhbmRsZXIYDiABKAkSJQoFaW5wdXQYDyABKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUSIgoGaW5wdXRzGBAgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSDwoHb3V0cHV0cxgRIAMoCRIRCgljYWNoZV9rZXkYEiABKAkSDwoHc2VydmljZRgTIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkEKCVRhc2tBcnJheRINCgVjb3VudBgBIAEoDRIlCgVpdGVtcxgCIAMoCzIWLmdvb2dsZS5wcm90b2J1Zi5WYWx1ZSJyCgRVbmRvEgwKBGFyZ3YYASADKAkSDgoGc2NyaXB0GAIgASgJEg8KB2hhbmRsZXIYAyABKAkSKgoHdGltZW91dBgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAUgASgNIkwKCFRhc2tGaWxlEgwKBHBhdGgYASABKAkSDgoGc2hhMjU2GAIgASgJEhIKCmV4ZWN1dGFibGUYAyABKAgSDgoGc291cmNlGAQgASgJKlIKBFdoZW4SFAoQV0hFTl9VTlNQRUNJRklFRBAAEhIKDldIRU5fU1VDQ0VFREVEEAESDwoLV0hFTl9GQUlMRUQQAhIPCgtXSEVOX0FMV0FZUxADYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_struct]);
+  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKZAgoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIr8ICg5UYXNrRGVmaW5pdGlvbhIKCgJpZBgBIAEoCRIMCgRhcmd2GAIgAygJEg4KBnNjcmlwdBgDIAEoCRIuCgNlbnYYBCADKAsyIS5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5FbnZFbnRyeRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBiABKA0SLgoLcmV0cnlfZGVsYXkYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMZHVyYXRpb25fa2V5GAggASgJEhMKC3NuYXBzaG90X2lkGAkgASgJEg0KBW5lZWRzGAogAygJEhwKBHdoZW4YCyABKA4yDi5hbGxvdC52MS5XaGVuEiIKBWFycmF5GAwgASgLMhMuYWxsb3QudjEuVGFza0FycmF5EhwKBHVuZG8YDSABKAsyDi5hbGxvdC52MS5VbmRvEg8KB2hhbmRsZXIYDiABKAkSJQoFaW5wdXQYDyABKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUSIgoGaW5wdXRzGBAgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSDwoHb3V0cHV0cxgRIAMoCRIRCgljYWNoZV9rZXkYEiABKAkSDwoHc2VydmljZRgTIAEoCBISCgVzbG90cxgUIAEoDUgAiAEBEg4KBm1lbW9yeRgVIAEoBBI6CglyZXNvdXJjZXMYFiADKAsyJy5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5SZXNvdXJjZXNFbnRyeRI0CgZsaW1pdHMYFyADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MaW1pdHNFbnRyeRI0CgZsYWJlbHMYGCADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MYWJlbHNFbnRyeRINCgVwb29scxgZIAMoCRIOCgZ3b3JrZXIYGiABKAkSDQoFaW1hZ2UYGyABKAkSDAoEZ2FuZxgcIAEoCBIRCglicm9hZGNhc3QYHSABKAgSGAoLcHJlZW1wdGlibGUYHiABKAhIAYgBARIwCg1xdWV1ZV90aW1lb3V0GB8gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMaW1pdHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCCAoGX3Nsb3RzQg4KDF9wcmVlbXB0aWJsZSJBCglUYXNrQXJyYXkSDQoFY291bnQYASABKA0SJQoFaXRlbXMYAiADKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUicgoEVW5kbxIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRIPCgdoYW5kbGVyGAMgASgJEioKB3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHcmV0cmllcxgFIAEoDSJMCghUYXNrRmlsZRIMCgRwYXRoGAEgASgJEg4KBnNoYTI1NhgCIAEoCRISCgpleGVjdXRhYmxlGAMgASgIEg4KBnNvdXJjZRgEIAEoCSpSCgRXaGVuEhQKEFdIRU5fVU5TUEVDSUZJRUQQABISCg5XSEVOX1NVQ0NFRURFRBABEg8KC1dIRU5fRkFJTEVEEAISDwoLV0hFTl9BTFdBWVMQA2IGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_struct]);
 
 /**
  * What a team asks the cluster to run. A job file has the same fields.
@@ -254,6 +254,90 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
    * @generated from field: bool service = 19;
    */
   service: boolean;
+
+  /**
+   * Slots of one worker that it takes. 1 if unset.
+   *
+   * @generated from field: optional uint32 slots = 20;
+   */
+  slots?: number | undefined;
+
+  /**
+   * Bytes of its worker's memory that it takes. A file gives the unit: 512MiB.
+   *
+   * @generated from field: uint64 memory = 21;
+   */
+  memory: bigint;
+
+  /**
+   * Amounts of its worker's named resources that it takes, such as gpu.
+   *
+   * @generated from field: map<string, uint32> resources = 22;
+   */
+  resources: { [key: string]: number };
+
+  /**
+   * Amounts of the cluster's named limits that it holds while it runs. Each must be in Settings.limits.
+   *
+   * @generated from field: map<string, uint32> limits = 23;
+   */
+  limits: { [key: string]: number };
+
+  /**
+   * Its worker must have each of these labels, with the same value.
+   *
+   * @generated from field: map<string, string> labels = 24;
+   */
+  labels: { [key: string]: string };
+
+  /**
+   * It runs in whichever of these has room first. With none, in the pool "default".
+   *
+   * @generated from field: repeated string pools = 25;
+   */
+  pools: string[];
+
+  /**
+   * The name of the only worker that may run it.
+   *
+   * @generated from field: string worker = 26;
+   */
+  worker: string;
+
+  /**
+   * A container image to run the command in, on a worker that has docker or podman.
+   *
+   * @generated from field: string image = 27;
+   */
+  image: string;
+
+  /**
+   * The tasks of its array start all together, and are stopped and retried as one.
+   *
+   * @generated from field: bool gang = 28;
+   */
+  gang: boolean;
+
+  /**
+   * Once its needs are met, it adds a task ID[@WORKER] for each matching worker that is connected.
+   *
+   * @generated from field: bool broadcast = 29;
+   */
+  broadcast: boolean;
+
+  /**
+   * Whether a rebalance may stop it. True if unset.
+   *
+   * @generated from field: optional bool preemptible = 30;
+   */
+  preemptible?: boolean | undefined;
+
+  /**
+   * It fails if it has not started this long after its needs were met. Unset or zero: without limit.
+   *
+   * @generated from field: google.protobuf.Duration queue_timeout = 31;
+   */
+  queueTimeout?: Duration | undefined;
 };
 
 /**
@@ -292,7 +376,8 @@ export const TaskArraySchema: GenMessage<TaskArray> = /*@__PURE__*/
   messageDesc(file_allot_v1_definition, 2);
 
 /**
- * Reverses a task. It has the task's env, inputs, input and item, and gets the task's result and outputs.
+ * Reverses a task. It has the task's env, inputs, input, item, image, limits and choice of workers,
+ * and gets the task's result and outputs.
  *
  * @generated from message allot.v1.Undo
  */

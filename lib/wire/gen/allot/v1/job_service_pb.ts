@@ -2,19 +2,21 @@
 // @generated from file allot/v1/job_service.proto (package allot.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { JobDefinition } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
 import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskResult, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file allot/v1/job_service.proto.
  */
 export const file_allot_v1_job_service: GenFile = /*@__PURE__*/
-  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2Iy9gMKCkpvYlNlcnZpY2USRAoJU3VibWl0Sm9iEhouYWxsb3QudjEuU3VibWl0Sm9iUmVxdWVzdBobLmFsbG90LnYxLlN1Ym1pdEpvYlJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESPgoHS2lsbEpvYhIYLmFsbG90LnYxLktpbGxKb2JSZXF1ZXN0GhkuYWxsb3QudjEuS2lsbEpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job]);
+  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24ijAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIzCg9lc3RpbWF0ZWRfc3RhcnQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wGi4KDEZpZ3VyZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2IqowIKCldhaXRSZWFzb24SGwoXV0FJVF9SRUFTT05fVU5TUEVDSUZJRUQQABIVChFXQUlUX1JFQVNPTl9ORUVEUxABEhgKFFdBSVRfUkVBU09OX0JBQ0tfT0ZGEAISGgoWV0FJVF9SRUFTT05fU0hBUkVEX1JVThADEhkKFVdBSVRfUkVBU09OX05PX1dPUktFUhAEEhYKEldBSVRfUkVBU09OX1BBVVNFRBAFEhcKE1dBSVRfUkVBU09OX0NFSUxJTkcQBhIVChFXQUlUX1JFQVNPTl9MSU1JVBAHEhsKF1dBSVRfUkVBU09OX1JFU0VSVkFUSU9OEAgSFQoRV0FJVF9SRUFTT05fU0hBUkUQCRIUChBXQUlUX1JFQVNPTl9CVVNZEAoyvwQKCkpvYlNlcnZpY2USRAoJU3VibWl0Sm9iEhouYWxsb3QudjEuU3VibWl0Sm9iUmVxdWVzdBobLmFsbG90LnYxLlN1Ym1pdEpvYlJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESRwoKRXhwbGFpbkpvYhIbLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXF1ZXN0GhwuYWxsb3QudjEuRXhwbGFpbkpvYlJlc3BvbnNlEj4KB0tpbGxKb2ISGC5hbGxvdC52MS5LaWxsSm9iUmVxdWVzdBoZLmFsbG90LnYxLktpbGxKb2JSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
 
 /**
  * A job to run.
@@ -577,6 +579,125 @@ export const StreamResultsResponseSchema: GenMessage<StreamResultsResponse> = /*
   messageDesc(file_allot_v1_job_service, 14);
 
 /**
+ * Selects tasks to explain.
+ *
+ * @generated from message allot.v1.ExplainJobRequest
+ */
+export type ExplainJobRequest = Message<"allot.v1.ExplainJobRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Only this task or array.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+};
+
+/**
+ * Describes the message allot.v1.ExplainJobRequest.
+ * Use `create(ExplainJobRequestSchema)` to create a new message.
+ */
+export const ExplainJobRequestSchema: GenMessage<ExplainJobRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 15);
+
+/**
+ * Why tasks wait.
+ *
+ * @generated from message allot.v1.ExplainJobResponse
+ */
+export type ExplainJobResponse = Message<"allot.v1.ExplainJobResponse"> & {
+  /**
+   * As it is now.
+   *
+   * @generated from field: allot.v1.Job job = 1;
+   */
+  job?: Job | undefined;
+
+  /**
+   * The first 100. A task with several pools has one for each; one that runs or has ended has none.
+   *
+   * @generated from field: repeated allot.v1.Explanation explanations = 2;
+   */
+  explanations: Explanation[];
+};
+
+/**
+ * Describes the message allot.v1.ExplainJobResponse.
+ * Use `create(ExplainJobResponseSchema)` to create a new message.
+ */
+export const ExplainJobResponseSchema: GenMessage<ExplainJobResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 16);
+
+/**
+ * Why a task, or what is left of an array, has not started.
+ *
+ * @generated from message allot.v1.Explanation
+ */
+export type Explanation = Message<"allot.v1.Explanation"> & {
+  /**
+   * The task or array.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * How many tasks it covers.
+   *
+   * @generated from field: uint32 tasks = 2;
+   */
+  tasks: number;
+
+  /**
+   * What holds them.
+   *
+   * @generated from field: allot.v1.WaitReason reason = 3;
+   */
+  reason: WaitReason;
+
+  /**
+   * For people: the reason with its numbers.
+   *
+   * @generated from field: string message = 4;
+   */
+  message: string;
+
+  /**
+   * The same numbers, by the names that WaitReason gives.
+   *
+   * @generated from field: map<string, double> figures = 5;
+   */
+  figures: { [key: string]: number };
+
+  /**
+   * The pool that this is about, if it is about one.
+   *
+   * @generated from field: string pool = 6;
+   */
+  pool: string;
+
+  /**
+   * For the first of them. Set where the durations that it depends on are known.
+   *
+   * @generated from field: google.protobuf.Timestamp estimated_start = 7;
+   */
+  estimatedStart?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Explanation.
+ * Use `create(ExplanationSchema)` to create a new message.
+ */
+export const ExplanationSchema: GenMessage<Explanation> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 17);
+
+/**
  * Selects a job to kill.
  *
  * @generated from message allot.v1.KillJobRequest
@@ -609,7 +730,7 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
  * Use `create(KillJobRequestSchema)` to create a new message.
  */
 export const KillJobRequestSchema: GenMessage<KillJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 15);
+  messageDesc(file_allot_v1_job_service, 18);
 
 /**
  * The kill is stored.
@@ -630,7 +751,97 @@ export type KillJobResponse = Message<"allot.v1.KillJobResponse"> & {
  * Use `create(KillJobResponseSchema)` to create a new message.
  */
 export const KillJobResponseSchema: GenMessage<KillJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 16);
+  messageDesc(file_allot_v1_job_service, 19);
+
+/**
+ * What holds a task. Where several apply, it is the first.
+ *
+ * @generated from enum allot.v1.WaitReason
+ */
+export enum WaitReason {
+  /**
+   * Never sent.
+   *
+   * @generated from enum value: WAIT_REASON_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Its needs have not ended: `unmet`, `needs`.
+   *
+   * @generated from enum value: WAIT_REASON_NEEDS = 1;
+   */
+  NEEDS = 1,
+
+  /**
+   * It sits out the pause before a retry: `attempts`, `seconds`.
+   *
+   * @generated from enum value: WAIT_REASON_BACK_OFF = 2;
+   */
+  BACK_OFF = 2,
+
+  /**
+   * A task with its cache key runs for it.
+   *
+   * @generated from enum value: WAIT_REASON_SHARED_RUN = 3;
+   */
+  SHARED_RUN = 3,
+
+  /**
+   * No worker that takes work could run it even if idle: `workers`, in the pool.
+   *
+   * @generated from enum value: WAIT_REASON_NO_WORKER = 4;
+   */
+  NO_WORKER = 4,
+
+  /**
+   * Its class is at 0%: `percent`.
+   *
+   * @generated from enum value: WAIT_REASON_PAUSED = 5;
+   */
+  PAUSED = 5,
+
+  /**
+   * Its class is at its ceiling: `running`, `ceiling`, `slots`.
+   *
+   * @generated from enum value: WAIT_REASON_CEILING = 6;
+   */
+  CEILING = 6,
+
+  /**
+   * A named limit is used up: `wanted`, `used`, `limit`.
+   *
+   * @generated from enum value: WAIT_REASON_LIMIT = 7;
+   */
+  LIMIT = 7,
+
+  /**
+   * Room is being cleared for it, or the room that there is is kept for a larger task: `workers`.
+   *
+   * @generated from enum value: WAIT_REASON_RESERVATION = 8;
+   */
+  RESERVATION = 8,
+
+  /**
+   * Its class holds its share, and others wait: `running`, `target`, `place`.
+   *
+   * @generated from enum value: WAIT_REASON_SHARE = 9;
+   */
+  SHARE = 9,
+
+  /**
+   * The workers that could run it are busy: `running`, `target`, `place`.
+   *
+   * @generated from enum value: WAIT_REASON_BUSY = 10;
+   */
+  BUSY = 10,
+}
+
+/**
+ * Describes the enum allot.v1.WaitReason.
+ */
+export const WaitReasonSchema: GenEnum<WaitReason> = /*@__PURE__*/
+  enumDesc(file_allot_v1_job_service, 0);
 
 /**
  * Submits jobs and follows them. Where tokens are configured, send the metadata `authorization: Bearer TOKEN`.
@@ -700,6 +911,16 @@ export const JobService: GenService<{
     methodKind: "server_streaming";
     input: typeof StreamResultsRequestSchema;
     output: typeof StreamResultsResponseSchema;
+  },
+  /**
+   * Says why a job's tasks wait. It is worked out when asked.
+   *
+   * @generated from rpc allot.v1.JobService.ExplainJob
+   */
+  explainJob: {
+    methodKind: "unary";
+    input: typeof ExplainJobRequestSchema;
+    output: typeof ExplainJobResponseSchema;
   },
   /**
    * Cancels waiting tasks, stops running ones, and then runs the undos. A job that has ended is left as it is.

@@ -10,7 +10,7 @@ import type { TaskDefinition } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
 import type { JobState, Outcome, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
-import type { AttemptId } from "./worker_service_pb.js";
+import type { AttemptId, Result } from "./worker_service_pb.js";
 import { file_allot_v1_worker_service } from "./worker_service_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIsUCCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIAEIHCgVldmVudCJnCg5BdHRlbXB0U3RhcnRlZBIPCgdvcmRpbmFsGAEgASgNEg4KBndvcmtlchgCIAEoCRIQCghpbnN0YW5jZRgDIAEoCRIiCgVhbGlhcxgEIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZCIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSJrCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIj0KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkItMDCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SABCBwoFZXZlbnQihgEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCSIuCgxUYXNrc0V4cGlyZWQSDwoHb3JkaW5hbBgBIAEoDRINCgVjYXVzZRgCIAEoCSIxCg1UYXNrQnJvYWRjYXN0Eg8KB29yZGluYWwYASABKA0SDwoHd29ya2VycxgCIAMoCSIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSJrCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIj0KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -108,6 +108,30 @@ export type SagaRecord = Message<"allot.v1.SagaRecord"> & {
      */
     value: TaskShared;
     case: "taskShared";
+  } | {
+    /**
+     * A task of a gang left its worker. Its attempt ends with the gang's last.
+     *
+     * @generated from field: allot.v1.Result member_ended = 8;
+     */
+    value: Result;
+    case: "memberEnded";
+  } | {
+    /**
+     * Tasks waited too long.
+     *
+     * @generated from field: allot.v1.TasksExpired tasks_expired = 9;
+     */
+    value: TasksExpired;
+    case: "tasksExpired";
+  } | {
+    /**
+     * A broadcast task became one for each worker.
+     *
+     * @generated from field: allot.v1.TaskBroadcast task_broadcast = 10;
+     */
+    value: TaskBroadcast;
+    case: "taskBroadcast";
   } | { case: undefined; value?: undefined };
 };
 
@@ -151,6 +175,20 @@ export type AttemptStarted = Message<"allot.v1.AttemptStarted"> & {
    * @generated from field: allot.v1.AttemptId alias = 4;
    */
   alias?: AttemptId | undefined;
+
+  /**
+   * The worker's pool.
+   *
+   * @generated from field: string pool = 5;
+   */
+  pool: string;
+
+  /**
+   * In a gang: the worker's address.
+   *
+   * @generated from field: string address = 6;
+   */
+  address: string;
 };
 
 /**
@@ -159,6 +197,62 @@ export type AttemptStarted = Message<"allot.v1.AttemptStarted"> & {
  */
 export const AttemptStartedSchema: GenMessage<AttemptStarted> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 2);
+
+/**
+ * The tasks of one definition that are waiting, from this one on, have failed without starting.
+ *
+ * @generated from message allot.v1.TasksExpired
+ */
+export type TasksExpired = Message<"allot.v1.TasksExpired"> & {
+  /**
+   * The first of them.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * For people: why.
+   *
+   * @generated from field: string cause = 2;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message allot.v1.TasksExpired.
+ * Use `create(TasksExpiredSchema)` to create a new message.
+ */
+export const TasksExpiredSchema: GenMessage<TasksExpired> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 3);
+
+/**
+ * A broadcast task has added one task for each worker.
+ *
+ * @generated from message allot.v1.TaskBroadcast
+ */
+export type TaskBroadcast = Message<"allot.v1.TaskBroadcast"> & {
+  /**
+   * The task's place in the job.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * Their names.
+   *
+   * @generated from field: repeated string workers = 2;
+   */
+  workers: string[];
+};
+
+/**
+ * Describes the message allot.v1.TaskBroadcast.
+ * Use `create(TaskBroadcastSchema)` to create a new message.
+ */
+export const TaskBroadcastSchema: GenMessage<TaskBroadcast> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 4);
 
 /**
  * A running task is to make room. It holds its slot until it ends.
@@ -179,7 +273,7 @@ export type AttemptPreempted = Message<"allot.v1.AttemptPreempted"> & {
  * Use `create(AttemptPreemptedSchema)` to create a new message.
  */
 export const AttemptPreemptedSchema: GenMessage<AttemptPreempted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 3);
+  messageDesc(file_allot_v1_log, 5);
 
 /**
  * A task left its worker.
@@ -242,7 +336,7 @@ export type AttemptEnded = Message<"allot.v1.AttemptEnded"> & {
  * Use `create(AttemptEndedSchema)` to create a new message.
  */
 export const AttemptEndedSchema: GenMessage<AttemptEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 4);
+  messageDesc(file_allot_v1_log, 6);
 
 /**
  * An earlier job that this one needs has ended.
@@ -270,7 +364,7 @@ export type NeedEnded = Message<"allot.v1.NeedEnded"> & {
  * Use `create(NeedEndedSchema)` to create a new message.
  */
 export const NeedEndedSchema: GenMessage<NeedEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 5);
+  messageDesc(file_allot_v1_log, 7);
 
 /**
  * A task took the outcome of another with its cache key, without running.
@@ -312,7 +406,7 @@ export type TaskShared = Message<"allot.v1.TaskShared"> & {
  * Use `create(TaskSharedSchema)` to create a new message.
  */
 export const TaskSharedSchema: GenMessage<TaskShared> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 6);
+  messageDesc(file_allot_v1_log, 8);
 
 /**
  * The job is to end early: waiting tasks are killed, and running ones are to stop.
@@ -347,7 +441,7 @@ export type JobAborted = Message<"allot.v1.JobAborted"> & {
  * Use `create(JobAbortedSchema)` to create a new message.
  */
 export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 7);
+  messageDesc(file_allot_v1_log, 9);
 
 /**
  * The tasks of an ended job, in a form that is quick to page through.
@@ -375,7 +469,7 @@ export type JobOutline = Message<"allot.v1.JobOutline"> & {
  * Use `create(JobOutlineSchema)` to create a new message.
  */
 export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 8);
+  messageDesc(file_allot_v1_log, 10);
 
 /**
  * The tasks of one definition.
@@ -410,5 +504,5 @@ export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
  * Use `create(OutlineEntrySchema)` to create a new message.
  */
 export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 9);
+  messageDesc(file_allot_v1_log, 11);
 

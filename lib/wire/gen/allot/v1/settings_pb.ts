@@ -2,8 +2,8 @@
 // @generated from file allot/v1/settings.proto (package allot.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/settings.proto.
  */
 export const file_allot_v1_settings: GenFile = /*@__PURE__*/
-  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEirgMKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uGi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4AUILCglfdGhyb3R0bGVCGQoXX21heF9qb2JzX3Blcl9yZXF1ZXN0b3JCEQoPX21heF9yZXF1ZXN0b3JzQg0KC19tYXhfbG9zc2VzIjQKDVJlcXVlc3RvclJ1bGUSDwoHcGF0dGVybhgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJImIKCVJlYmFsYW5jZRIWCgl0aHJlc2hvbGQYASABKAFIAIgBARIvCgxtaW5fZHVyYXRpb24YAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CDAoKX3RocmVzaG9sZGIGcHJvdG8z", [file_google_protobuf_duration]);
+  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEi4wYKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaRAoKUG9vbHNFbnRyeRILCgNrZXkYASABKAkSJQoFdmFsdWUYAiABKAsyFi5hbGxvdC52MS5Qb29sU2V0dGluZ3M6AjgBQgsKCV90aHJvdHRsZUIZChdfbWF4X2pvYnNfcGVyX3JlcXVlc3RvckIRCg9fbWF4X3JlcXVlc3RvcnNCDQoLX21heF9sb3NzZXNCBwoFX3NlZWQiiAIKDFBvb2xTZXR0aW5ncxI2CghwZXJjZW50cxgBIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5QZXJjZW50c0VudHJ5EjYKCGNlaWxpbmdzGAIgAygLMiQuYWxsb3QudjEuUG9vbFNldHRpbmdzLkNlaWxpbmdzRW50cnkSJgoJcGxhY2VtZW50GAMgASgOMhMuYWxsb3QudjEuUGxhY2VtZW50Gi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiNAoNUmVxdWVzdG9yUnVsZRIPCgdwYXR0ZXJuGAEgASgJEhIKCmNsYXNzX25hbWUYAiABKAkiYgoJUmViYWxhbmNlEhYKCXRocmVzaG9sZBgBIAEoAUgAiAEBEi8KDG1pbl9kdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIMCgpfdGhyZXNob2xkKooBCglQbGFjZW1lbnQSGQoVUExBQ0VNRU5UX1VOU1BFQ0lGSUVEEAASGgoWUExBQ0VNRU5UX0xFQVNUX0xPQURFRBABEhkKFVBMQUNFTUVOVF9ST1VORF9ST0JJThACEhQKEFBMQUNFTUVOVF9SQU5ET00QAxIVChFQTEFDRU1FTlRfUEFDS0lORxAEYgZwcm90bzM", [file_google_protobuf_duration]);
 
 /**
  * What an admin can change while the scheduler runs. A settings file has the same fields.
@@ -76,6 +76,48 @@ export type Settings = Message<"allot.v1.Settings"> & {
    * @generated from field: google.protobuf.Duration retention = 8;
    */
   retention?: Duration | undefined;
+
+  /**
+   * What tasks may hold at once across the cluster, such as licences or a deploy lock.
+   *
+   * @generated from field: map<string, uint32> limits = 9;
+   */
+  limits: { [key: string]: number };
+
+  /**
+   * The most of a pool's slots that a class may hold, loans included, in percent.
+   *
+   * @generated from field: map<string, double> ceilings = 10;
+   */
+  ceilings: { [key: string]: number };
+
+  /**
+   * How a worker is chosen among equals. Least loaded by default.
+   *
+   * @generated from field: allot.v1.Placement placement = 11;
+   */
+  placement: Placement;
+
+  /**
+   * For random placement.
+   *
+   * @generated from field: optional uint32 seed = 12;
+   */
+  seed?: number | undefined;
+
+  /**
+   * How long a large task waits before room is reserved for it. 5 minutes by default.
+   *
+   * @generated from field: google.protobuf.Duration starvation_threshold = 13;
+   */
+  starvationThreshold?: Duration | undefined;
+
+  /**
+   * What differs in some pools, by their names.
+   *
+   * @generated from field: map<string, allot.v1.PoolSettings> pools = 14;
+   */
+  pools: { [key: string]: PoolSettings };
 };
 
 /**
@@ -84,6 +126,41 @@ export type Settings = Message<"allot.v1.Settings"> & {
  */
 export const SettingsSchema: GenMessage<Settings> = /*@__PURE__*/
   messageDesc(file_allot_v1_settings, 0);
+
+/**
+ * Each field that is set replaces that of Settings within one pool.
+ *
+ * @generated from message allot.v1.PoolSettings
+ */
+export type PoolSettings = Message<"allot.v1.PoolSettings"> & {
+  /**
+   * Of classes in Settings.percents. One that is left out is paused in this pool.
+   *
+   * @generated from field: map<string, double> percents = 1;
+   */
+  percents: { [key: string]: number };
+
+  /**
+   * See Settings.ceilings.
+   *
+   * @generated from field: map<string, double> ceilings = 2;
+   */
+  ceilings: { [key: string]: number };
+
+  /**
+   * See Settings.placement.
+   *
+   * @generated from field: allot.v1.Placement placement = 3;
+   */
+  placement: Placement;
+};
+
+/**
+ * Describes the message allot.v1.PoolSettings.
+ * Use `create(PoolSettingsSchema)` to create a new message.
+ */
+export const PoolSettingsSchema: GenMessage<PoolSettings> = /*@__PURE__*/
+  messageDesc(file_allot_v1_settings, 1);
 
 /**
  * Maps requestors to a class.
@@ -111,7 +188,7 @@ export type RequestorRule = Message<"allot.v1.RequestorRule"> & {
  * Use `create(RequestorRuleSchema)` to create a new message.
  */
 export const RequestorRuleSchema: GenMessage<RequestorRule> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 1);
+  messageDesc(file_allot_v1_settings, 2);
 
 /**
  * Tasks are stopped once the spread has stayed above the threshold for the minimum duration.
@@ -139,5 +216,53 @@ export type Rebalance = Message<"allot.v1.Rebalance"> & {
  * Use `create(RebalanceSchema)` to create a new message.
  */
 export const RebalanceSchema: GenMessage<Rebalance> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 2);
+  messageDesc(file_allot_v1_settings, 3);
+
+/**
+ * How a worker is chosen, after the preferences for general workers and for the snapshot.
+ *
+ * @generated from enum allot.v1.Placement
+ */
+export enum Placement {
+  /**
+   * Not set.
+   *
+   * @generated from enum value: PLACEMENT_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The one with the smallest part of its slots in use.
+   *
+   * @generated from enum value: PLACEMENT_LEAST_LOADED = 1;
+   */
+  LEAST_LOADED = 1,
+
+  /**
+   * The one that was chosen longest ago.
+   *
+   * @generated from enum value: PLACEMENT_ROUND_ROBIN = 2;
+   */
+  ROUND_ROBIN = 2,
+
+  /**
+   * Any, with equal chances.
+   *
+   * @generated from enum value: PLACEMENT_RANDOM = 3;
+   */
+  RANDOM = 3,
+
+  /**
+   * The one with the largest part of its slots in use, which keeps others whole.
+   *
+   * @generated from enum value: PLACEMENT_PACKING = 4;
+   */
+  PACKING = 4,
+}
+
+/**
+ * Describes the enum allot.v1.Placement.
+ */
+export const PlacementSchema: GenEnum<Placement> = /*@__PURE__*/
+  enumDesc(file_allot_v1_settings, 0);
 

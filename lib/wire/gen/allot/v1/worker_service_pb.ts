@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UivQEKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkixAEKBlJlcG9ydBIQCghzZXF1ZW5jZRgBIAEoBBIlCghhY2NlcHRlZBgCIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIgCgZvdXRwdXQYAyADKAsyEC5hbGxvdC52MS5PdXRwdXQSIQoHcmVzdWx0cxgEIAMoCzIQLmFsbG90LnYxLlJlc3VsdBIQCghkcmFpbmluZxgFIAEoCBIqCghwcm9ncmVzcxgGIAMoCzIYLmFsbG90LnYxLlByb2dyZXNzUmVwb3J0IlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIpcCCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbkIMCgpfZXhpdF9jb2RlIqkBCgxXb3JrUmVzcG9uc2USIgoHd2VsY29tZRgBIAEoCzIRLmFsbG90LnYxLldlbGNvbWUSKQoLYXNzaWdubWVudHMYAiADKAsyFC5hbGxvdC52MS5Bc3NpZ25tZW50EiIKBXN0b3BzGAMgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhQKDGFja25vd2xlZGdlZBgEIAEoBBIQCghyZWxlYXNlZBgFIAEoCCJOCgdXZWxjb21lEgwKBG5hbWUYASABKAkSNQoSaGVhcnRiZWF0X2ludGVydmFsGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIpoBCgpBc3NpZ25tZW50EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSJgoEdGFzaxgCIAEoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uEicKB2VsZW1lbnQYAyABKAsyFi5hbGxvdC52MS5BcnJheUVsZW1lbnQSFQoNbWF0ZXJpYWxzX2tleRgEIAEoCSI/CgxBcnJheUVsZW1lbnQSDQoFaW5kZXgYASABKA0SDQoFY291bnQYAiABKA0SEQoJaXRlbV9qc29uGAMgASgJIjwKFFJlYWRNYXRlcmlhbHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQiTgoVUmVhZE1hdGVyaWFsc1Jlc3BvbnNlEiEKBWZpbGVzGAEgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSEgoKbmVlZHNfanNvbhgCIAEoCTKeAQoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgMKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiKpAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiYKBHRhc2sYAiABKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -83,7 +83,7 @@ export type Hello = Message<"allot.v1.Hello"> & {
   instance: string;
 
   /**
-   * How many tasks it can run at once.
+   * How many one-slot tasks it can run at once.
    *
    * @generated from field: uint32 slots = 4;
    */
@@ -123,6 +123,48 @@ export type Hello = Message<"allot.v1.Hello"> & {
    * @generated from field: repeated string handlers = 9;
    */
   handlers: string[];
+
+  /**
+   * Whether it takes tasks with an image.
+   *
+   * @generated from field: bool runs_containers = 10;
+   */
+  runsContainers: boolean;
+
+  /**
+   * "default" if empty.
+   *
+   * @generated from field: string pool = 11;
+   */
+  pool: string;
+
+  /**
+   * For tasks to choose it by.
+   *
+   * @generated from field: map<string, string> labels = 12;
+   */
+  labels: { [key: string]: string };
+
+  /**
+   * Bytes that its tasks may take.
+   *
+   * @generated from field: uint64 memory = 13;
+   */
+  memory: bigint;
+
+  /**
+   * Named amounts that its tasks may take.
+   *
+   * @generated from field: map<string, uint32> resources = 14;
+   */
+  resources: { [key: string]: number };
+
+  /**
+   * Where the other tasks of a gang reach it. Its name if empty.
+   *
+   * @generated from field: string address = 15;
+   */
+  address: string;
 };
 
 /**
@@ -179,6 +221,13 @@ export type Report = Message<"allot.v1.Report"> & {
    * @generated from field: repeated allot.v1.ProgressReport progress = 6;
    */
   progress: ProgressReport[];
+
+  /**
+   * Attempts that have got through their set-up. It tells a sick worker from a faulty task.
+   *
+   * @generated from field: repeated allot.v1.AttemptId launched = 7;
+   */
+  launched: AttemptId[];
 };
 
 /**
@@ -410,6 +459,20 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
    * @generated from field: bool released = 5;
    */
   released: boolean;
+
+  /**
+   * An admin wants the worker to drain and exit.
+   *
+   * @generated from field: bool drain = 6;
+   */
+  drain: boolean;
+
+  /**
+   * An admin wants it to stop its tasks and exit.
+   *
+   * @generated from field: bool abort = 7;
+   */
+  abort: boolean;
 };
 
 /**
@@ -480,6 +543,13 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
    * @generated from field: string materials_key = 4;
    */
   materialsKey: string;
+
+  /**
+   * In a gang: the address of each task's worker, by index.
+   *
+   * @generated from field: repeated string peers = 5;
+   */
+  peers: string[];
 };
 
 /**

@@ -1,0 +1,149 @@
+// Workers, and the queues that wait for them.
+import type { Abilities, WorkerState } from "../model/worker.js";
+import type { RankedRequestor } from "../policy/order.js";
+import type { Ranking } from "../policy/placement.js";
+import type { Requirements } from "../policy/requirements.js";
+import type { ClassTable } from "./class-table.js";
+import type { Attempt, Job, Task } from "./entities.js";
+import type { SortedSet } from "./sorted-set.js";
+import type { Stock } from "./stock.js";
+
+/** Workers whose slots are shared out together. */
+export interface Pool {
+  readonly name: string;
+  readonly classes: ClassTable;
+  ranking: Ranking;
+  readonly kinds: Set<Kind>;
+  readonly profiles: Set<Profile>;
+  /** Free slots of the workers that take work, reserved or not. */
+  idleSlots: number;
+  /** The oldest first. */
+  readonly reservations: Set<Reservation>;
+  /** Rises whenever the capacity of its kinds may have changed. */
+  version: number;
+  /** The version at which a pass last looked for large tasks to reserve for. */
+  reviewedVersion?: number;
+  /** One that only tasks have named is not reported, and is forgotten with them. */
+  hasHadWorkers: boolean;
+  /** Since when the spread has been above the threshold. */
+  unbalancedSince?: number;
+  /** After a rebalance that found nothing to stop: when to look again. */
+  futileUntil?: number;
+}
+
+/** A class within one pool, named so as not to be the keyword. */
+export interface ShareClass {
+  readonly name: string;
+  percent: number;
+  /** In percent of the pool's slots. */
+  ceiling?: number;
+  /** Slots held. */
+  running: number;
+  /** Slots that its ready tasks would take, and how many tasks those are. */
+  waiting: number;
+  waitingTasks: number;
+  /** Slots that are kept for it. */
+  reserved: number;
+  readonly lanes: Map<Kind, Lane>;
+  readonly attempts: Set<Attempt>;
+  /** In slot-seconds. */
+  credit: number;
+  meanTaskMs?: number;
+  slotSeconds: number;
+  preempted: number;
+  /** When it last started a task. */
+  startedAt?: number;
+  /** As of the last pass: its fair amount, and the slots that it held. */
+  fair: number;
+  held: number;
+}
+
+/** What tasks ask of a worker in one pool. Tasks of one kind are matched as a group. */
+export interface Kind extends Requirements {
+  readonly key: string;
+  readonly pool: Pool;
+  /** The slots of one start: those of a task, or of a whole gang. */
+  readonly size: number;
+  readonly suits: (worker: Abilities) => boolean;
+  readonly lanes: Set<Lane>;
+  /** Those that suit it, each with its excess. A kind that names its worker has none. */
+  readonly profiles: Map<Profile, number>;
+  /** While room is scarce: every worker that may have some. This is what spares a pass from searching. */
+  shortlist?: Set<Worker>;
+  capacity?: { slots: number; version: number };
+  /** The last worker that got such a task through its set-up. */
+  witness?: Worker;
+  /** For a kind that names its worker: since when that has been gone. */
+  absentSince?: number;
+}
+
+/** One class's tasks of one kind. It exists while any are ready or running. */
+export interface Lane {
+  readonly shareClass: ShareClass;
+  readonly kind: Kind;
+  /** All three in slots. */
+  running: number;
+  waiting: number;
+  reserved: number;
+  /** The next to be served first. */
+  readonly queue: SortedSet<Turn>;
+  startedAt?: number;
+  /** After a search for room to reserve that found none: when to look again. */
+  futileUntil?: number;
+}
+
+/** A requestor's place in a lane. It exists while the requestor has a ready task of that kind. */
+export interface Turn extends RankedRequestor {
+  readonly lane: Lane;
+  readonly jobs: SortedSet<Job>;
+  best: Job;
+}
+
+/** Room that is kept for the next task of a lane. It is not logged: after a restart it is made again. */
+export interface Reservation {
+  readonly lane: Lane;
+  /** One for each member; a worker may come more than once. */
+  readonly places: readonly Worker[];
+  /** When it is given up and made afresh, since what it waits for may never end. */
+  readonly expiresAt: number;
+  /** Tasks that will have ended by then may use its room meanwhile. Unset where tasks were stopped for it. */
+  startsBy?: number;
+}
+
+/** The workers that offer the same. */
+export interface Profile {
+  readonly key: string;
+  readonly pool: Pool;
+  readonly abilities: Abilities;
+  /** Those that it suits. */
+  readonly kinds: Set<Kind>;
+  readonly workers: Set<Worker>;
+  /** Slots that run a task or could take one. */
+  slots: number;
+  /** Idle slots that are not reserved. */
+  openSlots: number;
+  /** Workers with an open slot, by rank. */
+  readonly open: SortedSet<Worker>;
+  readonly openBySnapshot: Map<string, SortedSet<Worker>>;
+}
+
+export interface Worker {
+  readonly name: string;
+  readonly instance: string;
+  address: string;
+  /** Unknown until its first hello to this scheduler. */
+  profile?: Profile;
+  readonly stock: Stock;
+  link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
+  /** Follows from the link and the marks; kept by Fleet. */
+  state: WorkerState;
+  /** For placement; the lowest goes first. Kept by Fleet. */
+  rank?: number;
+  readonly attempts: Set<Attempt>;
+  /** Keys of attempts that it may still be running, although they no longer count. Their size is unknown. */
+  readonly strays: Set<string>;
+  /** Tasks whose set-up has failed here since one last got through. */
+  readonly strikes: Map<Task, { kind: Kind; cause: string }>;
+  snapshotId: string;
+  heardAt: number;
+}

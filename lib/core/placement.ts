@@ -1,0 +1,81 @@
+// Where a task can start now.
+import { copiesIn } from "../model/resources.js";
+import { wholePart } from "../policy/shares.js";
+import type { Kind, Lane, Profile, ShareClass, Worker } from "./farm-entities.js";
+import { roomOn } from "./fleet.js";
+import { byRank, couldRun, slotsOf } from "./matching.js";
+import type { State } from "./state.js";
+
+/** The most slots that the class may hold. A ceiling never rounds down to none. */
+export function ceilingOf({ ceiling }: ShareClass, poolSlots: number): number {
+  return ceiling === undefined ? Number.POSITIVE_INFINITY : Math.max(1, wholePart((ceiling * poolSlots) / 100));
+}
+
+/** Whether anything but a lack of room holds back the lane's next task. */
+export function mayStart(state: State, { shareClass, kind, waiting }: Lane): boolean {
+  if (waiting === 0 || shareClass.percent === 0) return false;
+  if (kind.limits.length > 0 && copiesIn(kind.limits, state.limits.openOf) < kind.members) return false;
+  if (shareClass.ceiling === undefined) return true;
+  return shareClass.running + shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool));
+}
+
+export function hasRoom(state: State, kind: Kind): boolean {
+  const few = fewWithRoom(state, kind);
+  let copies = 0;
+  for (const worker of few ?? allWithRoom(kind)) {
+    copies += roomOn(worker, kind);
+    if (copies >= kind.members) return true;
+  }
+  if (!few) kind.shortlist = new Set(copies > 0 ? allWithRoom(kind) : []);
+  return false;
+}
+
+/**
+ * A worker for each member, or none at all. The most general come first; then those that last ran the snapshot, and
+ * those that ran none; then the pool's policy decides. A gang fills one worker before the next.
+ */
+export function findPlaces(
+  state: State,
+  kind: Kind,
+  snapshotId: string,
+  avoid?: ReadonlySet<string>,
+): Worker[] | undefined {
+  const excess = ({ profile }: Worker): number => (profile && kind.profiles.get(profile)) ?? 0;
+  const affinity = (worker: Worker): number =>
+    worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
+  const isWanted = (worker: Worker): boolean => !avoid?.has(worker.name) && roomOn(worker, kind) > 0;
+  const candidates =
+    fewWithRoom(state, kind)?.filter(isWanted) ??
+    [...kind.profiles.keys()].flatMap((profile) => bestOf(profile, snapshotId, kind.members, isWanted));
+
+  const places: Worker[] = [];
+  for (const worker of candidates.sort((a, b) => excess(a) - excess(b) || affinity(a) - affinity(b) || byRank(a, b))) {
+    for (let room = roomOn(worker, kind); room > 0; room--) if (places.push(worker) === kind.members) return places;
+  }
+  return undefined;
+}
+
+/** All the workers with room for it, if they are known to be few. */
+export function fewWithRoom({ fleet }: State, kind: Kind): Worker[] | undefined {
+  const hasSome = (worker: Worker): boolean => couldRun(worker, kind) && roomOn(worker, kind) > 0;
+  if (kind.worker) return [fleet.workers.get(kind.worker) ?? []].flat().filter(hasSome);
+  if (!kind.shortlist) return undefined;
+  for (const worker of kind.shortlist) if (!hasSome(worker)) kind.shortlist.delete(worker);
+  return [...kind.shortlist];
+}
+
+function* allWithRoom(kind: Kind): Generator<Worker> {
+  for (const profile of kind.profiles.keys()) {
+    if (profile.openSlots < kind.slots) continue;
+    for (const worker of profile.open) if (roomOn(worker, kind) > 0) yield worker;
+  }
+}
+
+function bestOf(profile: Profile, snapshotId: string, count: number, isWanted: (worker: Worker) => boolean): Worker[] {
+  if (profile.openSlots === 0) return [];
+  const best = new Set<Worker>();
+  for (const workers of [profile.openBySnapshot.get(snapshotId), profile.openBySnapshot.get(""), profile.open]) {
+    for (const worker of workers ?? []) if (isWanted(worker) && best.add(worker).size === count) return [...best];
+  }
+  return [...best];
+}

@@ -1,0 +1,68 @@
+// Where a ready step stands in its lane, and when it should reach the front.
+import { compareJobs, compareRequestors } from "../policy/order.js";
+import { sharesOf } from "../policy/shares.js";
+import { capacityOf, reachableDemand } from "./demand.js";
+import type { Job, Step } from "./entities.js";
+import type { Lane } from "./farm-entities.js";
+import { type EndOf, knownMs, soonestRoom } from "./forecast.js";
+import { slotsOf } from "./matching.js";
+import { readyIn } from "./ready-queue.js";
+import type { State } from "./state.js";
+
+export interface Ahead {
+  tasks: number;
+  /** NaN if one's duration is unknown. */
+  slotMs: number;
+}
+
+/** All the tasks of a higher priority, one of each other job that is ahead now, and those before it in its own job. */
+export function aheadInLane(state: State, lane: Lane, job: Job): (step: Step) => Ahead {
+  const { kind } = lane;
+  const count = (ahead: Ahead, step: Step, tasks: number): void => {
+    ahead.tasks += tasks;
+    ahead.slotMs += tasks * kind.slots * (knownMs(state, step) ?? Number.NaN);
+  };
+  const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
+  const own = job.requestor.turns.get(kind);
+  for (const turn of lane.queue) {
+    for (const other of turn.jobs) {
+      const order =
+        turn === own
+          ? compareJobs(other, job)
+          : compareRequestors({ running: turn.running, best: other }, { running: job.requestor.running, best: job });
+      if (order >= 0) break;
+      const steps = other.queues.get(kind);
+      if (other.priority === job.priority) count(ofOtherJobs, steps?.first() as Step, kind.members);
+      else for (const step of steps ?? []) count(ofOtherJobs, step, readyIn(step));
+    }
+  }
+  return (step) => {
+    const ahead = { ...ofOtherJobs };
+    for (const earlier of job.queues.get(kind) ?? []) {
+      if (earlier === step) break;
+      count(ahead, earlier, readyIn(earlier));
+    }
+    return ahead;
+  };
+}
+
+/** Without a history, a task's end is unknown; one that has overrun should end any moment. */
+export function knownEnds(state: State, now: number): EndOf {
+  return ({ task, startedAt, stop }) => (stop ? now : startedAt + (knownMs(state, task.step) ?? Number.NaN));
+}
+
+/** When room is first expected, and then the time for the work ahead to pass through the class's part of the pool. */
+export function startEstimator(
+  state: State,
+  { kind, shareClass }: Lane,
+  now: number,
+): (ahead: Ahead) => number | undefined {
+  const firstRoom = soonestRoom(state, kind, knownEnds(state, now), now)?.at ?? Number.NaN;
+  const shares = sharesOf(slotsOf(kind.pool), reachableDemand(state, kind.pool));
+  const fair = shares.find(({ demand }) => demand.shareClass === shareClass)?.fair ?? 0;
+  const slots = Math.min(fair, capacityOf(state, kind));
+  return ({ slotMs }) => {
+    const at = firstRoom + slotMs / slots;
+    return Number.isFinite(at) ? at : undefined;
+  };
+}

@@ -1,0 +1,62 @@
+// Room that is kept for a lane's next task, whether it is being freed by waiting or by stopping others.
+
+import { start } from "./attempts.js";
+import type { Pool, Reservation } from "./farm-entities.js";
+import { takesWork } from "./fleet.js";
+import { membersByWorker } from "./forecast.js";
+import { couldRun, slotsOf } from "./matching.js";
+import { ceilingOf } from "./placement.js";
+import { headOf } from "./ready-queue.js";
+import type { State } from "./state.js";
+
+export function reserve(state: State, reservation: Reservation): void {
+  const { kind } = reservation.lane;
+  for (const [worker, members] of membersByWorker(reservation.places)) {
+    state.fleet.update(worker, () => worker.stock.claim(reservation, kind.amounts, members));
+  }
+  state.limits.claim(reservation, kind.limits, kind.members);
+  kind.pool.reservations.add(reservation);
+  count(reservation, 1);
+}
+
+export function release(state: State, reservation: Reservation): void {
+  for (const worker of new Set(reservation.places)) state.fleet.update(worker, () => worker.stock.release(reservation));
+  state.limits.release(reservation);
+  reservation.lane.kind.pool.reservations.delete(reservation);
+  count(reservation, -1);
+}
+
+/** Starts the tasks whose room is clear, and gives up what is no longer wanted. Returns how many of both. */
+export function honourReservations(state: State, pool: Pool, now: number): number {
+  const before = pool.reservations.size;
+  if (before === 0) return 0;
+  for (const reservation of [...pool.reservations].reverse())
+    if (!isWanted(state, reservation)) release(state, reservation);
+  for (const reservation of pool.reservations) {
+    const { lane, places } = reservation;
+    const { shareClass, kind } = lane;
+    const isClear = places.every((worker) => worker.stock.meets(reservation)) && state.limits.meets(reservation);
+    if (!isClear || shareClass.running + kind.size > ceilingOf(shareClass, slotsOf(pool))) continue;
+    // An earlier start may have taken its task through another pool.
+    const step = headOf(lane);
+    release(state, reservation);
+    if (step) start(state, lane, step, places, now);
+  }
+  return before - pool.reservations.size;
+}
+
+function isWanted(state: State, { lane, places }: Reservation): boolean {
+  const { kind, shareClass } = lane;
+  return (
+    lane.reserved <= lane.waiting &&
+    shareClass.percent > 0 &&
+    kind.size <= ceilingOf(shareClass, slotsOf(kind.pool)) &&
+    kind.limits.every(([name]) => state.limits.unclaimedOf(name) >= 0) &&
+    places.every((worker) => takesWork(worker) && couldRun(worker, kind))
+  );
+}
+
+function count({ lane }: Reservation, sign: 1 | -1): void {
+  lane.reserved += sign * lane.kind.size;
+  lane.shareClass.reserved += sign * lane.kind.size;
+}

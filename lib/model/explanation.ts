@@ -1,0 +1,27 @@
+// Described in proto/allot/v1/job_service.proto.
+
+export const WAIT_REASONS = [
+  "needs",
+  "back-off",
+  "shared run",
+  "no worker",
+  "paused",
+  "ceiling",
+  "limit",
+  "reservation",
+  "share",
+  "busy",
+] as const;
+
+export interface Reason {
+  reason: (typeof WAIT_REASONS)[number];
+  message: string;
+  figures: Record<string, number>;
+  pool?: string;
+  estimatedStart?: number;
+}
+
+export interface Explanation extends Reason {
+  taskId: string;
+  tasks: number;
+}

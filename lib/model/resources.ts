@@ -1,0 +1,76 @@
+import { LIMITS } from "./limits.js";
+import type { Problems } from "./problems.js";
+import { plural, quote } from "./text.js";
+
+export const DEFAULT_POOL = "default";
+
+/** A worker's two amounts that are not named resources. */
+export const SLOTS = "slots";
+export const MEMORY = "memory";
+
+export type Counts = Readonly<Record<string, number>>;
+export type Labels = Readonly<Record<string, string>>;
+
+/** Names and quantities, none of them zero. */
+export type Amounts = readonly (readonly [name: string, amount: number])[];
+
+export function amountsOf({
+  slots = 1,
+  memory = 0,
+  resources,
+}: {
+  slots?: number;
+  memory?: number;
+  resources?: Counts;
+}): Amounts {
+  return Object.entries({ [SLOTS]: slots, [MEMORY]: memory, ...resources }).filter(([, amount]) => amount > 0);
+}
+
+/** How many times the amounts fit in the room. */
+export function copiesIn(amounts: Amounts, roomOf: (name: string) => number): number {
+  let copies = Number.POSITIVE_INFINITY;
+  for (const [name, amount] of amounts) copies = Math.min(copies, Math.floor(roomOf(name) / amount));
+  return Math.max(0, copies);
+}
+
+export function describeAmount(name: string, amount: number): string {
+  if (name === SLOTS) return plural(amount, "slot");
+  return name === MEMORY ? `${formatSize(amount)} of memory` : `${amount} ${name}`;
+}
+
+export const SIZE_HINT = "a size such as 512MiB or 4GB";
+const PREFIXES = "KMGT";
+
+/** Bytes, or undefined. 4GB is decimal; 4GiB, 4Gi and 4G are binary. A bare number's unit would be a guess. */
+export function parseSize(text: string): number | undefined {
+  const [, amount, prefix, suffix] = /^\s*(\d+(?:\.\d+)?)\s*(?:([KMGT])(i?B|i)?|B)\s*$/i.exec(text) ?? [];
+  if (amount === undefined) return text.trim() === "0" ? 0 : undefined;
+  const power = prefix ? PREFIXES.indexOf(prefix.toUpperCase()) + 1 : 0;
+  const bytes = Math.ceil(Number(amount) * (suffix?.toUpperCase() === "B" ? 1_000 : 1_024) ** power);
+  return Number.isSafeInteger(bytes) ? bytes : undefined;
+}
+
+export function formatSize(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(1, bytes)) / 10), PREFIXES.length);
+  return `${Number((bytes / 1_024 ** power).toFixed(2))}${power > 0 ? `${PREFIXES[power - 1]}i` : ""}B`;
+}
+
+export function checkLabels(problems: Problems, labels: Labels = {}): void {
+  problems.checkAtMost([], Object.keys(labels).length, LIMITS.traits);
+  for (const [name, value] of Object.entries(labels)) {
+    if (name.trim() === "") problems.add([name], "a label needs a name");
+    problems.checkLabel([name], name);
+    problems.checkLabel([name], value);
+  }
+}
+
+/** A name becomes part of a variable's, and must stay apart from the others there. */
+export function checkResources(problems: Problems, resources: Counts = {}): void {
+  problems.checkAtMost([], Object.keys(resources).length, LIMITS.traits);
+  for (const name of Object.keys(resources)) {
+    if (name === SLOTS || name === MEMORY) problems.add([name], `is not a named resource; give ${name} by itself`);
+    else if (!/^[a-z][a-z0-9-]{0,62}$/.test(name)) {
+      problems.add([name], `${quote(name)} is not a name of lower-case letters, digits and hyphens`);
+    }
+  }
+}

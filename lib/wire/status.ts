@@ -1,0 +1,37 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { ClusterStatus } from "../model/status.js";
+import type { WorkerSummary } from "../model/worker.js";
+import { fieldsOf, fromTimestamp, toTimestamp, workerStates } from "./basics.js";
+import type * as wire from "./gen/allot/v1/admin_service_pb.js";
+
+export function poolsToWire({ pools }: ClusterStatus): MessageInitShape<typeof wire.PoolStatusSchema>[] {
+  return pools.map((pool) => ({ ...pool, rebalanceAt: toTimestamp(pool.rebalanceAt) }));
+}
+
+export function statusFromWire(status: wire.GetStatusResponse): ClusterStatus {
+  return {
+    ...fieldsOf(status),
+    classes: status.classes.map(fieldsOf),
+    limits: status.limits.map(fieldsOf),
+    pools: status.pools.map((pool) => ({ ...fieldsOf(pool), rebalanceAt: fromTimestamp(pool.rebalanceAt) })),
+  };
+}
+
+export function workerToWire(worker: WorkerSummary): MessageInitShape<typeof wire.WorkerSchema> {
+  return {
+    ...worker,
+    handlers: [...worker.handlers],
+    memory: BigInt(worker.memory),
+    state: workerStates.toWire(worker.state),
+    heardAt: toTimestamp(worker.heardAt),
+  };
+}
+
+export function workerFromWire(worker: wire.Worker): WorkerSummary {
+  return {
+    ...fieldsOf(worker),
+    memory: Number(worker.memory),
+    state: workerStates.fromWire(worker.state),
+    heardAt: fromTimestamp(worker.heardAt) ?? 0,
+  };
+}

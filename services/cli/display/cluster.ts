@@ -1,0 +1,58 @@
+import { DEFAULT_POOL, formatSize } from "../../../lib/model/resources.js";
+import type { ClusterStatus, PoolStatus } from "../../../lib/model/status.js";
+import { plural } from "../../../lib/model/text.js";
+import { formatElapsed } from "../../../lib/model/time.js";
+import type { WorkerSummary } from "../../../lib/model/worker.js";
+import { printTable } from "./table.js";
+import { formatNumber, print } from "./terminal.js";
+
+const pairs = (table: Readonly<Record<string, string | number>>): string =>
+  Object.entries(table)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(" ");
+
+export function printWorkers(workers: readonly WorkerSummary[]): void {
+  const rows = workers.map((it) => {
+    const runs = [...(it.runsContainers ? ["containers"] : []), ...it.handlers.map((name) => `${name}()`)].join(" ");
+    const offer = [it.slots, formatSize(it.memory), pairs(it.resources), pairs(it.labels), runs];
+    return [it.name, it.pool, it.state, it.runningSlots, ...offer, it.snapshotId, it.cause];
+  });
+  printTable([
+    ["NAME", "POOL", "STATE", "BUSY", "SLOTS", "MEMORY", "RESOURCES", "LABELS", "RUNS", "SNAPSHOT", "CAUSE"],
+    ...rows,
+  ]);
+}
+
+export function printStatus(status: ClusterStatus, version: string, offline: readonly string[]): void {
+  const limits = status.limits.map(({ name, used, limit }) => `${name} ${used} of ${limit}`);
+  const fields = [
+    ["Version", version],
+    ["Slots", `${status.slots} on ${plural(status.workers, "worker")}, ${status.idleSlots} idle`],
+    ["Work", `${plural(status.liveJobs, "live job")}, ${plural(status.unfinishedTasks, "unfinished task")}`],
+    ["Limits", limits.join(", ")],
+    ["Offline", offline.join(", ")],
+  ];
+  printTable(fields.filter(([, value]) => value !== ""));
+  for (const pool of status.pools) {
+    const classes = status.classes.filter((share) => share.pool === pool.name);
+    const isUnused = pool.slots === 0 && classes.every((share) => share.waitingTasks === 0);
+    if (isUnused && (pool.name !== DEFAULT_POOL || status.slots > 0)) continue;
+    const rows = classes.map(
+      ({ name, percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks }) => {
+        return [
+          name,
+          ...[percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks].map(formatNumber),
+        ];
+      },
+    );
+    print("");
+    print(describePool(pool));
+    printTable([["CLASS", "PERCENT", "TARGET", "RUNNING", "LOANED", "WAITING", "PREEMPTED"], ...rows]);
+  }
+}
+
+function describePool({ name, slots, idleSlots, reservedSlots, spread, rebalanceAt }: PoolStatus): string {
+  const reserved = reservedSlots > 0 ? `, ${reservedSlots} reserved` : "";
+  const rebalance = rebalanceAt === undefined ? "" : `; rebalancing in ${formatElapsed(rebalanceAt - Date.now())}`;
+  return `Pool ${name}: ${plural(slots, "slot")}, ${idleSlots} idle${reserved}; spread ${formatNumber(spread)} points${rebalance}`;
+}
