@@ -1,4 +1,5 @@
 // What a pass costs on a large, mixed and full farm, with few and with many tasks waiting: npm run bench:pass
+import { execFileSync } from "node:child_process";
 import { submitJob } from "../../dist/lib/core/jobs.js";
 import { pass, tick } from "../../dist/lib/core/pass.js";
 import { createState } from "../../dist/lib/core/state.js";
@@ -6,7 +7,7 @@ import { connectWorker, takeReport } from "../../dist/lib/core/workers.js";
 import { DEFAULT_CONFIG } from "../../dist/lib/model/config.js";
 import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
 
-const [WORKERS, JOBS, FREED, WARM_UP, ROUNDS] = [10_000, 1_000, 100, 20, 60];
+const [WORKERS, JOBS, FREED, ROUNDS, REPEATS] = [10_000, 1_000, 100, 20, 3];
 const CLASSES = [...DEFAULT_SETTINGS.percents.keys()];
 const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
 const NO_NEWS = { accepted: [], launched: [], results: [], progress: [], draining: false };
@@ -20,7 +21,7 @@ function needsOf(kind) {
 class Farm {
   now = 0;
   jobs = 0;
-  /** Assignments, the oldest first. */
+  /** Assignments that have not ended. */
   running = [];
 
   constructor(kinds, waiting) {
@@ -28,36 +29,33 @@ class Farm {
     const tell = (name, { assignment }) => this.running.push({ name, attempt: assignment.attempt });
     const timeouts = { ...DEFAULT_CONFIG, workerTimeoutMs: 1e9, acknowledgeTimeoutMs: 1e9 };
     this.state = createState({ journal, tell, waited() {} }, DEFAULT_SETTINGS, timeouts);
-    this.kinds = kinds;
     for (let index = 0; index < WORKERS; index++) {
       const offer = { slots: 1, memory: 4, labels: { rack: `${index % 25}` }, resources: index % 2 ? { gpu: 1 } : {} };
       const abilities = { pool: "default", runsCommands: true, runsContainers: false, handlers: [], ...offer };
       connectWorker(this.state, { name: `w${index}`, instance: "1", held: [], snapshotId: "", ...abilities }, 0);
     }
-    for (let job = 0; job < JOBS; job++) this.submit((waiting + WORKERS) / JOBS);
+    for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submit(name, (WORKERS * percent) / 100);
     pass(this.state, 0);
+    for (let job = 0; job < JOBS; job++) {
+      const requestor = `${CLASSES[Math.floor(job / 7) % CLASSES.length]}-${job % 13}`;
+      this.submit(requestor, waiting / JOBS, kinds > 1 && needsOf(job % kinds));
+    }
   }
 
   /** Listed one by one, which is the harder case. */
-  submit(count) {
-    const index = this.jobs++;
-    const shared = { argv: ["true"], ...(this.kinds > 1 && needsOf(index % this.kinds)) };
-    const tasks = Array.from({ length: count }, (_, id) => ({ id: `${id}`, ...shared }));
-    const requestor = `${CLASSES[Math.floor(index / 7) % CLASSES.length]}-${index % 13}`;
-    const id = `${index}`.padStart(26, "0");
-    submitJob(this.state, {
-      id,
-      definition: { ...BLANK_JOB, requestor, tasks },
-      submittedAt: this.now,
-      submittedBy: "",
-    });
+  submit(requestor, count, needs) {
+    const tasks = Array.from({ length: count }, (_, id) => ({ id: `${id}`, argv: ["true"], ...needs }));
+    const [id, definition] = [`${this.jobs++}`.padStart(26, "0"), { ...BLANK_JOB, requestor, tasks }];
+    submitJob(this.state, { id, definition, submittedAt: 0, submittedBy: "" });
   }
 
-  /** As many tasks arrive as end, so the queue keeps its length. */
   round() {
     this.now += 250;
-    for (let job = 0; job < 10; job++) this.submit(FREED / 10);
-    for (const { name, attempt } of this.running.splice(0, FREED)) {
+    for (let freed = 0; freed < FREED; freed++) {
+      const [{ name, attempt }] = this.running.splice(
+        Math.floor((freed * this.running.length) / FREED) + (freed % 7),
+        1,
+      );
       const results = [{ attempt, outcome: "Succeeded", cause: "" }];
       takeReport(this.state, this.state.fleet.workers.get(name), { ...NO_NEWS, results }, this.now);
     }
@@ -73,25 +71,37 @@ function timed(action) {
   return performance.now() - startedAt;
 }
 
-function measure(kinds, waiting) {
+/** Few rounds, so that the shorter queue keeps its shape. */
+function roundsOf(kinds, waiting) {
   const farm = new Farm(kinds, waiting);
-  const rounds = Array.from({ length: WARM_UP + ROUNDS }, () => farm.round()).slice(WARM_UP);
+  globalThis.gc();
+  return Array.from({ length: ROUNDS }, () => farm.round());
+}
+
+function measure(kinds, waiting) {
+  for (let warming = 0; warming < REPEATS; warming++) roundsOf(kinds, 10_000);
+  const rounds = Array.from({ length: REPEATS }, () => roundsOf(kinds, waiting)).flat();
   const median = (field) =>
     Number(
       rounds
         .map((it) => it[field])
         .sort((a, b) => a - b)
-        [ROUNDS / 2].toFixed(2),
+        [rounds.length / 2].toFixed(2),
     );
-  const left = farm.state.unfinishedTasks - farm.running.length;
   return {
     kinds,
-    waiting: left,
+    waiting,
     started: median("started"),
     "pass, ms": median("passMs"),
     "idle tick, ms": median("tickMs"),
   };
 }
 
-measure(200, 10_000);
-console.table([1, 200].flatMap((kinds) => [10_000, 1_000_000].map((waiting) => measure(kinds, waiting))));
+// Each case has a process of its own, so that none pays for another's garbage.
+const [kinds, waiting] = process.argv.slice(2).map(Number);
+if (kinds) console.log(JSON.stringify(measure(kinds, waiting)));
+else {
+  const apart = (...args) =>
+    JSON.parse(execFileSync(process.execPath, [...process.execArgv, process.argv[1], ...args]));
+  console.table(["1", "200"].flatMap((count) => ["10000", "1000000"].map((length) => apart(count, length))));
+}

@@ -85,7 +85,10 @@ export class VirtualWorker {
 
   stop(attempt) {
     const result = { attempt, outcome: "UserRequested", cause: "" };
-    this.held.set(attemptKey(attempt), { endsAt: this.farm.now + this.stopMs, result });
+    this.held.set(attemptKey(attempt), {
+      endsAt: this.farm.now + (this.held.has(attemptKey(attempt)) ? this.stopMs : 0),
+      result,
+    });
     this.report();
   }
 
