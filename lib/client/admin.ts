@@ -20,6 +20,7 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     percents,
     ceilings,
     limits,
+    orders,
     pools,
     rebalanceThreshold,
     rebalanceMinDurationMs,
@@ -35,6 +36,7 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     starvationThreshold: formatDuration(starvationThresholdMs),
     retention: formatDuration(retentionMs),
     limits: Object.fromEntries(limits),
+    orders: Object.fromEntries(orders),
     pools: Object.fromEntries([...pools].map(([name, own]) => [name, specOfPool(own)])),
   };
 }

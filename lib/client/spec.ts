@@ -57,6 +57,11 @@ export interface JobSpec extends ConditionSpec {
   idempotencyKey?: string;
   snapshotId?: string;
   failFast?: boolean;
+  repo?: string;
+  revision?: string;
+  kind?: "regular" | "forced" | "try";
+  patch?: string;
+  weight?: number;
   inputs?: readonly InputSpec[];
 }
 
@@ -88,6 +93,8 @@ export interface SettingsSpec extends PoolSpec {
   maxLosses?: number;
   retention?: Duration;
   limits?: Readonly<Record<string, number>>;
+  orders?: Readonly<Record<string, "fair" | "score" | "fifo" | "queues">>;
+  mainlineEvery?: number;
   seed?: number;
   starvationThreshold?: Duration;
   pools?: Readonly<Record<string, PoolSpec>>;

@@ -17,18 +17,18 @@ export function changeSettings(state: State, change: Partial<Settings>, now: num
   state.limits.total = state.settings.limits;
   for (const pool of state.fleet.pools) pool.classes.accrue(now);
 
-  const mayMove = change.percents || change.requestors;
+  const mayMove = change.percents || change.requestors || change.orders;
   if (mayMove) state.classify = classifierFor(state.settings);
-  // Each leaves its class before the tables change, since that class may be about to go.
+  // Each leaves its class before the tables change, since that class may be about to go, or to be ordered anew.
   const moves = [...(mayMove ? state.requestors.values() : [])]
     .map((requestor) => ({ requestor, className: state.classify(requestor.name).className }))
-    .filter(({ requestor, className }) => className !== requestor.className)
+    .filter(({ requestor, className }) => className !== requestor.className || change.orders)
     .map((move) => ({ ...move, restore: withdraw(move.requestor) }));
   state.fleet.configure(state.settings);
   for (const { requestor, className, restore } of moves) {
     requestor.className = className;
     restore();
-    for (const job of requestor.jobs) state.effects.journal.jobChanged(summarizeJob(job));
+    for (const job of requestor.jobs) if (!job.standsFor) state.effects.journal.jobChanged(summarizeJob(job));
   }
 }
 

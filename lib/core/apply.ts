@@ -1,6 +1,6 @@
 // The one place where a saga moves on, live and in recovery alike. It decides nothing and tells nobody.
 
-import { isFailure, isLoss, type TaskState } from "../model/job.js";
+import { isFailure, isLoss, type Outcome, type TaskState } from "../model/job.js";
 import type { RecordOf, SagaRecord } from "../model/saga.js";
 import { plural, quote } from "../model/text.js";
 import { abort, isDoomed, rollBackIfDue } from "./abort.js";
@@ -112,7 +112,10 @@ function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): v
   const account = !gang ? task : gang.culprit === attempt ? gang : undefined;
   if (account && isFailure(record.outcome)) account.failures++;
   if (account && isLoss(record.outcome)) account.losses++;
-  if (record.outcome === "SetupFailed") task.avoid = (task.avoid ?? new Set()).add(attempt.worker.name);
+  if (record.outcome === "SetupFailed") {
+    task.avoid = (task.avoid ?? new Set()).add(attempt.worker.name);
+    task.setupFailedAt = record.at;
+  }
   if (record.taskState === "waiting") wait(state, task, record);
   else job.tasks.delete(task.ordinal);
   task.attempt = undefined;
@@ -155,7 +158,7 @@ function expireTasks(state: State, job: Job, record: RecordOf<"tasksExpired">): 
   const step = waitingStep(job, record);
   const task = job.tasks.get(record.ordinal);
   updateStep(step, () => {
-    step.expired = step.end - step.first - step.started;
+    step.withheld = step.end - step.first - step.started;
     if (task && !step.requeued?.delete(task)) state.delayed.delete(task);
   });
   job.tasks.delete(record.ordinal);
@@ -183,7 +186,7 @@ function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): v
   finish(state, step, record);
 }
 
-type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at">;
+type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at"> & { outcome?: Outcome };
 
 function finish(state: State, step: Step, record: Finish, end?: number): void {
   const { job } = step;
@@ -192,6 +195,7 @@ function finish(state: State, step: Step, record: Finish, end?: number): void {
   if (record.taskState !== "failed") return;
 
   const cause = `task ${quote(job.outline.idOf(record.ordinal))} failed: ${record.cause}`;
+  if (record.outcome && isFailure(record.outcome)) step.isRed = true;
   job.firstFailure ??= cause;
   if (job.rollback) job.rollback.failure ??= cause;
   if (job.submission.definition.failFast && !job.abort) {

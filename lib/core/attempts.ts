@@ -1,17 +1,23 @@
 // Starting and stopping attempts: each decides, records the decision, and tells the worker.
+
 import type { TaskDefinition } from "../model/definition.js";
 import type { AttemptId } from "../model/job.js";
-import { seconds } from "../model/time.js";
+import type { Checkout } from "../model/repo.js";
+import { minutes, seconds } from "../model/time.js";
 import type { Assignment } from "../model/worker.js";
-import type { Attempt, Step, Task, TaskRef } from "./entities.js";
+import { isHighPriority } from "../policy/order.js";
+import type { Attempt, Job, Step, Task, TaskRef } from "./entities.js";
 import type { Kind, Lane, Worker } from "./farm-entities.js";
 import { materialsKeyOf } from "./materials.js";
 import { findPlaces } from "./placement.js";
 import { classOf, headOf, nextIn, updateStep } from "./ready-queue.js";
+import { pick } from "./repos/picks.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
 
 const POSTPONE_MS = seconds(1);
+/** After this, a worker that failed to set a task up may well have recovered. */
+const AVOID_MS = minutes(5);
 
 function snapshotOf(step: Step): string {
   return step.definition.snapshotId ?? step.job.submission.definition.snapshotId;
@@ -19,13 +25,15 @@ function snapshotOf(step: Step): string {
 
 export function startNext(state: State, lane: Lane, now: number): "started" | "postponed" | "no room" {
   const step = headOf(lane) as Step;
-  const task = step.gang ? undefined : step.job.tasks.get(nextIn(step).ordinal);
-  const place = (avoid?: ReadonlySet<string>) => findPlaces(state, lane.kind, snapshotOf(step), avoid);
-  const preferred = task?.avoid && place(task.avoid);
-  const places = preferred ?? place();
+  const [again] = step.requeued ?? [];
+  const tasks = step.gang ? [...(step.requeued ?? [])] : again ? [again] : [];
+  const avoid = new Set(tasks.flatMap((task) => [...(task.avoid ?? [])]));
+  const preferred = avoid.size > 0 ? findPlaces(state, lane.kind, snapshotOf(step), avoid) : undefined;
+  const places = preferred ?? findPlaces(state, lane.kind, snapshotOf(step));
   if (!places) return "no room";
-  if (task?.avoid && !preferred && hasOtherWorker(state, lane.kind, task.avoid)) {
-    postpone(state, task, now);
+  const isRecent = ({ setupFailedAt }: Task): boolean => setupFailedAt !== undefined && now - setupFailedAt < AVOID_MS;
+  if (!preferred && tasks.some(isRecent) && hasOtherWorker(state, lane.kind, avoid)) {
+    for (const task of tasks) postpone(state, task, now);
     return "postponed";
   }
   start(state, lane, step, places, now);
@@ -45,7 +53,11 @@ function postpone(state: State, task: Task, now: number): void {
 }
 
 /** Starts the step's next task or, of a gang, all of them. */
-export function start(state: State, lane: Lane, step: Step, places: readonly Worker[], now: number): void {
+export function start(state: State, lane: Lane, next: Step, places: readonly Worker[], now: number): void {
+  const step = next.job.standsFor ? pick(state, next.job.standsFor, lane.kind, now) : next;
+  if (!step) return;
+  if (!isHighPriority(step.job)) lane.shareClass.starts++;
+  if (lane.kind.limits.length > 0) lane.kind.pool.tookLimitAt = now;
   const attempts = places.map((worker, index) => {
     state.fleet.chose(worker);
     const task = step.gang ? { step, ordinal: step.first + index } : nextIn(step);
@@ -70,10 +82,10 @@ export function recordStart(
 
 export function assign(state: State, attempt: Attempt, now: number): void {
   state.unconfirmed.set(attempt, now);
-  state.effects.tell(attempt.worker.name, { kind: "assign", assignment: assignmentOf(attempt) });
+  state.effects.tell(attempt.worker.name, { kind: "assign", assignment: assignmentOf(state, attempt) });
 }
 
-function assignmentOf({ alias, task: { step, ordinal } }: Attempt): Assignment {
+function assignmentOf(state: State, { alias, task: { step, ordinal } }: Attempt): Assignment {
   const { argv, script, handler, env, timeoutMs, input, outputs, array, slots, memory, resources, image } =
     step.definition;
   const [id, snapshotId] = [step.job.outline.idOf(ordinal), snapshotOf(step)];
@@ -101,7 +113,16 @@ function assignmentOf({ alias, task: { step, ordinal } }: Attempt): Assignment {
     element,
     materialsKey: materialsKeyOf({ step, ordinal }),
     peers: step.gang?.peers.slice() ?? [],
+    checkout: checkoutOf(state, step.job),
   };
+}
+
+function checkoutOf(state: State, job: Job): Checkout | undefined {
+  const { repo = "", revision, commit, patch = "" } = job.submission.definition;
+  const { url, branch } = state.repos.get(repo)?.stored.definition ?? { url: "", branch: "" };
+  return commit
+    ? { url, commit, patch, refs: [...new Set([`refs/heads/${branch}`, revision ?? commit, commit])] }
+    : undefined;
 }
 
 export function preempt(state: State, attempt: Attempt, now: number): void {

@@ -5,6 +5,7 @@ import type { State } from "./state.js";
 
 /** Turns each broadcast that is ready into a task for each matching worker, once there is one. */
 export function sendBroadcasts(state: State, now: number): void {
+  if (now < state.settlesAt) return;
   for (const step of state.broadcasts) {
     if (step.job.states.get(step.first) === "waiting" && !send(state, step, now)) continue;
     state.broadcasts.delete(step);

@@ -1,4 +1,4 @@
-import type { PoolSettings } from "../model/settings.js";
+import type { PoolSettings, Settings } from "../model/settings.js";
 import { compareText } from "../model/text.js";
 import { sum } from "../policy/divide.js";
 import { type ClassDemand, sharesOf } from "../policy/shares.js";
@@ -12,6 +12,8 @@ import type { ShareClass } from "./farm-entities.js";
 const CREDIT_IN_TASKS = 20;
 const TASK_LENGTH_WINDOW = 10;
 
+type ClassSettings = PoolSettings & Pick<Settings, "orders" | "mainlineEvery">;
+
 /** One pool's classes, and their accounts of slot time. */
 export class ClassTable {
   /** The largest percent first. */
@@ -19,7 +21,7 @@ export class ClassTable {
   private byName = new Map<string, ShareClass>();
   private accruedAt?: number;
 
-  constructor(settings: PoolSettings) {
+  constructor(settings: ClassSettings) {
     this.configure(settings);
   }
 
@@ -28,12 +30,16 @@ export class ClassTable {
   }
 
   /** A class that stays keeps its queue and its counters. Credit earned under other percents is void. */
-  configure(settings: PoolSettings): void {
+  configure(settings: ClassSettings): void {
     const samePercents =
       settings.percents.size === this.all.length &&
       this.all.every(({ name, percent }) => settings.percents.get(name) === percent);
     if (!samePercents) this.setPercents(settings.percents);
-    for (const shareClass of this.all) shareClass.ceiling = settings.ceilings.get(shareClass.name);
+    for (const shareClass of this.all) {
+      shareClass.ceiling = settings.ceilings.get(shareClass.name);
+      shareClass.order = settings.orders.get(shareClass.name) ?? "fair";
+      shareClass.mainlineEvery = settings.mainlineEvery;
+    }
   }
 
   private setPercents(percents: PoolSettings["percents"]): void {
@@ -85,6 +91,9 @@ function newClass(name: string): ShareClass {
   return {
     name,
     percent: 0,
+    order: "fair",
+    starts: 0,
+    mainlineEvery: 1,
     running: 0,
     waiting: 0,
     lanes: new Map(),

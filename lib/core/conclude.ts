@@ -122,7 +122,7 @@ function explain({ stop, task, worker }: Attempt, ending: Ending): Ending {
 
 /** Gives another task's outcome to those of the steps that still wait for it. */
 export function share(state: State, steps: readonly Step[], origin: TaskResult, now: number): void {
-  const { taskState } = origin;
+  const { taskState, outcome } = origin;
   const cause = asCause(`as task ${quote(origin.taskId)} of job ${origin.jobId}${origin.cause && `: ${origin.cause}`}`);
   const products: Products | undefined =
     origin.products.result || origin.products.outputs ? origin.products : undefined;
@@ -140,10 +140,10 @@ export function share(state: State, steps: readonly Step[], origin: TaskResult, 
       endedAt: now,
       queueMs: Math.max(0, now - readyAt),
       runMs: 0,
-      outcome: taskState === "succeeded" ? "Succeeded" : "Failed",
+      outcome,
       cause,
       products,
     });
-    advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, cause, hasProducts: !!products });
+    advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, outcome, cause, hasProducts: !!products });
   }
 }

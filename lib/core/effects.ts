@@ -1,6 +1,7 @@
 import type { Submission } from "../model/definition.js";
 import type { AttemptId, EndedAttempt, JobSummary } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
+import type { Run, StoredRepo } from "../model/repo.js";
 import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Assignment, Quarantine } from "../model/worker.js";
@@ -19,6 +20,9 @@ export interface Journal {
   scheduleChanged(name: string, schedule?: Schedule): void;
   /** Without a quarantine, its record is cleared. */
   quarantineChanged(worker: string, quarantine?: Quarantine): void;
+  /** Without a repo or a run, it is removed. What is stored is its state at the next commit. */
+  repoChanged(name: string, repo?: StoredRepo): void;
+  runChanged(key: string, run?: Run): void;
 }
 
 export type Order =

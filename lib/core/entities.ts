@@ -1,11 +1,14 @@
 // Jobs, and what they are made of. Workers and queues are in farm-entities.ts.
+
 import type { Submission, TaskDefinition } from "../model/definition.js";
 import type { AttemptId, JobState, Outcome, Progress } from "../model/job.js";
 import type { Outline, OutlineEntry } from "../model/outline.js";
 import type { TaskStates } from "../model/task-states.js";
 import type { Result } from "../model/worker.js";
+import type { Standing } from "../policy/order.js";
 import type { Setbacks } from "../policy/retry.js";
 import type { Kind, Turn, Worker } from "./farm-entities.js";
+import type { Track } from "./repos/entities.js";
 import type { SortedSet } from "./sorted-set.js";
 
 export type Ending = Omit<Result, "attempt">;
@@ -17,6 +20,8 @@ export interface Requestor {
   /** Slots held. */
   running: number;
   readonly jobs: Set<Job>;
+  /** How many of them only stand for candidates. */
+  standIns: number;
   readonly jobsByBasis: Map<string, Set<Job>>;
   readonly turns: Map<Kind, Turn>;
 }
@@ -39,6 +44,11 @@ export interface Job {
   earlierJobs?: Map<string, EarlierJob>;
   /** Running attempts that have reported progress. */
   progress?: Map<Attempt, Progress>;
+  standing: Standing;
+  /** If it was submitted with a repo: that of each task. */
+  standings?: Map<string, Standing>;
+  /** If it only holds the place of the candidates of a repo's task: which. It is not logged, and never starts. */
+  standsFor?: Track;
   running: number;
   endedAttempts: number;
   startedAt?: number;
@@ -101,8 +111,10 @@ export interface Step extends GraphNode, OutlineEntry {
   readyAt: number;
   /** How many of its tasks have ever started. They start in order. */
   started: number;
-  /** How many passed the queue timeout, and so never will. */
-  expired?: number;
+  /** How many of the rest are not to start: they passed the queue timeout, or stand for no candidate. */
+  withheld?: number;
+  /** Whether a task failed by its own fault, and not by a worker's. */
+  isRed?: boolean;
   /** Tasks that are ready again after an attempt. */
   requeued?: Set<Task>;
   needs?: (Step | EarlierJob)[];
@@ -136,8 +148,9 @@ export interface SharedRun {
 
 export interface Task extends TaskRef, Setbacks {
   attempts: number;
-  /** Names of workers on which its set-up has failed. */
+  /** Names of workers on which its set-up has failed, and when it last did. */
   avoid?: Set<string>;
+  setupFailedAt?: number;
   /** When it could, or can, next start. */
   readyAt: number;
   attempt?: Attempt;

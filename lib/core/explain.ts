@@ -47,7 +47,8 @@ export function explainJob(state: State, job: Job, taskId: string, now: number):
 function heldIn(step: Step, first: number, end: number): number {
   const next = Math.max(first, step.first + step.started);
   const state = next < step.end ? step.job.states.get(next) : undefined;
-  const fresh = state === "blocked" || state === "waiting" ? Math.max(0, Math.min(end, step.end) - next) : 0;
+  const fresh =
+    state === "blocked" || state === "waiting" ? Math.max(0, Math.min(end, step.end - (step.withheld ?? 0)) - next) : 0;
   return fresh + [...(step.requeued ?? [])].filter(({ ordinal }) => ordinal >= first && ordinal < end).length;
 }
 
@@ -84,7 +85,7 @@ function laneExplainer(state: State, job: Job, kind: Kind, now: number): (step: 
   if (obstacle || !lane) return () => obstacle ?? { reason: "busy", message: "is about to start", figures: {} };
 
   const [aheadOf, estimate] = [aheadInLane(state, lane, job), startEstimator(state, lane, now)];
-  const reservation = [...kind.pool.reservations].find((it) => it.lane === lane);
+  const reservation = [...kind.pool.reservations].find((it) => it.lane === lane && it.places.length > 0);
   const crowding = crowdingOf(state, lane, now);
   return (step) => {
     if (reservation && step === headOf(lane)) return reserved(state, reservation, now);

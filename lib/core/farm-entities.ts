@@ -1,4 +1,5 @@
 // Workers, and the queues that wait for them.
+import type { Order } from "../model/settings.js";
 import type { Abilities, WorkerState } from "../model/worker.js";
 import type { RankedRequestor } from "../policy/order.js";
 import type { Ranking } from "../policy/placement.js";
@@ -25,6 +26,8 @@ export interface Pool {
   reviewedVersion?: number;
   /** One that only tasks have named is not reported, and is forgotten with them. */
   hasHadWorkers: boolean;
+  /** When a task of it last took some of a named limit. */
+  tookLimitAt?: number;
   /** Since when the spread has been above the threshold. */
   unbalancedSince?: number;
   /** After a rebalance that found nothing to stop: when to look again. */
@@ -35,6 +38,10 @@ export interface Pool {
 export interface ShareClass {
   readonly name: string;
   percent: number;
+  order: Order;
+  /** In the order "queues": how many tasks it has started, and every how many are the mainline's. */
+  starts: number;
+  mainlineEvery: number;
   /** In percent of the pool's slots. */
   ceiling?: number;
   /** Slots held. */
@@ -64,6 +71,8 @@ export interface Kind extends Requirements {
   readonly pool: Pool;
   /** The slots of one start: those of a task, or of a whole gang. */
   readonly size: number;
+  /** Try jobs have kinds of their own, so that they can be served in turn with the rest. */
+  readonly isTry: boolean;
   readonly suits: (worker: Abilities) => boolean;
   readonly lanes: Set<Lane>;
   /** Those that suit it, each with its excess. A kind that names its worker has none. */
@@ -102,7 +111,7 @@ export interface Turn extends RankedRequestor {
 /** Room that is kept for the next task of a lane. It is not logged: after a restart it is made again. */
 export interface Reservation {
   readonly lane: Lane;
-  /** One for each member; a worker may come more than once. */
+  /** One for each member; a worker may come more than once. None while a limit or a ceiling is in the way. */
   readonly places: readonly Worker[];
   /** When it is given up and made afresh, since what it waits for may never end. */
   readonly expiresAt: number;

@@ -57,7 +57,7 @@ export class Fleet {
     this.matching.settings = settings;
     for (const pool of this.pools) {
       const own = settingsOfPool(settings, pool.name);
-      pool.classes.configure(own);
+      pool.classes.configure({ ...settings, ...own });
       if (pool.ranking.placement === own.placement && pool.ranking.seed === settings.seed) continue;
       pool.ranking = new Ranking(own.placement, settings.seed);
       for (const profile of pool.profiles) for (const worker of profile.workers) this.rankAfresh(worker);

@@ -31,14 +31,15 @@ export function checkInvariants(state: State): void {
   const attempts = jobs.flatMap(attemptsOf);
   const workers = [...state.fleet.workers.values()];
   for (const job of jobs) checkJob(state, job);
-  for (const pool of state.fleet.pools) checkPool(pool, jobs, workers);
+  const queued = [...state.requestors.values()].flatMap((requestor) => [...requestor.jobs]);
+  for (const pool of state.fleet.pools) checkPool(pool, queued, workers);
   for (const worker of workers) checkWorker(worker);
   checkRequestors(state);
   checkStock("the limits", state.limits, attempts, "limits");
 
   total("unfinished tasks", state.unfinishedTasks, jobs, (job) => job.states.unfinished);
   total("attempts", attempts.length, workers, (worker) => worker.attempts.size);
-  total("steps", jobs.flatMap((job) => job.steps).length, state.fleet.matching.kindsByKey.values(), (it) => it.users);
+  total("steps", queued.flatMap((job) => job.steps).length, state.fleet.matching.kindsByKey.values(), (it) => it.users);
   for (const [name, count] of Object.entries(state.fleet.counts))
     total(name, count, workers, (it) => it.state === name);
   for (const task of state.delayed) same("a delayed task's state", task.step.job.states.get(task.ordinal), "waiting");

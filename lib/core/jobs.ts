@@ -85,7 +85,7 @@ function admit(state: State, definition: JobDefinition, superseded: readonly Job
   if (!requestor && state.requestors.size >= maxRequestors) {
     refuse(`${plural(state.requestors.size, "requestor")} have live jobs, and maxRequestors is ${maxRequestors}`);
   }
-  const jobs = (requestor?.jobs.size ?? 0) - superseded.length;
+  const jobs = (requestor?.jobs.size ?? 0) - (requestor?.standIns ?? 0) - superseded.length;
   if (jobs >= maxJobsPerRequestor) {
     const has = `requestor ${quote(definition.requestor)} has ${plural(jobs, "live job")}`;
     refuse(`${has}, and maxJobsPerRequestor is ${maxJobsPerRequestor}`);

@@ -1,12 +1,26 @@
 // How a job enters memory and leaves it.
+
 import type { Submission } from "../model/definition.js";
 import { Outline } from "../model/outline.js";
 import { TaskStates } from "../model/task-states.js";
+import { UNTIED_SCORE } from "../policy/score.js";
 import type { Job, Requestor, Step } from "./entities.js";
 import type { State } from "./state.js";
 import { addSteps } from "./steps.js";
 
 export function openJob(state: State, submission: Submission): Job {
+  const job = queueJob(state, submission);
+  const { basis, repo } = submission.definition;
+  const { jobsByBasis } = job.requestor;
+  state.jobs.set(job.id, job);
+  state.unfinishedTasks += job.states.unfinished;
+  if (basis !== "") jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
+  if (repo) state.movedRepoJobs.add(job);
+  return job;
+}
+
+/** Puts it in the queues, and no more. */
+export function queueJob(state: State, submission: Submission): Job {
   const { id, definition } = submission;
   const requestor = state.requestors.get(definition.requestor) ?? openRequestor(state, definition.requestor);
   const steps: Step[] = [];
@@ -21,17 +35,13 @@ export function openJob(state: State, submission: Submission): Job {
     outline: new Outline(id, steps, states),
     tasks: new Map(),
     queues: new Map(),
+    standing: { score: UNTIED_SCORE, time: submission.submittedAt, dependents: 0, followsFailure: false },
     running: 0,
     endedAttempts: 0,
   };
   addSteps(state, job, definition.tasks, submission.submittedAt);
 
-  state.jobs.set(id, job);
-  state.unfinishedTasks += states.unfinished;
   requestor.jobs.add(job);
-  if (definition.basis !== "") {
-    requestor.jobsByBasis.set(definition.basis, (requestor.jobsByBasis.get(definition.basis) ?? new Set()).add(job));
-  }
   return job;
 }
 
@@ -62,6 +72,7 @@ function openRequestor(state: State, name: string): Requestor {
     className: state.classify(name).className,
     running: 0,
     jobs: new Set(),
+    standIns: 0,
     jobsByBasis: new Map(),
     turns: new Map(),
   };

@@ -25,12 +25,12 @@ export class Matching {
   }
 
   /** One for each of its pools. */
-  acquireKinds(task: TaskDefinition): readonly Kind[] {
-    const key = keyOf(task);
+  acquireKinds(task: TaskDefinition, isTry: boolean): readonly Kind[] {
+    const key = isTry ? `\ttry ${keyOf(task)}` : keyOf(task);
     let entry = this.kindsByKey.get(key);
     if (!entry) {
       const pools = [...new Set(task.pools ?? [DEFAULT_POOL])].map((name) => this.poolNamed(name));
-      entry = { kinds: pools.map((pool) => newKind(key, pool, task)), users: 0 };
+      entry = { kinds: pools.map((pool) => newKind(key, pool, task, isTry)), users: 0 };
       this.kindsByKey.set(key, entry);
     }
     entry.users++;
@@ -74,7 +74,7 @@ export class Matching {
       const own = settingsOfPool(this.settings, name);
       pool = {
         name,
-        classes: new ClassTable(own),
+        classes: new ClassTable({ ...this.settings, ...own }),
         ranking: new Ranking(own.placement, this.settings.seed),
         kinds: new Set(),
         profiles: new Set(),
@@ -96,11 +96,11 @@ function keyOf(task: TaskDefinition): string {
   return isPlain ? handler : `\n${JSON.stringify([requirementsOf(task), image, pools])}`;
 }
 
-function newKind(key: string, pool: Pool, task: TaskDefinition): Kind {
+function newKind(key: string, pool: Pool, task: TaskDefinition, isTry: boolean): Kind {
   const requirements = requirementsOf(task);
   const size = requirements.slots * requirements.members;
   const suits = suitsTest(requirements);
-  const kind: Kind = { key, pool, size, suits, lanes: new Set(), profiles: new Map(), ...requirements };
+  const kind: Kind = { key, pool, size, isTry, suits, lanes: new Set(), profiles: new Map(), ...requirements };
   pool.kinds.add(kind);
   if (!kind.worker) for (const profile of pool.profiles) pair(kind, profile);
   return kind;

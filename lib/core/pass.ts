@@ -12,6 +12,8 @@ import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
 import { bestLane } from "./ready-queue.js";
 import { rebalanceIfDue } from "./rebalance.js";
+import { ageScores, rankStaleTracks } from "./repos/ranking.js";
+import { followRepoJobs } from "./repos/runs.js";
 import { honourReservations } from "./reservations.js";
 import { runDueSchedules } from "./schedules.js";
 import { chooseRunners, handOver } from "./sharing.js";
@@ -28,6 +30,7 @@ export function tick(state: State, now: number): void {
   endQuarantines(state, now);
   expireTasks(state, now);
   runDueSchedules(state, now);
+  ageScores(state, now);
   pass(state, now);
   for (const pool of state.fleet.pools) {
     if (pool.profiles.size === 0) continue;
@@ -39,10 +42,16 @@ export function tick(state: State, now: number): void {
 
 /** Acts on what has changed, and fills the idle slots. */
 export function pass(state: State, now: number): void {
+  state.picks.clear();
   stopDoomed(state, now);
+  followRepoJobs(state, now);
+  rankStaleTracks(state, now);
   chooseRunners(state);
   sendBroadcasts(state, now);
-  const pools = [...state.fleet.pools].filter((pool) => pool.hasHadWorkers);
+  // Pools take turns at named limits.
+  const pools = [...state.fleet.pools]
+    .filter((pool) => pool.hasHadWorkers)
+    .sort((a, b) => (a.tookLimitAt ?? -1) - (b.tookLimitAt ?? -1));
   for (const pool of pools) {
     pool.classes.accrue(now);
     // After a restart, the room that was being cleared must be reserved again before it is shared out.
@@ -58,6 +67,9 @@ export function pass(state: State, now: number): void {
         shareIdleSlots(state, pool, isInFunds, now) || shareIdleSlots(state, pool, (lane) => !isInFunds(lane), now);
     }
   }
+  // For the jobs that were picked in this pass, so that what they need is asked of the store with this commit.
+  followRepoJobs(state, now);
+  chooseRunners(state);
   for (const pool of pools) pool.classes.setRates(slotsOf(pool), reachableDemand(state, pool));
 }
 

@@ -1,5 +1,5 @@
 // Where a ready step stands in its lane, and when it should reach the front.
-import { compareJobs, compareRequestors } from "../policy/order.js";
+import { ORDERINGS } from "../policy/order.js";
 import { sharesOf } from "../policy/shares.js";
 import { capacityOf, reachableDemand } from "./demand.js";
 import type { Job, Step } from "./entities.js";
@@ -23,16 +23,21 @@ export function aheadInLane(state: State, lane: Lane, job: Job): (step: Step) =>
     ahead.slotMs += tasks * kind.slots * (knownMs(state, step) ?? Number.NaN);
   };
   const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
+  const { order } = lane.shareClass;
   const own = job.requestor.turns.get(kind);
   for (const turn of lane.queue) {
     for (const other of turn.jobs) {
-      const order =
+      const rank =
         turn === own
-          ? compareJobs(other, job)
-          : compareRequestors({ running: turn.running, best: other }, { running: job.requestor.running, best: job });
-      if (order >= 0) break;
+          ? ORDERINGS[order].jobs(other, job)
+          : ORDERINGS[order].requestors(
+              { running: turn.running, best: other },
+              { running: job.requestor.running, best: job },
+            );
+      if (rank >= 0) break;
       const steps = other.queues.get(kind);
-      if (other.priority === job.priority) count(ofOtherJobs, steps?.first() as Step, kind.members);
+      if (other.standsFor || (order === "fair" && other.priority === job.priority))
+        count(ofOtherJobs, steps?.first() as Step, kind.members);
       else for (const step of steps ?? []) count(ofOtherJobs, step, readyIn(step));
     }
   }

@@ -1,11 +1,11 @@
 // Ready tasks wait in three nested queues: a lane's requestors, a requestor's jobs, and a job's steps.
-import { compareJobs, compareRequestors, compareSteps } from "../policy/order.js";
+import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS, type Standing } from "../policy/order.js";
 import type { Attempt, Job, Requestor, Step, TaskRef } from "./entities.js";
 import type { Kind, Lane, ShareClass, Turn } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
 
 export function readyIn(step: Step): number {
-  return step.isOpen ? step.end - step.first - step.started - (step.expired ?? 0) + (step.requeued?.size ?? 0) : 0;
+  return step.isOpen ? step.end - step.first - step.started - (step.withheld ?? 0) + (step.requeued?.size ?? 0) : 0;
 }
 
 export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {
@@ -21,13 +21,23 @@ export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
   let best: { lane: Lane; turn: Turn } | undefined;
   for (const lane of lanes) {
     const turn = lane.queue.first();
-    if (!turn) continue;
-    const order = best
-      ? compareRequestors(turn, best.turn) || compareSteps(headOf(lane) as Step, headOf(best.lane) as Step)
-      : -1;
-    if (order < 0) best = { lane, turn };
+    if (turn && (!best || compareTurns(turn, best.turn) < 0)) best = { lane, turn };
   }
   return best?.lane;
+}
+
+function compareTurns(a: Turn, b: Turn): number {
+  return (
+    queueOf(a) - queueOf(b) ||
+    ORDERINGS[a.lane.shareClass.order].requestors(a, b) ||
+    compareSteps(headOf(a.lane) as Step, headOf(b.lane) as Step)
+  );
+}
+
+/** In the order "queues": the high queue, then the one whose turn it is, then the other. */
+function queueOf({ lane: { shareClass, kind }, best }: Turn): number {
+  if (shareClass.order !== "queues" || isHighPriority(best)) return 0;
+  return kind.isTry === isMainlineTurn(shareClass.starts + 1, shareClass.mainlineEvery) ? 2 : 1;
 }
 
 /** One that has run before goes ahead of the rest of its step. */
@@ -50,25 +60,36 @@ export function updateStep(step: Step, change: () => void): void {
   }
 }
 
-/** Counts an attempt in or out. Its job and its requestor move in every queue that they share with another. */
-export function countRunning(attempt: Attempt, sign: 1 | -1): void {
-  const { job } = attempt.task.step;
+/** Changes what a job or its requestor is ranked by, and moves them in every queue that they share with another. */
+function reorder(job: Job, change: () => void): void {
   const { requestor } = job;
   const moving: Turn[] = [];
-  for (const turn of requestor.turns.values()) {
-    if (turn.lane.queue.size === 1 && turn.jobs.size === 1) turn.running += sign * attempt.kind.slots;
-    else moving.push(turn);
-  }
+  for (const turn of requestor.turns.values()) if (turn.lane.queue.size > 1 || turn.jobs.size > 1) moving.push(turn);
   for (const turn of moving) {
     turn.lane.queue.delete(turn);
     if (job.queues.has(turn.lane.kind)) turn.jobs.delete(job);
   }
-  job.running += sign;
-  requestor.running += sign * attempt.kind.slots;
+  change();
+  for (const turn of requestor.turns.values()) turn.running = requestor.running;
   for (const turn of moving) {
     if (job.queues.has(turn.lane.kind)) turn.jobs.add(job);
     line(turn, requestor);
   }
+}
+
+export function setStanding(job: Job, standing: Standing): void {
+  reorder(job, () => {
+    job.standing = standing;
+  });
+}
+
+/** Counts an attempt in or out. */
+export function countRunning(attempt: Attempt, sign: 1 | -1): void {
+  const { job } = attempt.task.step;
+  reorder(job, () => {
+    job.running += sign;
+    job.requestor.running += sign * attempt.kind.slots;
+  });
 
   const lane = laneOf(job, attempt.kind);
   addLoad(lane, "running", sign);
@@ -112,7 +133,7 @@ function enqueue(step: Step, lane: Lane): void {
 
   let turn = requestor.turns.get(kind);
   turn?.lane.queue.delete(turn);
-  turn ??= { lane, jobs: new SortedSet<Job>(compareJobs), best: job, running: 0 };
+  turn ??= { lane, jobs: new SortedSet<Job>(ORDERINGS[lane.shareClass.order].jobs), best: job, running: 0 };
   requestor.turns.set(kind, turn);
   turn.jobs.add(job);
   line(turn, requestor);
@@ -151,7 +172,14 @@ function laneOf(job: Job, kind: Kind): Lane {
   const shareClass = classOf(job, kind);
   let lane = shareClass.lanes.get(kind);
   if (!lane) {
-    lane = { shareClass, kind, running: 0, waiting: 0, reserved: 0, queue: new SortedSet<Turn>(compareRequestors) };
+    lane = {
+      shareClass,
+      kind,
+      running: 0,
+      waiting: 0,
+      reserved: 0,
+      queue: new SortedSet<Turn>(ORDERINGS[shareClass.order].requestors),
+    };
     shareClass.lanes.set(kind, lane);
     kind.lanes.add(lane);
   }

@@ -1,13 +1,17 @@
 // Room that is kept for a lane's next task, whether it is being freed by waiting or by stopping others.
 
+import { minutes } from "../model/time.js";
 import { start } from "./attempts.js";
-import type { Pool, Reservation } from "./farm-entities.js";
+import type { Lane, Pool, Reservation } from "./farm-entities.js";
 import { takesWork } from "./fleet.js";
-import { membersByWorker } from "./forecast.js";
+import { likelyEnds, membersByWorker, soonestRoom } from "./forecast.js";
 import { couldRun, slotsOf } from "./matching.js";
 import { ceilingOf } from "./placement.js";
 import { headOf } from "./ready-queue.js";
 import type { State } from "./state.js";
+
+/** How long past its forecast a reservation is kept. */
+const OVERRUN_MS = minutes(1);
 
 export function reserve(state: State, reservation: Reservation): void {
   const { kind } = reservation.lane;
@@ -19,6 +23,13 @@ export function reserve(state: State, reservation: Reservation): void {
   count(reservation, 1);
 }
 
+/** Where room is expected soonest. Returns whether there is such a place. */
+export function reserveSoonest(state: State, lane: Lane, now: number): boolean {
+  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now);
+  if (room) reserve(state, { lane, places: room.places, startsBy: room.at, expiresAt: room.at + OVERRUN_MS });
+  return room !== undefined;
+}
+
 export function release(state: State, reservation: Reservation): void {
   for (const worker of new Set(reservation.places)) state.fleet.update(worker, () => worker.stock.release(reservation));
   state.limits.release(reservation);
@@ -28,10 +39,9 @@ export function release(state: State, reservation: Reservation): void {
 
 /** Starts the tasks whose room is clear, and gives up what is no longer wanted. Returns how many of both. */
 export function honourReservations(state: State, pool: Pool, now: number): number {
-  const before = pool.reservations.size;
-  if (before === 0) return 0;
-  for (const reservation of [...pool.reservations].reverse())
-    if (!isWanted(state, reservation)) release(state, reservation);
+  const before = [...pool.reservations];
+  if (before.length === 0) return 0;
+  for (const reservation of before.toReversed()) if (!isWanted(state, reservation)) release(state, reservation);
   for (const reservation of pool.reservations) {
     const { lane, places } = reservation;
     const { shareClass, kind } = lane;
@@ -40,9 +50,10 @@ export function honourReservations(state: State, pool: Pool, now: number): numbe
     // An earlier start may have taken its task through another pool.
     const step = headOf(lane);
     release(state, reservation);
-    if (step) start(state, lane, step, places, now);
+    if (step && places.length > 0) start(state, lane, step, places, now);
+    else if (step) reserveSoonest(state, lane, now);
   }
-  return before - pool.reservations.size;
+  return before.filter((reservation) => !pool.reservations.has(reservation)).length;
 }
 
 function isWanted(state: State, { lane, places }: Reservation): boolean {

@@ -11,6 +11,7 @@ export function advance(state: State, job: Job, record: SagaRecord): void {
   const before = stateOf(job);
   apply(state, job, record);
   journal.record(job.id, record);
+  if (job.submission.definition.repo) state.movedRepoJobs.add(job);
   if (job.states.unfinished === 0) {
     journal.jobEnded({ ...summarizeJob(job), endedAt: record.at }, job.outline);
     closeJob(state, job);

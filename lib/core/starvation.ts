@@ -1,23 +1,20 @@
 // Small tasks take each slot as it frees, so a large one would never see enough of them free at once.
 import { LIMITS } from "../model/limits.js";
 import { copiesIn } from "../model/resources.js";
-import { minutes, seconds } from "../model/time.js";
+import { seconds } from "../model/time.js";
 import { isLarge } from "../policy/requirements.js";
 import { EPSILON, sharesOf } from "../policy/shares.js";
 import { capacityOf, reachableDemand } from "./demand.js";
 import type { Step, Task } from "./entities.js";
 import type { Lane, Pool, ShareClass } from "./farm-entities.js";
-import { likelyEnds, soonestRoom } from "./forecast.js";
 import { slotsOf } from "./matching.js";
-import { ceilingOf } from "./placement.js";
+import { ceilingOf, mayStart } from "./placement.js";
 import { bestLane, headOf } from "./ready-queue.js";
-import { release, reserve } from "./reservations.js";
+import { release, reserve, reserveSoonest } from "./reservations.js";
 import type { State } from "./state.js";
 
 const SEARCHES_A_TICK = 10;
 const SEARCH_AGAIN_MS = seconds(5);
-/** How long past its forecast a reservation is kept. */
-export const RESERVATION_GRACE_MS = minutes(1);
 
 export function reserveForLargeTasks(state: State, pool: Pool, now: number): void {
   for (const reservation of pool.reservations) if (reservation.expiresAt <= now) release(state, reservation);
@@ -31,10 +28,10 @@ export function reserveForLargeTasks(state: State, pool: Pool, now: number): voi
     while (searches < SEARCHES_A_TICK && pool.reservations.size < LIMITS.reservations && canReserve(state, lane, now)) {
       if (!isOwed(lane.shareClass, fairOf.get(lane.shareClass) ?? 0) && !isOvertaken(state, lane, now)) break;
       searches++;
-      const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now);
-      if (room)
-        reserve(state, { lane, places: room.places, startsBy: room.at, expiresAt: room.at + RESERVATION_GRACE_MS });
-      else lane.futileUntil = now + SEARCH_AGAIN_MS;
+      // No worker idles for a task that a limit or a ceiling holds back. It gets its place once those are clear.
+      if (!mayStart(state, lane))
+        reserve(state, { lane, places: [], startsBy: now, expiresAt: Number.POSITIVE_INFINITY });
+      else if (!reserveSoonest(state, lane, now)) lane.futileUntil = now + SEARCH_AGAIN_MS;
     }
   }
 }
@@ -61,7 +58,7 @@ function starvingLanes(state: State, pool: Pool, now: number): Lane[] {
 /** Nothing is kept for a task that could not use it. */
 function canReserve(state: State, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
-  // A limit that is taken one at a time comes round by itself, and no worker should idle for it.
+  // A limit that is taken one at a time comes round by itself.
   const roomOf =
     kind.members === 1 && kind.limits.every(([, amount]) => amount === 1)
       ? state.limits.openOf

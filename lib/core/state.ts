@@ -8,6 +8,7 @@ import type { Effects } from "./effects.js";
 import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.js";
 import type { Worker } from "./farm-entities.js";
 import { Fleet } from "./fleet.js";
+import type { Repo, Track } from "./repos/entities.js";
 import { SortedSet } from "./sorted-set.js";
 import { Stock } from "./stock.js";
 
@@ -47,6 +48,15 @@ export interface State {
   readonly jobsToLookUp: Set<string>;
   readonly runsToLookUp: SharedRun[];
   readonly schedules: Map<string, Schedule>;
+  readonly repos: Map<string, Repo>;
+  /** Jobs with a repo that have come, moved on or ended since the last pass. */
+  readonly movedRepoJobs: Set<Job>;
+  /** Those whose candidates are to be ranked again, in that order. */
+  readonly staleTracks: Set<Track>;
+  /** How often each has been picked in this pass. */
+  readonly picks: Map<Track, number>;
+  /** Until then workers may still be reconnecting, so their absence means nothing. */
+  settlesAt: number;
   unfinishedTasks: number;
 }
 
@@ -78,6 +88,11 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     jobsToLookUp: new Set(),
     runsToLookUp: [],
     schedules: new Map(),
+    repos: new Map(),
+    movedRepoJobs: new Set(),
+    staleTracks: new Set(),
+    picks: new Map(),
+    settlesAt: 0,
     unfinishedTasks: 0,
   };
 }

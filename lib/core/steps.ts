@@ -26,7 +26,7 @@ export function appendStep(state: State, job: Job, definition: TaskDefinition, s
     first,
     end: first + size,
     isArray: definition.array !== undefined,
-    kinds: state.fleet.matching.acquireKinds(definition),
+    kinds: state.fleet.matching.acquireKinds(definition, job.submission.definition.kind === "try"),
     reach: definition.when ? Reach.AllTasks : Reach.OrdinaryTasks,
     expectedMs: state.durations.expectedMs(definition),
     isOpen: false,

@@ -1,4 +1,5 @@
 // Why something waits, as far as that is cheap to tell. explain.ts has the rest.
+
 import { copiesIn } from "../model/resources.js";
 import { plural, quote } from "../model/text.js";
 import { missingFrom } from "../policy/requirements.js";
@@ -6,6 +7,8 @@ import { capacityOf } from "./demand.js";
 import type { Job, Step } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import { nameOfNeed } from "./graph.js";
+import { slotsOf } from "./matching.js";
+import { ceilingOf } from "./placement.js";
 import { classOf } from "./ready-queue.js";
 import { runnerOf, runOf } from "./shared-runs.js";
 import type { State } from "./state.js";
@@ -40,8 +43,15 @@ export function lackOf(state: State, kind: Kind): string | undefined {
     : `no worker ${where} that could run it takes work now`;
 }
 
-export function lackOfStep(state: State, { kinds }: Step): string | undefined {
-  const lacks = kinds.map((kind) => lackOf(state, kind));
+export function lackOfStep(state: State, { kinds, job }: Step): string | undefined {
+  const lacks = kinds.map((kind) => {
+    const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
+    const isOver = kind.size > ceiling;
+    return (
+      lackOf(state, kind) ??
+      (isOver ? `it needs ${kind.size} slots, and its class has a ceiling of ${ceiling}` : undefined)
+    );
+  });
   return lacks.includes(undefined) ? undefined : [...new Set(lacks)].join("; ");
 }
 

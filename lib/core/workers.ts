@@ -2,7 +2,7 @@
 import { type AttemptId, attemptKey } from "../model/job.js";
 import { Refusal } from "../model/refusal.js";
 import { quote } from "../model/text.js";
-import { formatDuration } from "../model/time.js";
+import { formatDuration, seconds } from "../model/time.js";
 import type { Hello, Report } from "../model/worker.js";
 import { assign, evictServices, tellToStop } from "./attempts.js";
 import { conclude } from "./conclude.js";
@@ -11,6 +11,9 @@ import type { Worker } from "./farm-entities.js";
 import { noteLaunch } from "./health.js";
 import { noteProgress } from "./progress.js";
 import type { State } from "./state.js";
+
+/** Workers try again several times a second. */
+const RECONNECT_MS = seconds(5);
 
 /** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
 export function attemptOn(state: State, worker: Worker, id: AttemptId): Attempt | undefined {
@@ -149,6 +152,7 @@ export function enforceDeadlines(state: State, now: number): void {
 
 /** Starts every deadline afresh. After the scheduler itself was away, silence says nothing about a worker. */
 export function forgiveSilence(state: State, now: number): void {
+  state.settlesAt = now + RECONNECT_MS;
   for (const worker of state.fleet.workers.values()) worker.heardAt = now;
   for (const attempt of state.unconfirmed.keys()) state.unconfirmed.set(attempt, now);
 }

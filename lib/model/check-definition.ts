@@ -1,10 +1,11 @@
 import { checkNeeds } from "./check-needs.js";
 import { checkTask } from "./check-task.js";
-import { countTasks, type JobDefinition, type TaskDefinition } from "./definition.js";
+import { countTasks, type JobDefinition, namesRepoTasks, type TaskDefinition } from "./definition.js";
 import { checkFiles, type FileTree, NEEDS_FOLDER, type TaskFile } from "./files.js";
+import { checkRef } from "./git-names.js";
 import { LIMITS } from "./limits.js";
 import type { Problems } from "./problems.js";
-import { quote } from "./text.js";
+import { byteLength, quote } from "./text.js";
 
 export function checkJobDefinition(problems: Problems, job: JobDefinition): void {
   problems.checkName(["requestor"], job.requestor);
@@ -12,6 +13,8 @@ export function checkJobDefinition(problems: Problems, job: JobDefinition): void
     problems.checkLabel([field], job[field]);
   }
   if (job.basis !== "" && job.tag === "") problems.add(["basis"], "needs a tag, which names its version");
+  checkTie(problems, job);
+  if (namesRepoTasks(job)) return;
   if (job.tasks.length === 0) problems.add(["tasks"], "a job needs at least one task");
   problems.checkAtMost(["tasks"], job.tasks.length, LIMITS.listedTasks);
   const total = countTasks(job.tasks);
@@ -23,6 +26,24 @@ export function checkJobDefinition(problems: Problems, job: JobDefinition): void
     if (task.inputs) checkInputs(problems.within("tasks", index), task.inputs, shared);
   });
   checkNeeds(problems, job, indexIds(problems, job.tasks));
+}
+
+function checkTie(problems: Problems, job: JobDefinition): void {
+  const { repo, revision, kind, patch = "", weight } = job;
+  for (const field of ["revision", "kind", "patch", "weight"] as const) {
+    if (job[field] && !repo) problems.add([field], "needs a repo");
+  }
+  if (!repo) return;
+  problems.checkName(["repo"], repo);
+  problems.checkAtMost(["tasks"], job.tasks.length, LIMITS.repoTasks);
+  if (revision) checkRef(problems, ["revision"], revision);
+  if (weight !== undefined) checkWeight(problems, weight);
+  if (patch && kind !== "try") problems.add(["patch"], "needs the kind try");
+  if (byteLength(patch) > LIMITS.patchBytes) problems.add(["patch"], `is larger than ${LIMITS.patchBytes} bytes`);
+}
+
+export function checkWeight(problems: Problems, weight: number): void {
+  if (!(weight > 0 && weight <= 1)) problems.add(["weight"], `must be above 0 and at most 1, not ${weight}`);
 }
 
 function indexIds(problems: Problems, tasks: readonly TaskDefinition[]): Map<string, number> {

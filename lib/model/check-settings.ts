@@ -18,6 +18,9 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
   }
   problems.checkAtMost(["limits"], settings.limits?.size, LIMITS.namedLimits);
   for (const name of settings.limits?.keys() ?? []) problems.checkName(["limits", name], name);
+  problems.checkAtMost(["orders"], settings.orders?.size, LIMITS.classes);
+  for (const name of settings.orders?.keys() ?? []) problems.checkName(["orders", name], name);
+  if (settings.mainlineEvery === 0) problems.add(["mainlineEvery"], "must be at least 1");
   problems.checkDuration(["starvationThreshold"], settings.starvationThresholdMs);
   problems.checkAtMost(["requestors"], settings.requestors?.length, LIMITS.rules);
   settings.requestors?.slice(0, LIMITS.rules).forEach((rule, index) => {
@@ -65,13 +68,19 @@ export function warningsAbout(settings: Settings, change: Partial<Settings>): st
     if (rules.length > 0)
       warnings.push(`these rules name a class without a percent, and are passed over: ${rules.join(", ")}`);
   }
-  if (change.percents || change.ceilings || change.pools) {
-    const tables = [settings.ceilings, ...[...settings.pools.values()].flatMap((own) => [own.percents, own.ceilings])];
+  if (change.percents || change.ceilings || change.pools || change.orders) {
+    const tables = [
+      settings.ceilings,
+      settings.orders,
+      ...[...settings.pools.values()].flatMap((own) => [own.percents, own.ceilings]),
+    ];
     const strangers = new Set(
       tables.flatMap((table) => [...(table?.keys() ?? [])]).filter((it) => !settings.percents.has(it)),
     );
     if (strangers.size > 0) {
-      warnings.push(`ceilings or pools name classes that are not in percents: ${[...strangers].map(quote).join(", ")}`);
+      warnings.push(
+        `ceilings, orders or pools name classes that are not in percents: ${[...strangers].map(quote).join(", ")}`,
+      );
     }
   }
   const total = [...(change.percents?.values() ?? [100])].reduce((sum, percent) => sum + percent, 0);

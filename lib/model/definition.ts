@@ -7,6 +7,9 @@ import type { Counts, Labels } from "./resources.js";
 export const WHENS = ["succeeded", "failed", "always"] as const;
 export type When = (typeof WHENS)[number];
 
+export const JOB_KINDS = ["regular", "forced", "try"] as const;
+export type JobKind = (typeof JOB_KINDS)[number];
+
 export interface Condition {
   needs?: readonly string[];
   when?: When;
@@ -21,6 +24,12 @@ export interface JobDefinition extends Condition {
   idempotencyKey: string;
   snapshotId: string;
   failFast?: boolean;
+  repo?: string;
+  revision?: string;
+  kind?: JobKind;
+  patch?: string;
+  weight?: number;
+  commit?: string;
   inputs?: readonly TaskFile[];
   tasks: readonly TaskDefinition[];
 }
@@ -60,6 +69,15 @@ export interface TaskDefinition extends Action, Condition {
   broadcast?: boolean;
   preemptible?: false;
   queueTimeoutMs?: number;
+}
+
+export function jobOf(fields: Pick<JobDefinition, "requestor" | "tasks"> & Partial<JobDefinition>): JobDefinition {
+  return { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "", ...fields };
+}
+
+/** Whether its tasks are its repo's, which it only names. */
+export function namesRepoTasks({ repo, tasks }: JobDefinition): boolean {
+  return repo !== undefined && tasks.every((task) => Object.keys(task).length === 1);
 }
 
 export function sizeOf({ array }: TaskDefinition): number {

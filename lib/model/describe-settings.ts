@@ -1,7 +1,7 @@
 import type { PoolSettings, Settings } from "./settings.js";
 import { formatDuration } from "./time.js";
 
-function pairs(table: ReadonlyMap<string, number>): string {
+function pairs(table: ReadonlyMap<string, number | string>): string {
   return (
     [...table]
       .map(([name, value]) => `${name}=${value}`)
@@ -19,6 +19,8 @@ const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string 
   ceilings: (ceilings) => `ceilings ${pairs(ceilings)}`,
   limits: (limits) => `limits ${pairs(limits)}`,
   placement: (placement) => `placement ${placement}`,
+  orders: (orders) => `orders ${pairs(orders)}`,
+  mainlineEvery: (starts) => `mainline every ${starts}`,
   seed: (seed) => `seed ${seed}`,
   starvationThresholdMs: (ms) => `starvation threshold ${formatDuration(ms)}`,
   pools: (pools) => `pools ${[...pools].map(describePool).sort().join(" ") || "none"}`,

@@ -117,7 +117,7 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
 
 /** How a task's last attempt ended. */
 export interface TaskResult
-  extends Pick<EndedAttempt, "jobId" | "ordinal" | "sequence" | "taskId" | "taskState" | "cause"> {
+  extends Pick<EndedAttempt, "jobId" | "ordinal" | "sequence" | "taskId" | "taskState" | "outcome" | "cause"> {
   products: Products;
 }
 

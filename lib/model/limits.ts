@@ -38,6 +38,18 @@ export const LIMITS = {
   /** On each worker. */
   fileCacheBytes: 10 * 1024 * MIB,
 
+  repos: 200,
+  /** In a repo's window, and in one skip rule. */
+  repoCommits: 2_000,
+  /** Of a repo at one commit, and of a job with a repo. */
+  repoTasks: 1_000,
+  taskFileBytes: 256 * KIB,
+  patchBytes: MIB,
+  skipRules: 100,
+  culprits: 200,
+  /** Of one task of a repo, in one pass. */
+  picks: 250,
+  candidates: 50,
   schedules: 1_000,
   scheduleRuns: 20,
   handlers: 1_000,

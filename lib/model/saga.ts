@@ -29,7 +29,7 @@ export type SagaRecord = { at: number } & (
   | { kind: "tasksExpired"; ordinal: number; cause: string }
   | { kind: "taskBroadcast"; ordinal: number; workers: string[] }
   | { kind: "needEnded"; jobId: string; jobState: JobState }
-  | { kind: "taskShared"; ordinal: number; taskState: TaskState; cause: string; hasProducts: boolean }
+  | { kind: "taskShared"; ordinal: number; taskState: TaskState; outcome: Outcome; cause: string; hasProducts: boolean }
 );
 
 export type RecordOf<Kind extends SagaRecord["kind"]> = Extract<SagaRecord, { kind: Kind }>;

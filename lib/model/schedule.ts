@@ -47,6 +47,7 @@ export function checkSchedule(problems: Problems, schedule: ScheduleDefinition):
   for (const field of ["idempotencyKey", "basis"] as const) {
     if (job[field]) problems.add(["job", field], "would be the same in every run; see overlap instead");
   }
+  if (job.repo) problems.add(["job", "repo"], "is not for a schedule; the repo's tasks run by themselves");
   if (neededJobs(job).length > 0) problems.add(["job"], "cannot need an earlier job, which is not kept for ever");
 }
 

@@ -8,6 +8,9 @@ export interface RequestorRule {
 export const PLACEMENTS = ["least-loaded", "round-robin", "random", "packing"] as const;
 export type Placement = (typeof PLACEMENTS)[number];
 
+export const ORDERS = ["fair", "score", "fifo", "queues"] as const;
+export type Order = (typeof ORDERS)[number];
+
 /** What a pool may have its own of. */
 export interface PoolSettings {
   percents: ReadonlyMap<string, number>;
@@ -26,6 +29,8 @@ export interface Settings extends PoolSettings {
   maxLosses: number;
   retentionMs: number;
   limits: ReadonlyMap<string, number>;
+  orders: ReadonlyMap<string, Order>;
+  mainlineEvery: number;
   seed: number;
   starvationThresholdMs: number;
   pools: ReadonlyMap<string, Partial<PoolSettings>>;
@@ -56,6 +61,8 @@ export const DEFAULT_SETTINGS: Settings = {
   limits: new Map(),
   ceilings: new Map(),
   placement: "least-loaded",
+  orders: new Map(),
+  mainlineEvery: 2,
   seed: 0,
   starvationThresholdMs: minutes(5),
   pools: new Map(),

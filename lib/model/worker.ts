@@ -5,6 +5,7 @@ import type { AttemptId, Outcome, Products } from "./job.js";
 import type { JsonText } from "./json.js";
 import { LIMITS } from "./limits.js";
 import type { Problems } from "./problems.js";
+import type { Checkout } from "./repo.js";
 import { type Counts, checkLabels, checkResources, type Labels } from "./resources.js";
 
 export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
@@ -38,6 +39,7 @@ export interface Assignment {
   element?: { index: number; count: number; item?: JsonText };
   materialsKey: string;
   peers: readonly string[];
+  checkout?: Checkout;
 }
 
 export interface Result extends Products {

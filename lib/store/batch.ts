@@ -1,6 +1,7 @@
 import { contentsOf, type Submission } from "../model/definition.js";
 import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
+import type { Run, StoredRepo } from "../model/repo.js";
 import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
@@ -29,6 +30,9 @@ export class Batch {
   readonly marks = new Map<string, boolean>();
   /** By worker name; undefined if it is lifted. */
   readonly quarantines = new Map<string, Quarantine | undefined>();
+  /** By name, and by run key; undefined if it is removed. */
+  readonly repos = new Map<string, StoredRepo | undefined>();
+  readonly runs = new Map<string, Run | undefined>();
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();
@@ -74,6 +78,14 @@ export class Batch {
 
   quarantineChanged(worker: string, quarantine?: Quarantine): void {
     this.quarantines.set(worker, quarantine);
+  }
+
+  repoChanged(name: string, repo?: StoredRepo): void {
+    this.repos.set(name, repo);
+  }
+
+  runChanged(key: string, run?: Run): void {
+    this.runs.set(key, run);
   }
 
   addOutput(chunk: OutputChunk): void {

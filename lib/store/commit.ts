@@ -1,6 +1,7 @@
 import { toJson } from "@bufbuild/protobuf";
 import { contentsOf } from "../model/definition.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { encodeRepo } from "../wire/repo.js";
 import { encodeRecords } from "../wire/saga.js";
 import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
@@ -8,20 +9,14 @@ import type { Batch } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
 import { attemptRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
-import { insert, remove, update } from "./statements.js";
+import { insert, mirror, remove, update } from "./statements.js";
 
 /**
  * Stores all of a batch or none of it; if this fails, only a new recovery can tell which.
  * Returns whether there was anything to store.
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
-  const statements = [
-    ...sagaWrites(batch),
-    ...historyWrites(batch),
-    ...scheduleWrites(batch),
-    ...quarantineWrites(batch),
-    ...adminWrites(batch),
-  ];
+  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...keyedWrites(batch), ...adminWrites(batch)];
   if (statements.length > 0) await lease.write(statements);
   return statements.length > 0;
 }
@@ -74,18 +69,22 @@ function historyWrites(batch: Batch): Statement[] {
   ];
 }
 
-function scheduleWrites(batch: Batch): Statement[] {
-  const stored = [...batch.schedules].flatMap(([name, schedule]) => {
-    return schedule ? { name, schedule: encodeSchedule(schedule), contents: contentsOf(schedule.definition.job) } : [];
-  });
-  const removed = [...batch.schedules.keys()].filter((name) => !batch.schedules.get(name));
-  return [...insert("schedules", stored, { replaceBy: "name" }), ...remove("schedules", "name", removed)];
-}
-
-function quarantineWrites({ quarantines }: Batch): Statement[] {
-  const stored = [...quarantines].flatMap(([name, it]) => (it ? { ...it, name, until: new Date(it.until) } : []));
-  const lifted = [...quarantines.keys()].filter((name) => !quarantines.get(name));
-  return [...insert("quarantines", stored, { replaceBy: "name" }), ...remove("quarantines", "name", lifted)];
+function keyedWrites(batch: Batch): Statement[] {
+  return [
+    ...mirror("schedules", "name", batch.schedules, (schedule, name) => {
+      return { name, schedule: encodeSchedule(schedule), contents: contentsOf(schedule.definition.job) };
+    }),
+    ...mirror("quarantines", "name", batch.quarantines, ({ until, rounds, cause }, name) => ({
+      name,
+      until: new Date(until),
+      rounds,
+      cause,
+    })),
+    ...mirror("repos", "name", batch.repos, (repo, name) => ({ name, repo: encodeRepo(repo) })),
+    ...mirror("runs", "key", batch.runs, ({ jobId, endedAt, ...run }, key) => {
+      return { key, job_id: jobId, ended_at: endedAt === undefined ? null : new Date(endedAt), ...run };
+    }),
+  ];
 }
 
 function adminWrites(batch: Batch): Statement[] {

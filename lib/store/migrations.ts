@@ -102,6 +102,21 @@ const MIGRATIONS: Record<string, string> = {
 
     create table schedules (name text primary key, schedule bytea not null, contents text[] not null);
 
+    create table repos (name text primary key, repo bytea not null);
+
+    create table runs (
+      key text collate "C" primary key,
+      repo text not null,
+      task text not null,
+      job_id text not null,
+      commit text not null,
+      status text not null,
+      blamelist text[] not null,
+      score double precision not null,
+      blames boolean not null,
+      ended_at timestamptz
+    );
+
     create table durations (
       key text primary key,
       mean_ms double precision not null,

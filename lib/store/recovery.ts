@@ -2,12 +2,14 @@
 
 import { fromJson } from "@bufbuild/protobuf";
 import { LIMITS } from "../model/limits.js";
+import type { Run, StoredRepo } from "../model/repo.js";
 import type { Saga } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { DurationEstimate } from "../model/status.js";
 import type { Quarantine } from "../model/worker.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { decodeRepo } from "../wire/repo.js";
 import { decodeDefinition, decodeRecords } from "../wire/saga.js";
 import { decodeSchedule } from "../wire/schedule.js";
 import { settingsFromWire } from "../wire/settings.js";
@@ -27,6 +29,28 @@ export async function loadOfflineWorkers(db: Database): Promise<string[]> {
 export async function loadQuarantines(db: Database): Promise<[string, Quarantine][]> {
   const rows = await db.selectFrom("quarantines").selectAll().execute();
   return rows.map(({ name, until, rounds, cause }) => [name, { until: until.getTime(), rounds, cause }]);
+}
+
+/** Each with its runs, the oldest first. */
+export async function* loadRepos(db: Database): AsyncGenerator<{ repo: StoredRepo; runs: Run[] }> {
+  for (const { name, repo } of await db.selectFrom("repos").selectAll().execute()) {
+    const columns = [
+      "repo",
+      "task",
+      "job_id as jobId",
+      "commit",
+      "status",
+      "blamelist",
+      "score",
+      "blames",
+      "ended_at",
+    ] as const;
+    const rows = await db.selectFrom("runs").select(columns).where("repo", "=", name).orderBy("key").execute();
+    yield {
+      repo: decodeRepo(repo),
+      runs: rows.map(({ ended_at, ...run }) => ({ endedAt: ended_at?.getTime(), ...run })),
+    };
+  }
 }
 
 export async function loadSchedules(db: Database): Promise<Schedule[]> {

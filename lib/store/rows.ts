@@ -86,15 +86,16 @@ export const RESULT_COLUMNS = [
   "sequence",
   "task_id",
   "task_state",
+  "outcome",
   "cause",
   "result",
   "outputs",
 ] as const;
 
 export function resultFromRow(row: Pick<AttemptRow, (typeof RESULT_COLUMNS)[number]>): TaskResult {
-  const { job_id: jobId, ordinal, sequence, task_id: taskId, task_state: taskState, cause } = row;
+  const { job_id: jobId, ordinal, sequence, task_id: taskId, task_state: taskState, outcome, cause } = row;
   const products = { result: row.result ?? undefined, outputs: row.outputs ? JSON.parse(row.outputs) : undefined };
-  return { jobId, ordinal, sequence, taskId, taskState, cause, products };
+  return { jobId, ordinal, sequence, taskId, taskState, outcome, cause, products };
 }
 
 /** All but those that can be large. */

@@ -1,7 +1,9 @@
 // The tables, as migrations.ts leaves them.
+
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
 import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job.js";
+import type { RunStatus } from "../model/repo.js";
 
 export interface Tables {
   lease: { epoch: string; holder: string; expires_at: Date };
@@ -13,6 +15,19 @@ export interface Tables {
   file_chunks: { upload: string; position: number; data: Uint8Array; written_at: Generated<Date> };
   file_uses: { job_id: string; sha256: string };
   schedules: { name: string; schedule: Uint8Array; contents: string[] };
+  repos: { name: string; repo: Uint8Array };
+  runs: {
+    key: string;
+    repo: string;
+    task: string;
+    job_id: string;
+    commit: string;
+    status: RunStatus;
+    blamelist: string[];
+    score: number;
+    blames: boolean;
+    ended_at: Date | null;
+  };
   durations: { key: string; mean_ms: number; samples: number; updated_at: Date };
   /** `fields` names those that the value sets, since an empty list and an absent one look alike. */
   settings: { name: SettingsName; fields: string[]; value: JsonValue };

@@ -36,6 +36,18 @@ export function remove<Name extends Table>(table: Name, key: Column<Name>, value
   return [sql`delete from ${sql.table(table)} using leader where ${sql.id(key)} = any(${values})`];
 }
 
+/** Replaces the row of each key that has a value, and removes that of each that has none. */
+export function mirror<Name extends Table, Value>(
+  table: Name,
+  key: Column<Name>,
+  changes: ReadonlyMap<string, Value | undefined>,
+  rowOf: (value: Value, key: string) => Insertable<Tables[Name]>,
+): Statement[] {
+  const rows = [...changes].flatMap(([id, value]) => (value === undefined ? [] : [rowOf(value, id)]));
+  const gone = [...changes.keys()].filter((id) => changes.get(id) === undefined);
+  return [...insert(table, rows, { replaceBy: key }), ...remove(table, key, gone)];
+}
+
 function assignments(columns: readonly string[], from: string): Statement {
   return sql.join(columns.map((column) => sql`${sql.id(column)} = ${sql.id(from, column)}`));
 }

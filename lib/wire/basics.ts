@@ -2,13 +2,14 @@
 
 import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
-import { WHENS } from "../model/definition.js";
+import { JOB_KINDS, WHENS } from "../model/definition.js";
 import { WAIT_REASONS } from "../model/explanation.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
 import { Refusal } from "../model/refusal.js";
+import { CURVES, RUN_STATUSES } from "../model/repo.js";
 import { ROLES } from "../model/role.js";
 import { CATCH_UPS, OVERLAPS } from "../model/schedule.js";
-import { PLACEMENTS } from "../model/settings.js";
+import { ORDERS, PLACEMENTS } from "../model/settings.js";
 import { compareText } from "../model/text.js";
 import { WORKER_STATES } from "../model/worker.js";
 
@@ -44,6 +45,10 @@ export const overlaps = new EnumCodec("overlap", OVERLAPS);
 export const catchUps = new EnumCodec("catch-up", CATCH_UPS);
 export const placements = new EnumCodec("placement", PLACEMENTS);
 export const waitReasons = new EnumCodec("wait reason", WAIT_REASONS);
+export const jobKinds = new EnumCodec("job kind", JOB_KINDS);
+export const orders = new EnumCodec("order", ORDERS);
+export const curves = new EnumCodec("curve", CURVES);
+export const runStatuses = new EnumCodec("run status", RUN_STATUSES);
 export const roles = new EnumCodec("role", ROLES);
 
 export function toDuration(ms: number | undefined): Duration | undefined {

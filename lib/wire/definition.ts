@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/definition.js";
 import { type TaskFile, tidyPath } from "../model/files.js";
-import { fromDuration, sortedMap, toDuration, whens } from "./basics.js";
+import { fromDuration, jobKinds, sortedMap, toDuration, whens } from "./basics.js";
 import type * as wire from "./gen/allot/v1/definition_pb.js";
 import { jsonFromWire, jsonToWire } from "./json.js";
 
@@ -13,6 +13,9 @@ export function jobDefinitionFromWire(message: wire.JobDefinition): JobDefinitio
   readCondition(job, message);
   if (message.failFast) job.failFast = true;
   if (message.inputs.length > 0) job.inputs = message.inputs.map(fileFromWire);
+  for (const field of ["repo", "revision", "patch", "commit"] as const) if (message[field]) job[field] = message[field];
+  if (message.kind) job.kind = jobKinds.fromWire(message.kind);
+  if (message.weight !== 0) job.weight = message.weight;
   return job;
 }
 
@@ -83,6 +86,7 @@ export function jobDefinitionToWire(job: JobDefinition): MessageInitShape<typeof
     ...job,
     needs: job.needs?.slice(),
     when: whens.toWire(job.when),
+    kind: jobKinds.toWire(job.kind),
     inputs: job.inputs?.slice(),
     tasks: job.tasks.map(taskDefinitionToWire),
   };

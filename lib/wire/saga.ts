@@ -55,7 +55,10 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
     case "needEnded":
       return { case: record.kind, value: { ...record, jobState: jobStates.toWire(record.jobState) } };
     case "taskShared":
-      return { case: record.kind, value: { ...record, taskState: taskStates.toWire(record.taskState) } };
+      return {
+        case: record.kind,
+        value: { ...record, taskState: taskStates.toWire(record.taskState), outcome: outcomes.toWire(record.outcome) },
+      };
     case "jobAborted":
       return { case: record.kind, value: record };
   }
@@ -100,7 +103,13 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
     case "needEnded":
       return { kind: event.case, at, ...fieldsOf(event.value), jobState: jobStates.fromWire(event.value.jobState) };
     case "taskShared":
-      return { kind: event.case, at, ...fieldsOf(event.value), taskState: taskStates.fromWire(event.value.taskState) };
+      return {
+        kind: event.case,
+        at,
+        ...fieldsOf(event.value),
+        taskState: taskStates.fromWire(event.value.taskState),
+        outcome: outcomes.fromWire(event.value.outcome),
+      };
     case "jobAborted":
       return { kind: event.case, at, ...fieldsOf(event.value) };
     case undefined:

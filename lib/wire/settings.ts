@@ -1,7 +1,7 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { type Config, DEFAULT_CONFIG } from "../model/config.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/settings.js";
-import { definedOnly, fromDuration, placements, roles, toDuration } from "./basics.js";
+import { definedOnly, fromDuration, orders, placements, roles, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import {
   type PoolSettings as PoolSettingsMessage,
@@ -32,6 +32,13 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     limits: tableOf("limits", message.limits),
     ceilings: tableOf("ceilings", message.ceilings),
     placement: message.placement ? placements.fromWire(message.placement) : undefined,
+    orders: tableOf(
+      "orders",
+      Object.fromEntries(
+        Object.entries(message.orders).map(([name, order]) => [name, order ? orders.fromWire(order) : "fair"]),
+      ),
+    ),
+    mainlineEvery: message.mainlineEvery,
     seed: message.seed,
     starvationThresholdMs: fromDuration(message.starvationThreshold),
     pools: tableOf("pools", Object.fromEntries(pools)),
@@ -78,6 +85,7 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     ceilings,
     placement,
     limits: Object.fromEntries(settings.limits ?? []),
+    orders: Object.fromEntries([...(settings.orders ?? [])].map(([name, order]) => [name, orders.toWire(order)])),
     pools: Object.fromEntries([...(settings.pools ?? [])].map(([name, own]) => [name, poolSettingsToWire(own)])),
     starvationThreshold: toDuration(settings.starvationThresholdMs),
     requestors: settings.requestors?.slice(),

@@ -75,10 +75,24 @@ export function outputToWire(chunk: OutputChunk): MessageInitShape<typeof wire.O
 export function assignmentToWire(assignment: Assignment): MessageInitShape<typeof wire.AssignmentSchema> {
   const { attempt, task, element, materialsKey } = assignment;
   const place = element && { index: element.index, count: element.count, itemJson: element.item };
-  return { attempt, task: taskDefinitionToWire(task), element: place, materialsKey, peers: [...assignment.peers] };
+  return {
+    attempt,
+    task: taskDefinitionToWire(task),
+    element: place,
+    materialsKey,
+    peers: [...assignment.peers],
+    checkout: assignment.checkout,
+  };
 }
 
-export function assignmentFromWire({ attempt, task, element, materialsKey, peers }: wire.Assignment): Assignment {
+export function assignmentFromWire({
+  attempt,
+  task,
+  element,
+  materialsKey,
+  peers,
+  checkout,
+}: wire.Assignment): Assignment {
   if (!task) throw new Refusal("INVALID_ARGUMENT", "task: is required");
   return {
     attempt: attemptIdFromWire(attempt),
@@ -86,5 +100,6 @@ export function assignmentFromWire({ attempt, task, element, materialsKey, peers
     element: element && { index: element.index, count: element.count, item: element.itemJson || undefined },
     materialsKey,
     peers,
+    checkout: checkout && fieldsOf(checkout),
   };
 }

@@ -4,6 +4,7 @@ import { VERSION } from "../../lib/wire/version.js";
 import { addAdminCommands } from "./commands/admin.js";
 import { acceptServerFlags } from "./commands/flags.js";
 import { addJobCommands } from "./commands/jobs.js";
+import { addRepoCommands } from "./commands/repos.js";
 // The files in commands/ say what can be typed, and load what is in actions/ only when it is, so that help is quick.
 import { addScheduleCommands } from "./commands/schedules.js";
 import { addServiceCommands } from "./commands/services.js";
@@ -20,6 +21,7 @@ acceptServerFlags(program);
 addServiceCommands(program.commandsGroup("Running a cluster:"));
 addJobCommands(program.commandsGroup("Jobs:"));
 addScheduleCommands(program);
+addRepoCommands(program);
 addAdminCommands(program.commandsGroup("Administration:"));
 program.helpCommand("help [command]", "show the help of a command");
 

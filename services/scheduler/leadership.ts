@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { recoverJob } from "../../lib/core/saga.js";
 import { deferred, within } from "../../lib/model/async.js";
 import type { Config } from "../../lib/model/config.js";
@@ -15,6 +16,7 @@ import {
   loadDurations,
   loadOfflineWorkers,
   loadQuarantines,
+  loadRepos,
   loadSagas,
   loadSchedules,
   loadSettings,
@@ -39,6 +41,7 @@ export class Leadership {
     private readonly config: Config,
     private readonly metrics: Metrics,
     private readonly log: Logger,
+    private readonly clonesDir: string,
   ) {}
 
   get leading(): Term | undefined {
@@ -93,7 +96,15 @@ export class Leadership {
     const settings = { ...DEFAULT_SETTINGS, ...(await loadSettings(store.reader, "current")) };
     const history = new History(store.reader);
     const files = new FileStore(store.reader, lease);
-    const term = new Term({ lease, history, files, metrics: this.metrics, settings, timeouts: this.config });
+    const term = new Term({
+      lease,
+      history,
+      files,
+      metrics: this.metrics,
+      settings,
+      timeouts: this.config,
+      clonesDir: this.clonesDir,
+    });
     const renewal = setInterval(() => lease.renew().catch((error) => term.end(error)), LEASE_MS / 3);
     try {
       await this.recover(store, term);
@@ -120,6 +131,7 @@ export class Leadership {
     for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);
     for (const schedule of await loadSchedules(reader)) state.schedules.set(schedule.definition.name, schedule);
     for await (const saga of loadSagas(reader)) recoverJob(state, saga);
+    for await (const { repo, runs } of loadRepos(reader)) restoreRepo(state, repo, runs);
     const warnings = await applyConfigured(term, await loadSettings(reader, "config"), this.config.settings);
     for (const warning of warnings) this.log.warn(`config file: ${warning}`);
   }

@@ -1,7 +1,9 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
+import { summarizeRepo } from "../../lib/core/repos/views.js";
 import type { State } from "../../lib/core/state.js";
 import { statusOf } from "../../lib/core/views.js";
 import { OUTCOMES } from "../../lib/model/job.js";
+import type { RepoSummary } from "../../lib/model/repo.js";
 import type { ClassStatus, ClusterStatus, PoolStatus } from "../../lib/model/status.js";
 import { WORKER_STATES } from "../../lib/model/worker.js";
 import type { Batch } from "../../lib/store/batch.js";
@@ -27,6 +29,16 @@ const POOL_GAUGES: Readings<PoolStatus> = [
 const LIMIT_GAUGES: Readings<ClusterStatus["limits"][number]> = [
   ["allot_limit_capacity", "What may be held of a named limit at once.", (limit) => limit.limit],
   ["allot_limit_used", "What running tasks hold of a named limit.", (limit) => limit.used],
+];
+
+const REPO_GAUGES: Readings<RepoSummary> = [
+  ["allot_repo_candidates", "Pairs of task and commit that could run.", (repo) => repo.candidates],
+  ["allot_repo_problems", "Things that keep the repo from being followed or tested.", (repo) => repo.problems.length],
+];
+
+const REPO_COUNTERS: Readings<RepoSummary> = [
+  ["allot_repo_culprits_total", "Commits found to have broken a task.", (repo) => repo.culpritsFound],
+  ["allot_repo_flaky_runs_total", "Runs that failed where another passed.", (repo) => repo.flakyRuns],
 ];
 
 const CLASS_GAUGES: Readings<ClassStatus> = [
@@ -75,6 +87,10 @@ export class Metrics {
     metric: this.gauge(name, help, ["limit"]),
     read,
   }));
+  private readonly ofRepos = [
+    ...REPO_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["repo"]), read })),
+    ...REPO_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["repo"]), read })),
+  ];
   private readonly ofClasses = [
     ...CLASS_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["pool", "class"]), read })),
     ...CLASS_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["pool", "class"]), read })),
@@ -110,6 +126,7 @@ export class Metrics {
     for (const { metric, read } of this.ofCluster) metric.set(status ? read(status) : 0);
     fill(this.ofPools, status?.pools, ({ name }) => ({ pool: name }));
     fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
+    fill(this.ofRepos, [...(state?.repos.values() ?? [])].map(summarizeRepo), ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
     for (const [name, pools] of this.poolsWaitedIn) {
       if (!state || state.settings.percents.has(name)) continue;

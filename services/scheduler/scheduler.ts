@@ -1,5 +1,9 @@
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
+import { rm } from "node:fs/promises";
 import type { AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
 import type { Logger } from "pino";
 import { type Address, formatAddress, isLoopback } from "../../lib/model/address.js";
 import type { Config } from "../../lib/model/config.js";
@@ -37,7 +41,10 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const identity = await loadIdentity(config.tls);
   const authenticator = new Authenticator(config.tokens);
   const metrics = new Metrics();
-  const leadership = new Leadership(config, metrics, log);
+  // Without a data directory, repos are cloned afresh at each start.
+  const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;
+  const clonesDir = home ? join(home, "clones") : join(tmpdir(), `allot-clones-${randomUUID()}`);
+  const leadership = new Leadership(config, metrics, log, clonesDir);
   const grpc = new GrpcServer(servicesOf(leadership), { authenticator, metrics, log });
   const http = createHttpServer({ leadership, metrics, authenticator }, identity);
 
@@ -47,6 +54,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
     await grpc.stop();
     http.close().closeAllConnections();
     await store.close();
+    if (!home) await rm(clonesDir, { recursive: true, force: true, maxRetries: 3 });
   };
 
   try {

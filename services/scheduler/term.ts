@@ -17,6 +17,7 @@ import type { Lease } from "../../lib/store/lease.js";
 import { CommitLoop } from "./commit-loop.js";
 import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
+import { Followers } from "./repos/followers.js";
 import { Watchers } from "./watchers.js";
 import type { WorkerSession } from "./worker-session.js";
 
@@ -34,6 +35,8 @@ export interface TermParts {
   metrics: Metrics;
   settings: Settings;
   timeouts: WorkerTimeouts;
+  /** Where the clones of repos are kept. */
+  clonesDir: string;
 }
 
 /**
@@ -43,6 +46,7 @@ export interface TermParts {
 export class Term {
   readonly state: State;
   readonly loop: CommitLoop;
+  readonly followers: Followers;
   readonly watchers = new Watchers();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
@@ -58,6 +62,7 @@ export class Term {
       onFailure: (error) => this.end(error),
     });
     this.state = createState(this.effects(), parts.settings, parts.timeouts);
+    this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
   }
 
   /** Resolves with why it ended. */
@@ -71,6 +76,7 @@ export class Term {
 
   startTicking(): void {
     if (this.isOver) return;
+    this.followers.sync(this.state);
     this.tick();
     this.ticker = setInterval(() => this.tick(), TICK_MS);
   }
@@ -80,6 +86,15 @@ export class Term {
     const result = this.runNow(command);
     await this.loop.stored();
     return result;
+  }
+
+  /** Runs a change, and records who made it. */
+  change<Result>(madeBy: string, description: string, command: (state: State, now: number) => Result): Promise<Result> {
+    return this.run((state, now) => {
+      const result = command(state, now);
+      this.loop.batch.changes.push({ madeAt: now, madeBy, description });
+      return result;
+    });
   }
 
   /** For callers that answer nobody, or that wait for the commit themselves. */
@@ -109,6 +124,7 @@ export class Term {
     this.refusal = unavailable(`the scheduler has stopped leading: ${messageOf(cause)}`);
     clearInterval(this.ticker);
     this.loop.close(this.refusal);
+    this.followers.close();
     this.watchers.close(this.refusal);
     for (const session of this.sessions.values()) session.close(this.refusal);
     this.ending.resolve(cause);

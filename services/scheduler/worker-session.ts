@@ -9,9 +9,9 @@ import type { WorkResponseSchema } from "../../lib/wire/gen/allot/v1/worker_serv
 import { assignmentToWire } from "../../lib/wire/worker.js";
 
 /** The most that a command, its input, its item and the rest can come to. */
-const ASSIGNMENT_BYTES = LIMITS.commandBytes + 3 * LIMITS.resultBytes;
+const ASSIGNMENT_BYTES = LIMITS.commandBytes + LIMITS.patchBytes + 3 * LIMITS.resultBytes;
 /** So many always fit in one message. */
-const ASSIGNMENTS_A_MESSAGE = LIMITS.messageBytes / ASSIGNMENT_BYTES;
+const ASSIGNMENTS_A_MESSAGE = Math.floor(LIMITS.messageBytes / ASSIGNMENT_BYTES);
 
 /** The sending half of one worker's stream. What gathers while it is busy goes out as one message. */
 export class WorkerSession {

@@ -16,7 +16,7 @@ export function inheritedEnvironment(own: NodeJS.ProcessEnv, token: string | und
 
 export const GPU = "gpu";
 
-export function variablesOf({ attempt, task, element, peers, ids }: Execution): NodeJS.ProcessEnv {
+export function variablesOf({ attempt, task, element, peers, ids, checkout }: Execution): NodeJS.ProcessEnv {
   const variableOf = (name: string): string => `ALLOT_RESOURCE_${name.toUpperCase().replaceAll("-", "_")}`;
   const resources = Object.entries(ids).map(([name, own]) => [
     name === GPU ? "CUDA_VISIBLE_DEVICES" : variableOf(name),
@@ -28,6 +28,7 @@ export function variablesOf({ attempt, task, element, peers, ids }: Execution): 
     ALLOT_SLOTS: String(task.slots ?? 1),
     ALLOT_RANK: peers.length > 0 ? String(element?.index) : undefined,
     ALLOT_PEERS: peers.join(",") || undefined,
+    ALLOT_COMMIT: checkout?.commit,
     ALLOT_JOB_ID: attempt.jobId,
     ALLOT_TASK_ID: task.id,
     ALLOT_ATTEMPT: String(attempt.number),

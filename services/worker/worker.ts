@@ -8,6 +8,7 @@ import type { OfferOptions } from "../../lib/client/working/offer.js";
 import type { Log } from "../../lib/model/log.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
+import { Checkouts } from "./checkouts.js";
 import { argvOf, runCommand } from "./command.js";
 import { type EngineChoice, findEngine, runInContainer } from "./container.js";
 import type { Engine } from "./container-flags.js";
@@ -46,6 +47,7 @@ function commandRunner(
   const { log, graceMs = seconds(10) } = options;
   const inherited = inheritedEnvironment(process.env, options.connection.token);
   const cache = new FileCache(connection, join(root, "cache"));
+  const checkouts = new Checkouts(join(root, "clones"));
   let count = 0;
 
   const launch = (execution: Execution, directory: TaskDirectory): Promise<Ending> => {
@@ -60,11 +62,13 @@ function commandRunner(
   };
 
   return async (execution) => {
-    const { materials, signal } = execution;
+    const { materials, checkout, signal } = execution;
     const directory = new TaskDirectory(join(root, String(++count)));
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
     try {
       await directory.create(materials.needs);
+      const refusal = checkout && (await checkouts.make(checkout, directory.work, signal));
+      if (refusal) return signal.aborted ? signal.reason : refusal;
       await cache.place(materials.files, directory.work, signal);
       const ended = await launch(execution, directory);
       const ending: Ending = signal.aborted ? { ...signal.reason, exitCode: ended.exitCode } : ended;

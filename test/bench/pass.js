@@ -1,15 +1,16 @@
 // What a pass costs on a large, mixed and full farm, with few and with many tasks waiting: npm run bench:pass
+
 import { execFileSync } from "node:child_process";
 import { submitJob } from "../../dist/lib/core/jobs.js";
 import { pass, tick } from "../../dist/lib/core/pass.js";
 import { createState } from "../../dist/lib/core/state.js";
 import { connectWorker, takeReport } from "../../dist/lib/core/workers.js";
 import { DEFAULT_CONFIG } from "../../dist/lib/model/config.js";
+import { jobOf } from "../../dist/lib/model/definition.js";
 import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
 
 const [WORKERS, JOBS, FREED, ROUNDS, REPEATS] = [10_000, 1_000, 100, 20, 3];
 const CLASSES = [...DEFAULT_SETTINGS.percents.keys()];
-const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
 const NO_NEWS = { accepted: [], launched: [], results: [], progress: [], draining: false };
 
 /** 25 racks, with and without a GPU, and four sizes of memory. */
@@ -45,7 +46,7 @@ class Farm {
   /** Listed one by one, which is the harder case. */
   submit(requestor, count, needs) {
     const tasks = Array.from({ length: count }, (_, id) => ({ id: `${id}`, argv: ["true"], ...needs }));
-    const [id, definition] = [`${this.jobs++}`.padStart(26, "0"), { ...BLANK_JOB, requestor, tasks }];
+    const [id, definition] = [`${this.jobs++}`.padStart(26, "0"), jobOf({ requestor, tasks })];
     submitJob(this.state, { id, definition, submittedAt: 0, submittedBy: "" });
   }
 

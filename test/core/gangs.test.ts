@@ -70,3 +70,29 @@ test("a broadcast waits for a first worker, but not for ever for one that has le
   worker.vanish();
   expect(farm.advance(minutes(6)).job().cause).toBe('task "all[@w1]" failed: worker "w1" has left');
 });
+
+test("after a restart, a broadcast waits for the workers to come back", () => {
+  const farm = cluster({ workers: [1, 1, 1] });
+  farm.submit("land", [task("a", { ms: 1_000 }), task("all", { broadcast: true, needs: ["a"] })]).tick();
+  for (const worker of farm.workers.values()) worker.vanish();
+  farm.crash(seconds(4));
+  for (const worker of farm.workers.values()) {
+    worker.connect();
+    farm.advance(seconds(1));
+  }
+  expect(farm.advance(seconds(3)).tasks().all).toBe("succeeded: sent to 3 workers");
+});
+
+test("the undo of a broadcast does not wait for ever either", () => {
+  const all = task("all", { broadcast: true, ms: 1, undo: action({ ms: 1 }) });
+  const farm = cluster({ workers: [1, 1], tickMs: seconds(5) }).submit("land", [all, task("b", { needs: ["all"] })]);
+  farm.tick().worker("w2").disconnect();
+  expect(farm.kill().advance(minutes(6)).job().cause).toContain('"all[@w2][undo]" failed: worker "w2" has left');
+});
+
+test("a gang keeps off a worker that could not set it up", () => {
+  const farm = cluster({ workers: [1, 1, 1, 1] });
+  farm.worker("w1").failsSetup = () => true;
+  expect(farm.submit("land", [gang()]).finish().job().state).toBe("succeeded");
+  expect(farm.worker("w1").started).toHaveLength(1);
+});

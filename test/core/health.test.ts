@@ -67,6 +67,16 @@ test("a lone task waits for a busy worker, rather than using up its losses on a 
   expect(farm.finish().outcomes(farm.jobId)).toEqual(["SetupFailed", "Succeeded"]);
 });
 
+test("but it goes back to that worker after five minutes", () => {
+  const farm = withSickWorker({ workers: [1, 1], tickMs: seconds(1) }).submit("land", [task("web", { worker: "w2" })]);
+  farm
+    .tick()
+    .submit("land", [task("lone", { ms: 1 })])
+    .tick();
+  farm.worker("w1").failsSetup = () => false;
+  expect(farm.advance(minutes(5.1)).job().state).toBe("succeeded");
+});
+
 test("a worker that is shut down gets nothing more, and is released when it is idle", () => {
   const farm = cluster({ workers: [1, 1] })
     .submit("land", tasks(3, { ms: seconds(5) }))

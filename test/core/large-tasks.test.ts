@@ -57,6 +57,26 @@ test("short tasks backfill the reserved room, and neither they nor long ones del
   expect(startOf(farm, "big")).toBe(begin + seconds(100));
 });
 
+test.for([
+  ["a ceiling", { ceilings: { diff: 50 } }, {}, {}],
+  ["a limit", { limits: { seat: 2 } }, { limits: { seat: 1 } }, { limits: { seat: 2 } }],
+])("no worker idles for a task that %s holds back, and it starts once that is clear", ([, options, small, big]) => {
+  const farm = cluster({
+    workers: [4, 4],
+    percents: { land: 1, diff: 1 },
+    starvationThresholdMs: 0,
+    tickMs: seconds(1),
+    ...options,
+  });
+  farm
+    .submit("diff", [task("holder", { ms: minutes(5), ...small })])
+    .submit("land", stream("small", seconds(30)))
+    .tick();
+  farm.submit("diff", [task("big", { slots: 4, ...big })]);
+  expect(farm.advance(minutes(4)).running()).toEqual({ land: 7, diff: 1 });
+  expect(farm.advance(minutes(1.6)).running()).toEqual({ land: 4, diff: 4 });
+});
+
 test("a reservation ends with its task, and is not made behind a service", () => {
   const farm = cluster({ workers: [4, 4], starvationThresholdMs: 0 });
   farm.submit("land", [task("web", { service: true, worker: "w1" }), task("batch", { worker: "w2" })]).tick();

@@ -144,6 +144,7 @@ describe("pools", () => {
     farm.submit("land", tasks(30, { pools: ["default", "ml"] })).tick();
     expect([farm.running(), farm.running("ml")]).toEqual([{ land: 4 }, { land: 1 }]);
     expect(farm.explain()[0]).toMatchObject({ reason: "ceiling", figures: { running: 4, ceiling: 4, slots: 1 } });
+    expect(farm.submit("land", tasks(1, { slots: 5 })).warnings[0]).toContain("its class has a ceiling of 4");
   });
 
   test("one that only a task has named is not reported, and goes with the task", () => {
@@ -174,6 +175,14 @@ describe("a named limit", () => {
     const ids = ["land", "diff"].map((requestor) => farm.submit(requestor, seated(200)).jobId);
     farm.advance(seconds(200));
     expect(farm.job(ids[0]).counts.succeeded / 200).toBeCloseTo(0.75, 1);
+  });
+
+  test("is shared between pools in turn", () => {
+    const farm = cluster({ workers: [4, { slots: 1, pool: "ml" }], limits: { seat: 2 } })
+      .submit("sandbox", seated(100))
+      .tick();
+    farm.submit("land", tasks(1, { limits: { seat: 1 }, pools: ["ml"] }));
+    expect(farm.advance(seconds(2)).running("ml")).toEqual({ land: 1 });
   });
 
   test("that does not exist is refused by name", () => {

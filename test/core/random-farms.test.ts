@@ -110,7 +110,8 @@ function audit(farm) {
     .flatMap(({ reservations }) => [...reservations])
     .flatMap(({ lane: { kind }, places }) => {
       const { slots, memory, gpu } = Object.fromEntries(kind.amounts);
-      return places.map(({ name }) => ({
+      const members = places.length > 0 ? places : Array(kind.members).fill({});
+      return members.map(({ name }) => ({
         name,
         slots,
         memory,

@@ -1,11 +1,12 @@
 import { expect, test } from "vitest";
 import { addSchedule, pauseSchedule, removeSchedule } from "../../lib/core/schedules.js";
+import { jobOf } from "../../lib/model/definition.js";
 import { days, hours, minutes, seconds } from "../../lib/model/time.js";
-import { BLANK_JOB, cluster, task } from "../support/farm.js";
+import { cluster, task } from "../support/farm.js";
 
 function scheduled(start, { ms = seconds(1), settings, ...fields }) {
   const farm = cluster({ slots: 9, now: Date.parse(start), tickMs: seconds(30), ...settings });
-  const job = { ...BLANK_JOB, requestor: "land", tasks: [task("a", { ms })] };
+  const job = jobOf({ requestor: "land", tasks: [task("a", { ms })] });
   const definition = {
     name: "s",
     cron: "0 * * * *",

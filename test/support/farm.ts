@@ -6,20 +6,21 @@ import { checkInvariants } from "../../lib/core/invariants.js";
 import { killJob, submitJob } from "../../lib/core/jobs.js";
 import { answer, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
+import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { recoverJob } from "../../lib/core/saga.js";
 import { createState } from "../../lib/core/state.js";
 import { pageOfTasks, summarizeJob } from "../../lib/core/views.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
 import { checkJobDefinition } from "../../lib/model/check-definition.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config.js";
+import { jobOf } from "../../lib/model/definition.js";
 import { refuseProblems } from "../../lib/model/problems.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { hours } from "../../lib/model/time.js";
+import { decodeRepo } from "../../lib/wire/repo.js";
 import { decodeSchedule } from "../../lib/wire/schedule.js";
 import { MemoryStore } from "./memory-store.js";
 import { VirtualWorker } from "./virtual-worker.js";
-
-export const BLANK_JOB = { name: "", priority: 0, basis: "", tag: "", idempotencyKey: "", snapshotId: "" };
 
 /** What a task or an undo does: it runs for that long, so many of its attempts fail, and it adds those tasks. */
 export function action({ ms = hours(1), fails = 0, adds = [], ...fields } = {}) {
@@ -44,6 +45,8 @@ class Farm {
   /** Of the job submitted last. */
   jobId = "";
   orders = [];
+  /** Given an assignment, the outcome that it is to have instead of the one that its task plans. */
+  fateOf = () => undefined;
 
   constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, now = 0, ...settings }) {
     Object.assign(this, { tickMs, isChecked, now, nextTick: now + tickMs });
@@ -79,7 +82,7 @@ class Farm {
   }
 
   submit(requestor, taskList, fields = {}) {
-    const definition = { ...BLANK_JOB, requestor, tasks: taskList, ...fields };
+    const definition = jobOf({ requestor, tasks: taskList, ...fields });
     refuseProblems((problems) => checkJobDefinition(problems, definition));
     const id = this.newJobId();
     this.warnings = submitJob(this.state, { id, definition, submittedAt: this.now, submittedBy: "test" });
@@ -146,6 +149,10 @@ class Farm {
     for (const saga of this.store.sagas()) recoverJob(this.state, saga);
     for (const [name, bytes] of this.store.schedules) this.state.schedules.set(name, decodeSchedule(bytes));
     for (const [name, quarantine] of this.store.quarantines) this.state.fleet.quarantines.set(name, { ...quarantine });
+    for (const [name, bytes] of this.store.repos) {
+      const runs = [...this.store.runs.values()].filter((run) => run.repo === name);
+      restoreRepo(this.state, decodeRepo(bytes), structuredClone(runs));
+    }
     forgiveSilence(this.state, this.now);
     checkInvariants(this.state);
     return this;
@@ -203,7 +210,7 @@ class Farm {
 }
 
 function settingsOf({ rules, rebalance, pools, ...settings }) {
-  for (const table of ["percents", "ceilings", "limits"]) {
+  for (const table of ["percents", "ceilings", "limits", "orders"]) {
     if (settings[table]) settings[table] = new Map(Object.entries(settings[table]));
   }
   if (pools) settings.pools = new Map(Object.entries(pools).map(([name, own]) => [name, settingsOf(own)]));

@@ -1,3 +1,4 @@
+import { encodeRepo } from "../../lib/wire/repo.js";
 import {
   decodeDefinition,
   decodeOutline,
@@ -13,6 +14,8 @@ export class MemoryStore {
   jobs = new Map();
   attempts = [];
   schedules = new Map();
+  repos = new Map();
+  runs = new Map();
   quarantines = new Map();
 
   jobSubmitted(submission, summary) {
@@ -45,6 +48,16 @@ export class MemoryStore {
   quarantineChanged(name, quarantine) {
     if (quarantine) this.quarantines.set(name, quarantine);
     else this.quarantines.delete(name);
+  }
+
+  repoChanged(name, repo) {
+    if (repo) this.repos.set(name, encodeRepo(repo));
+    else this.repos.delete(name);
+  }
+
+  runChanged(key, run) {
+    if (run) this.runs.set(key, structuredClone(run));
+    else this.runs.delete(key);
   }
 
   outline(jobId) {

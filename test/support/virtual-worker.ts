@@ -73,7 +73,7 @@ export class VirtualWorker {
     // Of a gang, only the last task fails.
     const isLast = assignment.peers.length === 0 || assignment.element.index === assignment.peers.length - 1;
     const [isBroken, isLate] = [this.failsSetup(task), ms > task.timeoutMs];
-    const planned = attempt.number <= fails && isLast ? "Failed" : "Succeeded";
+    const planned = this.farm.fateOf(assignment) ?? (attempt.number <= fails && isLast ? "Failed" : "Succeeded");
     const outcome = isBroken ? "SetupFailed" : isLate ? "TimedOut" : planned;
     const runMs = isBroken ? 0 : isLate ? task.timeoutMs : ms;
     const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs, added };

@@ -1,12 +1,16 @@
 import { expect, test } from "vitest";
 import {
   catchUps,
+  curves,
+  jobKinds,
   jobStates,
+  orders,
   outcomes,
   outputStreams,
   overlaps,
   placements,
   roles,
+  runStatuses,
   taskStates,
   waitReasons,
   whens,
@@ -14,11 +18,13 @@ import {
 } from "../../lib/wire/basics.js";
 import { WorkerState } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { Role } from "../../lib/wire/gen/allot/v1/config_pb.js";
-import { When } from "../../lib/wire/gen/allot/v1/definition_pb.js";
+import { JobKind, When } from "../../lib/wire/gen/allot/v1/definition_pb.js";
 import { JobState, Outcome, OutputStream, TaskState } from "../../lib/wire/gen/allot/v1/job_pb.js";
 import { WaitReason } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { Curve } from "../../lib/wire/gen/allot/v1/repo_pb.js";
+import { RunStatus } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { CatchUp, Overlap } from "../../lib/wire/gen/allot/v1/schedule_service_pb.js";
-import { Placement } from "../../lib/wire/gen/allot/v1/settings_pb.js";
+import { Order, Placement } from "../../lib/wire/gen/allot/v1/settings_pb.js";
 
 const plain = (name) => name.toLowerCase().replace(/[-_ ]/g, "");
 
@@ -33,6 +39,10 @@ test.for([
   ["catch-ups", catchUps, CatchUp],
   ["placements", placements, Placement],
   ["wait reasons", waitReasons, WaitReason],
+  ["job kinds", jobKinds, JobKind],
+  ["orders", orders, Order],
+  ["curves", curves, Curve],
+  ["run statuses", runStatuses, RunStatus],
   ["roles", roles, Role],
 ])("the model's %s are numbered as in the protos", ([, codec, protoEnum]) => {
   const numbered = Object.entries(protoEnum).filter(([, number]) => number > 0);

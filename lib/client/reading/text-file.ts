@@ -8,15 +8,17 @@ export class FileError extends Error {
   readonly code = "INVALID_ARGUMENT";
 }
 
-/** "-" is standard input. */
 export async function readTextFile(path: string): Promise<string> {
-  let bytes: Buffer;
+  return decodeText(path, await readBytes(path));
+}
+
+/** "-" is standard input. */
+export async function readBytes(path: string): Promise<Buffer> {
   try {
-    bytes = path === "-" ? await readAll(process.stdin) : await readFile(path);
+    return path === "-" ? await readAll(process.stdin) : await readFile(path);
   } catch (error) {
     throw new FileError(`${path}: ${describeFileError(error)}`);
   }
-  return decodeText(path, bytes);
 }
 
 export function describeFileError(error: unknown): string {

@@ -20,6 +20,8 @@ export interface TaskContext {
   /** In an array. */
   index?: number;
   item?: unknown;
+  /** In a job with a repo. A handler gets no checkout. */
+  commit?: string;
   /** In a gang: the address of each task's worker, by index. */
   peers: readonly string[];
   /** The ids that it has been given, by resource. */
@@ -93,6 +95,7 @@ function contextOf(execution: Execution, output: OutputCollector, added: TaskDef
     taskId: task.id,
     attempt: attempt.number,
     index: element?.index,
+    commit: execution.checkout?.commit,
     peers: execution.peers,
     resources: execution.ids,
     item: element?.item === undefined ? undefined : JSON.parse(element.item),

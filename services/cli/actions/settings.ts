@@ -1,5 +1,6 @@
 import { parseDecimal } from "../../../lib/client/reading/message-reader.js";
 import { readSettings } from "../../../lib/client/reading/settings.js";
+import { objectSource } from "../../../lib/client/reading/source.js";
 import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import { checkSettings } from "../../../lib/model/check-settings.js";
 import { describeSettings } from "../../../lib/model/describe-settings.js";
@@ -50,6 +51,11 @@ export function setCeilings(flags: PoolFlags, pairs: string[]): Promise<void> {
 
 export function setPlacement(flags: PoolFlags, placement: Placement): Promise<void> {
   return updatePool(flags, { placement });
+}
+
+export async function setOrders(flags: ClientFlags, pairs: string[]): Promise<void> {
+  const orders = Object.fromEntries(pairs.map((pair) => splitPair(pair, "class=order", "last")));
+  await update(flags, await readSettings(objectSource({ orders })));
 }
 
 export function setLimits(flags: ClientFlags, pairs: string[]): Promise<void> {

@@ -1,4 +1,5 @@
 import { readJob } from "../../../lib/client/reading/definitions.js";
+import type { Source } from "../../../lib/client/reading/source.js";
 import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import { sendJob } from "../../../lib/client/sending.js";
 import { SubmitJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -9,7 +10,11 @@ import { awaitEnd } from "./follow.js";
 import { connected, printJson, warn } from "./session.js";
 
 export async function submit(flags: ClientFlags & { wait?: boolean }, file: string): Promise<void> {
-  const job = await readJob(await YamlFile.read(file));
+  await submitFrom(flags, await YamlFile.read(file));
+}
+
+export async function submitFrom(flags: ClientFlags & { wait?: boolean }, source: Source): Promise<void> {
+  const job = await readJob(source);
   await connected(flags, async (connection) => {
     const response = await sendJob(connection, job);
     warn(response.warnings);

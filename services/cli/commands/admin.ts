@@ -1,6 +1,6 @@
 import { Argument, type Command, Option } from "commander";
 import { ROLES } from "../../../lib/model/role.js";
-import { PLACEMENTS } from "../../../lib/model/settings.js";
+import { ORDERS, PLACEMENTS } from "../../../lib/model/settings.js";
 import type { Topic } from "../display/settings.js";
 import { acceptServerFlags, asDuration, asList, asWhole, clientCommand, examples, lazily, withLimit } from "./flags.js";
 
@@ -74,6 +74,14 @@ function addSettingCommands(admin: Command): void {
   inPool(clientCommand(topic("placement", "how a worker is chosen", true), "set", "change it"))
     .addArgument(new Argument("<policy>").choices(PLACEMENTS))
     .action(lazily(async () => (await settings()).setPlacement));
+
+  clientCommand(
+    topic("orders", "the order within each class"),
+    "set [class=order...]",
+    `replace the whole table: ${ORDERS.join(", ")}`,
+  )
+    .addHelpText("after", examples("allot admin orders set regression=score diff=queues"))
+    .action(lazily(async () => (await settings()).setOrders));
 
   clientCommand(topic("limits", "the cluster's named limits"), "set [name=n...]", "replace the whole table")
     .addHelpText("after", examples("allot admin limits set licence=10 deploy=1"))

@@ -14,6 +14,7 @@ const TOPICS = {
   percents: ({ percents }) => largestFirst(percents).map(([name, percent]) => `${name}=${percent}`),
   ceilings: ({ ceilings }) => largestFirst(ceilings).map(([name, percent]) => `${name}=${percent}`),
   limits: ({ limits }) => [...limits].map(([name, limit]) => `${name}=${limit}`).sort(),
+  orders: ({ percents, orders }) => largestFirst(percents).map(([name]) => `${name}=${orders.get(name) ?? "fair"}`),
   placement: ({ placement }) => [placement],
   requestors: ({ requestors }) => requestors.map(({ pattern, className }) => `${pattern}=${className}`),
   rebalance: ({ rebalanceThreshold, rebalanceMinDurationMs }) => [

@@ -11,16 +11,6 @@ import { authorize, requireReferences } from "./check-job.js";
 import type { Handlers } from "./route.js";
 
 export function scheduleHandlers(leadership: Leadership): Handlers<typeof ScheduleService> {
-  /** Runs a change, and records who made it. */
-  const change = <Result>(caller: Caller, description: string, command: (state: State, now: number) => Result) => {
-    const term = leadership.current();
-    return term.run((state, now) => {
-      const result = command(state, now);
-      term.loop.batch.changes.push({ madeAt: now, madeBy: caller.name, description });
-      return result;
-    });
-  };
-
   return {
     async addSchedule({ definition: message, replace }, { caller }) {
       const definition = scheduleDefinitionFromWire(message);
@@ -28,7 +18,7 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
       refuseProblems((problems) => checkSchedule(problems, definition));
       authorize(caller, job);
       await requireReferences(leadership.current(), job);
-      const schedule = await change(caller, `add schedule ${name}`, (state, now) => {
+      const schedule = await leadership.current().change(caller.name, `add schedule ${name}`, (state, now) => {
         if (state.schedules.has(name)) owned(state, name, caller);
         return addSchedule(state, definition, { addedBy: caller.name, replace }, now);
       });
@@ -43,14 +33,18 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
     },
 
     async pauseSchedule({ name, paused }, { caller }) {
-      const schedule = await change(caller, `${paused ? "pause" : "resume"} schedule ${name}`, (state, now) =>
-        pauseSchedule(state, owned(state, name, caller), paused, now),
-      );
+      const schedule = await leadership
+        .current()
+        .change(caller.name, `${paused ? "pause" : "resume"} schedule ${name}`, (state, now) =>
+          pauseSchedule(state, owned(state, name, caller), paused, now),
+        );
       return { schedule: inBrief(schedule) };
     },
 
     async removeSchedule({ name }, { caller }) {
-      await change(caller, `remove schedule ${name}`, (state) => removeSchedule(state, owned(state, name, caller)));
+      await leadership
+        .current()
+        .change(caller.name, `remove schedule ${name}`, (state) => removeSchedule(state, owned(state, name, caller)));
       return {};
     },
   };

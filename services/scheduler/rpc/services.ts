@@ -1,6 +1,7 @@
 import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
@@ -10,6 +11,7 @@ import { fileHandlers } from "./files.js";
 import { healthHandlers } from "./health.js";
 import { materialHandlers } from "./materials.js";
 import { jobReaders } from "./read-jobs.js";
+import { repoHandlers } from "./repos.js";
 import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
 import { jobStreams } from "./stream-jobs.js";
@@ -34,6 +36,17 @@ export function servicesOf(leadership: Leadership): Route[] {
       findMissingFiles: "upload",
       uploadFile: "upload",
       downloadFile: "download",
+    }),
+    ...routesOf(RepoService, repoHandlers(leadership), {
+      listRepos: "read",
+      listRuns: "read",
+      listCulprits: "read",
+      searchCandidates: "read",
+      explainCandidate: "read",
+      addRepo: "administer",
+      removeRepo: "administer",
+      addSkipRule: "administer",
+      removeSkipRule: "administer",
     }),
     ...routesOf(ScheduleService, scheduleHandlers(leadership), {
       listSchedules: "read",

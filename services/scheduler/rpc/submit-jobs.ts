@@ -1,4 +1,5 @@
 import { killJob, submitJob } from "../../../lib/core/jobs.js";
+import { repoNamed } from "../../../lib/core/repos/repos.js";
 import { checkJobDefinition } from "../../../lib/model/check-definition.js";
 import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
 import { LIMITS } from "../../../lib/model/limits.js";
@@ -8,10 +9,12 @@ import { asCause, quote } from "../../../lib/model/text.js";
 import { jobDefinitionFromWire } from "../../../lib/wire/definition.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { jobToWire } from "../../../lib/wire/job.js";
+import { decodeDefinition, encodeDefinition } from "../../../lib/wire/saga.js";
 import type { Caller } from "../auth.js";
 import { newJobId } from "../job-ids.js";
 import { KeyedMutex } from "../keyed-mutex.js";
 import type { Leadership } from "../leadership.js";
+import { tieToCommit } from "../repos/tie.js";
 import { type Term, unavailable } from "../term.js";
 import { authorize, requireReferences } from "./check-job.js";
 import { findJob } from "./find-job.js";
@@ -51,13 +54,19 @@ function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): strin
 
 async function submit(
   term: Term,
-  definition: JobDefinition,
+  asked: JobDefinition,
   caller: Caller,
 ): Promise<{ jobId: string; warnings?: string[] }> {
-  const { requestor, idempotencyKey, basis, tag } = definition;
+  const { requestor, idempotencyKey, basis, tag, repo } = asked;
   const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
+  // A repeat means the commit that the first did, although its ref may have moved since.
+  const known = first ? first.definition.commit : undefined;
+  const definition = repo
+    ? await tieToCommit(await term.followers.mirrorOf(repo), asked, known)
+    : { ...asked, commit: undefined };
   if (first) {
-    if (isSame(first.definition, definition)) return { jobId: first.id };
+    if (isSame(first.definition, repo ? decodeDefinition(encodeDefinition(definition)) : definition))
+      return { jobId: first.id };
     throw new Refusal(
       "ALREADY_EXISTS",
       `idempotencyKey: ${quote(idempotencyKey)} belongs to job ${first.id}, whose definition differs`,
@@ -74,6 +83,7 @@ async function submit(
   if (term.loop.batch.bytes > LIMITS.uncommittedBytes) throw unavailable("the database is not keeping up");
 
   return term.run((state, now) => {
+    if (repo) repoNamed(state, repo);
     const jobId = newJobId(now);
     return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
   });

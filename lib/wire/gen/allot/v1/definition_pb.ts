@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/definition.proto.
  */
 export const file_allot_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKZAgoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIr8ICg5UYXNrRGVmaW5pdGlvbhIKCgJpZBgBIAEoCRIMCgRhcmd2GAIgAygJEg4KBnNjcmlwdBgDIAEoCRIuCgNlbnYYBCADKAsyIS5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5FbnZFbnRyeRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBiABKA0SLgoLcmV0cnlfZGVsYXkYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMZHVyYXRpb25fa2V5GAggASgJEhMKC3NuYXBzaG90X2lkGAkgASgJEg0KBW5lZWRzGAogAygJEhwKBHdoZW4YCyABKA4yDi5hbGxvdC52MS5XaGVuEiIKBWFycmF5GAwgASgLMhMuYWxsb3QudjEuVGFza0FycmF5EhwKBHVuZG8YDSABKAsyDi5hbGxvdC52MS5VbmRvEg8KB2hhbmRsZXIYDiABKAkSJQoFaW5wdXQYDyABKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUSIgoGaW5wdXRzGBAgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSDwoHb3V0cHV0cxgRIAMoCRIRCgljYWNoZV9rZXkYEiABKAkSDwoHc2VydmljZRgTIAEoCBISCgVzbG90cxgUIAEoDUgAiAEBEg4KBm1lbW9yeRgVIAEoBBI6CglyZXNvdXJjZXMYFiADKAsyJy5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5SZXNvdXJjZXNFbnRyeRI0CgZsaW1pdHMYFyADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MaW1pdHNFbnRyeRI0CgZsYWJlbHMYGCADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MYWJlbHNFbnRyeRINCgVwb29scxgZIAMoCRIOCgZ3b3JrZXIYGiABKAkSDQoFaW1hZ2UYGyABKAkSDAoEZ2FuZxgcIAEoCBIRCglicm9hZGNhc3QYHSABKAgSGAoLcHJlZW1wdGlibGUYHiABKAhIAYgBARIwCg1xdWV1ZV90aW1lb3V0GB8gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMaW1pdHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCCAoGX3Nsb3RzQg4KDF9wcmVlbXB0aWJsZSJBCglUYXNrQXJyYXkSDQoFY291bnQYASABKA0SJQoFaXRlbXMYAiADKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUicgoEVW5kbxIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRIPCgdoYW5kbGVyGAMgASgJEioKB3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHcmV0cmllcxgFIAEoDSJMCghUYXNrRmlsZRIMCgRwYXRoGAEgASgJEg4KBnNoYTI1NhgCIAEoCRISCgpleGVjdXRhYmxlGAMgASgIEg4KBnNvdXJjZRgEIAEoCSpSCgRXaGVuEhQKEFdIRU5fVU5TUEVDSUZJRUQQABISCg5XSEVOX1NVQ0NFRURFRBABEg8KC1dIRU5fRkFJTEVEEAISDwoLV0hFTl9BTFdBWVMQA2IGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_struct]);
+  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKJAwoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEgwKBHJlcG8YDSABKAkSEAoIcmV2aXNpb24YDiABKAkSHwoEa2luZBgPIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDQoFcGF0Y2gYECABKAkSDgoGd2VpZ2h0GBEgASgBEg4KBmNvbW1pdBgSIAEoCSK/CAoOVGFza0RlZmluaXRpb24SCgoCaWQYASABKAkSDAoEYXJndhgCIAMoCRIOCgZzY3JpcHQYAyABKAkSLgoDZW52GAQgAygLMiEuYWxsb3QudjEuVGFza0RlZmluaXRpb24uRW52RW50cnkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAYgASgNEi4KC3JldHJ5X2RlbGF5GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDGR1cmF0aW9uX2tleRgIIAEoCRITCgtzbmFwc2hvdF9pZBgJIAEoCRINCgVuZWVkcxgKIAMoCRIcCgR3aGVuGAsgASgOMg4uYWxsb3QudjEuV2hlbhIiCgVhcnJheRgMIAEoCzITLmFsbG90LnYxLlRhc2tBcnJheRIcCgR1bmRvGA0gASgLMg4uYWxsb3QudjEuVW5kbxIPCgdoYW5kbGVyGA4gASgJEiUKBWlucHV0GA8gASgLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlEiIKBmlucHV0cxgQIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEg8KB291dHB1dHMYESADKAkSEQoJY2FjaGVfa2V5GBIgASgJEg8KB3NlcnZpY2UYEyABKAgSEgoFc2xvdHMYFCABKA1IAIgBARIOCgZtZW1vcnkYFSABKAQSOgoJcmVzb3VyY2VzGBYgAygLMicuYWxsb3QudjEuVGFza0RlZmluaXRpb24uUmVzb3VyY2VzRW50cnkSNAoGbGltaXRzGBcgAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGltaXRzRW50cnkSNAoGbGFiZWxzGBggAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGFiZWxzRW50cnkSDQoFcG9vbHMYGSADKAkSDgoGd29ya2VyGBogASgJEg0KBWltYWdlGBsgASgJEgwKBGdhbmcYHCABKAgSEQoJYnJvYWRjYXN0GB0gASgIEhgKC3ByZWVtcHRpYmxlGB4gASgISAGIAQESMAoNcXVldWVfdGltZW91dBgfIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQggKBl9zbG90c0IOCgxfcHJlZW1wdGlibGUiQQoJVGFza0FycmF5Eg0KBWNvdW50GAEgASgNEiUKBWl0ZW1zGAIgAygLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlInIKBFVuZG8SDAoEYXJndhgBIAMoCRIOCgZzY3JpcHQYAiABKAkSDwoHaGFuZGxlchgDIAEoCRIqCgd0aW1lb3V0GAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBSABKA0iTAoIVGFza0ZpbGUSDAoEcGF0aBgBIAEoCRIOCgZzaGEyNTYYAiABKAkSEgoKZXhlY3V0YWJsZRgDIAEoCBIOCgZzb3VyY2UYBCABKAkqYAoHSm9iS2luZBIYChRKT0JfS0lORF9VTlNQRUNJRklFRBAAEhQKEEpPQl9LSU5EX1JFR1VMQVIQARITCg9KT0JfS0lORF9GT1JDRUQQAhIQCgxKT0JfS0lORF9UUlkQAypSCgRXaGVuEhQKEFdIRU5fVU5TUEVDSUZJRUQQABISCg5XSEVOX1NVQ0NFRURFRBABEg8KC1dIRU5fRkFJTEVEEAISDwoLV0hFTl9BTFdBWVMQA2IGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_struct]);
 
 /**
  * What a team asks the cluster to run. A job file has the same fields.
@@ -105,6 +105,49 @@ export type JobDefinition = Message<"allot.v1.JobDefinition"> & {
    * @generated from field: repeated allot.v1.TaskFile inputs = 12;
    */
   inputs: TaskFile[];
+
+  /**
+   * A repo of RepoService. Each command then runs in a checkout, and the job is scored. A task with only an id is the
+   * repo's task of that name, with its needs; without tasks, the job has all of the repo's.
+   *
+   * @generated from field: string repo = 13;
+   */
+  repo: string;
+
+  /**
+   * A commit's hash, or a ref of the remote. The repo's branch if unset.
+   *
+   * @generated from field: string revision = 14;
+   */
+  revision: string;
+
+  /**
+   * How it is scored.
+   *
+   * @generated from field: allot.v1.JobKind kind = 15;
+   */
+  kind: JobKind;
+
+  /**
+   * For a try job: a diff to apply to the checkout.
+   *
+   * @generated from field: string patch = 16;
+   */
+  patch: string;
+
+  /**
+   * Above 0 and up to 1; it multiplies the score. 0.5 if unset.
+   *
+   * @generated from field: double weight = 17;
+   */
+  weight: number;
+
+  /**
+   * Set by the scheduler: the commit that the revision named when the job was submitted.
+   *
+   * @generated from field: string commit = 18;
+   */
+  commit: string;
 };
 
 /**
@@ -468,6 +511,47 @@ export const TaskFileSchema: GenMessage<TaskFile> = /*@__PURE__*/
   messageDesc(file_allot_v1_definition, 4);
 
 /**
+ * Why a job runs at a commit.
+ *
+ * @generated from enum allot.v1.JobKind
+ */
+export enum JobKind {
+  /**
+   * As JOB_KIND_REGULAR.
+   *
+   * @generated from enum value: JOB_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * To cover the commit. It scores by what it would add to what is tested.
+   *
+   * @generated from enum value: JOB_KIND_REGULAR = 1;
+   */
+  REGULAR = 1,
+
+  /**
+   * Because someone asked. It scores 100, and shares nothing.
+   *
+   * @generated from enum value: JOB_KIND_FORCED = 2;
+   */
+  FORCED = 2,
+
+  /**
+   * To try a change. It scores 10, and has no blamelist.
+   *
+   * @generated from enum value: JOB_KIND_TRY = 3;
+   */
+  TRY = 3,
+}
+
+/**
+ * Describes the enum allot.v1.JobKind.
+ */
+export const JobKindSchema: GenEnum<JobKind> = /*@__PURE__*/
+  enumDesc(file_allot_v1_definition, 0);
+
+/**
  * A condition on needs, judged once all of them have ended.
  *
  * @generated from enum allot.v1.When
@@ -506,5 +590,5 @@ export enum When {
  * Describes the enum allot.v1.When.
  */
 export const WhenSchema: GenEnum<When> = /*@__PURE__*/
-  enumDesc(file_allot_v1_definition, 0);
+  enumDesc(file_allot_v1_definition, 1);
 

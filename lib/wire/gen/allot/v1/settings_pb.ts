@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/settings.proto.
  */
 export const file_allot_v1_settings: GenFile = /*@__PURE__*/
-  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEi4wYKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaRAoKUG9vbHNFbnRyeRILCgNrZXkYASABKAkSJQoFdmFsdWUYAiABKAsyFi5hbGxvdC52MS5Qb29sU2V0dGluZ3M6AjgBQgsKCV90aHJvdHRsZUIZChdfbWF4X2pvYnNfcGVyX3JlcXVlc3RvckIRCg9fbWF4X3JlcXVlc3RvcnNCDQoLX21heF9sb3NzZXNCBwoFX3NlZWQiiAIKDFBvb2xTZXR0aW5ncxI2CghwZXJjZW50cxgBIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5QZXJjZW50c0VudHJ5EjYKCGNlaWxpbmdzGAIgAygLMiQuYWxsb3QudjEuUG9vbFNldHRpbmdzLkNlaWxpbmdzRW50cnkSJgoJcGxhY2VtZW50GAMgASgOMhMuYWxsb3QudjEuUGxhY2VtZW50Gi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiNAoNUmVxdWVzdG9yUnVsZRIPCgdwYXR0ZXJuGAEgASgJEhIKCmNsYXNzX25hbWUYAiABKAkiYgoJUmViYWxhbmNlEhYKCXRocmVzaG9sZBgBIAEoAUgAiAEBEi8KDG1pbl9kdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIMCgpfdGhyZXNob2xkKooBCglQbGFjZW1lbnQSGQoVUExBQ0VNRU5UX1VOU1BFQ0lGSUVEEAASGgoWUExBQ0VNRU5UX0xFQVNUX0xPQURFRBABEhkKFVBMQUNFTUVOVF9ST1VORF9ST0JJThACEhQKEFBMQUNFTUVOVF9SQU5ET00QAxIVChFQTEFDRU1FTlRfUEFDS0lORxAEYgZwcm90bzM", [file_google_protobuf_duration]);
+  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEigwgKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRIuCgZvcmRlcnMYDyADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5PcmRlcnNFbnRyeRIbCg5tYWlubGluZV9ldmVyeRgQIAEoDUgFiAEBGi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARotCgtMaW1pdHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi8KDUNlaWxpbmdzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARpECgpQb29sc0VudHJ5EgsKA2tleRgBIAEoCRIlCgV2YWx1ZRgCIAEoCzIWLmFsbG90LnYxLlBvb2xTZXR0aW5nczoCOAEaPgoLT3JkZXJzRW50cnkSCwoDa2V5GAEgASgJEh4KBXZhbHVlGAIgASgOMg8uYWxsb3QudjEuT3JkZXI6AjgBQgsKCV90aHJvdHRsZUIZChdfbWF4X2pvYnNfcGVyX3JlcXVlc3RvckIRCg9fbWF4X3JlcXVlc3RvcnNCDQoLX21heF9sb3NzZXNCBwoFX3NlZWRCEQoPX21haW5saW5lX2V2ZXJ5IogCCgxQb29sU2V0dGluZ3MSNgoIcGVyY2VudHMYASADKAsyJC5hbGxvdC52MS5Qb29sU2V0dGluZ3MuUGVyY2VudHNFbnRyeRI2CghjZWlsaW5ncxgCIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5DZWlsaW5nc0VudHJ5EiYKCXBsYWNlbWVudBgDIAEoDjITLmFsbG90LnYxLlBsYWNlbWVudBovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLwoNQ2VpbGluZ3NFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIjQKDVJlcXVlc3RvclJ1bGUSDwoHcGF0dGVybhgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJImIKCVJlYmFsYW5jZRIWCgl0aHJlc2hvbGQYASABKAFIAIgBARIvCgxtaW5fZHVyYXRpb24YAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CDAoKX3RocmVzaG9sZCphCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX0ZBSVIQARIPCgtPUkRFUl9TQ09SRRACEg4KCk9SREVSX0ZJRk8QAxIQCgxPUkRFUl9RVUVVRVMQBCqKAQoJUGxhY2VtZW50EhkKFVBMQUNFTUVOVF9VTlNQRUNJRklFRBAAEhoKFlBMQUNFTUVOVF9MRUFTVF9MT0FERUQQARIZChVQTEFDRU1FTlRfUk9VTkRfUk9CSU4QAhIUChBQTEFDRU1FTlRfUkFORE9NEAMSFQoRUExBQ0VNRU5UX1BBQ0tJTkcQBGIGcHJvdG8z", [file_google_protobuf_duration]);
 
 /**
  * What an admin can change while the scheduler runs. A settings file has the same fields.
@@ -118,6 +118,20 @@ export type Settings = Message<"allot.v1.Settings"> & {
    * @generated from field: map<string, allot.v1.PoolSettings> pools = 14;
    */
   pools: { [key: string]: PoolSettings };
+
+  /**
+   * The order within a class, by its name. Fair by default.
+   *
+   * @generated from field: map<string, allot.v1.Order> orders = 15;
+   */
+  orders: { [key: string]: Order };
+
+  /**
+   * In the order ORDER_QUEUES: every how many starts are the mainline's. 2 by default.
+   *
+   * @generated from field: optional uint32 mainline_every = 16;
+   */
+  mainlineEvery?: number | undefined;
 };
 
 /**
@@ -219,6 +233,54 @@ export const RebalanceSchema: GenMessage<Rebalance> = /*@__PURE__*/
   messageDesc(file_allot_v1_settings, 3);
 
 /**
+ * Which of a class's jobs goes next.
+ *
+ * @generated from enum allot.v1.Order
+ */
+export enum Order {
+  /**
+   * As ORDER_FAIR.
+   *
+   * @generated from enum value: ORDER_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Priority; the requestor with the fewest slots; score; the job with the fewest running tasks; the oldest.
+   *
+   * @generated from enum value: ORDER_FAIR = 1;
+   */
+  FAIR = 1,
+
+  /**
+   * The highest score.
+   *
+   * @generated from enum value: ORDER_SCORE = 2;
+   */
+  SCORE = 2,
+
+  /**
+   * The oldest job.
+   *
+   * @generated from enum value: ORDER_FIFO = 3;
+   */
+  FIFO = 3,
+
+  /**
+   * Jobs with a priority above 100, and then try jobs and the others in turn.
+   *
+   * @generated from enum value: ORDER_QUEUES = 4;
+   */
+  QUEUES = 4,
+}
+
+/**
+ * Describes the enum allot.v1.Order.
+ */
+export const OrderSchema: GenEnum<Order> = /*@__PURE__*/
+  enumDesc(file_allot_v1_settings, 0);
+
+/**
  * How a worker is chosen, after the preferences for general workers and for the snapshot.
  *
  * @generated from enum allot.v1.Placement
@@ -264,5 +326,5 @@ export enum Placement {
  * Describes the enum allot.v1.Placement.
  */
 export const PlacementSchema: GenEnum<Placement> = /*@__PURE__*/
-  enumDesc(file_allot_v1_settings, 0);
+  enumDesc(file_allot_v1_settings, 1);
 

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgMKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiKpAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiYKBHRhc2sYAiABKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgMKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLPAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiYKBHRhc2sYAiABKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkSJAoIY2hlY2tvdXQYBiABKAsyEi5hbGxvdC52MS5DaGVja291dCJECghDaGVja291dBILCgN1cmwYASABKAkSDAoEcmVmcxgCIAMoCRIOCgZjb21taXQYAyABKAkSDQoFcGF0Y2gYBCABKAkiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -550,6 +550,13 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
    * @generated from field: repeated string peers = 5;
    */
   peers: string[];
+
+  /**
+   * What its directory is to start as.
+   *
+   * @generated from field: allot.v1.Checkout checkout = 6;
+   */
+  checkout?: Checkout | undefined;
 };
 
 /**
@@ -558,6 +565,48 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
   messageDesc(file_allot_v1_worker_service, 9);
+
+/**
+ * A commit to check out.
+ *
+ * @generated from message allot.v1.Checkout
+ */
+export type Checkout = Message<"allot.v1.Checkout"> & {
+  /**
+   * It may hold credentials.
+   *
+   * @generated from field: string url = 1;
+   */
+  url: string;
+
+  /**
+   * Refs to fetch, one after another, until the commit is there.
+   *
+   * @generated from field: repeated string refs = 2;
+   */
+  refs: string[];
+
+  /**
+   * Its full hash.
+   *
+   * @generated from field: string commit = 3;
+   */
+  commit: string;
+
+  /**
+   * A diff to apply, if any.
+   *
+   * @generated from field: string patch = 4;
+   */
+  patch: string;
+};
+
+/**
+ * Describes the message allot.v1.Checkout.
+ * Use `create(CheckoutSchema)` to create a new message.
+ */
+export const CheckoutSchema: GenMessage<Checkout> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 10);
 
 /**
  * A task's place in its array.
@@ -592,7 +641,7 @@ export type ArrayElement = Message<"allot.v1.ArrayElement"> & {
  * Use `create(ArrayElementSchema)` to create a new message.
  */
 export const ArrayElementSchema: GenMessage<ArrayElement> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 10);
+  messageDesc(file_allot_v1_worker_service, 11);
 
 /**
  * Selects an attempt.
@@ -613,7 +662,7 @@ export type ReadMaterialsRequest = Message<"allot.v1.ReadMaterialsRequest"> & {
  * Use `create(ReadMaterialsRequestSchema)` to create a new message.
  */
 export const ReadMaterialsRequestSchema: GenMessage<ReadMaterialsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 11);
+  messageDesc(file_allot_v1_worker_service, 12);
 
 /**
  * A part of an attempt's materials.
@@ -641,7 +690,7 @@ export type ReadMaterialsResponse = Message<"allot.v1.ReadMaterialsResponse"> & 
  * Use `create(ReadMaterialsResponseSchema)` to create a new message.
  */
 export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 12);
+  messageDesc(file_allot_v1_worker_service, 13);
 
 /**
  * What workers call. It needs the worker role.

@@ -1,0 +1,45 @@
+import type { Pattern } from "../../model/pattern.js";
+import type { Candidate, Commit, Run, Sighting, StoredRepo } from "../../model/repo.js";
+import type { Search } from "../../policy/bisect.js";
+import type { Blamelists } from "../../policy/blamelists.js";
+import type { Job } from "../entities.js";
+
+export interface Repo {
+  readonly stored: StoredRepo;
+  rules: { name: string; patterns: Pattern[]; commits: Set<string> }[];
+  /** The window by hash, each commit before its parents. It is read from git again after a restart. */
+  commits: Map<string, Commit>;
+  head?: Commit;
+  sighting: Omit<Sighting, "commits">;
+  /** By task id. */
+  readonly tracks: Map<string, Track>;
+  /** Its live jobs, each with the runs that it is. */
+  readonly jobs: Map<Job, Run[]>;
+}
+
+/** One task of a repo, over all commits. */
+export interface Track {
+  readonly repo: Repo;
+  readonly task: string;
+  readonly blamelists: Blamelists<Run>;
+  /** By commit, the oldest first. */
+  readonly runs: Map<string, Run[]>;
+  /** By commit: how long a run's blamelist there would be. What a change makes wrong is deleted, and nothing else. */
+  readonly lengths: Map<string, number>;
+  /** How many lengths have ever been worked out. */
+  measured: number;
+  /** Live jobs that were submitted with this task. */
+  readonly requests: Set<Job>;
+  searches: Search[];
+  /** How many of its candidates are not jobs yet, and the best of them. */
+  open: number;
+  best?: Candidate;
+  /** Holds their place in the class's queue. */
+  standIn?: { job: Job; shape: string };
+  /** A job that was picked and could not start at once. No other is picked until it has. */
+  pending?: Job;
+  /** Why its last pick was not accepted as a job. */
+  refusal?: { cause: string; until: number };
+  /** When time alone will have changed its scores enough. */
+  staleAt: number;
+}

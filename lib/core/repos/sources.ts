@@ -1,0 +1,131 @@
+// Where candidates come from. A new reason to run something is one more Source.
+import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo.js";
+import { type Search, searchesIn } from "../../policy/bisect.js";
+import { BLAMELIST_CAP } from "../../policy/blamelists.js";
+import {
+  CULPRIT_TERM,
+  combinedWeight,
+  decayAt,
+  regularTerms,
+  requestedTerms,
+  retryFactor,
+  scoreOf,
+} from "../../policy/score.js";
+import type { Job } from "../entities.js";
+import type { Track } from "./entities.js";
+import { colourAt, commitsOf, errorsAt, measure, rejectionsOf, runsAt } from "./track.js";
+
+/** However quiet a repo has been, its newest commit is still worth a run. */
+const LEAST_DECAY_AT_HEAD = 0.01;
+
+interface View {
+  track: Track;
+  now: number;
+  /** Those at which the task could be run, the newest first. */
+  open: readonly Commit[];
+  searches: readonly Search[];
+  /** The jobs that wait for the same run, by its commit and patch. */
+  sharers: ReadonlyMap<string, Job[]>;
+}
+
+type Source = (view: View) => Candidate[];
+
+const recentCommits: Source = (view) =>
+  view.open
+    .filter(({ hash }) => !view.track.runs.has(hash))
+    .map((commit) => candidate(view, "recent", commit.hash, termsAt(view, commit)));
+
+/** One more run after a failure, which tells a flaky one, and several after errors, each worth less. */
+const retries: Source = (view) =>
+  view.open
+    .filter(({ hash }) => view.track.runs.has(hash))
+    .map((commit) => {
+      const errors = errorsAt(view.track, commit.hash);
+      const retry = errors > 0 ? retryFactor(errors, view.track.repo.stored.definition.maxErrors) : 1;
+      return candidate(view, "retry", commit.hash, { ...termsAt(view, commit), retry });
+    });
+
+const culpritSearches: Source = (view) =>
+  view.searches.flatMap(({ next = "" }) => {
+    const commit = view.track.repo.commits.get(next);
+    return commit ? candidate(view, "culprit", next, { ...termsAt(view, commit), culprit: CULPRIT_TERM }) : [];
+  });
+
+/** Forced, try and regular jobs that were submitted, and wait. */
+const requests: Source = (view) =>
+  [...view.track.requests].filter(isWaiting).map((job) => {
+    const { kind = "regular", commit: hash = "" } = job.submission.definition;
+    const sharers = view.sharers.get(shareKeyOf(job)) ?? [job];
+    const weight = combinedWeight(sharers.map(weightOf));
+    const waitedMs = view.now - (sharers[0] ?? job).submission.submittedAt;
+    const attempts = [...job.tasks.values()].reduce((most, task) => Math.max(most, task.failures), 0);
+    const commit = view.track.repo.commits.get(hash);
+    const regular = (): ScoreTerms =>
+      commit ? { ...termsAt(view, commit), weight } : regularTerms(1, undefined, 0, weight);
+    const terms = kind === "regular" ? regular() : requestedTerms(kind, waitedMs, attempts, weight);
+    return { ...candidate(view, "request", hash, terms), kind, jobId: job.id };
+  });
+
+const SOURCES: readonly Source[] = [culpritSearches, retries, recentCommits, requests];
+
+/** Of two proposals for one run, that of the earlier source stands. `steps` is a measure of the work that it took. */
+export function candidatesOf(
+  track: Track,
+  now: number,
+): { candidates: Candidate[]; searches: Search[]; steps: number } {
+  const commits = commitsOf(track);
+  const steps = commits.length + track.requests.size + measure(track, commits);
+  const rejectionOf = rejectionsOf(track, now);
+  const searches = searchesIn(commits, {
+    colourOf: (hash) => colourAt(track, hash),
+    isRunning: (hash) => runsAt(track, hash).some(({ status }) => status === "running"),
+    isTestable: (hash) => rejectionOf(hash) === undefined,
+  });
+  const sharers = new Map<string, Job[]>();
+  for (const job of [...track.requests].filter(isWaiting)) {
+    if (!sharers.get(shareKeyOf(job))?.push(job)) sharers.set(shareKeyOf(job), [job]);
+  }
+
+  const view = { track, now, searches, sharers, open: commits.filter(({ hash }) => !rejectionOf(hash)) };
+  const searched = new Set(searches.map((search) => search.next));
+  const stands = (it: Candidate): boolean =>
+    it.source === "request" || it.source === "culprit" || (it.score > 0 && !searched.has(it.commit));
+  return {
+    candidates: ([] as Candidate[]).concat(...SOURCES.map((source) => source(view).filter(stands))),
+    searches,
+    steps,
+  };
+}
+
+function candidate({ track }: View, source: Candidate["source"], commit: string, terms: ScoreTerms): Candidate {
+  return {
+    repo: track.repo.stored.definition.name,
+    task: track.task,
+    commit,
+    kind: "regular",
+    source,
+    score: scoreOf(terms),
+    terms,
+  };
+}
+
+function termsAt({ track, now, sharers }: View, commit: Commit): ScoreTerms {
+  const { stored, head } = track.repo;
+  const { decay: curve, weight, requestor } = stored.definition;
+  const victim = track.blamelists.ownerOf(commit.hash);
+  const length = victim?.commit === commit.hash ? victim.blamelist.length : (track.lengths.get(commit.hash) ?? 1);
+  // Past the cap a run stands for its own commit alone. The newest is still tested first.
+  const commits = Number.isFinite(length) ? length : commit === head && !victim ? BLAMELIST_CAP + 2 : 1;
+  const decay = Math.max(decayAt(curve, now - commit.landedAt), commit === head ? LEAST_DECAY_AT_HEAD : 0);
+  const waiting = sharers.size > 0 ? sharers.get(`${requestor}\n${commit.hash}\n`) : undefined;
+  return regularTerms(commits, victim, decay, waiting ? combinedWeight([weight, ...waiting.map(weightOf)]) : weight);
+}
+
+/** A forced job shares with none. */
+function shareKeyOf({ id, submission }: Job): string {
+  const { kind, requestor, commit, patch = "" } = submission.definition;
+  return kind === "forced" ? id : `${requestor}\n${commit}\n${patch}`;
+}
+
+const weightOf = (job: Job): number => job.submission.definition.weight ?? DEFAULT_WEIGHT;
+const isWaiting = ({ states: { counts } }: Job): boolean => counts.waiting + counts.blocked > 0;

@@ -1,0 +1,81 @@
+import { createHash } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import { seeRepo } from "../../../lib/core/repos/repos.js";
+import type { State } from "../../../lib/core/state.js";
+import { Clone } from "../../../lib/git/clone.js";
+import { after, deferred } from "../../../lib/model/async.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import type { RepoDefinition } from "../../../lib/model/repo.js";
+import { quote } from "../../../lib/model/text.js";
+import { Mirror } from "./mirror.js";
+
+interface Follower {
+  mirror: Mirror;
+  clone: Clone;
+  stop: AbortController;
+  /** Resolves once the core has been told of its first look. */
+  seen: Promise<void>;
+}
+
+/** Polls each of the core's repos with git, beside the loop, and tells the core what it sees. */
+export class Followers {
+  private readonly byName = new Map<string, Follower>();
+  private isClosed = false;
+
+  constructor(
+    private readonly folder: string,
+    private readonly run: (command: (state: State) => void) => Promise<void>,
+  ) {}
+
+  /** Follows what the core has, and nothing else. */
+  sync({ repos }: State): void {
+    for (const [name, { mirror, clone, stop }] of this.byName) {
+      const definition = repos.get(name)?.stored.definition;
+      if (definition === mirror.repo) continue;
+      stop.abort();
+      this.byName.delete(name);
+      if (definition?.url === mirror.repo.url) this.follow(definition, clone);
+      else void clone.inTurn(() => rm(clone.folder, { recursive: true, force: true })).catch(() => {});
+    }
+    for (const [name, { stored }] of repos) {
+      const copy = `${name}-${createHash("sha256").update(stored.definition.url).digest("hex").slice(0, 12)}`;
+      if (!this.byName.has(name))
+        this.follow(stored.definition, new Clone(join(this.folder, copy), stored.definition.url));
+    }
+  }
+
+  /** Once it has been looked at. */
+  async mirrorOf(name: string): Promise<Mirror> {
+    const follower = this.byName.get(name);
+    if (!follower) throw new Refusal("NOT_FOUND", `there is no repo ${quote(name)}`);
+    await follower.seen;
+    return follower.mirror;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const { stop } of this.byName.values()) stop.abort();
+  }
+
+  private follow(definition: RepoDefinition, clone: Clone): void {
+    if (this.isClosed) return;
+    const [stop, seen] = [new AbortController(), deferred()];
+    const mirror = new Mirror(definition, clone, stop.signal);
+    let cancel = (): void => {};
+    const poll = async (): Promise<void> => {
+      const sighting = await mirror.look();
+      const tell = (state: State): void => {
+        const repo = state.repos.get(definition.name);
+        if (repo?.stored.definition === definition) seeRepo(state, repo, sighting);
+      };
+      // If this fails, the term is over, and another will start afresh.
+      await this.run(tell).catch(() => {});
+      seen.resolve();
+      if (!stop.signal.aborted) cancel = after(definition.pollIntervalMs, poll);
+    };
+    stop.signal.addEventListener("abort", () => cancel());
+    this.byName.set(definition.name, { mirror, clone, stop, seen: seen.promise });
+    void poll();
+  }
+}

@@ -1,0 +1,119 @@
+import type { Clone } from "../../../lib/git/clone.js";
+import { isHash, shortHash } from "../../../lib/model/git-names.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import type { Commit, RepoDefinition, Sighting } from "../../../lib/model/repo.js";
+import { asCause, messageOf, plural, quote, shorten } from "../../../lib/model/text.js";
+import { windowOf } from "../../../lib/policy/window.js";
+import { type Reading, TaskSets } from "./task-sets.js";
+
+const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
+
+/** The scheduler's copy of one repo, and what can be read from it. */
+export class Mirror {
+  readonly taskSets: TaskSets;
+  private head?: string;
+
+  constructor(
+    readonly repo: RepoDefinition,
+    private readonly clone: Clone,
+    private readonly signal: AbortSignal,
+  ) {
+    this.taskSets = new TaskSets(repo, clone);
+  }
+
+  /** Never fails. If the remote cannot be reached, it reads what was fetched before. */
+  look(): Promise<Sighting> {
+    const { clone, repo } = this;
+    return clone.inTurn(async () => {
+      const sighting: Sighting = { problems: [] };
+      try {
+        await clone.fetch(`refs/heads/${repo.branch}`, `followed/${repo.branch}`, this.signal);
+        sighting.fetchedAt = Date.now();
+      } catch (error) {
+        const isGone = messageOf(error).includes("couldn't find remote ref");
+        sighting.problems.push(
+          isGone ? `the remote has no branch ${quote(repo.branch)}` : `cannot fetch: ${messageOf(error)}`,
+        );
+      }
+      await this.read(sighting).catch((error) => sighting.problems.push(`cannot read the clone: ${messageOf(error)}`));
+      return sighting;
+    });
+  }
+
+  /** The full hash of a commit, or of what a ref of the remote points to now. */
+  resolve(revision = `refs/heads/${this.repo.branch}`): Promise<string> {
+    const { clone } = this;
+    return clone.inTurn(async () => {
+      const known = isHash(revision) && (await clone.find(revision));
+      if (known) return known;
+      await clone.fetch(revision, "asked", this.signal).catch((error) => {
+        throw new Refusal("FAILED_PRECONDITION", `revision: cannot fetch ${quote(revision)}: ${messageOf(error)}`);
+      });
+      return (await clone.find("refs/heads/asked")) ?? refuseUnknown(revision);
+    });
+  }
+
+  /** Takes a hash, or START..END, which holds its start but not its end. */
+  async expand(range: string): Promise<string[]> {
+    const find = async (hash: string): Promise<string> => (await this.clone.find(hash)) ?? refuseUnknown(hash);
+    const [start = "", end] = await Promise.all(range.split("..").map(find));
+    if (!end) return [start];
+    const between = await this.lines(["rev-list", `--max-count=${LIMITS.repoCommits + 2}`, end, `^${start}`, "--"]);
+    if (between.length === 0)
+      throw new Refusal("INVALID_ARGUMENT", `commits: ${quote(range)} does not end after it starts`);
+    return [start, ...between.slice(1)];
+  }
+
+  private async read(sighting: Sighting): Promise<void> {
+    const head = await this.clone.find(`refs/heads/followed/${this.repo.branch}`);
+    if (!head) return;
+    const lost = this.head && this.head !== head ? await this.lines(["rev-list", this.head, `^${head}`, "--"]) : [];
+    if (this.head && lost.length > 0) {
+      sighting.rewrite = `a force-push from ${shortHash(this.head)} to ${shortHash(head)} dropped ${plural(lost.length, "commit")}`;
+    }
+    this.head = head;
+
+    const log = await this.lines([
+      "rev-list",
+      "--date-order",
+      "--no-commit-header",
+      `--max-count=${LIMITS.repoCommits}`,
+      LOG_FORMAT,
+      head,
+      "--",
+    ]);
+    const window = windowOf(log.map(entryOf), this.repo, Date.now());
+    const readings = await this.taskSets.at(window.map(({ hash }) => hash));
+    sighting.commits = window.map((entry, index): Commit => ({ tasks: (readings[index] as Reading).tasks, ...entry }));
+
+    // Old commits may well be from before the file was.
+    const faulty = readings.flatMap(({ fault, isMissing }, index) =>
+      fault && (index === 0 || !isMissing) ? { fault, index } : [],
+    );
+    const [newest] = faulty;
+    if (!newest) return;
+    const others = faulty.length > 1 ? ` and ${plural(faulty.length - 1, "older commit")}` : "";
+    sighting.problems.push(`no tasks at ${shortHash(window[newest.index]?.hash ?? "")}${others}: ${newest.fault}`);
+  }
+
+  private async lines(args: readonly string[]): Promise<string[]> {
+    return (await this.clone.git(args, { signal: this.signal })).toString().split("\n").filter(Boolean);
+  }
+}
+
+function entryOf(line: string): Omit<Commit, "tasks" | "landedAt"> & { committedAt: number } {
+  const [hash = "", parents = "", seconds, author = "", subject = ""] = line.split("\0");
+  const brief = (text: string): string => shorten(asCause(text), LIMITS.nameLength);
+  return {
+    hash,
+    parents: parents.split(" ").filter(Boolean),
+    committedAt: 1_000 * Number(seconds),
+    author: brief(author),
+    subject: brief(subject),
+  };
+}
+
+function refuseUnknown(revision: string): never {
+  throw new Refusal("NOT_FOUND", `the repo has no commit ${quote(revision)}`);
+}

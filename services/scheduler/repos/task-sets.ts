@@ -1,0 +1,72 @@
+import { createHash } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { readTaskFile } from "../../../lib/client/reading/repos.js";
+import { decodeText } from "../../../lib/client/reading/text-file.js";
+import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import type { Clone } from "../../../lib/git/clone.js";
+import type { TaskDefinition } from "../../../lib/model/definition.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import type { RepoDefinition, TaskSet } from "../../../lib/model/repo.js";
+import { asCause, messageOf } from "../../../lib/model/text.js";
+import { taskSetOf } from "../../../lib/policy/repo-tasks.js";
+
+export interface Reading {
+  tasks: TaskSet;
+  /** Why there are none. */
+  fault?: string;
+  isMissing?: boolean;
+}
+
+const NONE: TaskSet = new Map();
+
+export function digested(tasks: readonly TaskDefinition[], salt: string): TaskSet {
+  return taskSetOf(tasks, (text) => createHash("sha256").update(text).digest("base64url"), salt);
+}
+
+/** A repo's tasks at any commit. Each version of the task file is read once, and gives the very same set each time. */
+export class TaskSets {
+  private readonly fixed?: Reading;
+  private readonly byBlob = new LRUCache<string, Reading>({ max: LIMITS.repoCommits });
+
+  constructor(
+    private readonly repo: RepoDefinition,
+    private readonly clone: Clone,
+  ) {
+    if (!repo.taskFile) this.fixed = { tasks: digested(repo.tasks, repo.name) };
+  }
+
+  async at(commits: readonly string[]): Promise<Reading[]> {
+    const { fixed, repo, clone } = this;
+    if (fixed) return commits.map(() => fixed);
+    const input = commits.map((hash) => `${hash}:${repo.taskFile}\n`).join("");
+    const listing = (await clone.git(["cat-file", "--batch-check"], { input })).toString().split("\n");
+    const readings: Reading[] = [];
+    for (const line of listing.slice(0, commits.length)) {
+      const [, blob, size] = /^([0-9a-f]+) blob (\d+)$/.exec(line) ?? [];
+      readings.push(
+        blob
+          ? await this.read(blob, Number(size))
+          : { tasks: NONE, fault: `there is no ${repo.taskFile}`, isMissing: true },
+      );
+    }
+    return readings;
+  }
+
+  private async read(blob: string, size: number): Promise<Reading> {
+    const reading = this.byBlob.get(blob) ?? (await this.parse(blob, size));
+    this.byBlob.set(blob, reading);
+    return reading;
+  }
+
+  private async parse(blob: string, size: number): Promise<Reading> {
+    const { taskFile, name } = this.repo;
+    if (size > LIMITS.taskFileBytes)
+      return { tasks: NONE, fault: `${taskFile} is larger than ${LIMITS.taskFileBytes} bytes` };
+    const bytes = await this.clone.git(["cat-file", "blob", blob]);
+    try {
+      return { tasks: digested(await readTaskFile(new YamlFile(taskFile, decodeText(taskFile, bytes))), name) };
+    } catch (error) {
+      return { tasks: NONE, fault: asCause(messageOf(error)) };
+    }
+  }
+}

@@ -1,0 +1,126 @@
+import { setImmediate as breathe } from "node:timers/promises";
+import pMap from "p-map";
+import { addRepo, removeRepo, repoNamed, setSkipRule } from "../../../lib/core/repos/repos.js";
+import { candidatesIn, explainCandidate, runsOf, searchesOf, summarizeRepo } from "../../../lib/core/repos/views.js";
+import { within } from "../../../lib/model/async.js";
+import { checkRepo, checkSkipRule } from "../../../lib/model/check-repo.js";
+import { isPath } from "../../../lib/model/git-names.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import type { Candidate } from "../../../lib/model/repo.js";
+import { compareText } from "../../../lib/model/text.js";
+import { seconds } from "../../../lib/model/time.js";
+import { jobKinds } from "../../../lib/wire/basics.js";
+import type { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
+import { explanationToWire } from "../../../lib/wire/job.js";
+import {
+  candidateToWire,
+  culpritToWire,
+  repoDefinitionFromWire,
+  repoToWire,
+  runToWire,
+} from "../../../lib/wire/repo.js";
+import type { Leadership } from "../leadership.js";
+import { cutPage, pageOf } from "./paging.js";
+import type { Handlers } from "./route.js";
+
+/** A large first clone goes on after the reply. */
+const FIRST_LOOK_MS = seconds(20);
+const RUN_TOKEN = /^[0-9a-z]{26}\/./;
+
+export function repoHandlers(leadership: Leadership): Handlers<typeof RepoService> {
+  return {
+    async addRepo({ definition: message, replace }, { caller }) {
+      const term = leadership.current();
+      const definition = repoDefinitionFromWire(message);
+      const { name, url } = definition;
+      refuseProblems((problems) => {
+        checkRepo(problems, definition);
+        if (url && isPath(url) && !url.startsWith("/")) problems.add(["url"], "a path must be absolute");
+      });
+      await term.change(caller.name, `add repo ${name}`, (state) => addRepo(state, definition, replace));
+      term.followers.sync(term.state);
+      await within(FIRST_LOOK_MS, term.followers.mirrorOf(name));
+      return { repo: repoToWire(await term.run((state) => summarizeRepo(repoNamed(state, name)))) };
+    },
+
+    async listRepos() {
+      const repos = await leadership.current().run((state) => [...state.repos.values()].map(summarizeRepo));
+      return { repos: repos.sort((a, b) => compareText(a.name, b.name)).map(repoToWire) };
+    },
+
+    async removeRepo({ repo }, { caller }) {
+      const term = leadership.current();
+      await term.change(caller.name, `remove repo ${repo}`, (state, now) =>
+        removeRepo(state, repoNamed(state, repo), now),
+      );
+      term.followers.sync(term.state);
+      return {};
+    },
+
+    async addSkipRule({ repo, rule: message }, { caller }) {
+      const term = leadership.current();
+      const { name = "", tasks = [], commits: ranges = [] } = message ?? {};
+      refuseProblems((problems) => checkSkipRule(problems, { name, tasks, commits: ranges }));
+      const mirror = await term.followers.mirrorOf(repo);
+      const commits = [...new Set((await pMap(ranges, (range) => mirror.expand(range), { concurrency: 1 })).flat())];
+      refuseProblems((problems) => problems.checkAtMost(["commits"], commits.length, LIMITS.repoCommits));
+      const rule = { name, tasks, commits };
+      await term.change(caller.name, `add skip rule ${name} to repo ${repo}`, (state) =>
+        setSkipRule(state, repoNamed(state, repo), name, rule),
+      );
+      return { rule };
+    },
+
+    async removeSkipRule({ repo, name }, { caller }) {
+      const description = `remove skip rule ${name} from repo ${repo}`;
+      await leadership
+        .current()
+        .change(caller.name, description, (state) => setSkipRule(state, repoNamed(state, repo), name));
+      return {};
+    },
+
+    async listRuns(request) {
+      const { limit, token } = pageOf(request, RUN_TOKEN);
+      const runs = await leadership.current().run((state) => runsOf(repoNamed(state, request.repo), request));
+      const { items, nextPageToken } = cutPage(token ? runs.filter(({ id }) => id < token) : runs, limit);
+      return { runs: items.map(runToWire), nextPageToken };
+    },
+
+    listCulprits({ repo: name }) {
+      return leadership.current().run((state) => {
+        const repo = repoNamed(state, name);
+        return { culprits: repo.stored.culprits.map(culpritToWire), searches: searchesOf(repo) };
+      });
+    },
+
+    async searchCandidates(request) {
+      const term = leadership.current();
+      const limit = Math.min(request.limit || LIMITS.candidates, LIMITS.pageSize);
+      const filter = { ...request, kind: request.kind ? jobKinds.fromWire(request.kind) : undefined };
+      const repos = await term.run((state) =>
+        request.repo ? [repoNamed(state, request.repo)] : [...state.repos.values()],
+      );
+      let [best, total]: [Candidate[], number] = [[], 0];
+      // A task at a time, so that a large queue does not hold up the tick.
+      for (const track of repos.flatMap((repo) => [...repo.tracks.values()])) {
+        const found = term.runNow((state, now) => candidatesIn(state, track, filter, now));
+        total += found.length;
+        best = [...best, ...found.slice(0, limit)].sort((a, b) => b.score - a.score).slice(0, limit);
+        await breathe();
+      }
+      return { candidates: best.map(candidateToWire), total };
+    },
+
+    async explainCandidate(request) {
+      const { message, candidate, explanations } = await leadership
+        .current()
+        .run((state, now) => explainCandidate(state, repoNamed(state, request.repo), request, now));
+      return {
+        message,
+        candidate: candidate && candidateToWire(candidate),
+        explanations: explanations?.map(explanationToWire),
+      };
+    },
+  };
+}
