@@ -1,15 +1,26 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
 // No test measures speed, so the limits are only there to end a hang.
 const patience = { testTimeout: 120_000, hookTimeout: 120_000, expect: { poll: { timeout: 60_000, interval: 50 } } };
+
+// Tests get the built code, loaded by Node itself. Through the test runner, the core takes several times as long.
+const built = {
+  resolve: {
+    alias: [
+      { find: /^(?:\.\.\/)+(lib|services)\//, replacement: `${fileURLToPath(new URL("dist", import.meta.url))}/$1/` },
+    ],
+  },
+};
+const common = { ...patience, server: { deps: { external: [/\/dist\//] } } };
 
 export default defineConfig({
   test: {
     // Most of the time goes to waiting for real processes, so more files run at once than there may be cores.
     maxWorkers: 3,
     projects: [
-      { test: { ...patience, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
-      { test: { ...patience, name: "interop", include: ["test/interop/*.test.ts"] } },
+      { ...built, test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
+      { ...built, test: { ...common, name: "interop", include: ["test/interop/*.test.ts"] } },
     ],
   },
 });

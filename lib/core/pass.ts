@@ -12,7 +12,7 @@ import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
 import { bestLane } from "./ready-queue.js";
 import { rebalanceIfDue } from "./rebalance.js";
-import { ageScores, rankStaleTracks } from "./repos/ranking.js";
+import { ageScores, isPassSpent, rankStaleTracks } from "./repos/ranking.js";
 import { followRepoJobs } from "./repos/runs.js";
 import { honourReservations } from "./reservations.js";
 import { runDueSchedules } from "./schedules.js";
@@ -42,7 +42,6 @@ export function tick(state: State, now: number): void {
 
 /** Acts on what has changed, and fills the idle slots. */
 export function pass(state: State, now: number): void {
-  state.picks.clear();
   stopDoomed(state, now);
   followRepoJobs(state, now);
   rankStaleTracks(state, now);
@@ -59,7 +58,7 @@ export function pass(state: State, now: number): void {
     pool.reviewedVersion = pool.version;
   }
   // A start in one pool can end a reservation in another, and so free room there.
-  for (let changes = 1; changes > 0; ) {
+  for (let changes = 1; changes > 0 && !isPassSpent(state); ) {
     changes = 0;
     for (const pool of pools) {
       changes += honourReservations(state, pool, now);
@@ -106,7 +105,7 @@ function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => bo
   // credit evens that out.
   for (let changes = 0; ; ) {
     const open = grants.filter((grant) => grant.left > 0 && grant.lanes.size > 0);
-    if (open.length === 0 || pool.idleSlots === 0) return changes;
+    if (open.length === 0 || pool.idleSlots === 0 || isPassSpent(state)) return changes;
     const grant = open.reduce(needier);
     const lane = bestLane(grant.lanes);
     const move = lane && mayGo(lane) ? startNext(state, lane, now) : "no room";

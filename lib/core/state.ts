@@ -55,6 +55,8 @@ export interface State {
   readonly staleTracks: Set<Track>;
   /** How often each has been picked in this pass. */
   readonly picks: Map<Track, number>;
+  /** How much ranking this pass has done. */
+  rankingSteps: number;
   /** Until then workers may still be reconnecting, so their absence means nothing. */
   settlesAt: number;
   unfinishedTasks: number;
@@ -92,6 +94,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     movedRepoJobs: new Set(),
     staleTracks: new Set(),
     picks: new Map(),
+    rankingSteps: 0,
     settlesAt: 0,
     unfinishedTasks: 0,
   };

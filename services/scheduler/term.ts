@@ -1,6 +1,7 @@
 import type { Effects } from "../../lib/core/effects.js";
 import { answer, type Questions, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
+import { isPassSpent } from "../../lib/core/repos/ranking.js";
 import { createState, type State } from "../../lib/core/state.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
 import { deferred } from "../../lib/model/async.js";
@@ -147,6 +148,7 @@ export class Term {
 
   private prepare(batch: Batch): void {
     pass(this.state, Date.now());
+    if (isPassSpent(this.state)) this.loop.onceStored(() => this.loop.wake());
     batch.durations = this.state.durations.takeUnsaved();
     const questions = takeQuestions(this.state);
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));

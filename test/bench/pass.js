@@ -1,17 +1,13 @@
 // What a pass costs on a large, mixed and full farm, with few and with many tasks waiting: npm run bench:pass
 
 import { execFileSync } from "node:child_process";
-import { submitJob } from "../../dist/lib/core/jobs.js";
 import { pass, tick } from "../../dist/lib/core/pass.js";
-import { createState } from "../../dist/lib/core/state.js";
-import { connectWorker, takeReport } from "../../dist/lib/core/workers.js";
-import { DEFAULT_CONFIG } from "../../dist/lib/model/config.js";
-import { jobOf } from "../../dist/lib/model/definition.js";
 import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { BareCore } from "../support/bare-core.js";
+import { quantile, timed } from "./timing.js";
 
 const [WORKERS, JOBS, FREED, ROUNDS, REPEATS] = [10_000, 1_000, 100, 20, 3];
 const CLASSES = [...DEFAULT_SETTINGS.percents.keys()];
-const NO_NEWS = { accepted: [], launched: [], results: [], progress: [], draining: false };
 
 /** 25 racks, with and without a GPU, and four sizes of memory. */
 function needsOf(kind) {
@@ -19,57 +15,39 @@ function needsOf(kind) {
   return { labels: { rack: `${kind % 25}` }, memory: 1 + (Math.floor(kind / 25) % 4), ...gpu };
 }
 
-class Farm {
-  now = 0;
-  jobs = 0;
-  /** Assignments that have not ended. */
-  running = [];
-
+class Farm extends BareCore {
   constructor(kinds, waiting) {
-    const journal = new Proxy({}, { get: () => () => {} });
-    const tell = (name, { assignment }) => this.running.push({ name, attempt: assignment.attempt });
-    const timeouts = { ...DEFAULT_CONFIG, workerTimeoutMs: 1e9, acknowledgeTimeoutMs: 1e9 };
-    this.state = createState({ journal, tell, waited() {} }, DEFAULT_SETTINGS, timeouts);
+    super();
     for (let index = 0; index < WORKERS; index++) {
-      const offer = { slots: 1, memory: 4, labels: { rack: `${index % 25}` }, resources: index % 2 ? { gpu: 1 } : {} };
-      const abilities = { pool: "default", runsCommands: true, runsContainers: false, handlers: [], ...offer };
-      connectWorker(this.state, { name: `w${index}`, instance: "1", held: [], snapshotId: "", ...abilities }, 0);
+      this.addWorker(`w${index}`, {
+        memory: 4,
+        labels: { rack: `${index % 25}` },
+        resources: index % 2 ? { gpu: 1 } : {},
+      });
     }
-    for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submit(name, (WORKERS * percent) / 100);
+    for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submitListed(name, (WORKERS * percent) / 100);
     pass(this.state, 0);
     for (let job = 0; job < JOBS; job++) {
       const requestor = `${CLASSES[Math.floor(job / 7) % CLASSES.length]}-${job % 13}`;
-      this.submit(requestor, waiting / JOBS, kinds > 1 && needsOf(job % kinds));
+      this.submitListed(requestor, waiting / JOBS, kinds > 1 && needsOf(job % kinds));
     }
   }
 
   /** Listed one by one, which is the harder case. */
-  submit(requestor, count, needs) {
+  submitListed(requestor, count, needs) {
     const tasks = Array.from({ length: count }, (_, id) => ({ id: `${id}`, argv: ["true"], ...needs }));
-    const [id, definition] = [`${this.jobs++}`.padStart(26, "0"), jobOf({ requestor, tasks })];
-    submitJob(this.state, { id, definition, submittedAt: 0, submittedBy: "" });
+    this.submit({ requestor, tasks });
   }
 
   round() {
     this.now += 250;
     for (let freed = 0; freed < FREED; freed++) {
-      const [{ name, attempt }] = this.running.splice(
-        Math.floor((freed * this.running.length) / FREED) + (freed % 7),
-        1,
-      );
-      const results = [{ attempt, outcome: "Succeeded", cause: "" }];
-      takeReport(this.state, this.state.fleet.workers.get(name), { ...NO_NEWS, results }, this.now);
+      this.succeed(Math.floor((freed * this.running.length) / FREED) + (freed % 7));
     }
     const before = this.running.length;
     const passMs = timed(() => pass(this.state, this.now));
     return { passMs, started: this.running.length - before, tickMs: timed(() => tick(this.state, this.now)) };
   }
-}
-
-function timed(action) {
-  const startedAt = performance.now();
-  action();
-  return performance.now() - startedAt;
 }
 
 /** Few rounds, so that the shorter queue keeps its shape. */
@@ -83,11 +61,9 @@ function measure(kinds, waiting) {
   for (let warming = 0; warming < REPEATS; warming++) roundsOf(kinds, 10_000);
   const rounds = Array.from({ length: REPEATS }, () => roundsOf(kinds, waiting)).flat();
   const median = (field) =>
-    Number(
-      rounds
-        .map((it) => it[field])
-        .sort((a, b) => a - b)
-        [rounds.length / 2].toFixed(2),
+    quantile(
+      rounds.map((it) => it[field]),
+      0.5,
     );
   return {
     kinds,

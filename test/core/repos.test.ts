@@ -37,13 +37,13 @@ test("the newest commit goes first, and then the midpoints, which take their com
 });
 
 test("picks in one pass are scored again after each, up to 250 of a task", () => {
-  const farm = cluster({ slots: 300, isChecked: false });
-  const repo = new VirtualRepo(farm).grow(400);
+  const farm = cluster({ slots: 256, isChecked: false });
+  const repo = new VirtualRepo(farm).grow(256);
   seeRepo(farm.state, repo.entity, { commits: repo.commits, problems: [] });
   pass(farm.state, farm.now);
   expect(farm.running()).toEqual({ regression: 250 });
-  expect(farm.settle().running()).toEqual({ regression: 300 });
-  expect(repo.ran().slice(0, 4)).toEqual(["c399", "c199", "c299", "c99"]);
+  expect(farm.settle().running()).toEqual({ regression: 256 });
+  expect(repo.ran().slice(0, 4)).toEqual(["c255", "c127", "c191", "c63"]);
 });
 
 test("past the cap, the newest still goes first, and stands for itself alone", () => {

@@ -1,6 +1,8 @@
 // Runs the built product against a folder of reference data: npm run test:reference -- DIR
+
 import { resolve } from "node:path";
 import { replayFirefoxTrace } from "./firefox-replay.js";
+import { checkScoring } from "./scoring.js";
 import { checkShareTables } from "./share-tables.js";
 
 const [folder] = process.argv.slice(2);
@@ -11,4 +13,5 @@ if (!folder) {
 const locate = (path) => resolve(process.env.INIT_CWD ?? ".", folder, path);
 
 checkShareTables(locate("vectors/shares.json"));
+checkScoring(locate("vectors/scoring.json"));
 await replayFirefoxTrace(locate("traces/firefox-ci.csv"));

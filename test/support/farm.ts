@@ -45,6 +45,8 @@ class Farm {
   /** Of the job submitted last. */
   jobId = "";
   orders = [];
+  /** Run after every pass, beside the invariants. */
+  checks = [];
   /** Given an assignment, the outcome that it is to have instead of the one that its task plans. */
   fateOf = () => undefined;
 
@@ -133,7 +135,7 @@ class Farm {
     for (;;) {
       for (const [name, order] of this.orders.splice(0)) this.workers.get(name)?.obey(order);
       pass(this.state, this.now);
-      if (this.isChecked) checkInvariants(this.state);
+      for (const check of this.isChecked ? [checkInvariants, ...this.checks] : []) check(this.state);
       const questions = takeQuestions(this.state);
       if (questions) answer(this.state, questions, this.store.answers(), this.now);
       else if (this.orders.length === 0) return this;

@@ -1,4 +1,7 @@
+import assert from "node:assert/strict";
 import { addRepo, seeRepo } from "../../lib/core/repos/repos.js";
+import { Proposals } from "../../lib/core/repos/sources.js";
+import { commitsOf } from "../../lib/core/repos/track.js";
 import { candidatesIn, explainCandidate, runsOf, searchesOf } from "../../lib/core/repos/views.js";
 import { seconds } from "../../lib/model/time.js";
 import { taskSetOf } from "../../lib/policy/repo-tasks.js";
@@ -24,6 +27,18 @@ export class VirtualRepo {
     };
     this.tasks = taskSetOf(tasks, (text) => text);
     addRepo(farm.state, this.definition, false);
+    farm.checks.push(() => this.checkScores());
+  }
+
+  /** Scores that are kept must be those that would be worked out afresh. */
+  checkScores() {
+    const { state, now } = this.farm;
+    for (const track of this.entity?.tracks.values() ?? []) {
+      if (state.staleTracks.has(track) || track.staleAt <= now) continue;
+      const fresh = new Proposals({ ...track, lengths: new Map() }, now, track.agedAt).ofCommits(commitsOf(track));
+      const kept = new Map([...track.scores].filter(([, score]) => score > 0));
+      assert.deepEqual(kept, new Map(fresh.map(({ commit, score }) => [commit, score])));
+    }
   }
 
   get entity() {

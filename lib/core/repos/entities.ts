@@ -26,11 +26,17 @@ export interface Track {
   readonly runs: Map<string, Run[]>;
   /** By commit: how long a run's blamelist there would be. What a change makes wrong is deleted, and nothing else. */
   readonly lengths: Map<string, number>;
-  /** How many lengths have ever been worked out. */
-  measured: number;
+  /** By commit: what a run there is worth, or 0 if it is no candidate. It is kept like the lengths. */
+  readonly scores: Map<string, number>;
+  /** The time at which their decay is taken. It is one for all, so that equal scores stay equal. */
+  agedAt: number;
+  /** How many scores have ever been worked out. */
+  scored: number;
+  /** Without a red run there is nothing to search for. */
+  mayHaveRed: boolean;
   /** Live jobs that were submitted with this task. */
   readonly requests: Set<Job>;
-  searches: Search[];
+  searches: readonly Search[];
   /** How many of its candidates are not jobs yet, and the best of them. */
   open: number;
   best?: Candidate;

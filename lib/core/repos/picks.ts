@@ -33,11 +33,8 @@ export function pick(state: State, track: Track, kind: Kind, now: number): Step 
     step?.kinds.includes(kind) && !step.gang && openAtOnce(state, step, tasks?.get(track.task)?.dependents === 0);
   if (job && !mayStart) track.pending = job;
 
-  const picks = (state.picks.get(track) ?? 0) + 1;
-  state.picks.set(track, picks);
+  state.picks.set(track, (state.picks.get(track) ?? 0) + 1);
   rank(state, track, now);
-  // Its stand-in offers only what is left of this pass's picks, and has them all again in the next.
-  if (picks + track.open > LIMITS.picks) state.staleTracks.add(track);
   return mayStart ? step : undefined;
 }
 

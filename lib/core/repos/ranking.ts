@@ -1,61 +1,101 @@
 // Keeps each task's best candidate, and its place in the queue, up to date.
 import { LIMITS } from "../../model/limits.js";
-import { type Candidate, runKey } from "../../model/repo.js";
+import { type Candidate, type Commit, runKey } from "../../model/repo.js";
 import { minutes } from "../../model/time.js";
 import { setStanding } from "../ready-queue.js";
 import type { State } from "../state.js";
 import type { Track } from "./entities.js";
-import { candidatesOf } from "./sources.js";
-import { removeStandIn, standingOf, updateStandIn } from "./stand-ins.js";
-import { cooledAt, runsAt } from "./track.js";
+import { Proposals } from "./sources.js";
+import { standingOf, updateStandIn } from "./stand-ins.js";
+import { commitsOf, cooledAt, runsAt } from "./track.js";
 
 /** Decay is by the day, so this is often enough. */
 const RESCORE_EVERY_MS = minutes(5);
-/** About 10 ms of work. After a push to a repo with many tasks, the rest wait for the next pass. */
-const STEPS_A_PASS = 15_000;
+/** A step is the scoring of one commit, and these take about 5 ms. What is left over waits for the next pass. */
+const STEPS_A_PASS = 2_000;
+/** Reading a score that is kept, in steps. */
+const GLANCE = 1 / 25;
 
 export function ageScores(state: State, now: number): void {
-  for (const repo of state.repos.values()) {
-    for (const track of repo.tracks.values()) if (track.staleAt <= now) state.staleTracks.add(track);
-  }
-}
-
-export function rankStaleTracks(state: State, now: number): void {
   let steps = 0;
-  for (const track of state.staleTracks) {
-    steps += rank(state, track, now);
-    if (steps >= STEPS_A_PASS) return;
+  for (const repo of state.repos.values()) {
+    for (const track of repo.tracks.values()) {
+      if (track.staleAt > now || track.scores.size === 0) continue;
+      steps += track.scores.size;
+      track.scores.clear();
+      state.staleTracks.add(track);
+      if (steps >= STEPS_A_PASS) return;
+    }
   }
 }
 
-/** Returns how much work it took. */
-export function rank(state: State, track: Track, now: number): number {
+/** Begins a pass. */
+export function rankStaleTracks(state: State, now: number): void {
+  // Their stand-ins offered only what was left of the last pass's picks.
+  for (const [track, picks] of state.picks) if (picks + track.open > LIMITS.picks) state.staleTracks.add(track);
+  state.picks.clear();
+  state.rankingSteps = 0;
+  for (const track of state.staleTracks) {
+    if (state.rankingSteps >= STEPS_A_PASS) return;
+    rank(state, track, now);
+  }
+}
+
+/** Picks get twice as many steps on top. Then the pass ends, and another is to follow at once. */
+export function isPassSpent(state: State): boolean {
+  return state.rankingSteps >= 3 * STEPS_A_PASS;
+}
+
+export function rank(state: State, track: Track, now: number): void {
   state.staleTracks.delete(track);
-  const { candidates, searches, steps } = candidatesOf(track, now);
-  const open = candidates.filter((candidate) => candidate.jobId === undefined);
-  track.searches = searches;
-  track.open = open.length;
-  track.best = open.reduce<Candidate | undefined>(
-    (best, it) => (best && best.score >= it.score ? best : it),
-    undefined,
-  );
-  track.staleAt = nextChange(track, now);
+  const { repo, scores } = track;
+  if (scores.size === 0) Object.assign(track, { agedAt: now, staleAt: now + RESCORE_EVERY_MS });
+  const proposals = new Proposals(track, now, track.agedAt);
+  fillScores(track, proposals, now);
+  const ofEvents = proposals.ofEvents();
+  const searched = ofEvents.filter((it) => it.jobId === undefined);
+  const { open, best } = glanceAtScores(track);
+  track.open = open + searched.filter((it) => !scores.get(it.commit)).length;
+  track.best = [...searched, ...proposals.ofCommits(best ? [best] : [])].sort((a, b) => b.score - a.score)[0];
+  track.searches = proposals.searches;
+  track.mayHaveRed = track.searches.length > 0;
+  lookAgainAt(track, track.refusal?.until, now);
+  state.rankingSteps += proposals.steps + GLANCE * repo.commits.size;
+
   recordCulprits(state, track, now);
   updateStandIn(state, track, now);
-  for (const candidate of candidates) if (candidate.jobId) scoreRequest(state, track, candidate);
-  if (steps === 0 && track.runs.size === 0) {
-    removeStandIn(state, track);
-    track.repo.tracks.delete(track.task);
-  }
-  return steps;
+  for (const candidate of ofEvents) if (candidate.jobId) scoreRequest(state, track, candidate);
+  if (open + track.runs.size + track.requests.size === 0 && commitsOf(track).length === 0)
+    repo.tracks.delete(track.task);
 }
 
-function nextChange(track: Track, now: number): number {
-  const times = [track.refusal?.until, ...[...track.runs.keys()].map((hash) => cooledAt(track, hash))];
-  return times.reduce<number>(
-    (soonest, at) => (at !== undefined && at > now ? Math.min(soonest, at) : soonest),
-    now + RESCORE_EVERY_MS,
-  );
+/** Works out the scores that are missing. */
+function fillScores(track: Track, proposals: Proposals, now: number): void {
+  const { repo, scores, task } = track;
+  const missing: Commit[] = [];
+  for (const commit of repo.commits.values()) {
+    if (scores.has(commit.hash)) continue;
+    scores.set(commit.hash, 0);
+    lookAgainAt(track, cooledAt(track, commit.hash), now);
+    if (commit.tasks.has(task)) missing.push(commit);
+  }
+  for (const { commit, score } of proposals.ofCommits(missing)) scores.set(commit, score);
+  track.scored += missing.length;
+}
+
+/** Of equals, the newest is the best. */
+function glanceAtScores({ repo, scores }: Track): { open: number; best?: Commit } {
+  let [open, most, best]: [number, number, Commit | undefined] = [0, 0, undefined];
+  for (const commit of repo.commits.values()) {
+    const score = scores.get(commit.hash) ?? 0;
+    if (score > 0) open++;
+    if (score > most) [most, best] = [score, commit];
+  }
+  return { open, best };
+}
+
+function lookAgainAt(track: Track, at: number | undefined, now: number): void {
+  if (at !== undefined && at > now) track.staleAt = Math.min(track.staleAt, at);
 }
 
 /** A job has the score of its best task. */

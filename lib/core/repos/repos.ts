@@ -21,7 +21,7 @@ import type { State } from "../state.js";
 import type { Repo, Track } from "./entities.js";
 import { followRepoJobs } from "./runs.js";
 import { removeStandIn } from "./stand-ins.js";
-import { addRun, trackOf, unmeasure } from "./track.js";
+import { addRun, trackOf, unmeasure, unmeasureAll } from "./track.js";
 
 export function repoNamed(state: State, name: string): Repo {
   const repo = state.repos.get(name);
@@ -102,14 +102,17 @@ function rulesOf({ skipRules }: StoredRepo): Repo["rules"] {
 
 function changed(state: State, repo: Repo): void {
   state.effects.journal.repoChanged(repo.stored.definition.name, repo.stored);
-  for (const track of repo.tracks.values()) state.staleTracks.add(track);
+  for (const track of repo.tracks.values()) {
+    track.scores.clear();
+    state.staleTracks.add(track);
+  }
 }
 
 /** A look that could not read the branch leaves the last window as it was. */
 export function seeRepo(state: State, repo: Repo, { commits, ...sighting }: Sighting): void {
   repo.sighting = { ...repo.sighting, ...sighting };
   if (!commits) return;
-  const before = repo.commits;
+  const { commits: before, head } = repo;
   const isKnown = (commit: Commit): boolean => before.get(commit.hash)?.tasks === commit.tasks;
   const fresh = commits.filter((commit) => !isKnown(commit));
   if (fresh.length === 0 && commits.length === before.size) return;
@@ -126,22 +129,31 @@ export function seeRepo(state: State, repo: Repo, { commits, ...sighting }: Sigh
   const bordering = new Set(commits.flatMap((commit) => commit.parents));
   for (const track of repo.tracks.values()) {
     state.staleTracks.add(track);
-    if (!isAllAtTheTip) track.lengths.clear();
-    if (gone.length > 0 || before.size === 0 || !isAllAtTheTip) forgetGone(state, track, gone, bordering);
+    for (const end of [head, repo.head]) track.scores.delete(end?.hash ?? "");
+    if (!isAllAtTheTip) unmeasureAll(track);
+    const owners = new Set(gone.map((hash) => track.blamelists.ownerOf(hash)));
+    for (const owner of owners) unmeasure(track, owner);
+    for (const hash of gone) track.scores.delete(hash);
+    const mayHaveLost = (run: Run): boolean => owners.has(run) || before.size === 0 || !isAllAtTheTip;
+    forgetGone(state, track, mayHaveLost, bordering);
   }
 }
 
-function forgetGone(state: State, track: Track, gone: readonly string[], bordering: ReadonlySet<string>): void {
+function forgetGone(
+  state: State,
+  track: Track,
+  mayHaveLost: (run: Run) => boolean,
+  bordering: ReadonlySet<string>,
+): void {
   const { commits } = track.repo;
-  for (const owner of new Set(gone.map((hash) => track.blamelists.ownerOf(hash)))) unmeasure(track, owner);
   for (const [hash, runs] of track.runs) {
     const isInside = commits.has(hash);
     const isKept = (it: string): boolean => isInside && commits.get(it)?.tasks.has(track.task) === true;
     if (!isInside && !bordering.has(hash)) track.runs.delete(hash);
     for (const run of runs) {
-      if (track.runs.has(hash) && run.blamelist.every(isKept)) continue;
+      if (track.runs.has(hash) && (!mayHaveLost(run) || run.blamelist.every(isKept))) continue;
       // What it stood for has no owner now, which changes the lengths of all that have none.
-      if (!isInside && run.blamelist.some((it) => commits.has(it))) track.lengths.clear();
+      if (!isInside && run.blamelist.some((it) => commits.has(it))) unmeasureAll(track);
       track.blamelists.keepOnly(run, isKept);
       state.effects.journal.runChanged(runKey(run), track.runs.has(hash) ? run : undefined);
     }

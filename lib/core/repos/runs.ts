@@ -5,7 +5,7 @@ import type { Job, Step } from "../entities.js";
 import type { State } from "../state.js";
 import { stepNamed } from "../steps.js";
 import type { Repo, Track } from "./entities.js";
-import { addRun, parentsIn, runsAt, trackOf, unmeasure } from "./track.js";
+import { addRun, parentsIn, runsAt, trackOf, unmeasure, unscore } from "./track.js";
 
 export const pickerOf = ({ stored }: Repo): string => `repo ${stored.definition.name}`;
 
@@ -63,6 +63,7 @@ function followRequest(state: State, repo: Repo, job: Job, isLive: boolean): voi
     const track = trackOf(repo, id);
     if (isLive) track.requests.add(job);
     else track.requests.delete(job);
+    track.scores.delete(commit);
     state.staleTracks.add(track);
 
     const { id: _, durationKey: __, ...own } = repo.commits.get(commit)?.tasks.get(id)?.definition ?? { id };
@@ -87,6 +88,7 @@ function endRun(state: State, track: Track, run: Run, status: RunStatus, now: nu
   const { journal } = state.effects;
   const { stored } = track.repo;
   Object.assign(run, { status, endedAt: now });
+  unscore(track, run);
   state.staleTracks.add(track);
   const runs = runsAt(track, run.commit);
   // Its commit may have gone meanwhile, and the run with it.
@@ -95,6 +97,7 @@ function endRun(state: State, track: Track, run: Run, status: RunStatus, now: nu
   const flaky = runs.some((it) => it.status === "green") ? runs.filter((it) => it.status === "red") : [];
   if (flaky.length === 0) return;
   for (const it of flaky) journal.runChanged(runKey(it), Object.assign(it, { status: "flaky", blames: false }));
+  for (const it of flaky) unscore(track, it);
   stored.flakyRuns += flaky.length;
   stored.culprits = stored.culprits.filter(({ task, commit }) => task !== run.task || commit !== run.commit);
   journal.repoChanged(stored.definition.name, stored);

@@ -21,6 +21,8 @@ const LEAST_DECAY_AT_HEAD = 0.01;
 interface View {
   track: Track;
   now: number;
+  /** The time at which decay is taken. */
+  agedAt: number;
   /** Those at which the task could be run, the newest first. */
   open: readonly Commit[];
   searches: readonly Search[];
@@ -66,35 +68,55 @@ const requests: Source = (view) =>
     return { ...candidate(view, "request", hash, terms), kind, jobId: job.id };
   });
 
-const SOURCES: readonly Source[] = [culpritSearches, retries, recentCommits, requests];
+/** These depend on the commit and its owner alone, so their scores are kept until one of those changes. */
+const OF_COMMITS: readonly Source[] = [retries, recentCommits];
+/** These are few, and are asked each time. Their proposal for a run stands above one from the others. */
+const OF_EVENTS: readonly Source[] = [culpritSearches, requests];
 
-/** Of two proposals for one run, that of the earlier source stands. `steps` is a measure of the work that it took. */
-export function candidatesOf(
-  track: Track,
-  now: number,
-): { candidates: Candidate[]; searches: Search[]; steps: number } {
-  const commits = commitsOf(track);
-  const steps = commits.length + track.requests.size + measure(track, commits);
-  const rejectionOf = rejectionsOf(track, now);
-  const searches = searchesIn(commits, {
-    colourOf: (hash) => colourAt(track, hash),
-    isRunning: (hash) => runsAt(track, hash).some(({ status }) => status === "running"),
-    isTestable: (hash) => rejectionOf(hash) === undefined,
-  });
-  const sharers = new Map<string, Job[]>();
-  for (const job of [...track.requests].filter(isWaiting)) {
-    if (!sharers.get(shareKeyOf(job))?.push(job)) sharers.set(shareKeyOf(job), [job]);
+/** Asks the sources about one track at one moment. */
+export class Proposals {
+  private readonly view: View;
+  private readonly rejectionOf: (hash: string) => string | undefined;
+  /** A measure of the work that it has done. */
+  steps = 0;
+
+  constructor(track: Track, now: number, agedAt = now) {
+    this.rejectionOf = rejectionsOf(track, now);
+    const sharers = new Map<string, Job[]>();
+    for (const job of [...track.requests].filter(isWaiting)) {
+      if (!sharers.get(shareKeyOf(job))?.push(job)) sharers.set(shareKeyOf(job), [job]);
+    }
+    const commits = track.mayHaveRed ? commitsOf(track) : [];
+    const searches = searchesIn(commits, {
+      colourOf: (hash) => colourAt(track, hash),
+      isRunning: (hash) => runsAt(track, hash).some(({ status }) => status === "running"),
+      isTestable: (hash) => this.rejectionOf(hash) === undefined,
+    });
+    this.view = { track, now, agedAt, searches, sharers, open: [] };
+    this.steps += commits.length / 4 + track.requests.size;
   }
 
-  const view = { track, now, searches, sharers, open: commits.filter(({ hash }) => !rejectionOf(hash)) };
-  const searched = new Set(searches.map((search) => search.next));
-  const stands = (it: Candidate): boolean =>
-    it.source === "request" || it.source === "culprit" || (it.score > 0 && !searched.has(it.commit));
-  return {
-    candidates: ([] as Candidate[]).concat(...SOURCES.map((source) => source(view).filter(stands))),
-    searches,
-    steps,
-  };
+  get searches(): readonly Search[] {
+    return this.view.searches;
+  }
+
+  ofEvents(): Candidate[] {
+    return OF_EVENTS.flatMap((source) => source(this.view));
+  }
+
+  /** Takes commits that have the task, each before its parents. */
+  ofCommits(commits: readonly Commit[]): Candidate[] {
+    this.steps += commits.length + measure(this.view.track, commits);
+    const view = { ...this.view, open: commits.filter(({ hash }) => !this.rejectionOf(hash)) };
+    return ([] as Candidate[]).concat(...OF_COMMITS.map((source) => source(view).filter((it) => it.score > 0)));
+  }
+}
+
+/** All of them, scored afresh. */
+export function candidatesOf(track: Track, now: number): Candidate[] {
+  const proposals = new Proposals(track, now);
+  const searched = new Set(proposals.searches.map((search) => search.next));
+  return [...proposals.ofEvents(), ...proposals.ofCommits(commitsOf(track)).filter((it) => !searched.has(it.commit))];
 }
 
 function candidate({ track }: View, source: Candidate["source"], commit: string, terms: ScoreTerms): Candidate {
@@ -109,14 +131,14 @@ function candidate({ track }: View, source: Candidate["source"], commit: string,
   };
 }
 
-function termsAt({ track, now, sharers }: View, commit: Commit): ScoreTerms {
+function termsAt({ track, agedAt, sharers }: View, commit: Commit): ScoreTerms {
   const { stored, head } = track.repo;
   const { decay: curve, weight, requestor } = stored.definition;
   const victim = track.blamelists.ownerOf(commit.hash);
   const length = victim?.commit === commit.hash ? victim.blamelist.length : (track.lengths.get(commit.hash) ?? 1);
   // Past the cap a run stands for its own commit alone. The newest is still tested first.
   const commits = Number.isFinite(length) ? length : commit === head && !victim ? BLAMELIST_CAP + 2 : 1;
-  const decay = Math.max(decayAt(curve, now - commit.landedAt), commit === head ? LEAST_DECAY_AT_HEAD : 0);
+  const decay = Math.max(decayAt(curve, agedAt - commit.landedAt), commit === head ? LEAST_DECAY_AT_HEAD : 0);
   const waiting = sharers.size > 0 ? sharers.get(`${requestor}\n${commit.hash}\n`) : undefined;
   return regularTerms(commits, victim, decay, waiting ? combinedWeight([weight, ...waiting.map(weightOf)]) : weight);
 }

@@ -7,15 +7,17 @@ import type { Repo, Track } from "./entities.js";
 export function trackOf(repo: Repo, task: string): Track {
   let track = repo.tracks.get(task);
   if (!track) {
-    const [runs, lengths, requests] = [new Map(), new Map(), new Set<never>()];
     track = {
       repo,
       task,
       blamelists: new Blamelists(),
-      runs,
-      lengths,
-      measured: 0,
-      requests,
+      runs: new Map(),
+      lengths: new Map(),
+      scores: new Map(),
+      agedAt: 0,
+      scored: 0,
+      mayHaveRed: false,
+      requests: new Set(),
       searches: [],
       open: 0,
       staleAt: 0,
@@ -39,6 +41,8 @@ export function commitsOf({ repo, task }: Track): Commit[] {
 
 export function addRun(track: Track, run: Run): void {
   track.blamelists.add(run);
+  track.scores.delete(run.commit);
+  track.mayHaveRed ||= run.status === "red";
   track.runs.set(run.commit, [...runsAt(track, run.commit), run]);
 }
 
@@ -48,9 +52,24 @@ export function runsAt({ runs }: Track, hash: string): readonly Run[] {
   return runs.get(hash) ?? NO_RUNS;
 }
 
-/** Forgets the lengths of the commits that a run owns or, without one, of those that none does. */
-export function unmeasure({ lengths, blamelists }: Track, owner: Run | undefined): void {
-  for (const hash of owner?.blamelist ?? lengths.keys()) if (blamelists.ownerOf(hash) === owner) lengths.delete(hash);
+/** Forgets the lengths and scores of the commits that a run owns or, without one, of those that none does. */
+export function unmeasure({ lengths, scores, blamelists }: Track, owner: Run | undefined): void {
+  for (const hash of owner?.blamelist ?? lengths.keys()) {
+    if (blamelists.ownerOf(hash) !== owner) continue;
+    lengths.delete(hash);
+    scores.delete(hash);
+  }
+}
+
+export function unmeasureAll({ lengths, scores }: Track): void {
+  lengths.clear();
+  scores.clear();
+}
+
+/** For a run whose status is new. Only the bonus reaches beyond its own commit. */
+export function unscore(track: Track, { commit, status, blamelist }: Run): void {
+  track.mayHaveRed ||= status === "red";
+  for (const hash of status === "green" ? [commit] : [commit, ...blamelist]) track.scores.delete(hash);
 }
 
 /** Works out the lengths that are missing. Only a merge takes a walk. Returns how many steps that was. */
@@ -70,7 +89,6 @@ export function measure(track: Track, commits: readonly Commit[]): number {
       steps += Math.min(length, BLAMELIST_CAP);
     }
     lengths.set(hash, length > BLAMELIST_CAP + 1 ? Number.POSITIVE_INFINITY : length);
-    track.measured++;
   }
   return steps;
 }

@@ -78,7 +78,7 @@ export function candidatesIn(state: State, track: Track, filter: CandidateFilter
       return (submitted ?? track.repo.commits.get(commit)?.tasks.get(track.task)?.definition)?.labels?.[name] === value;
     });
   return candidatesOf(track, now)
-    .candidates.filter((it) => it.commit.startsWith(filter.commit) && it.kind === (filter.kind ?? it.kind))
+    .filter((it) => it.commit.startsWith(filter.commit) && it.kind === (filter.kind ?? it.kind))
     .filter((it) => (filter.jobId === "" || it.jobId === filter.jobId) && hasLabels(it))
     .sort((a, b) => b.score - a.score);
 }
