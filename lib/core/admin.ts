@@ -5,6 +5,7 @@ import type { Settings } from "../model/settings.js";
 import { quote } from "../model/text.js";
 import { classifierFor } from "../policy/classify.js";
 import { evictServices } from "./attempts.js";
+import type { Worker } from "./farm-entities.js";
 import { clearRecord } from "./health.js";
 import { withdraw } from "./ready-queue.js";
 import type { State } from "./state.js";
@@ -40,13 +41,15 @@ export function shutDownWorkers(state: State, name: string | undefined, isUrgent
   if (name !== undefined && workers.length === 0) {
     throw new Refusal("NOT_FOUND", `no worker named ${quote(name)} is connected`);
   }
-  for (const worker of workers) {
-    state.fleet.update(worker, () => Object.assign(worker.link, { draining: true }));
-    state.effects.tell(worker.name, { kind: "shutDown", isUrgent });
-    evictServices(state, worker);
-    releaseIfDrained(state, worker);
-  }
+  for (const worker of workers) shutDownWorker(state, worker, isUrgent);
   return workers.map((worker) => worker.name).sort();
+}
+
+export function shutDownWorker(state: State, worker: Worker, isUrgent: boolean): void {
+  state.fleet.update(worker, () => Object.assign(worker.link, { draining: true }));
+  state.effects.tell(worker.name, { kind: "shutDown", isUrgent });
+  evictServices(state, worker);
+  releaseIfDrained(state, worker);
 }
 
 /** Returns how many tasks it has yet to finish. */

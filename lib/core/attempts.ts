@@ -9,11 +9,12 @@ import { isHighPriority } from "../policy/order.js";
 import type { Attempt, Job, Step, Task, TaskRef } from "./entities.js";
 import type { Kind, Lane, Worker } from "./farm-entities.js";
 import { materialsKeyOf } from "./materials.js";
-import { findPlaces } from "./placement.js";
-import { classOf, headOf, nextIn, updateStep } from "./ready-queue.js";
+import { findPlaces, hasRoom } from "./placement.js";
+import { classOf, headOf, nextIn, stepsNearFront, updateStep } from "./ready-queue.js";
 import { pick } from "./repos/picks.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
+import { hasTimeFor } from "./time-limits.js";
 
 const POSTPONE_MS = seconds(1);
 /** After this, a worker that failed to set a task up may well have recovered. */
@@ -23,13 +24,26 @@ function snapshotOf(step: Step): string {
   return step.definition.snapshotId ?? step.job.submission.definition.snapshotId;
 }
 
-export function startNext(state: State, lane: Lane, now: number): "started" | "postponed" | "no room" {
-  const step = headOf(lane) as Step;
+type Move = "started" | "postponed" | "no room";
+
+export function startNext(state: State, lane: Lane, now: number): Move {
+  if (lane.kind.pool.limitedWorkers === 0) return tryToStart(state, lane, headOf(lane) as Step, now);
+  // There may be time for a shorter one.
+  for (const step of stepsNearFront(lane)) {
+    const move = tryToStart(state, lane, step, now);
+    if (move !== "no room" || !hasRoom(state, lane.kind)) return move;
+  }
+  return "no room";
+}
+
+function tryToStart(state: State, lane: Lane, step: Step, now: number): Move {
   const [again] = step.requeued ?? [];
   const tasks = step.gang ? [...(step.requeued ?? [])] : again ? [again] : [];
   const avoid = new Set(tasks.flatMap((task) => [...(task.avoid ?? [])]));
-  const preferred = avoid.size > 0 ? findPlaces(state, lane.kind, snapshotOf(step), avoid) : undefined;
-  const places = preferred ?? findPlaces(state, lane.kind, snapshotOf(step));
+  const hasTime = (worker: Worker): boolean => hasTimeFor(state, worker, step, now);
+  const placesAmong = (accepts: (worker: Worker) => boolean) => findPlaces(state, lane.kind, snapshotOf(step), accepts);
+  const preferred = avoid.size > 0 ? placesAmong((worker) => !avoid.has(worker.name) && hasTime(worker)) : undefined;
+  const places = preferred ?? placesAmong(hasTime);
   if (!places) return "no room";
   const isRecent = ({ setupFailedAt }: Task): boolean => setupFailedAt !== undefined && now - setupFailedAt < AVOID_MS;
   if (!preferred && tasks.some(isRecent) && hasOtherWorker(state, lane.kind, avoid)) {

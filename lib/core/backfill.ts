@@ -1,4 +1,5 @@
 // Reserved room need not stand empty: a task that will have ended before the reservation starts may use it.
+
 import { copiesIn, SLOTS } from "../model/resources.js";
 import { start } from "./attempts.js";
 import type { Step } from "./entities.js";
@@ -6,10 +7,9 @@ import type { Lane, Pool, Reservation, Worker } from "./farm-entities.js";
 import { takesWork } from "./fleet.js";
 import { clearAt, type EndOf, knownMs } from "./forecast.js";
 import { mayStart } from "./placement.js";
+import { stepsNearFront } from "./ready-queue.js";
 import type { State } from "./state.js";
-
-/** Of each lane, from the front. */
-const JOBS_LOOKED_AT = 50;
+import { hasTimeFor } from "./time-limits.js";
 
 export function backfill(state: State, pool: Pool, now: number): void {
   const deadlines = new Map<Worker, number>();
@@ -24,7 +24,8 @@ export function backfill(state: State, pool: Pool, now: number): void {
       const fitting = lanesThatFit(state, worker).flatMap((lane) => {
         if (!shortest.has(lane)) shortest.set(lane, shortestIn(state, lane));
         const candidate = shortest.get(lane);
-        return candidate && now + candidate.ms <= deadline ? { lane, step: candidate.step } : [];
+        const fits = candidate && now + candidate.ms <= deadline && hasTimeFor(state, worker, candidate.step, now);
+        return fits ? { lane, step: candidate.step } : [];
       });
       const loadOf = ({ shareClass }: Lane): number => shareClass.running / shareClass.percent;
       const [next] = fitting.sort((a, b) => loadOf(a.lane) - loadOf(b.lane));
@@ -63,17 +64,11 @@ interface Candidate {
   ms: number;
 }
 
-function shortestIn(state: State, { queue, kind }: Lane): Candidate | undefined {
-  let [best, jobs]: [Candidate | undefined, number] = [undefined, 0];
-  for (const turn of queue) {
-    for (const job of turn.jobs) {
-      const steps = job.queues.get(kind);
-      for (const step of [steps?.first(), steps?.last()]) {
-        const ms = step && knownMs(state, step);
-        if (step && ms !== undefined && (!best || ms < best.ms)) best = { step, ms };
-      }
-      if (++jobs === JOBS_LOOKED_AT) return best;
-    }
+function shortestIn(state: State, lane: Lane): Candidate | undefined {
+  let best: Candidate | undefined;
+  for (const step of stepsNearFront(lane)) {
+    const ms = knownMs(state, step);
+    if (ms !== undefined && (!best || ms < best.ms)) best = { step, ms };
   }
   return best;
 }

@@ -13,6 +13,7 @@ import { vet } from "./vetting.js";
 
 export function conclude(state: State, attempt: Attempt, reported: Ending, now: number): void {
   const { task, startedAt } = attempt;
+  attempt.worker.busyAt = now;
   const runMs = reported.runMs ?? Math.max(0, now - startedAt);
   const ending: Ending = Object.assign(vet(state, task, explain(attempt, reported)), {
     runMs,
@@ -81,6 +82,11 @@ function close(state: State, attempt: Attempt, ending: Ending, verdict: Verdict,
     exitCode: ending.exitCode,
     cause,
     products,
+    load: {
+      pool: attempt.kind.pool.name,
+      slots: attempt.kind.slots,
+      durationKey: step.definition.durationKey ?? step.id,
+    },
     reuseKey: taskState === "succeeded" ? reuseKeyOf(step) : undefined,
   };
   const run = runOf(state, step);

@@ -1,6 +1,7 @@
 import type { Submission } from "../model/definition.js";
 import type { AttemptId, EndedAttempt, JobSummary } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
+import type { BoundsChange, PoolConfig, StoredHost } from "../model/pools.js";
 import type { Run, StoredRepo } from "../model/repo.js";
 import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
@@ -20,9 +21,11 @@ export interface Journal {
   scheduleChanged(name: string, schedule?: Schedule): void;
   /** Without a quarantine, its record is cleared. */
   quarantineChanged(worker: string, quarantine?: Quarantine): void;
-  /** Without a repo or a run, it is removed. What is stored is its state at the next commit. */
+  /** Without a repo, run, host or change, it is removed. What is stored is its state at the next commit. */
   repoChanged(name: string, repo?: StoredRepo): void;
   runChanged(key: string, run?: Run): void;
+  hostChanged(name: string, host?: StoredHost): void;
+  boundsChanged(pool: string, change?: BoundsChange): void;
 }
 
 export type Order =
@@ -36,6 +39,9 @@ export type Order =
 export interface Effects {
   journal: Journal;
   tell(worker: string, order: Order): void;
+  /** Names a new host. Like an order, the call to the provider waits for the commit. */
+  startHost(pool: PoolConfig): Pick<StoredHost, "name" | "tokenSha256">;
+  stopHost(pool: PoolConfig, name: string): void;
   newJobId(now: number): string;
   /** For metrics: a task of the class started after this long in the queue. */
   waited(pool: string, className: string, queueMs: number): void;

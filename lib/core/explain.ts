@@ -17,7 +17,7 @@ import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
 import { classOf, headOf, readyIn } from "./ready-queue.js";
 import { waitingSince } from "./starvation.js";
 import type { State } from "./state.js";
-import { lackOf, sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
+import { lackOf, lackOfTime, sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
 
 export function explainJob(state: State, job: Job, taskId: string, now: number): Explanation[] {
   const [first, end] = job.outline.rangeOf(taskId);
@@ -36,7 +36,12 @@ export function explainJob(state: State, job: Job, taskId: string, now: number):
     const tasks = step.first < end && step.end > first ? heldIn(step, first, end) : 0;
     if (tasks === 0) continue;
     const own = ownReason(state, step, now);
-    const reasons = own ? [own] : step.kinds.map((kind) => ({ pool: kind.pool.name, ...explainerOf(kind)(step) }));
+    const reasons = own
+      ? [own]
+      : step.kinds.map((kind) => ({
+          pool: kind.pool.name,
+          ...(tooLong(state, step, kind) ?? explainerOf(kind)(step)),
+        }));
     for (const reason of reasons)
       explanations.push({ taskId: tasks === 1 && taskId ? taskId : step.id, tasks, ...reason });
   }
@@ -67,6 +72,11 @@ function ownReason(state: State, step: Step, now: number): Reason | undefined {
   }
   if (readyIn(step) > 0 || !step.definition.cacheKey) return undefined;
   return { reason: "shared run", message: sharedRunOf(state, step) ?? "its cache key is being looked up", figures: {} };
+}
+
+function tooLong(state: State, step: Step, kind: Kind): Reason | undefined {
+  const message = lackOfTime(state, step, kind);
+  return message ? { reason: "no worker", message, figures: {} } : undefined;
 }
 
 /** Known only once all that it waits for is running. */

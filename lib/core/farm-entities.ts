@@ -18,6 +18,8 @@ export interface Pool {
   readonly profiles: Set<Profile>;
   /** Free slots of the workers that take work, reserved or not. */
   idleSlots: number;
+  /** How many of its workers have a time limit. */
+  limitedWorkers: number;
   /** The oldest first. */
   readonly reservations: Set<Reservation>;
   /** Rises whenever the capacity of its kinds may have changed. */
@@ -94,6 +96,9 @@ export interface Lane {
   running: number;
   waiting: number;
   reserved: number;
+  /** Of its ready tasks: the expected durations of those that came with a history, and how many did not. */
+  knownMs: number;
+  unknownTasks: number;
   /** The next to be served first. */
   readonly queue: SortedSet<Turn>;
   startedAt?: number;
@@ -155,4 +160,9 @@ export interface Worker {
   readonly strikes: Map<Task, { kind: Kind; cause: string }>;
   snapshotId: string;
   heardAt: number;
+  /** When it came, or last ended a task. */
+  busyAt: number;
+  lifetime?: { limitMs: number; endsAt: number };
+  /** It has had too little time left for a task that a fresh worker could run. */
+  isTooLate?: boolean;
 }

@@ -80,6 +80,7 @@ export class Fleet {
       strikes: new Map(),
       snapshotId: "",
       heardAt: now,
+      busyAt: now,
     };
     this.workers.set(name, worker);
     this.index(worker);
@@ -181,6 +182,7 @@ export class Fleet {
     this.counts[worker.state] += sign;
     if (!profile) return 0;
     const [idle, open] = [idleSlots(worker), openSlots(worker)];
+    if (worker.lifetime) profile.pool.limitedWorkers += sign;
     profile.pool.idleSlots += sign * idle;
     profile.slots += sign * (idle + worker.stock.usedOf(SLOTS));
     profile.openSlots += sign * open;

@@ -9,11 +9,13 @@ import { plural, quote } from "../model/text.js";
 import { seconds } from "../model/time.js";
 import { sum } from "../policy/divide.js";
 import { type Job, Reach, type Step } from "./entities.js";
+import type { Kind } from "./farm-entities.js";
+import { tasksPerNewHost } from "./hosts/offers.js";
 import { openJob } from "./live-jobs.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
 import { summarizeJob } from "./views.js";
-import { lackOfStep, pauseOf } from "./wait-causes.js";
+import { lackOfStep, lackOfTime, pauseOf } from "./wait-causes.js";
 
 const RETRY_AFTER_MS = seconds(5);
 
@@ -41,11 +43,12 @@ export function mayRollBack({ steps }: Job): boolean {
 function warningsAbout(state: State, job: Job): string[] {
   const pause = pauseOf(job);
   if (pause) return [`the job waits because ${pause}`];
-  if (state.fleet.counts.active === 0) return ["no worker is active; the job waits for one"];
+  if (state.fleet.counts.active + state.hostPools.size === 0) return ["no worker is active; the job waits for one"];
   const warnings: string[] = [];
   const seen = new Set<Step["kinds"]>();
   for (const step of job.steps) {
-    const lack = !seen.has(step.kinds) && lackOfStep(state, step);
+    const isProvided = (kind: Kind): boolean => tasksPerNewHost(state, kind) > 0 && !lackOfTime(state, step, kind);
+    const lack = !seen.has(step.kinds) && !step.kinds.some(isProvided) && lackOfStep(state, step);
     seen.add(step.kinds);
     if (lack && warnings.push(`task ${quote(step.id)} waits: ${lack}`) === LIMITS.problems) break;
   }

@@ -79,6 +79,7 @@ export class Matching {
         kinds: new Set(),
         profiles: new Set(),
         idleSlots: 0,
+        limitedWorkers: 0,
         reservations: new Set(),
         version: 0,
         hasHadWorkers: false,

@@ -8,6 +8,7 @@ import { type Contestant, contestIn, reachableDemand } from "./demand.js";
 import { expireTasks } from "./expiry.js";
 import type { Lane, Pool } from "./farm-entities.js";
 import { endQuarantines } from "./health.js";
+import { sizeFarm } from "./hosts/sizing.js";
 import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
 import { bestLane } from "./ready-queue.js";
@@ -38,6 +39,7 @@ export function tick(state: State, now: number): void {
     reserveForLargeTasks(state, pool, now);
     backfill(state, pool, now);
   }
+  sizeFarm(state, now);
 }
 
 /** Acts on what has changed, and fills the idle slots. */

@@ -38,12 +38,12 @@ export function findPlaces(
   state: State,
   kind: Kind,
   snapshotId: string,
-  avoid?: ReadonlySet<string>,
+  accepts: (worker: Worker) => boolean,
 ): Worker[] | undefined {
   const excess = ({ profile }: Worker): number => (profile && kind.profiles.get(profile)) ?? 0;
   const affinity = (worker: Worker): number =>
     worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
-  const isWanted = (worker: Worker): boolean => !avoid?.has(worker.name) && roomOn(worker, kind) > 0;
+  const isWanted = (worker: Worker): boolean => roomOn(worker, kind) > 0 && accepts(worker);
   const candidates =
     fewWithRoom(state, kind)?.filter(isWanted) ??
     [...kind.profiles.keys()].flatMap((profile) => bestOf(profile, snapshotId, kind.members, isWanted));

@@ -1,5 +1,7 @@
 // Ready tasks wait in three nested queues: a lane's requestors, a requestor's jobs, and a job's steps.
+
 import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS, type Standing } from "../policy/order.js";
+import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 import type { Attempt, Job, Requestor, Step, TaskRef } from "./entities.js";
 import type { Kind, Lane, ShareClass, Turn } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
@@ -14,6 +16,20 @@ export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {
 
 export function headOf({ queue, kind }: Lane): Step | undefined {
   return queue.first()?.best.queues.get(kind)?.first();
+}
+
+const JOBS_LOOKED_AT = 50;
+
+/** The longest and the shortest step of each job near the front of the lane, in the order of the queue. */
+export function* stepsNearFront({ queue, kind }: Lane): Generator<Step> {
+  let jobs = 0;
+  for (const turn of queue) {
+    for (const job of turn.jobs) {
+      const steps = job.queues.get(kind);
+      yield* new Set([steps?.first(), steps?.last()] as Step[]);
+      if (++jobs === JOBS_LOOKED_AT) return;
+    }
+  }
 }
 
 /** The lane whose next task the class would start first. Each has one. */
@@ -56,6 +72,8 @@ export function updateStep(step: Step, change: () => void): void {
     if (before === 0) enqueue(step, lane);
     if (after === 0) dequeue(step, lane);
     lane.shareClass.waitingTasks += after - before;
+    if (step.expectedMs === UNKNOWN_DURATION_MS) lane.unknownTasks += after - before;
+    else lane.knownMs += (after - before) * Math.round(step.expectedMs);
     addLoad(lane, "waiting", after - before);
   }
 }
@@ -178,6 +196,8 @@ function laneOf(job: Job, kind: Kind): Lane {
       running: 0,
       waiting: 0,
       reserved: 0,
+      knownMs: 0,
+      unknownTasks: 0,
       queue: new SortedSet<Turn>(ORDERINGS[shareClass.order].requestors),
     };
     shareClass.lanes.set(kind, lane);

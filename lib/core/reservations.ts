@@ -9,6 +9,7 @@ import { couldRun, slotsOf } from "./matching.js";
 import { ceilingOf } from "./placement.js";
 import { headOf } from "./ready-queue.js";
 import type { State } from "./state.js";
+import { hasTimeFor } from "./time-limits.js";
 
 /** How long past its forecast a reservation is kept. */
 const OVERRUN_MS = minutes(1);
@@ -50,8 +51,9 @@ export function honourReservations(state: State, pool: Pool, now: number): numbe
     // An earlier start may have taken its task through another pool.
     const step = headOf(lane);
     release(state, reservation);
-    if (step && places.length > 0) start(state, lane, step, places, now);
-    else if (step) reserveSoonest(state, lane, now);
+    if (step && places.length === 0) reserveSoonest(state, lane, now);
+    else if (step && places.every((worker) => hasTimeFor(state, worker, step, now)))
+      start(state, lane, step, places, now);
   }
   return before.filter((reservation) => !pool.reservations.has(reservation)).length;
 }

@@ -8,6 +8,7 @@ import type { Effects } from "./effects.js";
 import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.js";
 import type { Worker } from "./farm-entities.js";
 import { Fleet } from "./fleet.js";
+import type { HostPool } from "./hosts/entities.js";
 import type { Repo, Track } from "./repos/entities.js";
 import { SortedSet } from "./sorted-set.js";
 import { Stock } from "./stock.js";
@@ -57,6 +58,10 @@ export interface State {
   readonly picks: Map<Track, number>;
   /** How much ranking this pass has done. */
   rankingSteps: number;
+  /** The pools of the config file, by name. */
+  readonly hostPools: Map<string, HostPool>;
+  sizedAt: number;
+  sizeEveryMs: number;
   /** Until then workers may still be reconnecting, so their absence means nothing. */
   settlesAt: number;
   unfinishedTasks: number;
@@ -95,6 +100,9 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     staleTracks: new Set(),
     picks: new Map(),
     rankingSteps: 0,
+    hostPools: new Map(),
+    sizedAt: Number.NEGATIVE_INFINITY,
+    sizeEveryMs: 1_000,
     settlesAt: 0,
     unfinishedTasks: 0,
   };

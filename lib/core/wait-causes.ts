@@ -1,17 +1,23 @@
 // Why something waits, as far as that is cheap to tell. explain.ts has the rest.
 
+import { workerTimeLimitOf } from "../model/pools.js";
 import { copiesIn } from "../model/resources.js";
 import { plural, quote } from "../model/text.js";
+import { formatElapsed } from "../model/time.js";
 import { missingFrom } from "../policy/requirements.js";
 import { capacityOf } from "./demand.js";
 import type { Job, Step } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import { nameOfNeed } from "./graph.js";
+import type { HostPool } from "./hosts/entities.js";
+import { growing, tasksPerNewHost } from "./hosts/offers.js";
+import { countHosts, poolNamed, problemOf } from "./hosts/pools.js";
 import { slotsOf } from "./matching.js";
 import { ceilingOf } from "./placement.js";
 import { classOf } from "./ready-queue.js";
 import { runnerOf, runOf } from "./shared-runs.js";
 import type { State } from "./state.js";
+import { fitsFreshWorker, lengthOf } from "./time-limits.js";
 
 const NEEDS_NAMED = 5;
 
@@ -35,7 +41,11 @@ export function lackOf(state: State, kind: Kind): string | undefined {
   const where = `in pool ${quote(pool.name)}`;
   if (name !== undefined && named?.profile?.pool !== pool) return `no worker named ${quote(name)} is ${where}`;
   const offers = (named?.profile ? [named.profile] : [...pool.profiles]).map((profile) => profile.abilities);
-  if (offers.length === 0) return `no worker is ${where}`;
+  if (tasksPerNewHost(state, kind) > 0)
+    return `no worker ${where} can take it yet; ${outlookOf(poolNamed(state, pool.name))}`;
+  if (offers.length === 0) {
+    return `no worker is ${where}${growing(state, pool.name) ? ", and the hosts that it may start could not run it" : ""}`;
+  }
   const missing = missingFrom(offers, kind);
   if (missing) return named ? `worker ${quote(named.name)} lacks ${missing}` : `no worker ${where} has ${missing}`;
   return members > 1
@@ -43,11 +53,34 @@ export function lackOf(state: State, kind: Kind): string | undefined {
     : `no worker ${where} that could run it takes work now`;
 }
 
-export function lackOfStep(state: State, { kinds, job }: Step): string | undefined {
+function outlookOf(pool: HostPool): string {
+  const starting = countHosts(pool, "starting");
+  return (
+    problemOf(pool) ||
+    (starting > 0 ? `it is starting ${plural(starting, "host")}` : "it starts hosts as they are needed")
+  );
+}
+
+/** If no worker that the kind's pool has or could start has the time for it. */
+export function lackOfTime(state: State, step: Step, { pool }: Kind): string | undefined {
+  const configured = workerTimeLimitOf(growing(state, pool.name)?.config) ?? 0;
+  if (!configured && pool.limitedWorkers === 0) return undefined;
+  const limits = [...pool.profiles].flatMap(({ workers }) =>
+    [...workers].map((it) => it.lifetime?.limitMs ?? Number.POSITIVE_INFINITY),
+  );
+  const limitMs = limits.reduce((a, b) => Math.max(a, b), configured);
+  if (fitsFreshWorker(state, step, limitMs)) return undefined;
+  const length = formatElapsed(lengthOf(state, step, limitMs));
+  return `it may take ${length}, and workers in pool ${quote(pool.name)} have a time limit of ${formatElapsed(limitMs)}`;
+}
+
+export function lackOfStep(state: State, step: Step): string | undefined {
+  const { kinds, job } = step;
   const lacks = kinds.map((kind) => {
     const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
     const isOver = kind.size > ceiling;
     return (
+      lackOfTime(state, step, kind) ??
       lackOf(state, kind) ??
       (isOver ? `it needs ${kind.size} slots, and its class has a ceiling of ${ceiling}` : undefined)
     );

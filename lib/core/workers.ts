@@ -49,6 +49,7 @@ export function connectWorker(state: State, hello: Hello, now: number): Worker {
     worker.link = { kind: "connected", draining: hello.draining, unresponsive: false };
     worker.address = hello.address || name;
     worker.snapshotId = hello.snapshotId;
+    worker.lifetime = hello.lifetime && { limitMs: hello.lifetime.limitMs, endsAt: now + hello.lifetime.leftMs };
     worker.strays.clear();
   });
   adopt(state, worker, hello.held, now);

@@ -1,5 +1,7 @@
+import { checkPools } from "./check-pools.js";
 import { checkSettings } from "./check-settings.js";
 import { checkPattern } from "./pattern.js";
+import type { PoolConfig } from "./pools.js";
 import type { Problems } from "./problems.js";
 import { ROLES, type Role } from "./role.js";
 import type { Settings } from "./settings.js";
@@ -22,18 +24,24 @@ export interface WorkerTimeouts {
 export interface Config extends WorkerTimeouts {
   settings: Partial<Settings>;
   tokens: readonly Token[];
+  pools: readonly PoolConfig[];
+  /** Where the commands of providers run. */
+  folder: string;
   tls?: { cert: string; key: string };
 }
 
 export const DEFAULT_CONFIG: Config = {
   settings: {},
   tokens: [],
+  pools: [],
+  folder: ".",
   workerTimeoutMs: seconds(15),
   acknowledgeTimeoutMs: seconds(10),
 };
 
 export function checkConfig(problems: Problems, config: Config): void {
   checkSettings(problems.within("settings"), config.settings);
+  checkPools(problems.within("pools"), config.pools);
   problems.checkDuration(["workerTimeout"], config.workerTimeoutMs, seconds(1));
   problems.checkDuration(["acknowledgeTimeout"], config.acknowledgeTimeoutMs, seconds(1));
   for (const field of ["cert", "key"] as const) {

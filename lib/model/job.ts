@@ -111,6 +111,8 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   taskState: TaskState;
   /** Only a task's last attempt has them, and only on its way to the store. */
   products?: Products;
+  /** If it ran, and on its way to the store: what a simulation needs to run it again. */
+  load?: { pool: string; slots: number; durationKey: string };
   /** If later tasks with this key may take its success. */
   reuseKey?: string;
 }

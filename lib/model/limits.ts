@@ -62,6 +62,13 @@ export const LIMITS = {
   resourceIds: 1_024,
   namedLimits: 1_000,
   pools: 1_000,
+  /** Of one pool, and those that it asks for in one second. */
+  hosts: 10_000,
+  hostsAtOnce: 500,
+  /** Tasks of the history that a preview replays. */
+  previewTasks: 100_000,
+  /** Unpacked. */
+  traceBytes: 500 * MIB,
   /** For large tasks, in one pool. */
   reservations: 100,
   explanations: 100,

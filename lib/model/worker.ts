@@ -31,6 +31,7 @@ export interface Hello extends Abilities {
   held: readonly AttemptId[];
   snapshotId: string;
   draining: boolean;
+  lifetime?: { limitMs: number; leftMs: number };
 }
 
 export interface Assignment {

@@ -1,6 +1,7 @@
 import { contentsOf, type Submission } from "../model/definition.js";
 import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
+import type { BoundsChange, StoredHost } from "../model/pools.js";
 import type { Run, StoredRepo } from "../model/repo.js";
 import type { SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
@@ -33,6 +34,8 @@ export class Batch {
   /** By name, and by run key; undefined if it is removed. */
   readonly repos = new Map<string, StoredRepo | undefined>();
   readonly runs = new Map<string, Run | undefined>();
+  readonly hosts = new Map<string, StoredHost | undefined>();
+  readonly bounds = new Map<string, BoundsChange | undefined>();
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();
@@ -86,6 +89,14 @@ export class Batch {
 
   runChanged(key: string, run?: Run): void {
     this.runs.set(key, run);
+  }
+
+  hostChanged(name: string, host?: StoredHost): void {
+    this.hosts.set(name, host);
+  }
+
+  boundsChanged(pool: string, change?: BoundsChange): void {
+    this.bounds.set(pool, change);
   }
 
   addOutput(chunk: OutputChunk): void {

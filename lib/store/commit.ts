@@ -80,6 +80,10 @@ function keyedWrites(batch: Batch): Statement[] {
       rounds,
       cause,
     })),
+    ...mirror("hosts", "name", batch.hosts, ({ name, pool, state, requestedAt, tokenSha256 }) => {
+      return { name, pool, state, requested_at: new Date(requestedAt), token_sha256: tokenSha256 };
+    }),
+    ...mirror("pool_bounds", "pool", batch.bounds, (change, pool) => ({ pool, change })),
     ...mirror("repos", "name", batch.repos, (repo, name) => ({ name, repo: encodeRepo(repo) })),
     ...mirror("runs", "key", batch.runs, ({ jobId, endedAt, ...run }, key) => {
       return { key, job_id: jobId, ended_at: endedAt === undefined ? null : new Date(endedAt), ...run };

@@ -4,10 +4,12 @@ import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/
 import { LIMITS } from "../model/limits.js";
 import type { Outline } from "../model/outline.js";
 import type { Change } from "../model/status.js";
+import type { TraceTask } from "../model/trace.js";
 import { decodeDefinition, decodeOutline } from "../wire/saga.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
+import { tracePages } from "./trace.js";
 
 const OUTPUT_PAGE_BYTES = 1 << 20;
 
@@ -138,6 +140,10 @@ export class History {
     return rows.map(({ id, made_at, made_by, description }) => {
       return { id, madeAt: made_at.getTime(), madeBy: made_by, description };
     });
+  }
+
+  trace(since: Date): AsyncGenerator<TraceTask[]> {
+    return tracePages(this.db, since);
   }
 
   private attempts(jobId: string, upToSequence: number | undefined) {

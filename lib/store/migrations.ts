@@ -54,6 +54,9 @@ const MIGRATIONS: Record<string, string> = {
       task_id text not null,
       task_state text not null,
       worker text not null,
+      pool text not null,
+      slots integer not null,
+      duration_key text,
       started_at timestamptz not null,
       ended_at timestamptz not null,
       queue_ms double precision not null,
@@ -133,6 +136,17 @@ const MIGRATIONS: Record<string, string> = {
       description text not null
     );
 
+    -- One row. Hosts are named after it, so that two clusters can share a cloud.
+    create table cluster (id text not null);
+    insert into cluster values (substr(md5(random()::text), 1, 6));
+    create table hosts (
+      name text primary key,
+      pool text not null,
+      state text not null,
+      requested_at timestamptz not null,
+      token_sha256 text not null
+    );
+    create table pool_bounds (pool text primary key, change jsonb not null);
     create table offline_workers (name text primary key);
 
     create table quarantines (name text primary key, until timestamptz not null, rounds integer not null, cause text not null);

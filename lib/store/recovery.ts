@@ -2,6 +2,7 @@
 
 import { fromJson } from "@bufbuild/protobuf";
 import { LIMITS } from "../model/limits.js";
+import type { BoundsChange, StoredHost } from "../model/pools.js";
 import type { Run, StoredRepo } from "../model/repo.js";
 import type { Saga } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
@@ -29,6 +30,21 @@ export async function loadOfflineWorkers(db: Database): Promise<string[]> {
 export async function loadQuarantines(db: Database): Promise<[string, Quarantine][]> {
   const rows = await db.selectFrom("quarantines").selectAll().execute();
   return rows.map(({ name, until, rounds, cause }) => [name, { until: until.getTime(), rounds, cause }]);
+}
+
+export async function loadClusterId(db: Database): Promise<string> {
+  return (await db.selectFrom("cluster").select("id").executeTakeFirstOrThrow()).id;
+}
+
+export async function loadPools(db: Database): Promise<{ changes: Map<string, BoundsChange>; hosts: StoredHost[] }> {
+  const changes = await db.selectFrom("pool_bounds").selectAll().execute();
+  const hosts = await db.selectFrom("hosts").selectAll().orderBy("requested_at").execute();
+  return {
+    changes: new Map(changes.map(({ pool, change }) => [pool, change])),
+    hosts: hosts.map(({ requested_at, token_sha256, ...host }) => {
+      return { ...host, requestedAt: requested_at.getTime(), tokenSha256: token_sha256 };
+    }),
+  };
 }
 
 /** Each with its runs, the oldest first. */

@@ -3,6 +3,7 @@
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
 import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job.js";
+import type { BoundsChange, HostState } from "../model/pools.js";
 import type { RunStatus } from "../model/repo.js";
 
 export interface Tables {
@@ -32,6 +33,9 @@ export interface Tables {
   /** `fields` names those that the value sets, since an empty list and an absent one look alike. */
   settings: { name: SettingsName; fields: string[]; value: JsonValue };
   changes: { id: Generated<string>; made_at: Date; made_by: string; description: string };
+  cluster: { id: string };
+  hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
+  pool_bounds: { pool: string; change: BoundsChange };
   offline_workers: { name: string };
   quarantines: { name: string; until: Date; rounds: number; cause: string };
 }
@@ -75,6 +79,9 @@ export interface AttemptRow {
   task_id: string;
   task_state: TaskState;
   worker: string;
+  pool: string;
+  slots: number;
+  duration_key: string | null;
   started_at: Date;
   ended_at: Date;
   queue_ms: number;

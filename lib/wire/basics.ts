@@ -5,6 +5,7 @@ import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timesta
 import { JOB_KINDS, WHENS } from "../model/definition.js";
 import { WAIT_REASONS } from "../model/explanation.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
+import { ALLOCATORS, HOST_STATES, PROVIDER_KINDS } from "../model/pools.js";
 import { Refusal } from "../model/refusal.js";
 import { CURVES, RUN_STATUSES } from "../model/repo.js";
 import { ROLES } from "../model/role.js";
@@ -49,6 +50,9 @@ export const jobKinds = new EnumCodec("job kind", JOB_KINDS);
 export const orders = new EnumCodec("order", ORDERS);
 export const curves = new EnumCodec("curve", CURVES);
 export const runStatuses = new EnumCodec("run status", RUN_STATUSES);
+export const providerKinds = new EnumCodec("provider kind", PROVIDER_KINDS);
+export const allocators = new EnumCodec("allocator", ALLOCATORS);
+export const hostStates = new EnumCodec("host state", HOST_STATES);
 export const roles = new EnumCodec("role", ROLES);
 
 export function toDuration(ms: number | undefined): Duration | undefined {

@@ -9,6 +9,7 @@ import {
   type Settings as SettingsMessage,
   SettingsSchema,
 } from "./gen/allot/v1/settings_pb.js";
+import { poolConfigFromWire } from "./pools.js";
 
 /**
  * The settings that a message sets. An empty table or list looks the same as an absent one,
@@ -111,6 +112,8 @@ export function configFromWire(message: ConfigMessage, namedSettings: readonly s
       sha256: sha256.toLowerCase(),
       requestors,
     })),
+    pools: message.pools.map(poolConfigFromWire),
+    folder: DEFAULT_CONFIG.folder,
     tls: message.tls && { cert: message.tls.cert, key: message.tls.key },
     workerTimeoutMs: fromDuration(message.workerTimeout) ?? DEFAULT_CONFIG.workerTimeoutMs,
     acknowledgeTimeoutMs: fromDuration(message.acknowledgeTimeout) ?? DEFAULT_CONFIG.acknowledgeTimeoutMs,

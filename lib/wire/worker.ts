@@ -16,11 +16,21 @@ export function attemptIdFromWire(id: wire.AttemptId | undefined): AttemptId {
 
 export function helloFromWire(hello: wire.Hello): Hello {
   const held = hello.held.map(attemptIdFromWire);
-  return { ...fieldsOf(hello), held, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
+  const [limitMs, leftMs = 0] = [fromDuration(hello.timeLimit), fromDuration(hello.timeLeft)];
+  const lifetime = limitMs ? { limitMs, leftMs } : undefined;
+  return { ...fieldsOf(hello), lifetime, held, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
 }
 
 export function helloToWire(hello: Hello): MessageInitShape<typeof wire.HelloSchema> {
-  return { ...hello, held: [...hello.held], handlers: [...hello.handlers], memory: BigInt(hello.memory) };
+  const [timeLimit, timeLeft] = [toDuration(hello.lifetime?.limitMs), toDuration(hello.lifetime?.leftMs)];
+  return {
+    ...hello,
+    timeLimit,
+    timeLeft,
+    held: [...hello.held],
+    handlers: [...hello.handlers],
+    memory: BigInt(hello.memory),
+  };
 }
 
 export function reportFromWire(report: wire.Report): Report {

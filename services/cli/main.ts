@@ -8,6 +8,7 @@ import { addRepoCommands } from "./commands/repos.js";
 // The files in commands/ say what can be typed, and load what is in actions/ only when it is, so that help is quick.
 import { addScheduleCommands } from "./commands/schedules.js";
 import { addServiceCommands } from "./commands/services.js";
+import { addSimulateCommand } from "./commands/simulate.js";
 import { reportFailure } from "./failure.js";
 
 const program = new Command("allot")
@@ -23,6 +24,7 @@ addJobCommands(program.commandsGroup("Jobs:"));
 addScheduleCommands(program);
 addRepoCommands(program);
 addAdminCommands(program.commandsGroup("Administration:"));
+addSimulateCommand(program);
 program.helpCommand("help [command]", "show the help of a command");
 
 // A reader that has seen enough, such as `head`, is no failure.

@@ -22,6 +22,8 @@ export class Caller {
     readonly name: string,
     private readonly role: Role | undefined,
     private readonly requestors: readonly string[] = [],
+    /** For the token of a host: the one name that its worker may have. */
+    readonly host?: string,
   ) {
     this.patterns = requestors.map((source) => new Pattern(source));
   }
@@ -54,6 +56,12 @@ export function newSecret(): { secret: string; sha256: string } {
   return { secret, sha256: sha256Of(secret) };
 }
 
+/** It holds the host's name, so that a scheduler knows to ask the core, and for which. */
+export function newHostSecret(host: string): { secret: string; sha256: string } {
+  const secret = `${newSecret().secret}@${host}`;
+  return { secret, sha256: sha256Of(secret) };
+}
+
 function sha256Of(secret: string): string {
   return createHash("sha256").update(secret).digest("hex");
 }
@@ -63,7 +71,10 @@ export class Authenticator {
   readonly isOpen: boolean;
   private readonly bySha256 = new Map<string, Caller>();
 
-  constructor(tokens: readonly Token[]) {
+  constructor(
+    tokens: readonly Token[],
+    private readonly hashOfHost: (name: string) => string | undefined,
+  ) {
     this.isOpen = tokens.length === 0;
     for (const { name, role, sha256, requestors } of tokens)
       this.bySha256.set(sha256, new Caller(name, role, requestors));
@@ -81,7 +92,10 @@ export class Authenticator {
     const secret = /^bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
     if (!secret)
       throw new Refusal("UNAUTHENTICATED", "this scheduler needs a token: set ALLOT_TOKEN, or send a bearer token");
-    const caller = this.bySha256.get(sha256Of(secret));
+    const [sha256, host] = [sha256Of(secret), secret.split("@")[1]];
+    if (host && !this.bySha256.has(sha256) && this.hashOfHost(host) === sha256)
+      return new Caller(host, "worker", [], host);
+    const caller = this.bySha256.get(sha256);
     if (!caller) throw new Refusal("UNAUTHENTICATED", "the token is not one of this scheduler's");
     return caller;
   }

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { restorePools } from "../../lib/core/hosts/pools.js";
 import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { recoverJob } from "../../lib/core/saga.js";
 import { deferred, within } from "../../lib/model/async.js";
@@ -15,6 +16,7 @@ import { LEASE_MS, Lease } from "../../lib/store/lease.js";
 import {
   loadDurations,
   loadOfflineWorkers,
+  loadPools,
   loadQuarantines,
   loadRepos,
   loadSagas,
@@ -24,10 +26,13 @@ import {
 import { prune } from "../../lib/store/retention.js";
 import type { Metrics } from "./metrics.js";
 import { applyConfigured } from "./settings.js";
-import { Term, unavailable } from "./term.js";
+import { Term, type TermParts, unavailable } from "./term.js";
 
 const CAMPAIGN_PAUSE_MS = 250;
 const PRUNE_EVERY_MS = minutes(1);
+
+/** What a scheduler has opened, for all its terms. */
+export type Surroundings = { store: Store } & Pick<TermParts, "clonesDir" | "sources" | "clusterId">;
 
 /** Takes the lease, recovers, leads until something fails, and starts over. */
 export class Leadership {
@@ -41,7 +46,6 @@ export class Leadership {
     private readonly config: Config,
     private readonly metrics: Metrics,
     private readonly log: Logger,
-    private readonly clonesDir: string,
   ) {}
 
   get leading(): Term | undefined {
@@ -55,9 +59,9 @@ export class Leadership {
   }
 
   /** Resolves once it leads or stands by. A failure before that is the caller's to report. */
-  start(store: Store): Promise<void> {
+  start(surroundings: Surroundings): Promise<void> {
     const started = deferred();
-    this.campaigning = this.campaign(store, started.resolve, started.reject);
+    this.campaigning = this.campaign(surroundings, started.resolve, started.reject);
     return started.promise;
   }
 
@@ -69,12 +73,16 @@ export class Leadership {
     await this.campaigning;
   }
 
-  private async campaign(store: Store, onSettled: () => void, onFailure: (error: unknown) => void): Promise<void> {
-    const { signal } = this.stopping;
+  private async campaign(
+    surroundings: Surroundings,
+    onSettled: () => void,
+    onFailure: (error: unknown) => void,
+  ): Promise<void> {
+    const [{ signal }, { store }] = [this.stopping, surroundings];
     while (!signal.aborted) {
       try {
         const lease = await Lease.acquire(store.writer, this.holder, store.isPrivate);
-        if (lease) await this.lead(store, lease, onSettled);
+        if (lease) await this.lead(surroundings, lease, onSettled);
         else this.standBy("another scheduler holds the lease");
         onSettled();
       } catch (error) {
@@ -92,7 +100,7 @@ export class Leadership {
     else this.log.info(`standing by: ${why}`);
   }
 
-  private async lead(store: Store, lease: Lease, onLeading: () => void): Promise<void> {
+  private async lead({ store, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
     const settings = { ...DEFAULT_SETTINGS, ...(await loadSettings(store.reader, "current")) };
     const history = new History(store.reader);
     const files = new FileStore(store.reader, lease);
@@ -103,7 +111,8 @@ export class Leadership {
       metrics: this.metrics,
       settings,
       timeouts: this.config,
-      clonesDir: this.clonesDir,
+      log: this.log,
+      ...parts,
     });
     const renewal = setInterval(() => lease.renew().catch((error) => term.end(error)), LEASE_MS / 3);
     try {
@@ -132,6 +141,8 @@ export class Leadership {
     for (const schedule of await loadSchedules(reader)) state.schedules.set(schedule.definition.name, schedule);
     for await (const saga of loadSagas(reader)) recoverJob(state, saga);
     for await (const { repo, runs } of loadRepos(reader)) restoreRepo(state, repo, runs);
+    for (const { name, pool } of restorePools(state, this.config.pools, await loadPools(reader), Date.now()))
+      this.log.warn(`host ${name} is no longer managed, since the config file has no provider for its pool ${pool}`);
     const warnings = await applyConfigured(term, await loadSettings(reader, "config"), this.config.settings);
     for (const warning of warnings) this.log.warn(`config file: ${warning}`);
   }

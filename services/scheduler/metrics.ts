@@ -1,14 +1,18 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
+import { summarizePool } from "../../lib/core/hosts/pools.js";
 import { summarizeRepo } from "../../lib/core/repos/views.js";
 import type { State } from "../../lib/core/state.js";
 import { statusOf } from "../../lib/core/views.js";
 import { OUTCOMES } from "../../lib/model/job.js";
+import type { PoolSummary } from "../../lib/model/pools.js";
 import type { RepoSummary } from "../../lib/model/repo.js";
 import type { ClassStatus, ClusterStatus, PoolStatus } from "../../lib/model/status.js";
 import { WORKER_STATES } from "../../lib/model/worker.js";
 import type { Batch } from "../../lib/store/batch.js";
 
 type Readings<Source> = [name: string, help: string, read: (source: Source) => number][];
+
+type Reader<Source> = { metric: Gauge | Counter; read: (source: Source) => number };
 
 const CLUSTER_GAUGES: Readings<ClusterStatus> = [
   ["allot_live_jobs", "Jobs that have not ended.", (status) => status.liveJobs],
@@ -24,6 +28,30 @@ const POOL_GAUGES: Readings<PoolStatus> = [
     "The largest shortfall of a waiting class plus the largest excess.",
     (pool) => pool.spread / 100,
   ],
+];
+
+const HOST_GAUGES: Readings<PoolSummary> = [
+  ["allot_hosts_wanted", "Hosts that the allocator wants.", (pool) => pool.wantedHosts],
+  ["allot_hosts_starting", "Hosts that have been asked for, and have not connected.", (pool) => pool.startingHosts],
+  ["allot_hosts_running", "Hosts that have connected.", (pool) => pool.runningHosts],
+  ["allot_hosts_leaving", "Hosts that are draining or being stopped.", (pool) => pool.leavingHosts],
+  ["allot_hosts_max", "The most hosts that the pool may have.", (pool) => pool.maxHosts],
+  ["allot_hosts_problem", "1 while hosts fail to start, or cannot be listed.", (pool) => Number(pool.problem !== "")],
+  [
+    "allot_hosts_work_seconds",
+    "Host time that the running and ready tasks are expected to take, while any is ready.",
+    ({ sizing }) => (sizing ? sizing.runningSeconds + sizing.queuedSeconds + sizing.sharedSeconds : 0),
+  ],
+  [
+    "allot_hosts_capacity_seconds",
+    "Host time that there is within the target.",
+    (pool) => pool.sizing?.capacitySeconds ?? 0,
+  ],
+];
+
+const HOST_COUNTERS: Readings<PoolSummary> = [
+  ["allot_hosts_failed_total", "Hosts that never connected.", (pool) => pool.failedHosts],
+  ["allot_hosts_lost_total", "Hosts that connected and then vanished.", (pool) => pool.lostHosts],
 ];
 
 const LIMIT_GAUGES: Readings<ClusterStatus["limits"][number]> = [
@@ -78,23 +106,12 @@ export class Metrics {
   private readonly jobs = this.counter("allot_jobs_ended_total", "Jobs that have ended.", ["state"]);
   private readonly leader = this.gauge("allot_leader", "1 while this scheduler leads.");
   private readonly workers = this.gauge("allot_workers", "Workers that the leader knows of.", ["state"]);
-  private readonly ofCluster = CLUSTER_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help), read }));
-  private readonly ofPools = POOL_GAUGES.map(([name, help, read]) => ({
-    metric: this.gauge(name, help, ["pool"]),
-    read,
-  }));
-  private readonly ofLimits = LIMIT_GAUGES.map(([name, help, read]) => ({
-    metric: this.gauge(name, help, ["limit"]),
-    read,
-  }));
-  private readonly ofRepos = [
-    ...REPO_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["repo"]), read })),
-    ...REPO_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["repo"]), read })),
-  ];
-  private readonly ofClasses = [
-    ...CLASS_GAUGES.map(([name, help, read]) => ({ metric: this.gauge(name, help, ["pool", "class"]), read })),
-    ...CLASS_COUNTERS.map(([name, help, read]) => ({ metric: this.counter(name, help, ["pool", "class"]), read })),
-  ];
+  private readonly ofCluster = this.readers([], CLUSTER_GAUGES);
+  private readonly ofPools = this.readers(["pool"], POOL_GAUGES);
+  private readonly ofHosts = this.readers(["pool"], HOST_GAUGES, HOST_COUNTERS);
+  private readonly ofLimits = this.readers(["limit"], LIMIT_GAUGES);
+  private readonly ofRepos = this.readers(["repo"], REPO_GAUGES, REPO_COUNTERS);
+  private readonly ofClasses = this.readers(["pool", "class"], CLASS_GAUGES, CLASS_COUNTERS);
   /** By class. */
   private readonly poolsWaitedIn = new Map<string, Set<string>>();
 
@@ -123,8 +140,10 @@ export class Metrics {
     const status = state && statusOf(state);
     this.leader.set(state ? 1 : 0);
     for (const name of WORKER_STATES) this.workers.set({ state: name }, state?.fleet.counts[name] ?? 0);
-    for (const { metric, read } of this.ofCluster) metric.set(status ? read(status) : 0);
+    fill(this.ofCluster, status && [status], () => ({}));
     fill(this.ofPools, status?.pools, ({ name }) => ({ pool: name }));
+    const hostPools = state && [...state.hostPools.values()].map((pool) => summarizePool(state, pool));
+    fill(this.ofHosts, hostPools, ({ name }) => ({ pool: name }));
     fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
     fill(this.ofRepos, [...(state?.repos.values() ?? [])].map(summarizeRepo), ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
@@ -134,6 +153,17 @@ export class Metrics {
       this.poolsWaitedIn.delete(name);
     }
     return this.registry.metrics();
+  }
+
+  private readers<Source>(
+    labels: string[],
+    gauges: Readings<Source>,
+    counters: Readings<Source> = [],
+  ): Reader<Source>[] {
+    return [
+      ...gauges.map(([name, help, read]) => ({ metric: this.gauge(name, help, labels), read })),
+      ...counters.map(([name, help, read]) => ({ metric: this.counter(name, help, labels), read })),
+    ];
   }
 
   private gauge(name: string, help: string, labelNames: string[] = []): Gauge {
@@ -151,7 +181,7 @@ export class Metrics {
 
 /** A source that has gone takes its series with it. */
 function fill<Source>(
-  readers: readonly { metric: Gauge | Counter; read: (source: Source) => number }[],
+  readers: readonly Reader<Source>[],
   sources: readonly Source[] | undefined,
   labelsOf: (source: Source) => Record<string, string>,
 ): void {

@@ -5,12 +5,15 @@ import type { AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Logger } from "pino";
+import { hostNamed } from "../../lib/core/hosts/pools.js";
 import { type Address, formatAddress, isLoopback } from "../../lib/model/address.js";
 import type { Config } from "../../lib/model/config.js";
 import { Refusal } from "../../lib/model/refusal.js";
 import { messageOf } from "../../lib/model/text.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
+import { loadClusterId } from "../../lib/store/recovery.js";
 import { Authenticator } from "./auth.js";
+import { openSources, type Source } from "./hosts/providers.js";
 import { createHttpServer } from "./http-server.js";
 import { Leadership } from "./leadership.js";
 import { Metrics } from "./metrics.js";
@@ -39,18 +42,24 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const { config, log } = options;
   refuseOpenNetwork(options);
   const identity = await loadIdentity(config.tls);
-  const authenticator = new Authenticator(config.tokens);
   const metrics = new Metrics();
+  const leadership = new Leadership(config, metrics, log);
+  const authenticator = new Authenticator(
+    config.tokens,
+    (name) => hostNamed(leadership.current().state, name)?.tokenSha256,
+  );
   // Without a data directory, repos are cloned afresh at each start.
   const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;
   const clonesDir = home ? join(home, "clones") : join(tmpdir(), `allot-clones-${randomUUID()}`);
-  const leadership = new Leadership(config, metrics, log, clonesDir);
+  let sources = new Map<string, Source>();
   const grpc = new GrpcServer(servicesOf(leadership), { authenticator, metrics, log });
   const http = createHttpServer({ leadership, metrics, authenticator }, identity);
 
   const store = await openStore(options.store, (message) => log.warn(message));
   const stop = async (): Promise<void> => {
+    const isLeading = leadership.leading !== undefined;
     await leadership.stop();
+    if (isLeading) await Promise.allSettled([...sources.values()].map(({ provider }) => provider.close?.()));
     await grpc.stop();
     http.close().closeAllConnections();
     await store.close();
@@ -60,7 +69,10 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   try {
     const port = await bind("--listen", options.listen, () => grpc.listen(options.listen, identity));
     await bind("--http", options.http, () => once(http.listen(options.http), "listening"));
-    await leadership.start(store);
+    const clusterId = await loadClusterId(store.reader);
+    const hostsDir = home ? join(home, "hosts") : join(tmpdir(), `allot-hosts-${clusterId}`);
+    sources = await openSources(config, { ...options.listen, port }, hostsDir);
+    await leadership.start({ store, clonesDir, sources, clusterId });
 
     const address = formatAddress({ ...options.listen, port });
     const httpAddress = formatAddress({ ...options.http, port: (http.address() as AddressInfo).port });

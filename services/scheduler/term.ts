@@ -6,6 +6,7 @@ import { createState, type State } from "../../lib/core/state.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
 import { deferred } from "../../lib/model/async.js";
 import type { WorkerTimeouts } from "../../lib/model/config.js";
+import type { Log } from "../../lib/model/log.js";
 import { Refusal } from "../../lib/model/refusal.js";
 import type { Settings } from "../../lib/model/settings.js";
 import { messageOf } from "../../lib/model/text.js";
@@ -16,6 +17,8 @@ import type { FileStore } from "../../lib/store/files.js";
 import type { History } from "../../lib/store/history.js";
 import type { Lease } from "../../lib/store/lease.js";
 import { CommitLoop } from "./commit-loop.js";
+import type { Source } from "./hosts/providers.js";
+import { Provisioner } from "./hosts/provisioner.js";
 import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
 import { Followers } from "./repos/followers.js";
@@ -38,6 +41,9 @@ export interface TermParts {
   timeouts: WorkerTimeouts;
   /** Where the clones of repos are kept. */
   clonesDir: string;
+  sources: ReadonlyMap<string, Source>;
+  clusterId: string;
+  log: Log;
 }
 
 /**
@@ -51,6 +57,7 @@ export class Term {
   readonly watchers = new Watchers();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
+  private readonly provisioner: Provisioner;
   private readonly ending = deferred<unknown>();
   private refusal?: Refusal;
   private ticker?: NodeJS.Timeout;
@@ -63,6 +70,7 @@ export class Term {
       onFailure: (error) => this.end(error),
     });
     this.state = createState(this.effects(), parts.settings, parts.timeouts);
+    this.provisioner = new Provisioner(this, parts);
     this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
   }
 
@@ -139,6 +147,7 @@ export class Term {
       if (Math.abs(now - this.tickedAt) > STALL_MS) forgiveSilence(this.state, now);
       this.tickedAt = now;
       tick(this.state, now);
+      this.provisioner.poll(now);
     } catch (error) {
       this.end(error);
     }
@@ -179,6 +188,8 @@ export class Term {
         if (session) loop.onceStored(() => session.deliver(order));
       },
       newJobId,
+      startHost: (pool) => this.provisioner.start(pool),
+      stopHost: (pool, name) => this.provisioner.stop(pool, name),
       waited: (pool, className, queueMs) => this.parts.metrics.waited(pool, className, queueMs),
     };
   }

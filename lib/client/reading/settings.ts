@@ -27,7 +27,11 @@ export async function readConfig(source: Source): Promise<Config> {
   const config = configFromWire(message, fieldsNamed(source, ["settings"]));
   await stage((problems) => checkConfig(problems, config));
   const { tls } = config;
-  return { ...config, tls: tls && { cert: resolve(source.baseDir, tls.cert), key: resolve(source.baseDir, tls.key) } };
+  return {
+    ...config,
+    folder: resolve(source.baseDir),
+    tls: tls && { cert: resolve(source.baseDir, tls.cert), key: resolve(source.baseDir, tls.key) },
+  };
 }
 
 /** The settings that it names, even with an empty value. */

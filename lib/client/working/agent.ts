@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { within } from "../../model/async.js";
+import { after, within } from "../../model/async.js";
 import { type AttemptId, attemptKey, type OutputChunk } from "../../model/job.js";
 import type { Log } from "../../model/log.js";
 import { asCause, messageOf, plural } from "../../model/text.js";
-import { seconds } from "../../model/time.js";
+import { formatDuration, seconds } from "../../model/time.js";
 import type { Abilities, Assignment, ProgressReport, Result } from "../../model/worker.js";
 import { fromDuration } from "../../wire/basics.js";
 import {
@@ -64,6 +64,7 @@ interface Held {
   stop: AbortController;
   finished: Promise<void>;
   isLaunched?: boolean;
+  hasEnded?: boolean;
   progress?: ProgressReport;
 }
 
@@ -75,6 +76,9 @@ class Agent {
   private readonly dispenser: IdDispenser;
   private name: string;
   private readonly instance = randomUUID();
+  private readonly startedAt = Date.now();
+  /** When it last had a scheduler. */
+  private connectedAt = Date.now();
   private readonly held = new Map<string, Held>();
   private readonly outbox = new Outbox();
   private readonly leaving = new AbortController();
@@ -100,6 +104,11 @@ class Agent {
     this.dispenser = new IdDispenser(options.resources);
     this.fetchMaterials = materialsFetcher(connection);
     this.done = this.stayConnected();
+    if (options.timeLimitMs)
+      this.leaving.signal.addEventListener(
+        "abort",
+        after(options.timeLimitMs, () => this.drain()),
+      );
   }
 
   /** Finishes its attempts and takes no more. */
@@ -126,18 +135,25 @@ class Agent {
 
   private async stayConnected(): Promise<void> {
     const { signal } = this.leaving;
-    for (const startedAt = Date.now(); !signal.aborted; ) {
+    while (!signal.aborted) {
       try {
         await this.converse();
       } catch (error) {
         if (signal.aborted) return;
-        if (!this.hasBeenWelcome && isHopeless(error, Date.now() - startedAt)) throw error;
+        if (!this.hasBeenWelcome && isHopeless(error, Date.now() - this.startedAt)) throw error;
+        this.giveUpIfAlone();
         this.report(error);
       }
       if (this.mode !== "working") this.drain();
       // Spread out, so that a restarted scheduler does not meet the whole farm at once.
       await sleep(RECONNECT_PAUSE_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => {});
     }
+  }
+
+  private giveUpIfAlone(): void {
+    const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
+    if (Date.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.hasEnded)) return;
+    throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${this.lastTrouble}`);
   }
 
   private report(error: unknown): void {
@@ -154,7 +170,9 @@ class Agent {
     const held = [...this.held.values()].map((attempt) => attempt.id);
     const draining = this.mode !== "working";
     const hello = { ...this.offer, name, instance, held, snapshotId, draining, runsCommands, runsContainers, handlers };
-    stream.send({ message: { case: "hello", value: helloToWire(hello) } });
+    const { timeLimitMs: limitMs } = this.options;
+    const lifetime = limitMs ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - Date.now()) } : undefined;
+    stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime }) } });
 
     let heartbeat: NodeJS.Timeout | undefined;
     try {
@@ -168,6 +186,7 @@ class Agent {
       }
     } finally {
       clearInterval(heartbeat);
+      if (this.send) this.connectedAt = Date.now();
       this.send = undefined;
       this.outbox.rewind();
     }
@@ -222,7 +241,14 @@ class Agent {
     };
     const { fetchMaterials, dispenser, options } = this;
     const parts = { stop, emit, progress, launched, fetchMaterials, dispenser, run: options.run };
-    const held: Held = { id, stop, finished: runAttempt(assignment, parts).then(emit) };
+    const held: Held = {
+      id,
+      stop,
+      finished: runAttempt(assignment, parts).then((result) => {
+        held.hasEnded = true;
+        emit(result);
+      }),
+    };
     this.held.set(attemptKey(id), held);
   }
 

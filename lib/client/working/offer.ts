@@ -20,6 +20,10 @@ export interface OfferOptions {
   resources?: Readonly<Record<string, number | readonly string[]>>;
   /** Where the other tasks of a gang reach it. The host name by default. */
   address?: string;
+  /** It takes no task that is expected to end later than this after its start, and then leaves. */
+  timeLimitMs?: number;
+  /** It leaves once it has had no scheduler for this long, and runs nothing. */
+  giveUpAfterMs?: number;
 }
 
 export type Offer = Pick<

@@ -15,6 +15,7 @@ import { printAsFile, printTopic, type Topic } from "../display/settings.js";
 import { note, print } from "../display/terminal.js";
 import { UsageError } from "../failure.js";
 import { splitPair } from "./pairs.js";
+import { type PreviewFlags, preview } from "./preview.js";
 import { ask, connected, printJson, warn } from "./session.js";
 
 function show(flags: ClientFlags, printSettings: (settings: Settings) => void): Promise<void> {
@@ -112,8 +113,10 @@ function numberIn(text: string, field: string): number {
   return value;
 }
 
-async function update(flags: ClientFlags, change: Partial<Settings>): Promise<void> {
+async function update(flags: ClientFlags & PreviewFlags, change: Partial<Settings>): Promise<void> {
   refuseProblems((problems) => checkSettings(problems, change));
+  if (flags.preview) return preview(flags, change);
+  if (flags.since !== undefined) throw new UsageError("--since is for --preview");
   const response = await connected(flags, (connection) =>
     connection.call(AdminService.method.updateSettings, updateToWire(change)),
   );

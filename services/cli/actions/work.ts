@@ -17,10 +17,19 @@ export interface WorkerFlags
   label?: WorkerOptions["labels"];
   resource?: WorkerOptions["resources"];
   grace?: number;
+  timeLimit?: number;
+  giveUpAfter?: number;
 }
 
 export function startWorkerWith(flags: WorkerFlags, connection: ConnectionOptions, log: Log): Promise<RunningWorker> {
-  const options = { ...flags, labels: flags.label, resources: withVisibleGpus(flags.resource), graceMs: flags.grace };
+  const options = {
+    ...flags,
+    labels: flags.label,
+    resources: withVisibleGpus(flags.resource),
+    graceMs: flags.grace,
+    timeLimitMs: flags.timeLimit,
+    giveUpAfterMs: flags.giveUpAfter,
+  };
   const abilities = { runsCommands: true, runsContainers: false, handlers: [], held: [], draining: false };
   refuseProblems((problems) =>
     checkHello(problems, { ...offerOf(options), ...abilities, instance: "-", snapshotId: "" }),

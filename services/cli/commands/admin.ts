@@ -2,13 +2,28 @@ import { Argument, type Command, Option } from "commander";
 import { ROLES } from "../../../lib/model/role.js";
 import { ORDERS, PLACEMENTS } from "../../../lib/model/settings.js";
 import type { Topic } from "../display/settings.js";
-import { acceptServerFlags, asDuration, asList, asWhole, clientCommand, examples, lazily, withLimit } from "./flags.js";
+import {
+  acceptServerFlags,
+  asDuration,
+  asList,
+  asWhole,
+  clientCommand,
+  examples,
+  lazily,
+  withLimit,
+  withServerFlags,
+} from "./flags.js";
 
 const cluster = () => import("../actions/cluster.js");
+const pools = () => import("../actions/pools.js");
 const settings = () => import("../actions/settings.js");
 
 export function addAdminCommands(program: Command): void {
   clientCommand(program, "workers", "list the connected workers").action(lazily(async () => (await cluster()).workers));
+
+  clientCommand(program, "pools [pool]", "show wanted and running hosts, and the arithmetic behind them").action(
+    lazily(async () => (await pools()).list),
+  );
 
   const admin = acceptServerFlags(program.command("admin").description("read and tune the scheduler"));
   clientCommand(admin, "status", "show each class's target and use").action(
@@ -21,12 +36,20 @@ export function addAdminCommands(program: Command): void {
   clientCommand(admin, "settings", "print all settings, as a file that apply reads").action(
     lazily(async () => (await settings()).printAll),
   );
-  clientCommand(admin, "apply <file>", "set the settings that a file names, all or none").action(
+  withPreview(clientCommand(admin, "apply <file>", "set the settings that a file names, all or none")).action(
     lazily(async () => (await settings()).apply),
   );
   withLimit(clientCommand(admin, "changes", "list who changed what, the newest first"), "changes", 100).action(
     lazily(async () => (await cluster()).changes),
   );
+  withServerFlags(admin.command("history").description("print what has run, as a JSON Lines trace for allot simulate"))
+    .option("--since <duration>", "how far back to go (default: 1d)", asDuration)
+    .action(lazily(async () => (await import("../actions/simulate.js")).history));
+  clientCommand(admin, "bounds <pool>", "change how many hosts a pool may have")
+    .option("--min <n>", "kept even when they are idle", asWhole(0))
+    .option("--max <n>", "hosts above it finish their tasks and are retired", asWhole(0))
+    .addHelpText("after", examples("allot admin bounds default --min 2 --max 50"))
+    .action(lazily(async () => (await pools()).setBounds));
   clientCommand(admin, "offline <worker>", "let a worker finish its tasks, and give it no more").action(
     lazily(async () => (await cluster()).offline),
   );
@@ -51,6 +74,12 @@ export function addAdminCommands(program: Command): void {
     .action(lazily(async () => (await import("../actions/token.js")).newToken));
 }
 
+function withPreview(command: Command): Command {
+  return command
+    .option("--preview", "change nothing, but replay recent history with and without the change")
+    .option("--since <duration>", "how far back a preview goes (default: 1d)", asDuration);
+}
+
 function addSettingCommands(admin: Command): void {
   const inPool = (command: Command): Command => command.option("--pool <pool>", "in this pool alone");
   const topic = (name: Topic, description: string, isOfPool = false): Command => {
@@ -61,13 +90,18 @@ function addSettingCommands(admin: Command): void {
   };
 
   inPool(
-    clientCommand(topic("percents", "each class's share", true), "set <class=percent...>", "replace the whole table"),
+    withPreview(
+      clientCommand(topic("percents", "each class's share", true), "set <class=percent...>", "replace the whole table"),
+    ),
   )
-    .addHelpText("after", examples("allot admin percents set land=70 diff=30"))
+    .addHelpText(
+      "after",
+      examples("allot admin percents set land=70 diff=30", "allot admin percents set land=50 diff=50 --preview"),
+    )
     .action(lazily(async () => (await settings()).setPercents));
 
   const ceilings = topic("ceilings", "the most of a pool that a class may hold, in percent", true);
-  inPool(clientCommand(ceilings, "set [class=percent...]", "replace the whole table"))
+  inPool(withPreview(clientCommand(ceilings, "set [class=percent...]", "replace the whole table")))
     .addHelpText("after", examples("allot admin ceilings set sandbox=25"))
     .action(lazily(async () => (await settings()).setCeilings));
 
@@ -88,11 +122,13 @@ function addSettingCommands(admin: Command): void {
     .action(lazily(async () => (await settings()).setLimits));
 
   const requestors = topic("requestors", "the rules that map requestors to classes");
-  clientCommand(requestors, "set <pattern=class...>", "replace the rules; the first that matches wins")
+  withPreview(clientCommand(requestors, "set <pattern=class...>", "replace the rules; the first that matches wins"))
     .addHelpText("after", examples("allot admin requestors set '^land=land' '.*=diff'"))
     .action(lazily(async () => (await settings()).setRequestors));
 
-  clientCommand(topic("rebalance", "when tasks are stopped to restore the shares"), "set", "change either part")
+  withPreview(
+    clientCommand(topic("rebalance", "when tasks are stopped to restore the shares"), "set", "change either part"),
+  )
     .option("--threshold <points>", "the spread to exceed, in percentage points; 0 is off")
     .option("--min-duration <duration>", "for how long it must be exceeded", asDuration)
     .addHelpText("after", examples("allot admin rebalance set --threshold 10 --min-duration 4m"))

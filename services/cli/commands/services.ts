@@ -26,7 +26,16 @@ export function addServiceCommands(program: Command): void {
     .action(lazily(async () => (await import("../actions/serve.js")).server));
 
   const worker = program.command("worker").description("run tasks for a scheduler");
-  withServerFlags(withLogFlag(withWorkerFlags(worker)))
+  withWorkerFlags(worker)
+    .addOption(
+      setting("--time-limit <duration>", "take no task that would end later, and then exit").argParser(asDuration),
+    )
+    .addOption(
+      setting("--give-up-after <duration>", "exit if it is idle and has had no scheduler for this long").argParser(
+        asDuration,
+      ),
+    );
+  withServerFlags(withLogFlag(worker))
     .addHelpText("after", "\nSIGTERM lets running tasks finish; a second one stops them, and they run elsewhere.")
     .addHelpText(
       "after",
@@ -51,7 +60,7 @@ function withSchedulerFlags(command: Command): Command {
     .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
     .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
     .addOption(address("--http <host:port>", "the address of /metrics, /healthz and /readyz", DEFAULT_HTTP_ADDRESS))
-    .addOption(setting("--config <file>", "settings, tokens and TLS"));
+    .addOption(setting("--config <file>", "settings, tokens, TLS and pools"));
 }
 
 function withWorkerFlags(command: Command): Command {

@@ -20,3 +20,16 @@ export class ProgressBar {
     process.stderr.write(shorten(printable(line.trimEnd()), (process.stderr.columns || 80) - 1));
   }
 }
+
+/** For work that is usually quick: a bar on a terminal after a second, and elsewhere a line every five. */
+export function slowProgress(what: string): (fraction: number) => void {
+  const { isTTY } = process.stderr;
+  let dueAt = performance.now() + (isTTY ? 1_000 : 5_000);
+  return (fraction) => {
+    if (performance.now() < dueAt) return;
+    dueAt = performance.now() + (isTTY ? 100 : 5_000);
+    clearStatusLine();
+    const done = `${what}: ${Math.floor(100 * fraction)}%`;
+    process.stderr.write(isTTY ? `${bar(fraction)} ${done}` : `${done}\n`);
+  };
+}

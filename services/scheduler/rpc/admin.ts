@@ -88,7 +88,10 @@ function storeMark({ loop: { batch } }: Term, name: string, isOffline: boolean, 
   batch.changes.push({ madeAt, madeBy, description: `${isOffline ? "offline" : "reinstate"} worker ${name}` });
 }
 
-function changeIn({ settings = settingsToWire({}), updateMask }: UpdateSettingsRequest): Partial<Settings> {
+export function changeIn({
+  settings = settingsToWire({}),
+  updateMask,
+}: Pick<UpdateSettingsRequest, "settings" | "updateMask">): Partial<Settings> {
   const mask = updateMask?.paths ?? [];
   const isWanted = ([key, value]: [string, unknown]): boolean =>
     mask.length === 0 || maskOf({ [key]: value }).some((field) => mask.includes(field));

@@ -1,8 +1,10 @@
 import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
 import type { Leadership } from "../leadership.js";
@@ -10,10 +12,12 @@ import { adminHandlers } from "./admin.js";
 import { fileHandlers } from "./files.js";
 import { healthHandlers } from "./health.js";
 import { materialHandlers } from "./materials.js";
+import { poolHandlers } from "./pools.js";
 import { jobReaders } from "./read-jobs.js";
 import { repoHandlers } from "./repos.js";
 import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
+import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
 import { jobWriters } from "./submit-jobs.js";
 import { workerHandlers } from "./work.js";
@@ -47,6 +51,11 @@ export function servicesOf(leadership: Leadership): Route[] {
       removeRepo: "administer",
       addSkipRule: "administer",
       removeSkipRule: "administer",
+    }),
+    ...routesOf(PoolService, poolHandlers(leadership), { listPools: "read", setPoolBounds: "administer" }),
+    ...routesOf(SimulationService, simulationHandlers(leadership), {
+      exportHistory: "read",
+      previewSettings: "administer",
     }),
     ...routesOf(ScheduleService, scheduleHandlers(leadership), {
       listSchedules: "read",

@@ -17,9 +17,11 @@ const HEARTBEATS_PER_TIMEOUT = 5;
 
 export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "work"> {
   return {
-    async *work(requests, { signal }) {
+    async *work(requests, { caller, signal }) {
       const incoming = requests[Symbol.asyncIterator]();
       const hello = helloIn((await incoming.next()).value);
+      if (caller.host && (hello.name !== caller.host || hello.mayRename))
+        throw new Refusal("PERMISSION_DENIED", `this token is for the worker ${caller.host} alone`);
       signal.throwIfAborted();
       const term = leadership.current();
       const session = new WorkerSession();

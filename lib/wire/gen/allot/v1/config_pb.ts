@@ -4,6 +4,8 @@
 
 import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { PoolConfig } from "./pool_pb.js";
+import { file_allot_v1_pool } from "./pool_pb.js";
 import type { Settings } from "./settings_pb.js";
 import { file_allot_v1_settings } from "./settings_pb.js";
 import type { Duration } from "@bufbuild/protobuf/wkt";
@@ -14,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/config.proto.
  */
 export const file_allot_v1_config: GenFile = /*@__PURE__*/
-  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxItYBCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiJXCgVUb2tlbhIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEg4KBnNoYTI1NhgDIAEoCRISCgpyZXF1ZXN0b3JzGAQgAygJIiAKA1RscxIMCgRjZXJ0GAEgASgJEgsKA2tleRgCIAEoCSpiCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIPCgtST0xFX1ZJRVdFUhABEhIKDlJPTEVfU1VCTUlUVEVSEAISDwoLUk9MRV9XT1JLRVIQAxIOCgpST0xFX0FETUlOEARiBnByb3RvMw", [file_allot_v1_settings, file_google_protobuf_duration]);
+  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIvsBCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWciVwoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCSIgCgNUbHMSDAoEY2VydBgBIAEoCRILCgNrZXkYAiABKAkqYgoEUm9sZRIUChBST0xFX1VOU1BFQ0lGSUVEEAASDwoLUk9MRV9WSUVXRVIQARISCg5ST0xFX1NVQk1JVFRFUhACEg8KC1JPTEVfV09SS0VSEAMSDgoKUk9MRV9BRE1JThAEYgZwcm90bzM", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
 
 /**
  * The file given to `allot server --config`. Paths in it are relative to the file.
@@ -57,6 +59,13 @@ export type Config = Message<"allot.v1.Config"> & {
    * @generated from field: google.protobuf.Duration acknowledge_timeout = 5;
    */
   acknowledgeTimeout?: Duration | undefined;
+
+  /**
+   * Pools whose hosts the scheduler starts and retires. Any other pool is static.
+   *
+   * @generated from field: repeated allot.v1.PoolConfig pools = 6;
+   */
+  pools: PoolConfig[];
 };
 
 /**

@@ -1,0 +1,31 @@
+import type { Bounds, PoolConfig, Sizing, StoredHost } from "../../model/pools.js";
+import type { Abilities } from "../../model/worker.js";
+
+/** A pool of the config file. */
+export interface HostPool {
+  readonly config: PoolConfig;
+  bounds: Bounds;
+  /** By name, the oldest first. */
+  readonly hosts: Map<string, Host>;
+  /** What one of its hosts last turned out to offer, and when. */
+  seen?: { abilities: Abilities; at: number };
+  /** Nothing is started until the provider has said what there is. */
+  isListed: boolean;
+  listingError?: string;
+  /** Since a host last came up. Hosts that fail together are one round. */
+  backOff?: { rounds: number; until: number; cause: string };
+  sizing?: Sizing;
+  wanted: number;
+  failed: number;
+  lost: number;
+}
+
+export interface Host extends StoredHost {
+  /** When the provider last vouched for it. Unset while the call that starts it is under way. */
+  vouchedAt?: number;
+  /** When its worker was last here. */
+  presentAt: number;
+  /** When the provider was last told to stop it. */
+  stoppedAt?: number;
+  detail: string;
+}

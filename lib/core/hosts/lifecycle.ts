@@ -1,0 +1,137 @@
+// A host's life. It is stored before the provider is asked for it, and forgotten only once the provider has it no more.
+
+import type { HostState, ListedHost } from "../../model/pools.js";
+import { asCause } from "../../model/text.js";
+import { formatDuration, minutes, seconds } from "../../model/time.js";
+import { shutDownWorker } from "../admin.js";
+import type { State } from "../state.js";
+import type { Host, HostPool } from "./entities.js";
+
+const FIRST_BACK_OFF_MS = seconds(5);
+const LONGEST_BACK_OFF_MS = minutes(10);
+/** A cloud may list a machine only some time after it has accepted it. */
+const LISTING_LAG_MS = seconds(30);
+const STOP_AGAIN_MS = seconds(30);
+
+export function startHost(state: State, pool: HostPool, now: number): void {
+  const { name, tokenSha256 } = state.effects.startHost(pool.config);
+  const host: Host = {
+    name,
+    pool: pool.config.name,
+    state: "starting",
+    requestedAt: now,
+    tokenSha256,
+    presentAt: now,
+    detail: "",
+  };
+  pool.hosts.set(name, host);
+  move(state, host, "starting");
+}
+
+/** The provider's answer to a start. */
+export function noteStart(state: State, pool: HostPool, name: string, error: string | undefined, now: number): void {
+  const host = pool.hosts.get(name);
+  if (host) host.vouchedAt = now;
+  if (host?.state === "starting" && error !== undefined) fail(state, pool, host, error, now);
+}
+
+/** Its worker gets no more tasks from this moment, and leaves once it has none. */
+export function drainHost(state: State, host: Host): void {
+  move(state, host, "draining");
+  const worker = state.fleet.workers.get(host.name);
+  if (worker && worker.state !== "draining" && worker.state !== "disconnected") shutDownWorker(state, worker, false);
+}
+
+/** Moves each host on by what its worker has done. */
+export function followWorkers(state: State, pool: HostPool, now: number): void {
+  for (const host of pool.hosts.values()) {
+    const worker = state.fleet.workers.get(host.name);
+    if (worker || now < state.settlesAt) host.presentAt = Math.max(host.presentAt, worker?.heardAt ?? now);
+    if (worker?.profile) {
+      pool.seen = { abilities: worker.profile.abilities, at: now };
+      if (host.state === "starting") {
+        pool.backOff = undefined;
+        host.detail = "";
+        move(state, host, "running");
+      }
+      if (host.state !== "running" || worker.state === "draining") drainHost(state, host);
+    } else if (!worker && now >= state.settlesAt) followAbsence(state, pool, host, now);
+  }
+}
+
+function followAbsence(state: State, pool: HostPool, host: Host, now: number): void {
+  const { startTimeoutMs } = pool.config;
+  if (host.state === "draining") move(state, host, "stopping");
+  else if (host.state === "running" && now - host.presentAt > state.timeouts.workerTimeoutMs) lose(state, pool, host);
+  else if (host.state === "starting" && now - host.requestedAt > startTimeoutMs) {
+    const cause = `it did not connect within ${formatDuration(startTimeoutMs)}`;
+    fail(state, pool, host, host.detail ? `${cause}: ${host.detail}` : cause, now);
+  }
+}
+
+/** Takes all that the provider has of this pool, as of `askedAt` or later. */
+export function seeHosts(
+  state: State,
+  pool: HostPool,
+  listing: readonly ListedHost[],
+  askedAt: number,
+  now: number,
+): void {
+  Object.assign(pool, { isListed: true, listingError: undefined });
+  for (const { name } of listing) if (!pool.hosts.has(name)) adoptStray(pool, name, now);
+  followWorkers(state, pool, now);
+  const byName = new Map(listing.map((listed) => [listed.name, listed]));
+  for (const host of pool.hosts.values()) {
+    const listed = byName.get(host.name);
+    if (host.vouchedAt === undefined || host.vouchedAt > askedAt || state.fleet.workers.has(host.name)) continue;
+    if (listed) Object.assign(host, { vouchedAt: askedAt, detail: asCause(listed.detail ?? "") });
+    const isGone = listed ? listed.hasEnded : askedAt - host.vouchedAt > LISTING_LAG_MS;
+    if (isGone && host.state === "running") lose(state, pool, host);
+    if (isGone && host.state === "starting")
+      fail(
+        state,
+        pool,
+        host,
+        listed ? host.detail || "it ended before it connected" : "the provider does not list it",
+        now,
+      );
+    if (host.state === "stopping") dispose(state, pool, host, listed !== undefined, now);
+  }
+}
+
+/** One that the store does not know, as after a restore. If its worker comes in time, it may finish its tasks. */
+function adoptStray(pool: HostPool, name: string, now: number): void {
+  const times = { requestedAt: now, vouchedAt: now, presentAt: now };
+  pool.hosts.set(name, { name, pool: pool.config.name, state: "draining", tokenSha256: "", detail: "", ...times });
+}
+
+function dispose(state: State, pool: HostPool, host: Host, isListed: boolean, now: number): void {
+  if (!isListed) {
+    pool.hosts.delete(host.name);
+    state.effects.journal.hostChanged(host.name);
+  } else if (host.stoppedAt === undefined || now - host.stoppedAt >= STOP_AGAIN_MS) {
+    host.stoppedAt = now;
+    state.effects.stopHost(pool.config, host.name);
+  }
+}
+
+/** A host that worked and was taken away says nothing against the next one. */
+function lose(state: State, pool: HostPool, host: Host): void {
+  pool.lost++;
+  move(state, host, "stopping");
+}
+
+function fail(state: State, pool: HostPool, host: Host, cause: string, now: number): void {
+  pool.failed++;
+  move(state, host, "stopping");
+  const { rounds, until } = pool.backOff ?? { rounds: 0, until: Number.NEGATIVE_INFINITY };
+  const pauseMs = Math.min(FIRST_BACK_OFF_MS * 2 ** rounds, LONGEST_BACK_OFF_MS);
+  const next = host.requestedAt >= until ? { rounds: rounds + 1, until: now + pauseMs } : { rounds, until };
+  pool.backOff = { ...next, cause: asCause(cause) };
+}
+
+function move(state: State, host: Host, to: HostState): void {
+  if (host.state === to && to !== "starting") return;
+  host.state = to;
+  state.effects.journal.hostChanged(host.name, host);
+}

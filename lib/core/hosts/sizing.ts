@@ -1,0 +1,56 @@
+// Starts the hosts that the allocators ask for, and retires those that are idle.
+
+import { LIMITS } from "../../model/limits.js";
+import { sizePools } from "../../policy/hosts.js";
+import type { Worker } from "../farm-entities.js";
+import type { State } from "../state.js";
+import type { Host, HostPool } from "./entities.js";
+import { drainHost, followWorkers, startHost } from "./lifecycle.js";
+import { forgetOldOffer } from "./offers.js";
+import { countHosts, isStatic } from "./pools.js";
+import { queuesOf, supplyOf } from "./workload.js";
+
+export function sizeFarm(state: State, now: number): void {
+  if (state.hostPools.size === 0 || Math.abs(now - state.sizedAt) < state.sizeEveryMs) return;
+  state.sizedAt = now;
+  for (const pool of state.hostPools.values()) {
+    followWorkers(state, pool, now);
+    forgetOldOffer(pool, now);
+  }
+  const queues = queuesOf(state, now);
+  const queued = new Set(queues.flatMap((queue) => queue.pools.map(({ name }) => name)));
+  const names = new Set([...state.hostPools.keys(), ...queued]);
+  const sizings = sizePools(
+    [...names].map((name) => supplyOf(state, name, queued.has(name), now)),
+    queues,
+  );
+  for (const [name, pool] of state.hostPools) {
+    pool.sizing = sizings.get(name);
+    if (!isStatic(pool)) resize(state, pool, queued.has(name), now);
+  }
+}
+
+function resize(state: State, pool: HostPool, hasQueue: boolean, now: number): void {
+  const { minHosts, maxHosts } = pool.bounds;
+  const running = [...pool.hosts.values()].flatMap((host) => {
+    const worker = host.state === "running" ? state.fleet.workers.get(host.name) : undefined;
+    return worker && worker.state !== "disconnected" ? { host, worker } : [];
+  });
+  const idle = running.filter(({ worker }) => worker.attempts.size === 0 && worker.state !== "offline");
+  const [kept, newHosts] = [countHosts(pool, "starting", "running"), pool.sizing?.newHosts ?? 0];
+  pool.wanted = Math.min(maxHosts, Math.max(minHosts, hasQueue ? kept + newHosts : running.length - idle.length));
+
+  for (let started = 0; started < Math.min(newHosts, LIMITS.hostsAtOnce); started++) startHost(state, pool, now);
+  const hasRested = ({ worker }: Occupied): boolean => now - worker.busyAt >= pool.config.idleTimeoutMs;
+  const useless = idle.filter((it) => (it.worker.state === "active" ? it.worker.isTooLate && hasQueue : hasRested(it)));
+  const spare = idle.filter(hasRested).slice(0, hasQueue ? 0 : Math.max(0, kept - useless.length - minHosts));
+  const excess = kept > maxHosts ? running.sort(byLoad).slice(0, kept - maxHosts) : [];
+  for (const { host } of excess.length > 0 ? excess : [...useless, ...spare]) drainHost(state, host);
+}
+
+interface Occupied {
+  host: Host;
+  worker: Worker;
+}
+
+const byLoad = (a: Occupied, b: Occupied): number => a.worker.attempts.size - b.worker.attempts.size;

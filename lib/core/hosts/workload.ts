@@ -1,0 +1,119 @@
+// The state of the farm, in the terms of the allocators.
+
+import { workerTimeLimitOf } from "../../model/pools.js";
+import { copiesIn } from "../../model/resources.js";
+import { hours } from "../../model/time.js";
+import { sum } from "../../policy/divide.js";
+import { type PoolSupply, type Queue, runningWork } from "../../policy/hosts.js";
+import { capacityOf } from "../demand.js";
+import { UNKNOWN_DURATION_MS } from "../duration-history.js";
+import type { Attempt, Step } from "../entities.js";
+import type { Kind, Lane, Pool } from "../farm-entities.js";
+import { takesWork } from "../fleet.js";
+import { knownMs } from "../forecast.js";
+import { headOf, stepsNearFront } from "../ready-queue.js";
+import { waitingSince } from "../starvation.js";
+import type { State } from "../state.js";
+import { fitsFreshWorker } from "../time-limits.js";
+import type { HostPool } from "./entities.js";
+import { abilitiesOf, growing, tasksPerNewHost } from "./offers.js";
+import { countHosts } from "./pools.js";
+
+/** For a pool that the config file does not name. */
+const DEFAULT_TARGET_MS = hours(1);
+/** A service needs a slot of its own, whatever the target. */
+const SERVICE_MS = hours(24);
+
+/** Workers that somebody else started are taken together, as hosts of their mean size. */
+function tasksPerHost(state: State, kind: Kind): number {
+  if (growing(state, kind.pool.name)) return tasksPerNewHost(state, kind);
+  return capacityOf(state, kind) / kind.slots / Math.max(1, workersIn(kind.pool));
+}
+
+function workersIn(pool: Pool | undefined): number {
+  return sum([...(pool?.profiles ?? [])], (profile) => profile.slots / profile.abilities.slots);
+}
+
+/** Only those that some pool could grow for. */
+export function queuesOf(state: State, now: number): Queue[] {
+  const queues: Queue[] = [];
+  for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
+    if (!kinds.some((kind) => growing(state, kind.pool.name))) continue;
+    let allowed = copiesIn(kinds[0]?.limits ?? [], state.limits.freeOf);
+    for (const lane of kinds[0]?.lanes ?? []) {
+      const tasks = Math.min(allowed, lane.waiting / lane.kind.slots);
+      if (tasks < lane.kind.members) continue;
+      const pools = kinds
+        .filter((kind) => mayRunIn(state, lane, kind.pool))
+        .map((kind) => ({ name: kind.pool.name, tasksPerHost: tasksPerHost(state, kind) }))
+        .filter((pool) => pool.tasksPerHost > 0);
+      if (pools.length === 0) continue;
+      allowed -= tasks;
+      const waitedMs = now - waitingSince(lane);
+      queues.push({ tasks, workMs: tasks * meanMs(state, lane), members: lane.kind.members, waitedMs, pools });
+    }
+  }
+  return queues;
+}
+
+function mayRunIn(state: State, lane: Lane, pool: Pool): boolean {
+  if (pool.classes.named(lane.shareClass.name).percent === 0) return false;
+  const limitMs = workerTimeLimitOf(growing(state, pool.name)?.config);
+  return !limitMs || [...stepsNearFront(lane)].some((step) => fitsFreshWorker(state, step, limitMs));
+}
+
+/** Tasks that had no history when they came are taken to be like the next, if that has one by now. */
+function meanMs(state: State, lane: Lane): number {
+  const { definition } = headOf(lane) as Step;
+  if (definition.service) return SERVICE_MS;
+  const unknownMs = state.durations.knownMs(definition) ?? UNKNOWN_DURATION_MS;
+  return (lane.knownMs + lane.unknownTasks * unknownMs) / (lane.waiting / lane.kind.slots);
+}
+
+export function supplyOf(state: State, name: string, hasQueue: boolean, now: number): PoolSupply {
+  const [pool, hostPool] = [state.fleet.matching.pools.get(name), growing(state, name)];
+  const {
+    allocator = "duration",
+    targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,
+    bootTimeMs: bootMs = 0,
+  } = state.hostPools.get(name)?.config ?? {};
+  const runningMs = pool && hasQueue ? runningWorkIn(state, pool, targetMs, now) : 0;
+  const common = { name, allocator, targetMs, bootMs, runningMs };
+  if (!hostPool) return { ...common, hosts: workersIn(pool), freeHosts: 0, startingMs: [], room: 0, shortOfMinimum: 0 };
+
+  const hosts = [...hostPool.hosts.values()];
+  // A task starts at once where there is room for it, so only hosts that are wholly idle can be of use to one that waits.
+  const isFree = (host: { name: string }): boolean => {
+    const worker = state.fleet.workers.get(host.name);
+    return worker !== undefined && takesWork(worker) && worker.attempts.size === 0;
+  };
+  const awaited = hosts.filter((host) => host.state === "running" && !state.fleet.workers.has(host.name)).length;
+  return {
+    ...common,
+    hosts: awaited + sum([...(pool?.profiles ?? [])], (profile) => profile.slots) / abilitiesOf(hostPool).slots,
+    freeHosts: awaited + hosts.filter(isFree).length,
+    startingMs: hosts.flatMap((host) =>
+      host.state === "starting" ? Math.max(0, host.requestedAt + bootMs - now) : [],
+    ),
+    room: roomIn(hostPool, now),
+    shortOfMinimum: hostPool.bounds.minHosts - countHosts(hostPool, "starting", "running"),
+  };
+}
+
+/** After a failure, one host at a time tries the way. */
+function roomIn(pool: HostPool, now: number): number {
+  const room = pool.isListed && !pool.listingError ? Math.max(0, pool.bounds.maxHosts - pool.hosts.size) : 0;
+  if (!pool.backOff) return room;
+  return now < pool.backOff.until || countHosts(pool, "starting") > 0 ? 0 : Math.min(1, room);
+}
+
+function runningWorkIn(state: State, pool: Pool, targetMs: number, now: number): number {
+  const sizes = new Map<Kind, number>();
+  const describe = ({ kind, task, startedAt, worker }: Attempt) => {
+    if (!sizes.has(kind))
+      sizes.set(kind, tasksPerHost(state, kind) || copiesIn(kind.amounts, worker.stock.totalOf) || 1);
+    const expectedMs = knownMs(state, task.step) ?? UNKNOWN_DURATION_MS;
+    return { expectedMs, elapsedMs: now - startedAt, tasksPerHost: sizes.get(kind) ?? 1 };
+  };
+  return sum(pool.classes.all, ({ attempts }) => runningWork([...attempts].map(describe), targetMs));
+}

@@ -1,0 +1,52 @@
+// Described in proto/allot/v1/simulation_service.proto.
+
+export interface TraceTask {
+  submitMs: number;
+  durationMs: number;
+  requestor: string;
+  slots: number;
+  priority: number;
+  /** Empty if the trace does not say. */
+  pool: string;
+  durationKey: string;
+  /** What its submitter said that it would take at most. */
+  estimateMs?: number;
+}
+
+export interface Times {
+  mean: number;
+  median: number;
+  p95: number;
+}
+
+export interface ClassReport {
+  name: string;
+  tasks: number;
+  slotSeconds: number;
+  targetPercent: number;
+  sharePercent: number;
+  contendedSharePercent: number;
+  waitSeconds: Times;
+  turnaroundSeconds: Times;
+  preemptedTasks: number;
+  preemptedSlotSeconds: number;
+  /** The means over each interval of the report. */
+  runningSlots: number[];
+  waitingTasks: number[];
+}
+
+export interface SimulationReport {
+  tasks: number;
+  skipped: number;
+  unfinished: number;
+  seconds: number;
+  slotSeconds: number;
+  meanWaitSeconds: number;
+  medianWaitSeconds: number;
+  p95WaitSeconds: number;
+  utilisation: number;
+  hostHours: number;
+  classes: ClassReport[];
+  intervalSeconds: number;
+  slots: number[];
+}

@@ -1,0 +1,21 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { SimulationReport, TraceTask } from "../model/trace.js";
+import { fieldsOf, fromDuration, fromTimestamp, toDuration, toTimestamp } from "./basics.js";
+import type * as wire from "./gen/allot/v1/simulation_service_pb.js";
+
+export function traceTaskToWire(task: TraceTask): MessageInitShape<typeof wire.TraceTaskSchema> {
+  return { ...task, submittedAt: toTimestamp(task.submitMs), duration: toDuration(task.durationMs) };
+}
+
+export function traceTaskFromWire(message: wire.TraceTask): TraceTask {
+  const { submittedAt, duration, ...task } = fieldsOf(message);
+  return { ...task, submitMs: fromTimestamp(submittedAt) ?? 0, durationMs: fromDuration(duration) ?? 0 };
+}
+
+export function simulationReportFromWire(report: wire.SimulationReport): SimulationReport {
+  const none = { mean: 0, median: 0, p95: 0 };
+  const classes = report.classes.map((it) => {
+    return { ...it, waitSeconds: it.waitSeconds ?? none, turnaroundSeconds: it.turnaroundSeconds ?? none };
+  });
+  return { ...report, classes };
+}

@@ -1,0 +1,33 @@
+import type { Settings } from "../../../lib/model/settings.js";
+import { toDuration } from "../../../lib/wire/basics.js";
+import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
+import { updateToWire } from "../../../lib/wire/settings.js";
+import { simulationReportFromWire } from "../../../lib/wire/trace.js";
+import { comparisonRows, overallRows } from "../../simulator/rows.js";
+import type { ClientFlags } from "../commands/flags.js";
+import { printTable } from "../display/table.js";
+import { note, print } from "../display/terminal.js";
+import { ask, warn } from "./session.js";
+
+export interface PreviewFlags {
+  preview?: boolean;
+  since?: number;
+}
+
+export function preview(flags: ClientFlags & PreviewFlags, change: Partial<Settings>): Promise<void> {
+  const request = { ...updateToWire(change), since: toDuration(flags.since) };
+  return ask(flags, [SimulationService.method.previewSettings, request], (response) => {
+    const [present, proposed] = [response.present, response.proposed].map((it) => it && simulationReportFromWire(it));
+    warn(response.warnings);
+    if (present && proposed && present.classes.length > 0) {
+      const after = overallRows(proposed);
+      printTable([
+        ["", "PRESENT", "PROPOSED"],
+        ...overallRows(present).map((row, index) => [...row, after[index]?.[1] ?? ""]),
+      ]);
+      print("");
+      printTable(comparisonRows(present, proposed));
+    }
+    note("Nothing was changed; run it again without --preview to apply it.");
+  });
+}

@@ -1,0 +1,101 @@
+import { writeFile } from "node:fs/promises";
+import { create } from "@bufbuild/protobuf";
+import { readConfig } from "../../../lib/client/reading/settings.js";
+import { describeFileError } from "../../../lib/client/reading/text-file.js";
+import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { DEFAULT_POOL } from "../../../lib/model/resources.js";
+import { DEFAULT_SETTINGS } from "../../../lib/model/settings.js";
+import { plural } from "../../../lib/model/text.js";
+import { formatDuration } from "../../../lib/model/time.js";
+import type { TraceTask } from "../../../lib/model/trace.js";
+import { toDuration } from "../../../lib/wire/basics.js";
+import { SimulationReportSchema, SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
+import { traceTaskFromWire } from "../../../lib/wire/trace.js";
+import { type Farm, misfitOf } from "../../simulator/farm.js";
+import { pageOf } from "../../simulator/html.js";
+import { classRows, overallRows } from "../../simulator/rows.js";
+import { simulate as run } from "../../simulator/simulate.js";
+import type { DecimalMark } from "../../simulator/traces/numbers.js";
+import { readTrace } from "../../simulator/traces/read-trace.js";
+import type { Trace } from "../../simulator/traces/table.js";
+import type { ClientFlags, ServerFlags } from "../commands/flags.js";
+import { slowProgress } from "../display/progress.js";
+import { printTable } from "../display/table.js";
+import { clearStatusLine, note, print, write } from "../display/terminal.js";
+import { UsageError } from "../failure.js";
+import { connected, printJson } from "./session.js";
+
+interface SimulateFlags extends ClientFlags {
+  slots?: number;
+  config?: string;
+  history?: number;
+  decimal?: DecimalMark;
+  html?: string;
+}
+
+export async function simulate(flags: SimulateFlags, path?: string): Promise<void> {
+  if (!path === !flags.history) throw new UsageError("give either a trace or --history");
+  const config = flags.config ? await readConfig(await YamlFile.read(flags.config)) : DEFAULT_CONFIG;
+  const farm: Farm = {
+    machines: new Map(flags.slots ? [[DEFAULT_POOL, flags.slots]] : []),
+    pools: config.pools.filter((pool) => pool.provider.kind !== "static"),
+  };
+  if (farm.machines.size + farm.pools.length === 0)
+    throw new UsageError("give --slots, or a --config whose pools have a provider");
+  const title = path ?? `the last ${formatDuration(flags.history ?? 0)}`;
+  const trace = path ? await readTrace(path, flags.decimal) : await readHistory(flags, flags.history);
+  reportSkipped(title, trace, farm);
+
+  const report = run(trace.tasks, farm, { ...DEFAULT_SETTINGS, ...config.settings }, slowProgress("simulating"));
+  report.skipped += trace.skipped.length;
+  clearStatusLine();
+  if (flags.html) {
+    await writeFile(flags.html, pageOf(title, report)).catch((error) => {
+      throw new Error(`${flags.html}: ${describeFileError(error)}`);
+    });
+  }
+  if (flags.json) return printJson(SimulationReportSchema, create(SimulationReportSchema, report));
+  printTable(overallRows(report));
+  print("");
+  printTable(classRows(report));
+}
+
+function reportSkipped(title: string, { tasks, skipped }: Trace, farm: Farm): void {
+  const misfits = tasks.map((task) => ({ line: task.line, cause: misfitOf(task, farm) })).filter(({ cause }) => cause);
+  const all = [...skipped, ...misfits].sort((a, b) => a.line - b.line);
+  for (const { line, cause } of all.slice(0, LIMITS.problems)) note(`warning: ${title}:${line}: skipped: ${cause}`);
+  if (all.length > LIMITS.problems) note(`warning: ${plural(all.length - LIMITS.problems, "more row")} skipped`);
+}
+
+/** A stream that breaks starts over, so that it is gathered whole before any of it is used. */
+async function readHistory(flags: ServerFlags, sinceMs?: number): Promise<Trace> {
+  let tasks: TraceTask[] = [];
+  const request = () => {
+    tasks = [];
+    return { since: toDuration(sinceMs) };
+  };
+  await connected(flags, async (connection) => {
+    for await (const page of connection.stream(SimulationService.method.exportHistory, request))
+      tasks.push(...page.tasks.map(traceTaskFromWire));
+  });
+  return {
+    tasks: tasks
+      .reverse()
+      .sort((a, b) => a.submitMs - b.submitMs)
+      .map((task, index) => ({ ...task, line: index + 1 })),
+    skipped: [],
+  };
+}
+
+export async function history(flags: ServerFlags & { since?: number }): Promise<void> {
+  for (const { submitMs, durationMs, line, ...task } of (await readHistory(flags, flags.since)).tasks) {
+    const row = {
+      submittedAt: new Date(submitMs).toISOString(),
+      durationSeconds: Math.round(durationMs) / 1_000,
+      ...task,
+    };
+    await write(process.stdout, `${JSON.stringify(row)}\n`);
+  }
+}

@@ -1,0 +1,105 @@
+import { randomBytes } from "node:crypto";
+import pLimit from "p-limit";
+import { noteStart, seeHosts } from "../../../lib/core/hosts/lifecycle.js";
+import { countHosts, poolNamed } from "../../../lib/core/hosts/pools.js";
+import type { State } from "../../../lib/core/state.js";
+import type { Log } from "../../../lib/model/log.js";
+import type { PoolConfig, StoredHost } from "../../../lib/model/pools.js";
+import { asCause, messageOf } from "../../../lib/model/text.js";
+import { seconds } from "../../../lib/model/time.js";
+import { newHostSecret } from "../auth.js";
+import type { Source } from "./providers.js";
+
+const CALLS_AT_ONCE = 8;
+const LIST_EVERY_MS = seconds(30);
+/** While a host comes or goes. A provider that is slow is asked less often. */
+const BUSY_LIST_EVERY_MS = seconds(1);
+const PAUSE_FOR_EACH_MS = 4;
+const SERIAL_BYTES = 4;
+
+interface Core {
+  readonly isOver: boolean;
+  readonly state: State;
+  run(command: (state: State, now: number) => void): Promise<void>;
+  readonly loop: { onceStored(action: () => void): void };
+}
+
+/** Makes the calls to providers, beside the loop, and tells the core how they went. */
+export class Provisioner {
+  private readonly limit = pLimit(CALLS_AT_ONCE);
+  /** By pool. */
+  private readonly listAt = new Map<string, { ifBusy: number; otherwise: number }>();
+
+  constructor(
+    private readonly core: Core,
+    private readonly parts: { sources: ReadonlyMap<string, Source>; clusterId: string; log: Log },
+  ) {}
+
+  start({ name: pool }: PoolConfig): Pick<StoredHost, "name" | "tokenSha256"> {
+    const { provider, variables } = this.sourceOf(pool);
+    const name = `${pool}-${this.parts.clusterId}-${randomBytes(SERIAL_BYTES).toString("hex")}`;
+    const { secret, sha256 } = newHostSecret(name);
+    this.later(async () => {
+      const error = await provider.start(name, { ...variables, ALLOT_NAME: name, ALLOT_TOKEN: secret }).then(
+        () => this.parts.log.info(`starting host ${name}`),
+        (cause) => messageOf(cause).replaceAll(secret, "…"),
+      );
+      if (error) this.parts.log.warn(`cannot start host ${name}: ${error}`);
+      await this.core.run((state, now) => noteStart(state, poolNamed(state, pool), name, error ?? undefined, now));
+    });
+    return { name, tokenSha256: sha256 };
+  }
+
+  stop({ name: pool }: PoolConfig, name: string): void {
+    const { log } = this.parts;
+    this.later(() =>
+      this.sourceOf(pool)
+        .provider.stop(name)
+        .then(
+          () => log.info(`stopped host ${name}`),
+          (error) => log.warn(`cannot stop host ${name}, and will try again: ${messageOf(error)}`),
+        ),
+    );
+  }
+
+  /** Asks the providers that are due for their hosts. */
+  poll(now: number): void {
+    for (const name of this.parts.sources.keys()) {
+      const pool = poolNamed(this.core.state, name);
+      const { ifBusy = 0, otherwise = 0 } = this.listAt.get(name) ?? {};
+      if (now < ifBusy) continue;
+      if (now >= otherwise || pool.listingError || countHosts(pool, "starting", "stopping") > 0)
+        this.list(name, now).catch(() => {});
+    }
+  }
+
+  private async list(pool: string, askedAt: number): Promise<void> {
+    this.listAt.set(pool, { ifBusy: Number.POSITIVE_INFINITY, otherwise: 0 });
+    const isOurs = new RegExp(`^${pool}-${this.parts.clusterId}-[0-9a-f]{${2 * SERIAL_BYTES}}$`);
+    const listing = await this.sourceOf(pool)
+      .provider.list()
+      .catch((error) => asCause(messageOf(error)));
+    const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (Date.now() - askedAt));
+    this.listAt.set(pool, { ifBusy: askedAt + pauseMs, otherwise: askedAt + LIST_EVERY_MS });
+    await this.core.run((state, now) => {
+      if (typeof listing === "string") poolNamed(state, pool).listingError = listing;
+      else
+        seeHosts(
+          state,
+          poolNamed(state, pool),
+          listing.filter(({ name }) => isOurs.test(name)),
+          askedAt,
+          now,
+        );
+    });
+  }
+
+  private sourceOf(pool: string): Source {
+    return this.parts.sources.get(pool) as Source;
+  }
+
+  /** If the term ends meanwhile, the next one finds out from the provider what became of the call. */
+  private later(call: () => Promise<void>): void {
+    this.core.loop.onceStored(() => void this.limit(() => (this.core.isOver ? undefined : call())).catch(() => {}));
+  }
+}

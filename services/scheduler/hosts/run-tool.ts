@@ -1,0 +1,68 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { fileURLToPath } from "node:url";
+import { within } from "../../../lib/model/async.js";
+import type { ProviderConfig } from "../../../lib/model/pools.js";
+import { messageOf } from "../../../lib/model/text.js";
+import { formatDuration, minutes } from "../../../lib/model/time.js";
+import type { Variables } from "./provider.js";
+
+const TIMEOUT_MS = minutes(5);
+const MOST_OUTPUT = 16 << 20;
+/** A tool may leave a child behind that holds its output open. */
+const LAST_OUTPUT_MS = 500;
+const PRIVATE_NAME = /^(ALLOT_.*|DATABASE_URL|PG[A-Z]+)$/;
+
+export function workerArgv({ worker }: ProviderConfig): readonly string[] {
+  const own = fileURLToPath(new URL("../../cli/main.js", import.meta.url));
+  return worker.length > 0 ? worker : [process.execPath, own, "worker"];
+}
+
+/** The scheduler's own settings and its way to the database stay behind. */
+export function environmentWith(variables: Variables): NodeJS.ProcessEnv {
+  return {
+    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_NAME.test(name))),
+    ...variables,
+  };
+}
+
+/** Returns what it printed, and throws the end of its standard error. */
+export async function runTool(
+  [program = "", ...args]: readonly string[],
+  { cwd, variables = {}, input }: { cwd: string; variables?: Variables; input?: string },
+): Promise<string> {
+  const child = spawn(program, args, {
+    cwd,
+    env: environmentWith(variables),
+    timeout: TIMEOUT_MS,
+    killSignal: "SIGKILL",
+  });
+  const text = { stdout: "", stderr: "" };
+  for (const stream of ["stdout", "stderr"] as const) {
+    child[stream].setEncoding("utf8").on("data", (more: string) => {
+      if (text[stream].length <= MOST_OUTPUT) text[stream] += more;
+    });
+  }
+  child.stdin.on("error", () => {}).end(input);
+  const closed = new Promise((resolve) => child.once("close", resolve));
+  const [code, signal] = await once(child, "exit").catch((error) => {
+    throw new Error(`cannot run ${program}: ${messageOf(error)}`);
+  });
+  await within(LAST_OUTPUT_MS, closed);
+  for (const stream of [child.stdout, child.stderr]) stream.destroy();
+  if (text.stdout.length > MOST_OUTPUT) throw new Error(`${program} printed over ${MOST_OUTPUT} characters`);
+  if (code === 0) return text.stdout;
+  const how = child.killed
+    ? `took over ${formatDuration(TIMEOUT_MS)}`
+    : signal
+      ? `got ${signal}`
+      : `exited with ${code}`;
+  throw new Error([`${program} ${how}`, ...linesOf(text.stderr).slice(-2)].join(": "));
+}
+
+export function linesOf(text: string): string[] {
+  return text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
+}

@@ -1,0 +1,32 @@
+import { poolNamed, setBounds, summarizePool } from "../../../lib/core/hosts/pools.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { compareText } from "../../../lib/model/text.js";
+import { definedOnly } from "../../../lib/wire/basics.js";
+import type { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
+import { poolToWire } from "../../../lib/wire/pools.js";
+import type { Leadership } from "../leadership.js";
+import type { Handlers } from "./route.js";
+
+export function poolHandlers(leadership: Leadership): Handlers<typeof PoolService> {
+  return {
+    async listPools({ name }) {
+      const pools = await leadership
+        .current()
+        .run((state) =>
+          (name ? [poolNamed(state, name)] : [...state.hostPools.values()]).map((pool) => summarizePool(state, pool)),
+        );
+      return { pools: pools.sort((a, b) => compareText(a.name, b.name)).map(poolToWire) };
+    },
+
+    async setPoolBounds({ name, minHosts, maxHosts }, { caller }) {
+      const change = definedOnly({ minHosts, maxHosts });
+      const pairs = Object.entries(change).map((pair) => pair.join("="));
+      if (pairs.length === 0) throw new Refusal("INVALID_ARGUMENT", "give minHosts, maxHosts or both");
+      const pool = await leadership.current().change(caller.name, `pool ${name} ${pairs.join(" ")}`, (state) => {
+        setBounds(state, poolNamed(state, name), change);
+        return summarizePool(state, poolNamed(state, name));
+      });
+      return { pool: poolToWire(pool) };
+    },
+  };
+}

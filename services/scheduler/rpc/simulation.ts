@@ -1,0 +1,106 @@
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import type { Duration } from "@bufbuild/protobuf/wkt";
+import { isStatic } from "../../../lib/core/hosts/pools.js";
+import { slotsOf } from "../../../lib/core/matching.js";
+import type { State } from "../../../lib/core/state.js";
+import { warningsAbout } from "../../../lib/model/check-settings.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import { days, formatDuration, minutes, seconds } from "../../../lib/model/time.js";
+import type { SimulationReport, TraceTask } from "../../../lib/model/trace.js";
+import { fromDuration } from "../../../lib/wire/basics.js";
+import type { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
+import { traceTaskToWire } from "../../../lib/wire/trace.js";
+import type { Farm } from "../../simulator/farm.js";
+import type { PreviewOrder } from "../../simulator/preview-thread.js";
+import type { Leadership } from "../leadership.js";
+import type { Term } from "../term.js";
+import { changeIn } from "./admin.js";
+import type { Handlers } from "./route.js";
+
+const PATIENCE_MS = minutes(5);
+
+export function simulationHandlers(leadership: Leadership): Handlers<typeof SimulationService> {
+  let isPreviewing = false;
+  return {
+    async previewSettings(request) {
+      const [term, change, sinceMs] = [leadership.current(), changeIn(request), lengthOf(request.since)];
+      const { settings, farm } = await term.run((state) => ({ settings: state.settings, farm: farmOf(state) }));
+      if (farm.machines.size + farm.pools.length === 0)
+        throw new Refusal("FAILED_PRECONDITION", "no worker is active, so there are no slots to replay the history on");
+      if (isPreviewing) throw new Refusal("RESOURCE_EXHAUSTED", "another preview is running", seconds(5));
+      isPreviewing = true;
+      const changed = { ...settings, ...change };
+      const [present, proposed] = await replay(historyOf(term, sinceMs), {
+        farm,
+        alternatives: [settings, changed],
+      }).finally(() => {
+        isPreviewing = false;
+      });
+      const isEmpty = present?.tasks === 0 && present.skipped + present.unfinished === 0;
+      const none = isEmpty
+        ? [`no task has ended in the last ${formatDuration(sinceMs)}, so there is nothing to compare`]
+        : [];
+      return { present, proposed, warnings: [...warningsAbout(changed, change), ...none] };
+    },
+
+    async *exportHistory({ since }) {
+      for await (const page of historyOf(leadership.current(), lengthOf(since)))
+        yield { tasks: page.map(traceTaskToWire) };
+    },
+  };
+}
+
+function lengthOf(since: Duration | undefined): number {
+  const sinceMs = fromDuration(since) ?? days(1);
+  refuseProblems((problems) => problems.checkDuration(["since"], sinceMs));
+  return sinceMs;
+}
+
+async function* historyOf(term: Term, sinceMs: number): AsyncGenerator<TraceTask[]> {
+  const pages = await term.read(async (history) => history.trace(new Date(Date.now() - sinceMs)));
+  for (let page = await term.read(() => pages.next()); !page.done; page = await term.read(() => pages.next()))
+    yield page.value;
+}
+
+/** The workers that no provider started count as one machine in each pool. */
+function farmOf({ fleet, hostPools }: State): Farm {
+  const machines = new Map([...fleet.pools].map((pool) => [pool.name, slotsOf(pool)]));
+  const pools = [...hostPools.values()].filter((pool) => !isStatic(pool));
+  for (const { config, hosts } of pools) {
+    const provided = [...hosts.keys()].reduce(
+      (slots, name) => slots + (fleet.workers.get(name)?.profile?.abilities.slots ?? 0),
+      0,
+    );
+    machines.set(config.name, (machines.get(config.name) ?? 0) - provided);
+  }
+  return {
+    machines: new Map([...machines].filter(([, slots]) => slots > 0)),
+    pools: pools.map(({ config, bounds }) => ({ ...config, ...bounds })),
+  };
+}
+
+async function replay(pages: AsyncIterable<TraceTask[]>, workerData: PreviewOrder): Promise<SimulationReport[]> {
+  const thread = new Worker(new URL("../../simulator/preview-thread.js", import.meta.url), { workerData });
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const answer = once(thread, "message", { signal });
+  answer.catch(() => {});
+  thread.unref();
+  try {
+    let left: number = LIMITS.previewTasks;
+    for await (const page of pages) {
+      thread.postMessage(page.slice(0, left));
+      left -= page.length;
+      if (left <= 0) break;
+    }
+    thread.postMessage([]);
+    return (await answer)[0];
+  } catch (error) {
+    if (!signal.aborted) throw error;
+    throw new Refusal("RESOURCE_EXHAUSTED", `the preview took over ${formatDuration(PATIENCE_MS)}; go less far back`);
+  } finally {
+    void thread.terminate();
+  }
+}

@@ -1,0 +1,48 @@
+import { type Cells, columnsIn, type Table } from "./table.js";
+
+/** An object on each line, with the names of the CSV columns, or one array of them. */
+export function jsonLinesTable(lines: readonly string[]): Table {
+  const table: Table = { rows: [], skipped: [], presumed: "point" };
+  const layouts = new Map<string, ReturnType<typeof columnsIn>>();
+  for (const { line, value } of wholeArray(lines) ?? valuesOn(lines)) {
+    if (typeof value !== "object" || value === null || Array.isArray(value)) {
+      table.skipped.push({ line, cause: "is not a JSON object" });
+      continue;
+    }
+    const [names, values, cells]: [string[], unknown[], Cells] = [Object.keys(value), Object.values(value), {}];
+    const columns = layouts.get(names.join()) ?? columnsIn(names, line);
+    layouts.set(names.join(), columns);
+    for (const [column, place] of columns) cells[column] = textOf(values[place]);
+    table.rows.push({ line, cells });
+  }
+  return table;
+}
+
+function textOf(value: unknown): string {
+  return typeof value === "string" ? value : value === null ? "" : JSON.stringify(value);
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Its items are numbered in place of lines. */
+function wholeArray(lines: readonly string[]): { line: number; value: unknown }[] | undefined {
+  const whole = lines
+    .find((text) => text.trim())
+    ?.trim()
+    .startsWith("[")
+    ? parsed(lines.join("\n"))
+    : undefined;
+  return Array.isArray(whole) ? whole.map((value, index) => ({ line: index + 1, value })) : undefined;
+}
+
+function valuesOn(lines: readonly string[]): { line: number; value: unknown }[] {
+  return lines.flatMap((text, index) =>
+    text.trim() ? { line: index + 1, value: parsed(text.trim().replace(/,$/, "")) } : [],
+  );
+}

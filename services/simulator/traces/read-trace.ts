@@ -1,0 +1,46 @@
+// Tells a trace's format from its content, since names of files say little.
+
+import { gunzipSync } from "node:zlib";
+import { decodeText, FileError, readBytes } from "../../../lib/client/reading/text-file.js";
+import { LIMITS } from "../../../lib/model/limits.js";
+import { formatSize } from "../../../lib/model/resources.js";
+import { messageOf } from "../../../lib/model/text.js";
+import { Ambiguity } from "./ambiguity.js";
+import { csvTable } from "./csv.js";
+import { jsonLinesTable } from "./json-lines.js";
+import type { DecimalMark } from "./numbers.js";
+import { isSwf, swfTable } from "./swf.js";
+import { type Trace, traceOf } from "./table.js";
+
+export async function readTrace(path: string, decimal?: DecimalMark): Promise<Trace> {
+  return parseTrace(path, decodeText(path, unpacked(path, await readBytes(path))), decimal);
+}
+
+export function parseTrace(path: string, text: string, decimal?: DecimalMark): Trace {
+  if (text.trim() === "") throw new FileError(`${path}: is empty`);
+  try {
+    const lines = text.split("\n");
+    const table = /^\s*[[{]/.test(text) ? jsonLinesTable(lines) : isSwf(lines) ? swfTable(lines) : csvTable(lines);
+    const trace = traceOf(table, decimal);
+    const [first] = trace.skipped;
+    if (trace.tasks.length > 0) return trace;
+    throw new Ambiguity(first?.line, first ? `${first.cause}, and no other row can be used either` : "has no tasks");
+  } catch (error) {
+    if (error instanceof Ambiguity)
+      throw new FileError(`${path}${error.line ? `:${error.line}` : ""}: ${error.message}`);
+    throw error;
+  }
+}
+
+function unpacked(path: string, bytes: Buffer): Buffer {
+  const start = bytes.toString("hex", 0, 4);
+  if (start === "504b0304" || start === "d0cf11e0")
+    throw new FileError(`${path}: is a workbook or an archive; save it as CSV`);
+  const tooLarge = new FileError(`${path}: is over ${formatSize(LIMITS.traceBytes)}`);
+  if (bytes.length > LIMITS.traceBytes) throw tooLarge;
+  try {
+    return start.startsWith("1f8b") ? gunzipSync(bytes, { maxOutputLength: LIMITS.traceBytes }) : bytes;
+  } catch (error) {
+    throw error instanceof RangeError ? tooLarge : new FileError(`${path}: cannot be unpacked: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,56 @@
+import { quote } from "../../../lib/model/text.js";
+import { minutes, parseDuration, seconds } from "../../../lib/model/time.js";
+import { Ambiguity } from "./ambiguity.js";
+import { type DecimalMark, parseNumber } from "./numbers.js";
+
+type DateOrder = "day first" | "month first";
+
+const CLOCK = /^(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$/;
+const DATE =
+  /^(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?),?(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?$/i;
+
+const numberIn = (text = "0"): number => Number(text.replace(",", "."));
+
+/** Seconds, h:mm:ss, or 1h30m. */
+export function parseLength(text: string, mark: DecimalMark): number | undefined {
+  const count = parseNumber(text, mark);
+  if (count !== undefined) return count >= 0 ? Math.round(seconds(count)) : undefined;
+  const [, hour, minute, second] = CLOCK.exec(text) ?? [];
+  return hour ? minutes(60 * Number(hour) + Number(minute)) + seconds(numberIn(second)) : parseDuration(text);
+}
+
+/** A time without a zone is taken as UTC, since only differences matter. */
+export function parseInstant(text: string, order: DateOrder): number | undefined {
+  const [, first, , second, third = "", hour = "0", minute, rest, half, sign, zoneHours, zoneMinutes] =
+    DATE.exec(text.normalize("NFKC")) ?? [];
+  if (!first || (first.length < 4 && third.length < 4)) return undefined;
+  const fields =
+    first.length === 4
+      ? [first, second, third]
+      : order === "day first"
+        ? [third, second, first]
+        : [third, first, second];
+  const [year = 0, month = 0, day = 0] = fields.map(Number);
+  const midnight = new Date(Date.UTC(year, month - 1, day));
+  if (midnight.getUTCMonth() !== month - 1 || Number(hour) > 23 || numberIn(minute) > 59) return undefined;
+  const hours = half ? (Number(hour) % 12) + (half.toUpperCase() === "PM" ? 12 : 0) : Number(hour);
+  const offset = (sign === "-" ? -1 : 1) * (60 * numberIn(zoneHours) + numberIn(zoneMinutes));
+  return midnight.getTime() + minutes(60 * hours + numberIn(minute) - offset) + seconds(numberIn(rest));
+}
+
+/** 03/04/2026 takes its meaning from a date that can be read only one way. If all are on one day, either will do. */
+export function dateOrderOf(cells: Iterable<{ line: number; text: string }>): DateOrder {
+  const unclear = new Map<string, number>();
+  for (const { line, text } of cells) {
+    const [, first = "", mark, second, year] =
+      ((!/^[\d.]*$/.test(text) || text.split(".").length > 2) && DATE.exec(text.normalize("NFKC"))) || [];
+    if (first.length === 0 || first.length === 4) continue;
+    if (mark === "." || Number(first) > 12) return "day first";
+    if (Number(second) > 12) return "month first";
+    unclear.set([first, second, year].join(mark), line);
+  }
+  const [[date, line] = [], other] = unclear;
+  if (date && other)
+    throw new Ambiguity(line, `${quote(date)} could have its day or its month first; write dates as 2026-12-31`);
+  return "day first";
+}
