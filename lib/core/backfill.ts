@@ -2,33 +2,44 @@
 
 import { copiesIn, SLOTS } from "../model/resources.js";
 import { start } from "./attempts.js";
+import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 import type { Step } from "./entities.js";
 import type { Lane, Pool, Reservation, Worker } from "./farm-entities.js";
 import { takesWork } from "./fleet.js";
-import { clearAt, type EndOf, knownMs } from "./forecast.js";
+import { clearAt, type EndOf, knownMs, likelyEnds } from "./forecast.js";
 import { mayStart } from "./placement.js";
-import { stepsNearFront } from "./ready-queue.js";
+import { headOf, stepsNearFront } from "./ready-queue.js";
 import type { State } from "./state.js";
+import { add } from "./stock.js";
 import { hasTimeFor } from "./time-limits.js";
 
 export function backfill(state: State, pool: Pool, now: number): void {
+  const endOf = earlyEnds(state, now);
   const deadlines = new Map<Worker, number>();
   for (const reservation of pool.reservations) {
-    const startsBy = bringForward(state, reservation, now);
+    const startsBy = bringForward(reservation, endOf, now);
     for (const worker of reservation.places)
       deadlines.set(worker, Math.min(startsBy, deadlines.get(worker) ?? startsBy));
   }
   const shortest = new Map<Lane, Candidate | undefined>();
   for (const [worker, deadline] of deadlines) {
     while (deadline > now && takesWork(worker) && worker.stock.freeOf(SLOTS) > 0) {
+      const spareOf = spareAt(worker, deadline, endOf);
       const fitting = lanesThatFit(state, worker).flatMap((lane) => {
         if (!shortest.has(lane)) shortest.set(lane, shortestIn(state, lane));
-        const candidate = shortest.get(lane);
-        const fits = candidate && now + candidate.ms <= deadline && hasTimeFor(state, worker, candidate.step, now);
-        return fits ? { lane, step: candidate.step } : [];
+        const short = shortest.get(lane);
+        const step =
+          copiesIn(lane.kind.amounts, spareOf) > 0
+            ? headOf(lane)
+            : short && now + short.ms <= deadline
+              ? short.step
+              : undefined;
+        return step && hasTimeFor(state, worker, step, now)
+          ? { lane, step, ms: knownMs(state, step) ?? UNKNOWN_DURATION_MS }
+          : [];
       });
       const loadOf = ({ shareClass }: Lane): number => shareClass.running / shareClass.percent;
-      const [next] = fitting.sort((a, b) => loadOf(a.lane) - loadOf(b.lane));
+      const [next] = fitting.sort((a, b) => loadOf(a.lane) - loadOf(b.lane) || a.ms - b.ms);
       if (!next) break;
       start(state, next.lane, next.step, [worker], now);
       // The step may wait in other lanes too.
@@ -37,20 +48,27 @@ export function backfill(state: State, pool: Pool, now: number): void {
   }
 }
 
-/** It only ever moves earlier, and a task of unknown length may end at any moment, so nothing can put it off. */
-function bringForward(state: State, reservation: Reservation, now: number): number {
+/** A task of unknown length may end at any moment. */
+function earlyEnds(state: State, now: number): EndOf {
+  const likely = likelyEnds(state, now);
+  return (attempt) => (knownMs(state, attempt.task.step) === undefined ? now : likely(attempt));
+}
+
+/** It only ever moves earlier, so nothing can put it off. */
+function bringForward(reservation: Reservation, endOf: EndOf, now: number): number {
   if (reservation.startsBy === undefined || reservation.startsBy <= now) return now;
-  const endOf: EndOf = ({ task, startedAt, stop }) => {
-    const { definition } = task.step;
-    return stop
-      ? now
-      : startedAt + (definition.service ? Number.POSITIVE_INFINITY : (state.durations.knownMs(definition) ?? 0));
-  };
   reservation.startsBy = Math.min(
     reservation.startsBy,
     clearAt(reservation.lane.kind, reservation.places, endOf, now) || now,
   );
   return reservation.startsBy;
+}
+
+/** What the worker will have left once its reservations have started. A task of any length may take that. */
+function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string) => number {
+  const freed = new Map<string, number>();
+  for (const attempt of worker.attempts) if (endOf(attempt) <= deadline) add(freed, attempt.kind.amounts, 1);
+  return (name) => worker.stock.openOf(name) + (freed.get(name) ?? 0);
 }
 
 function lanesThatFit(state: State, { profile, stock }: Worker): Lane[] {

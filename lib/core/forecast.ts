@@ -59,10 +59,12 @@ export function soonestRoom(
   kind: Kind,
   endOf: EndOf,
   now: number,
+  accepts: (worker: Worker) => boolean = () => true,
 ): { places: Worker[]; at: number } | undefined {
   const offers: { worker: Worker; at: number }[] = [];
   let compared = 0;
   for (const worker of state.fleet.suitableFor(kind)) {
+    if (!accepts(worker)) continue;
     const times = timesOfRoom(worker, kind.amounts, worker.stock.openOf, kind.members, endOf, now);
     for (const at of times) offers.push({ worker, at });
     if (times.length > 0 && ++compared >= WORKERS_COMPARED + kind.members) break;

@@ -24,9 +24,12 @@ export function reserve(state: State, reservation: Reservation): void {
   count(reservation, 1);
 }
 
-/** Where room is expected soonest. Returns whether there is such a place. */
+/**
+ * Where room is expected soonest. Returns whether there is such a place. A worker takes one such reservation at a time:
+ * several would leave it nothing to backfill, and a large machine would stand half empty.
+ */
 export function reserveSoonest(state: State, lane: Lane, now: number): boolean {
-  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now);
+  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now, (worker) => !worker.stock.isClaimed);
   if (room) reserve(state, { lane, places: room.places, startsBy: room.at, expiresAt: room.at + OVERRUN_MS });
   return room !== undefined;
 }

@@ -16,6 +16,10 @@ export class Stock {
   /** What could still be reserved. */
   readonly unclaimedOf = (name: string): number => this.openOf(name) + this.usedOf(name);
 
+  get isClaimed(): boolean {
+    return this.claims.size > 0;
+  }
+
   /** How many times the amounts fit in what is open. */
   copies(amounts: Amounts): number {
     return copiesIn(amounts, this.openOf);

@@ -15,9 +15,9 @@ export function poolConfigFromWire(message: PoolConfigMessage): PoolConfig {
   return {
     ...{ name, minHosts, maxHosts, slotsPerHost, labels, resources, handlers, server, env, bootTimeMs },
     provider: { kind, start, stop, list, podTemplate, namespace, kubeconfig, timeLimitMs, sbatchArgs, worker },
-    allocator: allocators.find(message.allocator) ?? "duration",
+    allocator: allocators.find(message.allocator) ?? (message.targetTurnaround ? "duration" : "deficit"),
     targetTurnaroundMs: fromDuration(message.targetTurnaround) ?? hours(1),
-    idleTimeoutMs: fromDuration(message.idleTimeout) ?? minutes(5),
+    idleTimeoutMs: fromDuration(message.idleTimeout) ?? minutes(1),
     startTimeoutMs:
       fromDuration(message.startTimeout) ?? Math.max(kind === "slurm" ? days(1) : minutes(15), 2 * bootTimeMs),
     memoryPerHost: Number(message.memoryPerHost),

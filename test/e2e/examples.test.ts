@@ -66,3 +66,10 @@ test("the nightly schedule is added, paused, resumed and removed", async () => {
   await cluster.ok("schedule", "remove", "nightly");
   expect(await cluster.client.schedules.list()).toEqual([]);
 });
+
+test("the trace is simulated to its end", async () => {
+  expect(await cluster.json("simulate", example("trace.csv"), "--slots", "4")).toMatchObject({
+    tasks: 8,
+    slotSeconds: 5_820,
+  });
+});

@@ -20,6 +20,7 @@ import { hours } from "../../lib/model/time.js";
 import { decodeRepo } from "../../lib/wire/repo.js";
 import { decodeSchedule } from "../../lib/wire/schedule.js";
 import { MemoryStore } from "./memory-store.js";
+import { VirtualCloud } from "./virtual-cloud.js";
 import { VirtualWorker } from "./virtual-worker.js";
 
 /** What a task or an undo does: it runs for that long, so many of its attempts fail, and it adds those tasks. */
@@ -50,8 +51,17 @@ class Farm {
   /** Given an assignment, the outcome that it is to have instead of the one that its task plans. */
   fateOf = () => undefined;
 
-  constructor({ slots = 0, workers = slots ? [slots] : [], tickMs = TICK_MS, isChecked = true, now = 0, ...settings }) {
+  constructor({
+    slots = 0,
+    workers = slots ? [slots] : [],
+    tickMs = TICK_MS,
+    isChecked = true,
+    now = 0,
+    hosts = {},
+    ...settings
+  }) {
     Object.assign(this, { tickMs, isChecked, now, nextTick: now + tickMs });
+    this.cloud = new VirtualCloud(this, hosts);
     this.boot({ ...DEFAULT_SETTINGS, ...settingsOf(settings) });
     for (const worker of workers) this.addWorker(worker.slots ?? worker, worker.slots ? worker : {});
   }
@@ -60,10 +70,13 @@ class Farm {
     const effects = {
       journal: this.store,
       tell: (name, order) => this.orders.push([name, order]),
+      startHost: (pool) => this.cloud.startHost(pool),
+      stopHost: (_, name) => this.cloud.stopHost(name),
       waited() {},
       newJobId: () => this.newJobId(),
     };
     this.state = createState(effects, settings, DEFAULT_CONFIG);
+    this.cloud.restore();
   }
 
   newJobId() {
@@ -71,8 +84,7 @@ class Farm {
   }
 
   /** `offer` is what a hello has beside the slots. */
-  addWorker(slots, offer = {}) {
-    const name = `w${this.workers.size + 1}`;
+  addWorker(slots, offer = {}, name = `w${this.workers.size + 1}`) {
     const worker = new VirtualWorker(this, name, slots, offer);
     this.workers.set(name, worker);
     worker.connect();
@@ -114,6 +126,7 @@ class Farm {
       this.now = Math.min(end, this.nextTick, ...workers.map((worker) => worker.nextEnd()));
       for (const worker of workers) worker.report();
       if (this.now === this.nextTick) {
+        this.cloud.step();
         tick(this.state, this.now);
         this.nextTick += this.tickMs;
       }

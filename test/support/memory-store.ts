@@ -16,6 +16,8 @@ export class MemoryStore {
   schedules = new Map();
   repos = new Map();
   runs = new Map();
+  hosts = new Map();
+  bounds = new Map();
   quarantines = new Map();
 
   jobSubmitted(submission, summary) {
@@ -58,6 +60,16 @@ export class MemoryStore {
   runChanged(key, run) {
     if (run) this.runs.set(key, structuredClone(run));
     else this.runs.delete(key);
+  }
+
+  hostChanged(name, host) {
+    if (host) this.hosts.set(name, { ...host });
+    else this.hosts.delete(name);
+  }
+
+  boundsChanged(pool, change) {
+    if (change) this.bounds.set(pool, change);
+    else this.bounds.delete(pool);
   }
 
   outline(jobId) {

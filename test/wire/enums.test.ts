@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
 import {
+  allocators,
   catchUps,
   curves,
+  hostStates,
   jobKinds,
   jobStates,
   orders,
@@ -9,6 +11,7 @@ import {
   outputStreams,
   overlaps,
   placements,
+  providerKinds,
   roles,
   runStatuses,
   taskStates,
@@ -21,6 +24,8 @@ import { Role } from "../../lib/wire/gen/allot/v1/config_pb.js";
 import { JobKind, When } from "../../lib/wire/gen/allot/v1/definition_pb.js";
 import { JobState, Outcome, OutputStream, TaskState } from "../../lib/wire/gen/allot/v1/job_pb.js";
 import { WaitReason } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { Allocator, ProviderKind } from "../../lib/wire/gen/allot/v1/pool_pb.js";
+import { HostState } from "../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { Curve } from "../../lib/wire/gen/allot/v1/repo_pb.js";
 import { RunStatus } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { CatchUp, Overlap } from "../../lib/wire/gen/allot/v1/schedule_service_pb.js";
@@ -43,6 +48,9 @@ test.for([
   ["orders", orders, Order],
   ["curves", curves, Curve],
   ["run statuses", runStatuses, RunStatus],
+  ["provider kinds", providerKinds, ProviderKind],
+  ["allocators", allocators, Allocator],
+  ["host states", hostStates, HostState],
   ["roles", roles, Role],
 ])("the model's %s are numbered as in the protos", ([, codec, protoEnum]) => {
   const numbered = Object.entries(protoEnum).filter(([, number]) => number > 0);

@@ -77,7 +77,7 @@ export function supplyOf(state: State, name: string, hasQueue: boolean, now: num
     targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,
     bootTimeMs: bootMs = 0,
   } = state.hostPools.get(name)?.config ?? {};
-  const runningMs = pool && hasQueue ? runningWorkIn(state, pool, targetMs, now) : 0;
+  const runningMs = pool && hasQueue && allocator === "duration" ? runningWorkIn(state, pool, targetMs, now) : 0;
   const common = { name, allocator, targetMs, bootMs, runningMs };
   if (!hostPool) return { ...common, hosts: workersIn(pool), freeHosts: 0, startingMs: [], room: 0, shortOfMinimum: 0 };
 

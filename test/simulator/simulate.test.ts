@@ -1,0 +1,92 @@
+import { expect, test } from "vitest";
+import { readConfig } from "../../lib/client/reading/settings.js";
+import { objectSource } from "../../lib/client/reading/source.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { pageOf } from "../../services/simulator/html.js";
+import { simulate } from "../../services/simulator/simulate.js";
+
+const rows = (count, requestor, submit, duration, fields) =>
+  Array(count).fill({
+    requestor,
+    submitMs: 1_000 * submit,
+    durationMs: 1_000 * duration,
+    slots: 1,
+    priority: 0,
+    pool: "",
+    durationKey: requestor,
+    ...fields,
+  });
+
+async function run(trace, { slots, ...file }) {
+  const { settings, pools } = await readConfig(objectSource(file));
+  return simulate(
+    trace,
+    { machines: new Map(slots ? [["default", slots]] : []), pools },
+    { ...DEFAULT_SETTINGS, ...settings },
+  );
+}
+
+test("waits, turnarounds and use are those worked out on paper, whatever the order and origin of the times", async () => {
+  const report = await run(
+    [...rows(1, "land", 5_100, 50), ...rows(4, "land", 5_000, 10), ...rows(1, "land", 5_000, 1, { slots: 3 })],
+    { slots: 2 },
+  );
+  expect(report).toMatchObject({
+    tasks: 5,
+    skipped: 1,
+    seconds: 150,
+    slotSeconds: 90,
+    meanWaitSeconds: 4,
+    utilisation: 0.3,
+  });
+  expect(report.classes).toMatchObject([
+    { waitSeconds: { median: 0, p95: 10 }, turnaroundSeconds: { mean: 22, median: 20, p95: 50 } },
+  ]);
+});
+
+test("classes that compete get their percents, and preempted work is counted", async () => {
+  const settings = { percents: { land: 70, diff: 30 }, rebalance: { threshold: 10, minDuration: "1m" } };
+  const report = await run([...rows(400, "diff", 0, 600), ...rows(400, "land", 40, 600)], { slots: 10, settings });
+  const [land, diff] = report.classes;
+  expect(land.contendedSharePercent).toBeCloseTo(70, 0);
+  expect([report.tasks, land.preemptedTasks, diff.preemptedTasks]).toEqual([800, 0, 7]);
+  expect(diff.preemptedSlotSeconds / 7).toBeCloseTo(100, 0);
+});
+
+test("hosts cost from when they are asked for until their idle timeout", async () => {
+  const pools = [
+    { name: "ci", provider: { kind: "process" }, allocator: "deficit", bootTime: "2m", idleTimeout: "8m" },
+  ];
+  const report = await run([...rows(3, "land", 0, 1_200), ...rows(1, "land", 7_200, 0)], { pools });
+  expect(report.meanWaitSeconds).toBeCloseTo(120, -1);
+  expect(report.hostHours).toBeCloseTo(3 * 0.5 + 2 / 60, 2);
+});
+
+test("it ends although a paused class never starts", async () => {
+  const report = await run([...rows(2, "land", 0, 5), ...rows(3, "diff", 0, 5)], {
+    slots: 1,
+    settings: { percents: { land: 1, diff: 0 } },
+  });
+  expect(report).toMatchObject({ tasks: 2, unfinished: 3 });
+});
+
+test("a large task on a large machine lets long tasks have what it will not need", async () => {
+  const known = (seconds, slots) => ({ slots, estimateMs: 1_000 * seconds, durationKey: `${seconds}` });
+  const trace = [
+    ...rows(1, "land", 0, 1_000, known(1_000, 6)),
+    ...rows(1, "diff", 1, 10, known(10, 5)),
+    ...rows(1, "ktf", 500, 9_000, known(9_000, 4)),
+  ];
+  const { classes } = await run(trace, { slots: 10 });
+  expect(classes.map(({ name, waitSeconds }) => [name, Math.round(waitSeconds.mean)])).toEqual([
+    ["land", 0],
+    ["diff", 999],
+    ["ktf", 0],
+  ]);
+});
+
+test("names in the page are text", async () => {
+  const page = pageOf("<b>", await run(rows(1, "x", 0, 1), { slots: 1, settings: { percents: { "<script>": 1 } } }));
+  expect(page).toContain("&#60;script&#62;");
+  expect(page).not.toMatch(/<script|<b>|https?:|NaN/);
+});
