@@ -48,7 +48,7 @@ test("SWF is read plain or gzipped, and a spreadsheet's UTF-16 too", async () =>
 
 test("rows that cannot be used are counted, each with its line", () => {
   const text =
-    'submit,duration,slots,user\n1,-1,1,a\n1,soon,1,a\n1,1,0,a\n1,1,1,"two\nlines"\n1,5,1,1,a\n,1,1,a\n1,0,,\n';
+    'submit,duration,slots,user\n1,-1,1,a\n1,soon,1,a\n1,1,0,a\n1,1,1,"two\nlines"\n1,5,1,1,a\n,1,1,a\n1,0,,\n#N/A,1,1,a';
   const { tasks, skipped } = parseTrace("t", text);
   expect(tasks).toMatchObject([{ line: 9, durationMs: 0, slots: 1, requestor: "unknown" }]);
   expect(skipped.map(({ line, cause }) => `${line} ${cause}`)).toEqual([
@@ -58,6 +58,7 @@ test("rows that cannot be used are counted, each with its line", () => {
     '5 requestor: "two\\nlines" contains a control character',
     "7 has 5 cells, where 4 are expected",
     "8 submit_seconds: is not known",
+    '10 submit_seconds: expected seconds or a date, but found "#N/A"',
   ]);
 });
 
@@ -69,6 +70,7 @@ test.for([
   ["submit,arrival,duration\n1,2,3", 't:1: "submit" and "arrival" could both be submit_seconds'],
   ["1,2,3,4\n", 't:1: expected a header with submit_seconds and duration_seconds, but found "1,2,3,4"'],
   ['submit,duration,user\n1,1,a\n2,2,"b\n3,3,c', "t:3: a quote is not closed"],
+  ["submitted,duration\n46095.4,1", "t:2: submit times such as 46095.4 could be a spreadsheet's days"],
   ["submit,duration\n", "t: has no tasks"],
 ])("%j is refused with the cause", ([text, message]) => {
   expect(() => parseTrace("t", text)).toThrow(message);

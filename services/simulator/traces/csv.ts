@@ -12,25 +12,32 @@ const WITHOUT_HEADER = new Map<Column, number>([
   ["requestor", 2],
 ]);
 
+/** Days since 1900, as a spreadsheet saves a date of these decades that has lost its format. */
+const SERIAL_DATE = /^\s*4\d{4}([.,]\d+)?\s*$/;
+
 interface Layout {
   delimiter: string;
   columns: Map<Column, number>;
   width: number;
   /** The index of the first line after the header. */
   first: number;
+  /** Whether the header says so of the submit times. */
+  isInSeconds: boolean;
 }
 
 const isBlank = (cells: readonly string[]): boolean => cells.every((cell) => cell.trim() === "");
 
+/** A spreadsheet's #N/A is none. */
+const isComment = ([first = ""]: readonly string[]): boolean => /^(#(?![A-Z][A-Z/])|```)/.test(first);
+
 export function csvTable(lines: readonly string[]): Table {
-  const { delimiter, columns, width, first } = layoutOf(lines);
+  const { delimiter, columns, width, first, isInSeconds } = layoutOf(lines);
   const table: Table = { rows: [], skipped: [], presumed: delimiter === ";" ? "comma" : "point" };
   const take = (record: string[], line: number): void => {
     const cells: Cells = {};
     for (const [column, place] of columns) cells[column] = record[place];
     // Files that are joined have their header again.
-    if (isBlank(record) || record[0]?.startsWith("#") || (!/\d/.test(cells.submit ?? "") && isHeader(record, line)))
-      return;
+    if (isBlank(record) || isComment(record) || (!/\d/.test(cells.submit ?? "") && isHeader(record, line))) return;
     if (isBlank(record.slice(width))) table.rows.push({ line, cells });
     else table.skipped.push({ line, cause: `has ${plural(record.length, "cell")}, where ${width} are expected` });
   };
@@ -43,6 +50,11 @@ export function csvTable(lines: readonly string[]): Table {
     if (!(error instanceof CsvError)) throw error;
     const line = Math.max(first, table.rows.at(-1)?.line ?? 0) + 1;
     throw new Ambiguity(line, `a quote is not closed where it should be, on or after this line (${error.code})`);
+  }
+  const [row] = table.rows;
+  if (row && !isInSeconds && table.rows.every(({ cells }) => SERIAL_DATE.test(cells.submit ?? ""))) {
+    const advice = "format them as dates or, if they are seconds, name the column submit_seconds";
+    throw new Ambiguity(row.line, `submit times such as ${row.cells.submit} could be a spreadsheet's days; ${advice}`);
   }
   return table;
 }
@@ -70,13 +82,20 @@ function layoutOf(lines: readonly string[]): Layout {
     for (const delimiter of DELIMITERS) {
       const names = cellsOf(line, delimiter);
       if (isHeader(names, index + 1))
-        return { delimiter, columns: columnsIn(names, index + 1), width: names.length, first: index + 1 };
+        return {
+          delimiter,
+          columns: columnsIn(names, index + 1),
+          width: names.length,
+          first: index + 1,
+          isInSeconds: names.some((name) => /(submit|arrival).*\W?s(ec|econds)?\W*$/i.test(name)),
+        };
     }
   }
   const first = top.findIndex((line) => /[^\s,;|]/.test(line) && !/^(#|sep=)/.test(line));
   for (const delimiter of DELIMITERS.toReversed()) {
     const cells = cellsOf(top[first] ?? "", delimiter).map((cell) => /^\s*[-+.]?\d/.test(cell));
-    if (cells.join() === "true,true,false") return { delimiter, columns: WITHOUT_HEADER, width: 3, first };
+    if (cells.join() === "true,true,false")
+      return { delimiter, columns: WITHOUT_HEADER, width: 3, first, isInSeconds: false };
   }
   const found = quote(top[first] ?? "");
   throw new Ambiguity(first + 1, `expected a header with submit_seconds and duration_seconds, but found ${found}`);

@@ -1,5 +1,11 @@
 import { type Cells, columnsIn, type Table } from "./table.js";
 
+const hasData = (text: string): boolean => !/^\s*(#|\/\/|```|$)/.test(text);
+
+export function isJsonLines(lines: readonly string[]): boolean {
+  return /^\s*(\{|\[\s*(\{|$))/.test(lines.find(hasData) ?? "");
+}
+
 /** An object on each line, with the names of the CSV columns, or one array of them. */
 export function jsonLinesTable(lines: readonly string[]): Table {
   const table: Table = { rows: [], skipped: [], presumed: "point" };
@@ -43,6 +49,6 @@ function wholeArray(lines: readonly string[]): { line: number; value: unknown }[
 
 function valuesOn(lines: readonly string[]): { line: number; value: unknown }[] {
   return lines.flatMap((text, index) =>
-    text.trim() ? { line: index + 1, value: parsed(text.trim().replace(/,$/, "")) } : [],
+    hasData(text) ? { line: index + 1, value: parsed(text.trim().replace(/,$/, "")) } : [],
   );
 }

@@ -7,7 +7,7 @@ import { formatSize } from "../../../lib/model/resources.js";
 import { messageOf } from "../../../lib/model/text.js";
 import { Ambiguity } from "./ambiguity.js";
 import { csvTable } from "./csv.js";
-import { jsonLinesTable } from "./json-lines.js";
+import { isJsonLines, jsonLinesTable } from "./json-lines.js";
 import type { DecimalMark } from "./numbers.js";
 import { isSwf, swfTable } from "./swf.js";
 import { type Trace, traceOf } from "./table.js";
@@ -20,7 +20,7 @@ export function parseTrace(path: string, text: string, decimal?: DecimalMark): T
   if (text.trim() === "") throw new FileError(`${path}: is empty`);
   try {
     const lines = text.split("\n");
-    const table = /^\s*[[{]/.test(text) ? jsonLinesTable(lines) : isSwf(lines) ? swfTable(lines) : csvTable(lines);
+    const table = isJsonLines(lines) ? jsonLinesTable(lines) : isSwf(lines) ? swfTable(lines) : csvTable(lines);
     const trace = traceOf(table, decimal);
     const [first] = trace.skipped;
     if (trace.tasks.length > 0) return trace;

@@ -5,6 +5,7 @@ import { type DecimalMark, parseNumber } from "./numbers.js";
 
 type DateOrder = "day first" | "month first";
 
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const CLOCK = /^(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$/;
 const DATE =
   /^(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?),?(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?)?$/i;
@@ -19,10 +20,20 @@ export function parseLength(text: string, mark: DecimalMark): number | undefined
   return hour ? minutes(60 * Number(hour) + Number(minute)) + seconds(numberIn(second)) : parseDuration(text);
 }
 
+/** 14 Mar 2026 and March 14, 2026 become 2026-3-14. */
+function withNumberedMonth(text: string): string {
+  return text.replace(
+    /^(?:(\d\d?)[ -])?([a-z]{3})[a-z]*\.?[ -](?:(\d\d?),? )?(\d{4})/i,
+    (_, before, name: string, after, year) => {
+      return `${year}-${1 + MONTHS.indexOf(name.toLowerCase())}-${before ?? after}`;
+    },
+  );
+}
+
 /** A time without a zone is taken as UTC, since only differences matter. */
 export function parseInstant(text: string, order: DateOrder): number | undefined {
   const [, first, , second, third = "", hour = "0", minute, rest, half, sign, zoneHours, zoneMinutes] =
-    DATE.exec(text.normalize("NFKC")) ?? [];
+    DATE.exec(withNumberedMonth(text.normalize("NFKC"))) ?? [];
   if (!first || (first.length < 4 && third.length < 4)) return undefined;
   const fields =
     first.length === 4
