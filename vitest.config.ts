@@ -17,7 +17,8 @@ const common = { ...patience, server: { deps: { external: [/\/dist\//] } } };
 export default defineConfig({
   test: {
     // Most of the time goes to waiting for real processes, so more files run at once than there may be cores.
-    maxWorkers: 3,
+    maxWorkers: 4,
+    globalSetup: "test/support/global-setup.js",
     projects: [
       { ...built, test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
       { ...built, test: { ...common, name: "interop", include: ["test/interop/*.test.ts"] } },

@@ -31,6 +31,7 @@ export function roomOn(worker: Worker, kind: Kind): number {
 export class Fleet {
   /** By name, the longest silent first. */
   readonly workers = new Map<string, Worker>();
+  readonly byInstance = new Map<string, Worker>();
   /** Names marked by an admin, whether or not such a worker is here. */
   readonly offline = new Set<string>();
   /** By name. */
@@ -83,6 +84,7 @@ export class Fleet {
       busyAt: now,
     };
     this.workers.set(name, worker);
+    this.byInstance.set(instance, worker);
     this.index(worker);
     return worker;
   }
@@ -91,6 +93,7 @@ export class Fleet {
     this.update(worker, () => this.matching.discharge(worker));
     this.unindex(worker);
     this.workers.delete(worker.name);
+    if (this.byInstance.get(worker.instance) === worker) this.byInstance.delete(worker.instance);
   }
 
   /** Every change to a worker goes through here, to keep the indexes true. */

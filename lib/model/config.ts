@@ -24,6 +24,7 @@ export interface WorkerTimeouts {
 export interface Config extends WorkerTimeouts {
   settings: Partial<Settings>;
   tokens: readonly Token[];
+  submitRate: number;
   pools: readonly PoolConfig[];
   /** Where the commands of providers run. */
   folder: string;
@@ -33,6 +34,7 @@ export interface Config extends WorkerTimeouts {
 export const DEFAULT_CONFIG: Config = {
   settings: {},
   tokens: [],
+  submitRate: 10_000,
   pools: [],
   folder: ".",
   workerTimeoutMs: seconds(15),
@@ -41,6 +43,7 @@ export const DEFAULT_CONFIG: Config = {
 
 export function checkConfig(problems: Problems, config: Config): void {
   checkSettings(problems.within("settings"), config.settings);
+  if (config.submitRate < 1) problems.add(["submitRate"], "must be at least 1");
   checkPools(problems.within("pools"), config.pools);
   problems.checkDuration(["workerTimeout"], config.workerTimeoutMs, seconds(1));
   problems.checkDuration(["acknowledgeTimeout"], config.acknowledgeTimeoutMs, seconds(1));

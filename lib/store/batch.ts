@@ -36,6 +36,8 @@ export class Batch {
   readonly runs = new Map<string, Run | undefined>();
   readonly hosts = new Map<string, StoredHost | undefined>();
   readonly bounds = new Map<string, BoundsChange | undefined>();
+  /** Their hashes. */
+  readonly revokedTokens: string[] = [];
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();

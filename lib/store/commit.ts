@@ -17,7 +17,7 @@ import { insert, mirror, remove, update } from "./statements.js";
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
   const statements = [...sagaWrites(batch), ...historyWrites(batch), ...keyedWrites(batch), ...adminWrites(batch)];
-  if (statements.length > 0) await lease.write(statements);
+  await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
 }
 
@@ -103,6 +103,11 @@ function adminWrites(batch: Batch): Statement[] {
   return [
     ...insert("settings", settings, { replaceBy: "name" }),
     ...insert("changes", changes),
+    ...insert(
+      "revoked_tokens",
+      batch.revokedTokens.map((sha256) => ({ sha256 })),
+      "ignore",
+    ),
     ...insert(
       "offline_workers",
       marked(true).map((name) => ({ name })),

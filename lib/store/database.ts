@@ -1,8 +1,12 @@
+import { randomUUID } from "node:crypto";
+import { Socket } from "node:net";
 import { Kysely, PostgresDialect, sql } from "kysely";
 import pg from "pg";
+import { within } from "../model/async.js";
 import { messageOf } from "../model/text.js";
 import { seconds } from "../model/time.js";
 import { startEmbeddedServer } from "./embedded/server.js";
+import { LeaseKeeper } from "./lease-keeper.js";
 import { migrate } from "./migrations.js";
 import type { Database, Tables } from "./schema.js";
 
@@ -12,37 +16,68 @@ export interface Store {
   /** For the lease and the commits, which must never queue behind readers. */
   writer: Database;
   reader: Database;
+  /** This process, as the lease and PostgreSQL's list of connections name it. */
+  holder: string;
+  keeper: LeaseKeeper;
   /** No other scheduler can be using it. */
   isPrivate: boolean;
+  /** Fails every query that is under way. One on a connection that has gone silent would wait for many minutes. */
+  dropConnections(): void;
   close(): Promise<void>;
 }
 
+/** With its tables up to date. */
 export async function openStore(location: StoreLocation, warn: (message: string) => void): Promise<Store> {
-  const embedded = "dataDir" in location ? await startEmbeddedServer(location.dataDir, warn) : undefined;
-  const target = "databaseUrl" in location ? { connectionString: location.databaseUrl } : embedded?.connection;
-  const [writer, reader] = [connect({ ...target, max: 2, min: 2 }), connect({ ...target, max: 8 })];
-  const close = async (): Promise<void> => {
-    await Promise.all([writer.destroy(), reader.destroy()]);
-    await embedded?.stop();
-  };
+  const store = await connectStore(location, warn);
+  await explainingFailure(store, () => migrate(store.writer));
+  return store;
+}
 
+/** It touches nothing in the database. */
+export async function connectStore(location: StoreLocation, warn: (message: string) => void): Promise<Store> {
+  if ("databaseUrl" in location) return storeOn({ connectionString: location.databaseUrl });
+  const embedded = await startEmbeddedServer(location.dataDir, warn);
+  return storeOn(embedded.connection, embedded.stop);
+}
+
+export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promise<void>): Promise<Store> {
+  const holder = `allot ${randomUUID()}`;
+  const connection = { ...target, application_name: holder, keepAlive: true, keepAliveInitialDelayMillis: seconds(10) };
+  const sockets = new Set<Socket>();
+  const stream = (): Socket => {
+    const socket: Socket = new Socket().once("close", () => sockets.delete(socket));
+    sockets.add(socket);
+    return socket;
+  };
+  const [writer, reader] = [
+    connect({ ...connection, stream, max: 2, min: 2 }),
+    connect({ ...connection, stream, max: 8 }),
+  ];
+  const keeper = new LeaseKeeper(connection);
+  const dropConnections = (): void => {
+    for (const socket of sockets) socket.destroy();
+  };
+  const close = async (): Promise<void> => {
+    await within(seconds(2), Promise.all([keeper.close(), writer.destroy(), reader.destroy()]));
+    dropConnections();
+    await stopServer?.();
+  };
+  const store = { writer, reader, holder, keeper, isPrivate: stopServer !== undefined, dropConnections, close };
+  await explainingFailure(store, () => requireUtf8(writer));
+  return store;
+}
+
+async function explainingFailure(store: Store, step: () => Promise<void>): Promise<void> {
   try {
-    await requireUtf8(writer);
-    await migrate(writer);
+    await step();
   } catch (error) {
-    await close();
+    await store.close();
     throw new Error(`cannot open the database: ${messageOf(error)}`);
   }
-  return { writer, reader, isPrivate: embedded !== undefined, close };
 }
 
 function connect(config: pg.PoolConfig): Database {
-  const pool = new pg.Pool({
-    ...config,
-    application_name: "allot",
-    connectionTimeoutMillis: seconds(10),
-    keepAlive: true,
-  });
+  const pool = new pg.Pool({ ...config, connectionTimeoutMillis: seconds(10) });
   // The query that meets a broken connection reports it; unheard, these events would end the process.
   pool.on("error", () => {});
   pool.on("connect", (client) => client.on("error", () => {}));

@@ -22,6 +22,11 @@ export class FileStore {
     return hashes.filter((sha256) => !found.has(sha256));
   }
 
+  async isUsedBy(sha256: string, jobIds: readonly string[]): Promise<boolean> {
+    const uses = this.db.selectFrom("file_uses").select("job_id").where("sha256", "=", sha256);
+    return (await uses.where(sql<boolean>`job_id = any(${jobIds})`).limit(1).execute()).length > 0;
+  }
+
   begin(): Upload {
     return new Upload((statements) => this.lease.write(statements, this.db));
   }

@@ -1,50 +1,60 @@
 import { sql } from "kysely";
-import { seconds } from "../model/time.js";
+import { LEASE_LOST, LEASE_MS } from "../model/lease.js";
+import type { Store } from "./database.js";
+import { requireKnownSchema } from "./migrations.js";
 import type { Database } from "./schema.js";
-
-export const LEASE_MS = seconds(3);
 
 /** By the database's clock, so that the schedulers' clocks need not agree. */
 const expiry = sql<Date>`clock_timestamp() + ${LEASE_MS} * interval '1 millisecond'`;
 
 export class LeaseLost extends Error {
   constructor() {
-    super("another scheduler has taken the lease");
+    super(LEASE_LOST);
   }
 }
 
 /** The right to write. Taking it raises the epoch, after which no commit of an earlier holder can succeed. */
 export class Lease {
   private constructor(
-    private readonly db: Database,
+    private readonly store: Store,
     readonly epoch: string,
   ) {}
 
   /** Waits for any commit in flight, so what is read afterwards is all that earlier holders will ever write. */
-  static async acquire(db: Database, holder: string, force: boolean): Promise<Lease | undefined> {
-    const row = await db
-      .updateTable("lease")
-      .set({ epoch: sql`epoch + 1`, holder, expires_at: expiry })
-      .where(sql<boolean>`${force} or holder = ${holder} or expires_at < clock_timestamp()`)
-      .returning("epoch")
-      .executeTakeFirst();
-    return row && new Lease(db, row.epoch);
+  static async acquire(store: Store): Promise<Lease | undefined> {
+    const { writer, holder, isPrivate } = store;
+    const isFree = sql<boolean>`(${isPrivate} or holder = ${holder} or expires_at < clock_timestamp())`;
+    if (!(await writer.selectFrom("lease").select("epoch").where(isFree).executeTakeFirst())) return undefined;
+    await requireKnownSchema(writer);
+    // A holder that froze half-way through sending a commit would keep its lock for ever.
+    await sql`select pg_terminate_backend(pid) from pg_stat_activity, lease
+      where application_name = holder and usename = current_user and holder <> ${holder} and ${isFree}`.execute(writer);
+    const update = writer.updateTable("lease").set({ epoch: sql`epoch + 1`, holder, expires_at: expiry });
+    const row = await update.where(isFree).returning("epoch").executeTakeFirst();
+    return row && new Lease(store, row.epoch);
   }
 
-  async renew(): Promise<void> {
-    const update = this.db.updateTable("lease").set({ expires_at: expiry }).where("epoch", "=", this.epoch);
-    if ((await update.executeTakeFirst()).numUpdatedRows === 0n) throw new LeaseLost();
+  /** Returns the function that stops it. */
+  keep(onFailure: (error: Error) => void): () => void {
+    return this.store.keeper.keep(this.epoch, onFailure);
   }
 
+  /** Throws if it has been taken. The database is asked only if it may have run out, as after a pause. */
+  async confirm(): Promise<void> {
+    if (Math.abs(Date.now() - this.store.keeper.renewedAt) > LEASE_MS / 2) await this.write([]);
+  }
+
+  /** The epoch moves on, so that a renewal that is still on its way does not undo this. */
   async release(): Promise<void> {
-    await this.db.updateTable("lease").set({ expires_at: sql`'-infinity'` }).where("epoch", "=", this.epoch).execute();
+    const free = { epoch: sql<string>`epoch + 1`, holder: "nobody", expires_at: sql<Date>`'-infinity'` };
+    await this.store.writer.updateTable("lease").set(free).where("epoch", "=", this.epoch).execute();
   }
 
   /**
    * Runs statements as one: atomically, in one round trip, and only while the epoch is ours.
    * Each must join `leader`, which has one row if it is and none if not.
    */
-  async write(statements: readonly Statement[], db = this.db): Promise<void> {
+  async write(statements: readonly Statement[], db: Database = this.store.writer): Promise<void> {
     const parts = statements.map((statement, index) => sql`${sql.id(`write_${index}`)} as (${statement})`);
     const leader = sql`leader as (select from lease where epoch = ${this.epoch} for key share)`;
     const { rows } = await sql`with ${sql.join([leader, ...parts])} select true from leader`.execute(db);

@@ -10,7 +10,7 @@ const MIGRATIONS: Record<string, string> = {
       holder text not null,
       expires_at timestamptz not null
     );
-    insert into lease values (0, '', '-infinity');
+    insert into lease values (0, 'nobody', '-infinity');
 
     create table jobs (
       id text collate "C" primary key,
@@ -147,21 +147,41 @@ const MIGRATIONS: Record<string, string> = {
       token_sha256 text not null
     );
     create table pool_bounds (pool text primary key, change jsonb not null);
+    create table revoked_tokens (sha256 text primary key);
     create table offline_workers (name text primary key);
 
     create table quarantines (name text primary key, until timestamptz not null, rounds integer not null, cause text not null);
   `,
 };
 
-export async function migrate(db: Database): Promise<void> {
-  const migrations = Object.entries(MIGRATIONS).map(([name, statements]) => {
+const MIGRATION_TABLE = "allot_migrations";
+
+export const knowsMigration = (name: string): boolean => Object.hasOwn(MIGRATIONS, name);
+
+export async function lastMigrationOf(db: Database): Promise<string | undefined> {
+  if ((await sql`select where to_regclass(${MIGRATION_TABLE}) is not null`.execute(db)).rows.length === 0)
+    return undefined;
+  const { rows } = await sql<{
+    name: string | null;
+  }>`select max(name) as name from ${sql.table(MIGRATION_TABLE)}`.execute(db);
+  return rows[0]?.name ?? undefined;
+}
+
+export async function requireKnownSchema(db: Database): Promise<void> {
+  const last = await lastMigrationOf(db);
+  if (last && !knowsMigration(last)) throw new Error(`it was written by a newer version of Allot (migration ${last})`);
+}
+
+/** Up to the named migration, or all of them. It never goes back. */
+export async function migrate(db: Database, last?: string): Promise<void> {
+  await requireKnownSchema(db);
+  const wanted = Object.entries(MIGRATIONS).filter(([name]) => last === undefined || name <= last);
+  const migrations = wanted.map(([name, statements]) => {
     const up = async (transaction: Database): Promise<void> => void (await sql.raw(statements).execute(transaction));
     return [name, { up }];
   });
   const provider = { getMigrations: async () => Object.fromEntries(migrations) };
-  const { error } = await new Migrator({ db, provider }).migrateToLatest();
-  if (error instanceof Error && error.message.startsWith("corrupted migrations")) {
-    throw new Error("it was written by a newer version of Allot");
-  }
+  const tables = { migrationTableName: MIGRATION_TABLE, migrationLockTableName: `${MIGRATION_TABLE}_lock` };
+  const { error } = await new Migrator({ db, provider, ...tables }).migrateToLatest();
   if (error) throw error;
 }

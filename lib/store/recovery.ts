@@ -32,6 +32,10 @@ export async function loadQuarantines(db: Database): Promise<[string, Quarantine
   return rows.map(({ name, until, rounds, cause }) => [name, { until: until.getTime(), rounds, cause }]);
 }
 
+export async function loadRevokedTokens(db: Database): Promise<string[]> {
+  return (await db.selectFrom("revoked_tokens").select("sha256").execute()).map((row) => row.sha256);
+}
+
 export async function loadClusterId(db: Database): Promise<string> {
   return (await db.selectFrom("cluster").select("id").executeTakeFirstOrThrow()).id;
 }

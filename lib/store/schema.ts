@@ -36,6 +36,7 @@ export interface Tables {
   cluster: { id: string };
   hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
   pool_bounds: { pool: string; change: BoundsChange };
+  revoked_tokens: { sha256: string };
   offline_workers: { name: string };
   quarantines: { name: string; until: Date; rounds: number; cause: string };
 }

@@ -27,3 +27,6 @@ export function encoderOf(schema: DescMessage): (init: object) => Buffer {
 export function decoderOf(schema: DescMessage): (bytes: Buffer) => Message {
   return (bytes) => fromBinary(schema, bytes);
 }
+
+/** The header in which a worker gives the instance of its hello. */
+export const INSTANCE_HEADER = "allot-instance";

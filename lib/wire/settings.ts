@@ -113,6 +113,7 @@ export function configFromWire(message: ConfigMessage, namedSettings: readonly s
       requestors,
     })),
     pools: message.pools.map(poolConfigFromWire),
+    submitRate: message.submitRate ?? DEFAULT_CONFIG.submitRate,
     folder: DEFAULT_CONFIG.folder,
     tls: message.tls && { cert: message.tls.cert, key: message.tls.key },
     workerTimeoutMs: fromDuration(message.workerTimeout) ?? DEFAULT_CONFIG.workerTimeoutMs,

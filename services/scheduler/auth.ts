@@ -16,11 +16,13 @@ const GRANTS: Record<Role, readonly Permission[]> = {
 
 /** Who is calling, as their token proves it. */
 export class Caller {
+  /** Each ends one of its open streams. */
+  readonly streams = new Set<(reason: Refusal) => void>();
   private readonly patterns: Pattern[];
 
   constructor(
     readonly name: string,
-    private readonly role: Role | undefined,
+    readonly role: Role | undefined,
     private readonly requestors: readonly string[] = [],
     /** For the token of a host: the one name that its worker may have. */
     readonly host?: string,
@@ -66,13 +68,16 @@ function sha256Of(secret: string): string {
   return createHash("sha256").update(secret).digest("hex");
 }
 
+const revoked = (): Refusal => new Refusal("UNAUTHENTICATED", "the token has been revoked");
+
 export class Authenticator {
   /** Without tokens, every caller is an admin. */
   readonly isOpen: boolean;
+  private readonly revoked = new Set<string>();
   private readonly bySha256 = new Map<string, Caller>();
 
   constructor(
-    tokens: readonly Token[],
+    readonly tokens: readonly Token[],
     private readonly hashOfHost: (name: string) => string | undefined,
   ) {
     this.isOpen = tokens.length === 0;
@@ -87,6 +92,17 @@ export class Authenticator {
     return secret;
   }
 
+  isRevoked(sha256: string): boolean {
+    return this.revoked.has(sha256);
+  }
+
+  revoke(hashes: readonly string[]): void {
+    for (const sha256 of hashes) {
+      this.revoked.add(sha256);
+      for (const end of this.bySha256.get(sha256)?.streams ?? []) end(revoked());
+    }
+  }
+
   identify(authorization: string | undefined): Caller {
     if (this.isOpen) return ANONYMOUS;
     const secret = /^bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
@@ -95,6 +111,7 @@ export class Authenticator {
     const [sha256, host] = [sha256Of(secret), secret.split("@")[1]];
     if (host && !this.bySha256.has(sha256) && this.hashOfHost(host) === sha256)
       return new Caller(host, "worker", [], host);
+    if (this.revoked.has(sha256)) throw revoked();
     const caller = this.bySha256.get(sha256);
     if (!caller) throw new Refusal("UNAUTHENTICATED", "the token is not one of this scheduler's");
     return caller;

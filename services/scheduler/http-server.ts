@@ -5,6 +5,7 @@ import { messageOf } from "../../lib/model/text.js";
 import type { Authenticator } from "./auth.js";
 import type { Leadership } from "./leadership.js";
 import type { Metrics } from "./metrics.js";
+import { requireSameSite } from "./same-site.js";
 import type { Identity } from "./tls.js";
 
 const HTTP_STATUS: Partial<Record<RefusalCode, number>> = {
@@ -52,6 +53,7 @@ async function answer({ leadership, metrics, authenticator }: HttpParts, request
       leadership.current();
       return { body: "ok\n" };
     case "/metrics":
+      requireSameSite(request.headers, authenticator.isOpen);
       authenticator.identify(request.headers.authorization).require("read", "read metrics");
       return {
         body: await metrics.render(leadership.leading?.state),

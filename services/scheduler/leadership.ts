@@ -1,24 +1,25 @@
-import { randomUUID } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
+import { changeSettings } from "../../lib/core/admin.js";
 import { restorePools } from "../../lib/core/hosts/pools.js";
 import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { recoverJob } from "../../lib/core/saga.js";
-import { deferred, within } from "../../lib/model/async.js";
+import { deferred, unlessAborted, within } from "../../lib/model/async.js";
 import type { Config } from "../../lib/model/config.js";
-import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf, plural } from "../../lib/model/text.js";
 import { minutes, seconds } from "../../lib/model/time.js";
 import type { Store } from "../../lib/store/database.js";
 import { FileStore } from "../../lib/store/files.js";
 import { History } from "../../lib/store/history.js";
-import { LEASE_MS, Lease } from "../../lib/store/lease.js";
+import { Lease } from "../../lib/store/lease.js";
 import {
   loadDurations,
   loadOfflineWorkers,
   loadPools,
   loadQuarantines,
   loadRepos,
+  loadRevokedTokens,
   loadSagas,
   loadSchedules,
   loadSettings,
@@ -29,6 +30,7 @@ import { applyConfigured } from "./settings.js";
 import { Term, type TermParts, unavailable } from "./term.js";
 
 const CAMPAIGN_PAUSE_MS = 250;
+const ANSWER_MS = seconds(10);
 const PRUNE_EVERY_MS = minutes(1);
 
 /** What a scheduler has opened, for all its terms. */
@@ -36,9 +38,10 @@ export type Surroundings = { store: Store } & Pick<TermParts, "clonesDir" | "sou
 
 /** Takes the lease, recovers, leads until something fails, and starts over. */
 export class Leadership {
+  /** Has a "change" whenever it may have begun or ceased to lead. */
+  readonly changes = new EventTarget();
   private term?: Term;
   private whyNot = "it is starting";
-  private readonly holder = randomUUID();
   private readonly stopping = new AbortController();
   private campaigning?: Promise<void>;
 
@@ -46,7 +49,10 @@ export class Leadership {
     private readonly config: Config,
     private readonly metrics: Metrics,
     private readonly log: Logger,
-  ) {}
+    private readonly onRevoked: (hashes: readonly string[]) => void,
+  ) {
+    setMaxListeners(0, this.changes);
+  }
 
   get leading(): Term | undefined {
     return this.term?.isOver ? undefined : this.term;
@@ -81,11 +87,12 @@ export class Leadership {
     const [{ signal }, { store }] = [this.stopping, surroundings];
     while (!signal.aborted) {
       try {
-        const lease = await Lease.acquire(store.writer, this.holder, store.isPrivate);
+        const lease = await this.acquire(store);
         if (lease) await this.lead(surroundings, lease, onSettled);
         else this.standBy("another scheduler holds the lease");
         onSettled();
       } catch (error) {
+        store.dropConnections();
         this.standBy(messageOf(error), error);
         onFailure(error);
       }
@@ -93,15 +100,22 @@ export class Leadership {
     }
   }
 
+  private async acquire(store: Store): Promise<Lease | undefined> {
+    const lease = Lease.acquire(store);
+    await within(ANSWER_MS, unlessAborted(lease, this.stopping.signal)).then((isSettled) => {
+      if (!isSettled) throw new Error("the database does not answer");
+    });
+    return this.stopping.signal.aborted ? undefined : lease;
+  }
+
   private standBy(why: string, error?: unknown): void {
-    if (why === this.whyNot) return;
+    if (why === this.whyNot || this.stopping.signal.aborted) return;
     this.whyNot = why;
-    if (error) this.log.error({ err: error }, `not leading: ${why}`);
+    if (error) this.log.error({ stack: (error as Error).stack }, `not leading: ${why}`);
     else this.log.info(`standing by: ${why}`);
   }
 
   private async lead({ store, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
-    const settings = { ...DEFAULT_SETTINGS, ...(await loadSettings(store.reader, "current")) };
     const history = new History(store.reader);
     const files = new FileStore(store.reader, lease);
     const term = new Term({
@@ -109,32 +123,36 @@ export class Leadership {
       history,
       files,
       metrics: this.metrics,
-      settings,
       timeouts: this.config,
       log: this.log,
       ...parts,
     });
-    const renewal = setInterval(() => lease.renew().catch((error) => term.end(error)), LEASE_MS / 3);
+    this.whyNot = "it is recovering";
+    const stopRenewing = lease.keep((error) => term.end(error));
     try {
-      await this.recover(store, term);
-      if (!this.stopping.signal.aborted) {
+      // A database that has gone silent fails only the renewal.
+      await Promise.race([this.recover(store, term), term.ended]);
+      if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();
         this.log.info(`leading, with ${plural(term.state.jobs.size, "live job")}`);
-        this.whyNot = "it is recovering";
+        this.changes.dispatchEvent(new Event("change"));
         onLeading();
-        await this.keepPruning(store, lease, term);
+        await Promise.race([this.keepPruning(store, lease, term), term.ended]);
       }
-      if (this.stopping.signal.aborted) await lease.release().catch(() => {});
+      if (this.stopping.signal.aborted) await within(seconds(2), lease.release());
       else throw await term.ended;
     } finally {
-      clearInterval(renewal);
+      stopRenewing();
       term.end(new Error(this.whyNot));
+      this.changes.dispatchEvent(new Event("change"));
     }
   }
 
   private async recover({ reader }: Store, term: Term): Promise<void> {
     const { state } = term;
+    changeSettings(state, await loadSettings(reader, "current"), Date.now());
+    this.onRevoked(await loadRevokedTokens(reader));
     for (const name of await loadOfflineWorkers(reader)) state.fleet.offline.add(name);
     for (const [name, quarantine] of await loadQuarantines(reader)) state.fleet.quarantines.set(name, quarantine);
     for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);

@@ -11,7 +11,7 @@ import type { Config } from "../../lib/model/config.js";
 import { Refusal } from "../../lib/model/refusal.js";
 import { messageOf } from "../../lib/model/text.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
-import { loadClusterId } from "../../lib/store/recovery.js";
+import { loadClusterId, loadRevokedTokens } from "../../lib/store/recovery.js";
 import { Authenticator } from "./auth.js";
 import { openSources, type Source } from "./hosts/providers.js";
 import { createHttpServer } from "./http-server.js";
@@ -43,8 +43,8 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   refuseOpenNetwork(options);
   const identity = await loadIdentity(config.tls);
   const metrics = new Metrics();
-  const leadership = new Leadership(config, metrics, log);
-  const authenticator = new Authenticator(
+  const leadership: Leadership = new Leadership(config, metrics, log, (hashes) => authenticator.revoke(hashes));
+  const authenticator: Authenticator = new Authenticator(
     config.tokens,
     (name) => hostNamed(leadership.current().state, name)?.tokenSha256,
   );
@@ -52,7 +52,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;
   const clonesDir = home ? join(home, "clones") : join(tmpdir(), `allot-clones-${randomUUID()}`);
   let sources = new Map<string, Source>();
-  const grpc = new GrpcServer(servicesOf(leadership), { authenticator, metrics, log });
+  const grpc = new GrpcServer(servicesOf(leadership, authenticator, config), { authenticator, metrics, log });
   const http = createHttpServer({ leadership, metrics, authenticator }, identity);
 
   const store = await openStore(options.store, (message) => log.warn(message));
@@ -67,6 +67,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   };
 
   try {
+    authenticator.revoke(await loadRevokedTokens(store.reader));
     const port = await bind("--listen", options.listen, () => grpc.listen(options.listen, identity));
     await bind("--http", options.http, () => once(http.listen(options.http), "listening"));
     const clusterId = await loadClusterId(store.reader);

@@ -8,7 +8,7 @@ import { deferred } from "../../lib/model/async.js";
 import type { WorkerTimeouts } from "../../lib/model/config.js";
 import type { Log } from "../../lib/model/log.js";
 import { Refusal } from "../../lib/model/refusal.js";
-import type { Settings } from "../../lib/model/settings.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
 import type { Batch } from "../../lib/store/batch.js";
@@ -37,7 +37,6 @@ export interface TermParts {
   history: History;
   files: FileStore;
   metrics: Metrics;
-  settings: Settings;
   timeouts: WorkerTimeouts;
   /** Where the clones of repos are kept. */
   clonesDir: string;
@@ -69,7 +68,7 @@ export class Term {
       write: (batch) => this.write(batch),
       onFailure: (error) => this.end(error),
     });
-    this.state = createState(this.effects(), parts.settings, parts.timeouts);
+    this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
     this.provisioner = new Provisioner(this, parts);
     this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
   }

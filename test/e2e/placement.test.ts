@@ -1,5 +1,4 @@
 import { readdirSync, rmSync } from "node:fs";
-import pg from "pg";
 import { beforeAll, expect, test } from "vitest";
 import { listed, outcomesOf, ownCluster, resultsOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
@@ -121,20 +120,11 @@ test("sick-worker: one whose disk is gone is quarantined, stays so across a rest
 
 test("leaked-limit: it comes back when the commits of five assignments fail", async () => {
   const own = await ownCluster().start({ slots: 6, config: { settings: { limits: { seat: 2 } } } });
-  const db = new pg.Client({
-    host: own.lines("data/postgres/postmaster.pid")[4],
-    user: "allot",
-    database: "postgres",
-    port: 5432,
-    ssl: false,
-  });
-  await db.connect();
-  await db.query(`create sequence writes;
+  await own.sql(`create sequence writes;
     create function fail_some() returns trigger language plpgsql as $$ begin
       if nextval('writes') in (5, 10, 15, 20, 25) then raise 'the disk is full'; end if; return new;
     end $$;
     create trigger fail_some before insert on saga_log for each row execute function fail_some()`);
-  await db.end();
 
   const script = 'mkdir "$T/seat1" 2>/dev/null && s=1 || { mkdir "$T/seat2" && s=2; } || exit 1; rmdir "$T/seat$s"';
   const { job } = await own.finished(

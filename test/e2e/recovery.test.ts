@@ -32,7 +32,7 @@ test("kill -9 of the scheduler amid 200 tasks: each runs once, and a client wait
 });
 
 test("long-outage: tasks outlast an outage of twice the worker timeout, on attempt 1", async () => {
-  const cluster = await ownCluster().start({ slots: 20, config: { workerTimeout: "4s" } });
+  const cluster = await ownCluster().start({ slots: 20, isEmbedded: true, config: { workerTimeout: "4s" } });
   const id = await cluster.submit({ tasks: listed(20, { script: `${NOTE_RUN}; sleep 5; ${until("back")}` }) });
   await expect.poll(() => cluster.lines("runs")).toHaveLength(20);
   const postgres = postgresOf(cluster);
@@ -66,7 +66,7 @@ test("lost-worker: a frozen worker's tasks run elsewhere, and what it reports la
 });
 
 test("the embedded PostgreSQL is started again if it dies, and running tasks go on", async () => {
-  const cluster = await ownCluster().start({ slots: 2 });
+  const cluster = await ownCluster().start({ slots: 2, isEmbedded: true });
   const id = await cluster.submit({ tasks: listed(4, { script: `${NOTE_RUN}; ${until("back")}` }) });
   await expect.poll(() => cluster.lines("runs")).toHaveLength(2);
   process.kill(postgresOf(cluster), "SIGQUIT");

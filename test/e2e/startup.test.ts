@@ -6,7 +6,7 @@ import { freeAddress } from "../support/processes.js";
 const ANY_PORTS = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"];
 
 test("allot dev runs tasks, refuses a second scheduler on its directory, and stops its PostgreSQL", async () => {
-  const cluster = await ownCluster().start({ command: "dev" });
+  const cluster = await ownCluster().start({ command: "dev", isEmbedded: true });
   expect(await cluster.ok("run", "--", "echo", "hi")).toBe("hi\n");
 
   const second = await cluster.allot("server", "--data-dir", "data", ...ANY_PORTS);

@@ -26,8 +26,9 @@ const FORMS = {
   "Unix times": "submit,duration,user\n1790000000,1234.5,land\n1790000090,60,diff",
   "dates in two zones": "submit,duration,user\n2026-03-01T10:00:00Z,0:20:34.5,land\n2026-03-01 11:01:30+01:00,1m,diff",
   "American dates": "submit,duration,user\n3/12/2026 11:59 PM,1234.5,land\n3/13/2026 12:00:30 AM,60,diff",
+  "names of months": 'submit,duration,user\n# a note\n14 Mar 2026 10:00,1234.5,land\n"March 14, 2026 10:01:30",60,diff',
   "JSON Lines":
-    '{"submitSeconds":10,"durationSeconds":1234.5,"requestor":"land"}\n\n{"requestor":"diff","submit":"100","duration":60}',
+    '// exported\n{"submitSeconds":10,"durationSeconds":1234.5,"requestor":"land"}\n\n{"requestor":"diff","submit":"100","duration":60}',
   "a JSON array": '[\n{"submit":10,\n"duration":1234.5,"user":"land"},{"submit":100,"duration":60,"user":"diff"}]',
 };
 

@@ -1,15 +1,14 @@
 import { sql } from "kysely";
 import { expect, test } from "vitest";
-import { openStore } from "../../lib/store/database.js";
 import { FileStore } from "../../lib/store/files.js";
 import { Lease } from "../../lib/store/lease.js";
 import { prune } from "../../lib/store/retention.js";
-import { scratchDir } from "../support/scratch.js";
+import { ownStore } from "../support/fixtures.js";
 
-test("a file is kept once, and for as long as a job or a schedule names it", async ({ onTestFinished }) => {
-  const { writer: db, close } = await openStore({ dataDir: scratchDir() }, () => {});
-  onTestFinished(close);
-  const lease = await Lease.acquire(db, "test", false);
+test("a file is kept once, and for as long as a job or a schedule names it", async () => {
+  const own = await ownStore();
+  const db = own.writer;
+  const lease = await Lease.acquire(own);
   const files = new FileStore(db, lease);
   const store = async (text) => {
     const upload = files.begin();

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
+import { openStore } from "../../lib/store/database.js";
 import { RealCluster } from "./real-cluster.js";
 
 /** One cluster for all the tests of a file. */
@@ -42,4 +43,12 @@ export async function resultsOf(cluster, job) {
   const results = {};
   for await (const result of cluster.client.job(await cluster.submit(job)).results()) results[result.taskId] = result;
   return results;
+}
+
+/** A store of this test's own, in this process. */
+export async function ownStore() {
+  const [flag, value] = await ownCluster().newStore();
+  const store = await openStore(flag === "--data-dir" ? { dataDir: value } : { databaseUrl: value }, () => {});
+  onTestFinished(store.close);
+  return store;
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { toJson } from "@bufbuild/protobuf";
@@ -6,6 +6,7 @@ import { Client } from "allot-scheduler";
 import { Connection } from "../../dist/lib/client/transport/connection.js";
 import { followJob } from "../../dist/lib/client/transport/streams.js";
 import { JobService } from "../../dist/lib/wire/gen/allot/v1/job_service_pb.js";
+import { newDatabase, query } from "./postgres.js";
 import { ALLOT, freeAddress, Process, succeed } from "./processes.js";
 
 /** A scheduler with its embedded PostgreSQL, and workers, each a process of the built command. */
@@ -15,7 +16,8 @@ export class RealCluster {
   /** For every process: tasks find the test's folder as $T. */
   env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none" };
 
-  async start({ config, slots, command = "server", flags = ["--data-dir", this.path("data")] } = {}) {
+  async start({ config, slots, command = "server", flags, isEmbedded } = {}) {
+    flags ??= await this.newStore(isEmbedded);
     [this.address, this.http] = [await freeAddress(), await freeAddress()];
     this.env.ALLOT_SERVER = this.address;
     this.serverArgs = [command, "--listen", this.address, "--http", this.http, ...flags];
@@ -24,6 +26,19 @@ export class RealCluster {
     this.client = new Client({ server: this.address });
     await Promise.all([this.startScheduler(), slots && this.startWorker({ slots })]);
     return this;
+  }
+
+  /** Returns the flags that name it. See global-setup.js. */
+  async newStore(isEmbedded) {
+    const { TEST_DATABASE_URL: serverUrl, TEST_DATA_TEMPLATE: template } = process.env;
+    if (serverUrl && !isEmbedded) this.databaseUrl = await newDatabase(serverUrl);
+    else if (template) cpSync(join(template, "postgres"), this.path("data/postgres"), { recursive: true });
+    return this.databaseUrl ? ["--database-url", this.databaseUrl] : ["--data-dir", this.path("data")];
+  }
+
+  sql(text) {
+    const socket = () => `postgres://allot@/postgres?host=${this.lines("data/postgres/postmaster.pid")[4]}`;
+    return query(this.databaseUrl ?? socket(), text);
   }
 
   async startScheduler() {

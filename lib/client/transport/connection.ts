@@ -4,6 +4,7 @@ import { DEFAULT_ADDRESS, parseAddress } from "../../model/address.js";
 import { minutes, seconds } from "../../model/time.js";
 import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
 import { AllotError, isUnavailable } from "./errors.js";
+import { Scout } from "./scout.js";
 
 /** A scheduler that has never answered is probably not there, and the caller should hear so soon. */
 const FIRST_CONTACT_MS = seconds(2);
@@ -23,16 +24,22 @@ type Method<Input extends DescMessage, Output extends DescMessage> = DescMethod 
 /** Calls whichever of the schedulers leads, and rides out restarts. Every call made through it must be safe to repeat. */
 export class Connection {
   private readonly endpoints: Endpoint[];
+  private readonly scout: Scout;
   private current = 0;
   private hasAnswered = false;
   private isClosed = false;
+  private uncoverStream?: () => void;
 
-  constructor(private readonly options: ConnectionOptions = {}) {
+  constructor(private readonly options: ConnectionOptions & { instance?: string } = {}) {
     if (options.token && !/^[!-~]+$/.test(options.token)) {
       throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
     }
     const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
     this.endpoints = addresses.map((address) => new Endpoint(address, options));
+    this.scout = new Scout(this.endpoints, (leader) => {
+      this.current = this.endpoints.indexOf(leader);
+      for (const endpoint of this.endpoints) if (endpoint !== leader) endpoint.cutCalls();
+    });
   }
 
   call<Input extends DescMessage, Output extends DescMessage>(
@@ -60,7 +67,7 @@ export class Connection {
     signal?: AbortSignal,
   ): AsyncGenerator<MessageShape<Output>> {
     for (let outage = new Outage(); ; ) {
-      const endpoint = this.endpoint;
+      const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
       try {
         for await (const response of endpoint.stream(method, request(), signal)) {
           this.hasAnswered = true;
@@ -70,6 +77,8 @@ export class Connection {
         return;
       } catch (error) {
         await this.recover(endpoint, error, outage, signal);
+      } finally {
+        uncover();
       }
     }
   }
@@ -83,11 +92,14 @@ export class Connection {
     this.current++;
     const stream = await endpoint.duplex(method, signal);
     this.hasAnswered = true;
+    // A worker always has such a stream, or is about to.
+    this.uncoverStream ??= this.scout.cover();
     return stream as Duplex<object, MessageShape<Output>>;
   }
 
   close(): void {
     this.isClosed = true;
+    this.scout.stop();
     for (const endpoint of this.endpoints) endpoint.close();
   }
 
@@ -98,13 +110,15 @@ export class Connection {
 
   private async persist(call: (endpoint: Endpoint) => Promise<Message>, signal?: AbortSignal): Promise<Message> {
     for (const outage = new Outage(); ; ) {
-      const endpoint = this.endpoint;
+      const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
       try {
         const response = await call(endpoint);
         this.hasAnswered = true;
         return response;
       } catch (error) {
         await this.recover(endpoint, error, outage, signal);
+      } finally {
+        uncover();
       }
     }
   }

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { type EventEmitter, once } from "node:events";
 import { isIP } from "node:net";
 import { Readable, type Writable } from "node:stream";
 import { checkServerIdentity } from "node:tls";
@@ -13,10 +13,12 @@ import {
 } from "@grpc/grpc-js";
 import { type Address, formatAddress, isLoopback } from "../../model/address.js";
 import { seconds } from "../../model/time.js";
-import { COMMON_OPTIONS, decoderOf, encoderOf, pathOf } from "../../wire/grpc.js";
+import { COMMON_OPTIONS, decoderOf, encoderOf, INSTANCE_HEADER, pathOf } from "../../wire/grpc.js";
 import { AllotError, fromServiceError } from "./errors.js";
 
 const CONNECT_TIMEOUT_MS = seconds(2);
+
+type SurfaceCall = EventEmitter & { cancel(): void };
 
 export interface Credentials {
   token?: string;
@@ -34,10 +36,11 @@ export interface Duplex<Request, Response> {
 export class Endpoint {
   readonly name: string;
   private readonly client: Client;
+  private readonly calls = new Set<SurfaceCall>();
 
   constructor(
     address: Address,
-    private readonly access: Credentials,
+    private readonly access: Credentials & { instance?: string },
   ) {
     this.name = formatAddress(address);
     this.client = new Client(this.name, credentialsFor(address, access), {
@@ -65,6 +68,7 @@ export class Endpoint {
         if (response) resolve(response);
         else reject(signal?.aborted ? signal.reason : fromServiceError(error));
       });
+      this.track(method, call);
       signal?.addEventListener("abort", cancel);
     });
   }
@@ -105,6 +109,11 @@ export class Endpoint {
     };
   }
 
+  /** They fail as UNAVAILABLE. */
+  cutCalls(): void {
+    for (const call of this.calls) call.cancel();
+  }
+
   close(): void {
     this.client.close();
   }
@@ -113,12 +122,20 @@ export class Endpoint {
     const call = this.client.makeBidiStreamRequest(...codecOf(method), this.metadata());
     // Readers get the error from the iterator; this keeps one that comes after they left from crashing the process.
     call.on("error", () => {});
+    this.track(method, call);
     return call;
+  }
+
+  private track({ parent }: DescMethod, call: SurfaceCall): void {
+    if (parent.typeName.startsWith("grpc.")) return;
+    this.calls.add(call);
+    call.once("status", () => this.calls.delete(call));
   }
 
   private metadata(): Metadata {
     const metadata = new Metadata();
     if (this.access.token) metadata.set("authorization", `Bearer ${this.access.token}`);
+    if (this.access.instance) metadata.set(INSTANCE_HEADER, this.access.instance);
     return metadata;
   }
 

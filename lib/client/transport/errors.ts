@@ -25,7 +25,7 @@ export function fromServiceError(error: unknown): unknown {
   // A connection that dies in mid-call shows as one of these, rather than as UNAVAILABLE.
   const isBroken =
     (code === status.CANCELLED || code === status.INTERNAL) &&
-    /RST_STREAM|Call cancelled|ECONNRESET|EPIPE/.test(details);
+    /RST_STREAM|Call cancelled|Cancelled on client|ECONNRESET|EPIPE/.test(details);
   const name = isBroken ? "UNAVAILABLE" : (status[code] as ErrorCode);
   return new AllotError(name, details, delay === undefined ? undefined : Number(delay));
 }

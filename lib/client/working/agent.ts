@@ -48,8 +48,9 @@ export function startAgent(
   optionsFor: (connection: Connection) => AgentOptions,
 ): RunningWorker {
   // Files and results wait out any outage.
-  const connection = new Connection({ ...access, patienceMs: Number.POSITIVE_INFINITY });
-  const agent = new Agent(connection, optionsFor(connection));
+  const instance = randomUUID();
+  const connection = new Connection({ ...access, instance, patienceMs: Number.POSITIVE_INFINITY });
+  const agent = new Agent(connection, optionsFor(connection), instance);
   const done = agent.done.finally(() => connection.close());
   const drain = (): Promise<void> => {
     agent.drain();
@@ -75,7 +76,6 @@ class Agent {
   private readonly offer: Offer;
   private readonly dispenser: IdDispenser;
   private name: string;
-  private readonly instance = randomUUID();
   private readonly startedAt = Date.now();
   /** When it last had a scheduler. */
   private connectedAt = Date.now();
@@ -98,6 +98,7 @@ class Agent {
   constructor(
     private readonly connection: Connection,
     private readonly options: AgentOptions,
+    private readonly instance: string,
   ) {
     this.offer = offerOf(options);
     this.name = this.offer.name;

@@ -15,18 +15,14 @@ interface Account {
   gid: number;
 }
 
-export async function createLauncher(scratch: string): Promise<Launcher> {
+/** Without an installation, it is the one that comes with the package. */
+export async function createLauncher(scratch: string, given?: string): Promise<Launcher> {
   const isRoot = process.getuid?.() === 0;
   // In a user namespace root can go by another id and still reach its own files. Docker's defaults forbid that.
   const prefix = isRoot && succeeds([...UNSHARE, "true"]) ? UNSHARE : [];
   const account = isRoot && prefix.length === 0 ? unprivilegedAccount() : undefined;
 
-  let installation = await findInstallation();
-  const isUsable = await restoreLinks(installation).then(
-    () => !account || succeeds([join(installation, "bin/postgres"), "--version"], account),
-    () => false,
-  );
-  if (!isUsable) installation = await copyInstallation(installation, scratch);
+  const installation = given ?? (await usableInstallation(scratch, account));
   if (account) handOver(scratch, account);
 
   return (script, program, pgData, args) => {
@@ -48,6 +44,15 @@ export async function createLauncher(scratch: string): Promise<Launcher> {
       closeSync(descriptor);
     }
   };
+}
+
+async function usableInstallation(scratch: string, account: Account | undefined): Promise<string> {
+  const installation = await findInstallation();
+  const isUsable = await restoreLinks(installation).then(
+    () => !account || succeeds([join(installation, "bin/postgres"), "--version"], account),
+    () => false,
+  );
+  return isUsable ? installation : copyInstallation(installation, scratch);
 }
 
 function succeeds([program = "", ...args]: readonly string[], account?: Account): boolean {

@@ -1,7 +1,7 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { mkdir, mkdtemp, open, rename, rm } from "node:fs/promises";
+import { mkdir, mkdtemp, open, readFile, rename, rm } from "node:fs/promises";
 import type { Server } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
@@ -60,7 +60,19 @@ export async function startEmbeddedServer(path: string, warn: (message: string) 
     await stop();
     throw error;
   }
-  return { connection: { host: scratch, port: 5432, user: "allot", database: "postgres", ssl: false }, stop };
+  return { connection: connectionTo(scratch), stop };
+}
+
+function connectionTo(socketFolder: string): EmbeddedServer["connection"] {
+  return { host: socketFolder, port: 5432, user: "allot", database: "postgres", ssl: false };
+}
+
+/** The way to the server that last ran on the data directory, which may have died since. */
+export async function findRunningServer(dataDir: string): Promise<EmbeddedServer["connection"] | undefined> {
+  const [, , , , socketFolder] = (
+    await readFile(join(dataDir, "postgres/postmaster.pid"), "utf8").catch(() => "")
+  ).split("\n");
+  return socketFolder ? connectionTo(socketFolder) : undefined;
 }
 
 /** The folder gets its name only once it is whole, so an interrupted first start leaves nothing to trip over. */

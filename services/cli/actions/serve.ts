@@ -5,21 +5,17 @@ import type { Address } from "../../../lib/model/address.js";
 import { within } from "../../../lib/model/async.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
 import { seconds } from "../../../lib/model/time.js";
-import type { StoreLocation } from "../../../lib/store/database.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
 import { createLogger, type LogFlags } from "../display/log.js";
-import { UsageError } from "../failure.js";
 import { stopRequests, whenAborted } from "../signals.js";
+import { type StoreFlags, storeOf } from "./store-flags.js";
 import { startWorkerWith, type WorkerFlags } from "./work.js";
 
-const DEFAULT_DATA_DIR = ".allot";
 /** Long enough for short tasks to end, and short enough that Ctrl-C feels answered. */
 const DEV_DRAIN_MS = seconds(3);
 
-interface SchedulerFlags extends LogFlags {
-  dataDir?: string;
-  databaseUrl?: string;
+interface SchedulerFlags extends LogFlags, StoreFlags {
   listen: Address;
   http: Address;
   config?: string;
@@ -58,12 +54,4 @@ async function serve(
   log.info({ address, httpUrl }, `Allot ${VERSION} serves gRPC on ${address} and metrics on ${httpUrl}/metrics`);
   await until(scheduler, log).finally(scheduler.stop);
   log.info("stopped");
-}
-
-function storeOf({ dataDir, databaseUrl }: SchedulerFlags): StoreLocation {
-  if (databaseUrl === undefined) return { dataDir: dataDir || DEFAULT_DATA_DIR };
-  if (dataDir !== undefined) throw new UsageError("give --data-dir or --database-url, not both");
-  // The URL is not repeated, since it may hold a password.
-  if (!/^postgres(ql)?:\/\//.test(databaseUrl)) throw new UsageError("--database-url must start with postgres://");
-  return { databaseUrl };
 }

@@ -62,9 +62,12 @@ export function addAdminCommands(program: Command): void {
     .option("--now", "stop its tasks, which then run elsewhere")
     .action(lazily(async () => (await cluster()).shutdown));
 
-  program
-    .command("token")
-    .description("make credentials")
+  const token = acceptServerFlags(program.command("token").description("make, list and revoke credentials"));
+  clientCommand(token, "list", "list the scheduler's tokens").action(lazily(async () => (await cluster()).tokens));
+  clientCommand(token, "revoke <name>", "refuse a token from now on, and end its streams").action(
+    lazily(async () => (await cluster()).revoke),
+  );
+  token
     .command("new <name>")
     .description("print a new secret, and the entry for the config file that admits it")
     .addOption(new Option("--role <role>", "what it may do").choices(ROLES).makeOptionMandatory())

@@ -46,18 +46,29 @@ export function addServiceCommands(program: Command): void {
     )
     .action(lazily(async () => (await import("../actions/work.js")).worker));
 
+  withStoreFlags(program.command("backup <file>").description("save the whole store, even while a scheduler runs"))
+    .addHelpText("after", examples("allot backup monday.allot.gz"))
+    .action(lazily(async () => (await import("../actions/backup.js")).backup));
+  withStoreFlags(program.command("restore <file>").description("load a backup into a new data directory or database"))
+    .addHelpText("after", examples("allot restore monday.allot.gz --database-url postgres://db/allot"))
+    .action(lazily(async () => (await import("../actions/backup.js")).restore));
+
   program
     .command("demo")
     .description("show classes competing on a throwaway cluster, in half a minute")
     .action(lazily(async () => (await import("../actions/demo.js")).demo));
 }
 
+function withStoreFlags(command: Command): Command {
+  return command
+    .addOption(setting("--data-dir <dir>", "where the embedded PostgreSQL keeps its files (default: .allot)"))
+    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"));
+}
+
 function withSchedulerFlags(command: Command): Command {
   const address = (flags: string, description: string, standard: string) =>
     setting(flags, description).default(asAddress(standard), standard).argParser(asAddress);
-  return command
-    .addOption(setting("--data-dir <dir>", "where the embedded PostgreSQL keeps its files (default: .allot)"))
-    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
+  return withStoreFlags(command)
     .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
     .addOption(address("--http <host:port>", "the address of /metrics, /healthz and /readyz", DEFAULT_HTTP_ADDRESS))
     .addOption(setting("--config <file>", "settings, tokens, TLS and pools"));

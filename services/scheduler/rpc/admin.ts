@@ -17,7 +17,9 @@ import type { Term } from "../term.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 
-export function adminHandlers(leadership: Leadership): Handlers<typeof AdminService> {
+export function adminHandlers(
+  leadership: Leadership,
+): Omit<Handlers<typeof AdminService>, "listTokens" | "revokeToken"> {
   return {
     async getSettings() {
       return { settings: settingsToWire(await leadership.current().run((state) => state.settings)) };

@@ -4,17 +4,20 @@ import { Refusal } from "../../../lib/model/refusal.js";
 import { quote } from "../../../lib/model/text.js";
 import type { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import type { Leadership } from "../leadership.js";
+import { attemptsOfCaller, requireOwnFile } from "./own-work.js";
 import type { Handlers } from "./route.js";
 
 export function fileHandlers(leadership: Leadership): Handlers<typeof FileService> {
   return {
-    async findMissingFiles({ sha256 }) {
+    async findMissingFiles({ sha256 }, call) {
       sha256.forEach(checkHash);
+      attemptsOfCaller(leadership.current(), call);
       return { sha256: await leadership.current().read((_, files) => files.missing(sha256)) };
     },
 
-    async *uploadFile(requests, { signal }) {
+    async *uploadFile(requests, call) {
       const term = leadership.current();
+      attemptsOfCaller(term, call);
       const upload = await term.read(async (_, files) => files.begin());
       for await (const { data } of requests) {
         if (upload.size + data.length > LIMITS.fileBytes) {
@@ -22,13 +25,14 @@ export function fileHandlers(leadership: Leadership): Handlers<typeof FileServic
         }
         await term.read(() => upload.append(data));
       }
-      signal.throwIfAborted();
+      call.signal.throwIfAborted();
       yield { sha256: await term.read(() => upload.finish()) };
     },
 
-    async *downloadFile({ sha256, offset }) {
+    async *downloadFile({ sha256, offset }, call) {
       const term = leadership.current();
       checkHash(sha256);
+      await requireOwnFile(term, call, sha256);
       for (let position = offset; ; ) {
         const data = await term.read((_, files) => files.read(sha256, position));
         if (!data) throw new Refusal("NOT_FOUND", `there is no file with the hash ${sha256}`);

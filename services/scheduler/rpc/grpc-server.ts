@@ -10,12 +10,12 @@ import { within } from "../../../lib/model/async.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { messageOf, shorten } from "../../../lib/model/text.js";
-import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
+import { COMMON_OPTIONS, encoderOf, INSTANCE_HEADER, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
 import { checkKnownFields } from "../../../lib/wire/unknown-fields.js";
-import { type Authenticator, type Caller, NOBODY } from "../auth.js";
+import { type Authenticator, NOBODY } from "../auth.js";
 import type { Metrics } from "../metrics.js";
 import type { Identity } from "../tls.js";
-import type { Route } from "./route.js";
+import type { Call, Route } from "./route.js";
 
 /** Clients built on gRPC's C core drop trailers above 8 KB, and a character may take nine bytes there. */
 const DETAILS_BYTES = 6_000;
@@ -26,7 +26,11 @@ type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer }
 
 /** Carries routes over grpc-js: tokens, decoding, status codes, back-pressure and reflection. */
 export class GrpcServer {
-  private readonly server = new grpc.Server(COMMON_OPTIONS);
+  private readonly routesByPath = new Map<string, Route>();
+  private readonly server = new grpc.Server({
+    ...COMMON_OPTIONS,
+    interceptors: [({ path }, call) => this.guard(path, call)],
+  });
 
   constructor(
     routes: readonly Route[],
@@ -67,7 +71,8 @@ export class GrpcServer {
             method.methodKind === "server_streaming" ? "serverStream" : "bidi",
             (call: StreamCall) => this.stream(route, call),
           ];
-    // Requests stay bytes until the caller is known, so that a stranger cannot make the scheduler decode 64 MB.
+    this.routesByPath.set(pathOf(method), route);
+    // Requests are decoded here, where a fault in one can be given its proper status.
     const keepBytes = (bytes: Buffer): Buffer => bytes;
     this.server.register(pathOf(method), handler as grpc.UntypedHandleCall, encoderOf(method.output), keepBytes, type);
   }
@@ -76,8 +81,8 @@ export class GrpcServer {
     return async (call, reply) => {
       const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
       try {
-        const caller = this.admit(route, call.metadata);
-        reply(null, await route.handler(decode(route.method, call.request), { caller, signal: NEVER }));
+        const context = this.admit(route, call.metadata);
+        reply(null, await route.handler(decode(route.method, call.request), { ...context, signal: NEVER }));
         stopTimer({ code: "OK" });
       } catch (error) {
         const status = this.statusOf(route, error);
@@ -91,26 +96,47 @@ export class GrpcServer {
     const ended = new AbortController();
     const { signal } = ended;
     call.on("cancelled", () => ended.abort(new Refusal("UNAVAILABLE", "the stream has ended")));
+    const end = (reason: unknown): void => {
+      if (!signal.aborted) call.emit("error", this.statusOf(route, reason));
+      ended.abort(reason);
+    };
     try {
-      const caller = this.admit(route, call.metadata);
+      const context = this.admit(route, call.metadata);
+      context.caller.streams.add(end);
+      signal.addEventListener("abort", () => context.caller.streams.delete(end));
       const request = call.request ? decode(route.method, call.request) : decodeAll(route.method, call);
-      for await (const response of route.handler(request, { caller, signal }) as AsyncIterable<object>) {
+      for await (const response of route.handler(request, { ...context, signal }) as AsyncIterable<object>) {
         signal.throwIfAborted();
         if (!call.write(response)) await once(call, "drain", { signal });
       }
       call.end();
     } catch (error) {
-      if (!signal.aborted) call.emit("error", this.statusOf(route, error));
+      end(error);
     } finally {
       ended.abort(new Refusal("UNAVAILABLE", "the stream has ended"));
     }
   }
 
-  private admit({ access, method }: Route, metadata: grpc.Metadata): Caller {
-    if (access === "public") return NOBODY;
-    const caller = this.parts.authenticator.identify(metadata.get("authorization")[0]?.toString());
-    caller.require(access, `call ${method.name}`);
-    return caller;
+  /** Turns a stranger away on its headers, so that it cannot make the scheduler take in 64 MB. */
+  private guard(path: string, call: grpc.ServerInterceptingCallInterface): grpc.ServerInterceptingCall {
+    const onReceiveMetadata = (metadata: grpc.Metadata, proceed: (metadata: grpc.Metadata) => void): void => {
+      const route = this.routesByPath.get(path);
+      try {
+        if (route) this.admit(route, metadata);
+        proceed(metadata);
+      } catch (error) {
+        call.sendStatus(this.statusOf(route as Route, error));
+      }
+    };
+    return new grpc.ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
+  }
+
+  private admit({ access, method }: Route, metadata: grpc.Metadata): Omit<Call, "signal"> {
+    const header = (name: string): string | undefined => metadata.get(name)[0]?.toString();
+    if (header("origin")) throw new Refusal("PERMISSION_DENIED", "web pages may not call the gRPC port");
+    const caller = access === "public" ? NOBODY : this.parts.authenticator.identify(header("authorization"));
+    if (access !== "public") caller.require(access, `call ${method.name}`);
+    return { caller, instance: header(INSTANCE_HEADER) ?? "" };
   }
 
   private statusOf(route: Route, error: unknown): grpc.StatusObject {
@@ -118,7 +144,7 @@ export class GrpcServer {
     let details = messageOf(error).toWellFormed();
     while (encodeURI(details).length > DETAILS_BYTES) details = shorten(details, details.length >> 1);
     if (!(error instanceof Refusal)) {
-      this.parts.log.error({ err: error }, `${route.method.name} failed`);
+      this.parts.log.error({ stack: (error as Error).stack }, `${route.method.name} failed: ${details}`);
       return { code: grpc.status.INTERNAL, details, metadata };
     }
     if (error.retryAfterMs !== undefined) metadata.set(RETRY_TRAILER, String(error.retryAfterMs));

@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { TICK_MS } from "../../../lib/core/pass.js";
+import { once } from "node:events";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { quote } from "../../../lib/model/text.js";
 import {
@@ -23,7 +22,8 @@ export function healthHandlers(leadership: Leadership, services: readonly string
     },
 
     async *watch({ service }, { signal }) {
-      for (let sent: Status | undefined; ; await sleep(TICK_MS, undefined, { signal })) {
+      for (let sent: Status | undefined; ; ) {
+        if (statusOf(service) === sent) await once(leadership.changes, "change", { signal });
         if (statusOf(service) === sent) continue;
         sent = statusOf(service);
         yield { status: sent };

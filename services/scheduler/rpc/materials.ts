@@ -13,6 +13,7 @@ import type { Leadership } from "../leadership.js";
 import { NeedsWriter } from "../needs-writer.js";
 import type { Term } from "../term.js";
 import { outlineOfEnded } from "./find-job.js";
+import { attemptsOfCaller } from "./own-work.js";
 import type { Handlers } from "./route.js";
 
 type Part = Pick<MessageInitShape<typeof ReadMaterialsResponseSchema>, "files" | "needsJson">;
@@ -22,11 +23,12 @@ const FILE_BYTES = 100;
 
 export function materialHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "readMaterials"> {
   return {
-    async *readMaterials(request) {
+    async *readMaterials(request, call) {
       const term = leadership.current();
       const { job, materials } = await term.run((state) => {
         const attempt = attemptKnownAs(state, attemptIdFromWire(request.attempt));
-        if (!attempt) throw new Refusal("NOT_FOUND", "the attempt is not live");
+        if (!attempt || attemptsOfCaller(term, call)?.includes(attempt) === false)
+          throw new Refusal("NOT_FOUND", "the attempt is not live on this worker");
         return { job: attempt.task.step.job, materials: materialsOf(attempt.task) };
       });
 

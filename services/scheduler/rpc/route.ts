@@ -3,6 +3,8 @@ import type { Caller, Permission } from "../auth.js";
 
 export interface Call {
   caller: Caller;
+  /** From a worker: the instance of its hello, which only it and the scheduler know. */
+  instance: string;
   /** Aborts when a stream ends, for whatever reason. */
   signal: AbortSignal;
 }

@@ -1,3 +1,4 @@
+import type { Config } from "../../../lib/model/config.js";
 import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -7,7 +8,9 @@ import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
+import type { Authenticator } from "../auth.js";
 import type { Leadership } from "../leadership.js";
+import { RateLimit } from "../rate-limit.js";
 import { adminHandlers } from "./admin.js";
 import { fileHandlers } from "./files.js";
 import { healthHandlers } from "./health.js";
@@ -20,11 +23,16 @@ import { scheduleHandlers } from "./schedules.js";
 import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
 import { jobWriters } from "./submit-jobs.js";
+import { tokenHandlers } from "./tokens.js";
 import { workerHandlers } from "./work.js";
 
 /** Every RPC, and who may call it. */
-export function servicesOf(leadership: Leadership): Route[] {
-  const jobHandlers = { ...jobWriters(leadership), ...jobReaders(leadership), ...jobStreams(leadership) };
+export function servicesOf(leadership: Leadership, authenticator: Authenticator, config: Config): Route[] {
+  const jobHandlers = {
+    ...jobWriters(leadership, new RateLimit(config.submitRate)),
+    ...jobReaders(leadership),
+    ...jobStreams(leadership),
+  };
   const routes = [
     ...routesOf(JobService, jobHandlers, {
       submitJob: "submit",
@@ -63,17 +71,23 @@ export function servicesOf(leadership: Leadership): Route[] {
       pauseSchedule: "submit",
       removeSchedule: "submit",
     }),
-    ...routesOf(AdminService, adminHandlers(leadership), {
-      getSettings: "read",
-      listChanges: "read",
-      classifyRequestor: "read",
-      getStatus: "read",
-      listWorkers: "read",
-      updateSettings: "administer",
-      offlineWorker: "administer",
-      reinstateWorker: "administer",
-      shutDownWorkers: "administer",
-    }),
+    ...routesOf(
+      AdminService,
+      { ...adminHandlers(leadership), ...tokenHandlers(leadership, authenticator) },
+      {
+        listTokens: "administer",
+        revokeToken: "administer",
+        getSettings: "read",
+        listChanges: "read",
+        classifyRequestor: "read",
+        getStatus: "read",
+        listWorkers: "read",
+        updateSettings: "administer",
+        offlineWorker: "administer",
+        reinstateWorker: "administer",
+        shutDownWorkers: "administer",
+      },
+    ),
     ...routesOf(
       WorkerService,
       { ...workerHandlers(leadership), ...materialHandlers(leadership) },

@@ -14,17 +14,22 @@ import type { Caller } from "../auth.js";
 import { newJobId } from "../job-ids.js";
 import { KeyedMutex } from "../keyed-mutex.js";
 import type { Leadership } from "../leadership.js";
+import type { RateLimit } from "../rate-limit.js";
 import { tieToCommit } from "../repos/tie.js";
 import { type Term, unavailable } from "../term.js";
 import { authorize, requireReferences } from "./check-job.js";
 import { findJob } from "./find-job.js";
 import type { Handlers } from "./route.js";
 
-export function jobWriters(leadership: Leadership): Pick<Handlers<typeof JobService>, "submitJob" | "killJob"> {
+export function jobWriters(
+  leadership: Leadership,
+  rate: RateLimit,
+): Pick<Handlers<typeof JobService>, "submitJob" | "killJob"> {
   const submitting = new KeyedMutex();
   return {
     async submitJob({ job }, { caller }) {
       const term = leadership.current();
+      rate.take(caller);
       if (!job) throw new Refusal("INVALID_ARGUMENT", "job: is required");
       const definition = jobDefinitionFromWire(job);
       refuseProblems((problems) => checkJobDefinition(problems, definition));

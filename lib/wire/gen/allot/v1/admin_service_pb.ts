@@ -4,6 +4,8 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Role } from "./config_pb.js";
+import { file_allot_v1_config } from "./config_pb.js";
 import type { RequestorRule, Settings } from "./settings_pb.js";
 import { file_allot_v1_settings } from "./settings_pb.js";
 import type { FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
@@ -14,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiLQoYQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCSJWChlDbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSJQoEcnVsZRgCIAEoCzIXLmFsbG90LnYxLlJlcXVlc3RvclJ1bGUiEgoQR2V0U3RhdHVzUmVxdWVzdCKSAgoRR2V0U3RhdHVzUmVzcG9uc2USDQoFc2xvdHMYASABKA0SEgoKaWRsZV9zbG90cxgCIAEoDRIPCgd3b3JrZXJzGAMgASgNEhEKCWxpdmVfam9icxgEIAEoDRIYChB1bmZpbmlzaGVkX3Rhc2tzGAUgASgNEiYKB2NsYXNzZXMYBiADKAsyFS5hbGxvdC52MS5DbGFzc1N0YXR1cxIjCgVwb29scxgHIAMoCzIULmFsbG90LnYxLlBvb2xTdGF0dXMSJQoGbGltaXRzGAggAygLMhUuYWxsb3QudjEuTGltaXRTdGF0dXMSFwoPb2ZmbGluZV93b3JrZXJzGAkgAygJEg8KB3ZlcnNpb24YCiABKAkilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSLTAQoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLXAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASIkChRPZmZsaW5lV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIi4KFU9mZmxpbmVXb3JrZXJSZXNwb25zZRIVCg1ydW5uaW5nX3Rhc2tzGAEgASgNIiYKFlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIZChdSZWluc3RhdGVXb3JrZXJSZXNwb25zZSJAChZTaHV0RG93bldvcmtlcnNSZXF1ZXN0EgwKBG5hbWUYASABKAkSCwoDYWxsGAIgASgIEgsKA25vdxgDIAEoCCIqChdTaHV0RG93bldvcmtlcnNSZXNwb25zZRIPCgd3b3JrZXJzGAEgAygJKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMu0FCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJKCgtMaXN0V29ya2VycxIcLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVzcG9uc2USUAoNT2ZmbGluZVdvcmtlchIeLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXF1ZXN0Gh8uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlc3BvbnNlElYKD1JlaW5zdGF0ZVdvcmtlchIgLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QaIS5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXNwb25zZRJWCg9TaHV0RG93bldvcmtlcnMSIC5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXF1ZXN0GiEuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_settings, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiLQoYQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCSJWChlDbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSJQoEcnVsZRgCIAEoCzIXLmFsbG90LnYxLlJlcXVlc3RvclJ1bGUiEgoQR2V0U3RhdHVzUmVxdWVzdCKSAgoRR2V0U3RhdHVzUmVzcG9uc2USDQoFc2xvdHMYASABKA0SEgoKaWRsZV9zbG90cxgCIAEoDRIPCgd3b3JrZXJzGAMgASgNEhEKCWxpdmVfam9icxgEIAEoDRIYChB1bmZpbmlzaGVkX3Rhc2tzGAUgASgNEiYKB2NsYXNzZXMYBiADKAsyFS5hbGxvdC52MS5DbGFzc1N0YXR1cxIjCgVwb29scxgHIAMoCzIULmFsbG90LnYxLlBvb2xTdGF0dXMSJQoGbGltaXRzGAggAygLMhUuYWxsb3QudjEuTGltaXRTdGF0dXMSFwoPb2ZmbGluZV93b3JrZXJzGAkgAygJEg8KB3ZlcnNpb24YCiABKAkilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSLTAQoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLXAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASIkChRPZmZsaW5lV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIi4KFU9mZmxpbmVXb3JrZXJSZXNwb25zZRIVCg1ydW5uaW5nX3Rhc2tzGAEgASgNIiYKFlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIZChdSZWluc3RhdGVXb3JrZXJSZXNwb25zZSJAChZTaHV0RG93bldvcmtlcnNSZXF1ZXN0EgwKBG5hbWUYASABKAkSCwoDYWxsGAIgASgIEgsKA25vdxgDIAEoCCIqChdTaHV0RG93bldvcmtlcnNSZXNwb25zZRIPCgd3b3JrZXJzGAEgAygJIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMoIHCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJKCgtMaXN0V29ya2VycxIcLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVzcG9uc2USUAoNT2ZmbGluZVdvcmtlchIeLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXF1ZXN0Gh8uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlc3BvbnNlElYKD1JlaW5zdGF0ZVdvcmtlchIgLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QaIS5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXNwb25zZRJWCg9TaHV0RG93bldvcmtlcnMSIC5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXF1ZXN0GiEuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVzcG9uc2USRwoKTGlzdFRva2VucxIbLmFsbG90LnYxLkxpc3RUb2tlbnNSZXF1ZXN0GhwuYWxsb3QudjEuTGlzdFRva2Vuc1Jlc3BvbnNlEkoKC1Jldm9rZVRva2VuEhwuYWxsb3QudjEuUmV2b2tlVG9rZW5SZXF1ZXN0Gh0uYWxsb3QudjEuUmV2b2tlVG9rZW5SZXNwb25zZWIGcHJvdG8z", [file_allot_v1_config, file_allot_v1_settings, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -805,6 +807,120 @@ export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> 
   messageDesc(file_allot_v1_admin_service, 22);
 
 /**
+ * Has no fields.
+ *
+ * @generated from message allot.v1.ListTokensRequest
+ */
+export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
+};
+
+/**
+ * Describes the message allot.v1.ListTokensRequest.
+ * Use `create(ListTokensRequestSchema)` to create a new message.
+ */
+export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 23);
+
+/**
+ * The tokens.
+ *
+ * @generated from message allot.v1.ListTokensResponse
+ */
+export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
+  /**
+   * In the order of the config file.
+   *
+   * @generated from field: repeated allot.v1.TokenStatus tokens = 1;
+   */
+  tokens: TokenStatus[];
+};
+
+/**
+ * Describes the message allot.v1.ListTokensResponse.
+ * Use `create(ListTokensResponseSchema)` to create a new message.
+ */
+export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 24);
+
+/**
+ * A token, without its hash.
+ *
+ * @generated from message allot.v1.TokenStatus
+ */
+export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
+  /**
+   * Its name.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What it may do.
+   *
+   * @generated from field: allot.v1.Role role = 2;
+   */
+  role: Role;
+
+  /**
+   * See Token.requestors.
+   *
+   * @generated from field: repeated string requestors = 3;
+   */
+  requestors: string[];
+
+  /**
+   * Whether it is refused.
+   *
+   * @generated from field: bool revoked = 4;
+   */
+  revoked: boolean;
+};
+
+/**
+ * Describes the message allot.v1.TokenStatus.
+ * Use `create(TokenStatusSchema)` to create a new message.
+ */
+export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 25);
+
+/**
+ * A token to revoke.
+ *
+ * @generated from message allot.v1.RevokeTokenRequest
+ */
+export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
+  /**
+   * Every token that has this name now. A new secret may take the name later.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message allot.v1.RevokeTokenRequest.
+ * Use `create(RevokeTokenRequestSchema)` to create a new message.
+ */
+export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 26);
+
+/**
+ * The revocation is stored.
+ *
+ * @generated from message allot.v1.RevokeTokenResponse
+ */
+export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
+};
+
+/**
+ * Describes the message allot.v1.RevokeTokenResponse.
+ * Use `create(RevokeTokenResponseSchema)` to create a new message.
+ */
+export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 27);
+
+/**
  * Whether a worker is given work.
  *
  * @generated from enum allot.v1.WorkerState
@@ -962,6 +1078,26 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof ShutDownWorkersRequestSchema;
     output: typeof ShutDownWorkersResponseSchema;
+  },
+  /**
+   * Lists the tokens of the config file. It needs the admin role.
+   *
+   * @generated from rpc allot.v1.AdminService.ListTokens
+   */
+  listTokens: {
+    methodKind: "unary";
+    input: typeof ListTokensRequestSchema;
+    output: typeof ListTokensResponseSchema;
+  },
+  /**
+   * Refuses a token from now on, for good, and ends its open streams.
+   *
+   * @generated from rpc allot.v1.AdminService.RevokeToken
+   */
+  revokeToken: {
+    methodKind: "unary";
+    input: typeof RevokeTokenRequestSchema;
+    output: typeof RevokeTokenResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_admin_service, 0);

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/config.proto.
  */
 export const file_allot_v1_config: GenFile = /*@__PURE__*/
-  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIvsBCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWciVwoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCSIgCgNUbHMSDAoEY2VydBgBIAEoCRILCgNrZXkYAiABKAkqYgoEUm9sZRIUChBST0xFX1VOU1BFQ0lGSUVEEAASDwoLUk9MRV9WSUVXRVIQARISCg5ST0xFX1NVQk1JVFRFUhACEg8KC1JPTEVfV09SS0VSEAMSDgoKUk9MRV9BRE1JThAEYgZwcm90bzM", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
+  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIqUCCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBAUIOCgxfc3VibWl0X3JhdGUiVwoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCSIgCgNUbHMSDAoEY2VydBgBIAEoCRILCgNrZXkYAiABKAkqYgoEUm9sZRIUChBST0xFX1VOU1BFQ0lGSUVEEAASDwoLUk9MRV9WSUVXRVIQARISCg5ST0xFX1NVQk1JVFRFUhACEg8KC1JPTEVfV09SS0VSEAMSDgoKUk9MRV9BRE1JThAEYgZwcm90bzM", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
 
 /**
  * The file given to `allot server --config`. Paths in it are relative to the file.
@@ -66,6 +66,13 @@ export type Config = Message<"allot.v1.Config"> & {
    * @generated from field: repeated allot.v1.PoolConfig pools = 6;
    */
   pools: PoolConfig[];
+
+  /**
+   * Jobs that one token may submit in a second, with ten seconds' worth at once. 10,000 by default.
+   *
+   * @generated from field: optional uint32 submit_rate = 7;
+   */
+  submitRate?: number | undefined;
 };
 
 /**

@@ -148,6 +148,8 @@ export const DownloadFileResponseSchema: GenMessage<DownloadFileResponse> = /*@_
 /**
  * Stores the content of inputs and outputs, once for each SHA-256. Upload a job's inputs before submitting it.
  * Content is kept while a retained job or a schedule names it, and for the retention period after its last upload.
+ * A worker sends the instance of its hello in the header allot-instance. It may call only while it holds an attempt,
+ * and download only the files of the jobs of its attempts, and of the jobs that those need.
  *
  * @generated from service allot.v1.FileService
  */

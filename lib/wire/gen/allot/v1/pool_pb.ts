@@ -70,7 +70,7 @@ export type PoolConfig = Message<"allot.v1.PoolConfig"> & {
   targetTurnaround?: Duration | undefined;
 
   /**
-   * A host that has run nothing for this long is retired. 5m if unset.
+   * A host that has run nothing for this long is retired. 1m if unset.
    *
    * @generated from field: google.protobuf.Duration idle_timeout = 8;
    */
@@ -286,7 +286,7 @@ export const ProviderKindSchema: GenEnum<ProviderKind> = /*@__PURE__*/
  */
 export enum Allocator {
   /**
-   * As ALLOCATOR_DURATION.
+   * ALLOCATOR_DURATION if a target turnaround is set, and otherwise ALLOCATOR_DEFICIT.
    *
    * @generated from enum value: ALLOCATOR_UNSPECIFIED = 0;
    */

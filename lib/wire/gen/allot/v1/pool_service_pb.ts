@@ -247,7 +247,7 @@ export type Sizing = Message<"allot.v1.Sizing"> & {
   readyTasks: number;
 
   /**
-   * What is expected to be left of its running tasks.
+   * What is expected to be left of its running tasks. Only ALLOCATOR_DURATION works it out.
    *
    * @generated from field: double running_seconds = 2;
    */

@@ -1,0 +1,104 @@
+// A backup is lines of JSON: a header, then ["table", row] for each row, then a count. Any PostgreSQL can take it.
+
+import { sql } from "kysely";
+import { quote } from "../model/text.js";
+import { knowsMigration, lastMigrationOf, migrate } from "./migrations.js";
+import type { Database, Tables } from "./schema.js";
+
+const FORMAT = "allot-backup";
+const BATCH_CHARACTERS = 8 << 20;
+
+/** With how many rows are read at a time. The compiler demands every table here. */
+const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
+  ...{ jobs: 100, saga_log: 100, attempts: 200, output: 200, files: 1_000, file_chunks: 4, file_uses: 1_000 },
+  ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
+  ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
+};
+
+/** As of one moment, while a scheduler goes on writing. Returns how many rows there were. */
+export async function writeBackup(db: Database, writeLine: (line: string) => Promise<void>): Promise<number> {
+  return db
+    .transaction()
+    .setIsolationLevel("repeatable read")
+    .execute(async (snapshot) => {
+      const migration = await lastMigrationOf(snapshot);
+      if (!migration) throw new Error("the database holds nothing of Allot's");
+      if (!knowsMigration(migration)) throw new Error("the database was written by a newer version of Allot");
+      await writeLine(JSON.stringify({ format: FORMAT, migration }));
+      let count = 0;
+      for (const [table, step] of Object.entries(TABLES)) {
+        if (!(await exists(snapshot, table))) continue;
+        await sql`declare dump cursor for select to_json(whole)::text as json from ${sql.table(table)} whole`.execute(
+          snapshot,
+        );
+        for (let found = step; found === step; count += found) {
+          const { rows } = await sql<{ json: string }>`fetch ${sql.lit(step)} from dump`.execute(snapshot);
+          for (const { json } of rows) await writeLine(`["${table}",${json}]`);
+          found = rows.length;
+        }
+        await sql`close dump`.execute(snapshot);
+      }
+      await writeLine(JSON.stringify({ rows: count }));
+      return count;
+    });
+}
+
+/** All of it or none, into a database that no scheduler has used. Returns how many rows there were. */
+export async function restoreBackup(db: Database, lines: AsyncIterable<string>): Promise<number> {
+  const rest = lines[Symbol.asyncIterator]();
+  const header = fieldsOf((await rest.next()).value);
+  if (header.format !== FORMAT || typeof header.migration !== "string")
+    throw new Error("it is not a backup of Allot's");
+  if (!knowsMigration(header.migration)) throw new Error("it was written by a newer version of Allot");
+  const isUsed =
+    (await lastMigrationOf(db)) &&
+    (await db.selectFrom("lease").where("epoch", ">", "0").select("epoch").executeTakeFirst());
+  if (isUsed) throw new Error("the database is in use or has been; restore into a new one");
+  await migrate(db, header.migration);
+  const count = await db
+    .transaction()
+    .execute((transaction) => load(transaction, { [Symbol.asyncIterator]: () => rest }));
+  await migrate(db);
+  return count;
+}
+
+async function load(db: Database, lines: AsyncIterable<string>): Promise<number> {
+  const claim = await db.updateTable("lease").set({ epoch: "1" }).where("epoch", "=", "0").executeTakeFirst();
+  if (claim.numUpdatedRows === 0n) throw new Error("a scheduler has started on the database; restore into a new one");
+  await db.deleteFrom("cluster").execute();
+  let [batch, count] = [{ table: "", rows: [] as string[], characters: 0 }, 0];
+  for await (const line of lines) {
+    const [, table = "", row] = /^\["(\w+)",(.*)\]$/s.exec(line) ?? [];
+    if (table !== batch.table || batch.characters > BATCH_CHARACTERS) {
+      if (batch.rows.length > 0) await insertRows(db, batch.table, batch.rows);
+      batch = { table, rows: [], characters: 0 };
+    }
+    if (!row && fieldsOf(line).rows === count) return count;
+    if (!row || !Object.hasOwn(TABLES, table)) throw new Error(`line ${count + 2} is damaged: ${quote(line)}`);
+    batch.rows.push(row);
+    batch.characters += row.length;
+    count++;
+  }
+  throw new Error(`it is cut short after ${count} rows`);
+}
+
+async function insertRows(db: Database, table: string, rows: readonly string[]): Promise<void> {
+  const name = sql.table(table);
+  await sql`insert into ${name} overriding system value select * from json_populate_recordset(null::${name}, ${`[${rows.join()}]`})`.execute(
+    db,
+  );
+  if (["saga_log", "output", "changes"].includes(table))
+    await sql`select setval(pg_get_serial_sequence(${table}, 'id'), max(id)) from ${name}`.execute(db);
+}
+
+async function exists(db: Database, table: string): Promise<boolean> {
+  return (await sql`select where to_regclass(${table}) is not null`.execute(db)).rows.length > 0;
+}
+
+function fieldsOf(line: string | undefined): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(line ?? ""));
+  } catch {
+    return {};
+  }
+}

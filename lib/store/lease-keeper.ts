@@ -1,0 +1,53 @@
+import { Worker } from "node:worker_threads";
+import type pg from "pg";
+
+export interface KeeperData {
+  connection: pg.ClientConfig;
+  /** When the last renewal that succeeded was sent, and when the main thread was last seen to run. */
+  clocks: BigInt64Array;
+}
+
+export const [RENEWED, ALIVE] = [0, 1];
+
+/**
+ * Renews a lease from a thread of its own. Otherwise a job that takes seconds to read would hand the lead to a standby,
+ * to which its client would then send it.
+ */
+export class LeaseKeeper {
+  private readonly clocks = new BigInt64Array(new SharedArrayBuffer(2 * BigInt64Array.BYTES_PER_ELEMENT));
+  private thread?: Worker;
+
+  constructor(private readonly connection: pg.ClientConfig) {}
+
+  get renewedAt(): number {
+    return Number(Atomics.load(this.clocks, RENEWED));
+  }
+
+  /** Until the returned function is called, or it fails. */
+  keep(epoch: string, onFailure: (error: Error) => void): () => void {
+    const showLife = (): void => void Atomics.store(this.clocks, ALIVE, BigInt(Date.now()));
+    const heartbeat = setInterval(showLife, 1_000);
+    const onMessage = (failure: { epoch: string; error: Error }): void => {
+      if (failure.epoch === epoch) onFailure(failure.error);
+    };
+    showLife();
+    const thread = (this.thread ?? this.startThread()).on("message", onMessage).on("error", onFailure);
+    thread.postMessage(epoch);
+    return () => {
+      clearInterval(heartbeat);
+      thread.off("message", onMessage).off("error", onFailure).postMessage("");
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.thread?.terminate();
+  }
+
+  private startThread(): Worker {
+    const workerData: KeeperData = { connection: this.connection, clocks: this.clocks };
+    this.thread = new Worker(new URL("./lease-thread.js", import.meta.url), { workerData }).on("error", () => {
+      this.thread = undefined;
+    });
+    return this.thread;
+  }
+}

@@ -1,0 +1,62 @@
+import { once } from "node:events";
+import { createReadStream, createWriteStream, existsSync } from "node:fs";
+import { rename, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { pipeline } from "node:stream/promises";
+import { createGunzip, createGzip } from "node:zlib";
+import { describeFileError } from "../../../lib/client/reading/text-file.js";
+import { plural } from "../../../lib/model/text.js";
+import { restoreBackup, writeBackup } from "../../../lib/store/backup.js";
+import { connectStore, type Store, type StoreLocation, storeOn } from "../../../lib/store/database.js";
+import { findRunningServer } from "../../../lib/store/embedded/server.js";
+import { note, print } from "../display/terminal.js";
+import { UsageError } from "../failure.js";
+import { type StoreFlags, storeOf } from "./store-flags.js";
+
+export async function backup(flags: StoreFlags, path: string): Promise<void> {
+  const store = await reach(storeOf(flags));
+  // An earlier backup of that name stays until this one is whole.
+  const [gzip, partial] = [createGzip(), `${path}.partial`];
+  const written = pipeline(gzip, createWriteStream(partial, { mode: 0o600, flush: true }));
+  const writeLine = async (line: string): Promise<void> => {
+    if (!gzip.write(`${line}\n`)) await once(gzip, "drain");
+  };
+  try {
+    const [rows] = await Promise.all([writeBackup(store.reader, writeLine).finally(() => gzip.end()), written]);
+    await rename(partial, path);
+    print(`wrote ${plural(rows, "row")} to ${path}`);
+  } catch (error) {
+    await written.catch(() => {});
+    await rm(partial, { force: true });
+    throw new Error(`cannot back up to ${path}: ${describeFileError(error)}`);
+  } finally {
+    await store.close();
+  }
+}
+
+/** The embedded server of a scheduler that is running is used as it is. */
+async function reach(location: StoreLocation): Promise<Store> {
+  if ("databaseUrl" in location) return connectStore(location, note);
+  if (!existsSync(join(location.dataDir, "postgres")))
+    throw new UsageError(`${location.dataDir}: is not a data directory`);
+  const running = await findRunningServer(location.dataDir);
+  return (running && (await storeOn(running).catch(() => undefined))) ?? connectStore(location, note);
+}
+
+export async function restore(flags: StoreFlags, path: string): Promise<void> {
+  if (!existsSync(path)) throw new UsageError(`${path}: no such file or directory`);
+  const store = await connectStore(storeOf(flags), note);
+  try {
+    const gunzip = createGunzip();
+    pipeline(createReadStream(path), gunzip).catch(() => {});
+    print(`restored ${plural(await restoreBackup(store.writer, createInterface({ input: gunzip })), "row")}`);
+  } catch (error) {
+    const cause = (error as { code?: string }).code?.startsWith("Z_")
+      ? "it is damaged, or is not a backup"
+      : describeFileError(error);
+    throw new Error(`cannot restore ${path}: ${cause}`);
+  } finally {
+    await store.close();
+  }
+}

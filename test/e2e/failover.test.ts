@@ -1,0 +1,84 @@
+import { Client } from "allot-scheduler";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { listed, outcomesOf } from "../support/fixtures.js";
+import { query } from "../support/postgres.js";
+import { until } from "../support/real-cluster.js";
+import { RedundantCluster } from "../support/redundant-cluster.js";
+
+const cluster = new RedundantCluster();
+beforeAll(async () => void (await (await cluster.start()).startWorker({ slots: 2 })));
+afterAll(() => cluster.stop());
+
+/** Two tasks run and one waits while it happens. Each must run once, and a watcher must see them end. */
+async function amidAJob(name, trouble) {
+  const id = await cluster.submit({ tasks: listed(3, { script: `echo >> "$T/${name}"; ${until(`${name}.go`)}` }) });
+  const watched = cluster.finished(id);
+  await expect.poll(() => cluster.lines(name)).toHaveLength(2);
+  const afterwards = await trouble(await cluster.leader());
+  cluster.write(`${name}.go`);
+  expect(Object.values(outcomesOf(await watched))).toEqual(Array(3).fill(["SUCCEEDED"]));
+  await afterwards?.();
+  expect(cluster.lines(name)).toHaveLength(3);
+}
+
+const submitTo = ({ listen }, fields) => {
+  const client = new Client({ server: listen, patienceMs: 0 });
+  return client
+    .submit({ requestor: "land", tasks: listed(1, { argv: ["true"] }), ...fields })
+    .finally(() => client.close());
+};
+
+test("one of two schedulers leads, and the other says why not", async () => {
+  await expect(submitTo(cluster.other(await cluster.leader()))).rejects.toThrow("another scheduler holds the lease");
+});
+
+test("on SIGTERM the lease is given up, and the standby adopts the running tasks", () =>
+  amidAJob("term", async (leader) => {
+    const holder = async () => (await query(cluster.postgres.url, "select holder from lease"))[0].holder;
+    const before = await holder();
+    expect((await leader.process.stop()).code).toBe(0);
+    expect(await holder()).not.toBe(before);
+    return () => cluster.startNode(leader);
+  }));
+
+test("workers and watchers leave a leader that is frozen, and once it wakes it can do nothing", () =>
+  amidAJob("frozen", async (leader) => {
+    leader.process.child.kill("SIGSTOP");
+    await cluster.leader([cluster.other(leader)]);
+    return async () => {
+      const refused = expect(submitTo(leader, { name: "stale" })).rejects.toMatchObject({ code: "UNAVAILABLE" });
+      leader.process.child.kill("SIGCONT");
+      await refused;
+      await leader.process.line(/has taken the lease|terminating connection/);
+      expect(await query(cluster.postgres.url, "select id from jobs where name = 'stale'")).toEqual([]);
+    };
+  }));
+
+test("while the database is frozen, submits are told so and tasks go on", () =>
+  amidAJob("database", async (leader) => {
+    cluster.postgres.signalAll("SIGSTOP");
+    await expect(submitTo(leader)).rejects.toMatchObject({ code: "UNAVAILABLE" });
+    cluster.postgres.signalAll("SIGCONT");
+  }));
+
+test("a job whose commit loses its reply is stored once", async () => {
+  await cluster.leader();
+  cluster.database.losesReplyTo = 'insert into "jobs"';
+  const id = await cluster.submit({ name: "unanswered", tasks: listed(1, { argv: ["true"] }) });
+  expect(outcomesOf(await cluster.finished(id))).toEqual({ t0: ["SUCCEEDED"] });
+  expect(await query(cluster.postgres.url, "select id from jobs where name = 'unanswered'")).toEqual([{ id }]);
+  expect(cluster.database.lostReplies).toBe(1);
+});
+
+test("a database that a newer version has migrated is left alone, by a standby and at a start", async () => {
+  const leader = await cluster.leader();
+  await query(cluster.postgres.url, "insert into allot_migrations values ('9999-future', now())");
+  await leader.process.stop();
+  const lease = await query(cluster.postgres.url, "select * from lease");
+  await cluster.other(leader).process.line(/written by a newer version/);
+  await expect(cluster.startNode(leader)).rejects.toThrow(
+    "written by a newer version of Allot (migration 9999-future)",
+  );
+  expect(await query(cluster.postgres.url, "select * from lease")).toEqual(lease);
+  expect(cluster.processes.map((it) => it.stderr).join()).not.toContain("hush-hush");
+});
