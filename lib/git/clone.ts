@@ -36,7 +36,17 @@ export class Clone {
     await mkdir(this.folder, { recursive: true, mode: 0o700 });
     await this.git(["init", "--bare", "--quiet"], { signal });
     await this.git(
-      ["fetch", "--quiet", "--no-tags", "--no-write-fetch-head", "--", "source", `+${ref}:refs/heads/${as}`],
+      [
+        "-c",
+        "core.logAllRefUpdates=true",
+        "fetch",
+        "--quiet",
+        "--no-tags",
+        "--no-write-fetch-head",
+        "--",
+        "source",
+        `+${ref}:refs/heads/${as}`,
+      ],
       { signal },
     );
   }

@@ -65,6 +65,7 @@ export const LIMITS = {
   /** Of one pool, and those that it asks for in one second. */
   hosts: 10_000,
   hostsAtOnce: 500,
+  providerCallMs: 5 * 60_000,
   /** Tasks of the history that a preview replays. */
   previewTasks: 100_000,
   /** Unpacked. */

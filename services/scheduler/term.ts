@@ -91,9 +91,12 @@ export class Term {
 
   /** Reads or changes the core, and returns once what it saw and did is stored. */
   async run<Result>(command: (state: State, now: number) => Result): Promise<Result> {
-    const result = this.runNow(command);
-    await this.loop.stored();
-    return result;
+    try {
+      return this.runNow(command);
+    } finally {
+      // A refusal waits too. It may rest on what is not stored yet, or on what a leader remembers after losing its lease.
+      await this.loop.stored();
+    }
   }
 
   /** Runs a change, and records who made it. */

@@ -13,12 +13,18 @@ import { jobOf } from "../../lib/model/definition.js";
 import type { AttemptId, Outcome } from "../../lib/model/job.js";
 import { type PoolConfig, workerTimeLimitOf } from "../../lib/model/pools.js";
 import type { Settings } from "../../lib/model/settings.js";
+import { seconds } from "../../lib/model/time.js";
 import type { SimulationReport, TraceTask } from "../../lib/model/trace.js";
+import { sum } from "../../lib/policy/divide.js";
 import { type Farm, type Placed, place } from "./farm.js";
 import { Tally } from "./tally.js";
 
 /** Between events, a long trace gets about so many ticks. A short one gets the real tick. */
 const TIMED_TICKS = 20_000;
+/** But pools are sized at least this often, while anything waits or a host may be retired. */
+const SIZING_MS = seconds(20);
+/** Time enough for a pool to replace a host. */
+const STALLED_MS = 5 * SIZING_MS;
 const NEVER = Number.POSITIVE_INFINITY;
 const NO_NEWS = { accepted: [], launched: [], progress: [], draining: false };
 const NO_JOURNAL = new Proxy({}, { get: () => ignore }) as Journal;
@@ -65,7 +71,9 @@ class Simulation {
   private readonly stepMs: number;
   /** Reservations and backfill are the tick's work, so then there is one before and after each event. */
   private readonly hasLargeTasks: boolean;
+  private readonly leastHosts: number;
   private now = 0;
+  private busyAt = 0;
   private tickedAt = 0;
   private arrived = 0;
   private serial = 0;
@@ -79,6 +87,7 @@ class Simulation {
     this.origin = tasks[0]?.submitMs ?? 0;
     const spanMs = tasks.reduce((most, task) => Math.max(most, task.submitMs + task.durationMs - this.origin), 0);
     this.stepMs = Math.max(TICK_MS, spanMs / TIMED_TICKS);
+    this.leastHosts = sum(pools, (pool) => pool.minHosts);
     this.hasLargeTasks = tasks.some((task) => task.slots > 1);
     const unlimited = { ...settings, throttle: NEVER, maxJobsPerRequestor: NEVER, maxRequestors: NEVER };
     this.state = createState(this.effects(), unlimited, { workerTimeoutMs: NEVER, acknowledgeTimeoutMs: NEVER });
@@ -93,8 +102,9 @@ class Simulation {
   run(): void {
     while (this.arrived < this.tasks.length || this.live.size > 0) {
       const eventAt = Math.min(this.nextArrival(), this.events.first()?.at ?? NEVER);
-      const hasTimers = this.hosts.size > 0 || this.state.hostPools.size > 0 || this.isAnyWaiting();
-      const tickAt = hasTimers ? this.tickedAt + this.stepMs : NEVER;
+      const isSizing = this.state.hostPools.size > 0 && (this.isAnyWaiting() || this.hosts.size !== this.leastHosts);
+      const hasTimers = isSizing || this.isAnyWaiting();
+      const tickAt = hasTimers ? this.tickedAt + (isSizing ? Math.min(this.stepMs, SIZING_MS) : this.stepMs) : NEVER;
       const at = Math.max(this.now, Math.min(eventAt, tickAt));
       this.tally.pass(at - this.now);
       this.now = at;
@@ -102,9 +112,9 @@ class Simulation {
       if (this.hasLargeTasks && hasTimers && at === eventAt) this.decide(true);
       this.takeEvents();
       this.decide(isTick);
+      if (eventAt !== NEVER || this.events.size > 0) this.busyAt = this.now;
       // What still waits then will wait for ever.
-      if (eventAt === NEVER && this.events.size === 0 && this.now - this.state.sizedAt < TICK_MS) return;
-      if (eventAt === NEVER && this.events.size === 0 && this.state.hostPools.size === 0) return;
+      else if (this.now - this.busyAt > STALLED_MS) return;
     }
   }
 

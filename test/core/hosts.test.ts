@@ -119,6 +119,34 @@ test("bounds hold across a restart, until the config file changes them; hosts ab
   expect(farm.restart().advance(seconds(20)).cloud.counts()).toEqual({ default: 4 });
 });
 
+test("hosts that have not connected go first when the bounds fall, and go when the work has", () => {
+  const farm = farmOf({}).submit("land", tasks(1)).advance(seconds(20));
+  farm.cloud.isBroken = true;
+  farm.submit("land", tasks(3)).advance(seconds(5));
+  setBounds(farm.state, farm.state.hostPools.get("default"), { maxHosts: 2 });
+  expect(farm.advance(seconds(5)).cloud.pool()).toMatchObject({ runningHosts: 1, startingHosts: 1, leavingHosts: 0 });
+  expect(farm.kill().advance(minutes(2)).cloud.pool()).toMatchObject({
+    runningHosts: 1,
+    startingHosts: 0,
+    failedHosts: 0,
+  });
+});
+
+test("a host whose worker joins another pool has failed", () => {
+  const farm = farmOf({ maxHosts: 1 }).submit("land", tasks(1)).advance(seconds(3));
+  farm.addWorker(1, { pool: "other" }, "default1");
+  expect(farm.advance(seconds(4)).cloud.pool().problem).toContain('its worker joined the pool "other"');
+  expect(farm.cloud.counts()).toEqual({});
+});
+
+test("a slow command that an earlier scheduler ran to start a host is waited for", () => {
+  const farm = farmOf({ maxHosts: 1, provider: { kind: "command" } })
+    .submit("land", tasks(1))
+    .tick();
+  expect(farm.restart().advance(minutes(5)).cloud.asked).toBe(1);
+  expect(farm.advance(minutes(1)).cloud.asked).toBe(2);
+});
+
 test("a machine that the store does not know finishes its tasks, and is removed", () => {
   const farm = farmOf({})
     .submit("land", tasks(1, { ms: minutes(1) }))

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "allot-scheduler";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { listed, outcomesOf } from "../support/fixtures.js";
@@ -43,12 +44,16 @@ test("on SIGTERM the lease is given up, and the standby adopts the running tasks
 
 test("workers and watchers leave a leader that is frozen, and once it wakes it can do nothing", () =>
   amidAJob("frozen", async (leader) => {
+    const loyal = new Client({ server: leader.listen, patienceMs: 0 });
+    await loyal.admin.status();
     leader.process.child.kill("SIGSTOP");
     await cluster.leader([cluster.other(leader)]);
     return async () => {
       const refused = expect(submitTo(leader, { name: "stale" })).rejects.toMatchObject({ code: "UNAVAILABLE" });
+      const unsure = expect(loyal.admin.offline("newcomer")).rejects.toMatchObject({ code: "UNAVAILABLE" });
+      await sleep(100);
       leader.process.child.kill("SIGCONT");
-      await refused;
+      await Promise.all([refused, unsure]).finally(() => loyal.close());
       await leader.process.line(/has taken the lease|terminating connection/);
       expect(await query(cluster.postgres.url, "select id from jobs where name = 'stale'")).toEqual([]);
     };

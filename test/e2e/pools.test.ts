@@ -30,7 +30,7 @@ test("local workers go from none to several and back, through kill -9 and within
   expect(Object.values(outcomesOf(await cluster.finished(id)))).toEqual(Array(4).fill(["SUCCEEDED"]));
   await expect.poll(() => hosts(cluster)).toEqual([0, 0, 0]);
   expect([new Set(cluster.lines("pids")).size, cluster.lines("pids").filter(isAlive)]).toEqual([3, []]);
-  if (!cluster.databaseUrl) expect(readdirSync(cluster.path("data/hosts/default"))).toEqual([]);
+  if (!cluster.databaseUrl) expect(readdirSync(cluster.path("data/hosts/default"))).toEqual(["last.log"]);
 });
 
 test("the operator's commands get a token for one host, in no argv, and a failure shows why", async () => {

@@ -62,6 +62,21 @@ test("hosts cost from when they are asked for until their idle timeout", async (
   expect(report.hostHours).toBeCloseTo(3 * 0.5 + 2 / 60, 2);
 });
 
+test("a trace of a year costs the same for each task as one of a day", async () => {
+  const pools = [{ name: "ci", provider: { kind: "process" }, bootTime: "2m" }];
+  const report = await run(
+    Array.from({ length: 365 }, (_, day) => rows(1, "land", 86_413 * day, 60)[0]),
+    { pools },
+  );
+  expect(report.meanWaitSeconds).toBeCloseTo(120, 0);
+  expect((60 * report.hostHours) / 365).toBeCloseTo(4, 0);
+});
+
+test("batch jobs that run out of time are replaced until the trace is done", async () => {
+  const pools = [{ name: "ci", provider: { kind: "slurm", timeLimit: "1h" }, maxHosts: 1 }];
+  expect(await run(rows(20, "land", 0, 1_000), { pools })).toMatchObject({ tasks: 20, unfinished: 0 });
+});
+
 test("it ends although a paused class never starts", async () => {
   const report = await run([...rows(2, "land", 0, 5), ...rows(3, "diff", 0, 5)], {
     slots: 1,

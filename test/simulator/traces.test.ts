@@ -23,6 +23,7 @@ const FORMS = {
   tabs: "sep=\t\nsubmit\tduration\trequestor\n10\t1234.5\tland\n100\t60\tdiff",
   "no header": "10,1234.5,land\n100,60,diff",
   "a repeated header": "submit,duration,user\n10,1234.5,land\nsubmit,duration,user\n100,60,diff",
+  "times before the origin": "submit,duration,user\n-100,1234.5,land\n-10,60,diff",
   "Unix times": "submit,duration,user\n1790000000,1234.5,land\n1790000090,60,diff",
   "dates in two zones": "submit,duration,user\n2026-03-01T10:00:00Z,0:20:34.5,land\n2026-03-01 11:01:30+01:00,1m,diff",
   "American dates": "submit,duration,user\n3/12/2026 11:59 PM,1234.5,land\n3/13/2026 12:00:30 AM,60,diff",
@@ -72,6 +73,7 @@ test.for([
   ["1,2,3,4\n", 't:1: expected a header with submit_seconds and duration_seconds, but found "1,2,3,4"'],
   ['submit,duration,user\n1,1,a\n2,2,"b\n3,3,c', "t:3: a quote is not closed"],
   ["submitted,duration\n46095.4,1", "t:2: submit times such as 46095.4 could be a spreadsheet's days"],
+  ["submit,duration\n1e307,1", 't:2: submit_seconds: expected seconds or a date, but found "1e307"'],
   ["submit,duration\n", "t: has no tasks"],
 ])("%j is refused with the cause", ([text, message]) => {
   expect(() => parseTrace("t", text)).toThrow(message);

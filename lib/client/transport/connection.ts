@@ -27,6 +27,7 @@ export class Connection {
   private readonly scout: Scout;
   private current = 0;
   private hasAnswered = false;
+  private lastStreamed?: Endpoint;
   private isClosed = false;
   private uncoverStream?: () => void;
 
@@ -83,13 +84,14 @@ export class Connection {
     }
   }
 
-  /** Made once. Each call goes to the next address, since a caller comes back only after a failure. */
+  /** Made once. A caller comes back only after a failure, and then gets another address. */
   async duplex<Input extends DescMessage, Output extends DescMessage>(
     method: Method<Input, Output>,
     signal?: AbortSignal,
   ): Promise<Duplex<MessageInitShape<Input>, MessageShape<Output>>> {
+    if (this.lastStreamed === this.endpoint) this.current++;
     const endpoint = this.endpoint;
-    this.current++;
+    this.lastStreamed = endpoint;
     const stream = await endpoint.duplex(method, signal);
     this.hasAnswered = true;
     // A worker always has such a stream, or is about to.

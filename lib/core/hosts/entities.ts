@@ -27,5 +27,8 @@ export interface Host extends StoredHost {
   presentAt: number;
   /** When the provider was last told to stop it. */
   stoppedAt?: number;
+  stopError?: string;
+  /** Until then, a call to start it that an earlier scheduler made may still be running. */
+  mayAppearUntil?: number;
   detail: string;
 }

@@ -1,7 +1,7 @@
 // A host's life. It is stored before the provider is asked for it, and forgotten only once the provider has it no more.
 
 import type { HostState, ListedHost } from "../../model/pools.js";
-import { asCause } from "../../model/text.js";
+import { asCause, quote } from "../../model/text.js";
 import { formatDuration, minutes, seconds } from "../../model/time.js";
 import { shutDownWorker } from "../admin.js";
 import type { State } from "../state.js";
@@ -42,13 +42,21 @@ export function drainHost(state: State, host: Host): void {
   if (worker && worker.state !== "draining" && worker.state !== "disconnected") shutDownWorker(state, worker, false);
 }
 
+/** For one that has not connected. */
+export function cancelHost(state: State, host: Host): void {
+  move(state, host, "stopping");
+}
+
 /** Moves each host on by what its worker has done. */
 export function followWorkers(state: State, pool: HostPool, now: number): void {
   for (const host of pool.hosts.values()) {
     const worker = state.fleet.workers.get(host.name);
     if (worker || now < state.settlesAt) host.presentAt = Math.max(host.presentAt, worker?.heardAt ?? now);
     if (worker?.profile) {
-      pool.seen = { abilities: worker.profile.abilities, at: now };
+      const { abilities } = worker.profile;
+      if (abilities.pool === host.pool) pool.seen = { abilities, at: now };
+      else if (host.state === "starting")
+        fail(state, pool, host, `its worker joined the pool ${quote(abilities.pool)}`, now);
       if (host.state === "starting") {
         pool.backOff = undefined;
         host.detail = "";
@@ -85,7 +93,9 @@ export function seeHosts(
     const listed = byName.get(host.name);
     if (host.vouchedAt === undefined || host.vouchedAt > askedAt || state.fleet.workers.has(host.name)) continue;
     if (listed) Object.assign(host, { vouchedAt: askedAt, detail: asCause(listed.detail ?? "") });
-    const isGone = listed ? listed.hasEnded : askedAt - host.vouchedAt > LISTING_LAG_MS;
+    const isGone = listed
+      ? listed.hasEnded
+      : askedAt - Math.max(host.vouchedAt, host.state === "starting" ? (host.mayAppearUntil ?? 0) : 0) > LISTING_LAG_MS;
     if (isGone && host.state === "running") lose(state, pool, host);
     if (isGone && host.state === "starting")
       fail(

@@ -1,6 +1,7 @@
 // The pools of the config file, as admins and readers see them.
 
 import { checkBounds } from "../../model/check-pools.js";
+import { LIMITS } from "../../model/limits.js";
 import type { Bounds, BoundsChange, HostState, PoolConfig, PoolSummary, StoredHost } from "../../model/pools.js";
 import { refuseProblems } from "../../model/problems.js";
 import { Refusal } from "../../model/refusal.js";
@@ -28,8 +29,12 @@ export function restorePools(
   }
   return hosts.filter((host) => {
     const pool = state.hostPools.get(host.pool);
-    if (pool && !isStatic(pool))
-      return !pool.hosts.set(host.name, { ...host, vouchedAt: now, presentAt: now, detail: "" });
+    if (pool && !isStatic(pool)) {
+      const mayAppearUntil =
+        pool.config.provider.kind === "command" ? host.requestedAt + LIMITS.providerCallMs : undefined;
+      pool.hosts.set(host.name, { ...host, vouchedAt: now, presentAt: now, mayAppearUntil, detail: "" });
+      return false;
+    }
     state.effects.journal.hostChanged(host.name);
     return true;
   });
@@ -59,9 +64,11 @@ export function countHosts({ hosts }: HostPool, ...states: HostState[]): number 
   return sum([...hosts.values()], (host) => Number(states.includes(host.state)));
 }
 
-export function problemOf({ listingError, backOff }: HostPool): string {
+export function problemOf({ listingError, backOff, hosts }: HostPool): string {
   if (listingError) return `its hosts cannot be listed: ${listingError}`;
-  return backOff ? `a host failed to start: ${backOff.cause}` : "";
+  if (backOff) return `a host failed to start: ${backOff.cause}`;
+  const stuck = [...hosts.values()].find((host) => host.stopError);
+  return stuck ? `host ${stuck.name} cannot be stopped: ${stuck.stopError}` : "";
 }
 
 export function summarizePool(state: State, pool: HostPool): PoolSummary {

@@ -1,14 +1,17 @@
 // Starts the hosts that the allocators ask for, and retires those that are idle.
 
 import { LIMITS } from "../../model/limits.js";
+import { minutes } from "../../model/time.js";
 import { sizePools } from "../../policy/hosts.js";
 import type { Worker } from "../farm-entities.js";
 import type { State } from "../state.js";
 import type { Host, HostPool } from "./entities.js";
-import { drainHost, followWorkers, startHost } from "./lifecycle.js";
+import { cancelHost, drainHost, followWorkers, startHost } from "./lifecycle.js";
 import { forgetOldOffer } from "./offers.js";
 import { countHosts, isStatic } from "./pools.js";
 import { queuesOf, supplyOf } from "./workload.js";
+
+const LATE_MS = minutes(1);
 
 export function sizeFarm(state: State, now: number): void {
   if (state.hostPools.size === 0 || Math.abs(now - state.sizedAt) < state.sizeEveryMs) return;
@@ -44,7 +47,13 @@ function resize(state: State, pool: HostPool, hasQueue: boolean, now: number): v
   const hasRested = ({ worker }: Occupied): boolean => now - worker.busyAt >= pool.config.idleTimeoutMs;
   const useless = idle.filter((it) => (it.worker.state === "active" ? it.worker.isTooLate && hasQueue : hasRested(it)));
   const spare = idle.filter(hasRested).slice(0, hasQueue ? 0 : Math.max(0, kept - useless.length - minHosts));
-  const excess = kept > maxHosts ? running.sort(byLoad).slice(0, kept - maxHosts) : [];
+  const starting = [...pool.hosts.values()].filter((host) => host.state === "starting").reverse();
+  // One that is late, as in a batch queue, is not waited for once the work has gone.
+  const isLate = (host: Host): boolean =>
+    now - host.requestedAt > pool.config.bootTimeMs + Math.max(pool.config.idleTimeoutMs, LATE_MS);
+  const unwanted = hasQueue ? [] : starting.filter(isLate).slice(0, Math.max(0, kept - spare.length - minHosts));
+  for (const host of kept > maxHosts ? starting.slice(0, kept - maxHosts) : unwanted) cancelHost(state, host);
+  const excess = running.sort(byLoad).slice(0, Math.max(0, kept - maxHosts - starting.length));
   for (const { host } of excess.length > 0 ? excess : [...useless, ...spare]) drainHost(state, host);
 }
 

@@ -2,7 +2,6 @@ import { once } from "node:events";
 import { createReadStream, createWriteStream, existsSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import { describeFileError } from "../../../lib/client/reading/text-file.js";
@@ -50,7 +49,7 @@ export async function restore(flags: StoreFlags, path: string): Promise<void> {
   try {
     const gunzip = createGunzip();
     pipeline(createReadStream(path), gunzip).catch(() => {});
-    print(`restored ${plural(await restoreBackup(store.writer, createInterface({ input: gunzip })), "row")}`);
+    print(`restored ${plural(await restoreBackup(store.writer, linesOf(gunzip.setEncoding("utf8"))), "row")}`);
   } catch (error) {
     const cause = (error as { code?: string }).code?.startsWith("Z_")
       ? "it is damaged, or is not a backup"
@@ -58,5 +57,18 @@ export async function restore(flags: StoreFlags, path: string): Promise<void> {
     throw new Error(`cannot restore ${path}: ${cause}`);
   } finally {
     await store.close();
+  }
+}
+
+/** Node's readline also ends a line at characters that JSON may hold. */
+async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+  let begun = "";
+  for await (const chunk of chunks) {
+    const [first = "", ...rest] = chunk.split("\n");
+    begun += first;
+    for (const next of rest) {
+      yield begun;
+      begun = next;
+    }
   }
 }

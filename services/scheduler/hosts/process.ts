@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { lstat, mkdir, open, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { lstat, mkdir, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { ListedHost, PoolConfig } from "../../../lib/model/pools.js";
 import { messageOf } from "../../../lib/model/text.js";
@@ -34,7 +34,8 @@ export class ProcessProvider implements Provider {
 
   async stop(name: string): Promise<void> {
     await this.signal(name, "SIGKILL");
-    for (const kind of ["pid", "log"]) await rm(this.fileOf(name, kind), { force: true });
+    await rename(this.fileOf(name, "log"), this.fileOf("last", "log")).catch(() => {});
+    await rm(this.fileOf(name, "pid"), { force: true });
   }
 
   async list(): Promise<ListedHost[]> {
@@ -42,7 +43,8 @@ export class ProcessProvider implements Provider {
     for (const name of await this.names()) {
       const hasEnded = (await this.pidOf(name)) === undefined;
       const log = hasEnded ? await readFile(this.fileOf(name, "log"), "utf8").catch(() => "") : "";
-      hosts.push({ name, hasEnded, detail: linesOf(log).at(-1) });
+      const cause = linesOf(log).findLast((line) => /^\w*error\b/i.test(line)) ?? linesOf(log).at(-1);
+      hosts.push({ name, hasEnded, detail: cause && `${cause} (see ${this.fileOf("last", "log")})` });
     }
     return hosts;
   }

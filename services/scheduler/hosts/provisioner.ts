@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import pLimit from "p-limit";
+import pLimit, { type LimitFunction } from "p-limit";
 import { noteStart, seeHosts } from "../../../lib/core/hosts/lifecycle.js";
 import { countHosts, poolNamed } from "../../../lib/core/hosts/pools.js";
 import type { State } from "../../../lib/core/state.js";
@@ -26,7 +26,8 @@ interface Core {
 
 /** Makes the calls to providers, beside the loop, and tells the core how they went. */
 export class Provisioner {
-  private readonly limit = pLimit(CALLS_AT_ONCE);
+  /** Starts and stops each have one for each pool, so that a slow provider holds up nothing else. */
+  private readonly queues = new Map<string, LimitFunction>();
   /** By pool. */
   private readonly listAt = new Map<string, { ifBusy: number; otherwise: number }>();
 
@@ -39,11 +40,14 @@ export class Provisioner {
     const { provider, variables } = this.sourceOf(pool);
     const name = `${pool}-${this.parts.clusterId}-${randomBytes(SERIAL_BYTES).toString("hex")}`;
     const { secret, sha256 } = newHostSecret(name);
-    this.later(async () => {
-      const error = await provider.start(name, { ...variables, ALLOT_NAME: name, ALLOT_TOKEN: secret }).then(
-        () => this.parts.log.info(`starting host ${name}`),
-        (cause) => messageOf(cause).replaceAll(secret, "…"),
-      );
+    this.later(`start ${pool}`, async () => {
+      const isWanted = poolNamed(this.core.state, pool).hosts.get(name)?.state === "starting";
+      const error = !isWanted
+        ? undefined
+        : await provider.start(name, { ...variables, ALLOT_NAME: name, ALLOT_TOKEN: secret }).then(
+            () => this.parts.log.info(`starting host ${name}`),
+            (cause) => messageOf(cause).replaceAll(secret, "…"),
+          );
       if (error) this.parts.log.warn(`cannot start host ${name}: ${error}`);
       await this.core.run((state, now) => noteStart(state, poolNamed(state, pool), name, error ?? undefined, now));
     });
@@ -51,15 +55,15 @@ export class Provisioner {
   }
 
   stop({ name: pool }: PoolConfig, name: string): void {
-    const { log } = this.parts;
-    this.later(() =>
-      this.sourceOf(pool)
+    this.later(`stop ${pool}`, async () => {
+      const error = await this.sourceOf(pool)
         .provider.stop(name)
-        .then(
-          () => log.info(`stopped host ${name}`),
-          (error) => log.warn(`cannot stop host ${name}, and will try again: ${messageOf(error)}`),
-        ),
-    );
+        .then(() => undefined, messageOf);
+      if (error) this.parts.log.warn(`cannot stop host ${name}, and will try again: ${error}`);
+      else this.parts.log.info(`stopped host ${name}`);
+      const host = poolNamed(this.core.state, pool).hosts.get(name);
+      if (host) host.stopError = error && asCause(error);
+    });
   }
 
   /** Asks the providers that are due for their hosts. */
@@ -99,7 +103,9 @@ export class Provisioner {
   }
 
   /** If the term ends meanwhile, the next one finds out from the provider what became of the call. */
-  private later(call: () => Promise<void>): void {
-    this.core.loop.onceStored(() => void this.limit(() => (this.core.isOver ? undefined : call())).catch(() => {}));
+  private later(key: string, call: () => Promise<void>): void {
+    const inTurn = this.queues.get(key) ?? pLimit(CALLS_AT_ONCE);
+    this.queues.set(key, inTurn);
+    this.core.loop.onceStored(() => void inTurn(() => (this.core.isOver ? undefined : call())).catch(() => {}));
   }
 }

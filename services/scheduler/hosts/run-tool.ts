@@ -2,12 +2,12 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { within } from "../../../lib/model/async.js";
+import { LIMITS } from "../../../lib/model/limits.js";
 import type { ProviderConfig } from "../../../lib/model/pools.js";
 import { messageOf } from "../../../lib/model/text.js";
-import { formatDuration, minutes } from "../../../lib/model/time.js";
+import { formatDuration } from "../../../lib/model/time.js";
 import type { Variables } from "./provider.js";
 
-const TIMEOUT_MS = minutes(5);
 const MOST_OUTPUT = 16 << 20;
 /** A tool may leave a child behind that holds its output open. */
 const LAST_OUTPUT_MS = 500;
@@ -34,7 +34,7 @@ export async function runTool(
   const child = spawn(program, args, {
     cwd,
     env: environmentWith(variables),
-    timeout: TIMEOUT_MS,
+    timeout: LIMITS.providerCallMs,
     killSignal: "SIGKILL",
   });
   const text = { stdout: "", stderr: "" };
@@ -53,7 +53,7 @@ export async function runTool(
   if (text.stdout.length > MOST_OUTPUT) throw new Error(`${program} printed over ${MOST_OUTPUT} characters`);
   if (code === 0) return text.stdout;
   const how = child.killed
-    ? `took over ${formatDuration(TIMEOUT_MS)}`
+    ? `took over ${formatDuration(LIMITS.providerCallMs)}`
     : signal
       ? `got ${signal}`
       : `exited with ${code}`;

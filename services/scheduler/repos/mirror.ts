@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { Clone } from "../../../lib/git/clone.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
 import { LIMITS } from "../../../lib/model/limits.js";
@@ -13,12 +14,15 @@ const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
 export class Mirror {
   readonly taskSets: TaskSets;
   private head?: string;
+  /** By a hash, since one clone cannot have both `release` and `release/1`. */
+  private readonly localBranch: string;
 
   constructor(
     readonly repo: RepoDefinition,
     private readonly clone: Clone,
     private readonly signal: AbortSignal,
   ) {
+    this.localBranch = `followed-${createHash("sha256").update(repo.branch).digest("hex").slice(0, 12)}`;
     this.taskSets = new TaskSets(repo, clone);
   }
 
@@ -28,7 +32,7 @@ export class Mirror {
     return clone.inTurn(async () => {
       const sighting: Sighting = { problems: [] };
       try {
-        await clone.fetch(`refs/heads/${repo.branch}`, `followed/${repo.branch}`, this.signal);
+        await clone.fetch(`refs/heads/${repo.branch}`, this.localBranch, this.signal);
         sighting.fetchedAt = Date.now();
       } catch (error) {
         const isGone = messageOf(error).includes("couldn't find remote ref");
@@ -66,7 +70,7 @@ export class Mirror {
   }
 
   private async read(sighting: Sighting): Promise<void> {
-    const head = await this.clone.find(`refs/heads/followed/${this.repo.branch}`);
+    const head = await this.clone.find(`refs/heads/${this.localBranch}`);
     if (!head) return;
     const lost = this.head && this.head !== head ? await this.lines(["rev-list", this.head, `^${head}`, "--"]) : [];
     if (this.head && lost.length > 0) {
@@ -83,7 +87,7 @@ export class Mirror {
       head,
       "--",
     ]);
-    const window = windowOf(log.map(entryOf), this.repo, Date.now());
+    const window = windowOf(log.map(entryOf), this.repo, Date.now(), await this.sightings());
     const readings = await this.taskSets.at(window.map(({ hash }) => hash));
     sighting.commits = window.map((entry, index): Commit => ({ tasks: (readings[index] as Reading).tasks, ...entry }));
 
@@ -95,6 +99,15 @@ export class Mirror {
     if (!newest) return;
     const others = faulty.length > 1 ? ` and ${plural(faulty.length - 1, "older commit")}` : "";
     sighting.problems.push(`no tasks at ${shortHash(window[newest.index]?.hash ?? "")}${others}: ${newest.fault}`);
+  }
+
+  /** When each head was first fetched, from git's own log of the ref. */
+  private async sightings(): Promise<Map<string, number>> {
+    const walk = ["log", "--walk-reflogs", "--date=unix", "--format=%H %gd", `--max-count=${LIMITS.repoCommits}`];
+    const entries = await this.lines([...walk, `refs/heads/${this.localBranch}`, "--"]);
+    return new Map(
+      entries.map((line) => [line.split(" ")[0] ?? "", 1_000 * Number(/\{(\d+)\}$/.exec(line)?.[1] ?? 0)]),
+    );
   }
 
   private async lines(args: readonly string[]): Promise<string[]> {

@@ -6,7 +6,7 @@ import { quote } from "../../../lib/model/text.js";
 import type { TraceTask } from "../../../lib/model/trace.js";
 import { Ambiguity } from "./ambiguity.js";
 import { type DecimalMark, decimalMarkOf, parseNumber } from "./numbers.js";
-import { dateOrderOf, parseInstant, parseLength } from "./times.js";
+import { dateOrderOf, parseInstant, parseLength, parseOffset } from "./times.js";
 
 /** The first name of each is the one that the manual gives. */
 const NAMES = {
@@ -103,9 +103,10 @@ export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMar
       return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
     };
     const length = (text: string): number | undefined => parseLength(text, mark);
+    const offset = (text: string): number | undefined => parseOffset(text, mark);
     try {
       const submitMs =
-        read("submit", (text) => length(text) ?? parseInstant(text, order), "seconds or a date") ?? missing("submit");
+        read("submit", (text) => offset(text) ?? parseInstant(text, order), "seconds or a date") ?? missing("submit");
       const durationMs = read("duration", length, "seconds from 0") ?? missing("duration");
       if (durationMs > LIMITS.durationMs) unusable("duration_seconds: is over ten years");
       const slots =
@@ -116,7 +117,7 @@ export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMar
       const requestor = cells.requestor?.trim() || "unknown";
       const problem = firstProblem((problems) => problems.checkName(["requestor"], requestor));
       if (problem) unusable(problem);
-      const isDate = length(cells.submit?.trim() ?? "") === undefined;
+      const isDate = offset(cells.submit?.trim() ?? "") === undefined;
       origin ??= { line, isDate };
       if (isDate !== origin.isDate)
         throw new Ambiguity(line, `this and line ${origin.line} mix dates and seconds as submit times`);

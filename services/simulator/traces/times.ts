@@ -20,6 +20,13 @@ export function parseLength(text: string, mark: DecimalMark): number | undefined
   return hour ? minutes(60 * Number(hour) + Number(minute)) + seconds(numberIn(second)) : parseDuration(text);
 }
 
+/** From any origin, but near enough to it for milliseconds to be exact. */
+export function parseOffset(text: string, mark: DecimalMark): number | undefined {
+  const count = parseNumber(text, mark);
+  const ms = count === undefined ? parseLength(text, mark) : Math.round(seconds(count));
+  return ms !== undefined && Math.abs(ms) <= Number.MAX_SAFE_INTEGER / 2 ? ms : undefined;
+}
+
 /** 14 Mar 2026 and March 14, 2026 become 2026-3-14. */
 function withNumberedMonth(text: string): string {
   return text.replace(

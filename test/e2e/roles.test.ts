@@ -1,0 +1,207 @@
+// Every RPC and route against every role. The table is written out again here, so that a change to it is seen twice.
+
+import { createHash } from "node:crypto";
+import { readdirSync } from "node:fs";
+import { get } from "node:http";
+import * as grpc from "@grpc/grpc-js";
+import { Client } from "allot-scheduler";
+import fc from "fast-check";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { Connection } from "../../lib/client/transport/connection.js";
+import { FileService } from "../../lib/wire/gen/allot/v1/file_service_pb.js";
+import { WorkerService } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { pathOf } from "../../lib/wire/grpc.js";
+import { ownCluster } from "../support/fixtures.js";
+import { ROOT } from "../support/processes.js";
+import { RealCluster } from "../support/real-cluster.js";
+
+const ROLES = ["viewer", "submitter", "worker", "admin"];
+const ALLOWED = {
+  "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
+    ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
+    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers`,
+  "submitter admin": "SubmitJob KillJob AddSchedule PauseSchedule RemoveSchedule",
+  "submitter worker admin": "FindMissingFiles UploadFile",
+  "viewer submitter worker admin": "DownloadFile",
+  "worker admin": "Work ReadMaterials",
+  admin: `UpdateSettings OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
+    AddRepo RemoveRepo AddSkipRule RemoveSkipRule`,
+};
+
+const sha256Of = (text) => createHash("sha256").update(text).digest("hex");
+const tokenOf = (name, role = name) => ({
+  name,
+  role,
+  sha256: sha256Of(`secret-${name}`),
+  requestors: role === "submitter" ? ["land"] : [],
+});
+const modules = await Promise.all(
+  readdirSync(`${ROOT}lib/wire/gen/allot/v1`).map(
+    (file) => import(`${ROOT}dist/lib/wire/gen/allot/v1/${file.replace(/ts$/, "js")}`),
+  ),
+);
+const METHODS = modules.flatMap(Object.values).flatMap((it) => (it.kind === "service" ? it.methods : []));
+
+const cluster = new RealCluster();
+beforeAll(async () => {
+  cluster.env.ALLOT_TOKEN = "secret-admin";
+  await cluster.start({
+    config: { tokens: [...ROLES.map((role) => tokenOf(role)), tokenOf("leaver", "submitter")], submitRate: 1 },
+  });
+  cluster.channel = new grpc.Client(cluster.address, grpc.credentials.createInsecure(), {
+    "grpc.enable_http_proxy": 0,
+  });
+});
+afterAll(() => {
+  cluster.channel.close();
+  return cluster.stop();
+});
+
+/** Sends those bytes, and returns the status. */
+function call(method, token, bytes = Buffer.alloc(0), headers = {}) {
+  const metadata = grpc.Metadata.fromHttp2Headers({
+    ...(token && { authorization: `Bearer secret-${token}` }),
+    ...headers,
+  });
+  const stream = cluster.channel.makeBidiStreamRequest(
+    pathOf(method),
+    (it) => it,
+    (it) => it,
+    metadata,
+  );
+  return new Promise((resolve) =>
+    stream
+      .on("error", () => {})
+      .on("status", resolve)
+      .resume()
+      .end(bytes),
+  );
+}
+
+function fetchStatus(address, path, headers) {
+  return new Promise((resolve) =>
+    get(`http://${address}${path}`, { headers }, (response) => resolve(response.resume().statusCode)),
+  );
+}
+
+test("each RPC admits the roles of the table, and nobody else", async () => {
+  const found = {};
+  for (const method of METHODS) {
+    for (const token of ["", "guess"])
+      expect((await call(method, token)).code, method.name).toBe(grpc.status.UNAUTHENTICATED);
+    const statuses = await Promise.all(ROLES.map((role) => call(method, role)));
+    found[method.name] = ROLES.filter((_, index) => !statuses[index].details.includes("which may not call")).join(" ");
+  }
+  const expected = Object.entries(ALLOWED).flatMap(([roles, names]) => names.split(/\s+/).map((name) => [name, roles]));
+  expect(found).toEqual(Object.fromEntries(expected));
+});
+
+test.for([
+  ["/healthz", [200, 200, 200, 200, 200]],
+  ["/readyz", [200, 200, 200, 200, 200]],
+  ["/", [200, 200, 200, 200, 200]],
+  ["/metrics", [401, 200, 200, 403, 200]],
+  ["/other", [404, 404, 404, 404, 404]],
+])("%s answers a stranger and each role", async ([path, statuses]) => {
+  const asking = ["guess", ...ROLES].map((role) =>
+    fetchStatus(cluster.http, path, { authorization: `Bearer secret-${role}` }),
+  );
+  expect(await Promise.all(asking)).toEqual(statuses);
+});
+
+test("random bytes to any RPC are refused or answered, and never break the scheduler", async () => {
+  const field = fc
+    .tuple(fc.integer({ min: 1, max: 8 }), fc.uint8Array({ maxLength: 12 }))
+    .map(([number, body]) => [8 * number + 2, body.length, ...body]);
+  const messages = fc.sample(
+    fc.oneof(
+      fc.uint8Array(),
+      fc.array(field, { maxLength: 3 }).map((it) => it.flat()),
+    ),
+    { seed: 1, numRuns: 40 },
+  );
+  for (const method of METHODS) {
+    const statuses = await Promise.all(messages.map((bytes) => call(method, "admin", Buffer.from(bytes))));
+    const broken = statuses.filter(({ code }) =>
+      [grpc.status.INTERNAL, grpc.status.UNKNOWN, grpc.status.UNAVAILABLE].includes(code),
+    );
+    expect(
+      broken.map(({ details }) => details),
+      method.name,
+    ).toEqual([]);
+  }
+  expect(cluster.scheduler.stderr.match(/leading/g)).toHaveLength(1);
+});
+
+test("a worker reaches only its own attempts, and the files of their jobs", async () => {
+  const client = new Client({ server: cluster.address, token: "secret-submitter" });
+  const jobWith = (name) =>
+    client.submit(
+      { requestor: "land", inputs: [name], tasks: [{ id: "a", argv: ["true"], worker: name }] },
+      { baseDir: cluster.dir },
+    );
+  const join = async (name) => {
+    cluster.write(name, name);
+    const connection = new Connection({ server: cluster.address, token: "secret-worker", instance: `${name}-key` });
+    const stream = await connection.duplex(WorkerService.method.work);
+    stream.send({ message: { case: "hello", value: { name, instance: `${name}-key`, slots: 1, runsCommands: true } } });
+    await jobWith(name);
+    const responses = stream.responses[Symbol.asyncIterator]();
+    for (;;) {
+      const [assignment] = (await responses.next()).value.assignments;
+      if (assignment) return { connection, stream, attempt: assignment.attempt };
+    }
+  };
+  const [mine, theirs] = [await join("mine"), await join("theirs")];
+  const first = (connection, method, request) => connection.stream(method, () => request).next();
+  const download = (connection, name) => first(connection, FileService.method.downloadFile, { sha256: sha256Of(name) });
+
+  expect(Buffer.from((await download(mine.connection, "mine")).value.data).toString()).toBe("mine");
+  await expect(download(mine.connection, "theirs")).rejects.toThrow("not one of this worker's jobs");
+  await expect(first(mine.connection, WorkerService.method.readMaterials, { attempt: theirs.attempt })).rejects.toThrow(
+    "not live on this worker",
+  );
+  expect((await call(FileService.method.uploadFile, "worker")).details).toBe("this worker holds no attempt");
+
+  const results = [theirs.attempt, mine.attempt].map((attempt) => ({ attempt, outcome: 1 }));
+  mine.stream.send({ message: { case: "report", value: { sequence: 1n, results } } });
+  expect((await client.job(mine.attempt.jobId).wait()).state).toBe("succeeded");
+  expect((await client.job(theirs.attempt.jobId).status()).state).toBe("running");
+  for (const it of [client, mine.connection, theirs.connection]) it.close();
+});
+
+test("a token has a rate of its own; revoking it ends its streams, holds after a restart, and logs no secret", async () => {
+  const client = new Client({ server: cluster.address, token: "secret-leaver" });
+  const submit = () => client.submit({ requestor: "land", tasks: [{ id: "a", argv: ["true"] }] });
+  const job = await submit();
+  const refusal = (await Promise.allSettled(Array.from({ length: 100 }, submit))).find((it) => it.reason)?.reason;
+  expect(refusal).toMatchObject({
+    code: "RESOURCE_EXHAUSTED",
+    message: expect.stringContaining("submitRate, which is 1 job a second"),
+  });
+
+  const waiting = expect(job.wait()).rejects.toThrow("the token has been revoked");
+  await cluster.ok("token", "revoke", "leaver");
+  await waiting;
+  await cluster.restart();
+  await expect(job.status()).rejects.toThrow("the token has been revoked");
+  expect(await cluster.ok("token", "list")).toMatch(/admin +admin +valid\nleaver +submitter +land +revoked/);
+  expect(cluster.processes.map((it) => it.stderr).join()).not.toContain("secret-");
+  client.close();
+});
+
+test("without tokens, a page of another site or under a rebound name gets nothing", async () => {
+  const open = await ownCluster().start();
+  const statusWith = (headers) => fetchStatus(open.http, "/metrics", headers);
+  const own = [{}, { origin: `http://${open.http}` }, { host: "localhost:1" }, { host: "[::1]:1" }];
+  const foreign = [
+    { origin: "http://other.example" },
+    { origin: "null" },
+    { origin: "http://127.0.0.1:1" },
+    { host: "127.0.0.1.other.example" },
+  ];
+  expect(await Promise.all([...own, ...foreign].map(statusWith))).toEqual([200, 200, 200, 200, 403, 403, 403, 403]);
+  expect((await call(METHODS[0], "admin", undefined, { origin: "https://other.example" })).details).toContain(
+    "web pages may not",
+  );
+});
