@@ -94,6 +94,7 @@ export class Metrics {
   private readonly registry = new Registry();
   readonly contentType = this.registry.contentType;
   readonly tickSeconds = this.histogram("allot_tick_duration_seconds", "Time that a tick takes.");
+  readonly tickLateness = this.histogram("allot_tick_lateness_seconds", "Time by which a tick starts late.");
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
   private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
   private readonly waitSeconds = this.histogram(

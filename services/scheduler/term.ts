@@ -144,7 +144,9 @@ export class Term {
   private tick(): void {
     const now = Date.now();
     if (this.loop.writingForMs(now) > STALL_MS) return;
-    const stopTimer = this.parts.metrics.tickSeconds.startTimer();
+    const { tickLateness, tickSeconds } = this.parts.metrics;
+    if (this.tickedAt > 0) tickLateness.observe(Math.max(0, now - this.tickedAt - TICK_MS) / 1_000);
+    const stopTimer = tickSeconds.startTimer();
     try {
       if (Math.abs(now - this.tickedAt) > STALL_MS) forgiveSilence(this.state, now);
       this.tickedAt = now;

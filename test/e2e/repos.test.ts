@@ -175,3 +175,11 @@ test("URLs and refs are never options or helpers, and credentials are never show
   expect(shown).toMatch(/cannot fetch.*http:\/\/\*\*\*@127/s);
   expect(shown).not.toContain("s3cret");
 });
+
+test("old commits that are pushed today are in the window, however many they are", async () => {
+  const old = () => ({ ageDays: 400 });
+  const git = new GitRepo(cluster.path("old.git")).push(numbered(0, 0, old));
+  await add("old", { windowCommits: 2, tasks: [{ id: "unit", argv: ["true"] }] });
+  git.push(numbered(1, 6, old));
+  await expect.poll(async () => (await statusOf("old")).commits).toBe(6);
+});

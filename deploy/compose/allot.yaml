@@ -1,0 +1,2 @@
+settings:
+  percents: { land: 70, diff: 30 }
