@@ -23,13 +23,19 @@ export interface Store {
   isPrivate: boolean;
   /** Fails every query that is under way. One on a connection that has gone silent would wait for many minutes. */
   dropConnections(): void;
+  /** From now on, a query that takes longer fails, and its connection is closed. */
+  limitQueries(ms: number): void;
   close(): Promise<void>;
 }
+
+/** One connection can go silent while that of the lease is well, and nothing else would end the wait. */
+const QUERY_MS = seconds(30);
 
 /** With its tables up to date. */
 export async function openStore(location: StoreLocation, warn: (message: string) => void): Promise<Store> {
   const store = await connectStore(location, warn);
   await explainingFailure(store, () => migrate(store.writer));
+  store.limitQueries(QUERY_MS);
   return store;
 }
 
@@ -49,10 +55,11 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
     sockets.add(socket);
     return socket;
   };
-  const [writer, reader] = [
-    connect({ ...connection, stream, max: 2, min: 2 }),
-    connect({ ...connection, stream, max: 8 }),
-  ];
+  const pools = [poolOf({ ...connection, stream, max: 2, min: 2 }), poolOf({ ...connection, stream, max: 8 })] as const;
+  const [writer, reader] = [databaseOn(pools[0]), databaseOn(pools[1])];
+  const limitQueries = (ms: number): void => {
+    for (const pool of pools) limitLoans(pool, ms);
+  };
   const keeper = new LeaseKeeper(connection);
   const dropConnections = (): void => {
     for (const socket of sockets) socket.destroy();
@@ -62,7 +69,16 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
     dropConnections();
     await stopServer?.();
   };
-  const store = { writer, reader, holder, keeper, isPrivate: stopServer !== undefined, dropConnections, close };
+  const store = {
+    writer,
+    reader,
+    holder,
+    keeper,
+    isPrivate: stopServer !== undefined,
+    dropConnections,
+    limitQueries,
+    close,
+  };
   await explainingFailure(store, () => requireUtf8(writer));
   return store;
 }
@@ -76,12 +92,23 @@ async function explainingFailure(store: Store, step: () => Promise<void>): Promi
   }
 }
 
-function connect(config: pg.PoolConfig): Database {
+function poolOf(config: pg.PoolConfig): pg.Pool {
   const pool = new pg.Pool({ ...config, connectionTimeoutMillis: seconds(10) });
   // The query that meets a broken connection reports it; unheard, these events would end the process.
   pool.on("error", () => {});
   pool.on("connect", (client) => client.on("error", () => {}));
+  return pool;
+}
+
+function databaseOn(pool: pg.Pool): Database {
   return new Kysely<Tables>({ dialect: new PostgresDialect({ pool }) });
+}
+
+/** pg's own `query_timeout` would hand the silent connection to the next query. */
+function limitLoans(pool: pg.Pool, ms: number): void {
+  const timers = new WeakMap<pg.PoolClient, NodeJS.Timeout>();
+  pool.on("acquire", (client) => timers.set(client, setTimeout(() => client.end(), ms).unref()));
+  pool.on("release", (_, client) => clearTimeout(timers.get(client)));
 }
 
 /** In another encoding, one job with the wrong character would fail the commit of everything batched with it. */

@@ -87,6 +87,7 @@ const CLASS_COUNTERS: Readings<ClassStatus> = [
 ];
 
 const QUICK_BUCKETS = exponentialBuckets(0.00025, 2, 16);
+const LATENESS_BUCKETS = [0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.075, 0.1, 0.15, 0.25, 0.5, 1, 5];
 const WAIT_BUCKETS = [0.01, 0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1_800, 3_600, 7_200, 21_600, 86_400];
 
 /** No label grows with jobs, requestors or workers. */
@@ -94,7 +95,12 @@ export class Metrics {
   private readonly registry = new Registry();
   readonly contentType = this.registry.contentType;
   readonly tickSeconds = this.histogram("allot_tick_duration_seconds", "Time that a tick takes.");
-  readonly tickLateness = this.histogram("allot_tick_lateness_seconds", "Time by which a tick starts late.");
+  readonly tickLateness = this.histogram(
+    "allot_tick_lateness_seconds",
+    "Time by which a tick starts late.",
+    [],
+    LATENESS_BUCKETS,
+  );
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
   private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
   private readonly waitSeconds = this.histogram(

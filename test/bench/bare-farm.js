@@ -1,0 +1,105 @@
+// The core alone. Each case is run as a process of its own, so that none pays for another's garbage.
+
+import assert from "node:assert/strict";
+import { pass, tick } from "../../dist/lib/core/pass.js";
+import { jobOf } from "../../dist/lib/model/definition.js";
+import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { decodeDefinition, encodeDefinition } from "../../dist/lib/wire/saga.js";
+import { BareCore } from "../support/bare-core.js";
+import { quantile, range, timed } from "./timing.js";
+
+const [WORKERS, JOBS, FREED, ROUNDS, REPEATS] = [10_000, 1_000, 100, 20, 3];
+const CLASSES = [...DEFAULT_SETTINGS.percents.keys()];
+
+/** 25 racks, with and without a GPU, and four sizes of memory. */
+function needsOf(kind) {
+  const gpu = kind % 200 >= 100 ? { resources: { gpu: 1 } } : {};
+  return { labels: { rack: `${kind % 25}` }, memory: 1 + (Math.floor(kind / 25) % 4), ...gpu };
+}
+
+class Farm extends BareCore {
+  constructor(kinds, waiting) {
+    super();
+    for (let index = 0; index < WORKERS; index++) {
+      this.addWorker(`w${index}`, {
+        memory: 4,
+        labels: { rack: `${index % 25}` },
+        resources: index % 2 ? { gpu: 1 } : {},
+      });
+    }
+    for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submitListed(name, (WORKERS * percent) / 100);
+    pass(this.state, 0);
+    for (let job = 0; job < JOBS; job++) {
+      const requestor = `${CLASSES[Math.floor(job / 7) % CLASSES.length]}-${job % 13}`;
+      this.submitListed(requestor, waiting / JOBS, kinds > 1 && needsOf(job % kinds));
+    }
+  }
+
+  /** Listed one by one, which is the harder case. */
+  submitListed(requestor, count, needs) {
+    const tasks = Array.from({ length: count }, (_, id) => ({ id: `${id}`, argv: ["true"], ...needs }));
+    this.submit({ requestor, tasks });
+  }
+
+  round() {
+    this.now += 250;
+    for (let freed = 0; freed < FREED; freed++) {
+      this.succeed(Math.floor((freed * this.running.length) / FREED) + (freed % 7));
+    }
+    const before = this.running.length;
+    const passMs = timed(() => pass(this.state, this.now));
+    return { passMs, started: this.running.length - before, tickMs: timed(() => tick(this.state, this.now)) };
+  }
+}
+
+/** Few rounds, so that the shorter queue keeps its shape. */
+function roundsOf(kinds, waiting) {
+  const farm = new Farm(kinds, waiting);
+  globalThis.gc();
+  return Array.from({ length: ROUNDS }, () => farm.round());
+}
+
+const CASES = {
+  pass(kinds, waiting) {
+    for (let warming = 0; warming < REPEATS; warming++) roundsOf(kinds, 10_000);
+    const rounds = range(REPEATS).flatMap(() => roundsOf(kinds, waiting));
+    const [passMs, tickMs, started] = ["passMs", "tickMs", "started"].map((field) => {
+      const values = rounds.map((round) => round[field]);
+      return quantile(values, 0.5);
+    });
+    assert.ok(started >= 0.9 * FREED);
+    return { passMs, tickMs };
+  },
+
+  burst() {
+    const times = range(7).map(() => {
+      const core = new BareCore();
+      for (const index of range(WORKERS)) core.addWorker(`w${index}`);
+      core.submit({ requestor: "land", tasks: range(WORKERS).map((id) => ({ id: `t${id}`, argv: ["true"] })) });
+      globalThis.gc();
+      const ms = timed(() => pass(core.state, 0));
+      assert.equal(core.running.length, WORKERS);
+      return ms;
+    });
+    return quantile(times, 0.5);
+  },
+
+  /** Through the wire format, so that no two tasks share a string or a list that they would not in the service. */
+  heap(isArray) {
+    const [core, size] = [new BareCore(), 1_000];
+    const used = () => {
+      globalThis.gc();
+      return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
+    };
+    const before = used();
+    for (const job of range(JOBS)) {
+      const listed = range(size).map((id) => ({ id: `test-${id}`, argv: ["./test.sh", `${job * size + id}`] }));
+      const tasks = isArray ? [{ id: "test", argv: ["./test.sh"], array: { count: size } }] : listed;
+      core.submit(decodeDefinition(encodeDefinition(jobOf({ requestor: "land", tasks }))));
+    }
+    return (used() - before) / core.state.unfinishedTasks;
+  },
+};
+
+const [name, ...args] = process.argv.slice(2);
+console.log(JSON.stringify(CASES[name](...args.map(Number))));

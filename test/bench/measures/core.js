@@ -1,0 +1,24 @@
+import { execFileSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+
+const BARE_FARM = ["--expose-gc", fileURLToPath(new URL("../bare-farm.js", import.meta.url))];
+const apart = (...args) => JSON.parse(execFileSync(process.execPath, [...BARE_FARM, ...args]));
+
+export function pass({ report }) {
+  for (const kinds of [1, 200]) {
+    const [few, many] = [10_000, 1_000_000].map((waiting) => apart("pass", kinds, waiting));
+    const what = `A pass, a million waiting${kinds > 1 ? `, ${kinds} kinds of need` : ""}`;
+    report(what, many.passMs, "ms", { peers: { "10,000 waiting": few.passMs }, atMost: 1.5 });
+    if (kinds === 1) report(what, many.passMs, "ms", { under: 2 });
+    report(what.replace("A pass", "An idle tick"), many.tickMs, "ms", { peers: { "10,000 waiting": few.tickMs } });
+  }
+}
+
+export function burst({ report }) {
+  report("A pass that starts 10,000 tasks", apart("burst"), "ms", { under: 100 });
+}
+
+export function heap({ report }) {
+  report("Heap for a listed task", apart("heap", 0), "bytes", { under: 390 });
+  report("Heap for a task of an array", apart("heap", 1), "bytes");
+}

@@ -1,0 +1,52 @@
+// Allot against the job queues that run on PostgreSQL.
+import { setTimeout as sleep } from "node:timers/promises";
+import pMap from "p-map";
+import { contest } from "../contest.js";
+import { medians, quantile, range } from "../timing.js";
+
+const [IN_FLIGHT, BATCH] = [1_000, 1_000];
+
+export async function throughput({ postgres, report }) {
+  const count = 200_000;
+  const inBatches = (queue) => {
+    const submit = (batch) => queue.submitMany(range(BATCH).map((index) => ({ index: batch * BATCH + index })));
+    return pMap(range(count / BATCH), submit, { concurrency: 8 });
+  };
+  const rateOf = async (name, isListed) =>
+    (await contest(postgres, name, { count, inFlight: IN_FLIGHT, isListed }, inBatches)).perSecond;
+  const rates = await medians(async () => ({
+    arrays: await rateOf("Allot"),
+    listed: await rateOf("Allot", true),
+    graphile: await rateOf("Graphile Worker"),
+    boss: await rateOf("pg-boss"),
+  }));
+  const peers = { "Graphile Worker": rates.graphile, "pg-boss": rates.boss };
+  report("200,000 tasks, in arrays of 1,000", rates.arrays, "/s", { peers, atLeast: 2 });
+  report("200,000 tasks, listed 1,000 to a job", rates.listed, "/s", { peers });
+}
+
+export async function jobs({ postgres, report }) {
+  const count = 20_000;
+  const oneByOne = (queue) => pMap(range(count), (index) => queue.submitOne({ index }), { concurrency: 100 });
+  const rateOf = async (name) => (await contest(postgres, name, { count, inFlight: IN_FLIGHT }, oneByOne)).perSecond;
+  const rates = await medians(async () => ({ allot: await rateOf("Allot"), peer: await rateOf("Graphile Worker") }));
+  report("20,000 jobs of one task", rates.allot, "/s", { peers: { "Graphile Worker": rates.peer }, atLeast: 1 });
+}
+
+export async function latency({ postgres, report }) {
+  const [count, warming] = [1_500, 500];
+  const slowly = async (queue) => {
+    for (const index of range(count)) {
+      await queue.submitOne({ index, sentAt: index < warming ? "" : `${process.hrtime.bigint()}` });
+      await sleep(index < warming ? 0 : 10);
+    }
+  };
+  const delaysOf = async (name) => (await contest(postgres, name, { count, inFlight: 24 }, slowly)).delaysMs;
+  const ms = await medians(async () => {
+    const [own, other] = [await delaysOf("Allot"), await delaysOf("Graphile Worker")];
+    const [median, p99, peerMedian, peerP99] = [own, other].flatMap((it) => [quantile(it, 0.5), quantile(it, 0.99)]);
+    return { median, p99, peerMedian, peerP99 };
+  });
+  report("Submit to start, median", ms.median, "ms", { peers: { "Graphile Worker": ms.peerMedian }, atMost: 2 });
+  report("Submit to start, p99", ms.p99, "ms", { peers: { "Graphile Worker": ms.peerP99 }, atMost: 2 });
+}

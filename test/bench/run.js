@@ -1,0 +1,36 @@
+// Allot and its peers, side by side: npm run bench -- [MEASURE...]
+
+import { cpus } from "node:os";
+import { Postgres } from "../support/postgres.js";
+import { burst, heap, pass } from "./measures/core.js";
+import { help, processes } from "./measures/processes.js";
+import { jobs, latency, throughput } from "./measures/queues.js";
+import { growth, recovery, streams } from "./measures/scale.js";
+
+const MEASURES = { throughput, jobs, latency, processes, pass, burst, heap, recovery, streams, help, growth };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
+const unknown = names.find((name) => !Object.hasOwn(MEASURES, name));
+if (unknown) throw new Error(`there is no measure ${unknown}, only ${Object.keys(MEASURES).join(", ")}`);
+
+const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
+const printRow = (...cells) => console.log(`| ${cells.join(" | ")} |`);
+
+/** The ratio is to the highest of the peers. `under` bounds the value itself. */
+function report(what, value, unit, { peers = {}, atLeast, atMost, under } = {}) {
+  const shown = (amount) => `${figure(amount)}${unit.startsWith("/") ? "" : " "}${unit}`;
+  const others = Object.entries(peers).map(([name, amount]) => `${name}: ${shown(amount)}`);
+  const ratio = value / Math.max(...Object.values(peers));
+  const aim = (atLeast && `${atLeast}× or more`) || (atMost && `${atMost}× or less`) || (under && shown(under)) || "";
+  const verdict = ratio < atLeast || ratio > atMost || value > under ? ", **missed**" : "";
+  printRow(what, shown(value), others.join("; "), others.length > 0 ? `${figure(ratio)}×` : "", aim + verdict);
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}\n`);
+printRow("Measure", "Allot", "Against", "Ratio", "Aim");
+printRow(...Array(5).fill("---"));
+const postgres = await new Postgres().create();
+try {
+  for (const name of names) await MEASURES[name]({ postgres, report });
+} finally {
+  await postgres.stop();
+}
