@@ -8,4 +8,5 @@ export type { ScheduleSummary } from "./schedules.js";
 export type { JobSpec, MapSpec, ScheduleSpec, SettingsSpec, TaskSpec } from "./spec.js";
 export { AllotError } from "./transport/errors.js";
 export type { RunningWorker } from "./working/agent.js";
-export type { Handler, TaskContext } from "./working/handler.js";
+export type { TaskContext } from "./working/context.js";
+export type { Handler } from "./working/handler.js";

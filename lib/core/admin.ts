@@ -15,7 +15,7 @@ import { releaseIfDrained } from "./workers.js";
 /** Takes settings that have been checked. */
 export function changeSettings(state: State, change: Partial<Settings>, now: number): void {
   state.settings = { ...state.settings, ...change };
-  state.limits.total = state.settings.limits;
+  state.limits.setTotals([...state.settings.limits]);
   for (const pool of state.fleet.pools) pool.classes.accrue(now);
 
   const mayMove = change.percents || change.requestors || change.orders;

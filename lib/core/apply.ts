@@ -75,6 +75,7 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
     losses: 0,
     delayMs: 0,
     readyAt,
+    attempt: undefined,
   };
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);

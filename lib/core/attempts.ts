@@ -1,10 +1,9 @@
 // Starting and stopping attempts: each decides, records the decision, and tells the worker.
 
-import type { TaskDefinition } from "../model/definition.js";
 import type { AttemptId } from "../model/job.js";
 import type { Checkout } from "../model/repo.js";
 import { minutes, seconds } from "../model/time.js";
-import type { Assignment } from "../model/worker.js";
+import type { AssignedTask, Assignment } from "../model/worker.js";
 import { isHighPriority } from "../policy/order.js";
 import type { Attempt, Job, Step, Task, TaskRef } from "./entities.js";
 import type { Kind, Lane, Worker } from "./farm-entities.js";
@@ -19,6 +18,7 @@ import { hasTimeFor } from "./time-limits.js";
 const POSTPONE_MS = seconds(1);
 /** After this, a worker that failed to set a task up may well have recovered. */
 const AVOID_MS = minutes(5);
+const NOBODY: ReadonlySet<string> = new Set();
 
 function snapshotOf(step: Step): string {
   return step.definition.snapshotId ?? step.job.submission.definition.snapshotId;
@@ -37,13 +37,12 @@ export function startNext(state: State, lane: Lane, now: number): Move {
 }
 
 function tryToStart(state: State, lane: Lane, step: Step, now: number): Move {
-  const [again] = step.requeued ?? [];
-  const tasks = step.gang ? [...(step.requeued ?? [])] : again ? [again] : [];
-  const avoid = new Set(tasks.flatMap((task) => [...(task.avoid ?? [])]));
-  const hasTime = (worker: Worker): boolean => hasTimeFor(state, worker, step, now);
-  const placesAmong = (accepts: (worker: Worker) => boolean) => findPlaces(state, lane.kind, snapshotOf(step), accepts);
-  const preferred = avoid.size > 0 ? placesAmong((worker) => !avoid.has(worker.name) && hasTime(worker)) : undefined;
-  const places = preferred ?? placesAmong(hasTime);
+  const placesAvoiding = (names: ReadonlySet<string>): Worker[] | undefined =>
+    findPlaces(state, lane.kind, snapshotOf(step), (it) => !names.has(it.name) && hasTimeFor(state, it, step, now));
+  const tasks = comingBack(step);
+  const avoid = tasks.length > 0 ? new Set(tasks.flatMap((task) => [...(task.avoid ?? [])])) : NOBODY;
+  const preferred = avoid.size > 0 ? placesAvoiding(avoid) : undefined;
+  const places = preferred ?? placesAvoiding(NOBODY);
   if (!places) return "no room";
   const isRecent = ({ setupFailedAt }: Task): boolean => setupFailedAt !== undefined && now - setupFailedAt < AVOID_MS;
   if (!preferred && tasks.some(isRecent) && hasOtherWorker(state, lane.kind, avoid)) {
@@ -52,6 +51,13 @@ function tryToStart(state: State, lane: Lane, step: Step, now: number): Move {
   }
   start(state, lane, step, places, now);
   return "started";
+}
+
+/** Those of the tasks to start next that have run before. */
+function comingBack({ requeued, gang }: Step): Task[] {
+  if (!requeued?.size) return [];
+  const [first] = requeued;
+  return gang ? [...requeued] : [first as Task];
 }
 
 function hasOtherWorker(state: State, kind: Kind, avoid: ReadonlySet<string>): boolean {
@@ -103,7 +109,7 @@ function assignmentOf(state: State, { alias, task: { step, ordinal } }: Attempt)
   const { argv, script, handler, env, timeoutMs, input, outputs, array, slots, memory, resources, image } =
     step.definition;
   const [id, snapshotId] = [step.job.outline.idOf(ordinal), snapshotOf(step)];
-  const task: TaskDefinition = {
+  const task: AssignedTask = {
     id,
     argv,
     script,
@@ -133,10 +139,9 @@ function assignmentOf(state: State, { alias, task: { step, ordinal } }: Attempt)
 
 function checkoutOf(state: State, job: Job): Checkout | undefined {
   const { repo = "", revision, commit, patch = "" } = job.submission.definition;
+  if (!commit) return undefined;
   const { url, branch } = state.repos.get(repo)?.stored.definition ?? { url: "", branch: "" };
-  return commit
-    ? { url, commit, patch, refs: [...new Set([`refs/heads/${branch}`, revision ?? commit, commit])] }
-    : undefined;
+  return { url, commit, patch, refs: [...new Set([`refs/heads/${branch}`, revision ?? commit, commit])] };
 }
 
 export function preempt(state: State, attempt: Attempt, now: number): void {

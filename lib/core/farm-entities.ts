@@ -6,6 +6,7 @@ import type { Ranking } from "../policy/placement.js";
 import type { Requirements } from "../policy/requirements.js";
 import type { ClassTable } from "./class-table.js";
 import type { Attempt, Job, Task } from "./entities.js";
+import type { OpenWorkers } from "./open-workers.js";
 import type { SortedSet } from "./sorted-set.js";
 import type { Stock } from "./stock.js";
 
@@ -136,9 +137,7 @@ export interface Profile {
   slots: number;
   /** Idle slots that are not reserved. */
   openSlots: number;
-  /** Workers with an open slot, by rank. */
-  readonly open: SortedSet<Worker>;
-  readonly openBySnapshot: Map<string, SortedSet<Worker>>;
+  readonly open: OpenWorkers;
 }
 
 export interface Worker {

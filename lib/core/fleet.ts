@@ -3,8 +3,7 @@ import { type Settings, settingsOfPool } from "../model/settings.js";
 import type { Abilities, Quarantine, WorkerState } from "../model/worker.js";
 import { Ranking } from "../policy/placement.js";
 import type { Kind, Pool, Worker } from "./farm-entities.js";
-import { byRank, couldRun, Matching } from "./matching.js";
-import { SortedSet } from "./sorted-set.js";
+import { couldRun, Matching } from "./matching.js";
 import { Stock } from "./stock.js";
 
 /** With more workers than this that have room for a kind, a search finds one at once. */
@@ -112,7 +111,7 @@ export class Fleet {
     this.update(worker, () => {
       this.matching.discharge(worker);
       this.matching.enrol(worker, abilities);
-      worker.stock.total = new Map(amountsOf(abilities));
+      worker.stock.setTotals(amountsOf(abilities));
     });
   }
 
@@ -156,13 +155,10 @@ export class Fleet {
 
   private index(worker: Worker): void {
     worker.state = this.stateOf(worker);
-    const { profile, stock, snapshotId } = worker;
+    const { profile, stock } = worker;
     if (this.count(worker, 1) === 0 || !profile) return;
     worker.rank = profile.pool.ranking.rankOf(stock.usedOf(SLOTS) / stock.totalOf(SLOTS), worker.rank);
-    const peers = profile.openBySnapshot.get(snapshotId) ?? new SortedSet(byRank);
     profile.open.add(worker);
-    peers.add(worker);
-    profile.openBySnapshot.set(snapshotId, peers);
 
     for (const kind of profile.kinds) {
       if (!kind.shortlist || kind.shortlist.has(worker) || roomOn(worker, kind) === 0) continue;
@@ -171,12 +167,7 @@ export class Fleet {
   }
 
   private unindex(worker: Worker): void {
-    const { profile, snapshotId } = worker;
-    if (this.count(worker, -1) === 0 || !profile) return;
-    const peers = profile.openBySnapshot.get(snapshotId);
-    profile.open.delete(worker);
-    peers?.delete(worker);
-    if (peers?.size === 0) profile.openBySnapshot.delete(snapshotId);
+    if (this.count(worker, -1) > 0) worker.profile?.open.delete(worker);
   }
 
   /** Returns its open slots. */

@@ -13,7 +13,8 @@ const REMEMBERED_MS = days(1);
 
 export function noteLaunch(state: State, { worker, kind }: Attempt, now: number): void {
   kind.witness = worker;
-  if (worker.state !== "quarantined") clearRecord(state, worker.name);
+  const hasRecord = worker.strikes.size > 0 || state.fleet.quarantines.has(worker.name);
+  if (hasRecord && worker.state !== "quarantined") clearRecord(state, worker.name);
   for (const suspect of state.suspects) judgeWorker(state, suspect, now);
 }
 

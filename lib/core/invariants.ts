@@ -128,7 +128,7 @@ function checkStock(
   attempts: readonly Attempt[],
   field: "amounts" | "limits",
 ): Iterable<string> {
-  const used = new Map<string, number>([...stock.total.keys()].map((name) => [name, 0]));
+  const used = new Map<string, number>(stock.names.map((name) => [name, 0]));
   for (const { kind } of attempts) add(used, kind[field], 1);
   for (const [name, amount] of used) same(`${name} used of ${owner}`, stock.usedOf(name), amount);
   return used.keys();

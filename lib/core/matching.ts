@@ -7,11 +7,7 @@ import { Ranking } from "../policy/placement.js";
 import { excessOf, requirementsOf, suitsTest } from "../policy/requirements.js";
 import { ClassTable } from "./class-table.js";
 import type { Kind, Pool, Profile, Worker } from "./farm-entities.js";
-import { SortedSet } from "./sorted-set.js";
-
-export function byRank(a: Worker, b: Worker): number {
-  return (a.rank ?? 0) - (b.rank ?? 0) || compareText(a.name, b.name);
-}
+import { OpenWorkers } from "./open-workers.js";
 
 /** The pools, and in each the kinds of task and profiles of worker. A pair is compared once, when the later appears. */
 export class Matching {
@@ -116,8 +112,7 @@ function newProfile(key: string, pool: Pool, abilities: Abilities): Profile {
     workers: new Set(),
     slots: 0,
     openSlots: 0,
-    open: new SortedSet(byRank),
-    openBySnapshot: new Map(),
+    open: new OpenWorkers(),
   };
   pool.profiles.add(profile);
   pool.hasHadWorkers = true;

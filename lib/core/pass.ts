@@ -6,7 +6,7 @@ import { backfill } from "./backfill.js";
 import { sendBroadcasts } from "./broadcast.js";
 import { type Contestant, contestIn, reachableDemand } from "./demand.js";
 import { expireTasks } from "./expiry.js";
-import type { Lane, Pool } from "./farm-entities.js";
+import type { Lane, Pool, ShareClass } from "./farm-entities.js";
 import { endQuarantines } from "./health.js";
 import { sizeFarm } from "./hosts/sizing.js";
 import { slotsOf } from "./matching.js";
@@ -106,9 +106,8 @@ function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => bo
   // Classes take turns, since two may be after the same few workers. A task may be larger than what is left of a grant;
   // credit evens that out.
   for (let changes = 0; ; ) {
-    const open = grants.filter((grant) => grant.left > 0 && grant.lanes.size > 0);
-    if (open.length === 0 || pool.idleSlots === 0 || isPassSpent(state)) return changes;
-    const grant = open.reduce(needier);
+    const grant = neediest(grants);
+    if (!grant || pool.idleSlots === 0 || isPassSpent(state)) return changes;
     const lane = bestLane(grant.lanes);
     const move = lane && mayGo(lane) ? startNext(state, lane, now) : "no room";
     if (move !== "no room") changes++;
@@ -118,7 +117,15 @@ function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => bo
   }
 }
 
-function needier(a: Grant, b: Grant): Grant {
-  const [x, y] = [a.shareClass, b.shareClass];
-  return (y.running / y.percent - x.running / x.percent || x.credit - y.credit) < 0 ? b : a;
+function neediest(grants: readonly Grant[]): Grant | undefined {
+  let best: Grant | undefined;
+  for (const grant of grants) {
+    if (grant.left > 0 && grant.lanes.size > 0 && (!best || byNeed(grant.shareClass, best.shareClass) < 0))
+      best = grant;
+  }
+  return best;
+}
+
+function byNeed(a: ShareClass, b: ShareClass): number {
+  return a.running / a.percent - b.running / b.percent || b.credit - a.credit;
 }

@@ -1,9 +1,10 @@
 // Where a task can start now.
 import { copiesIn } from "../model/resources.js";
 import { wholePart } from "../policy/shares.js";
-import type { Kind, Lane, Profile, ShareClass, Worker } from "./farm-entities.js";
+import type { Kind, Lane, ShareClass, Worker } from "./farm-entities.js";
 import { roomOn } from "./fleet.js";
-import { byRank, couldRun, slotsOf } from "./matching.js";
+import { couldRun, slotsOf } from "./matching.js";
+import { byRank } from "./open-workers.js";
 import type { State } from "./state.js";
 
 /** The most slots that the class may hold. A ceiling never rounds down to none. */
@@ -40,19 +41,29 @@ export function findPlaces(
   snapshotId: string,
   accepts: (worker: Worker) => boolean,
 ): Worker[] | undefined {
-  const excess = ({ profile }: Worker): number => (profile && kind.profiles.get(profile)) ?? 0;
-  const affinity = (worker: Worker): number =>
-    worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
   const isWanted = (worker: Worker): boolean => roomOn(worker, kind) > 0 && accepts(worker);
-  const candidates =
-    fewWithRoom(state, kind)?.filter(isWanted) ??
-    [...kind.profiles.keys()].flatMap((profile) => bestOf(profile, snapshotId, kind.members, isWanted));
+  const candidates = isIndexEnough(kind)
+    ? bestOfEachProfile(kind, snapshotId, isWanted)
+    : (fewWithRoom(state, kind) ?? []).filter(isWanted);
+  if (candidates.length > 1) candidates.sort(byPreference(kind, snapshotId));
 
   const places: Worker[] = [];
-  for (const worker of candidates.sort((a, b) => excess(a) - excess(b) || affinity(a) - affinity(b) || byRank(a, b))) {
+  for (const worker of candidates) {
     for (let room = roomOn(worker, kind); room > 0; room--) if (places.push(worker) === kind.members) return places;
   }
   return undefined;
+}
+
+/** Where any open slot will do, the front of each profile's index is less to look at than a long shortlist. */
+function isIndexEnough({ worker, shortlist, amounts, slots, profiles }: Kind): boolean {
+  return !worker && (!shortlist || (amounts.length === 1 && slots === 1 && profiles.size < shortlist.size));
+}
+
+function byPreference(kind: Kind, snapshotId: string): (a: Worker, b: Worker) => number {
+  const excess = ({ profile }: Worker): number => (profile && kind.profiles.get(profile)) ?? 0;
+  const affinity = (worker: Worker): number =>
+    worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
+  return (a, b) => excess(a) - excess(b) || affinity(a) - affinity(b) || byRank(a, b);
 }
 
 /** All the workers with room for it, if they are known to be few. */
@@ -71,11 +82,13 @@ function* allWithRoom(kind: Kind): Generator<Worker> {
   }
 }
 
-function bestOf(profile: Profile, snapshotId: string, count: number, isWanted: (worker: Worker) => boolean): Worker[] {
-  if (profile.openSlots === 0) return [];
-  const best = new Set<Worker>();
-  for (const workers of [profile.openBySnapshot.get(snapshotId), profile.openBySnapshot.get(""), profile.open]) {
-    for (const worker of workers ?? []) if (isWanted(worker) && best.add(worker).size === count) return [...best];
-  }
-  return [...best];
+function bestOfEachProfile(
+  { profiles, members }: Kind,
+  snapshotId: string,
+  isWanted: (worker: Worker) => boolean,
+): Worker[] {
+  const best: Worker[] = [];
+  for (const { open, openSlots } of profiles.keys())
+    if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
+  return best;
 }

@@ -73,7 +73,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     timeouts,
     settings,
     classify: classifierFor(settings),
-    limits: Object.assign(new Stock(), { total: settings.limits }),
+    limits: new Stock().setTotals([...settings.limits]),
     requestors: new Map(),
     jobs: new Map(),
     fleet: new Fleet(settings),

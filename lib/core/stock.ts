@@ -1,20 +1,42 @@
 import { type Amounts, copiesIn } from "../model/resources.js";
 
+interface Account {
+  total: number;
+  used: number;
+  reserved: number;
+}
+
+const NONE: Readonly<Account> = { total: 0, used: 0, reserved: 0 };
+
 /** Named amounts that tasks take and give back: a worker's slots, memory and resources, or the cluster's limits. */
 export class Stock {
-  total: ReadonlyMap<string, number> = new Map();
-  private readonly used = new Map<string, number>();
-  private readonly reserved = new Map<string, number>();
+  private readonly accounts = new Map<string, Account>();
   /** The oldest first, which is the order in which they are served. So two can never wait for each other. */
   private readonly claims = new Map<object, Amounts>();
 
-  readonly totalOf = (name: string): number => this.total.get(name) ?? 0;
-  readonly usedOf = (name: string): number => this.used.get(name) ?? 0;
-  readonly freeOf = (name: string): number => this.totalOf(name) - this.usedOf(name);
+  readonly totalOf = (name: string): number => this.peek(name).total;
+  readonly usedOf = (name: string): number => this.peek(name).used;
+  readonly freeOf = (name: string): number => {
+    const { total, used } = this.peek(name);
+    return total - used;
+  };
   /** Free, and not reserved. It is below zero while a claim is not met. */
-  readonly openOf = (name: string): number => this.freeOf(name) - (this.reserved.get(name) ?? 0);
+  readonly openOf = (name: string): number => {
+    const { total, used, reserved } = this.peek(name);
+    return total - used - reserved;
+  };
   /** What could still be reserved. */
   readonly unclaimedOf = (name: string): number => this.openOf(name) + this.usedOf(name);
+
+  setTotals(totals: Amounts): this {
+    for (const account of this.accounts.values()) account.total = 0;
+    this.book("total", totals, 1);
+    return this;
+  }
+
+  get names(): string[] {
+    return [...this.accounts.keys()];
+  }
 
   get isClaimed(): boolean {
     return this.claims.size > 0;
@@ -26,7 +48,7 @@ export class Stock {
   }
 
   take(amounts: Amounts, times: number): void {
-    add(this.used, amounts, times);
+    this.book("used", amounts, times);
   }
 
   claim(claimant: object, amounts: Amounts, times: number): void {
@@ -35,11 +57,11 @@ export class Stock {
       claimant,
       amounts.map(([name, amount]) => [name, amount * times]),
     );
-    add(this.reserved, amounts, times);
+    this.book("reserved", amounts, times);
   }
 
   release(claimant: object): void {
-    add(this.reserved, this.claims.get(claimant) ?? [], -1);
+    this.book("reserved", this.claims.get(claimant) ?? [], -1);
     this.claims.delete(claimant);
   }
 
@@ -54,6 +76,18 @@ export class Stock {
       add(earlier, amounts, 1);
     }
     return true;
+  }
+
+  private peek(name: string): Readonly<Account> {
+    return this.accounts.get(name) ?? NONE;
+  }
+
+  private book(column: keyof Account, amounts: Amounts, times: number): void {
+    for (const [name, amount] of amounts) {
+      const account = this.accounts.get(name);
+      if (account) account[column] += amount * times;
+      else this.accounts.set(name, { ...NONE, [column]: amount * times });
+    }
   }
 }
 

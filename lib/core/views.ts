@@ -96,7 +96,7 @@ export function statusOf(state: State): ClusterStatus {
     unfinishedTasks: state.unfinishedTasks,
     pools,
     classes: reported.flatMap(statusOfClasses),
-    limits: [...limits.total]
+    limits: [...state.settings.limits]
       .sort(([a], [b]) => compareText(a, b))
       .map(([name, limit]) => ({ name, limit, used: limits.usedOf(name) })),
   };

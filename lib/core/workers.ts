@@ -100,13 +100,16 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
   }
   for (const result of report.results) {
     const attempt = attemptOn(state, worker, result.attempt);
+    if (attempt && result.outcome === "Succeeded") noteLaunch(state, attempt, now);
     if (attempt) conclude(state, attempt, result, now);
     else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));
   }
-  state.fleet.update(worker, () => {
-    link.draining ||= report.draining;
-    if (report.accepted.length > 0) link.unresponsive = false;
-  });
+  if (startsDraining || link.unresponsive) {
+    state.fleet.update(worker, () => {
+      link.draining ||= report.draining;
+      if (report.accepted.length + report.results.length > 0) link.unresponsive = false;
+    });
+  }
   if (startsDraining) evictServices(state, worker);
   releaseIfDrained(state, worker);
 }

@@ -6,8 +6,13 @@ import { checkRef } from "./git-names.js";
 import { LIMITS } from "./limits.js";
 import type { Problems } from "./problems.js";
 import { byteLength, quote } from "./text.js";
+import { atOnce, forEachInTurns, type Turns } from "./turns.js";
 
 export function checkJobDefinition(problems: Problems, job: JobDefinition): void {
+  atOnce(checkJobInTurns(problems, job));
+}
+
+export function* checkJobInTurns(problems: Problems, job: JobDefinition): Turns {
   problems.checkName(["requestor"], job.requestor);
   for (const field of ["name", "basis", "tag", "idempotencyKey", "snapshotId"] as const) {
     problems.checkLabel([field], job[field]);
@@ -21,7 +26,7 @@ export function checkJobDefinition(problems: Problems, job: JobDefinition): void
   if (total > LIMITS.tasks) problems.add(["tasks"], `${total}, with arrays, is over the limit of ${LIMITS.tasks}`);
 
   const shared = checkInputs(problems, job.inputs);
-  job.tasks.forEach((task, index) => {
+  yield* forEachInTurns(job.tasks, (task, index) => {
     checkTask(problems.within("tasks", index), task);
     if (task.inputs) checkInputs(problems.within("tasks", index), task.inputs, shared);
   });

@@ -48,6 +48,7 @@ export class TaskStates {
     if (end === ordinal) return;
     this.counts[this.get(ordinal)] -= end - ordinal;
     this.counts[state] += end - ordinal;
-    this.buffer.fill(CODES[state], ordinal, end);
+    if (end === ordinal + 1) this.buffer[ordinal] = CODES[state];
+    else this.buffer.fill(CODES[state], ordinal, end);
   }
 }

@@ -34,9 +34,26 @@ export interface Hello extends Abilities {
   lifetime?: { limitMs: number; leftMs: number };
 }
 
+export type AssignedTask = Pick<
+  TaskDefinition,
+  | "id"
+  | "argv"
+  | "script"
+  | "env"
+  | "outputs"
+  | "image"
+  | "memory"
+  | "handler"
+  | "input"
+  | "timeoutMs"
+  | "snapshotId"
+  | "slots"
+  | "resources"
+>;
+
 export interface Assignment {
   attempt: AttemptId;
-  task: TaskDefinition;
+  task: AssignedTask;
   element?: { index: number; count: number; item?: JsonText };
   materialsKey: string;
   peers: readonly string[];

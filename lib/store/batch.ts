@@ -1,4 +1,4 @@
-import { contentsOf, type Submission } from "../model/definition.js";
+import { contentsOf, type JobDefinition, type Submission } from "../model/definition.js";
 import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import type { BoundsChange, StoredHost } from "../model/pools.js";
@@ -8,7 +8,7 @@ import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { Change, DurationEstimate } from "../model/status.js";
 import type { Quarantine } from "../model/worker.js";
-import { encodeDefinition } from "../wire/saga.js";
+import { encodeDefinition } from "../wire/encoded-job.js";
 import type { SettingsName } from "./schema.js";
 
 export interface JobEntry {
@@ -44,11 +44,13 @@ export class Batch {
   /** Which jobs name which contents. */
   readonly fileUses: { job_id: string; sha256: string }[] = [];
   durations: DurationEstimate[] = [];
+  /** Of the definitions that arrived as bytes. */
+  readonly encodings = new Map<JobDefinition, Uint8Array>();
   /** Of the parts that can be large. */
   bytes = 0;
 
   jobSubmitted(submission: Submission, summary: JobSummary): void {
-    const definition = encodeDefinition(submission.definition);
+    const definition = this.encodings.get(submission.definition) ?? encodeDefinition(submission.definition);
     this.bytes += definition.length;
     const opening = { idempotencyKey: submission.definition.idempotencyKey, definition, after: submission.after };
     this.jobs.set(submission.id, { opening, summary, records: [] });

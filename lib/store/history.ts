@@ -1,3 +1,5 @@
+import DataLoader from "dataloader";
+
 import { sql } from "kysely";
 import type { JobDefinition } from "../model/definition.js";
 import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/job.js";
@@ -5,7 +7,8 @@ import { LIMITS } from "../model/limits.js";
 import type { Outline } from "../model/outline.js";
 import type { Change } from "../model/status.js";
 import type { TraceTask } from "../model/trace.js";
-import { decodeDefinition, decodeOutline } from "../wire/saga.js";
+import { decodeDefinition } from "../wire/encoded-job.js";
+import { decodeOutline } from "../wire/saga.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
@@ -22,6 +25,9 @@ export interface JobFilter {
   name: string;
   states: readonly JobState[];
 }
+
+type JobKey = { requestor: string; key: string };
+type KeyedJob = { id: string; definition: JobDefinition };
 
 export interface OutputQuery {
   jobId: string;
@@ -43,6 +49,11 @@ export interface StoredOutput {
 /** Answers readers from what is committed. A live job's counts are only as of its last change of state. */
 export class History {
   readonly results: Results;
+  /** Submits that arrive together share a query. */
+  private readonly keyedJobs = new DataLoader((keys: readonly JobKey[]) => this.jobsWithKeys(keys), {
+    cache: false,
+    batchScheduleFn: setImmediate,
+  });
 
   constructor(private readonly db: Database) {
     this.results = new Results(db);
@@ -86,10 +97,8 @@ export class History {
     return rows.map(summaryFromRow);
   }
 
-  async jobWithKey(requestor: string, key: string): Promise<{ id: string; definition: JobDefinition } | undefined> {
-    const query = this.db.selectFrom("jobs").where("requestor", "=", requestor).where("idempotency_key", "=", key);
-    const row = await query.select(["id", "definition"]).executeTakeFirst();
-    return row && { id: row.id, definition: decodeDefinition(row.definition) };
+  jobWithKey(requestor: string, key: string): Promise<KeyedJob | undefined> {
+    return this.keyedJobs.load({ requestor, key });
   }
 
   /** The id of the job that superseded this tag, if one did. */
@@ -144,6 +153,20 @@ export class History {
 
   trace(since: Date): AsyncGenerator<TraceTask[]> {
     return tracePages(this.db, since);
+  }
+
+  private async jobsWithKeys(keys: readonly JobKey[]): Promise<(KeyedJob | undefined)[]> {
+    // The limit keeps the planner to one probe of the index for each key, whatever its statistics say.
+    const { rows } = await sql<{ place: string; id: string; definition: Uint8Array }>`
+      select place, id, definition
+      from unnest(${keys.map((it) => it.requestor)}::text[], ${keys.map((it) => it.key)}::text[])
+        with ordinality as wanted (requestor, key, place),
+      lateral (select * from jobs where requestor = wanted.requestor and idempotency_key = wanted.key limit 1) found
+    `.execute(this.db);
+    const jobs = keys.map((): KeyedJob | undefined => undefined);
+    for (const { place, id, definition } of rows)
+      jobs[Number(place) - 1] = { id, definition: decodeDefinition(definition) };
+    return jobs;
   }
 
   private attempts(jobId: string, upToSequence: number | undefined) {

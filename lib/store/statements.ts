@@ -53,15 +53,19 @@ function assignments(columns: readonly string[], from: string): Statement {
 }
 
 function source(table: Table, rows: readonly object[]): Statement {
-  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows.map(withHexBytes))}) given`;
+  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows.map(inJsonTypes))}) given`;
 }
 
-function withHexBytes(row: object): object {
+/** Nulls are left out. JSON.stringify would take dates itself, but at a third of the speed. */
+function inJsonTypes(row: object): object {
   const copy: Record<string, unknown> = { ...row };
-  for (const [column, value] of Object.entries(copy)) {
-    if (value instanceof Uint8Array) {
+  for (const column in copy) {
+    const value = copy[column];
+    if (typeof value !== "object") continue;
+    if (value === null) copy[column] = undefined;
+    else if (value instanceof Date) copy[column] = value.toISOString();
+    else if (value instanceof Uint8Array)
       copy[column] = `\\x${Buffer.from(value.buffer, value.byteOffset, value.byteLength).toString("hex")}`;
-    }
   }
   return copy;
 }

@@ -6,9 +6,11 @@ import type * as wire from "./gen/allot/v1/definition_pb.js";
 import { jsonFromWire, jsonToWire } from "./json.js";
 
 /** Equal definitions come out identical, whatever order their maps arrived in. */
-export function jobDefinitionFromWire(message: wire.JobDefinition): JobDefinition {
+export function jobDefinitionFromWire(
+  message: wire.JobDefinition,
+  tasks = message.tasks.map(taskDefinitionFromWire),
+): JobDefinition {
   const { requestor, name, priority, basis, tag, idempotencyKey, snapshotId } = message;
-  const tasks = message.tasks.map(taskDefinitionFromWire);
   const job: JobDefinition = { requestor, name, priority, basis, tag, idempotencyKey, snapshotId, tasks };
   readCondition(job, message);
   if (message.failFast) job.failFast = true;
@@ -20,7 +22,9 @@ export function jobDefinitionFromWire(message: wire.JobDefinition): JobDefinitio
 }
 
 export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefinition {
-  const task: TaskDefinition = { id: message.id };
+  // An empty literal has room for four fields within itself, where one with an id would need a second object.
+  const task = {} as TaskDefinition;
+  task.id = message.id;
   readAction(task, message);
   readCondition(task, message);
   readPlacement(task, message);
@@ -40,12 +44,17 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
 }
 
 function readAction(action: Action, message: wire.TaskDefinition | wire.Undo): Action {
-  if (message.argv.length > 0) action.argv = message.argv;
+  if (message.argv.length > 0) action.argv = trimmed(message.argv);
   if (message.script) action.script = message.script;
   if (message.handler) action.handler = message.handler;
   if (fromDuration(message.timeout)) action.timeoutMs = fromDuration(message.timeout);
   if (message.retries) action.retries = message.retries;
   return action;
+}
+
+/** A list that grew as it was decoded has room for seventeen items, and a million of them may be waiting. */
+function trimmed(list: readonly string[]): string[] {
+  return list.slice();
 }
 
 function readPlacement(task: TaskDefinition, message: wire.TaskDefinition): void {
@@ -69,7 +78,7 @@ function readPlacement(task: TaskDefinition, message: wire.TaskDefinition): void
 }
 
 function readCondition(condition: Condition, { needs, when }: wire.TaskDefinition | wire.JobDefinition): void {
-  if (needs.length > 0) condition.needs = needs;
+  if (needs.length > 0) condition.needs = trimmed(needs);
   if (when && whens.fromWire(when) !== "succeeded") condition.when = whens.fromWire(when);
 }
 
@@ -126,5 +135,37 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     broadcast: task.broadcast,
     preemptible: task.preemptible,
     queueTimeout: toDuration(task.queueTimeoutMs),
+  };
+}
+
+/** What `create` gives, in a tenth of the time: with this many fields, it makes a hash table of each task. */
+export function blankTask(): wire.TaskDefinition {
+  return {
+    $typeName: "allot.v1.TaskDefinition",
+    id: "",
+    argv: [],
+    script: "",
+    handler: "",
+    input: undefined,
+    env: {},
+    timeout: undefined,
+    retries: 0,
+    durationKey: "",
+    snapshotId: "",
+    needs: [],
+    when: 0,
+    inputs: [],
+    outputs: [],
+    cacheKey: "",
+    service: false,
+    memory: 0n,
+    resources: {},
+    limits: {},
+    labels: {},
+    pools: [],
+    worker: "",
+    image: "",
+    gang: false,
+    broadcast: false,
   };
 }

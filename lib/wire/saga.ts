@@ -1,28 +1,13 @@
-// The stored forms of definitions, records and outlines.
+// The stored forms of records and outlines.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import type { JobDefinition } from "../model/definition.js";
 import { Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
 import { TaskStates } from "../model/task-states.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
-import {
-  jobDefinitionFromWire,
-  jobDefinitionToWire,
-  taskDefinitionFromWire,
-  taskDefinitionToWire,
-} from "./definition.js";
-import { JobDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
+import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
 import { attemptIdFromWire, resultFromWire, resultToWire } from "./worker.js";
-
-export function encodeDefinition(definition: JobDefinition): Uint8Array {
-  return toBinary(JobDefinitionSchema, create(JobDefinitionSchema, jobDefinitionToWire(definition)));
-}
-
-export function decodeDefinition(bytes: Uint8Array): JobDefinition {
-  return jobDefinitionFromWire(fromBinary(JobDefinitionSchema, bytes));
-}
 
 export function encodeRecords(records: readonly SagaRecord[]): Uint8Array {
   const message = { records: records.map((record) => ({ at: record.at, event: eventOf(record) })) };

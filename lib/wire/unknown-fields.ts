@@ -1,4 +1,4 @@
-import type { DescMessage, Message } from "@bufbuild/protobuf";
+import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Problems } from "../model/problems.js";
 
 /** A field from a newer client may be a condition or a limit. Running the job without it would be wrong. */
@@ -6,8 +6,7 @@ export function checkKnownFields(problems: Problems, schema: DescMessage, messag
   for (const { no } of message.$unknown ?? []) {
     problems.add([], `field number ${no} of ${schema.name} is unknown to this version of the scheduler`);
   }
-  for (const field of schema.fields) {
-    if (!field.message || field.fieldKind === "map" || field.oneof) continue;
+  for (const field of nestedIn(schema)) {
     const value = (message as unknown as Record<string, Message | Message[] | undefined>)[field.localName];
     if (Array.isArray(value)) {
       for (const [index, item] of value.entries()) {
@@ -17,4 +16,15 @@ export function checkKnownFields(problems: Problems, schema: DescMessage, messag
       checkKnownFields(problems.within(field.localName), field.message, value);
     }
   }
+}
+
+type NestedField = DescField & { message: DescMessage };
+const nested = new Map<DescMessage, NestedField[]>();
+
+function nestedIn(schema: DescMessage): NestedField[] {
+  const fields =
+    nested.get(schema) ??
+    schema.fields.filter((field): field is NestedField => !!field.message && field.fieldKind !== "map" && !field.oneof);
+  nested.set(schema, fields);
+  return fields;
 }

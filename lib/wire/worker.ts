@@ -4,7 +4,7 @@ import { LIMITS } from "../model/limits.js";
 import { Refusal } from "../model/refusal.js";
 import { DEFAULT_POOL } from "../model/resources.js";
 import { asCause } from "../model/text.js";
-import type { Assignment, Hello, Report, Result } from "../model/worker.js";
+import type { AssignedTask, Assignment, Hello, Report, Result } from "../model/worker.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import type * as wire from "./gen/allot/v1/worker_service_pb.js";
@@ -83,33 +83,55 @@ export function outputToWire(chunk: OutputChunk): MessageInitShape<typeof wire.O
 }
 
 export function assignmentToWire(assignment: Assignment): MessageInitShape<typeof wire.AssignmentSchema> {
-  const { attempt, task, element, materialsKey } = assignment;
+  const { attempt, task, element, materialsKey, checkout } = assignment;
   const place = element && { index: element.index, count: element.count, itemJson: element.item };
   return {
     attempt,
-    task: taskDefinitionToWire(task),
+    task: assignedTaskToWire(task),
     element: place,
     materialsKey,
     peers: [...assignment.peers],
-    checkout: assignment.checkout,
+    checkout,
   };
 }
 
-export function assignmentFromWire({
-  attempt,
-  task,
-  element,
-  materialsKey,
-  peers,
-  checkout,
-}: wire.Assignment): Assignment {
+function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.AssignedTaskSchema> {
+  const { id, handler, argv, script, env, outputs, image, memory = 0, snapshotId, slots = 1, resources } = task;
+  const command = handler
+    ? undefined
+    : { argv: argv?.slice(), script, env, outputs: outputs?.slice(), image, memory: BigInt(memory) };
+  const timeout = toDuration(task.timeoutMs);
+  return { id, command, handler, inputJson: task.input, timeout, snapshotId, slots, resources };
+}
+
+export function assignmentFromWire(message: wire.Assignment): Assignment {
+  const { attempt, task, element, materialsKey, peers, checkout } = message;
   if (!task) throw new Refusal("INVALID_ARGUMENT", "task: is required");
   return {
     attempt: attemptIdFromWire(attempt),
-    task: taskDefinitionFromWire(task),
+    task: assignedTaskFromWire(task),
     element: element && { index: element.index, count: element.count, item: element.itemJson || undefined },
     materialsKey,
     peers,
     checkout: checkout && fieldsOf(checkout),
+  };
+}
+
+function assignedTaskFromWire(task: wire.AssignedTask): AssignedTask {
+  const { command } = task;
+  return {
+    id: task.id,
+    argv: command?.argv.length ? command.argv : undefined,
+    script: command?.script || undefined,
+    env: command?.env,
+    outputs: command?.outputs,
+    image: command?.image || undefined,
+    memory: command?.memory ? Number(command.memory) : undefined,
+    handler: task.handler || undefined,
+    input: task.inputJson || undefined,
+    timeoutMs: fromDuration(task.timeout),
+    snapshotId: task.snapshotId || undefined,
+    slots: task.slots,
+    resources: task.resources,
   };
 }

@@ -8,10 +8,10 @@ import type { Assignment } from "../../lib/model/worker.js";
 import type { WorkResponseSchema } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { assignmentToWire } from "../../lib/wire/worker.js";
 
-/** The most that a command, its input, its item and the rest can come to. */
-const ASSIGNMENT_BYTES = LIMITS.commandBytes + LIMITS.patchBytes + 3 * LIMITS.resultBytes;
-/** So many always fit in one message. */
-const ASSIGNMENTS_A_MESSAGE = Math.floor(LIMITS.messageBytes / ASSIGNMENT_BYTES);
+/** A worker starts on one message while the next is being written. */
+const ASSIGNMENTS_A_MESSAGE = 250;
+/** Characters. The largest assignment on top of these still fits in a message. */
+const TEXT_A_MESSAGE = LIMITS.messageBytes / 16;
 
 /** The sending half of one worker's stream. What gathers while it is busy goes out as one message. */
 export class WorkerSession {
@@ -43,12 +43,32 @@ export class WorkerSession {
   async *responses(): AsyncGenerator<MessageInitShape<typeof WorkResponseSchema>> {
     for (;;) {
       await this.bell.wait();
-      while (this.assignments.length > ASSIGNMENTS_A_MESSAGE) {
-        yield { assignments: this.assignments.splice(0, ASSIGNMENTS_A_MESSAGE).map(assignmentToWire) };
+      for (let count = countToSend(this.assignments); count < this.assignments.length; ) {
+        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire) };
+        count = countToSend(this.assignments);
       }
       const { assignments, stops, acknowledged, commands } = this;
       [this.assignments, this.stops] = [[], []];
       yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, ...commands };
     }
   }
+}
+
+function countToSend(assignments: readonly Assignment[]): number {
+  let [count, text] = [0, 0];
+  for (const assignment of assignments) {
+    text += textIn(assignment);
+    if (++count === ASSIGNMENTS_A_MESSAGE || text > TEXT_A_MESSAGE) break;
+  }
+  return count;
+}
+
+/** Of the parts that can be large. */
+function textIn({ task, element, peers, checkout }: Assignment): number {
+  const { argv, script, env, outputs, input = "" } = task;
+  const rest =
+    task.handler && !checkout && peers.length === 0
+      ? ""
+      : JSON.stringify([argv, script, env, outputs, peers, checkout]);
+  return input.length + (element?.item?.length ?? 0) + rest.length;
 }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Ending } from "../../lib/client/working/execution.js";
+import type { Ending } from "../../lib/client/working/stop.js";
 import { Clone } from "../../lib/git/clone.js";
 import { shortHash } from "../../lib/model/git-names.js";
 import type { Checkout } from "../../lib/model/repo.js";

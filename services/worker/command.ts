@@ -2,12 +2,13 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { stripVTControlCharacters } from "node:util";
-import type { Ending, Execution } from "../../lib/client/working/execution.js";
+import type { Execution } from "../../lib/client/working/execution.js";
 import { OutputCollector } from "../../lib/client/working/output.js";
+import type { Ending } from "../../lib/client/working/stop.js";
 import { within } from "../../lib/model/async.js";
-import type { TaskDefinition } from "../../lib/model/definition.js";
 import { quote } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
+import type { AssignedTask } from "../../lib/model/worker.js";
 import { MARK_VARIABLE } from "./environment.js";
 import { ProcessTree } from "./process-tree.js";
 import type { Reaper } from "./reaper.js";
@@ -24,13 +25,13 @@ export interface Launch {
   onSpawn(): void;
 }
 
-export function argvOf({ argv, script = "", id }: TaskDefinition): readonly string[] {
+export function argvOf({ argv, script = "", id }: AssignedTask): readonly string[] {
   return argv ?? ["/bin/sh", "-c", "--", script, id];
 }
 
 /** Runs a program in a process group of its own, and leaves none of it running. */
 export async function runCommand(execution: Execution, launch: Launch): Promise<Ending> {
-  const { signal } = execution;
+  const { signal } = execution.stop;
   if (signal.aborted) return signal.reason;
   const { cwd, env, graceMs, reaper } = launch;
   const [program = "", ...args] = launch.argv;

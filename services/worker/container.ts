@@ -2,7 +2,8 @@ import { execFile } from "node:child_process";
 import { writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { promisify } from "node:util";
-import type { Ending, Execution } from "../../lib/client/working/execution.js";
+import type { Execution } from "../../lib/client/working/execution.js";
+import type { Ending } from "../../lib/client/working/stop.js";
 import { after } from "../../lib/model/async.js";
 import { formatSize } from "../../lib/model/resources.js";
 import { messageOf } from "../../lib/model/text.js";
@@ -51,7 +52,7 @@ export async function runInContainer(
     notYet = after(STARTED_MS, execution.launched);
   };
   try {
-    await ask(engine, createArguments(execution, container), execution.signal);
+    await ask(engine, createArguments(execution, container), execution.stop.signal);
     const launch = {
       argv: [engine, "start", "--attach", name],
       cwd: directory.work,

@@ -5,7 +5,8 @@ import { decodeText, FileError } from "../../lib/client/reading/text-file.js";
 import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
 import { uploadFiles } from "../../lib/client/transfer/upload.js";
 import type { Connection } from "../../lib/client/transport/connection.js";
-import type { Ending, Execution } from "../../lib/client/working/execution.js";
+import type { Execution } from "../../lib/client/working/execution.js";
+import type { Ending } from "../../lib/client/working/stop.js";
 import { LIMITS } from "../../lib/model/limits.js";
 import { quote } from "../../lib/model/text.js";
 import { parseAddedTasks } from "./added-tasks.js";
@@ -14,7 +15,7 @@ import type { TaskDirectory } from "./task-directory.js";
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
 export async function withProducts(
   ending: Ending,
-  { task, signal }: Execution,
+  { task, stop: { signal } }: Execution,
   directory: TaskDirectory,
   connection: Connection,
 ): Promise<Ending> {

@@ -3,8 +3,9 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import type { Connection, ConnectionOptions } from "../../lib/client/transport/connection.js";
 import { type RunningWorker, startAgent } from "../../lib/client/working/agent.js";
-import type { Ending, Execution, Runner } from "../../lib/client/working/execution.js";
+import type { Execution, Runner } from "../../lib/client/working/execution.js";
 import type { OfferOptions } from "../../lib/client/working/offer.js";
+import type { Ending } from "../../lib/client/working/stop.js";
 import type { Log } from "../../lib/model/log.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
@@ -62,7 +63,8 @@ function commandRunner(
   };
 
   return async (execution) => {
-    const { materials, checkout, signal } = execution;
+    const { materials, checkout } = execution;
+    const { signal } = execution.stop;
     const directory = new TaskDirectory(join(root, String(++count)));
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
     try {

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { pass, tick } from "../../dist/lib/core/pass.js";
 import { jobOf } from "../../dist/lib/model/definition.js";
 import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
-import { decodeDefinition, encodeDefinition } from "../../dist/lib/wire/saga.js";
+import { decodeDefinition, encodeDefinition } from "../../dist/lib/wire/encoded-job.js";
 import { BareCore } from "../support/bare-core.js";
 import { quantile, range, timed } from "./timing.js";
 
@@ -21,11 +21,8 @@ class Farm extends BareCore {
   constructor(kinds, waiting) {
     super();
     for (let index = 0; index < WORKERS; index++) {
-      this.addWorker(`w${index}`, {
-        memory: 4,
-        labels: { rack: `${index % 25}` },
-        resources: index % 2 ? { gpu: 1 } : {},
-      });
+      const mixed = { memory: 4, labels: { rack: `${index % 25}` }, resources: index % 2 ? { gpu: 1 } : {} };
+      this.addWorker(`w${index}`, kinds > 1 ? mixed : {});
     }
     for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submitListed(name, (WORKERS * percent) / 100);
     pass(this.state, 0);
@@ -91,6 +88,7 @@ const CASES = {
       globalThis.gc();
       return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
     };
+    core.now = Date.now();
     const before = used();
     for (const job of range(JOBS)) {
       const listed = range(size).map((id) => ({ id: `test-${id}`, argv: ["./test.sh", `${job * size + id}`] }));

@@ -5,7 +5,7 @@ import { readJob, readSchedule } from "../../lib/client/reading/definitions.js";
 import { objectSource } from "../../lib/client/reading/source.js";
 import { YamlFile } from "../../lib/client/reading/yaml-file.js";
 import { jobDefinitionFromWire } from "../../lib/wire/definition.js";
-import { decodeDefinition, encodeDefinition } from "../../lib/wire/saga.js";
+import { decodeDefinition, encodeDefinition } from "../../lib/wire/encoded-job.js";
 import { parseAddedTasks } from "../../services/worker/added-tasks.js";
 import { parseProgress } from "../../services/worker/progress-file.js";
 import { scratchDir } from "../support/scratch.js";

@@ -1,12 +1,6 @@
+import { decodeDefinition, encodeDefinition } from "../../lib/wire/encoded-job.js";
 import { encodeRepo } from "../../lib/wire/repo.js";
-import {
-  decodeDefinition,
-  decodeOutline,
-  decodeRecords,
-  encodeDefinition,
-  encodeOutline,
-  encodeRecords,
-} from "../../lib/wire/saga.js";
+import { decodeOutline, decodeRecords, encodeOutline, encodeRecords } from "../../lib/wire/saga.js";
 import { encodeSchedule } from "../../lib/wire/schedule.js";
 
 /** A journal whose sagas come back through the encodings that PostgreSQL holds. */

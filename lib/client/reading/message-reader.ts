@@ -13,13 +13,15 @@ import type { Problems } from "../../model/problems.js";
 import { parseSize, SIZE_HINT } from "../../model/resources.js";
 import { nearest, quote } from "../../model/text.js";
 import { DURATION_HINT, parseDuration } from "../../model/time.js";
-import { toDuration } from "../../wire/basics.js";
-import { TaskFileSchema, UndoSchema } from "../../wire/gen/allot/v1/definition_pb.js";
+import { definedOnly, toDuration } from "../../wire/basics.js";
+import { blankTask } from "../../wire/definition.js";
+import { TaskDefinitionSchema, TaskFileSchema, UndoSchema } from "../../wire/gen/allot/v1/definition_pb.js";
 import { Bare } from "./bare.js";
 import { readJson } from "./json-reader.js";
 
 /** A field may be spelled as in the proto file, or as in protobuf's JSON. */
 export function canonicalName(name: string): string {
+  if (!name.includes("_")) return name;
   return name.replace(/(?<=[a-z])_([a-z])/g, (_, letter: string) => letter.toUpperCase());
 }
 
@@ -47,7 +49,10 @@ export function readMessage<Schema extends DescMessage>(
       fields[name] =
         isAbsent(value) && !isJson(field) ? undefined : readField(problems.within(name), field, value, within);
   }
-  return create(schema as DescMessage, fields) as MessageShape<Schema>;
+  const isTask = (schema as DescMessage) === TaskDefinitionSchema;
+  return (
+    isTask ? Object.assign(blankTask(), definedOnly(fields)) : create(schema as DescMessage, fields)
+  ) as MessageShape<Schema>;
 }
 
 /** An input may be just its path, and an undo just its script or argv. */

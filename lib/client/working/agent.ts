@@ -18,15 +18,17 @@ import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resul
 import { briefly, Connection, type ConnectionOptions } from "../transport/connection.js";
 import { AllotError } from "../transport/errors.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
-import type { Ending, Runner } from "./execution.js";
+import type { Runner } from "./execution.js";
 import { materialsFetcher } from "./materials.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
+import { type Ending, Stop } from "./stop.js";
 
 const RECONNECT_PAUSE_MS = 250;
 /** A worker that died without closing its connection keeps its name until the scheduler gives up on it. */
 const NAME_PATIENCE_MS = seconds(20);
-const PROGRESS_PACE_MS = 200;
+/** News that holds up no task waits this long for a result to travel with. */
+const SMALL_NEWS_MS = 100;
 const LAST_REPORT_MS = seconds(2);
 
 export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommands" | "runsContainers" | "handlers"> {
@@ -62,10 +64,10 @@ export function startAgent(
 /** An attempt is held from its assignment until its result is stored. */
 interface Held {
   id: AttemptId;
-  stop: AbortController;
+  stop: Stop;
   finished: Promise<void>;
   isLaunched?: boolean;
-  hasEnded?: boolean;
+  result?: Result;
   progress?: ProgressReport;
 }
 
@@ -85,13 +87,14 @@ class Agent {
   private readonly fetchMaterials: AttemptParts["fetchMaterials"];
   /** Those whose progress has yet to be sent. */
   private readonly progressed = new Set<Held>();
-  private accepted: AttemptId[] = [];
-  private launched: AttemptId[] = [];
+  private accepted: Held[] = [];
+  private launched: Held[] = [];
   private snapshotId = "";
   private mode: "working" | "draining" | "aborting" = "working";
   private hasBeenWelcome = false;
   private lastTrouble = "";
   private isFlushDue = false;
+  private lateFlush?: NodeJS.Timeout;
   /** Set from the welcome until the stream breaks. */
   private send?: (request: MessageInitShape<typeof WorkRequestSchema>) => void;
 
@@ -124,7 +127,7 @@ class Agent {
     this.mode = "aborting";
     this.drain();
     const attempts = [...this.held.values()];
-    for (const { stop } of attempts) stop.abort(this.shutDown());
+    for (const { stop } of attempts) stop.request(this.shutDown());
     await Promise.all(attempts.map((attempt) => attempt.finished));
     if (this.send) await within(LAST_REPORT_MS, this.done);
     this.leaving.abort();
@@ -153,7 +156,7 @@ class Agent {
 
   private giveUpIfAlone(): void {
     const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
-    if (Date.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.hasEnded)) return;
+    if (Date.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result)) return;
     throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${this.lastTrouble}`);
   }
 
@@ -197,17 +200,20 @@ class Agent {
     [this.name, this.hasBeenWelcome, this.lastTrouble] = [welcome.name, true, ""];
     this.options.log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
     for (const held of this.held.values()) this.progressed.add(held);
-    this.launched = [...this.held.values()].flatMap(({ id, isLaunched }) => (isLaunched ? id : []));
+    this.launched = [...this.held.values()].filter((held) => held.isLaunched);
     this.flushSoon();
   }
 
   private obey(response: WorkResponse): void {
     for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
-    for (const assignment of response.assignments) this.start(assignmentFromWire(assignment));
+    for (const assignment of response.assignments.map(assignmentFromWire)) {
+      this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment));
+      this.flushLater();
+    }
     for (const id of response.stops.map(attemptIdFromWire)) {
       const ending: Ending = { outcome: "UserRequested", cause: "" };
       const attempt = this.held.get(attemptKey(id));
-      if (attempt) attempt.stop.abort(ending);
+      if (attempt) attempt.stop.request(ending);
       else this.outbox.add({ attempt: id, ...ending });
     }
     if ((response.drain && this.mode === "working") || (response.abort && this.mode !== "aborting")) {
@@ -216,29 +222,27 @@ class Agent {
       else this.drain();
     }
     if (response.released) this.leaving.abort();
-    else if (this.accepted.length > 0 || this.outbox.hasUnsent) this.flushSoon();
+    else if (this.outbox.hasUnsent) this.flushSoon();
   }
 
-  private start(assignment: Assignment): void {
+  private start(assignment: Assignment): Held {
     const id = assignment.attempt;
-    this.accepted.push(id);
-    if (this.held.has(attemptKey(id))) return;
     this.snapshotId = assignment.task.snapshotId ?? this.snapshotId;
-    const stop = new AbortController();
-    if (this.mode === "aborting") stop.abort(this.shutDown());
+    const stop = new Stop();
+    if (this.mode === "aborting") stop.request(this.shutDown());
     const emit = (item: OutputChunk | Result): void => {
       this.outbox.add(item);
       this.flushSoon();
     };
     const progress = (fraction: number, message: string): void => {
       held.progress = { attempt: id, fraction, message: asCause(String(message)) };
-      if (this.progressed.size === 0) setTimeout(() => this.flushSoon(), PROGRESS_PACE_MS).unref();
       this.progressed.add(held);
+      this.flushLater();
     };
     const launched = (): void => {
       held.isLaunched = true;
-      this.launched.push(id);
-      this.flushSoon();
+      this.launched.push(held);
+      this.flushLater();
     };
     const { fetchMaterials, dispenser, options } = this;
     const parts = { stop, emit, progress, launched, fetchMaterials, dispenser, run: options.run };
@@ -246,11 +250,16 @@ class Agent {
       id,
       stop,
       finished: runAttempt(assignment, parts).then((result) => {
-        held.hasEnded = true;
+        held.result = result;
         emit(result);
       }),
     };
     this.held.set(attemptKey(id), held);
+    return held;
+  }
+
+  private flushLater(): void {
+    this.lateFlush ??= setTimeout(() => this.flush(), SMALL_NEWS_MS).unref();
   }
 
   private flushSoon(): void {
@@ -261,13 +270,16 @@ class Agent {
 
   /** With nothing to tell, this is the heartbeat. */
   private flush(): void {
-    this.isFlushDue = false;
+    clearTimeout(this.lateFlush);
+    [this.isFlushDue, this.lateFlush] = [false, undefined];
     if (!this.send) return;
     const { sequence, output = [], results = [] } = this.outbox.take() ?? {};
+    // A success says both, unless it has to queue behind output.
+    const isNews = ({ result }: Held): boolean => result?.outcome !== "Succeeded" || this.outbox.isHeldUp;
     const report = {
       sequence,
-      accepted: this.accepted,
-      launched: this.launched,
+      accepted: this.accepted.filter(isNews).map((held) => held.id),
+      launched: this.launched.filter(isNews).map((held) => held.id),
       output: output.map(outputToWire),
       results: results.map(resultToWire),
       progress: [...this.progressed].flatMap((held) => held.progress ?? []),
@@ -276,6 +288,7 @@ class Agent {
     [this.accepted, this.launched] = [[], []];
     this.progressed.clear();
     this.send({ message: { case: "report", value: report } });
+    if (sequence && this.outbox.hasUnsent) this.flushSoon();
   }
 }
 

@@ -1,14 +1,13 @@
-import { after, unlessAborted } from "../../model/async.js";
+import { after } from "../../model/async.js";
 import { asCause, messageOf } from "../../model/text.js";
 import { formatDuration } from "../../model/time.js";
 import type { Assignment, Result } from "../../model/worker.js";
 import { AllotError } from "../transport/errors.js";
-import type { Ending, Execution, Materials, Runner } from "./execution.js";
+import type { Execution, Materials, Runner } from "./execution.js";
 import type { IdDispenser, ResourceIds } from "./offer.js";
+import type { Ending } from "./stop.js";
 
-export interface AttemptParts extends Pick<Execution, "emit" | "progress" | "launched"> {
-  /** Its reason is the Ending to report. */
-  stop: AbortController;
+export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progress" | "launched"> {
   fetchMaterials(assignment: Assignment): Promise<Materials>;
   dispenser: IdDispenser;
   run: Runner;
@@ -17,11 +16,10 @@ export interface AttemptParts extends Pick<Execution, "emit" | "progress" | "lau
 /** Takes an assignment to its result, whatever goes wrong on the way. */
 export async function runAttempt(assignment: Assignment, parts: AttemptParts): Promise<Result> {
   const { stop, emit, progress, launched, dispenser } = parts;
-  const { signal } = stop;
   const { timeoutMs } = assignment.task;
   const timed: Execution["timed"] = (work) => {
     const timeOut = (): void =>
-      stop.abort({ outcome: "TimedOut", cause: `timed out after ${formatDuration(timeoutMs ?? 0)}` });
+      stop.request({ outcome: "TimedOut", cause: `timed out after ${formatDuration(timeoutMs ?? 0)}` });
     return timeoutMs ? work().finally(after(timeoutMs, timeOut)) : work();
   };
 
@@ -30,13 +28,15 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   let ids: ResourceIds = {};
   try {
     ids = dispenser.take(assignment.task.resources);
-    const materials = await unlessAborted(parts.fetchMaterials(assignment), signal);
-    ending = await parts.run({ materials, ids, signal, emit, progress, launched, timed, ...assignment });
+    const materials = await stop.race(parts.fetchMaterials(assignment));
+    ending = await parts.run(Object.assign(assignment, { materials, ids, stop, emit, progress, launched, timed }));
   } catch (error) {
-    ending = signal.aborted ? signal.reason : endingOfError(error);
+    ending = stop.ending ?? endingOfError(error);
   }
   dispenser.giveBack(ids);
-  return { ...ending, cause: asCause(ending.cause), attempt: assignment.attempt, runMs: performance.now() - startedAt };
+  const { outcome, exitCode, cause, result, outputs, added } = ending;
+  const runMs = performance.now() - startedAt;
+  return { attempt: assignment.attempt, outcome, exitCode, cause: asCause(cause), runMs, result, outputs, added };
 }
 
 function endingOfError(error: unknown): Ending {

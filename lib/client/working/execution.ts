@@ -1,10 +1,9 @@
 import type { TaskFile } from "../../model/files.js";
 import type { OutputChunk } from "../../model/job.js";
 import type { JsonText } from "../../model/json.js";
-import type { Assignment, Result } from "../../model/worker.js";
+import type { Assignment } from "../../model/worker.js";
 import type { ResourceIds } from "./offer.js";
-
-export type Ending = Omit<Result, "attempt" | "runMs">;
+import type { Ending, Stop } from "./stop.js";
 
 export interface Materials {
   files: readonly TaskFile[];
@@ -15,8 +14,7 @@ export interface Materials {
 export interface Execution extends Assignment {
   materials: Materials;
   ids: ResourceIds;
-  /** Aborts when the attempt is to stop. The reason is the Ending to report. */
-  signal: AbortSignal;
+  stop: Stop;
   emit(chunk: OutputChunk): void;
   /** To be called once its set-up cannot fail any more. */
   launched(): void;

@@ -78,6 +78,7 @@ export class IdDispenser {
   }
 
   take(wanted: Counts = {}): ResourceIds {
+    if (this.free.size === 0) return {};
     const amountOf = (name: string): number => (Object.hasOwn(wanted, name) ? (wanted[name] ?? 0) : 0);
     const short = [...this.free].find(([name, ids]) => ids.length < amountOf(name));
     if (short) throw new Error(`its ${short[0]} are still held by tasks that are stopping`);

@@ -6,6 +6,8 @@ type Item = OutputChunk | Result;
 
 /** What an item is reckoned to weigh beyond its data. */
 const OVERHEAD_BYTES = 256;
+/** So that a busy worker, the scheduler and its database each have a parcel to work on, and do not take turns. */
+const ITEMS_A_PARCEL = 250;
 
 export interface Parcel {
   sequence: bigint;
@@ -23,16 +25,25 @@ export class Outbox {
     return this.unsent.length > 0;
   }
 
+  /** Whether what is unsent has to wait for an acknowledgement. */
+  get isHeldUp(): boolean {
+    return this.hasUnsent && this.room <= 0;
+  }
+
+  private get room(): number {
+    return LIMITS.unacknowledgedBytes - this.sent.reduce((total, parcel) => total + parcel.bytes, 0);
+  }
+
   add(item: Item): void {
     this.unsent.push(item);
   }
 
   /** As much as may be sent now, if anything. */
   take(): Parcel | undefined {
-    const room = LIMITS.unacknowledgedBytes - this.sent.reduce((total, parcel) => total + parcel.bytes, 0);
+    const { room } = this;
     let [count, bytes] = [0, 0];
     for (const item of this.unsent) {
-      if (bytes >= room) break;
+      if (bytes >= room || count === ITEMS_A_PARCEL) break;
       bytes += OVERHEAD_BYTES + ("data" in item ? item.data.length : weightOf(item));
       count++;
     }
@@ -62,6 +73,6 @@ function isResult(item: Item): item is Result {
   return "outcome" in item;
 }
 
-function weightOf({ result = "", outputs = [], added }: Result): number {
-  return result.length + OVERHEAD_BYTES * outputs.length + (added?.length ? JSON.stringify(added).length : 0);
+function weightOf({ result = "", outputs, added }: Result): number {
+  return result.length + OVERHEAD_BYTES * (outputs?.length ?? 0) + (added?.length ? JSON.stringify(added).length : 0);
 }

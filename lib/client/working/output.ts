@@ -6,6 +6,7 @@ const CHUNK_BYTES = 64 * 1024;
 const CUT_NOTE_BYTES = 200;
 const HEAD_BYTES = LIMITS.outputBytes - LIMITS.outputTailBytes - CUT_NOTE_BYTES;
 const LAST_WORDS_BYTES = 300;
+const NOTHING = Buffer.alloc(0);
 
 interface Piece {
   stream: OutputStream;
@@ -22,7 +23,7 @@ export class OutputCollector {
   private tailBytes = 0;
   private cutBytes = 0;
   private isFinished = false;
-  private endOfStderr = Buffer.alloc(0);
+  private endOfStderr = NOTHING;
 
   constructor(
     private readonly attempt: AttemptId,

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { promisify } from "node:util";
-import { type DescFile, type DescMethod, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
+import { type DescFile, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import * as grpc from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
@@ -82,7 +82,7 @@ export class GrpcServer {
       const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
       try {
         const context = this.admit(route, call.metadata);
-        reply(null, await route.handler(decode(route.method, call.request), { ...context, signal: NEVER }));
+        reply(null, await route.handler(decode(route, call.request), { ...context, signal: NEVER }));
         stopTimer({ code: "OK" });
       } catch (error) {
         const status = this.statusOf(route, error);
@@ -104,7 +104,7 @@ export class GrpcServer {
       const context = this.admit(route, call.metadata);
       context.caller.streams.add(end);
       signal.addEventListener("abort", () => context.caller.streams.delete(end));
-      const request = call.request ? decode(route.method, call.request) : decodeAll(route.method, call);
+      const request = call.request ? decode(route, call.request) : decodeAll(route, call);
       for await (const response of route.handler(request, { ...context, signal }) as AsyncIterable<object>) {
         signal.throwIfAborted();
         if (!call.write(response)) await once(call, "drain", { signal });
@@ -152,21 +152,21 @@ export class GrpcServer {
   }
 }
 
-function parse(method: DescMethod, bytes: Buffer): Message {
+function parse({ method, input }: Route, bytes: Buffer): Message {
   try {
-    return fromBinary(method.input, bytes);
+    return fromBinary(input, bytes);
   } catch (error) {
     throw new Refusal("INVALID_ARGUMENT", `the request is not a ${method.input.typeName}: ${messageOf(error)}`);
   }
 }
 
-function decode(method: DescMethod, bytes: Buffer): Message {
-  const request = parse(method, bytes);
-  refuseProblems((problems) => checkKnownFields(problems, method.input, request));
+function decode(route: Route, bytes: Buffer): Message {
+  const request = parse(route, bytes);
+  refuseProblems((problems) => checkKnownFields(problems, route.input, request));
   return request;
 }
 
 /** Unknown fields pass here, so that workers can be upgraded before the scheduler. */
-async function* decodeAll(method: DescMethod, call: StreamCall): AsyncGenerator<Message> {
-  for await (const bytes of call.iterator({ destroyOnReturn: false })) yield parse(method, bytes);
+async function* decodeAll(route: Route, call: StreamCall): AsyncGenerator<Message> {
+  for await (const bytes of call.iterator({ destroyOnReturn: false })) yield parse(route, bytes);
 }

@@ -28,6 +28,8 @@ export type Handlers<Service extends DescService> = {
 
 export interface Route {
   method: DescMethod;
+  /** What its handler takes, which may be another view of the same bytes. */
+  input: DescMessage;
   access: Permission | "public";
   handler: (request: unknown, call: Call) => Promise<object> | AsyncIterable<object>;
 }
@@ -40,6 +42,7 @@ export function routesOf<Service extends DescService>(
 ): Route[] {
   return service.methods.map((method) => {
     const name = method.localName as keyof Service["method"];
-    return { method, access: access[name], handler: handlers[name] as Route["handler"] };
+    const { input } = service.method[method.localName] ?? method;
+    return { method, input, access: access[name], handler: handlers[name] as Route["handler"] };
   });
 }

@@ -1,7 +1,6 @@
 import type { Config } from "../../../lib/model/config.js";
 import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
-import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
@@ -22,7 +21,7 @@ import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
 import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
-import { jobWriters } from "./submit-jobs.js";
+import { EncodedJobService, jobWriters } from "./submit-jobs.js";
 import { tokenHandlers } from "./tokens.js";
 import { workerHandlers } from "./work.js";
 
@@ -34,7 +33,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ...jobStreams(leadership),
   };
   const routes = [
-    ...routesOf(JobService, jobHandlers, {
+    ...routesOf(EncodedJobService, jobHandlers, {
       submitJob: "submit",
       killJob: "submit",
       getJob: "read",

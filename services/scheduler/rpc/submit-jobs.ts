@@ -1,15 +1,18 @@
+import { setImmediate } from "node:timers/promises";
+
 import { killJob, submitJob } from "../../../lib/core/jobs.js";
 import { repoNamed } from "../../../lib/core/repos/repos.js";
-import { checkJobDefinition } from "../../../lib/model/check-definition.js";
+import { checkJobInTurns } from "../../../lib/model/check-definition.js";
 import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
 import { LIMITS } from "../../../lib/model/limits.js";
-import { refuseProblems } from "../../../lib/model/problems.js";
+import { Problems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
-import { asCause, quote } from "../../../lib/model/text.js";
-import { jobDefinitionFromWire } from "../../../lib/wire/definition.js";
-import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { asCause, messageOf, quote } from "../../../lib/model/text.js";
+import { type Turns, withPauses } from "../../../lib/model/turns.js";
+import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/wire/encoded-job.js";
+import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { EncodedSubmitJobRequestSchema } from "../../../lib/wire/gen/allot/v1/log_pb.js";
 import { jobToWire } from "../../../lib/wire/job.js";
-import { decodeDefinition, encodeDefinition } from "../../../lib/wire/saga.js";
 import type { Caller } from "../auth.js";
 import { newJobId } from "../job-ids.js";
 import { KeyedMutex } from "../keyed-mutex.js";
@@ -21,21 +24,25 @@ import { authorize, requireReferences } from "./check-job.js";
 import { findJob } from "./find-job.js";
 import type { Handlers } from "./route.js";
 
+const submitEncoded = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
+
+/** The job service as this file serves it. On the wire it is the same. */
+export const EncodedJobService = { ...JobService, method: { ...JobService.method, submitJob: submitEncoded } };
+
 export function jobWriters(
   leadership: Leadership,
   rate: RateLimit,
-): Pick<Handlers<typeof JobService>, "submitJob" | "killJob"> {
+): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "killJob"> {
   const submitting = new KeyedMutex();
   return {
     async submitJob({ job }, { caller }) {
       const term = leadership.current();
       rate.take(caller);
       if (!job) throw new Refusal("INVALID_ARGUMENT", "job: is required");
-      const definition = jobDefinitionFromWire(job);
-      refuseProblems((problems) => checkJobDefinition(problems, definition));
+      const definition = await withPauses(readDefinition(job), setImmediate);
       authorize(caller, definition);
       // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
-      return submitting.run(contestedBy(definition), () => submit(term, definition, caller));
+      return submitting.run(contestedBy(definition), () => submit(term, definition, job, caller));
     },
 
     async killJob({ jobId, reason, skipUndo }, { caller }) {
@@ -51,6 +58,22 @@ export function jobWriters(
   };
 }
 
+/** In turns, so that a large job holds up neither the tick nor the heartbeats. */
+function* readDefinition(bytes: Uint8Array): Turns<JobDefinition> {
+  const problems = new Problems();
+  let definition: JobDefinition;
+  try {
+    definition = yield* decodeInTurns(bytes, problems.within("job"));
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
+    throw new Refusal("INVALID_ARGUMENT", `job: is not an allot.v1.JobDefinition: ${messageOf(error)}`);
+  }
+  problems.refuseIfAny();
+  yield* checkJobInTurns(problems, definition);
+  problems.refuseIfAny();
+  return definition;
+}
+
 function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): string[] {
   return Object.entries({ idempotencyKey, basis }).flatMap(([field, value]) =>
     value ? `${requestor}\0${field}\0${value}` : [],
@@ -60,6 +83,7 @@ function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): strin
 async function submit(
   term: Term,
   asked: JobDefinition,
+  encoded: Uint8Array,
   caller: Caller,
 ): Promise<{ jobId: string; warnings?: string[] }> {
   const { requestor, idempotencyKey, basis, tag, repo } = asked;
@@ -89,6 +113,7 @@ async function submit(
 
   return term.run((state, now) => {
     if (repo) repoNamed(state, repo);
+    else if (!asked.commit) term.loop.batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
     return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
   });

@@ -1,3 +1,5 @@
+import { setImmediate } from "node:timers/promises";
+
 import type { Worker } from "../../../lib/core/farm-entities.js";
 import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers.js";
 import { LIMITS } from "../../../lib/model/limits.js";
@@ -74,6 +76,8 @@ async function listen(
     const { sequence } = message.value;
     if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
     if (term.loop.batch.bytes > LIMITS.uncommittedBytes) await term.loop.stored();
+    // The commit of this report can then be under way while the next is read.
+    else if (sequence > 0n) await setImmediate();
   }
   throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
 }

@@ -1,6 +1,7 @@
 // Allot against the job queues that run on PostgreSQL.
 import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
+import { CLASSES } from "../allot.js";
 import { contest } from "../contest.js";
 import { medians, quantile, range } from "../timing.js";
 
@@ -8,20 +9,19 @@ const [IN_FLIGHT, BATCH] = [1_000, 1_000];
 
 export async function throughput({ postgres, report }) {
   const count = 200_000;
-  const inBatches = (queue) => {
-    const submit = (batch) => queue.submitMany(range(BATCH).map((index) => ({ index: batch * BATCH + index })));
-    return pMap(range(count / BATCH), submit, { concurrency: 8 });
+  const rateOf = async (name, batch, isListed) => {
+    const inputsOf = (number) => range(batch).map((index) => ({ index: number * batch + index }));
+    const load = (queue) => pMap(range(count / batch), (it) => queue.submitMany(inputsOf(it)), { concurrency: 8 });
+    return (await contest(postgres, name, { count, inFlight: IN_FLIGHT, isListed }, load)).perSecond;
   };
-  const rateOf = async (name, isListed) =>
-    (await contest(postgres, name, { count, inFlight: IN_FLIGHT, isListed }, inBatches)).perSecond;
   const rates = await medians(async () => ({
-    arrays: await rateOf("Allot"),
-    listed: await rateOf("Allot", true),
-    graphile: await rateOf("Graphile Worker"),
-    boss: await rateOf("pg-boss"),
+    arrays: await rateOf("Allot", count / CLASSES.length),
+    listed: await rateOf("Allot", BATCH, true),
+    graphile: await rateOf("Graphile Worker", BATCH),
+    boss: await rateOf("pg-boss", BATCH),
   }));
   const peers = { "Graphile Worker": rates.graphile, "pg-boss": rates.boss };
-  report("200,000 tasks, in arrays of 1,000", rates.arrays, "/s", { peers, atLeast: 2 });
+  report("200,000 tasks, one array for each class", rates.arrays, "/s", { peers, atLeast: 2 });
   report("200,000 tasks, listed 1,000 to a job", rates.listed, "/s", { peers });
 }
 

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UiowQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24aLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLPAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiYKBHRhc2sYAiABKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkSJAoIY2hlY2tvdXQYBiABKAsyEi5hbGxvdC52MS5DaGVja291dCJECghDaGVja291dBILCgN1cmwYASABKAkSDAoEcmVmcxgCIAMoCRIOCgZjb21taXQYAyABKAkSDQoFcGF0Y2gYBCABKAkiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UiowQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24aLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLNAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQinwIKDEFzc2lnbmVkVGFzaxIKCgJpZBgBIAEoCRIiCgdjb21tYW5kGAIgASgLMhEuYWxsb3QudjEuQ29tbWFuZBIPCgdoYW5kbGVyGAMgASgJEhIKCmlucHV0X2pzb24YBCABKAkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtzbmFwc2hvdF9pZBgGIAEoCRINCgVzbG90cxgHIAEoDRI4CglyZXNvdXJjZXMYCCADKAsyJS5hbGxvdC52MS5Bc3NpZ25lZFRhc2suUmVzb3VyY2VzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKsAQoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiRAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJIj8KDEFycmF5RWxlbWVudBINCgVpbmRleBgBIAEoDRINCgVjb3VudBgCIAEoDRIRCglpdGVtX2pzb24YAyABKAkiPAoUUmVhZE1hdGVyaWFsc1JlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJOChVSZWFkTWF0ZXJpYWxzUmVzcG9uc2USIQoFZmlsZXMYASADKAsyEi5hbGxvdC52MS5UYXNrRmlsZRISCgpuZWVkc19qc29uGAIgASgJMp4BCg1Xb3JrZXJTZXJ2aWNlEjkKBFdvcmsSFS5hbGxvdC52MS5Xb3JrUmVxdWVzdBoWLmFsbG90LnYxLldvcmtSZXNwb25zZSgBMAESUgoNUmVhZE1hdGVyaWFscxIeLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXF1ZXN0Gh8uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1Jlc3BvbnNlMAFiBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -202,7 +202,7 @@ export type Report = Message<"allot.v1.Report"> & {
   sequence: bigint;
 
   /**
-   * Assignments received.
+   * Assignments received. One may be left out if its result is in this report.
    *
    * @generated from field: repeated allot.v1.AttemptId accepted = 2;
    */
@@ -237,7 +237,7 @@ export type Report = Message<"allot.v1.Report"> & {
   progress: ProgressReport[];
 
   /**
-   * Attempts that have got through their set-up. It tells a sick worker from a faulty task.
+   * Attempts that have got through their set-up. It tells a sick worker from a faulty task. A success implies it.
    *
    * @generated from field: repeated allot.v1.AttemptId launched = 7;
    */
@@ -538,11 +538,11 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
   attempt?: AttemptId | undefined;
 
   /**
-   * What to run, with the job's defaults filled in, and without what only the scheduler needs.
+   * What to run.
    *
-   * @generated from field: allot.v1.TaskDefinition task = 2;
+   * @generated from field: allot.v1.AssignedTask task = 2;
    */
-  task?: TaskDefinition | undefined;
+  task?: AssignedTask | undefined;
 
   /**
    * Set for a task of an array.
@@ -579,6 +579,132 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
   messageDesc(file_allot_v1_worker_service, 9);
+
+/**
+ * What a worker needs of a TaskDefinition, with the job's defaults filled in.
+ *
+ * @generated from message allot.v1.AssignedTask
+ */
+export type AssignedTask = Message<"allot.v1.AssignedTask"> & {
+  /**
+   * With its index, in an array.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * Set unless it has a handler.
+   *
+   * @generated from field: allot.v1.Command command = 2;
+   */
+  command?: Command | undefined;
+
+  /**
+   * The function to call.
+   *
+   * @generated from field: string handler = 3;
+   */
+  handler: string;
+
+  /**
+   * Its argument as JSON text, if it has one.
+   *
+   * @generated from field: string input_json = 4;
+   */
+  inputJson: string;
+
+  /**
+   * None if it is not set.
+   *
+   * @generated from field: google.protobuf.Duration timeout = 5;
+   */
+  timeout?: Duration | undefined;
+
+  /**
+   * See Hello.snapshot_id.
+   *
+   * @generated from field: string snapshot_id = 6;
+   */
+  snapshotId: string;
+
+  /**
+   * How many it takes.
+   *
+   * @generated from field: uint32 slots = 7;
+   */
+  slots: number;
+
+  /**
+   * What it takes of Hello.resources.
+   *
+   * @generated from field: map<string, uint32> resources = 8;
+   */
+  resources: { [key: string]: number };
+};
+
+/**
+ * Describes the message allot.v1.AssignedTask.
+ * Use `create(AssignedTaskSchema)` to create a new message.
+ */
+export const AssignedTaskSchema: GenMessage<AssignedTask> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 10);
+
+/**
+ * A process to start. The fields are those of TaskDefinition.
+ *
+ * @generated from message allot.v1.Command
+ */
+export type Command = Message<"allot.v1.Command"> & {
+  /**
+   * Empty if it has a script.
+   *
+   * @generated from field: repeated string argv = 1;
+   */
+  argv: string[];
+
+  /**
+   * For sh.
+   *
+   * @generated from field: string script = 2;
+   */
+  script: string;
+
+  /**
+   * Added to the worker's variables.
+   *
+   * @generated from field: map<string, string> env = 3;
+   */
+  env: { [key: string]: string };
+
+  /**
+   * Files to upload afterwards.
+   *
+   * @generated from field: repeated string outputs = 4;
+   */
+  outputs: string[];
+
+  /**
+   * A container image, if any.
+   *
+   * @generated from field: string image = 5;
+   */
+  image: string;
+
+  /**
+   * In bytes; 0 if it asked for none.
+   *
+   * @generated from field: uint64 memory = 6;
+   */
+  memory: bigint;
+};
+
+/**
+ * Describes the message allot.v1.Command.
+ * Use `create(CommandSchema)` to create a new message.
+ */
+export const CommandSchema: GenMessage<Command> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 11);
 
 /**
  * A commit to check out.
@@ -620,7 +746,7 @@ export type Checkout = Message<"allot.v1.Checkout"> & {
  * Use `create(CheckoutSchema)` to create a new message.
  */
 export const CheckoutSchema: GenMessage<Checkout> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 10);
+  messageDesc(file_allot_v1_worker_service, 12);
 
 /**
  * A task's place in its array.
@@ -655,7 +781,7 @@ export type ArrayElement = Message<"allot.v1.ArrayElement"> & {
  * Use `create(ArrayElementSchema)` to create a new message.
  */
 export const ArrayElementSchema: GenMessage<ArrayElement> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 11);
+  messageDesc(file_allot_v1_worker_service, 13);
 
 /**
  * Selects an attempt.
@@ -676,7 +802,7 @@ export type ReadMaterialsRequest = Message<"allot.v1.ReadMaterialsRequest"> & {
  * Use `create(ReadMaterialsRequestSchema)` to create a new message.
  */
 export const ReadMaterialsRequestSchema: GenMessage<ReadMaterialsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 12);
+  messageDesc(file_allot_v1_worker_service, 14);
 
 /**
  * A part of an attempt's materials.
@@ -704,7 +830,7 @@ export type ReadMaterialsResponse = Message<"allot.v1.ReadMaterialsResponse"> & 
  * Use `create(ReadMaterialsResponseSchema)` to create a new message.
  */
 export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 13);
+  messageDesc(file_allot_v1_worker_service, 15);
 
 /**
  * What workers call. It needs the worker role.
