@@ -20,8 +20,12 @@ export default defineConfig({
     maxWorkers: 4,
     globalSetup: "test/support/global-setup.js",
     projects: [
-      { ...built, test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/interop/**"] } },
+      {
+        ...built,
+        test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{interop,browser}/**"] },
+      },
       { ...built, test: { ...common, name: "interop", include: ["test/interop/*.test.ts"] } },
+      { ...built, test: { ...common, name: "browser", include: ["test/browser/*.test.ts"] } },
     ],
   },
 });

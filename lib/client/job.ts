@@ -6,6 +6,7 @@ import { outputStreams, taskStates } from "../wire/basics.js";
 import { fileFromWire } from "../wire/definition.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire, taskFromWire } from "../wire/job.js";
+import { sendRerun } from "./sending.js";
 import { downloadOutputs } from "./transfer/download.js";
 import type { Connection } from "./transport/connection.js";
 import { pagesOf } from "./transport/pages.js";
@@ -97,6 +98,12 @@ export class Job {
     for await (const path of downloadOutputs(this.connection, { jobId: this.id, taskId }, folder, signal))
       paths.push(path);
     return paths;
+  }
+
+  /** Submits its definition again, and returns the new job. */
+  async rerun({ signal }: { signal?: AbortSignal } = {}): Promise<Job> {
+    const { jobId, warnings } = await sendRerun(this.connection, this.id, signal);
+    return new Job(this.connection, jobId, warnings);
   }
 
   /** Returns once the kill is stored; `wait` tells when its tasks have stopped. */

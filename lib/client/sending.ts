@@ -1,7 +1,7 @@
 // Sends what has been read and checked: first its files, and then itself.
 import { randomUUID } from "node:crypto";
 import type { JobDefinition } from "../wire/gen/allot/v1/definition_pb.js";
-import { JobService, type SubmitJobResponse } from "../wire/gen/allot/v1/job_service_pb.js";
+import { JobService, type RerunJobResponse, type SubmitJobResponse } from "../wire/gen/allot/v1/job_service_pb.js";
 import {
   type AddScheduleResponse,
   type ScheduleDefinition,
@@ -20,6 +20,10 @@ export async function sendJob(
   // The call is repeated if its reply is lost, which must not make a second job.
   job.idempotencyKey ||= randomUUID();
   return connection.call(JobService.method.submitJob, { job }, signal);
+}
+
+export function sendRerun(connection: Connection, jobId: string, signal?: AbortSignal): Promise<RerunJobResponse> {
+  return connection.call(JobService.method.rerunJob, { jobId, idempotencyKey: randomUUID() }, signal);
 }
 
 export async function sendSchedule(

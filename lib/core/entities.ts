@@ -121,6 +121,7 @@ export interface Step extends GraphNode, OutlineEntry {
   /** Needs on the task that added it, or on one that added that. They have succeeded already. */
   forebears?: TaskRef[];
   added?: Step[];
+  origin?: TaskRef;
   undoes?: Step;
   /** Whether it, or a step that it added, has left a result or outputs. */
   hasProducts?: boolean;

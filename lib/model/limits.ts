@@ -5,6 +5,8 @@ const MIB = 1024 * KIB;
 export const LIMITS = {
   /** A gRPC message, and so a job. */
   messageBytes: 64 * MIB,
+  /** Over HTTP it is less, since JSON is parsed in one go. */
+  httpRequestBytes: 4 * MIB,
   /** Task definitions, added ones included. */
   listedTasks: 500_000,
   /** With every array counted in full. */
@@ -91,6 +93,10 @@ export const LIMITS = {
   watchers: 10_000,
   defaultPageSize: 100,
   pageSize: 1_000,
+  /** Task definitions in a job's graph. */
+  graphNodes: 200,
+  /** Commits, and tasks, in one page of a repo's grid. */
+  gridSide: 100,
   /** Tasks whose progress a watcher is sent. */
   progressReports: 100,
   /** Problems named in one refusal. */

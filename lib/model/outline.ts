@@ -1,4 +1,5 @@
-import type { TaskState, TaskSummary } from "./job.js";
+import type { TaskCounts, TaskState, TaskSummary } from "./job.js";
+import { LIMITS } from "./limits.js";
 import { Refusal } from "./refusal.js";
 import { splitTaskId } from "./task-id.js";
 import type { TaskStates } from "./task-states.js";
@@ -25,6 +26,24 @@ export interface OutlineEntry {
   readonly isArray: boolean;
   /** Why they were skipped. */
   cause?: string;
+  needs?: readonly { id: string }[];
+  undoes?: { id: string };
+  origin?: { step: { id: string } };
+}
+
+export interface Links {
+  needs: string[];
+  addedBy?: string;
+}
+
+export interface Graph {
+  nodes: (Links & { taskId: string; counts: TaskCounts })[];
+  total: number;
+}
+
+export function linksOf({ needs = [], undoes, origin }: OutlineEntry): Links {
+  const shown = undoes ? [undoes] : needs.slice(0, LIMITS.graphNodes);
+  return { needs: shown.map(({ id }) => id), addedBy: origin?.step.id };
 }
 
 /** The ids and states of a job's tasks: what live and ended jobs have in common. */
@@ -59,6 +78,13 @@ export class Outline<Entry extends OutlineEntry = OutlineEntry> {
     const ordinal = (entry?.first ?? 0) + (index ?? 0);
     if (entry?.isArray && ordinal < entry.end) return [ordinal, ordinal + 1];
     throw new Refusal("NOT_FOUND", `job ${this.jobId} has no task ${quote(taskId)}`);
+  }
+
+  graph(): Graph {
+    const nodes = this.entries.slice(0, LIMITS.graphNodes).map((entry) => {
+      return { taskId: entry.id, counts: this.states.countsOf(entry.first, entry.end), ...linksOf(entry) };
+    });
+    return { nodes, total: this.entries.length };
   }
 
   /** The tasks come without attempts. */

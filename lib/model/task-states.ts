@@ -8,12 +8,11 @@ export function noTasks(): TaskCounts {
 
 /** The state of every task of one job, in a byte each. */
 export class TaskStates {
-  readonly counts = noTasks();
+  readonly counts: TaskCounts;
 
   /** Each code is the number of a TaskState in the API. There may be spare room at the end. */
   constructor(private buffer: Uint8Array = new Uint8Array()) {
-    this.counts.total = buffer.length;
-    for (let ordinal = 0; ordinal < buffer.length; ordinal++) this.counts[this.get(ordinal)]++;
+    this.counts = this.countsOf(0, buffer.length);
   }
 
   get codes(): Uint8Array {
@@ -22,6 +21,15 @@ export class TaskStates {
 
   get unfinished(): number {
     return this.counts.blocked + this.counts.waiting + this.counts.running;
+  }
+
+  /** Of the ordinals from `first` up to but not including `end`. */
+  countsOf(first: number, end: number): TaskCounts {
+    const byCode = [0, ...TASK_STATES.map(() => 0)];
+    for (let ordinal = first; ordinal < end; ordinal++) (byCode[this.buffer[ordinal] as number] as number)++;
+    const counts = { ...noTasks(), total: end - first };
+    for (const state of TASK_STATES) counts[state] = byCode[CODES[state]] ?? 0;
+    return counts;
   }
 
   /** New tasks are blocked. */

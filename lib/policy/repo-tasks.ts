@@ -35,3 +35,9 @@ export function sharedAt({ definition, digest }: RepoTask, commit: string): Task
     ? definition
     : { ...definition, cacheKey: `${digest}/${commit}` };
 }
+
+/** Takes back what `sharedAt` gave. */
+export function unshared(task: TaskDefinition, commit: string): TaskDefinition {
+  const { cacheKey, ...own } = task;
+  return cacheKey?.endsWith(`/${commit}`) ? own : task;
+}

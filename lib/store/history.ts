@@ -1,5 +1,4 @@
 import DataLoader from "dataloader";
-
 import { sql } from "kysely";
 import type { JobDefinition } from "../model/definition.js";
 import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/job.js";
@@ -8,11 +7,13 @@ import type { Outline } from "../model/outline.js";
 import type { Change } from "../model/status.js";
 import type { TraceTask } from "../model/trace.js";
 import { decodeDefinition } from "../wire/encoded-job.js";
+import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
 import { decodeOutline } from "../wire/saga.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
 import { tracePages } from "./trace.js";
+import { loadUsage } from "./usage.js";
 
 const OUTPUT_PAGE_BYTES = 1 << 20;
 
@@ -79,6 +80,11 @@ export class History {
   async outline(id: string): Promise<Outline | undefined> {
     const row = await this.db.selectFrom("jobs").select("outline").where("id", "=", id).executeTakeFirst();
     return row?.outline ? decodeOutline(id, row.outline) : undefined;
+  }
+
+  /** As it is stored. */
+  async definition(id: string): Promise<Uint8Array | undefined> {
+    return (await this.db.selectFrom("jobs").select("definition").where("id", "=", id).executeTakeFirst())?.definition;
   }
 
   /** The newest first. */
@@ -153,6 +159,10 @@ export class History {
 
   trace(since: Date): AsyncGenerator<TraceTask[]> {
     return tracePages(this.db, since);
+  }
+
+  usage(pool: string, stepMs: number, since: Date): Promise<Usage[]> {
+    return loadUsage(this.db, pool, stepMs, since);
   }
 
   private async jobsWithKeys(keys: readonly JobKey[]): Promise<(KeyedJob | undefined)[]> {

@@ -136,6 +136,9 @@ const MIGRATIONS: Record<string, string> = {
       description text not null
     );
 
+    create table usage (key text collate "C" primary key, step_ms integer not null, at timestamptz not null, pool text not null, usage bytea not null);
+    create index usage_by_time on usage (step_ms, at);
+
     -- One row. Hosts are named after it, so that two clusters can share a cloud.
     create table cluster (id text not null);
     insert into cluster values (substr(md5(random()::text), 1, 6));

@@ -3,6 +3,7 @@ import { LIMITS } from "../model/limits.js";
 import type { Lease } from "./lease.js";
 import type { Database } from "./schema.js";
 import { remove } from "./statements.js";
+import { expiredUsage } from "./usage.js";
 
 const JOBS_A_WRITE = 200;
 
@@ -35,6 +36,7 @@ export async function prune(db: Database, lease: Lease, cutoff: Date, signal: Ab
           where updated_at < (select updated_at from durations order by 1 desc offset ${LIMITS.durationKeys} limit 1)
           for update skip locked)`,
       sql`delete from changes using leader where id <= (select max(id) from changes) - ${LIMITS.changes}`,
+      ...expiredUsage(),
     ],
     db,
   );

@@ -33,6 +33,7 @@ export interface Tables {
   /** `fields` names those that the value sets, since an empty list and an absent one look alike. */
   settings: { name: SettingsName; fields: string[]; value: JsonValue };
   changes: { id: Generated<string>; made_at: Date; made_by: string; description: string };
+  usage: { key: string; step_ms: number; at: Date; pool: string; usage: Uint8Array };
   cluster: { id: string };
   hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
   pool_bounds: { pool: string; change: BoundsChange };

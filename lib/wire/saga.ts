@@ -1,7 +1,8 @@
 // The stored forms of records and outlines.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import { Outline } from "../model/outline.js";
+import { LIMITS } from "../model/limits.js";
+import { linksOf, Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
 import { TaskStates } from "../model/task-states.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
@@ -103,8 +104,9 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
 }
 
 export function encodeOutline(outline: Outline): Uint8Array {
-  const entries = outline.entries.map(({ id, first, end, isArray, cause }) => {
-    return { id, arraySize: isArray ? end - first : 0, cause };
+  const entries = outline.entries.map((entry, index) => {
+    const { id, first, end, isArray, cause } = entry;
+    return { id, arraySize: isArray ? end - first : 0, cause, ...(index < LIMITS.graphNodes && linksOf(entry)) };
   });
   return toBinary(wire.JobOutlineSchema, create(wire.JobOutlineSchema, { entries, states: outline.states.codes }));
 }
@@ -112,10 +114,11 @@ export function encodeOutline(outline: Outline): Uint8Array {
 export function decodeOutline(jobId: string, bytes: Uint8Array): Outline {
   const message = fromBinary(wire.JobOutlineSchema, bytes);
   let end = 0;
-  const entries = message.entries.map(({ id, arraySize, cause }) => {
+  const entries = message.entries.map(({ id, arraySize, cause, needs, addedBy }) => {
     const first = end;
     end += arraySize || 1;
-    return { id, first, end, isArray: arraySize > 0, cause };
+    const origin = addedBy ? { step: { id: addedBy } } : undefined;
+    return { id, first, end, isArray: arraySize > 0, cause, needs: needs.map((need) => ({ id: need })), origin };
   });
   return new Outline(jobId, entries, new TaskStates(message.states));
 }

@@ -16,14 +16,14 @@ const GRANTS: Record<Role, readonly Permission[]> = {
 
 /** Who is calling, as their token proves it. */
 export class Caller {
-  /** Each ends one of its open streams. */
-  readonly streams = new Set<(reason: Refusal) => void>();
+  /** Those that it has open. */
+  readonly streams = new Set<AbortController>();
   private readonly patterns: Pattern[];
 
   constructor(
     readonly name: string,
     readonly role: Role | undefined,
-    private readonly requestors: readonly string[] = [],
+    readonly requestors: readonly string[] = [],
     /** For the token of a host: the one name that its worker may have. */
     readonly host?: string,
   ) {
@@ -99,7 +99,7 @@ export class Authenticator {
   revoke(hashes: readonly string[]): void {
     for (const sha256 of hashes) {
       this.revoked.add(sha256);
-      for (const end of this.bySha256.get(sha256)?.streams ?? []) end(revoked());
+      for (const stream of this.bySha256.get(sha256)?.streams ?? []) stream.abort(revoked());
     }
   }
 

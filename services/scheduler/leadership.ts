@@ -25,6 +25,7 @@ import {
   loadSettings,
 } from "../../lib/store/recovery.js";
 import { prune } from "../../lib/store/retention.js";
+import { saveUsage } from "../../lib/store/usage.js";
 import type { Metrics } from "./metrics.js";
 import { applyConfigured } from "./settings.js";
 import { Term, type TermParts, unavailable } from "./term.js";
@@ -122,6 +123,7 @@ export class Leadership {
       lease,
       history,
       files,
+      saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
       metrics: this.metrics,
       timeouts: this.config,
       log: this.log,

@@ -14,9 +14,10 @@ import { openStore, type StoreLocation } from "../../lib/store/database.js";
 import { loadClusterId, loadRevokedTokens } from "../../lib/store/recovery.js";
 import { Authenticator } from "./auth.js";
 import { openSources, type Source } from "./hosts/providers.js";
-import { createHttpServer } from "./http-server.js";
+import { createHttpServer } from "./http/server.js";
 import { Leadership } from "./leadership.js";
 import { Metrics } from "./metrics.js";
+import { Dispatcher } from "./rpc/dispatcher.js";
 import { GrpcServer } from "./rpc/grpc-server.js";
 import { servicesOf } from "./rpc/services.js";
 import { loadIdentity } from "./tls.js";
@@ -52,8 +53,9 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;
   const clonesDir = home ? join(home, "clones") : join(tmpdir(), `allot-clones-${randomUUID()}`);
   let sources = new Map<string, Source>();
-  const grpc = new GrpcServer(servicesOf(leadership, authenticator, config), { authenticator, metrics, log });
-  const http = createHttpServer({ leadership, metrics, authenticator }, identity);
+  const dispatcher = new Dispatcher(servicesOf(leadership, authenticator, config), { authenticator, metrics, log });
+  const grpc = new GrpcServer(dispatcher, log);
+  const http = createHttpServer({ leadership, metrics, authenticator, dispatcher }, identity);
 
   const store = await openStore(options.store, (message) => log.warn(message));
   const stop = async (): Promise<void> => {

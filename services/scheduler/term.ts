@@ -11,6 +11,7 @@ import { Refusal } from "../../lib/model/refusal.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf } from "../../lib/model/text.js";
 import { seconds } from "../../lib/model/time.js";
+import type { UsageInterval } from "../../lib/model/usage.js";
 import type { Batch } from "../../lib/store/batch.js";
 import { commit } from "../../lib/store/commit.js";
 import type { FileStore } from "../../lib/store/files.js";
@@ -22,6 +23,7 @@ import { Provisioner } from "./hosts/provisioner.js";
 import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
 import { Followers } from "./repos/followers.js";
+import { UsageRecorder } from "./usage-recorder.js";
 import { Watchers } from "./watchers.js";
 import type { WorkerSession } from "./worker-session.js";
 
@@ -36,6 +38,7 @@ export interface TermParts {
   lease: Lease;
   history: History;
   files: FileStore;
+  saveUsage(intervals: readonly UsageInterval[]): Promise<void>;
   metrics: Metrics;
   timeouts: WorkerTimeouts;
   /** Where the clones of repos are kept. */
@@ -57,6 +60,7 @@ export class Term {
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
   private readonly provisioner: Provisioner;
+  private readonly usage: UsageRecorder;
   private readonly ending = deferred<unknown>();
   private refusal?: Refusal;
   private ticker?: NodeJS.Timeout;
@@ -70,6 +74,7 @@ export class Term {
     });
     this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
     this.provisioner = new Provisioner(this, parts);
+    this.usage = new UsageRecorder(parts.saveUsage, parts.log);
     this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
   }
 
@@ -152,6 +157,7 @@ export class Term {
       this.tickedAt = now;
       tick(this.state, now);
       this.provisioner.poll(now);
+      this.usage.poll(this.state, now);
     } catch (error) {
       this.end(error);
     }
@@ -194,7 +200,10 @@ export class Term {
       newJobId,
       startHost: (pool) => this.provisioner.start(pool),
       stopHost: (pool, name) => this.provisioner.stop(pool, name),
-      waited: (pool, className, queueMs) => this.parts.metrics.waited(pool, className, queueMs),
+      waited: (pool, className, queueMs) => {
+        this.parts.metrics.waited(pool, className, queueMs);
+        this.usage.waited(pool, className, queueMs);
+      },
     };
   }
 }

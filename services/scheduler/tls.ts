@@ -1,5 +1,6 @@
 import { createSecureContext } from "node:tls";
-import { FileError, readTextFile } from "../../lib/client/reading/text-file.js";
+import { FileError } from "../../lib/client/reading/file-error.js";
+import { readTextFile } from "../../lib/client/reading/text-file.js";
 import type { Config } from "../../lib/model/config.js";
 import { messageOf } from "../../lib/model/text.js";
 

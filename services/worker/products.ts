@@ -1,7 +1,8 @@
 // What a command leaves behind: its result, its outputs and the tasks that it adds.
 import { lstat, readdir, readFile } from "node:fs/promises";
 import { basename } from "node:path";
-import { decodeText, FileError } from "../../lib/client/reading/text-file.js";
+import { FileError } from "../../lib/client/reading/file-error.js";
+import { decodeText } from "../../lib/client/reading/text-file.js";
 import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
 import { uploadFiles } from "../../lib/client/transfer/upload.js";
 import type { Connection } from "../../lib/client/transport/connection.js";

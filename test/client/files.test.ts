@@ -1,13 +1,13 @@
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readJob } from "../../lib/client/reading/definitions.js";
+import { readYamlFile } from "../../lib/client/reading/read-yaml.js";
 import { readConfig, readSettings } from "../../lib/client/reading/settings.js";
-import { YamlFile } from "../../lib/client/reading/yaml-file.js";
 import { scratchFile } from "../support/scratch.js";
 
-const job = async (content) => (await readJob(await YamlFile.read(scratchFile("job.yaml", content)))).definition;
-const readSettingsFile = async (path) => readSettings(await YamlFile.read(path));
-const readConfigFile = async (path) => readConfig(await YamlFile.read(path));
+const job = async (content) => (await readJob(await readYamlFile(scratchFile("job.yaml", content)))).definition;
+const readSettingsFile = async (path) => readSettings(await readYamlFile(path));
+const readConfigFile = async (path) => readConfig(await readYamlFile(path));
 const JOB = `requestor: équipe-😀
 tasks:
   - id: 007

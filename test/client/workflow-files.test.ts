@@ -18,7 +18,9 @@ async function read(...tasks) {
     writeFileSync(join(dir, name), name);
   }
   const text = `requestor: a\ntasks:\n${tasks.map((task) => `- {${task}}`).join("\n")}`;
-  return jobDefinitionFromWire((await readJob(new YamlFile(join(dir, "ci/job.yaml"), text))).definition);
+  return jobDefinitionFromWire(
+    (await readJob(new YamlFile(join(dir, "ci/job.yaml"), text, join(dir, "ci")))).definition,
+  );
 }
 
 test.for([

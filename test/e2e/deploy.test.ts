@@ -2,8 +2,8 @@ import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { dumpYaml, loadYaml } from "@kubernetes/client-node";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments, stringify } from "yaml";
+import { readYamlFile } from "../../lib/client/reading/read-yaml.js";
 import { readConfig } from "../../lib/client/reading/settings.js";
-import { YamlFile } from "../../lib/client/reading/yaml-file.js";
 import { ownCluster } from "../support/fixtures.js";
 import { ROOT, run, succeed } from "../support/processes.js";
 
@@ -32,7 +32,7 @@ test("new secrets open a scheduler, which has every metric that the rules, the d
 });
 
 test.each(["compose", "kubernetes", "systemd"])("the config file for %s is valid", async (name) => {
-  const config = await readConfig(await YamlFile.read(`${ROOT}deploy/${name}/allot.yaml`));
+  const config = await readConfig(await readYamlFile(`${ROOT}deploy/${name}/allot.yaml`));
   expect([...config.settings.percents.keys()]).toEqual(["land", "diff"]);
 });
 

@@ -1,12 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { readFile } from "node:fs/promises";
 import { buffer as readAll } from "node:stream/consumers";
-import { messageOf } from "../../model/text.js";
-
-/** A file that cannot be used. Each line of the message names the file, and the line in it where there is one. */
-export class FileError extends Error {
-  readonly code = "INVALID_ARGUMENT";
-}
+import { describeFileError, FileError } from "./file-error.js";
 
 export async function readTextFile(path: string): Promise<string> {
   return decodeText(path, await readBytes(path));
@@ -19,10 +14,6 @@ export async function readBytes(path: string): Promise<Buffer> {
   } catch (error) {
     throw new FileError(`${path}: ${describeFileError(error)}`);
   }
-}
-
-export function describeFileError(error: unknown): string {
-  return /^E[A-Z]+: ([^,]+)/.exec(messageOf(error))?.[1] ?? messageOf(error);
 }
 
 /** Reads UTF-8, 16 or 32, with or without a byte-order mark, and makes every line end a line feed. */

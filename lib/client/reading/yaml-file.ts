@@ -1,12 +1,11 @@
-import { dirname } from "node:path";
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { LIMITS } from "../../model/limits.js";
 import { describeProblem, type Path, type Problem } from "../../model/problems.js";
 import { messageOf } from "../../model/text.js";
 import { Bare } from "./bare.js";
+import { FileError } from "./file-error.js";
 import { canonicalName } from "./message-reader.js";
 import type { Source } from "./source.js";
-import { FileError, readTextFile } from "./text-file.js";
 
 /** What pasting leaves in a line, of which the parser sees only the consequences. */
 const SLIPS: [RegExp, string][] = [
@@ -25,6 +24,7 @@ export class YamlFile implements Source {
   constructor(
     private readonly path: string,
     text: string,
+    readonly baseDir = ".",
   ) {
     this.document = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
     // An unknown tag is only a warning to the parser, but would silently drop the "!" of `script: ! grep …`.
@@ -42,14 +42,6 @@ export class YamlFile implements Source {
     } catch (error) {
       throw error instanceof FileError ? error : new FileError(`${path}: ${messageOf(error)}`);
     }
-  }
-
-  static async read(path: string): Promise<YamlFile> {
-    return new YamlFile(path, await readTextFile(path));
-  }
-
-  get baseDir(): string {
-    return dirname(this.path);
   }
 
   has(path: Path): boolean {

@@ -5,7 +5,7 @@ import { LIMITS } from "../../model/limits.js";
 import type { Problems } from "../../model/problems.js";
 import { quote } from "../../model/text.js";
 import { type JobDefinition, type TaskFile, TaskFileSchema } from "../../wire/gen/allot/v1/definition_pb.js";
-import { FileError } from "../reading/text-file.js";
+import { FileError } from "../reading/file-error.js";
 import { filesAt, type LocalFile, matchesOf } from "./local-files.js";
 
 /** Puts the files that a job's inputs name in their place, and returns them for upload. */

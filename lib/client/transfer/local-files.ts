@@ -7,7 +7,7 @@ import { glob, isDynamicPattern } from "tinyglobby";
 import { tidyPath } from "../../model/files.js";
 import { LIMITS } from "../../model/limits.js";
 import { quote } from "../../model/text.js";
-import { describeFileError, FileError } from "../reading/text-file.js";
+import { describeFileError, FileError } from "../reading/file-error.js";
 
 export interface LocalFile {
   /** As the caller named it, with the names below a folder added. */

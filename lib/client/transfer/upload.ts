@@ -3,7 +3,7 @@ import pMap from "p-map";
 import { LIMITS } from "../../model/limits.js";
 import { quote } from "../../model/text.js";
 import { FileService } from "../../wire/gen/allot/v1/file_service_pb.js";
-import { FileError } from "../reading/text-file.js";
+import { FileError } from "../reading/file-error.js";
 import type { Connection } from "../transport/connection.js";
 import type { LocalFile } from "./local-files.js";
 

@@ -2,8 +2,9 @@
 import type { JobKind } from "../../model/definition.js";
 import type { Explanation } from "../../model/explanation.js";
 import { redactUrl, shortHash } from "../../model/git-names.js";
+import { LIMITS } from "../../model/limits.js";
 import { Refusal } from "../../model/refusal.js";
-import { type Candidate, type RepoSummary, type Run, runKey } from "../../model/repo.js";
+import { type Candidate, type Commit, type RepoSummary, type Run, runKey } from "../../model/repo.js";
 import type { Labels } from "../../model/resources.js";
 import { compareText, plural, quote } from "../../model/text.js";
 import { formatElapsed } from "../../model/time.js";
@@ -44,6 +45,39 @@ export function runsOf({ tracks }: Repo, { task, commit }: { task: string; commi
     .flatMap((track) => [...track.runs].flatMap(([hash, runs]) => (hash.startsWith(commit) ? runs : [])))
     .map((run) => ({ id: runKey(run), ...run }))
     .sort((a, b) => compareText(b.id, a.id));
+}
+
+export interface Grid {
+  commits: Commit[];
+  tasks: string[];
+  totalTasks: number;
+  runs: Run[];
+  /** The commit that the next page starts from. */
+  next?: string;
+}
+
+export function gridOf(repo: Repo, query: { taskPrefix: string; from: string; limit: number }): Grid {
+  const window = [...repo.commits.values()];
+  const start = query.from ? window.findIndex(({ hash }) => hash === query.from) : 0;
+  if (start < 0) throw new Refusal("NOT_FOUND", `commit ${shortHash(query.from)} is not in the window any more`);
+  const commits = window.slice(start, start + query.limit);
+  const matching = [...repo.tracks.values()].filter(({ task }) => task.startsWith(query.taskPrefix));
+  const tracks = matching.sort((a, b) => compareText(a.task, b.task)).slice(0, LIMITS.gridSide);
+
+  const blamelists = new Map<Run, string[]>();
+  for (const track of tracks) {
+    for (const { hash } of commits) {
+      const run = track.blamelists.ownerOf(hash);
+      if (run) blamelists.set(run, [...(blamelists.get(run) ?? []), hash]);
+    }
+  }
+  return {
+    commits,
+    tasks: tracks.map(({ task }) => task),
+    totalTasks: matching.length,
+    runs: [...blamelists].map(([run, blamelist]) => ({ ...run, blamelist })),
+    next: window[start + query.limit]?.hash,
+  };
 }
 
 const STAGES: Record<Exclude<Search["stage"], "found">, string> = {

@@ -4,7 +4,7 @@ import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
-import { describeFileError } from "../../../lib/client/reading/text-file.js";
+import { describeFileError } from "../../../lib/client/reading/file-error.js";
 import { plural } from "../../../lib/model/text.js";
 import { restoreBackup, writeBackup } from "../../../lib/store/backup.js";
 import { connectStore, type Store, type StoreLocation, storeOn } from "../../../lib/store/database.js";

@@ -1,11 +1,12 @@
 import type { Connection } from "../../../lib/client/transport/connection.js";
 import { followJob } from "../../../lib/client/transport/streams.js";
+import { describeProgress } from "../../../lib/model/describe-job.js";
 import type { JobSummary } from "../../../lib/model/job.js";
 import type { Progress } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { type WatchJobResponse, WatchJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire, progressFromWire } from "../../../lib/wire/job.js";
 import type { ClientFlags } from "../commands/flags.js";
-import { describeAttempt, describeJob, describeProgress } from "../display/job.js";
+import { describeAttempt, describeJob } from "../display/job.js";
 import { ProgressBar } from "../display/progress.js";
 import { clearStatusLine, print } from "../display/terminal.js";
 import { outputClosed } from "../signals.js";

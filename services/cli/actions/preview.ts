@@ -1,9 +1,9 @@
+import { comparisonRows, overallComparisonRows } from "../../../lib/model/describe-report.js";
 import type { Settings } from "../../../lib/model/settings.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { updateToWire } from "../../../lib/wire/settings.js";
 import { simulationReportFromWire } from "../../../lib/wire/trace.js";
-import { comparisonRows, overallRows } from "../../simulator/rows.js";
 import type { ClientFlags } from "../commands/flags.js";
 import { printTable } from "../display/table.js";
 import { note, print } from "../display/terminal.js";
@@ -20,11 +20,7 @@ export function preview(flags: ClientFlags & PreviewFlags, change: Partial<Setti
     const [present, proposed] = [response.present, response.proposed].map((it) => it && simulationReportFromWire(it));
     warn(response.warnings);
     if (present && proposed && present.classes.length > 0) {
-      const after = overallRows(proposed);
-      printTable([
-        ["", "PRESENT", "PROPOSED"],
-        ...overallRows(present).map((row, index) => [...row, after[index]?.[1] ?? ""]),
-      ]);
+      printTable(overallComparisonRows(present, proposed));
       print("");
       printTable(comparisonRows(present, proposed));
     }

@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
+import { FileError } from "../../../lib/client/reading/file-error.js";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { readRepo } from "../../../lib/client/reading/repos.js";
 import { objectSource } from "../../../lib/client/reading/source.js";
-import { FileError, readBytes } from "../../../lib/client/reading/text-file.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import { readBytes } from "../../../lib/client/reading/text-file.js";
 import { shortHash } from "../../../lib/model/git-names.js";
 import { plural, quote } from "../../../lib/model/text.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
@@ -14,7 +15,7 @@ import { submitFrom } from "./submit.js";
 const { method } = RepoService;
 
 export async function add(flags: ClientFlags & { replace?: boolean }, file: string): Promise<void> {
-  const definition = await readRepo(await YamlFile.read(file));
+  const definition = await readRepo(await readYamlFile(file));
   await ask(flags, [method.addRepo, { definition, replace: flags.replace }], ({ repo }) => {
     if (!repo) return;
     warn(repo.problems);

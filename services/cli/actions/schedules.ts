@@ -1,5 +1,5 @@
 import { readSchedule } from "../../../lib/client/reading/definitions.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { type ScheduleSummary, summarizeSchedule } from "../../../lib/client/schedules.js";
 import { sendSchedule } from "../../../lib/client/sending.js";
 import {
@@ -15,7 +15,7 @@ import { ask, connected, printJson } from "./session.js";
 const { method } = ScheduleService;
 
 export async function add(flags: ClientFlags & { replace?: boolean }, file: string): Promise<void> {
-  const prepared = await readSchedule(await YamlFile.read(file));
+  const prepared = await readSchedule(await readYamlFile(file));
   const response = await connected(flags, (connection) => sendSchedule(connection, prepared, flags.replace));
   if (flags.json) printJson(AddScheduleResponseSchema, response);
   else printNext(response);

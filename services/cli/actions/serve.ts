@@ -1,6 +1,6 @@
 import type { Logger } from "pino";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { readConfig } from "../../../lib/client/reading/settings.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import type { Address } from "../../../lib/model/address.js";
 import { within } from "../../../lib/model/async.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
@@ -42,7 +42,7 @@ async function serve(
   until: (scheduler: Scheduler, log: Logger) => Promise<void>,
 ): Promise<void> {
   const log = createLogger(flags);
-  const config = flags.config ? await readConfig(await YamlFile.read(flags.config)) : DEFAULT_CONFIG;
+  const config = flags.config ? await readConfig(await readYamlFile(flags.config)) : DEFAULT_CONFIG;
   const scheduler = await startScheduler({
     store: storeOf(flags),
     listen: flags.listen,
@@ -51,7 +51,7 @@ async function serve(
     log,
   });
   const { address, httpUrl } = scheduler;
-  log.info({ address, httpUrl }, `Allot ${VERSION} serves gRPC on ${address} and metrics on ${httpUrl}/metrics`);
+  log.info({ address, httpUrl }, `Allot ${VERSION} serves gRPC on ${address} and its dashboard on ${httpUrl}`);
   await until(scheduler, log).finally(scheduler.stop);
   log.info("stopped");
 }

@@ -1,7 +1,7 @@
 import { parseDecimal } from "../../../lib/client/reading/message-reader.js";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { readSettings } from "../../../lib/client/reading/settings.js";
 import { objectSource } from "../../../lib/client/reading/source.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import { checkSettings } from "../../../lib/model/check-settings.js";
 import { describeSettings } from "../../../lib/model/describe-settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
@@ -104,7 +104,7 @@ export function setThrottle(flags: ClientFlags, throttle: number): Promise<void>
 }
 
 export async function apply(flags: ClientFlags, file: string): Promise<void> {
-  await update(flags, await readSettings(await YamlFile.read(file)));
+  await update(flags, await readSettings(await readYamlFile(file)));
 }
 
 function numberIn(text: string, field: string): number {

@@ -1,9 +1,10 @@
 import { writeFile } from "node:fs/promises";
 import { create } from "@bufbuild/protobuf";
+import { describeFileError } from "../../../lib/client/reading/file-error.js";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { readConfig } from "../../../lib/client/reading/settings.js";
-import { describeFileError } from "../../../lib/client/reading/text-file.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
+import { classRows, overallRows } from "../../../lib/model/describe-report.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import { DEFAULT_SETTINGS } from "../../../lib/model/settings.js";
@@ -15,7 +16,6 @@ import { SimulationReportSchema, SimulationService } from "../../../lib/wire/gen
 import { traceTaskFromWire } from "../../../lib/wire/trace.js";
 import { type Farm, misfitOf } from "../../simulator/farm.js";
 import { pageOf } from "../../simulator/html.js";
-import { classRows, overallRows } from "../../simulator/rows.js";
 import { simulate as run } from "../../simulator/simulate.js";
 import type { DecimalMark } from "../../simulator/traces/numbers.js";
 import { readTrace } from "../../simulator/traces/read-trace.js";
@@ -37,7 +37,7 @@ interface SimulateFlags extends ClientFlags {
 
 export async function simulate(flags: SimulateFlags, path?: string): Promise<void> {
   if (!path === !flags.history) throw new UsageError("give either a trace or --history");
-  const config = flags.config ? await readConfig(await YamlFile.read(flags.config)) : DEFAULT_CONFIG;
+  const config = flags.config ? await readConfig(await readYamlFile(flags.config)) : DEFAULT_CONFIG;
   const farm: Farm = {
     machines: new Map(flags.slots ? [[DEFAULT_POOL, flags.slots]] : []),
     pools: config.pools.filter((pool) => pool.provider.kind !== "static"),

@@ -1,25 +1,46 @@
 import { readJob } from "../../../lib/client/reading/definitions.js";
+import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import type { Source } from "../../../lib/client/reading/source.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
-import { sendJob } from "../../../lib/client/sending.js";
-import { SubmitJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { sendJob, sendRerun } from "../../../lib/client/sending.js";
+import type { Connection } from "../../../lib/client/transport/connection.js";
+import {
+  type RerunJobResponse,
+  RerunJobResponseSchema,
+  type SubmitJobResponse,
+  SubmitJobResponseSchema,
+} from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import type { ClientFlags } from "../commands/flags.js";
 import { describeJob } from "../display/job.js";
 import { note, print } from "../display/terminal.js";
 import { awaitEnd } from "./follow.js";
 import { connected, printJson, warn } from "./session.js";
 
-export async function submit(flags: ClientFlags & { wait?: boolean }, file: string): Promise<void> {
-  await submitFrom(flags, await YamlFile.read(file));
+type SubmitFlags = ClientFlags & { wait?: boolean };
+
+export async function submit(flags: SubmitFlags, file: string): Promise<void> {
+  await submitFrom(flags, await readYamlFile(file));
 }
 
-export async function submitFrom(flags: ClientFlags & { wait?: boolean }, source: Source): Promise<void> {
+export async function submitFrom(flags: SubmitFlags, source: Source): Promise<void> {
   const job = await readJob(source);
-  await connected(flags, async (connection) => {
-    const response = await sendJob(connection, job);
-    warn(response.warnings);
-    if (flags.json) printJson(SubmitJobResponseSchema, response);
-    else print(response.jobId);
-    if (flags.wait) note(describeJob((await awaitEnd(connection, response.jobId)).job));
-  });
+  await connected(flags, async (connection) => announce(flags, connection, await sendJob(connection, job)));
+}
+
+export async function rerun(flags: SubmitFlags, jobId: string): Promise<void> {
+  await connected(flags, async (connection) => announce(flags, connection, await sendRerun(connection, jobId)));
+}
+
+async function announce(
+  flags: SubmitFlags,
+  connection: Connection,
+  response: SubmitJobResponse | RerunJobResponse,
+): Promise<void> {
+  warn(response.warnings);
+  if (!flags.json) print(response.jobId);
+  else
+    printJson(
+      response.$typeName === "allot.v1.RerunJobResponse" ? RerunJobResponseSchema : SubmitJobResponseSchema,
+      response,
+    );
+  if (flags.wait) note(describeJob((await awaitEnd(connection, response.jobId)).job));
 }

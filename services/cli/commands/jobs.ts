@@ -79,6 +79,11 @@ export function addJobCommands(program: Command): void {
     .option("--reason <text>", "shown in the job's cause")
     .action(lazily(async () => (await actions()).kill));
 
+  clientCommand(program, "rerun <job>", "submit a job's definition again, and print the new job's id")
+    .option("--wait", "then wait, and exit 0 only if the job succeeded")
+    .addHelpText("after", examples("allot rerun $JOB --wait"))
+    .action(lazily(async () => (await import("../actions/submit.js")).rerun));
+
   withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)
     .option("--requestor <name>", "only this requestor")
     .option("--class <name>", "only this class")

@@ -70,7 +70,9 @@ function withSchedulerFlags(command: Command): Command {
     setting(flags, description).default(asAddress(standard), standard).argParser(asAddress);
   return withStoreFlags(command)
     .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
-    .addOption(address("--http <host:port>", "the address of /metrics, /healthz and /readyz", DEFAULT_HTTP_ADDRESS))
+    .addOption(
+      address("--http <host:port>", "the address of the dashboard, the JSON API and /metrics", DEFAULT_HTTP_ADDRESS),
+    )
     .addOption(setting("--config <file>", "settings, tokens, TLS and pools"));
 }
 

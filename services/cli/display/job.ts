@@ -1,11 +1,6 @@
+import { ageOf, causeOfTask, describeCounts, describeProgress } from "../../../lib/model/describe-job.js";
 import type { Explanation } from "../../../lib/model/explanation.js";
-import {
-  type AttemptSummary,
-  type JobSummary,
-  type Progress,
-  TASK_STATES,
-  type TaskCounts,
-} from "../../../lib/model/job.js";
+import type { AttemptSummary, JobSummary } from "../../../lib/model/job.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import { plural } from "../../../lib/model/text.js";
 import { formatElapsed } from "../../../lib/model/time.js";
@@ -14,23 +9,8 @@ import { taskFromWire } from "../../../lib/wire/job.js";
 import { printTable, type Row } from "./table.js";
 import { formatTime } from "./terminal.js";
 
-export function describeCounts(counts: TaskCounts): string {
-  const parts = TASK_STATES.filter((state) => counts[state] > 0).map((state) => `${counts[state]} ${state}`);
-  return `${plural(counts.total, "task")}: ${parts.join(", ")}`;
-}
-
-export function describeProgress({ fraction, message, leftMs }: Progress): string {
-  const left =
-    leftMs === undefined || fraction === 1 ? "" : `, about ${formatElapsed(Math.ceil(leftMs / 1_000) * 1_000)} left`;
-  return `${Math.floor(100 * fraction + 1e-9)}%${message && ` ${message}`}${left}`;
-}
-
-function ageOf(job: JobSummary): string {
-  return formatElapsed((job.endedAt ?? Date.now()) - job.submittedAt);
-}
-
 export function describeJob(job: JobSummary): string {
-  const how = job.endedAt === undefined ? `is ${job.state}` : `${job.state} after ${ageOf(job)}`;
+  const how = job.endedAt === undefined ? `is ${job.state}` : `${job.state} after ${ageOf(job, Date.now())}`;
   return `job ${job.id} ${how} (${describeCounts(job.counts)})${job.cause && `: ${job.cause}`}`;
 }
 
@@ -57,7 +37,7 @@ export function printJob(job: JobSummary): void {
     ["Basis", job.basis],
     ["Tag", job.tag],
     ["Submitted", `${formatTime(job.submittedAt)} by ${job.submittedBy}`],
-    ["Ended", job.endedAt === undefined ? "" : `${formatTime(job.endedAt)}, after ${ageOf(job)}`],
+    ["Ended", job.endedAt === undefined ? "" : `${formatTime(job.endedAt)}, after ${ageOf(job, Date.now())}`],
     ["Tasks", describeCounts(job.counts)],
     ["Progress", job.progress?.fraction ? describeProgress(job.progress) : ""],
   ];
@@ -75,7 +55,7 @@ function rowsOf(message: Task): Row[] {
     const remark = !outcome && task.progress ? describeProgress(task.progress) : cause;
     return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), outcome ?? "", remark];
   });
-  const cause = task.retryAt === undefined ? task.cause : `tries again in ${formatElapsed(task.retryAt - Date.now())}`;
+  const cause = causeOfTask(task, Date.now());
   if (cause || rows.length === 0) rows.push(["", "", "", "", "", cause]);
   return rows.map((row, index) => [...(index === 0 ? [task.id, task.state] : ["", ""]), ...row]);
 }
@@ -84,7 +64,7 @@ export function printJobs(jobs: readonly JobSummary[]): void {
   const rows = jobs.map((job) => {
     const { id, name, requestor, className, state, counts, submittedAt } = job;
     const succeeded = `${counts.succeeded}/${counts.total}`;
-    return [id, name, requestor, className, state, succeeded, formatTime(submittedAt), ageOf(job)];
+    return [id, name, requestor, className, state, succeeded, formatTime(submittedAt), ageOf(job, Date.now())];
   });
   printTable([["JOB", "NAME", "REQUESTOR", "CLASS", "STATE", "SUCCEEDED", "SUBMITTED", "TIME"], ...rows]);
 }

@@ -1,6 +1,6 @@
+import { describeCounts, describeProgress } from "../../../lib/model/describe-job.js";
 import type { JobSummary } from "../../../lib/model/job.js";
 import { shorten } from "../../../lib/model/text.js";
-import { describeCounts, describeProgress } from "./job.js";
 import { clearStatusLine, printable } from "./terminal.js";
 
 const BAR_WIDTH = 24;

@@ -9,7 +9,8 @@ import {
   type V1Pod,
 } from "@kubernetes/client-node";
 import { parse } from "yaml";
-import { FileError, readTextFile } from "../../../lib/client/reading/text-file.js";
+import { FileError } from "../../../lib/client/reading/file-error.js";
+import { readTextFile } from "../../../lib/client/reading/text-file.js";
 import type { ListedHost, PoolConfig } from "../../../lib/model/pools.js";
 import { messageOf } from "../../../lib/model/text.js";
 import { seconds } from "../../../lib/model/time.js";

@@ -5,6 +5,7 @@ import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import type { Settings } from "../../../lib/model/settings.js";
 import { quote } from "../../../lib/model/text.js";
+import { classifierFor } from "../../../lib/policy/classify.js";
 import { toTimestamp } from "../../../lib/wire/basics.js";
 import type { AdminService, UpdateSettingsRequest } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { SettingsSchema } from "../../../lib/wire/gen/allot/v1/settings_pb.js";
@@ -19,7 +20,7 @@ import type { Handlers } from "./route.js";
 
 export function adminHandlers(
   leadership: Leadership,
-): Omit<Handlers<typeof AdminService>, "listTokens" | "revokeToken"> {
+): Omit<Handlers<typeof AdminService>, "getCaller" | "listTokens" | "revokeToken" | "getUsage"> {
   return {
     async getSettings() {
       return { settings: settingsToWire(await leadership.current().run((state) => state.settings)) };
@@ -37,9 +38,13 @@ export function adminHandlers(
       return { changes: items.map((change) => ({ ...change, madeAt: toTimestamp(change.madeAt) })), nextPageToken };
     },
 
-    async classifyRequestor({ requestor }) {
-      refuseProblems((problems) => problems.checkName(["requestor"], requestor));
-      return leadership.current().run((state) => state.classify(requestor));
+    async classifyRequestor(request) {
+      refuseProblems((problems) => problems.checkName(["requestor"], request.requestor));
+      const change = request.settings && changeIn(request);
+      return leadership.current().run((state) => {
+        const classify = change ? classifierFor({ ...state.settings, ...change }) : state.classify;
+        return classify(request.requestor);
+      });
     },
 
     getStatus() {

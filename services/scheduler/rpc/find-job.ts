@@ -37,6 +37,6 @@ export async function outlineOfEnded(term: Term, id: string): Promise<Outline> {
   return (await term.read((history) => history.outline(id))) ?? refuseUnknown(id);
 }
 
-function refuseUnknown(id: string): never {
+export function refuseUnknown(id: string): never {
   throw new Refusal("NOT_FOUND", `there is no job ${quote(id)}; it never existed, or is past the retention period`);
 }

@@ -1,43 +1,39 @@
 import { once } from "node:events";
 import { promisify } from "node:util";
-import { type DescFile, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
+import { type DescFile, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import * as grpc from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
 import type { Logger } from "pino";
 import { type Address, formatAddress } from "../../../lib/model/address.js";
 import { within } from "../../../lib/model/async.js";
-import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
-import { messageOf, shorten } from "../../../lib/model/text.js";
-import { COMMON_OPTIONS, encoderOf, INSTANCE_HEADER, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
-import { checkKnownFields } from "../../../lib/wire/unknown-fields.js";
-import { type Authenticator, NOBODY } from "../auth.js";
-import type { Metrics } from "../metrics.js";
+import { shorten } from "../../../lib/model/text.js";
+import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
 import type { Identity } from "../tls.js";
-import type { Call, Route } from "./route.js";
+import { type Admission, type Dispatcher, streamEnded } from "./dispatcher.js";
+import type { Route } from "./route.js";
 
 /** Clients built on gRPC's C core drop trailers above 8 KB, and a character may take nine bytes there. */
 const DETAILS_BYTES = 6_000;
 const LAST_REPLIES_MS = 500;
-const NEVER = new AbortController().signal;
 
 type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer };
 
-/** Carries routes over grpc-js: tokens, decoding, status codes, back-pressure and reflection. */
+/** Carries routes over grpc-js: status codes, back-pressure and reflection. */
 export class GrpcServer {
-  private readonly routesByPath = new Map<string, Route>();
   private readonly server = new grpc.Server({
     ...COMMON_OPTIONS,
     interceptors: [({ path }, call) => this.guard(path, call)],
   });
 
   constructor(
-    routes: readonly Route[],
-    private readonly parts: { authenticator: Authenticator; metrics: Metrics; log: Logger },
+    private readonly dispatcher: Dispatcher,
+    log: Logger,
   ) {
     // Failures reach us as errors; grpc-js need not print them as well.
-    grpc.setLogger({ error: (...words) => parts.log.debug(words.join(" ")) });
+    grpc.setLogger({ error: (...words) => log.debug(words.join(" ")) });
+    const routes = [...dispatcher.routes.values()];
     for (const route of routes) this.register(route);
 
     const files = new Set<DescFile>();
@@ -71,23 +67,17 @@ export class GrpcServer {
             method.methodKind === "server_streaming" ? "serverStream" : "bidi",
             (call: StreamCall) => this.stream(route, call),
           ];
-    this.routesByPath.set(pathOf(method), route);
-    // Requests are decoded here, where a fault in one can be given its proper status.
+    // Requests are decoded by the dispatcher, where a fault in one can be given its proper status.
     const keepBytes = (bytes: Buffer): Buffer => bytes;
     this.server.register(pathOf(method), handler as grpc.UntypedHandleCall, encoderOf(method.output), keepBytes, type);
   }
 
   private unary(route: Route): grpc.handleUnaryCall<Buffer, object> {
     return async (call, reply) => {
-      const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
       try {
-        const context = this.admit(route, call.metadata);
-        reply(null, await route.handler(decode(route, call.request), { ...context, signal: NEVER }));
-        stopTimer({ code: "OK" });
+        reply(null, await this.dispatcher.answer(route, call.request, this.admit(route, call.metadata)));
       } catch (error) {
-        const status = this.statusOf(route, error);
-        reply(status);
-        stopTimer({ code: grpc.status[status.code] });
+        reply(this.statusOf(route, error));
       }
     };
   }
@@ -95,32 +85,30 @@ export class GrpcServer {
   private async stream(route: Route, call: StreamCall): Promise<void> {
     const ended = new AbortController();
     const { signal } = ended;
-    call.on("cancelled", () => ended.abort(new Refusal("UNAVAILABLE", "the stream has ended")));
-    const end = (reason: unknown): void => {
-      if (!signal.aborted) call.emit("error", this.statusOf(route, reason));
-      ended.abort(reason);
+    const fail = (): void => void call.emit("error", this.statusOf(route, signal.reason));
+    const finish = (): void => {
+      signal.removeEventListener("abort", fail);
+      ended.abort(streamEnded());
     };
+    signal.addEventListener("abort", fail);
+    call.on("cancelled", finish);
     try {
-      const context = this.admit(route, call.metadata);
-      context.caller.streams.add(end);
-      signal.addEventListener("abort", () => context.caller.streams.delete(end));
-      const request = call.request ? decode(route, call.request) : decodeAll(route, call);
-      for await (const response of route.handler(request, { ...context, signal }) as AsyncIterable<object>) {
+      const request = call.request ?? call.iterator({ destroyOnReturn: false });
+      for await (const response of this.dispatcher.stream(route, request, this.admit(route, call.metadata), ended)) {
         signal.throwIfAborted();
         if (!call.write(response)) await once(call, "drain", { signal });
       }
       call.end();
+      finish();
     } catch (error) {
-      end(error);
-    } finally {
-      ended.abort(new Refusal("UNAVAILABLE", "the stream has ended"));
+      ended.abort(error);
     }
   }
 
   /** Turns a stranger away on its headers, so that it cannot make the scheduler take in 64 MB. */
   private guard(path: string, call: grpc.ServerInterceptingCallInterface): grpc.ServerInterceptingCall {
     const onReceiveMetadata = (metadata: grpc.Metadata, proceed: (metadata: grpc.Metadata) => void): void => {
-      const route = this.routesByPath.get(path);
+      const route = this.dispatcher.routes.get(path);
       try {
         if (route) this.admit(route, metadata);
         proceed(metadata);
@@ -131,42 +119,18 @@ export class GrpcServer {
     return new grpc.ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
   }
 
-  private admit({ access, method }: Route, metadata: grpc.Metadata): Omit<Call, "signal"> {
+  private admit(route: Route, metadata: grpc.Metadata): Admission {
     const header = (name: string): string | undefined => metadata.get(name)[0]?.toString();
     if (header("origin")) throw new Refusal("PERMISSION_DENIED", "web pages may not call the gRPC port");
-    const caller = access === "public" ? NOBODY : this.parts.authenticator.identify(header("authorization"));
-    if (access !== "public") caller.require(access, `call ${method.name}`);
-    return { caller, instance: header(INSTANCE_HEADER) ?? "" };
+    return this.dispatcher.admit(route, header);
   }
 
   private statusOf(route: Route, error: unknown): grpc.StatusObject {
+    const { code, message, retryAfterMs } = this.dispatcher.failureOf(route, error);
     const metadata = new grpc.Metadata();
-    let details = messageOf(error).toWellFormed();
+    if (retryAfterMs !== undefined) metadata.set(RETRY_TRAILER, String(retryAfterMs));
+    let details = message;
     while (encodeURI(details).length > DETAILS_BYTES) details = shorten(details, details.length >> 1);
-    if (!(error instanceof Refusal)) {
-      this.parts.log.error({ stack: (error as Error).stack }, `${route.method.name} failed: ${details}`);
-      return { code: grpc.status.INTERNAL, details, metadata };
-    }
-    if (error.retryAfterMs !== undefined) metadata.set(RETRY_TRAILER, String(error.retryAfterMs));
-    return { code: grpc.status[error.code], details, metadata };
+    return { code: grpc.status[code], details, metadata };
   }
-}
-
-function parse({ method, input }: Route, bytes: Buffer): Message {
-  try {
-    return fromBinary(input, bytes);
-  } catch (error) {
-    throw new Refusal("INVALID_ARGUMENT", `the request is not a ${method.input.typeName}: ${messageOf(error)}`);
-  }
-}
-
-function decode(route: Route, bytes: Buffer): Message {
-  const request = parse(route, bytes);
-  refuseProblems((problems) => checkKnownFields(problems, route.input, request));
-  return request;
-}
-
-/** Unknown fields pass here, so that workers can be upgraded before the scheduler. */
-async function* decodeAll(route: Route, call: StreamCall): AsyncGenerator<Message> {
-  for await (const bytes of call.iterator({ destroyOnReturn: false })) yield parse(route, bytes);
 }

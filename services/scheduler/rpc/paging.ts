@@ -1,5 +1,10 @@
+// How a request selects a part of a list.
+
+import type { Duration } from "@bufbuild/protobuf/wkt";
 import { LIMITS } from "../../../lib/model/limits.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
+import { fromDuration } from "../../../lib/wire/basics.js";
 
 export const NUMBER_TOKEN = /^\d{1,15}$/;
 
@@ -21,4 +26,11 @@ export function cutPage<Item extends { id: string }>(
   limit: number,
 ): { items: Item[]; nextPageToken: string } {
   return { items: items.slice(0, limit), nextPageToken: items.length > limit ? (items[limit - 1]?.id ?? "") : "" };
+}
+
+/** How far back to go, in milliseconds. */
+export function sinceOf({ since }: { since?: Duration }, standardMs: number): number {
+  const sinceMs = fromDuration(since) ?? standardMs;
+  refuseProblems((problems) => problems.checkDuration(["since"], sinceMs));
+  return sinceMs;
 }

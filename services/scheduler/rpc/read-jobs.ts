@@ -14,7 +14,7 @@ const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
 
 export function jobReaders(
   leadership: Leadership,
-): Pick<Handlers<typeof JobService>, "getJob" | "listJobs" | "explainJob"> {
+): Pick<Handlers<typeof JobService>, "getJob" | "getJobGraph" | "listJobs" | "explainJob"> {
   return {
     async getJob(request) {
       const term = leadership.current();
@@ -36,6 +36,12 @@ export function jobReaders(
         if (isFinal(task.state) && task.attempts.length > 0) task.cause = "";
       }
       return { job: jobToWire(job), tasks: tasks.map(taskToWire), nextPageToken: String(next ?? "") };
+    },
+
+    async getJobGraph({ jobId }) {
+      const term = leadership.current();
+      const { detail } = await findJob(term, jobId, (live) => live.outline.graph());
+      return detail ?? (await outlineOfEnded(term, jobId)).graph();
     },
 
     async explainJob({ jobId, taskId }) {

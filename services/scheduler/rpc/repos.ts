@@ -1,7 +1,14 @@
 import { setImmediate as breathe } from "node:timers/promises";
 import pMap from "p-map";
 import { addRepo, removeRepo, repoNamed, setSkipRule } from "../../../lib/core/repos/repos.js";
-import { candidatesIn, explainCandidate, runsOf, searchesOf, summarizeRepo } from "../../../lib/core/repos/views.js";
+import {
+  candidatesIn,
+  explainCandidate,
+  gridOf,
+  runsOf,
+  searchesOf,
+  summarizeRepo,
+} from "../../../lib/core/repos/views.js";
 import { within } from "../../../lib/model/async.js";
 import { checkRepo, checkSkipRule } from "../../../lib/model/check-repo.js";
 import { isPath } from "../../../lib/model/git-names.js";
@@ -10,7 +17,7 @@ import { refuseProblems } from "../../../lib/model/problems.js";
 import type { Candidate } from "../../../lib/model/repo.js";
 import { compareText } from "../../../lib/model/text.js";
 import { seconds } from "../../../lib/model/time.js";
-import { jobKinds } from "../../../lib/wire/basics.js";
+import { jobKinds, toTimestamp } from "../../../lib/wire/basics.js";
 import type { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { explanationToWire } from "../../../lib/wire/job.js";
 import {
@@ -26,6 +33,7 @@ import type { Handlers } from "./route.js";
 
 /** A large first clone goes on after the reply. */
 const FIRST_LOOK_MS = seconds(20);
+const COMMIT_TOKEN = /^[0-9a-f]{40,64}$/;
 const RUN_TOKEN = /^[0-9a-z]{26}\/./;
 
 export function repoHandlers(leadership: Leadership): Handlers<typeof RepoService> {
@@ -85,6 +93,18 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       const runs = await leadership.current().run((state) => runsOf(repoNamed(state, request.repo), request));
       const { items, nextPageToken } = cutPage(token ? runs.filter(({ id }) => id < token) : runs, limit);
       return { runs: items.map(runToWire), nextPageToken };
+    },
+
+    async listCommits(request) {
+      const { limit, token } = pageOf(request, COMMIT_TOKEN);
+      const query = { taskPrefix: request.taskPrefix, from: token, limit: Math.min(limit, LIMITS.gridSide) };
+      const grid = await leadership.current().run((state) => gridOf(repoNamed(state, request.repo), query));
+      return {
+        ...grid,
+        commits: grid.commits.map((commit) => ({ ...commit, landedAt: toTimestamp(commit.landedAt) })),
+        runs: grid.runs.map(runToWire),
+        nextPageToken: grid.next,
+      };
     },
 
     listCulprits({ repo: name }) {

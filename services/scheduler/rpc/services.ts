@@ -23,6 +23,7 @@ import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
 import { EncodedJobService, jobWriters } from "./submit-jobs.js";
 import { tokenHandlers } from "./tokens.js";
+import { usageHandlers } from "./usage.js";
 import { workerHandlers } from "./work.js";
 
 /** Every RPC, and who may call it. */
@@ -36,7 +37,9 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ...routesOf(EncodedJobService, jobHandlers, {
       submitJob: "submit",
       killJob: "submit",
+      rerunJob: "submit",
       getJob: "read",
+      getJobGraph: "read",
       listJobs: "read",
       explainJob: "read",
       watchJob: "read",
@@ -51,6 +54,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ...routesOf(RepoService, repoHandlers(leadership), {
       listRepos: "read",
       listRuns: "read",
+      listCommits: "read",
       listCulprits: "read",
       searchCandidates: "read",
       explainCandidate: "read",
@@ -72,14 +76,16 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     }),
     ...routesOf(
       AdminService,
-      { ...adminHandlers(leadership), ...tokenHandlers(leadership, authenticator) },
+      { ...adminHandlers(leadership), ...tokenHandlers(leadership, authenticator), ...usageHandlers(leadership) },
       {
         listTokens: "administer",
         revokeToken: "administer",
         getSettings: "read",
         listChanges: "read",
         classifyRequestor: "read",
+        getCaller: "read",
         getStatus: "read",
+        getUsage: "read",
         listWorkers: "read",
         updateSettings: "administer",
         offlineWorker: "administer",

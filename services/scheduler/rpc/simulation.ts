@@ -1,16 +1,13 @@
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
-import type { Duration } from "@bufbuild/protobuf/wkt";
 import { isStatic } from "../../../lib/core/hosts/pools.js";
 import { slotsOf } from "../../../lib/core/matching.js";
 import type { State } from "../../../lib/core/state.js";
 import { warningsAbout } from "../../../lib/model/check-settings.js";
 import { LIMITS } from "../../../lib/model/limits.js";
-import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { days, formatDuration, minutes, seconds } from "../../../lib/model/time.js";
 import type { SimulationReport, TraceTask } from "../../../lib/model/trace.js";
-import { fromDuration } from "../../../lib/wire/basics.js";
 import type { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { traceTaskToWire } from "../../../lib/wire/trace.js";
 import type { Farm } from "../../simulator/farm.js";
@@ -18,6 +15,7 @@ import type { PreviewOrder } from "../../simulator/preview-thread.js";
 import type { Leadership } from "../leadership.js";
 import type { Term } from "../term.js";
 import { changeIn } from "./admin.js";
+import { sinceOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 
 const PATIENCE_MS = minutes(5);
@@ -26,7 +24,7 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
   let isPreviewing = false;
   return {
     async previewSettings(request) {
-      const [term, change, sinceMs] = [leadership.current(), changeIn(request), lengthOf(request.since)];
+      const [term, change, sinceMs] = [leadership.current(), changeIn(request), sinceOf(request, days(1))];
       const { settings, farm } = await term.run((state) => ({ settings: state.settings, farm: farmOf(state) }));
       if (farm.machines.size + farm.pools.length === 0)
         throw new Refusal("FAILED_PRECONDITION", "no worker is active, so there are no slots to replay the history on");
@@ -46,17 +44,11 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
       return { present, proposed, warnings: [...warningsAbout(changed, change), ...none] };
     },
 
-    async *exportHistory({ since }) {
-      for await (const page of historyOf(leadership.current(), lengthOf(since)))
+    async *exportHistory(request) {
+      for await (const page of historyOf(leadership.current(), sinceOf(request, days(1))))
         yield { tasks: page.map(traceTaskToWire) };
     },
   };
-}
-
-function lengthOf(since: Duration | undefined): number {
-  const sinceMs = fromDuration(since) ?? days(1);
-  refuseProblems((problems) => problems.checkDuration(["since"], sinceMs));
-  return sinceMs;
 }
 
 async function* historyOf(term: Term, sinceMs: number): AsyncGenerator<TraceTask[]> {

@@ -1,14 +1,14 @@
 import { setImmediate } from "node:timers/promises";
-
 import { killJob, submitJob } from "../../../lib/core/jobs.js";
 import { repoNamed } from "../../../lib/core/repos/repos.js";
 import { checkJobInTurns } from "../../../lib/model/check-definition.js";
 import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
 import { LIMITS } from "../../../lib/model/limits.js";
-import { Problems } from "../../../lib/model/problems.js";
+import { Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { asCause, messageOf, quote } from "../../../lib/model/text.js";
 import { type Turns, withPauses } from "../../../lib/model/turns.js";
+import { unshared } from "../../../lib/policy/repo-tasks.js";
 import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/wire/encoded-job.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { EncodedSubmitJobRequestSchema } from "../../../lib/wire/gen/allot/v1/log_pb.js";
@@ -21,7 +21,7 @@ import type { RateLimit } from "../rate-limit.js";
 import { tieToCommit } from "../repos/tie.js";
 import { type Term, unavailable } from "../term.js";
 import { authorize, requireReferences } from "./check-job.js";
-import { findJob } from "./find-job.js";
+import { findJob, refuseUnknown } from "./find-job.js";
 import type { Handlers } from "./route.js";
 
 const submitEncoded = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
@@ -29,20 +29,43 @@ const submitEncoded = { ...JobService.method.submitJob, input: EncodedSubmitJobR
 /** The job service as this file serves it. On the wire it is the same. */
 export const EncodedJobService = { ...JobService, method: { ...JobService.method, submitJob: submitEncoded } };
 
+interface Offer {
+  definition: JobDefinition;
+  /** The bytes that it came as. */
+  encoded?: Uint8Array;
+  /** What its revision is to mean, whatever that names now. */
+  commit?: string;
+}
+
+type Accepted = { jobId: string; warnings?: string[] };
+
 export function jobWriters(
   leadership: Leadership,
   rate: RateLimit,
-): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "killJob"> {
+): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "rerunJob" | "killJob"> {
   const submitting = new KeyedMutex();
+  const admit = (term: Term, offer: Offer, caller: Caller): Promise<Accepted> => {
+    authorize(caller, offer.definition);
+    // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
+    return submitting.run(contestedBy(offer.definition), () => submit(term, offer, caller));
+  };
   return {
     async submitJob({ job }, { caller }) {
       const term = leadership.current();
       rate.take(caller);
       if (!job) throw new Refusal("INVALID_ARGUMENT", "job: is required");
       const definition = await withPauses(readDefinition(job), setImmediate);
-      authorize(caller, definition);
-      // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
-      return submitting.run(contestedBy(definition), () => submit(term, definition, job, caller));
+      return admit(term, { definition, encoded: job }, caller);
+    },
+
+    async rerunJob({ jobId, idempotencyKey }, { caller }) {
+      const term = leadership.current();
+      rate.take(caller);
+      refuseProblems((problems) => problems.checkLabel(["idempotencyKey"], idempotencyKey));
+      caller.requireRequestor((await findJob(term, jobId)).job.requestor);
+      const stored = (await term.read((history) => history.definition(jobId))) ?? refuseUnknown(jobId);
+      const first = await withPauses(decodeInTurns(stored), setImmediate);
+      return admit(term, offerAgain({ ...first, idempotencyKey }), caller);
     },
 
     async killJob({ jobId, reason, skipUndo }, { caller }) {
@@ -74,22 +97,25 @@ function* readDefinition(bytes: Uint8Array): Turns<JobDefinition> {
   return definition;
 }
 
+/** A run at a commit would otherwise only take the outcome of the first. */
+function offerAgain(definition: JobDefinition): Offer {
+  const { commit, kind, tasks } = definition;
+  if (!commit) return { definition };
+  const again = { ...definition, tasks: tasks.map((task) => unshared(task, commit)) };
+  return { definition: kind === "try" ? again : { ...again, kind: "forced" }, commit };
+}
+
 function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): string[] {
   return Object.entries({ idempotencyKey, basis }).flatMap(([field, value]) =>
     value ? `${requestor}\0${field}\0${value}` : [],
   );
 }
 
-async function submit(
-  term: Term,
-  asked: JobDefinition,
-  encoded: Uint8Array,
-  caller: Caller,
-): Promise<{ jobId: string; warnings?: string[] }> {
+async function submit(term: Term, { definition: asked, encoded, commit }: Offer, caller: Caller): Promise<Accepted> {
   const { requestor, idempotencyKey, basis, tag, repo } = asked;
   const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
   // A repeat means the commit that the first did, although its ref may have moved since.
-  const known = first ? first.definition.commit : undefined;
+  const known = first ? first.definition.commit : commit;
   const definition = repo
     ? await tieToCommit(await term.followers.mirrorOf(repo), asked, known)
     : { ...asked, commit: undefined };
@@ -113,7 +139,7 @@ async function submit(
 
   return term.run((state, now) => {
     if (repo) repoNamed(state, repo);
-    else if (!asked.commit) term.loop.batch.encodings.set(definition, encoded);
+    else if (encoded && !asked.commit) term.loop.batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
     return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
   });

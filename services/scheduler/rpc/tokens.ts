@@ -9,8 +9,12 @@ import type { Handlers } from "./route.js";
 export function tokenHandlers(
   leadership: Leadership,
   authenticator: Authenticator,
-): Pick<Handlers<typeof AdminService>, "listTokens" | "revokeToken"> {
+): Pick<Handlers<typeof AdminService>, "getCaller" | "listTokens" | "revokeToken"> {
   return {
+    async getCaller(_, { caller: { name, role, requestors } }) {
+      return authenticator.isOpen ? {} : { token: { name, role: roles.toWire(role), requestors: [...requestors] } };
+    },
+
     async listTokens() {
       leadership.current();
       const tokens = authenticator.tokens.map(({ name, role, requestors, sha256 }) => {

@@ -1,7 +1,8 @@
 // Tells a trace's format from its content, since names of files say little.
 
 import { gunzipSync } from "node:zlib";
-import { decodeText, FileError, readBytes } from "../../../lib/client/reading/text-file.js";
+import { FileError } from "../../../lib/client/reading/file-error.js";
+import { decodeText, readBytes } from "../../../lib/client/reading/text-file.js";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { formatSize } from "../../../lib/model/resources.js";
 import { messageOf } from "../../../lib/model/text.js";

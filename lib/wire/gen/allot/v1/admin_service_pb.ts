@@ -8,15 +8,17 @@ import type { Role } from "./config_pb.js";
 import { file_allot_v1_config } from "./config_pb.js";
 import type { RequestorRule, Settings } from "./settings_pb.js";
 import { file_allot_v1_settings } from "./settings_pb.js";
-import type { FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import type { Usage } from "./usage_pb.js";
+import { file_allot_v1_usage } from "./usage_pb.js";
+import type { Duration, FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkiLQoYQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCSJWChlDbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSJQoEcnVsZRgCIAEoCzIXLmFsbG90LnYxLlJlcXVlc3RvclJ1bGUiEgoQR2V0U3RhdHVzUmVxdWVzdCKSAgoRR2V0U3RhdHVzUmVzcG9uc2USDQoFc2xvdHMYASABKA0SEgoKaWRsZV9zbG90cxgCIAEoDRIPCgd3b3JrZXJzGAMgASgNEhEKCWxpdmVfam9icxgEIAEoDRIYChB1bmZpbmlzaGVkX3Rhc2tzGAUgASgNEiYKB2NsYXNzZXMYBiADKAsyFS5hbGxvdC52MS5DbGFzc1N0YXR1cxIjCgVwb29scxgHIAMoCzIULmFsbG90LnYxLlBvb2xTdGF0dXMSJQoGbGltaXRzGAggAygLMhUuYWxsb3QudjEuTGltaXRTdGF0dXMSFwoPb2ZmbGluZV93b3JrZXJzGAkgAygJEg8KB3ZlcnNpb24YCiABKAkilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSLTAQoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLXAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASIkChRPZmZsaW5lV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIi4KFU9mZmxpbmVXb3JrZXJSZXNwb25zZRIVCg1ydW5uaW5nX3Rhc2tzGAEgASgNIiYKFlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIZChdSZWluc3RhdGVXb3JrZXJSZXNwb25zZSJAChZTaHV0RG93bldvcmtlcnNSZXF1ZXN0EgwKBG5hbWUYASABKAkSCwoDYWxsGAIgASgIEgsKA25vdxgDIAEoCCIqChdTaHV0RG93bldvcmtlcnNSZXNwb25zZRIPCgd3b3JrZXJzGAEgAygJIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMoIHCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJKCgtMaXN0V29ya2VycxIcLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVzcG9uc2USUAoNT2ZmbGluZVdvcmtlchIeLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXF1ZXN0Gh8uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlc3BvbnNlElYKD1JlaW5zdGF0ZVdvcmtlchIgLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QaIS5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXNwb25zZRJWCg9TaHV0RG93bldvcmtlcnMSIC5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXF1ZXN0GiEuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVzcG9uc2USRwoKTGlzdFRva2VucxIbLmFsbG90LnYxLkxpc3RUb2tlbnNSZXF1ZXN0GhwuYWxsb3QudjEuTGlzdFRva2Vuc1Jlc3BvbnNlEkoKC1Jldm9rZVRva2VuEhwuYWxsb3QudjEuUmV2b2tlVG9rZW5SZXF1ZXN0Gh0uYWxsb3QudjEuUmV2b2tlVG9rZW5SZXNwb25zZWIGcHJvdG8z", [file_allot_v1_config, file_allot_v1_settings, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siVgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlIhIKEEdldFN0YXR1c1JlcXVlc3QikgIKEUdldFN0YXR1c1Jlc3BvbnNlEg0KBXNsb3RzGAEgASgNEhIKCmlkbGVfc2xvdHMYAiABKA0SDwoHd29ya2VycxgDIAEoDRIRCglsaXZlX2pvYnMYBCABKA0SGAoQdW5maW5pc2hlZF90YXNrcxgFIAEoDRImCgdjbGFzc2VzGAYgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMSIwoFcG9vbHMYByADKAsyFC5hbGxvdC52MS5Qb29sU3RhdHVzEiUKBmxpbWl0cxgIIAMoCzIVLmFsbG90LnYxLkxpbWl0U3RhdHVzEhcKD29mZmxpbmVfd29ya2VycxgJIAMoCRIPCgd2ZXJzaW9uGAogASgJIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0i0wEKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSIUChJMaXN0V29ya2Vyc1JlcXVlc3QiOAoTTGlzdFdvcmtlcnNSZXNwb25zZRIhCgd3b3JrZXJzGAEgAygLMhAuYWxsb3QudjEuV29ya2VyItcDCgZXb3JrZXISDAoEbmFtZRgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLmFsbG90LnYxLldvcmtlclN0YXRlEg0KBXNsb3RzGAMgASgNEhUKDXJ1bm5pbmdfc2xvdHMYBCABKA0SEwoLc25hcHNob3RfaWQYBSABKAkSLAoIaGVhcmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDXJ1bnNfY29tbWFuZHMYByABKAgSEAoIaGFuZGxlcnMYCCADKAkSFwoPcnVuc19jb250YWluZXJzGAkgASgIEgwKBHBvb2wYCiABKAkSLAoGbGFiZWxzGAsgAygLMhwuYWxsb3QudjEuV29ya2VyLkxhYmVsc0VudHJ5Eg4KBm1lbW9yeRgMIAEoBBIyCglyZXNvdXJjZXMYDSADKAsyHy5hbGxvdC52MS5Xb3JrZXIuUmVzb3VyY2VzRW50cnkSDQoFY2F1c2UYDiABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMosICgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJBCghHZXRVc2FnZRIZLmFsbG90LnYxLkdldFVzYWdlUmVxdWVzdBoaLmFsbG90LnYxLkdldFVzYWdlUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -213,6 +215,20 @@ export type ClassifyRequestorRequest = Message<"allot.v1.ClassifyRequestorReques
    * @generated from field: string requestor = 1;
    */
   requestor: string;
+
+  /**
+   * Answer as if these had been set; see UpdateSettingsRequest.
+   *
+   * @generated from field: allot.v1.Settings settings = 2;
+   */
+  settings?: Settings | undefined;
+
+  /**
+   * See UpdateSettingsRequest.
+   *
+   * @generated from field: google.protobuf.FieldMask update_mask = 3;
+   */
+  updateMask?: FieldMask | undefined;
 };
 
 /**
@@ -525,6 +541,62 @@ export const ClassStatusSchema: GenMessage<ClassStatus> = /*@__PURE__*/
   messageDesc(file_allot_v1_admin_service, 13);
 
 /**
+ * Selects a pool and a time.
+ *
+ * @generated from message allot.v1.GetUsageRequest
+ */
+export type GetUsageRequest = Message<"allot.v1.GetUsageRequest"> & {
+  /**
+   * "default" if empty.
+   *
+   * @generated from field: string pool = 1;
+   */
+  pool: string;
+
+  /**
+   * How far back to go: 1 hour if unset. Up to an hour is kept in steps of 5 seconds, and 7 days in steps of 5 minutes.
+   *
+   * @generated from field: google.protobuf.Duration since = 2;
+   */
+  since?: Duration | undefined;
+};
+
+/**
+ * Describes the message allot.v1.GetUsageRequest.
+ * Use `create(GetUsageRequestSchema)` to create a new message.
+ */
+export const GetUsageRequestSchema: GenMessage<GetUsageRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 14);
+
+/**
+ * A pool's use over time.
+ *
+ * @generated from message allot.v1.GetUsageResponse
+ */
+export type GetUsageResponse = Message<"allot.v1.GetUsageResponse"> & {
+  /**
+   * The length of each interval.
+   *
+   * @generated from field: google.protobuf.Duration step = 1;
+   */
+  step?: Duration | undefined;
+
+  /**
+   * Oldest first. Those in which no scheduler led are missing.
+   *
+   * @generated from field: repeated allot.v1.Usage intervals = 2;
+   */
+  intervals: Usage[];
+};
+
+/**
+ * Describes the message allot.v1.GetUsageResponse.
+ * Use `create(GetUsageResponseSchema)` to create a new message.
+ */
+export const GetUsageResponseSchema: GenMessage<GetUsageResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 15);
+
+/**
  * Has no fields.
  *
  * @generated from message allot.v1.ListWorkersRequest
@@ -537,7 +609,7 @@ export type ListWorkersRequest = Message<"allot.v1.ListWorkersRequest"> & {
  * Use `create(ListWorkersRequestSchema)` to create a new message.
  */
 export const ListWorkersRequestSchema: GenMessage<ListWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 14);
+  messageDesc(file_allot_v1_admin_service, 16);
 
 /**
  * The connected workers.
@@ -558,7 +630,7 @@ export type ListWorkersResponse = Message<"allot.v1.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 15);
+  messageDesc(file_allot_v1_admin_service, 17);
 
 /**
  * A process that runs tasks.
@@ -670,7 +742,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 16);
+  messageDesc(file_allot_v1_admin_service, 18);
 
 /**
  * A worker to take out of use.
@@ -691,7 +763,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 17);
+  messageDesc(file_allot_v1_admin_service, 19);
 
 /**
  * The mark is stored.
@@ -712,7 +784,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 18);
+  messageDesc(file_allot_v1_admin_service, 20);
 
 /**
  * A worker to use again.
@@ -733,7 +805,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 19);
+  messageDesc(file_allot_v1_admin_service, 21);
 
 /**
  * The mark is removed.
@@ -748,7 +820,7 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 20);
+  messageDesc(file_allot_v1_admin_service, 22);
 
 /**
  * Workers to shut down: either a name or all.
@@ -783,7 +855,7 @@ export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> 
  * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
  */
 export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 21);
+  messageDesc(file_allot_v1_admin_service, 23);
 
 /**
  * The workers have been told.
@@ -804,7 +876,43 @@ export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"
  * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
  */
 export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 22);
+  messageDesc(file_allot_v1_admin_service, 24);
+
+/**
+ * Has no fields.
+ *
+ * @generated from message allot.v1.GetCallerRequest
+ */
+export type GetCallerRequest = Message<"allot.v1.GetCallerRequest"> & {
+};
+
+/**
+ * Describes the message allot.v1.GetCallerRequest.
+ * Use `create(GetCallerRequestSchema)` to create a new message.
+ */
+export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 25);
+
+/**
+ * The caller.
+ *
+ * @generated from message allot.v1.GetCallerResponse
+ */
+export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
+  /**
+   * Unset if the scheduler has no tokens, so that every caller is an admin.
+   *
+   * @generated from field: allot.v1.TokenStatus token = 1;
+   */
+  token?: TokenStatus | undefined;
+};
+
+/**
+ * Describes the message allot.v1.GetCallerResponse.
+ * Use `create(GetCallerResponseSchema)` to create a new message.
+ */
+export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 26);
 
 /**
  * Has no fields.
@@ -819,7 +927,7 @@ export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 23);
+  messageDesc(file_allot_v1_admin_service, 27);
 
 /**
  * The tokens.
@@ -840,7 +948,7 @@ export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 24);
+  messageDesc(file_allot_v1_admin_service, 28);
 
 /**
  * A token, without its hash.
@@ -882,7 +990,7 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
  * Use `create(TokenStatusSchema)` to create a new message.
  */
 export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 25);
+  messageDesc(file_allot_v1_admin_service, 29);
 
 /**
  * A token to revoke.
@@ -903,7 +1011,7 @@ export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 26);
+  messageDesc(file_allot_v1_admin_service, 30);
 
 /**
  * The revocation is stored.
@@ -918,7 +1026,7 @@ export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
  * Use `create(RevokeTokenResponseSchema)` to create a new message.
  */
 export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 27);
+  messageDesc(file_allot_v1_admin_service, 31);
 
 /**
  * Whether a worker is given work.
@@ -1040,6 +1148,16 @@ export const AdminService: GenService<{
     output: typeof GetStatusResponseSchema;
   },
   /**
+   * Returns the same over time.
+   *
+   * @generated from rpc allot.v1.AdminService.GetUsage
+   */
+  getUsage: {
+    methodKind: "unary";
+    input: typeof GetUsageRequestSchema;
+    output: typeof GetUsageResponseSchema;
+  },
+  /**
    * Lists the workers that are connected now.
    *
    * @generated from rpc allot.v1.AdminService.ListWorkers
@@ -1078,6 +1196,16 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof ShutDownWorkersRequestSchema;
     output: typeof ShutDownWorkersResponseSchema;
+  },
+  /**
+   * Says whose token this is, and what it may do.
+   *
+   * @generated from rpc allot.v1.AdminService.GetCaller
+   */
+  getCaller: {
+    methodKind: "unary";
+    input: typeof GetCallerRequestSchema;
+    output: typeof GetCallerResponseSchema;
   },
   /**
    * Lists the tokens of the config file. It needs the admin role.

@@ -6,7 +6,7 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { JobDefinition } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
-import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskResult, TaskState } from "./job_pb.js";
+import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskCounts, TaskResult, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job_service.proto.
  */
 export const file_allot_v1_job_service: GenFile = /*@__PURE__*/
-  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24ijAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIzCg9lc3RpbWF0ZWRfc3RhcnQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wGi4KDEZpZ3VyZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2IqowIKCldhaXRSZWFzb24SGwoXV0FJVF9SRUFTT05fVU5TUEVDSUZJRUQQABIVChFXQUlUX1JFQVNPTl9ORUVEUxABEhgKFFdBSVRfUkVBU09OX0JBQ0tfT0ZGEAISGgoWV0FJVF9SRUFTT05fU0hBUkVEX1JVThADEhkKFVdBSVRfUkVBU09OX05PX1dPUktFUhAEEhYKEldBSVRfUkVBU09OX1BBVVNFRBAFEhcKE1dBSVRfUkVBU09OX0NFSUxJTkcQBhIVChFXQUlUX1JFQVNPTl9MSU1JVBAHEhsKF1dBSVRfUkVBU09OX1JFU0VSVkFUSU9OEAgSFQoRV0FJVF9SRUFTT05fU0hBUkUQCRIUChBXQUlUX1JFQVNPTl9CVVNZEAoyvwQKCkpvYlNlcnZpY2USRAoJU3VibWl0Sm9iEhouYWxsb3QudjEuU3VibWl0Sm9iUmVxdWVzdBobLmFsbG90LnYxLlN1Ym1pdEpvYlJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESRwoKRXhwbGFpbkpvYhIbLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXF1ZXN0GhwuYWxsb3QudjEuRXhwbGFpbkpvYlJlc3BvbnNlEj4KB0tpbGxKb2ISGC5hbGxvdC52MS5LaWxsSm9iUmVxdWVzdBoZLmFsbG90LnYxLktpbGxKb2JSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
+  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSIkChJHZXRKb2JHcmFwaFJlcXVlc3QSDgoGam9iX2lkGAEgASgJIkgKE0dldEpvYkdyYXBoUmVzcG9uc2USIgoFbm9kZXMYASADKAsyEy5hbGxvdC52MS5HcmFwaE5vZGUSDQoFdG90YWwYAiABKA0iYwoJR3JhcGhOb2RlEg8KB3Rhc2tfaWQYASABKAkSJAoGY291bnRzGAIgASgLMhQuYWxsb3QudjEuVGFza0NvdW50cxINCgVuZWVkcxgDIAMoCRIQCghhZGRlZF9ieRgEIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24ijAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIzCg9lc3RpbWF0ZWRfc3RhcnQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wGi4KDEZpZ3VyZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2IiOgoPUmVydW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYAiABKAkiNAoQUmVydW5Kb2JSZXNwb25zZRIOCgZqb2JfaWQYASABKAkSEAoId2FybmluZ3MYAiADKAkqowIKCldhaXRSZWFzb24SGwoXV0FJVF9SRUFTT05fVU5TUEVDSUZJRUQQABIVChFXQUlUX1JFQVNPTl9ORUVEUxABEhgKFFdBSVRfUkVBU09OX0JBQ0tfT0ZGEAISGgoWV0FJVF9SRUFTT05fU0hBUkVEX1JVThADEhkKFVdBSVRfUkVBU09OX05PX1dPUktFUhAEEhYKEldBSVRfUkVBU09OX1BBVVNFRBAFEhcKE1dBSVRfUkVBU09OX0NFSUxJTkcQBhIVChFXQUlUX1JFQVNPTl9MSU1JVBAHEhsKF1dBSVRfUkVBU09OX1JFU0VSVkFUSU9OEAgSFQoRV0FJVF9SRUFTT05fU0hBUkUQCRIUChBXQUlUX1JFQVNPTl9CVVNZEAoyzgUKCkpvYlNlcnZpY2USRAoJU3VibWl0Sm9iEhouYWxsb3QudjEuU3VibWl0Sm9iUmVxdWVzdBobLmFsbG90LnYxLlN1Ym1pdEpvYlJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJKCgtHZXRKb2JHcmFwaBIcLmFsbG90LnYxLkdldEpvYkdyYXBoUmVxdWVzdBodLmFsbG90LnYxLkdldEpvYkdyYXBoUmVzcG9uc2USQQoITGlzdEpvYnMSGS5hbGxvdC52MS5MaXN0Sm9ic1JlcXVlc3QaGi5hbGxvdC52MS5MaXN0Sm9ic1Jlc3BvbnNlEkMKCFdhdGNoSm9iEhkuYWxsb3QudjEuV2F0Y2hKb2JSZXF1ZXN0GhouYWxsb3QudjEuV2F0Y2hKb2JSZXNwb25zZTABEkkKClN0cmVhbUxvZ3MSGy5hbGxvdC52MS5TdHJlYW1Mb2dzUmVxdWVzdBocLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXNwb25zZTABElIKDVN0cmVhbVJlc3VsdHMSHi5hbGxvdC52MS5TdHJlYW1SZXN1bHRzUmVxdWVzdBofLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXNwb25zZTABEkcKCkV4cGxhaW5Kb2ISGy5hbGxvdC52MS5FeHBsYWluSm9iUmVxdWVzdBocLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXNwb25zZRI+CgdLaWxsSm9iEhguYWxsb3QudjEuS2lsbEpvYlJlcXVlc3QaGS5hbGxvdC52MS5LaWxsSm9iUmVzcG9uc2USQQoIUmVydW5Kb2ISGS5hbGxvdC52MS5SZXJ1bkpvYlJlcXVlc3QaGi5hbGxvdC52MS5SZXJ1bkpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
 
 /**
  * A job to run.
@@ -152,6 +152,97 @@ export const GetJobResponseSchema: GenMessage<GetJobResponse> = /*@__PURE__*/
   messageDesc(file_allot_v1_job_service, 3);
 
 /**
+ * Selects a job.
+ *
+ * @generated from message allot.v1.GetJobGraphRequest
+ */
+export type GetJobGraphRequest = Message<"allot.v1.GetJobGraphRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+};
+
+/**
+ * Describes the message allot.v1.GetJobGraphRequest.
+ * Use `create(GetJobGraphRequestSchema)` to create a new message.
+ */
+export const GetJobGraphRequestSchema: GenMessage<GetJobGraphRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 4);
+
+/**
+ * A job's graph.
+ *
+ * @generated from message allot.v1.GetJobGraphResponse
+ */
+export type GetJobGraphResponse = Message<"allot.v1.GetJobGraphResponse"> & {
+  /**
+   * The first 200, in the order of GetJobResponse.tasks.
+   *
+   * @generated from field: repeated allot.v1.GraphNode nodes = 1;
+   */
+  nodes: GraphNode[];
+
+  /**
+   * How many there are.
+   *
+   * @generated from field: uint32 total = 2;
+   */
+  total: number;
+};
+
+/**
+ * Describes the message allot.v1.GetJobGraphResponse.
+ * Use `create(GetJobGraphResponseSchema)` to create a new message.
+ */
+export const GetJobGraphResponseSchema: GenMessage<GetJobGraphResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 5);
+
+/**
+ * One task, or an array of them.
+ *
+ * @generated from message allot.v1.GraphNode
+ */
+export type GraphNode = Message<"allot.v1.GraphNode"> & {
+  /**
+   * From the definition.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * Its tasks by state.
+   *
+   * @generated from field: allot.v1.TaskCounts counts = 2;
+   */
+  counts?: TaskCounts | undefined;
+
+  /**
+   * The first 200 ids of the tasks and earlier jobs that it needs. An undo needs the task that it undoes.
+   *
+   * @generated from field: repeated string needs = 3;
+   */
+  needs: string[];
+
+  /**
+   * The task or array that added it, if one did.
+   *
+   * @generated from field: string added_by = 4;
+   */
+  addedBy: string;
+};
+
+/**
+ * Describes the message allot.v1.GraphNode.
+ * Use `create(GraphNodeSchema)` to create a new message.
+ */
+export const GraphNodeSchema: GenMessage<GraphNode> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 6);
+
+/**
  * Filters that are set must all hold.
  *
  * @generated from message allot.v1.ListJobsRequest
@@ -219,7 +310,7 @@ export type ListJobsRequest = Message<"allot.v1.ListJobsRequest"> & {
  * Use `create(ListJobsRequestSchema)` to create a new message.
  */
 export const ListJobsRequestSchema: GenMessage<ListJobsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 4);
+  messageDesc(file_allot_v1_job_service, 7);
 
 /**
  * A page of jobs.
@@ -247,7 +338,7 @@ export type ListJobsResponse = Message<"allot.v1.ListJobsResponse"> & {
  * Use `create(ListJobsResponseSchema)` to create a new message.
  */
 export const ListJobsResponseSchema: GenMessage<ListJobsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 5);
+  messageDesc(file_allot_v1_job_service, 8);
 
 /**
  * Selects a job to follow.
@@ -282,7 +373,7 @@ export type WatchJobRequest = Message<"allot.v1.WatchJobRequest"> & {
  * Use `create(WatchJobRequestSchema)` to create a new message.
  */
 export const WatchJobRequestSchema: GenMessage<WatchJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 6);
+  messageDesc(file_allot_v1_job_service, 9);
 
 /**
  * A job after a change.
@@ -324,7 +415,7 @@ export type WatchJobResponse = Message<"allot.v1.WatchJobResponse"> & {
  * Use `create(WatchJobResponseSchema)` to create a new message.
  */
 export const WatchJobResponseSchema: GenMessage<WatchJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 7);
+  messageDesc(file_allot_v1_job_service, 10);
 
 /**
  * What a running task last reported.
@@ -352,7 +443,7 @@ export type TaskProgress = Message<"allot.v1.TaskProgress"> & {
  * Use `create(TaskProgressSchema)` to create a new message.
  */
 export const TaskProgressSchema: GenMessage<TaskProgress> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 8);
+  messageDesc(file_allot_v1_job_service, 11);
 
 /**
  * An attempt, and what its end meant for its task.
@@ -387,7 +478,7 @@ export type EndedAttempt = Message<"allot.v1.EndedAttempt"> & {
  * Use `create(EndedAttemptSchema)` to create a new message.
  */
 export const EndedAttemptSchema: GenMessage<EndedAttempt> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 9);
+  messageDesc(file_allot_v1_job_service, 12);
 
 /**
  * Selects output.
@@ -436,7 +527,7 @@ export type StreamLogsRequest = Message<"allot.v1.StreamLogsRequest"> & {
  * Use `create(StreamLogsRequestSchema)` to create a new message.
  */
 export const StreamLogsRequestSchema: GenMessage<StreamLogsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 10);
+  messageDesc(file_allot_v1_job_service, 13);
 
 /**
  * Some output. The first response is sent at once, even if it is empty.
@@ -464,7 +555,7 @@ export type StreamLogsResponse = Message<"allot.v1.StreamLogsResponse"> & {
  * Use `create(StreamLogsResponseSchema)` to create a new message.
  */
 export const StreamLogsResponseSchema: GenMessage<StreamLogsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 11);
+  messageDesc(file_allot_v1_job_service, 14);
 
 /**
  * Bytes that one attempt wrote. A chunk may end within a line or a character.
@@ -506,7 +597,7 @@ export type LogChunk = Message<"allot.v1.LogChunk"> & {
  * Use `create(LogChunkSchema)` to create a new message.
  */
 export const LogChunkSchema: GenMessage<LogChunk> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 12);
+  messageDesc(file_allot_v1_job_service, 15);
 
 /**
  * Selects results.
@@ -548,7 +639,7 @@ export type StreamResultsRequest = Message<"allot.v1.StreamResultsRequest"> & {
  * Use `create(StreamResultsRequestSchema)` to create a new message.
  */
 export const StreamResultsRequestSchema: GenMessage<StreamResultsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 13);
+  messageDesc(file_allot_v1_job_service, 16);
 
 /**
  * Some results. The first response is sent at once, even if it is empty.
@@ -576,7 +667,7 @@ export type StreamResultsResponse = Message<"allot.v1.StreamResultsResponse"> & 
  * Use `create(StreamResultsResponseSchema)` to create a new message.
  */
 export const StreamResultsResponseSchema: GenMessage<StreamResultsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 14);
+  messageDesc(file_allot_v1_job_service, 17);
 
 /**
  * Selects tasks to explain.
@@ -604,7 +695,7 @@ export type ExplainJobRequest = Message<"allot.v1.ExplainJobRequest"> & {
  * Use `create(ExplainJobRequestSchema)` to create a new message.
  */
 export const ExplainJobRequestSchema: GenMessage<ExplainJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 15);
+  messageDesc(file_allot_v1_job_service, 18);
 
 /**
  * Why tasks wait.
@@ -632,7 +723,7 @@ export type ExplainJobResponse = Message<"allot.v1.ExplainJobResponse"> & {
  * Use `create(ExplainJobResponseSchema)` to create a new message.
  */
 export const ExplainJobResponseSchema: GenMessage<ExplainJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 16);
+  messageDesc(file_allot_v1_job_service, 19);
 
 /**
  * Why a task, or what is left of an array, has not started.
@@ -695,7 +786,7 @@ export type Explanation = Message<"allot.v1.Explanation"> & {
  * Use `create(ExplanationSchema)` to create a new message.
  */
 export const ExplanationSchema: GenMessage<Explanation> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 17);
+  messageDesc(file_allot_v1_job_service, 20);
 
 /**
  * Selects a job to kill.
@@ -730,7 +821,7 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
  * Use `create(KillJobRequestSchema)` to create a new message.
  */
 export const KillJobRequestSchema: GenMessage<KillJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 18);
+  messageDesc(file_allot_v1_job_service, 21);
 
 /**
  * The kill is stored.
@@ -751,7 +842,63 @@ export type KillJobResponse = Message<"allot.v1.KillJobResponse"> & {
  * Use `create(KillJobResponseSchema)` to create a new message.
  */
 export const KillJobResponseSchema: GenMessage<KillJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 19);
+  messageDesc(file_allot_v1_job_service, 22);
+
+/**
+ * Selects a job to run again. It may be live.
+ *
+ * @generated from message allot.v1.RerunJobRequest
+ */
+export type RerunJobRequest = Message<"allot.v1.RerunJobRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * That of the new job; see JobDefinition.
+   *
+   * @generated from field: string idempotency_key = 2;
+   */
+  idempotencyKey: string;
+};
+
+/**
+ * Describes the message allot.v1.RerunJobRequest.
+ * Use `create(RerunJobRequestSchema)` to create a new message.
+ */
+export const RerunJobRequestSchema: GenMessage<RerunJobRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 23);
+
+/**
+ * The new job is stored.
+ *
+ * @generated from message allot.v1.RerunJobResponse
+ */
+export type RerunJobResponse = Message<"allot.v1.RerunJobResponse"> & {
+  /**
+   * Names the new job.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * For people: reasons why it may wait.
+   *
+   * @generated from field: repeated string warnings = 2;
+   */
+  warnings: string[];
+};
+
+/**
+ * Describes the message allot.v1.RerunJobResponse.
+ * Use `create(RerunJobResponseSchema)` to create a new message.
+ */
+export const RerunJobResponseSchema: GenMessage<RerunJobResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 24);
 
 /**
  * What holds a task. Where several apply, it is the first.
@@ -873,6 +1020,16 @@ export const JobService: GenService<{
     output: typeof GetJobResponseSchema;
   },
   /**
+   * Returns a job's task definitions, with their counts and what each needs.
+   *
+   * @generated from rpc allot.v1.JobService.GetJobGraph
+   */
+  getJobGraph: {
+    methodKind: "unary";
+    input: typeof GetJobGraphRequestSchema;
+    output: typeof GetJobGraphResponseSchema;
+  },
+  /**
    * Lists live and retained jobs, newest first.
    *
    * @generated from rpc allot.v1.JobService.ListJobs
@@ -931,6 +1088,16 @@ export const JobService: GenService<{
     methodKind: "unary";
     input: typeof KillJobRequestSchema;
     output: typeof KillJobResponseSchema;
+  },
+  /**
+   * Submits a job's definition again, as a new job. One with a repo runs at the same commit, forced unless it is a try.
+   *
+   * @generated from rpc allot.v1.JobService.RerunJob
+   */
+  rerunJob: {
+    methodKind: "unary";
+    input: typeof RerunJobRequestSchema;
+    output: typeof RerunJobResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_job_service, 0);

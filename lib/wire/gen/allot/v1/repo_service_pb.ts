@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo_service.proto.
  */
 export const file_allot_v1_repo_service: GenFile = /*@__PURE__*/
-  fileDesc("ChthbGxvdC92MS9yZXBvX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIq0CCgRSZXBvEgwKBG5hbWUYASABKAkSCwoDdXJsGAIgASgJEg4KBmJyYW5jaBgDIAEoCRIRCglyZXF1ZXN0b3IYBCABKAkSDAoEaGVhZBgFIAEoCRIPCgdjb21taXRzGAYgASgNEg0KBXRhc2tzGAcgASgNEhIKCmNhbmRpZGF0ZXMYCCABKA0SLgoKZmV0Y2hlZF9hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIcHJvYmxlbXMYCiADKAkSDwoHcmV3cml0ZRgLIAEoCRImCgpza2lwX3J1bGVzGAwgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSFgoOY3VscHJpdHNfZm91bmQYDSABKA0SEgoKZmxha3lfcnVucxgOIAEoDSJPCg5BZGRSZXBvUmVxdWVzdBIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SDwoHcmVwbGFjZRgCIAEoCCIvCg9BZGRSZXBvUmVzcG9uc2USHAoEcmVwbxgBIAEoCzIOLmFsbG90LnYxLlJlcG8iEgoQTGlzdFJlcG9zUmVxdWVzdCIyChFMaXN0UmVwb3NSZXNwb25zZRIdCgVyZXBvcxgBIAMoCzIOLmFsbG90LnYxLlJlcG8iIQoRUmVtb3ZlUmVwb1JlcXVlc3QSDAoEcmVwbxgBIAEoCSIUChJSZW1vdmVSZXBvUmVzcG9uc2UiRAoSQWRkU2tpcFJ1bGVSZXF1ZXN0EgwKBHJlcG8YASABKAkSIAoEcnVsZRgCIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjcKE0FkZFNraXBSdWxlUmVzcG9uc2USIAoEcnVsZRgBIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjMKFVJlbW92ZVNraXBSdWxlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBG5hbWUYAiABKAkiGAoWUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZSJkCg9MaXN0UnVuc1JlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJIChBMaXN0UnVuc1Jlc3BvbnNlEhsKBHJ1bnMYASADKAsyDS5hbGxvdC52MS5SdW4SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIqgBCgNSdW4SDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDgoGam9iX2lkGAMgASgJEiMKBnN0YXR1cxgEIAEoDjITLmFsbG90LnYxLlJ1blN0YXR1cxIRCglibGFtZWxpc3QYBSADKAkSDQoFc2NvcmUYBiABKAESLAoIZW5kZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIiMKE0xpc3RDdWxwcml0c1JlcXVlc3QSDAoEcmVwbxgBIAEoCSJmChRMaXN0Q3VscHJpdHNSZXNwb25zZRIjCghjdWxwcml0cxgBIAMoCzIRLmFsbG90LnYxLkN1bHByaXQSKQoIc2VhcmNoZXMYAiADKAsyFy5hbGxvdC52MS5DdWxwcml0U2VhcmNoIk4KDUN1bHByaXRTZWFyY2gSDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSEAoIc3VzcGVjdHMYAyABKA0SDQoFc3RhZ2UYBCABKAki8wEKF1NlYXJjaENhbmRpZGF0ZXNSZXF1ZXN0EgwKBHJlcG8YASABKAkSDAoEdGFzaxgCIAEoCRIOCgZjb21taXQYAyABKAkSHwoEa2luZBgEIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDgoGam9iX2lkGAUgASgJEj0KBmxhYmVscxgGIAMoCzItLmFsbG90LnYxLlNlYXJjaENhbmRpZGF0ZXNSZXF1ZXN0LkxhYmVsc0VudHJ5Eg0KBWxpbWl0GAcgASgNGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiUgoYU2VhcmNoQ2FuZGlkYXRlc1Jlc3BvbnNlEicKCmNhbmRpZGF0ZXMYASADKAsyEy5hbGxvdC52MS5DYW5kaWRhdGUSDQoFdG90YWwYAiABKA0irAEKCUNhbmRpZGF0ZRIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJEh8KBGtpbmQYBCABKA4yES5hbGxvdC52MS5Kb2JLaW5kEg4KBnNvdXJjZRgFIAEoCRIOCgZqb2JfaWQYBiABKAkSDQoFc2NvcmUYByABKAESIwoFdGVybXMYCCABKAsyFC5hbGxvdC52MS5TY29yZVRlcm1zIncKClNjb3JlVGVybXMSDAoEYmFzZRgBIAEoARINCgVib251cxgCIAEoARINCgVob3VycxgDIAEoARINCgVkZWNheRgEIAEoARINCgVyZXRyeRgFIAEoARIOCgZ3ZWlnaHQYBiABKAESDwoHY3VscHJpdBgHIAEoASJFChdFeHBsYWluQ2FuZGlkYXRlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJIoABChhFeHBsYWluQ2FuZGlkYXRlUmVzcG9uc2USDwoHbWVzc2FnZRgBIAEoCRImCgljYW5kaWRhdGUYAiABKAsyEy5hbGxvdC52MS5DYW5kaWRhdGUSKwoMZXhwbGFuYXRpb25zGAMgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24qrwEKCVJ1blN0YXR1cxIaChZSVU5fU1RBVFVTX1VOU1BFQ0lGSUVEEAASFgoSUlVOX1NUQVRVU19SVU5OSU5HEAESFAoQUlVOX1NUQVRVU19HUkVFThACEhIKDlJVTl9TVEFUVVNfUkVEEAMSFAoQUlVOX1NUQVRVU19GTEFLWRAEEhYKElJVTl9TVEFUVVNfRVJST1JFRBAFEhYKElJVTl9TVEFUVVNfU0tJUFBFRBAGMsUFCgtSZXBvU2VydmljZRI+CgdBZGRSZXBvEhguYWxsb3QudjEuQWRkUmVwb1JlcXVlc3QaGS5hbGxvdC52MS5BZGRSZXBvUmVzcG9uc2USRAoJTGlzdFJlcG9zEhouYWxsb3QudjEuTGlzdFJlcG9zUmVxdWVzdBobLmFsbG90LnYxLkxpc3RSZXBvc1Jlc3BvbnNlEkcKClJlbW92ZVJlcG8SGy5hbGxvdC52MS5SZW1vdmVSZXBvUmVxdWVzdBocLmFsbG90LnYxLlJlbW92ZVJlcG9SZXNwb25zZRJKCgtBZGRTa2lwUnVsZRIcLmFsbG90LnYxLkFkZFNraXBSdWxlUmVxdWVzdBodLmFsbG90LnYxLkFkZFNraXBSdWxlUmVzcG9uc2USUwoOUmVtb3ZlU2tpcFJ1bGUSHy5hbGxvdC52MS5SZW1vdmVTa2lwUnVsZVJlcXVlc3QaIC5hbGxvdC52MS5SZW1vdmVTa2lwUnVsZVJlc3BvbnNlEkEKCExpc3RSdW5zEhkuYWxsb3QudjEuTGlzdFJ1bnNSZXF1ZXN0GhouYWxsb3QudjEuTGlzdFJ1bnNSZXNwb25zZRJNCgxMaXN0Q3VscHJpdHMSHS5hbGxvdC52MS5MaXN0Q3VscHJpdHNSZXF1ZXN0Gh4uYWxsb3QudjEuTGlzdEN1bHByaXRzUmVzcG9uc2USWQoQU2VhcmNoQ2FuZGlkYXRlcxIhLmFsbG90LnYxLlNlYXJjaENhbmRpZGF0ZXNSZXF1ZXN0GiIuYWxsb3QudjEuU2VhcmNoQ2FuZGlkYXRlc1Jlc3BvbnNlElkKEEV4cGxhaW5DYW5kaWRhdGUSIS5hbGxvdC52MS5FeHBsYWluQ2FuZGlkYXRlUmVxdWVzdBoiLmFsbG90LnYxLkV4cGxhaW5DYW5kaWRhdGVSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job_service, file_allot_v1_repo, file_google_protobuf_timestamp]);
+  fileDesc("ChthbGxvdC92MS9yZXBvX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIq0CCgRSZXBvEgwKBG5hbWUYASABKAkSCwoDdXJsGAIgASgJEg4KBmJyYW5jaBgDIAEoCRIRCglyZXF1ZXN0b3IYBCABKAkSDAoEaGVhZBgFIAEoCRIPCgdjb21taXRzGAYgASgNEg0KBXRhc2tzGAcgASgNEhIKCmNhbmRpZGF0ZXMYCCABKA0SLgoKZmV0Y2hlZF9hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIcHJvYmxlbXMYCiADKAkSDwoHcmV3cml0ZRgLIAEoCRImCgpza2lwX3J1bGVzGAwgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSFgoOY3VscHJpdHNfZm91bmQYDSABKA0SEgoKZmxha3lfcnVucxgOIAEoDSJPCg5BZGRSZXBvUmVxdWVzdBIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SDwoHcmVwbGFjZRgCIAEoCCIvCg9BZGRSZXBvUmVzcG9uc2USHAoEcmVwbxgBIAEoCzIOLmFsbG90LnYxLlJlcG8iEgoQTGlzdFJlcG9zUmVxdWVzdCIyChFMaXN0UmVwb3NSZXNwb25zZRIdCgVyZXBvcxgBIAMoCzIOLmFsbG90LnYxLlJlcG8iIQoRUmVtb3ZlUmVwb1JlcXVlc3QSDAoEcmVwbxgBIAEoCSIUChJSZW1vdmVSZXBvUmVzcG9uc2UiRAoSQWRkU2tpcFJ1bGVSZXF1ZXN0EgwKBHJlcG8YASABKAkSIAoEcnVsZRgCIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjcKE0FkZFNraXBSdWxlUmVzcG9uc2USIAoEcnVsZRgBIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjMKFVJlbW92ZVNraXBSdWxlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBG5hbWUYAiABKAkiGAoWUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZSJkCg9MaXN0UnVuc1JlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJIChBMaXN0UnVuc1Jlc3BvbnNlEhsKBHJ1bnMYASADKAsyDS5hbGxvdC52MS5SdW4SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIqgBCgNSdW4SDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDgoGam9iX2lkGAMgASgJEiMKBnN0YXR1cxgEIAEoDjITLmFsbG90LnYxLlJ1blN0YXR1cxIRCglibGFtZWxpc3QYBSADKAkSDQoFc2NvcmUYBiABKAESLAoIZW5kZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIl4KEkxpc3RDb21taXRzUmVxdWVzdBIMCgRyZXBvGAEgASgJEhMKC3Rhc2tfcHJlZml4GAIgASgJEhEKCXBhZ2Vfc2l6ZRgDIAEoDRISCgpwYWdlX3Rva2VuGAQgASgJIpIBChNMaXN0Q29tbWl0c1Jlc3BvbnNlEiEKB2NvbW1pdHMYASADKAsyEC5hbGxvdC52MS5Db21taXQSDQoFdGFza3MYAiADKAkSEwoLdG90YWxfdGFza3MYAyABKA0SGwoEcnVucxgEIAMoCzINLmFsbG90LnYxLlJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YBSABKAkiZgoGQ29tbWl0EgwKBGhhc2gYASABKAkSDwoHc3ViamVjdBgCIAEoCRIOCgZhdXRob3IYAyABKAkSLQoJbGFuZGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCIjChNMaXN0Q3VscHJpdHNSZXF1ZXN0EgwKBHJlcG8YASABKAkiZgoUTGlzdEN1bHByaXRzUmVzcG9uc2USIwoIY3VscHJpdHMYASADKAsyES5hbGxvdC52MS5DdWxwcml0EikKCHNlYXJjaGVzGAIgAygLMhcuYWxsb3QudjEuQ3VscHJpdFNlYXJjaCJOCg1DdWxwcml0U2VhcmNoEgwKBHRhc2sYASABKAkSDgoGY29tbWl0GAIgASgJEhAKCHN1c3BlY3RzGAMgASgNEg0KBXN0YWdlGAQgASgJIvMBChdTZWFyY2hDYW5kaWRhdGVzUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJEh8KBGtpbmQYBCABKA4yES5hbGxvdC52MS5Kb2JLaW5kEg4KBmpvYl9pZBgFIAEoCRI9CgZsYWJlbHMYBiADKAsyLS5hbGxvdC52MS5TZWFyY2hDYW5kaWRhdGVzUmVxdWVzdC5MYWJlbHNFbnRyeRINCgVsaW1pdBgHIAEoDRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlIKGFNlYXJjaENhbmRpZGF0ZXNSZXNwb25zZRInCgpjYW5kaWRhdGVzGAEgAygLMhMuYWxsb3QudjEuQ2FuZGlkYXRlEg0KBXRvdGFsGAIgASgNIqwBCglDYW5kaWRhdGUSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIfCgRraW5kGAQgASgOMhEuYWxsb3QudjEuSm9iS2luZBIOCgZzb3VyY2UYBSABKAkSDgoGam9iX2lkGAYgASgJEg0KBXNjb3JlGAcgASgBEiMKBXRlcm1zGAggASgLMhQuYWxsb3QudjEuU2NvcmVUZXJtcyJ3CgpTY29yZVRlcm1zEgwKBGJhc2UYASABKAESDQoFYm9udXMYAiABKAESDQoFaG91cnMYAyABKAESDQoFZGVjYXkYBCABKAESDQoFcmV0cnkYBSABKAESDgoGd2VpZ2h0GAYgASgBEg8KB2N1bHByaXQYByABKAEiRQoXRXhwbGFpbkNhbmRpZGF0ZVJlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCSKAAQoYRXhwbGFpbkNhbmRpZGF0ZVJlc3BvbnNlEg8KB21lc3NhZ2UYASABKAkSJgoJY2FuZGlkYXRlGAIgASgLMhMuYWxsb3QudjEuQ2FuZGlkYXRlEisKDGV4cGxhbmF0aW9ucxgDIAMoCzIVLmFsbG90LnYxLkV4cGxhbmF0aW9uKq8BCglSdW5TdGF0dXMSGgoWUlVOX1NUQVRVU19VTlNQRUNJRklFRBAAEhYKElJVTl9TVEFUVVNfUlVOTklORxABEhQKEFJVTl9TVEFUVVNfR1JFRU4QAhISCg5SVU5fU1RBVFVTX1JFRBADEhQKEFJVTl9TVEFUVVNfRkxBS1kQBBIWChJSVU5fU1RBVFVTX0VSUk9SRUQQBRIWChJSVU5fU1RBVFVTX1NLSVBQRUQQBjKRBgoLUmVwb1NlcnZpY2USPgoHQWRkUmVwbxIYLmFsbG90LnYxLkFkZFJlcG9SZXF1ZXN0GhkuYWxsb3QudjEuQWRkUmVwb1Jlc3BvbnNlEkQKCUxpc3RSZXBvcxIaLmFsbG90LnYxLkxpc3RSZXBvc1JlcXVlc3QaGy5hbGxvdC52MS5MaXN0UmVwb3NSZXNwb25zZRJHCgpSZW1vdmVSZXBvEhsuYWxsb3QudjEuUmVtb3ZlUmVwb1JlcXVlc3QaHC5hbGxvdC52MS5SZW1vdmVSZXBvUmVzcG9uc2USSgoLQWRkU2tpcFJ1bGUSHC5hbGxvdC52MS5BZGRTa2lwUnVsZVJlcXVlc3QaHS5hbGxvdC52MS5BZGRTa2lwUnVsZVJlc3BvbnNlElMKDlJlbW92ZVNraXBSdWxlEh8uYWxsb3QudjEuUmVtb3ZlU2tpcFJ1bGVSZXF1ZXN0GiAuYWxsb3QudjEuUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZRJBCghMaXN0UnVucxIZLmFsbG90LnYxLkxpc3RSdW5zUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RSdW5zUmVzcG9uc2USSgoLTGlzdENvbW1pdHMSHC5hbGxvdC52MS5MaXN0Q29tbWl0c1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q29tbWl0c1Jlc3BvbnNlEk0KDExpc3RDdWxwcml0cxIdLmFsbG90LnYxLkxpc3RDdWxwcml0c1JlcXVlc3QaHi5hbGxvdC52MS5MaXN0Q3VscHJpdHNSZXNwb25zZRJZChBTZWFyY2hDYW5kaWRhdGVzEiEuYWxsb3QudjEuU2VhcmNoQ2FuZGlkYXRlc1JlcXVlc3QaIi5hbGxvdC52MS5TZWFyY2hDYW5kaWRhdGVzUmVzcG9uc2USWQoQRXhwbGFpbkNhbmRpZGF0ZRIhLmFsbG90LnYxLkV4cGxhaW5DYW5kaWRhdGVSZXF1ZXN0GiIuYWxsb3QudjEuRXhwbGFpbkNhbmRpZGF0ZVJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job_service, file_allot_v1_repo, file_google_protobuf_timestamp]);
 
 /**
  * A repo as it is now.
@@ -486,6 +486,139 @@ export const RunSchema: GenMessage<Run> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo_service, 13);
 
 /**
+ * Selects a part of a repo's grid.
+ *
+ * @generated from message allot.v1.ListCommitsRequest
+ */
+export type ListCommitsRequest = Message<"allot.v1.ListCommitsRequest"> & {
+  /**
+   * NOT_FOUND if there is none.
+   *
+   * @generated from field: string repo = 1;
+   */
+  repo: string;
+
+  /**
+   * Only tasks whose id starts with this.
+   *
+   * @generated from field: string task_prefix = 2;
+   */
+  taskPrefix: string;
+
+  /**
+   * Commits a page: 100 if unset, and at most.
+   *
+   * @generated from field: uint32 page_size = 3;
+   */
+  pageSize: number;
+
+  /**
+   * From the previous response. NOT_FOUND once its commit has left the window.
+   *
+   * @generated from field: string page_token = 4;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListCommitsRequest.
+ * Use `create(ListCommitsRequestSchema)` to create a new message.
+ */
+export const ListCommitsRequestSchema: GenMessage<ListCommitsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo_service, 14);
+
+/**
+ * A page of commits.
+ *
+ * @generated from message allot.v1.ListCommitsResponse
+ */
+export type ListCommitsResponse = Message<"allot.v1.ListCommitsResponse"> & {
+  /**
+   * Each before its parents.
+   *
+   * @generated from field: repeated allot.v1.Commit commits = 1;
+   */
+  commits: Commit[];
+
+  /**
+   * The first 100 of the ids that match.
+   *
+   * @generated from field: repeated string tasks = 2;
+   */
+  tasks: string[];
+
+  /**
+   * How many match.
+   *
+   * @generated from field: uint32 total_tasks = 3;
+   */
+  totalTasks: number;
+
+  /**
+   * The runs of those tasks whose blamelists hold any of these commits. A blamelist is cut to the page.
+   *
+   * @generated from field: repeated allot.v1.Run runs = 4;
+   */
+  runs: Run[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 5;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListCommitsResponse.
+ * Use `create(ListCommitsResponseSchema)` to create a new message.
+ */
+export const ListCommitsResponseSchema: GenMessage<ListCommitsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo_service, 15);
+
+/**
+ * A commit of the window.
+ *
+ * @generated from message allot.v1.Commit
+ */
+export type Commit = Message<"allot.v1.Commit"> & {
+  /**
+   * In full.
+   *
+   * @generated from field: string hash = 1;
+   */
+  hash: string;
+
+  /**
+   * The first line of its message.
+   *
+   * @generated from field: string subject = 2;
+   */
+  subject: string;
+
+  /**
+   * Its author's name.
+   *
+   * @generated from field: string author = 3;
+   */
+  author: string;
+
+  /**
+   * When it reached the branch.
+   *
+   * @generated from field: google.protobuf.Timestamp landed_at = 4;
+   */
+  landedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Commit.
+ * Use `create(CommitSchema)` to create a new message.
+ */
+export const CommitSchema: GenMessage<Commit> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo_service, 16);
+
+/**
  * Selects a repo.
  *
  * @generated from message allot.v1.ListCulpritsRequest
@@ -504,7 +637,7 @@ export type ListCulpritsRequest = Message<"allot.v1.ListCulpritsRequest"> & {
  * Use `create(ListCulpritsRequestSchema)` to create a new message.
  */
 export const ListCulpritsRequestSchema: GenMessage<ListCulpritsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 14);
+  messageDesc(file_allot_v1_repo_service, 17);
 
 /**
  * What broke, and what is being looked for.
@@ -532,7 +665,7 @@ export type ListCulpritsResponse = Message<"allot.v1.ListCulpritsResponse"> & {
  * Use `create(ListCulpritsResponseSchema)` to create a new message.
  */
 export const ListCulpritsResponseSchema: GenMessage<ListCulpritsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 15);
+  messageDesc(file_allot_v1_repo_service, 18);
 
 /**
  * A failure whose cause is not known.
@@ -574,7 +707,7 @@ export type CulpritSearch = Message<"allot.v1.CulpritSearch"> & {
  * Use `create(CulpritSearchSchema)` to create a new message.
  */
 export const CulpritSearchSchema: GenMessage<CulpritSearch> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 16);
+  messageDesc(file_allot_v1_repo_service, 19);
 
 /**
  * Filters that are set must all hold.
@@ -637,7 +770,7 @@ export type SearchCandidatesRequest = Message<"allot.v1.SearchCandidatesRequest"
  * Use `create(SearchCandidatesRequestSchema)` to create a new message.
  */
 export const SearchCandidatesRequestSchema: GenMessage<SearchCandidatesRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 17);
+  messageDesc(file_allot_v1_repo_service, 20);
 
 /**
  * The best that match.
@@ -665,7 +798,7 @@ export type SearchCandidatesResponse = Message<"allot.v1.SearchCandidatesRespons
  * Use `create(SearchCandidatesResponseSchema)` to create a new message.
  */
 export const SearchCandidatesResponseSchema: GenMessage<SearchCandidatesResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 18);
+  messageDesc(file_allot_v1_repo_service, 21);
 
 /**
  * A task that could run at a commit.
@@ -735,7 +868,7 @@ export type Candidate = Message<"allot.v1.Candidate"> & {
  * Use `create(CandidateSchema)` to create a new message.
  */
 export const CandidateSchema: GenMessage<Candidate> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 19);
+  messageDesc(file_allot_v1_repo_service, 22);
 
 /**
  * The terms of a score.
@@ -798,7 +931,7 @@ export type ScoreTerms = Message<"allot.v1.ScoreTerms"> & {
  * Use `create(ScoreTermsSchema)` to create a new message.
  */
 export const ScoreTermsSchema: GenMessage<ScoreTerms> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 20);
+  messageDesc(file_allot_v1_repo_service, 23);
 
 /**
  * Selects a task at a commit.
@@ -833,7 +966,7 @@ export type ExplainCandidateRequest = Message<"allot.v1.ExplainCandidateRequest"
  * Use `create(ExplainCandidateRequestSchema)` to create a new message.
  */
 export const ExplainCandidateRequestSchema: GenMessage<ExplainCandidateRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 21);
+  messageDesc(file_allot_v1_repo_service, 24);
 
 /**
  * Why it is not running.
@@ -868,7 +1001,7 @@ export type ExplainCandidateResponse = Message<"allot.v1.ExplainCandidateRespons
  * Use `create(ExplainCandidateResponseSchema)` to create a new message.
  */
 export const ExplainCandidateResponseSchema: GenMessage<ExplainCandidateResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 22);
+  messageDesc(file_allot_v1_repo_service, 25);
 
 /**
  * Where a run stands.
@@ -998,6 +1131,16 @@ export const RepoService: GenService<{
     methodKind: "unary";
     input: typeof ListRunsRequestSchema;
     output: typeof ListRunsResponseSchema;
+  },
+  /**
+   * Lists the commits of the window, newest first, with the runs that stand for them: a grid of commits by task.
+   *
+   * @generated from rpc allot.v1.RepoService.ListCommits
+   */
+  listCommits: {
+    methodKind: "unary";
+    input: typeof ListCommitsRequestSchema;
+    output: typeof ListCommitsResponseSchema;
   },
   /**
    * Lists the commits that broke tasks, and the searches that are open.

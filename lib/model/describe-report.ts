@@ -1,7 +1,7 @@
-// A report as rows of text, for the terminal and the page alike.
+// A report as rows of text, for the terminal and for pages alike.
 
-import { formatElapsed, seconds } from "../../lib/model/time.js";
-import type { ClassReport, SimulationReport } from "../../lib/model/trace.js";
+import { formatElapsed, seconds } from "./time.js";
+import type { ClassReport, SimulationReport } from "./trace.js";
 
 const time = (count: number): string => formatElapsed(seconds(count));
 const percent = (value: number): string => `${value.toFixed(1)}%`;
@@ -39,6 +39,14 @@ export function classRows({ classes }: SimulationReport): string[][] {
   return [
     ["CLASS", ...Object.keys(COLUMNS)],
     ...classes.map((it) => [it.name, ...Object.values(COLUMNS).map((read) => read(it))]),
+  ];
+}
+
+export function overallComparisonRows(present: SimulationReport, proposed: SimulationReport): string[][] {
+  const after = overallRows(proposed);
+  return [
+    ["OVERALL", "PRESENT", "PROPOSED"],
+    ...overallRows(present).map((row, index) => [...row, after[index]?.[1] ?? ""]),
   ];
 }
 

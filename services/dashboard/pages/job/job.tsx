@@ -1,0 +1,134 @@
+import type { CallOptions } from "@connectrpc/connect";
+import type { VNode } from "preact";
+import { ageOf, describeCounts, describeProgress } from "../../../../lib/model/describe-job.js";
+import type { Explanation } from "../../../../lib/model/explanation.js";
+import type { JobSummary } from "../../../../lib/model/job.js";
+import { seconds } from "../../../../lib/model/time.js";
+import type { GetJobGraphResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { explanationFromWire, jobFromWire } from "../../../../lib/wire/job.js";
+import { go, linkTo, type Query } from "../../address.js";
+import { api } from "../../api.js";
+import { formatNumber } from "../../format.js";
+import { useIdempotencyKey } from "../../idempotency.js";
+import { usePoll } from "../../poll.js";
+import { useRights } from "../../session.js";
+import { ActionButton } from "../../widgets/controls.js";
+import { Card, Facts, Loaded, Page } from "../../widgets/layout.js";
+import { Badge, CountsBar, JobLink, Moment } from "../../widgets/marks.js";
+import { Table } from "../../widgets/table.js";
+import { Graph } from "./graph.js";
+import { TaskPanel } from "./task.js";
+import { Tasks } from "./tasks.js";
+
+interface JobView {
+  job: JobSummary;
+  explanations: Explanation[];
+  graph: GetJobGraphResponse;
+}
+
+/** The graph is read second, so that it is final if the job is. */
+async function loadJob(jobId: string, options: CallOptions): Promise<JobView> {
+  const { job, explanations } = await api.jobs.explainJob({ jobId }, options);
+  const graph = await api.jobs.getJobGraph({ jobId }, options);
+  return { job: jobFromWire(job), explanations: explanations.map(explanationFromWire), graph };
+}
+
+export function JobPage({ jobId, query }: { jobId: string; query: Query }): VNode {
+  const polled = usePoll((options) => loadJob(jobId, options), [jobId], {
+    everyMs: seconds(1),
+    isFinal: ({ job }) => job.endedAt !== undefined,
+  });
+  const known = polled.data?.job;
+  return (
+    <Page title={known?.name || "Job"} tools={known && <Actions job={known} />}>
+      <Loaded polled={polled}>
+        {({ job, explanations, graph }) => {
+          const taskId = query.task ?? firstTaskOf(graph);
+          return (
+            <>
+              <Summary job={job} />
+              <Waits explanations={explanations} />
+              {graph.total > 1 && <Graph graph={graph} chosen={query.only} />}
+              <div class="split">
+                <Tasks jobId={jobId} query={query} chosen={taskId} />
+                <TaskPanel key={taskId} jobId={jobId} taskId={taskId} query={query} />
+              </div>
+            </>
+          );
+        }}
+      </Loaded>
+    </Page>
+  );
+}
+
+function firstTaskOf({ nodes: [first] }: GetJobGraphResponse): string {
+  return (first?.counts?.total ?? 0) > 1 ? `${first?.taskId}[0]` : (first?.taskId ?? "");
+}
+
+function Actions({ job }: { job: JobSummary }): VNode | null {
+  const idempotencyKey = useIdempotencyKey(job.id);
+  if (!useRights().maySubmit) return null;
+  const rerun = async (): Promise<void> =>
+    go(linkTo(["jobs", (await api.jobs.rerunJob({ jobId: job.id, idempotencyKey })).jobId]));
+  return job.endedAt === undefined ? (
+    <ActionButton
+      key="kill"
+      label="Kill"
+      question="Stop the job's running tasks and cancel the rest? Its undos will run."
+      act={() => api.jobs.killJob({ jobId: job.id })}
+    />
+  ) : (
+    <ActionButton key="rerun" label="Rerun" question="Submit the same definition again, as a new job?" act={rerun} />
+  );
+}
+
+function Summary({ job }: { job: JobSummary }): VNode {
+  const facts = {
+    State: <Badge state={job.state} />,
+    Id: <span class="id">{job.id}</span>,
+    Requestor: <a href={linkTo(["jobs"], { requestor: job.requestor })}>{job.requestor}</a>,
+    Class: job.className,
+    Priority: job.priority || "",
+    Basis: job.basis,
+    Tag: job.tag,
+    Submitted: (
+      <>
+        <Moment at={job.submittedAt} /> by {job.submittedBy}
+      </>
+    ),
+    Time: ageOf(job, Date.now()),
+    Progress: job.progress?.fraction ? describeProgress(job.progress) : "",
+    "Superseded by": job.supersededBy && <JobLink id={job.supersededBy} />,
+  };
+  return (
+    <section class="card" aria-label="Summary">
+      <Facts facts={facts} />
+      <CountsBar counts={job.counts} />
+      <p class="muted">{describeCounts(job.counts)}</p>
+      {job.cause && <p class={job.state === "failed" ? "notice bad" : "notice"}>{job.cause}</p>}
+    </section>
+  );
+}
+
+function Waits({ explanations }: { explanations: Explanation[] }): VNode | null {
+  // The graph shows who waits for whom; the rest is what an operator can do something about.
+  const causes = explanations.filter(({ reason }) => reason !== "needs");
+  const rows = causes.length > 0 ? causes : explanations;
+  if (rows.length === 0) return null;
+  return (
+    <Card title="Why it waits">
+      <Table
+        label="waits"
+        rows={rows}
+        columns={[
+          ["Task", (it) => it.taskId],
+          ["Tasks", (it) => formatNumber(it.tasks), "number"],
+          ["Reason", (it) => it.reason],
+          new Set(rows.map(({ pool }) => pool)).size > 1 && ["Pool", (it) => it.pool],
+          ["Detail", (it) => it.message, "prose"],
+          rows.some((it) => it.estimatedStart) && ["Expected", (it) => <Moment at={it.estimatedStart} />],
+        ]}
+      />
+    </Card>
+  );
+}

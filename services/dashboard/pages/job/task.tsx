@@ -1,0 +1,100 @@
+import type { CallOptions } from "@connectrpc/connect";
+import type { VNode } from "preact";
+import { useEffect, useRef } from "preact/hooks";
+import { causeOfTask, describeProgress } from "../../../../lib/model/describe-job.js";
+import { type AttemptSummary, isFinal, type TaskSummary } from "../../../../lib/model/job.js";
+import { shorten } from "../../../../lib/model/text.js";
+import { formatElapsed, seconds } from "../../../../lib/model/time.js";
+import type { TaskResult } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
+import { taskFromWire } from "../../../../lib/wire/job.js";
+import { linkWith, type Query } from "../../address.js";
+import { api } from "../../api.js";
+import { usePoll } from "../../poll.js";
+import { Card, Empty, Facts, Loaded } from "../../widgets/layout.js";
+import { Badge } from "../../widgets/marks.js";
+import { Table } from "../../widgets/table.js";
+import { Output } from "./output.js";
+
+const MOST_ATTEMPTS = 20;
+const RESULT_LENGTH = 2_000;
+
+interface TaskView {
+  task: Omit<TaskSummary, "ordinal">;
+  result?: TaskResult;
+}
+
+export function stateOfAttempt({ outcome }: AttemptSummary): string {
+  return outcome?.replace(/\B[A-Z]/g, " $&").toLowerCase() ?? "running";
+}
+
+async function loadTask(jobId: string, taskId: string, options: CallOptions): Promise<TaskView> {
+  const [message] = (await api.jobs.getJob({ jobId, taskId, pageSize: 1 }, options)).tasks;
+  if (!message) throw new Error(`the job has no task ${taskId}`);
+  const view: TaskView = { task: taskFromWire(message) };
+  if (!isFinal(view.task.state)) return view;
+  for await (const { results } of api.jobs.streamResults({ jobId, taskId: message.id }, options))
+    view.result ??= results[0];
+  return view;
+}
+
+export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: string; query: Query }): VNode {
+  const polled = usePoll((options) => loadTask(jobId, taskId, options), [jobId, taskId], {
+    everyMs: seconds(1),
+    isFinal: ({ task }) => isFinal(task.state),
+  });
+  // On a narrow screen it is below the list in which the task was chosen.
+  const holder = useRef<HTMLDivElement>(null);
+  const isLoaded = polled.data !== undefined;
+  useEffect(() => {
+    if (query.task && isLoaded) holder.current?.scrollIntoView({ block: "nearest" });
+  }, [query.task, isLoaded]);
+
+  return (
+    <div class="aside" ref={holder}>
+      <Card title={`Task ${taskId}`} tools={polled.data && <Badge state={polled.data.task.state} />}>
+        <Loaded polled={polled}>
+          {({ task, result }) => {
+            const shown = task.attempts.find(({ number }) => `${number}` === query.attempt) ?? task.attempts.at(-1);
+            const facts = {
+              Cause: causeOfTask(task, Date.now()) || shown?.cause,
+              Progress: task.progress && describeProgress(task.progress),
+              Result: result?.resultJson && <code>{shorten(result.resultJson, RESULT_LENGTH)}</code>,
+              Outputs: shorten(result?.outputs.map(({ path }) => path).join(", ") ?? "", RESULT_LENGTH),
+            };
+            return (
+              <>
+                <Attempts attempts={task.attempts.slice(-MOST_ATTEMPTS)} shown={shown} />
+                <Facts facts={facts} />
+                {shown ? <Output jobId={jobId} taskId={task.id} attempt={shown} /> : <Empty>It has not started.</Empty>}
+              </>
+            );
+          }}
+        </Loaded>
+      </Card>
+    </div>
+  );
+}
+
+function Attempts({ attempts, shown }: { attempts: AttemptSummary[]; shown?: AttemptSummary }): VNode {
+  return (
+    <Table
+      label="attempts"
+      rows={attempts}
+      keyOf={(it) => it.number}
+      columns={[
+        [
+          "Attempt",
+          (it) => (
+            <a href={linkWith({ attempt: `${it.number}` })} aria-current={it === shown}>
+              Attempt {it.number}
+            </a>
+          ),
+        ],
+        ["Outcome", (it) => <Badge state={stateOfAttempt(it)} />],
+        ["Worker", (it) => it.worker || "shared"],
+        ["Queued", (it) => formatElapsed(it.queueMs), "number"],
+        ["Ran", (it) => formatElapsed(it.runMs), "number"],
+      ]}
+    />
+  );
+}

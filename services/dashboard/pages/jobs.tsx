@@ -1,0 +1,90 @@
+import type { VNode } from "preact";
+import { ageOf } from "../../../lib/model/describe-job.js";
+import { JOB_STATES, type JobState } from "../../../lib/model/job.js";
+import { jobStates } from "../../../lib/wire/basics.js";
+import { jobFromWire } from "../../../lib/wire/job.js";
+import { linkTo, linkWith, type Query } from "../address.js";
+import { api } from "../api.js";
+import { formatNumber } from "../format.js";
+import { usePoll } from "../poll.js";
+import { useRights } from "../session.js";
+import { anyOf, QueryInput, QuerySelect } from "../widgets/controls.js";
+import { Loaded, Page } from "../widgets/layout.js";
+import { Badge, CountsBar, JobLink, Moment } from "../widgets/marks.js";
+import { Pager, Table } from "../widgets/table.js";
+
+const PAGE_SIZE = 50;
+const LIVE: readonly JobState[] = ["waiting", "running", "stopping", "rolling back"];
+
+export function JobsPage({ query }: { query: Query }): VNode {
+  const { state, requestor, name, basis, page } = query;
+  const states = (state === "live" ? LIVE : JOB_STATES.filter((it) => it === state)).map((it) => jobStates.toWire(it));
+  const request = { states, requestor, name, basis, className: query.class, pageToken: page, pageSize: PAGE_SIZE };
+  const polled = usePoll((options) => api.jobs.listJobs(request, options), [request]);
+  const empty =
+    Object.keys(query).length > 0 ? (
+      <>
+        No job matches. <a href={linkTo(["jobs"])}>Show all jobs</a>.
+      </>
+    ) : (
+      <>
+        There are no jobs yet. Try <code>allot run -- echo hi</code>.
+      </>
+    );
+  return (
+    <Page
+      title="Jobs"
+      tools={
+        useRights().maySubmit && (
+          <a class="button primary" href={linkTo(["submit"])}>
+            Submit a job
+          </a>
+        )
+      }
+    >
+      <div class="card">
+        <search class="row">
+          <QuerySelect label="State" name="state" query={query} options={anyOf(["live", ...JOB_STATES])} />
+          <QueryInput label="Class" name="class" query={query} />
+          <QueryInput label="Requestor" name="requestor" query={query} />
+          <QueryInput label="Name" name="name" query={query} />
+          <QueryInput label="Basis" name="basis" query={query} />
+        </search>
+        <Loaded polled={polled}>
+          {({ jobs, nextPageToken }) => (
+            <>
+              <Table
+                label="jobs"
+                rows={jobs.map(jobFromWire)}
+                keyOf={(job) => job.id}
+                empty={empty}
+                columns={[
+                  [
+                    "Job",
+                    (job) => (job.name ? <a href={linkTo(["jobs", job.id])}>{job.name}</a> : <JobLink id={job.id} />),
+                    "prose",
+                  ],
+                  ["State", (job) => <Badge state={job.state} />],
+                  ["Tasks", (job) => <CountsBar counts={job.counts} />, "wide"],
+                  [
+                    "Succeeded",
+                    ({ counts }) => `${formatNumber(counts.succeeded)} of ${formatNumber(counts.total)}`,
+                    "number",
+                  ],
+                  [
+                    "Requestor",
+                    (job) => <a href={linkWith({ requestor: job.requestor, page: "" })}>{job.requestor}</a>,
+                  ],
+                  ["Class", (job) => job.className],
+                  ["Submitted", (job) => <Moment at={job.submittedAt} />, "number"],
+                  ["Time", (job) => ageOf(job, Date.now()), "number"],
+                ]}
+              />
+              <Pager page={page} next={nextPageToken} />
+            </>
+          )}
+        </Loaded>
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,181 @@
+import type { VNode } from "preact";
+import { DEFAULT_POOL } from "../../../lib/model/resources.js";
+import type { ClassStatus, ClusterStatus } from "../../../lib/model/status.js";
+import { seconds } from "../../../lib/model/time.js";
+import { sum } from "../../../lib/policy/divide.js";
+import { statusFromWire } from "../../../lib/wire/status.js";
+import { linkTo, type Query } from "../address.js";
+import { api } from "../api.js";
+import { formatNumber, formatPercent, formatSeconds, widthOf } from "../format.js";
+import { usePoll } from "../poll.js";
+import { type Course, heldIn, RANGES, useCourse } from "../usage.js";
+import { Chart, type Line } from "../widgets/chart.js";
+import { QuerySelect } from "../widgets/controls.js";
+import { Card, Empty, Facts, Loaded, Page } from "../widgets/layout.js";
+import { Moment } from "../widgets/marks.js";
+import { Table } from "../widgets/table.js";
+
+const COLOURS = ["#3b82d6", "#e08a1e", "#21a179", "#c65fa3", "#8a6fdf", "#d9594c", "#2aa7c4", "#96961f"];
+const GREY = "#8a8f98";
+const MOST_CHARTED = 12;
+
+const colourAt = (index: number): string => COLOURS[index % COLOURS.length] as string;
+
+export function OverviewPage({ query }: { query: Query }): VNode {
+  const status = usePoll(async (options) => statusFromWire(await api.admin.getStatus({}, options)), [], {
+    everyMs: seconds(1),
+  });
+  // Where all workers are in other pools, the default one has nothing to show.
+  const pools = (status.data?.pools ?? []).toSorted((a, b) => Math.sign(b.slots) - Math.sign(a.slots));
+  const poolName = query.pool ?? pools[0]?.name ?? DEFAULT_POOL;
+  const course = useCourse(poolName, query).data;
+  const tools = (
+    <>
+      {pools.length > 1 && (
+        <QuerySelect label="Pool" name="pool" query={query} options={pools.map(({ name }) => [name, name])} />
+      )}
+      <QuerySelect label="Last" name="since" query={query} options={RANGES} />
+    </>
+  );
+  return (
+    <Page title="Overview" tools={tools}>
+      <Loaded polled={status}>{(cluster) => <Overview cluster={cluster} poolName={poolName} course={course} />}</Loaded>
+    </Page>
+  );
+}
+
+function Overview({ cluster, poolName, course }: { cluster: ClusterStatus; poolName: string; course?: Course }): VNode {
+  const pool = cluster.pools.find(({ name }) => name === poolName);
+  if (!pool) return <Empty>No pool named {poolName} has had a worker.</Empty>;
+  const classes = cluster.classes.filter((it) => it.pool === poolName);
+  const held = pool.slots - pool.idleSlots;
+  const tiles = {
+    Utilisation: formatPercent(held, pool.slots),
+    "Slots in use": `${formatNumber(held)} of ${formatNumber(pool.slots)}`,
+    "Tasks waiting": formatNumber(sum(classes, (it) => it.waitingTasks)),
+    "Live jobs": <a href={linkTo(["jobs"], { state: "live" })}>{formatNumber(cluster.liveJobs)}</a>,
+    Workers: <a href={linkTo(["workers"])}>{formatNumber(cluster.workers)}</a>,
+  };
+  const key = (
+    <span class="muted">
+      <span class="key target" /> target <span class="key held" /> held <span class="key loan" /> on loan
+    </span>
+  );
+  return (
+    <>
+      {cluster.workers === 0 && (
+        <p class="notice">
+          No worker is connected. Start one with <code>allot worker</code>.
+        </p>
+      )}
+      {pool.rebalanceAt !== undefined && (
+        <p class="notice">
+          The shares are {formatNumber(pool.spread)} points apart. Unless that mends, loans are called back{" "}
+          <Moment at={pool.rebalanceAt} />.
+        </p>
+      )}
+      <Facts kind="tiles" facts={tiles} />
+      <Card title="Shares now" tools={key}>
+        <Shares classes={classes} slots={pool.slots} course={course} />
+      </Card>
+      {course && <Charts course={course} order={classes.map(({ name }) => name)} />}
+      {cluster.limits.length > 0 && (
+        <Card title="Named limits">
+          <Table
+            label="limits"
+            rows={cluster.limits}
+            columns={[
+              ["Limit", (it) => it.name],
+              ["In use", (it) => `${it.used} of ${it.limit}`, "wide"],
+            ]}
+          />
+        </Card>
+      )}
+    </>
+  );
+}
+
+function Shares({ classes, slots, course }: { classes: ClassStatus[]; slots: number; course?: Course }): VNode {
+  const scale = 1.03 * Math.max(...classes.flatMap((it) => [it.targetSlots, it.runningSlots]));
+  const bar = ({ runningSlots, loanedSlots, targetSlots }: ClassStatus, index: number): VNode => (
+    <span class="bar share" style={{ "--tone": colourAt(index) }}>
+      {runningSlots > 0 && <span style={{ width: widthOf(runningSlots - loanedSlots, scale) }} />}
+      {loanedSlots > 0 && <span class="loan" style={{ width: widthOf(loanedSlots, scale) }} />}
+      <i style={{ left: widthOf(targetSlots, scale) }} />
+    </span>
+  );
+  const meanWait = ({ name }: ClassStatus): string => {
+    const wait = course?.meanWaitOf(name);
+    return wait === undefined ? "–" : formatSeconds(wait);
+  };
+  return (
+    <Table
+      label="shares"
+      rows={classes}
+      keyOf={(it) => it.name}
+      columns={[
+        ["Class", (it) => <a href={linkTo(["jobs"], { class: it.name })}>{it.name}</a>],
+        ["Share", bar, "wide"],
+        ["Target", (it) => (it.percent > 0 ? formatPercent(it.percent, 100) : "paused"), "number"],
+        ["Actual", (it) => formatPercent(it.runningSlots, slots), "number"],
+        ["Slots", (it) => formatNumber(it.runningSlots), "number"],
+        ["On loan", (it) => formatNumber(it.loanedSlots), "number"],
+        ["Waiting", (it) => formatNumber(it.waitingTasks), "number"],
+        ["Mean wait", meanWait, "number"],
+      ]}
+    />
+  );
+}
+
+function Charts({ course, order }: { course: Course; order: string[] }): VNode {
+  const { times, classNames } = course;
+  const active = [...new Set([...order, ...classNames])]
+    .map((label, index) => ({ label, colour: colourAt(index) }))
+    .filter(({ label }) => classNames.has(label))
+    .slice(0, MOST_CHARTED);
+  if (active.length === 0) {
+    return (
+      <Card title="Over time">
+        <Empty>
+          Nothing has run in this time. Try <code>allot run -- sleep 10</code>.
+        </Empty>
+      </Card>
+    );
+  }
+  const share = ({ label, colour }: { label: string; colour: string }): Line[] => [
+    { label: "held", colour, shape: "area", values: course.ofClass(label, (it) => it?.runningSlots ?? 0) },
+    { label: "target", colour: GREY, shape: "dashes", values: course.ofClass(label, (it) => it?.targetSlots ?? null) },
+  ];
+  const used = course.ofPool((usage) => usage.slots && (100 * heldIn(usage)) / usage.slots);
+  const queues = active.map((line) => ({ ...line, values: course.ofClass(line.label, (it) => it?.waitingTasks ?? 0) }));
+  const waits = active.map(
+    (line): Line => ({
+      ...line,
+      shape: "dots",
+      values: course.ofClass(line.label, (it) => (it?.startedTasks ? it.waitSeconds / it.startedTasks : null)),
+    }),
+  );
+  return (
+    <>
+      <Card title="Slots over time" tools={<span class="muted">Loans are shaded darker</span>}>
+        <div class="charts">
+          {active.map((it) => (
+            <Chart key={it.label} title={it.label} times={times} lines={share(it)} marksExcess />
+          ))}
+        </div>
+      </Card>
+      <Card title="Load over time">
+        <div class="charts">
+          <Chart
+            title="Utilisation"
+            times={times}
+            lines={[{ label: "in use", colour: GREY, shape: "area", values: used }]}
+            format={(it) => formatPercent(it, 100)}
+          />
+          <Chart title="Tasks waiting" times={times} lines={queues} />
+          <Chart title="Mean wait before a start" times={times} lines={waits} format={formatSeconds} />
+        </div>
+      </Card>
+    </>
+  );
+}

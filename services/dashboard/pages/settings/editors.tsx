@@ -1,0 +1,172 @@
+import type { VNode } from "preact";
+import { sum } from "../../../../lib/policy/divide.js";
+import { formatPercent } from "../../format.js";
+import { useRights } from "../../session.js";
+import { Card } from "../../widgets/layout.js";
+import { Table } from "../../widgets/table.js";
+import type { Draft } from "./draft.js";
+
+export interface Editing {
+  draft: Draft;
+  edit(change: Partial<Draft>): void;
+}
+
+function Input({
+  label,
+  value,
+  onEdit,
+  isNumber,
+}: {
+  label: string;
+  value: string;
+  onEdit(text: string): void;
+  isNumber?: boolean;
+}): VNode {
+  const common = {
+    "aria-label": label,
+    value,
+    readOnly: !useRights().isAdmin,
+    onInput: (event: Event) => onEdit((event.target as HTMLInputElement).value),
+  };
+  return isNumber ? (
+    <input {...common} type="number" min={0} step="any" />
+  ) : (
+    <input {...common} type="text" spellcheck={false} />
+  );
+}
+
+function Sign({ sign, label, onClick }: { sign: string; label: string; onClick(): void }): VNode {
+  return (
+    <button type="button" class="sign" aria-label={label} title={label} onClick={onClick}>
+      {sign}
+    </button>
+  );
+}
+
+export function Percents({ draft: { classes }, edit }: Editing): VNode {
+  const { isAdmin } = useRights();
+  const total = sum(classes, (it) => Number(it.percent));
+  const add = (
+    <button type="button" onClick={() => edit({ classes: [...classes, { name: "", percent: "1" }] })}>
+      Add a class
+    </button>
+  );
+  return (
+    <Card title="Percents" tools={isAdmin && add}>
+      <Table
+        label="percents"
+        rows={classes}
+        columns={[
+          [
+            "Class",
+            (it, at) => (
+              <Input
+                label={`Name of class ${at + 1}`}
+                value={it.name}
+                onEdit={(name) => edit({ classes: classes.with(at, { ...it, name }) })}
+              />
+            ),
+            "wide",
+          ],
+          [
+            "Percent",
+            (it, at) => (
+              <Input
+                isNumber
+                label={`Percent of ${it.name}`}
+                value={it.percent}
+                onEdit={(percent) => edit({ classes: classes.with(at, { ...it, percent }) })}
+              />
+            ),
+          ],
+          ["Share", (it) => formatPercent(Number(it.percent), total), "number"],
+          isAdmin && [
+            "Remove",
+            (it, at) => (
+              <Sign
+                sign="✕"
+                label={`Remove class ${it.name}`}
+                onClick={() => edit({ classes: classes.toSpliced(at, 1) })}
+              />
+            ),
+          ],
+        ]}
+      />
+      <p class="muted">They are weights if they don't add up to 100. A class at 0 is paused.</p>
+    </Card>
+  );
+}
+
+export function Rules({ draft: { rules, classes }, edit }: Editing): VNode {
+  const { isAdmin } = useRights();
+  const names = classes.map(({ name }) => name.trim());
+  const add = (
+    <button type="button" onClick={() => edit({ rules: [...rules, { pattern: "", className: names[0] ?? "" }] })}>
+      Add a rule
+    </button>
+  );
+  const classOf = (rule: Draft["rules"][number], at: number): VNode => (
+    <select
+      aria-label={`Class of rule ${at + 1}`}
+      disabled={!isAdmin}
+      value={rule.className}
+      onChange={(event) => edit({ rules: rules.with(at, { ...rule, className: event.currentTarget.value }) })}
+    >
+      {[...new Set([...names, rule.className])].map((name) => (
+        <option key={name} value={name}>
+          {names.includes(name) ? name : `${name} (no such class)`}
+        </option>
+      ))}
+    </select>
+  );
+  const changes = (rule: Draft["rules"][number], at: number): VNode => (
+    <>
+      <Sign sign="✕" label={`Remove rule ${at + 1}`} onClick={() => edit({ rules: rules.toSpliced(at, 1) })} />{" "}
+      {at > 0 && (
+        <Sign
+          sign="↑"
+          label={`Move rule ${at + 1} up`}
+          onClick={() => edit({ rules: rules.toSpliced(at, 1).toSpliced(at - 1, 0, rule) })}
+        />
+      )}
+    </>
+  );
+  return (
+    <Card title="Requestor rules" tools={isAdmin && add}>
+      <Table
+        label="rules"
+        rows={rules}
+        columns={[
+          [
+            "Pattern",
+            (it, at) => (
+              <Input
+                label={`Pattern of rule ${at + 1}`}
+                value={it.pattern}
+                onEdit={(pattern) => edit({ rules: rules.with(at, { ...it, pattern }) })}
+              />
+            ),
+            "wide",
+          ],
+          ["Class", classOf],
+          isAdmin && ["Change", changes],
+        ]}
+      />
+      <p class="muted">The first pattern that is found in a requestor wins. With none, it is the smallest class.</p>
+    </Card>
+  );
+}
+
+export function Rebalance({ draft, edit }: Editing): VNode {
+  return (
+    <Card title="Rebalance">
+      <p class="row">
+        Call loans back when the shares are over
+        <Input isNumber label="Threshold" value={draft.threshold} onEdit={(threshold) => edit({ threshold })} />
+        points apart for
+        <Input label="Minimum duration" value={draft.minDuration} onEdit={(minDuration) => edit({ minDuration })} />
+      </p>
+      <p class="muted">At 0, running tasks are never stopped.</p>
+    </Card>
+  );
+}

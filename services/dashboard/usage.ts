@@ -1,0 +1,71 @@
+// A pool's stored usage, as columns for charts.
+
+import { parseDuration, seconds } from "../../lib/model/time.js";
+import { sum } from "../../lib/policy/divide.js";
+import { fromDuration, fromTimestamp, toDuration } from "../../lib/wire/basics.js";
+import type { ClassUsage, Usage } from "../../lib/wire/gen/allot/v1/usage_pb.js";
+import type { Query } from "./address.js";
+import { api } from "./api.js";
+import { type Polled, usePoll } from "./poll.js";
+
+export const RANGES = [
+  ["15m", "15 minutes"],
+  ["5m", "5 minutes"],
+  ["1h", "hour"],
+  ["1d", "day"],
+  ["7d", "week"],
+] as const;
+
+const FEWEST_STEPS = 12;
+
+export class Course {
+  /** In seconds, from the first interval that is known. */
+  readonly times: number[] = [];
+  private readonly intervals: (Usage | undefined)[] = [];
+
+  constructor(known: readonly Usage[], stepMs: number) {
+    const byTime = new Map(known.map((usage) => [fromTimestamp(usage.at) ?? 0, usage]));
+    const last = Math.max(...byTime.keys());
+    const first = Math.min(...byTime.keys(), last - FEWEST_STEPS * stepMs);
+    for (let at = first; known.length > 0 && at <= last; at += stepMs) {
+      this.times.push(at / 1_000);
+      this.intervals.push(byTime.get(at));
+    }
+  }
+
+  /** Those that did anything. */
+  get classNames(): Set<string> {
+    return new Set(this.intervals.flatMap((usage) => usage?.classes.map(({ name }) => name) ?? []));
+  }
+
+  ofPool(read: (usage: Usage) => number): (number | null)[] {
+    return this.intervals.map((usage) => (usage ? read(usage) : null));
+  }
+
+  ofClass(name: string, read: (usage?: ClassUsage) => number | null): (number | null)[] {
+    return this.intervals.map((usage) => (usage ? read(usage.classes.find((it) => it.name === name)) : null));
+  }
+
+  /** In seconds, over all of it. */
+  meanWaitOf(name: string): number | undefined {
+    const all = this.intervals.flatMap((usage) => usage?.classes.filter((it) => it.name === name) ?? []);
+    const started = sum(all, (it) => it.startedTasks);
+    return started > 0 ? sum(all, (it) => it.waitSeconds) / started : undefined;
+  }
+}
+
+export function heldIn({ classes }: Usage): number {
+  return sum(classes, (it) => it.runningSlots);
+}
+
+export function useCourse(pool: string, { since = "" }: Query): Polled<Course> {
+  const request = { pool, since: toDuration(parseDuration(since) ?? parseDuration(RANGES[0][0])) };
+  return usePoll(
+    async (options) => {
+      const { intervals, step } = await api.admin.getUsage(request, options);
+      return new Course(intervals, fromDuration(step) ?? seconds(5));
+    },
+    [pool, since],
+    { everyMs: seconds(5) },
+  );
+}

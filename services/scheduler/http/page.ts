@@ -1,0 +1,5 @@
+export interface Page {
+  status?: number;
+  body: string | Buffer;
+  headers?: Record<string, string>;
+}
