@@ -60,7 +60,7 @@ function heldIn(step: Step, first: number, end: number): number {
 function backOff({ attempts, readyAt }: Task, now: number): Reason {
   const leftMs = Math.max(0, readyAt - now);
   const message = `tries again in ${formatElapsed(leftMs)}, after ${plural(attempts, "attempt")}`;
-  return { reason: "back-off", message, figures: { attempts, seconds: leftMs / 1_000 }, estimatedStart: readyAt };
+  return { reason: "back-off", message, figures: { attempts, seconds: leftMs / 1_000 }, expectedAt: readyAt };
 }
 
 function ownReason(state: State, step: Step, now: number): Reason | undefined {
@@ -68,7 +68,7 @@ function ownReason(state: State, step: Step, now: number): Reason | undefined {
   if (needs) {
     const figures = { unmet: step.unmet, needs: Math.max(step.unmet, step.needs?.length ?? 0) };
     const message = `${needs} (${figures.unmet} of ${plural(figures.needs, "need")} unmet)`;
-    return { reason: "needs", message, figures, estimatedStart: endOfNeeds(state, step, now) };
+    return { reason: "needs", message, figures, expectedAt: endOfNeeds(state, step, now) };
   }
   if (readyIn(step) > 0 || !step.definition.cacheKey) return undefined;
   return { reason: "shared run", message: sharedRunOf(state, step) ?? "its cache key is being looked up", figures: {} };
@@ -102,7 +102,7 @@ function laneExplainer(state: State, job: Job, kind: Kind, now: number): (step: 
     const ahead = aheadOf(step);
     const place = ahead.tasks + 1;
     const message = `${crowding.message}; it is number ${place} of its class's ${plural(lane.waiting / kind.slots, "such task")}`;
-    return { ...crowding, message, figures: { ...crowding.figures, place }, estimatedStart: estimate(ahead) };
+    return { ...crowding, message, figures: { ...crowding.figures, place }, expectedAt: estimate(ahead) };
   };
 }
 
@@ -141,7 +141,7 @@ function reserved(state: State, { lane, places, startsBy }: Reservation, now: nu
     reason: "reservation",
     message: `${how} for it on ${where}`,
     figures: { workers: names.length },
-    estimatedStart: Number.isFinite(at) ? at : undefined,
+    expectedAt: Number.isFinite(at) ? at : undefined,
   };
 }
 

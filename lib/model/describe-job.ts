@@ -1,11 +1,13 @@
 // Jobs in words, for the terminal and the dashboard alike.
 
 import { type JobSummary, type Progress, TASK_STATES, type TaskCounts, type TaskSummary } from "./job.js";
-import { plural } from "./text.js";
+import { formatNumber, plural } from "./text.js";
 import { formatElapsed } from "./time.js";
 
 export function describeCounts(counts: TaskCounts): string {
-  const parts = TASK_STATES.filter((state) => counts[state] > 0).map((state) => `${counts[state]} ${state}`);
+  const parts = TASK_STATES.filter((state) => counts[state] > 0).map(
+    (state) => `${formatNumber(counts[state])} ${state}`,
+  );
   return `${plural(counts.total, "task")}: ${parts.join(", ")}`;
 }
 

@@ -1,14 +1,14 @@
 // A report as rows of text, for the terminal and for pages alike.
 
+import { formatNumber } from "./text.js";
 import { formatElapsed, seconds } from "./time.js";
 import type { ClassReport, SimulationReport } from "./trace.js";
 
 const time = (count: number): string => formatElapsed(seconds(count));
 const percent = (value: number): string => `${value.toFixed(1)}%`;
-const number = (value: number): string => value.toLocaleString("en-US", { maximumFractionDigits: 1 });
 
 const COLUMNS = {
-  TASKS: (it) => number(it.tasks),
+  TASKS: (it) => formatNumber(it.tasks),
   TARGET: (it) => percent(it.targetPercent),
   CONTENDED: (it) => (it.contendedSharePercent > 0 ? percent(it.contendedSharePercent) : "-"),
   SHARE: (it) => percent(it.sharePercent),
@@ -18,7 +18,8 @@ const COLUMNS = {
   "TURN MEAN": (it) => time(it.turnaroundSeconds.mean),
   "TURN MEDIAN": (it) => time(it.turnaroundSeconds.median),
   "TURN P95": (it) => time(it.turnaroundSeconds.p95),
-  PREEMPTED: (it) => (it.preemptedTasks > 0 ? `${number(it.preemptedTasks)} (${time(it.preemptedSlotSeconds)})` : "0"),
+  PREEMPTED: (it) =>
+    it.preemptedTasks > 0 ? `${formatNumber(it.preemptedTasks)} (${time(it.preemptedSlotSeconds)})` : "0",
 } satisfies Record<string, (report: ClassReport) => string>;
 
 export function overallRows(report: SimulationReport): string[][] {
@@ -26,12 +27,12 @@ export function overallRows(report: SimulationReport): string[][] {
   return [
     [
       "Tasks",
-      `${number(tasks)} completed, ${number(skipped)} skipped${unfinished ? `, ${number(unfinished)} never started` : ""}`,
+      `${formatNumber(tasks)} completed, ${formatNumber(skipped)} skipped${unfinished ? `, ${formatNumber(unfinished)} never started` : ""}`,
     ],
     ["Time", time(report.seconds)],
     ["Wait", `mean ${time(meanWaitSeconds)}, median ${time(medianWaitSeconds)}, p95 ${time(p95WaitSeconds)}`],
     ["Utilisation", percent(100 * report.utilisation)],
-    ["Host-hours", number(report.hostHours)],
+    ["Host-hours", formatNumber(report.hostHours)],
   ];
 }
 

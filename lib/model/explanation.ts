@@ -18,7 +18,7 @@ export interface Reason {
   message: string;
   figures: Record<string, number>;
   pool?: string;
-  estimatedStart?: number;
+  expectedAt?: number;
 }
 
 export interface Explanation extends Reason {

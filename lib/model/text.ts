@@ -17,8 +17,12 @@ export function asCause(text: string): string {
   return shorten(text.replace(/\p{Cc}+/gu, " ").trim(), LIMITS.causeLength);
 }
 
+export function formatNumber(value: number, decimals = 1): string {
+  return value.toLocaleString("en-US", { maximumFractionDigits: decimals });
+}
+
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
-  return `${count.toLocaleString("en-US")} ${count === 1 ? noun : nouns}`;
+  return `${formatNumber(count)} ${count === 1 ? noun : nouns}`;
 }
 
 /** The candidate that the word is most likely a slip for. */

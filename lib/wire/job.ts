@@ -104,11 +104,11 @@ export function attemptFromWire(attempt: wire.Attempt): AttemptSummary {
 }
 
 export function explanationToWire(explanation: Explanation): MessageInitShape<typeof ExplanationSchema> {
-  const { reason, estimatedStart } = explanation;
-  return { ...explanation, reason: waitReasons.toWire(reason), estimatedStart: toTimestamp(estimatedStart) };
+  const { reason, expectedAt } = explanation;
+  return { ...explanation, reason: waitReasons.toWire(reason), expectedAt: toTimestamp(expectedAt) };
 }
 
 export function explanationFromWire(message: ExplanationMessage): Explanation {
-  const { reason, estimatedStart } = message;
-  return { ...fieldsOf(message), reason: waitReasons.fromWire(reason), estimatedStart: fromTimestamp(estimatedStart) };
+  const { reason, expectedAt } = message;
+  return { ...fieldsOf(message), reason: waitReasons.fromWire(reason), expectedAt: fromTimestamp(expectedAt) };
 }

@@ -21,6 +21,7 @@ import {
   toTimestamp,
 } from "./basics.js";
 import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
+import { StoredRepoSchema } from "./gen/allot/v1/log_pb.js";
 import * as stored from "./gen/allot/v1/repo_pb.js";
 import type * as wire from "./gen/allot/v1/repo_service_pb.js";
 
@@ -72,11 +73,11 @@ export function encodeRepo(repo: StoredRepo): Uint8Array {
     definition: repoDefinitionToWire(repo.definition),
     culprits: repo.culprits.map(culpritToWire),
   };
-  return toBinary(stored.StoredRepoSchema, create(stored.StoredRepoSchema, message));
+  return toBinary(StoredRepoSchema, create(StoredRepoSchema, message));
 }
 
 export function decodeRepo(bytes: Uint8Array): StoredRepo {
-  const message = fromBinary(stored.StoredRepoSchema, bytes);
+  const message = fromBinary(StoredRepoSchema, bytes);
   return {
     ...fieldsOf(message),
     definition: repoDefinitionFromWire(message.definition),

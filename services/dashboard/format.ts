@@ -1,8 +1,5 @@
+import { formatNumber } from "../../lib/model/text.js";
 import { formatElapsed, seconds } from "../../lib/model/time.js";
-
-export function formatNumber(value: number, decimals = 1): string {
-  return value.toLocaleString("en-US", { maximumFractionDigits: decimals });
-}
 
 export function formatPercent(part: number, whole: number): string {
   return whole > 0 ? `${formatNumber((100 * part) / whole)}%` : "–";

@@ -1,3 +1,4 @@
+import { DEFAULT_POOL } from "../../lib/model/resources.js";
 // A pool's stored usage, as columns for charts.
 
 import { parseDuration, seconds } from "../../lib/model/time.js";
@@ -68,4 +69,10 @@ export function useCourse(pool: string, { since = "" }: Query): Polled<Course> {
     [pool, since],
     { everyMs: seconds(5) },
   );
+}
+
+/** Those with workers first, and the default pool before the others. Sizes would make the order jump about. */
+export function inOrderOfInterest<Pool extends { name: string; slots: number }>(pools: readonly Pool[]): Pool[] {
+  const interest = ({ name, slots }: Pool): number => 2 * Math.sign(slots) + Number(name === DEFAULT_POOL);
+  return pools.toSorted((a, b) => interest(b) - interest(a));
 }

@@ -47,13 +47,13 @@ test("the place and the estimated start follow from what is ahead, once duration
   const farm = cluster({ slots: 2, tickMs: seconds(1) });
   const work = (count) => [task("work", { ms: minutes(1), array: { count } })];
   const first = farm.submit("land", work(3)).tick().jobId;
-  expect(farm.explain(first)).toMatchObject([{ reason: "busy", tasks: 1, estimatedStart: undefined }]);
+  expect(farm.explain(first)).toMatchObject([{ reason: "busy", tasks: 1, expectedAt: undefined }]);
 
   farm.finish().submit("land", [...work(12), task("after", { needs: ["work"] })], { priority: 1 });
   const [urgent, mine] = [farm.jobId, farm.submit("land", work(1)).tick().jobId];
-  const [{ figures, estimatedStart }] = farm.explain(mine);
+  const [{ figures, expectedAt }] = farm.explain(mine);
   expect(figures.place).toBe(11);
   expect(farm.explain(urgent, "work[7]")).toMatchObject([{ taskId: "work[7]", tasks: 1 }]);
-  expect(farm.advance(minutes(5.5)).explain(urgent)).toMatchObject([{ reason: "needs", estimatedStart }]);
-  expect(farm.advance(minutes(1)).started.find(({ jobId }) => jobId === mine).at).toBe(estimatedStart);
+  expect(farm.advance(minutes(5.5)).explain(urgent)).toMatchObject([{ reason: "needs", expectedAt }]);
+  expect(farm.advance(minutes(1)).started.find(({ jobId }) => jobId === mine).at).toBe(expectedAt);
 });

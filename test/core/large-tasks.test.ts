@@ -49,7 +49,7 @@ test("short tasks backfill the reserved room, and neither they nor long ones del
   const begin = farm.submit("land", known).finish().now;
   farm.submit("land", [known[0]]).tick();
   const big = farm.submit("diff", [task("big", { slots: 4 })]).tick().jobId;
-  expect(farm.explain(big)).toMatchObject([{ reason: "reservation", estimatedStart: begin + seconds(100) }]);
+  expect(farm.explain(big)).toMatchObject([{ reason: "reservation", expectedAt: begin + seconds(100) }]);
 
   farm.submit("land", [known[2], task("unknown"), ...stream("short", seconds(30))]).advance(seconds(100));
   const since = farm.started.filter(({ at }) => at > begin).map(({ id }) => id.replace(/\[.*/, ""));

@@ -21,6 +21,19 @@ test("a loan is called back once the spread has lasted, and not before", () => {
   expect(farm.advance(minutes(20)).outcomes()).toEqual(Array(7).fill("RebalanceRequested"));
 });
 
+test("the worked example of the manual", () => {
+  const farm = cluster({ slots: 10, percents: { land: 50, diff: 30, sandbox: 20 }, rebalance });
+  farm
+    .submit("diff-bot", [...tasks(1, { id: "short", ms: minutes(1) }), ...tasks(99)])
+    .submit("sandbox-bot", tasks(100));
+  expect(farm.tick().running()).toEqual({ diff: 6, sandbox: 4 });
+  const spread = () => statusOf(farm.state).pools[0].spread;
+  farm.submit("land-bot", tasks(100)).advance(seconds(1));
+  expect(spread()).toBe(80);
+  expect([farm.advance(minutes(2)).running(), spread()]).toEqual([{ land: 1, diff: 5, sandbox: 4 }, 60]);
+  expect(farm.advance(minutes(2.1)).running()).toEqual({ land: 5, diff: 3, sandbox: 2 });
+});
+
 test("a threshold of 0 never stops a task", () => {
   const farm = lentOut({ rebalance: { threshold: 0, after: 0 } }).submit("land-bot", tasks(50));
   expect(farm.advance(minutes(30)).running()).toEqual({ diff: 10 });

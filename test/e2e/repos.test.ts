@@ -28,7 +28,7 @@ function add(name, fields) {
 }
 
 afterEach(async () => {
-  for (const { name } of (await call("listRepos", {})).repos) await call("removeRepo", { repo: name });
+  for (const { name } of (await call("listRepos", {})).repos) await call("removeRepo", { name });
 });
 
 const broken = { files: { broken: "" } };
@@ -57,6 +57,14 @@ test.for([
   const runs = await runsOf(name);
   expect(runs[1].commit).toBe(git.hashes.c64);
   expect(runs.findIndex(({ jobId }) => jobId === culprits[0].jobId)).toBeLessThanOrEqual(9);
+  const grid = await call("listCommits", { repo: name, pageSize: 60 });
+  const rest = await call("listCommits", { repo: name, pageToken: grid.nextPageToken });
+  expect([grid.commits[0].subject, grid.tasks, rest.commits.length]).toEqual(["c64", ["unit"], 5]);
+  expect(grid.runs.flatMap((run) => run.blamelist).sort()).toEqual(grid.commits.map(({ hash }) => hash).sort());
+
+  const again = await cluster.client.job(runs[0].jobId).rerun();
+  const { job, tasks } = await cluster.finished(again.id);
+  expect([job.state, tasks[0].attempts[0].worker]).toEqual(["JOB_STATE_SUCCEEDED", "w1"]);
   expect(await cluster.metrics()).toMatchObject({ [`allot_repo_culprits_total{repo="${name}"}`]: 1 });
 });
 

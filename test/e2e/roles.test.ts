@@ -2,7 +2,6 @@
 
 import { createHash } from "node:crypto";
 import { readdirSync } from "node:fs";
-import { get } from "node:http";
 import * as grpc from "@grpc/grpc-js";
 import { Client } from "allot-scheduler";
 import fc from "fast-check";
@@ -11,7 +10,6 @@ import { Connection } from "../../lib/client/transport/connection.js";
 import { FileService } from "../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { WorkerService } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { pathOf } from "../../lib/wire/grpc.js";
-import { ownCluster } from "../support/fixtures.js";
 import { ROOT } from "../support/processes.js";
 import { RealCluster } from "../support/real-cluster.js";
 
@@ -19,8 +17,8 @@ const ROLES = ["viewer", "submitter", "worker", "admin"];
 const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
-    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers`,
-  "submitter admin": "SubmitJob KillJob AddSchedule PauseSchedule RemoveSchedule",
+    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage GetCaller ListCommits`,
+  "submitter admin": "SubmitJob RerunJob KillJob AddSchedule PauseSchedule RemoveSchedule",
   "submitter worker admin": "FindMissingFiles UploadFile",
   "viewer submitter worker admin": "DownloadFile",
   "worker admin": "Work ReadMaterials",
@@ -78,22 +76,36 @@ function call(method, token, bytes = Buffer.alloc(0), headers = {}) {
   );
 }
 
-function fetchStatus(address, path, headers) {
-  return new Promise((resolve) =>
-    get(`http://${address}${path}`, { headers }, (response) => resolve(response.resume().statusCode)),
-  );
+/** The same over HTTP, where a stream's request and its error are each in an envelope. */
+async function post(method, token) {
+  const isUnary = method.methodKind === "unary";
+  const response = await fetch(`http://${cluster.http}${pathOf(method)}`, {
+    method: "POST",
+    headers: {
+      "content-type": isUnary ? "application/json" : "application/connect+json",
+      ...(token && { authorization: `Bearer secret-${token}` }),
+    },
+    body: isUnary ? "{}" : "\0\0\0\0\x02{}",
+  });
+  return { code: response.status, details: await response.text() };
 }
 
-test("each RPC admits the roles of the table, and nobody else", async () => {
+test.for([
+  ["gRPC", call, grpc.status.UNAUTHENTICATED, []],
+  ["HTTP", post, 401, ["UploadFile", "Work"]],
+])("over %s, each RPC admits the roles of the table, and nobody else", async ([, send, stranger, unserved]) => {
   const found = {};
   for (const method of METHODS) {
-    for (const token of ["", "guess"])
-      expect((await call(method, token)).code, method.name).toBe(grpc.status.UNAUTHENTICATED);
-    const statuses = await Promise.all(ROLES.map((role) => call(method, role)));
+    if (unserved.includes(method.name)) {
+      expect((await send(method, "admin")).code).toBe(404);
+      continue;
+    }
+    for (const token of ["", "guess"]) expect((await send(method, token)).code, method.name).toBe(stranger);
+    const statuses = await Promise.all(ROLES.map((role) => send(method, role)));
     found[method.name] = ROLES.filter((_, index) => !statuses[index].details.includes("which may not call")).join(" ");
   }
   const expected = Object.entries(ALLOWED).flatMap(([roles, names]) => names.split(/\s+/).map((name) => [name, roles]));
-  expect(found).toEqual(Object.fromEntries(expected));
+  expect(found).toEqual(Object.fromEntries(expected.filter(([name]) => !unserved.includes(name))));
 });
 
 test.for([
@@ -104,9 +116,9 @@ test.for([
   ["/other", [404, 404, 404, 404, 404]],
 ])("%s answers a stranger and each role", async ([path, statuses]) => {
   const asking = ["guess", ...ROLES].map((role) =>
-    fetchStatus(cluster.http, path, { authorization: `Bearer secret-${role}` }),
+    fetch(`http://${cluster.http}${path}`, { headers: { authorization: `Bearer secret-${role}` } }),
   );
-  expect(await Promise.all(asking)).toEqual(statuses);
+  expect((await Promise.all(asking)).map(({ status }) => status)).toEqual(statuses);
 });
 
 test("random bytes to any RPC are refused or answered, and never break the scheduler", async () => {
@@ -181,8 +193,18 @@ test("a token has a rate of its own; revoking it ends its streams, holds after a
   });
 
   const waiting = expect(job.wait()).rejects.toThrow("the token has been revoked");
+  const request = JSON.stringify({ jobId: job.id });
+  const watching = await fetch(`http://${cluster.http}/allot.v1.JobService/WatchJob`, {
+    method: "POST",
+    headers: { "content-type": "application/connect+json", authorization: "Bearer secret-leaver" },
+    body: `\0\0\0\0${String.fromCharCode(request.length)}${request}`,
+  });
+  await expect(client.job(await cluster.ok("rerun", job.id).then((id) => id.trim())).status()).resolves.toMatchObject({
+    submittedBy: "admin",
+  });
   await cluster.ok("token", "revoke", "leaver");
   await waiting;
+  expect(await watching.text()).toContain("the token has been revoked");
   await cluster.restart();
   await expect(job.status()).rejects.toThrow("the token has been revoked");
   expect(await cluster.ok("token", "list")).toMatch(/admin +admin +valid\nleaver +submitter +land +revoked/);
@@ -190,18 +212,17 @@ test("a token has a rate of its own; revoking it ends its streams, holds after a
   client.close();
 });
 
-test("without tokens, a page of another site or under a rebound name gets nothing", async () => {
-  const open = await ownCluster().start();
-  const statusWith = (headers) => fetchStatus(open.http, "/metrics", headers);
-  const own = [{}, { origin: `http://${open.http}` }, { host: "localhost:1" }, { host: "[::1]:1" }];
-  const foreign = [
-    { origin: "http://other.example" },
-    { origin: "null" },
-    { origin: "http://127.0.0.1:1" },
-    { host: "127.0.0.1.other.example" },
-  ];
-  expect(await Promise.all([...own, ...foreign].map(statusWith))).toEqual([200, 200, 200, 200, 403, 403, 403, 403]);
-  expect((await call(METHODS[0], "admin", undefined, { origin: "https://other.example" })).details).toContain(
-    "web pages may not",
+test("a submitter cannot rerun the job of another requestor", async () => {
+  const id = await cluster.ok(
+    "submit",
+    cluster.write("diff.json", { requestor: "diff", tasks: [{ id: "a", argv: ["true"] }] }),
   );
+  const { code, stderr } = await cluster.spawn(["rerun", id.trim()], { env: { ALLOT_TOKEN: "secret-submitter" } })
+    .ended;
+  expect([code, stderr]).toEqual([1, expect.stringContaining('"diff"')]);
+});
+
+test("a web page cannot call gRPC", async () => {
+  const { details } = await call(METHODS[0], "admin", undefined, { origin: "https://other.example" });
+  expect(details).toContain("web pages may not");
 });

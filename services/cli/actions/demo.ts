@@ -6,7 +6,7 @@ import { AdminService, type ClassStatus } from "../../../lib/wire/gen/allot/v1/a
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { bar } from "../display/progress.js";
 import { printTable } from "../display/table.js";
-import { formatNumber, note, print } from "../display/terminal.js";
+import { note, print, rounded } from "../display/terminal.js";
 import { stopRequests } from "../signals.js";
 import { withLocalCluster } from "./local-cluster.js";
 
@@ -66,7 +66,7 @@ async function measure(connection: Connection, signal: AbortSignal, title: strin
 
   const rows = after.map((share) => {
     const actual = usedBy(share) / sum(after, usedBy);
-    const [target, loaned] = [`${formatNumber(share.percent)}%`, formatNumber(share.loanedSlots)];
+    const [target, loaned] = [`${rounded(share.percent)}%`, rounded(share.loanedSlots)];
     return [share.name, target, `${(100 * actual).toFixed(1)}%`, bar(actual), loaned, share.waitingTasks];
   });
   printTable([["CLASS", "TARGET", "ACTUAL", "SHARE OF SLOT TIME", "LOANED", "WAITING"], ...rows]);

@@ -12,7 +12,7 @@ import { explanationFromWire } from "../../../lib/wire/job.js";
 import type { ClientFlags } from "../commands/flags.js";
 import { describeExplanation } from "../display/job.js";
 import { printTable } from "../display/table.js";
-import { formatNumber, formatTime, note, print } from "../display/terminal.js";
+import { formatTime, note, print, rounded } from "../display/terminal.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
 const { method } = RepoService;
@@ -77,7 +77,7 @@ export async function runs(
       shortHash(commit),
       runStatuses.fromWire(status),
       plural(blamelist.length, "commit"),
-      formatNumber(score),
+      rounded(score),
       jobId,
     ];
   });
@@ -115,7 +115,7 @@ export function explain(flags: ClientFlags, repo: string, task: string, commit?:
 function printCandidates(candidates: readonly Candidate[]): void {
   const names = ["base", "bonus", "hours", "decay", "retry", "weight", "culprit"] as const;
   const rows = candidates.map(({ repo, task, commit, kind, source, score, terms, jobId }) => {
-    const figures = [score, ...names.map((name) => terms?.[name] ?? 0)].map(formatNumber);
+    const figures = [score, ...names.map((name) => terms?.[name] ?? 0)].map(rounded);
     return [repo, task, shortHash(commit), jobId ? jobKinds.fromWire(kind) : source, ...figures, jobId];
   });
   printTable([["REPO", "TASK", "COMMIT", "WHY", "SCORE", ...names.map((name) => name.toUpperCase()), "JOB"], ...rows]);

@@ -27,7 +27,7 @@ export async function add(flags: ClientFlags & { replace?: boolean }, file: stri
 }
 
 export function remove(flags: ClientFlags, repo: string): Promise<void> {
-  return ask(flags, [method.removeRepo, { repo }], () => print(`${repo} is removed`));
+  return ask(flags, [method.removeRepo, { name: repo }], () => print(`${repo} is removed`));
 }
 
 export function skip(

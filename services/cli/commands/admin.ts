@@ -8,7 +8,6 @@ import {
   asList,
   asWhole,
   clientCommand,
-  examples,
   lazily,
   withLimit,
   withServerFlags,
@@ -48,7 +47,6 @@ export function addAdminCommands(program: Command): void {
   clientCommand(admin, "bounds <pool>", "change how many hosts a pool may have")
     .option("--min <n>", "kept even when they are idle", asWhole(0))
     .option("--max <n>", "hosts above it finish their tasks and are retired", asWhole(0))
-    .addHelpText("after", examples("allot admin bounds default --min 2 --max 50"))
     .action(lazily(async () => (await pools()).setBounds));
   clientCommand(admin, "offline <worker>", "let a worker finish its tasks, and give it no more").action(
     lazily(async () => (await cluster()).offline),
@@ -73,7 +71,6 @@ export function addAdminCommands(program: Command): void {
     .addOption(new Option("--role <role>", "what it may do").choices(ROLES).makeOptionMandatory())
     .option("--requestor <pattern>", "for a submitter: the requestors that it may use; may be repeated", asList)
     .option("--json", "print both as JSON")
-    .addHelpText("after", examples("allot token new land-ci --role submitter --requestor land"))
     .action(lazily(async () => (await import("../actions/token.js")).newToken));
 }
 
@@ -96,17 +93,12 @@ function addSettingCommands(admin: Command): void {
     withPreview(
       clientCommand(topic("percents", "each class's share", true), "set <class=percent...>", "replace the whole table"),
     ),
-  )
-    .addHelpText(
-      "after",
-      examples("allot admin percents set land=70 diff=30", "allot admin percents set land=50 diff=50 --preview"),
-    )
-    .action(lazily(async () => (await settings()).setPercents));
+  ).action(lazily(async () => (await settings()).setPercents));
 
   const ceilings = topic("ceilings", "the most of a pool that a class may hold, in percent", true);
-  inPool(withPreview(clientCommand(ceilings, "set [class=percent...]", "replace the whole table")))
-    .addHelpText("after", examples("allot admin ceilings set sandbox=25"))
-    .action(lazily(async () => (await settings()).setCeilings));
+  inPool(withPreview(clientCommand(ceilings, "set [class=percent...]", "replace the whole table"))).action(
+    lazily(async () => (await settings()).setCeilings),
+  );
 
   inPool(clientCommand(topic("placement", "how a worker is chosen", true), "set", "change it"))
     .addArgument(new Argument("<policy>").choices(PLACEMENTS))
@@ -116,25 +108,22 @@ function addSettingCommands(admin: Command): void {
     topic("orders", "the order within each class"),
     "set [class=order...]",
     `replace the whole table: ${ORDERS.join(", ")}`,
-  )
-    .addHelpText("after", examples("allot admin orders set regression=score diff=queues"))
-    .action(lazily(async () => (await settings()).setOrders));
+  ).action(lazily(async () => (await settings()).setOrders));
 
-  clientCommand(topic("limits", "the cluster's named limits"), "set [name=n...]", "replace the whole table")
-    .addHelpText("after", examples("allot admin limits set licence=10 deploy=1"))
-    .action(lazily(async () => (await settings()).setLimits));
+  clientCommand(topic("limits", "the cluster's named limits"), "set [name=n...]", "replace the whole table").action(
+    lazily(async () => (await settings()).setLimits),
+  );
 
   const requestors = topic("requestors", "the rules that map requestors to classes");
-  withPreview(clientCommand(requestors, "set <pattern=class...>", "replace the rules; the first that matches wins"))
-    .addHelpText("after", examples("allot admin requestors set '^land=land' '.*=diff'"))
-    .action(lazily(async () => (await settings()).setRequestors));
+  withPreview(
+    clientCommand(requestors, "set <pattern=class...>", "replace the rules; the first that matches wins"),
+  ).action(lazily(async () => (await settings()).setRequestors));
 
   withPreview(
     clientCommand(topic("rebalance", "when tasks are stopped to restore the shares"), "set", "change either part"),
   )
     .option("--threshold <points>", "the spread to exceed, in percentage points; 0 is off")
     .option("--min-duration <duration>", "for how long it must be exceeded", asDuration)
-    .addHelpText("after", examples("allot admin rebalance set --threshold 10 --min-duration 4m"))
     .action(lazily(async () => (await settings()).setRebalance));
 
   clientCommand(topic("throttle", "the most unfinished tasks in the cluster"), "set", "change it")

@@ -66,10 +66,6 @@ export function lazily<Flags, Args extends unknown[]>(
   };
 }
 
-export function examples(...lines: string[]): string {
-  return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
-}
-
 export function asAddress(text: string): Address {
   try {
     return parseAddress(text);

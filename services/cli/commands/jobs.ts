@@ -8,7 +8,6 @@ import {
   asSize,
   asWhole,
   clientCommand,
-  examples,
   lazily,
   setting,
   withLimit,
@@ -33,12 +32,10 @@ export function addJobCommands(program: Command): void {
     .option("--label <name=value>", "what its worker must have; may be repeated", asPairs(String))
     .option("--pool <pool>", "where it may run; may be repeated", asList)
     .option("--image <image>", "run it in this container image")
-    .addHelpText("after", examples("allot run --local -- echo hi", "allot run --requestor land-bot -- uname -a"))
     .action(lazily(async () => (await import("../actions/run.js")).run));
 
   clientCommand(program, "submit <file>", "submit a job file (- for standard input) and print the job's id")
     .option("--wait", "then wait, and exit 0 only if the job succeeded")
-    .addHelpText("after", examples("allot submit job.yaml --wait"))
     .action(lazily(async () => (await import("../actions/submit.js")).submit));
 
   clientCommand(program, "wait <job>", "wait for a job to end, and exit 0 only if it succeeded").action(
@@ -51,7 +48,6 @@ export function addJobCommands(program: Command): void {
 
   withLimit(clientCommand(program, "status <job> [task]", "show a job's tasks and every attempt"), "tasks", 1_000)
     .option("--state <states>", "only tasks in these states", asNamesFrom(TASK_STATES))
-    .addHelpText("after", examples("allot status $JOB --state failed"))
     .action(lazily(async () => (await actions()).status));
 
   clientCommand(program, "explain <job> [task]", "say why a job's tasks wait, and when they may start").action(
@@ -62,7 +58,6 @@ export function addJobCommands(program: Command): void {
     .option("-f, --follow", "go on until the task or job has ended")
     .option("--attempt <n>", "only this attempt", asWhole(1))
     .addOption(new Option("--stream <stream>", "only this stream").choices(OUTPUT_STREAMS))
-    .addHelpText("after", examples("allot logs $JOB build -f"))
     .action(lazily(async () => (await import("../actions/logs.js")).logs));
 
   clientCommand(program, "results <job> [task]", "print the JSON results of a job's tasks")
@@ -71,7 +66,6 @@ export function addJobCommands(program: Command): void {
 
   withServerFlags(program.command("download <job> [task]").option("--to <dir>", "where to put them", "."))
     .description("write the outputs of a job's tasks to DIR/TASK/PATH")
-    .addHelpText("after", examples("allot download $JOB build --to out"))
     .action(lazily(async () => (await import("../actions/results.js")).download));
 
   clientCommand(program, "kill <job>", "cancel a job's waiting tasks, stop its running ones, and run its undos")
@@ -81,7 +75,6 @@ export function addJobCommands(program: Command): void {
 
   clientCommand(program, "rerun <job>", "submit a job's definition again, and print the new job's id")
     .option("--wait", "then wait, and exit 0 only if the job succeeded")
-    .addHelpText("after", examples("allot rerun $JOB --wait"))
     .action(lazily(async () => (await import("../actions/submit.js")).rerun));
 
   withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)
@@ -91,6 +84,5 @@ export function addJobCommands(program: Command): void {
     .option("--name <name>", "only jobs with this name")
     .option("--basis <basis>", "only this basis")
     .option("--tag <tag>", "only this tag")
-    .addHelpText("after", examples("allot jobs --class land --state waiting,running"))
     .action(lazily(async () => (await actions()).jobs));
 }

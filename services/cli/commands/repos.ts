@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { JOB_KINDS } from "../../../lib/model/definition.js";
-import { acceptServerFlags, asList, asPairs, asWhole, clientCommand, examples, lazily, withLimit } from "./flags.js";
+import { acceptServerFlags, asList, asPairs, asWhole, clientCommand, lazily, withLimit } from "./flags.js";
 
 const changes = () => import("../actions/repos.js");
 const readings = () => import("../actions/repo-reports.js");
@@ -9,7 +9,6 @@ export function addRepoCommands(program: Command): void {
   const repo = acceptServerFlags(program.command("repo").description("test the commits of git repositories"));
   clientCommand(repo, "add <file>", "follow the repo of a repo file")
     .option("--replace", "replace the definition of that name, keeping its runs")
-    .addHelpText("after", examples("allot repo add app.yaml"))
     .action(lazily(async () => (await changes()).add));
   clientCommand(repo, "list", "list the repos with their problems").action(lazily(async () => (await readings()).list));
   clientCommand(repo, "remove <name>", "forget a repo, and kill its live jobs").action(
@@ -46,16 +45,11 @@ export function addRepoCommands(program: Command): void {
   );
   request("try <name> [revision]", "run its tasks on a ref or a patch, without blaming anyone")
     .option("--patch <file>", "a diff to apply (- for standard input)")
-    .addHelpText(
-      "after",
-      examples("allot repo try app refs/pull/7/head --wait", "git diff | allot repo try app --patch -"),
-    )
     .action(lazily(async () => (await changes()).requester("try")));
 
   clientCommand(repo, "skip <name> <rule>", "add a rule that keeps tasks from being chosen")
     .option("--task <pattern>", "tasks in whose id it is found; may be repeated", asList)
     .option("--commit <hash>", "a commit, or START..END without its end; may be repeated", asList)
-    .addHelpText("after", examples("allot repo skip app bad-toolchain --task '^build' --commit 1a2b3c..4d5e6f"))
     .action(lazily(async () => (await changes()).skip));
   clientCommand(repo, "unskip <name> <rule>", "delete a skip rule").action(
     lazily(async () => (await changes()).unskip),

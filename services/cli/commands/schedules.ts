@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { acceptServerFlags, clientCommand, examples, lazily } from "./flags.js";
+import { acceptServerFlags, clientCommand, lazily } from "./flags.js";
 
 const actions = () => import("../actions/schedules.js");
 
@@ -7,7 +7,6 @@ export function addScheduleCommands(program: Command): void {
   const schedule = acceptServerFlags(program.command("schedule").description("submit stored jobs at set times"));
   clientCommand(schedule, "add <file>", "store a schedule file")
     .option("--replace", "replace a schedule of that name")
-    .addHelpText("after", examples("allot schedule add nightly.yaml"))
     .action(lazily(async () => (await actions()).add));
 
   for (const [name, usage, description] of [

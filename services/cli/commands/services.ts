@@ -8,7 +8,6 @@ import {
   asPairs,
   asSize,
   asWhole,
-  examples,
   lazily,
   setting,
   withServerFlags,
@@ -16,14 +15,12 @@ import {
 
 export function addServiceCommands(program: Command): void {
   const dev = program.command("dev").description("run a scheduler and one worker on this machine");
-  withLogFlag(withWorkerFlags(withSchedulerFlags(dev)))
-    .addHelpText("after", examples("allot dev --slots 8"))
-    .action(lazily(async () => (await import("../actions/serve.js")).dev));
+  withLogFlag(withWorkerFlags(withSchedulerFlags(dev))).action(
+    lazily(async () => (await import("../actions/serve.js")).dev),
+  );
 
   const server = program.command("server").description("run a scheduler");
-  withLogFlag(withSchedulerFlags(server))
-    .addHelpText("after", examples("allot server --listen 0.0.0.0:7420 --config allot.yaml"))
-    .action(lazily(async () => (await import("../actions/serve.js")).server));
+  withLogFlag(withSchedulerFlags(server)).action(lazily(async () => (await import("../actions/serve.js")).server));
 
   const worker = program.command("worker").description("run tasks for a scheduler");
   withWorkerFlags(worker)
@@ -37,21 +34,14 @@ export function addServiceCommands(program: Command): void {
     );
   withServerFlags(withLogFlag(worker))
     .addHelpText("after", "\nSIGTERM lets running tasks finish; a second one stops them, and they run elsewhere.")
-    .addHelpText(
-      "after",
-      examples(
-        "ALLOT_TOKEN=… allot worker --server farm:7420 --slots 16",
-        "allot worker --pool ml --label os=linux --resource gpu=2",
-      ),
-    )
     .action(lazily(async () => (await import("../actions/work.js")).worker));
 
-  withStoreFlags(program.command("backup <file>").description("save the whole store, even while a scheduler runs"))
-    .addHelpText("after", examples("allot backup monday.allot.gz"))
-    .action(lazily(async () => (await import("../actions/backup.js")).backup));
-  withStoreFlags(program.command("restore <file>").description("load a backup into a new data directory or database"))
-    .addHelpText("after", examples("allot restore monday.allot.gz --database-url postgres://db/allot"))
-    .action(lazily(async () => (await import("../actions/backup.js")).restore));
+  withStoreFlags(
+    program.command("backup <file>").description("save the whole store, even while a scheduler runs"),
+  ).action(lazily(async () => (await import("../actions/backup.js")).backup));
+  withStoreFlags(
+    program.command("restore <file>").description("load a backup into a new data directory or database"),
+  ).action(lazily(async () => (await import("../actions/backup.js")).restore));
 
   program
     .command("demo")

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { LIMITS } from "../../../lib/model/limits.js";
-import { asDuration, asWhole, clientCommand, examples, lazily } from "./flags.js";
+import { asDuration, asWhole, clientCommand, lazily } from "./flags.js";
 
 export function addSimulateCommand(program: Command): void {
   clientCommand(program, "simulate [trace]", "replay a CSV, JSON Lines or SWF trace on a virtual clock")
@@ -9,12 +9,5 @@ export function addSimulateCommand(program: Command): void {
     .option("--history <duration>", "instead of a trace: what the scheduler has run in this time", asDuration)
     .addOption(new Option("--decimal <mark>", "what the trace's numbers use").choices(["point", "comma"]))
     .option("--html <file>", "also write a page with plots")
-    .addHelpText(
-      "after",
-      examples(
-        "allot simulate ci.csv --slots 200 --html report.html",
-        "allot simulate --history 7d --config proposed.yaml",
-      ),
-    )
     .action(lazily(async () => (await import("../actions/simulate.js")).simulate));
 }

@@ -4,7 +4,7 @@ import { plural } from "../../../lib/model/text.js";
 import { formatElapsed } from "../../../lib/model/time.js";
 import type { WorkerSummary } from "../../../lib/model/worker.js";
 import { printTable } from "./table.js";
-import { formatNumber, print } from "./terminal.js";
+import { print, rounded } from "./terminal.js";
 
 const pairs = (table: Readonly<Record<string, string | number>>): string =>
   Object.entries(table)
@@ -39,10 +39,7 @@ export function printStatus(status: ClusterStatus, version: string, offline: rea
     if (isUnused && (pool.name !== DEFAULT_POOL || status.slots > 0)) continue;
     const rows = classes.map(
       ({ name, percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks }) => {
-        return [
-          name,
-          ...[percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks].map(formatNumber),
-        ];
+        return [name, ...[percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks].map(rounded)];
       },
     );
     print("");
@@ -54,5 +51,5 @@ export function printStatus(status: ClusterStatus, version: string, offline: rea
 function describePool({ name, slots, idleSlots, reservedSlots, spread, rebalanceAt }: PoolStatus): string {
   const reserved = reservedSlots > 0 ? `, ${reservedSlots} reserved` : "";
   const rebalance = rebalanceAt === undefined ? "" : `; rebalancing in ${formatElapsed(rebalanceAt - Date.now())}`;
-  return `Pool ${name}: ${plural(slots, "slot")}, ${idleSlots} idle${reserved}; spread ${formatNumber(spread)} points${rebalance}`;
+  return `Pool ${name}: ${plural(slots, "slot")}, ${idleSlots} idle${reserved}; spread ${rounded(spread)} points${rebalance}`;
 }

@@ -20,10 +20,10 @@ export function describeAttempt(taskId: string, attempt: AttemptSummary): string
   return `${taskId}: attempt ${number} on ${worker}: ${outcome} after ${formatElapsed(runMs)}${cause && `: ${cause}`}`;
 }
 
-export function describeExplanation({ taskId, tasks, pool, reason, message, estimatedStart }: Explanation): string[] {
+export function describeExplanation({ taskId, tasks, pool, reason, message, expectedAt }: Explanation): string[] {
   const subject = `${taskId}${tasks > 1 ? ` (${plural(tasks, "task")})` : ""}${pool && pool !== DEFAULT_POOL ? ` in pool ${pool}` : ""}`;
   const start =
-    estimatedStart === undefined ? [] : [`  expected to start in about ${formatElapsed(estimatedStart - Date.now())}`];
+    expectedAt === undefined ? [] : [`  expected to start in about ${formatElapsed(expectedAt - Date.now())}`];
   return ["", `${subject}: ${reason}`, `  ${message}`, ...start];
 }
 

@@ -34,6 +34,7 @@ export function formatTime(ms: number): string {
   return local.toISOString().slice(0, 19).replace("T", " ");
 }
 
-export function formatNumber(value: number): string {
+/** Without separators, so that it can be typed back. */
+export function rounded(value: number): string {
   return String(Number(value.toFixed(2)));
 }

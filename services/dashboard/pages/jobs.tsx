@@ -1,11 +1,11 @@
 import type { VNode } from "preact";
 import { ageOf } from "../../../lib/model/describe-job.js";
 import { JOB_STATES, type JobState } from "../../../lib/model/job.js";
+import { formatNumber } from "../../../lib/model/text.js";
 import { jobStates } from "../../../lib/wire/basics.js";
 import { jobFromWire } from "../../../lib/wire/job.js";
 import { linkTo, linkWith, type Query } from "../address.js";
 import { api } from "../api.js";
-import { formatNumber } from "../format.js";
 import { usePoll } from "../poll.js";
 import { useRights } from "../session.js";
 import { anyOf, QueryInput, QuerySelect } from "../widgets/controls.js";
@@ -65,7 +65,7 @@ export function JobsPage({ query }: { query: Query }): VNode {
                     "prose",
                   ],
                   ["State", (job) => <Badge state={job.state} />],
-                  ["Tasks", (job) => <CountsBar counts={job.counts} />, "wide"],
+                  ["Tasks", (job) => <CountsBar counts={job.counts} />, "meter"],
                   [
                     "Succeeded",
                     ({ counts }) => `${formatNumber(counts.succeeded)} of ${formatNumber(counts.total)}`,

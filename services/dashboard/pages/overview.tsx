@@ -1,14 +1,15 @@
 import type { VNode } from "preact";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import type { ClassStatus, ClusterStatus } from "../../../lib/model/status.js";
+import { formatNumber } from "../../../lib/model/text.js";
 import { seconds } from "../../../lib/model/time.js";
 import { sum } from "../../../lib/policy/divide.js";
 import { statusFromWire } from "../../../lib/wire/status.js";
 import { linkTo, type Query } from "../address.js";
 import { api } from "../api.js";
-import { formatNumber, formatPercent, formatSeconds, widthOf } from "../format.js";
+import { formatPercent, formatSeconds, widthOf } from "../format.js";
 import { usePoll } from "../poll.js";
-import { type Course, heldIn, RANGES, useCourse } from "../usage.js";
+import { type Course, heldIn, inOrderOfInterest, RANGES, useCourse } from "../usage.js";
 import { Chart, type Line } from "../widgets/chart.js";
 import { QuerySelect } from "../widgets/controls.js";
 import { Card, Empty, Facts, Loaded, Page } from "../widgets/layout.js";
@@ -25,8 +26,7 @@ export function OverviewPage({ query }: { query: Query }): VNode {
   const status = usePoll(async (options) => statusFromWire(await api.admin.getStatus({}, options)), [], {
     everyMs: seconds(1),
   });
-  // Where all workers are in other pools, the default one has nothing to show.
-  const pools = (status.data?.pools ?? []).toSorted((a, b) => Math.sign(b.slots) - Math.sign(a.slots));
+  const pools = inOrderOfInterest(status.data?.pools ?? []);
   const poolName = query.pool ?? pools[0]?.name ?? DEFAULT_POOL;
   const course = useCourse(poolName, query).data;
   const tools = (
@@ -157,7 +157,7 @@ function Charts({ course, order }: { course: Course; order: string[] }): VNode {
   );
   return (
     <>
-      <Card title="Slots over time" tools={<span class="muted">Loans are shaded darker</span>}>
+      <Card title="Slots over time" tools={<span class="muted">Loans are shaded</span>}>
         <div class="charts">
           {active.map((it) => (
             <Chart key={it.label} title={it.label} times={times} lines={share(it)} marksExcess />

@@ -6,7 +6,7 @@ import { poolFromWire } from "../../../lib/wire/pools.js";
 import { linkWith, type Query } from "../address.js";
 import { api } from "../api.js";
 import { usePoll } from "../poll.js";
-import { heldIn, useCourse } from "../usage.js";
+import { heldIn, inOrderOfInterest, useCourse } from "../usage.js";
 import { Chart } from "../widgets/chart.js";
 import { Card } from "../widgets/layout.js";
 import { Badge, Moment } from "../widgets/marks.js";
@@ -22,7 +22,7 @@ export function Pools({ statuses, query }: { statuses: PoolStatus[]; query: Quer
     const { slots = 0, idleSlots = 0 } = statuses.find((it) => it.name === name) ?? {};
     return { name, slots, idleSlots, hosts: configured.find((it) => it.name === name && it.provider !== "static") };
   });
-  const chosen = rows.find(({ name }) => name === query.pool) ?? rows.find(({ slots }) => slots > 0) ?? rows[0];
+  const chosen = rows.find(({ name }) => name === query.pool) ?? inOrderOfInterest(rows)[0];
   const hasProviders = rows.some(({ hosts }) => hosts);
   return (
     <Card title="Pools">

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
+import { formatNumber } from "../../../lib/model/text.js";
 import { fromTimestamp } from "../../../lib/wire/basics.js";
 import { linkTo } from "../address.js";
 import { api } from "../api.js";
-import { formatNumber } from "../format.js";
 import { usePoll } from "../poll.js";
 import { Loaded, Page } from "../widgets/layout.js";
 import { Moment } from "../widgets/marks.js";

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
-import { formatNumber } from "../format.js";
+import { formatNumber } from "../../../lib/model/text.js";
 
 export interface Line {
   label: string;
@@ -78,7 +78,7 @@ function optionsOf({ lines, format = formatNumber, marksExcess }: ChartProps, el
       {
         ...axis,
         size: 24,
-        space: 70,
+        space: 55,
         values: (_, ticks, __, ___, step) => ticks.map((tick) => formatTick(tick, step)),
       },
       { ...axis, size: 52, values: (_, ticks) => ticks.map((tick) => format(tick)) },

@@ -2,11 +2,11 @@ import type { ComponentChildren, VNode } from "preact";
 import { linkWith } from "../address.js";
 import { Empty, Scroller } from "./layout.js";
 
-/** Its title, its cell for a row, and how that is set: as a number, as prose that may wrap, or taking spare width. */
+/** Its title, its cell for a row, and how that is set: as a number, a small bar, prose that wraps, or wide. */
 export type Column<Row> = [
   title: string,
   cell: (row: Row, index: number) => ComponentChildren,
-  kind?: "number" | "prose" | "wide",
+  kind?: "number" | "meter" | "prose" | "wide",
 ];
 
 interface TableProps<Row> {

@@ -14,7 +14,7 @@ export function ThemeSelect(): VNode {
   }, [theme]);
   return (
     <select aria-label="Theme" value={theme} onChange={(event) => setTheme(event.currentTarget.value)}>
-      <option value="">Auto</option>
+      <option value="">Auto theme</option>
       <option value="light">Light</option>
       <option value="dark">Dark</option>
     </select>

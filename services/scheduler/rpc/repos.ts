@@ -57,10 +57,10 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       return { repos: repos.sort((a, b) => compareText(a.name, b.name)).map(repoToWire) };
     },
 
-    async removeRepo({ repo }, { caller }) {
+    async removeRepo({ name }, { caller }) {
       const term = leadership.current();
-      await term.change(caller.name, `remove repo ${repo}`, (state, now) =>
-        removeRepo(state, repoNamed(state, repo), now),
+      await term.change(caller.name, `remove repo ${name}`, (state, now) =>
+        removeRepo(state, repoNamed(state, name), now),
       );
       term.followers.sync(term.state);
       return {};

@@ -3,10 +3,9 @@ import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { describeCounts } from "../../../../lib/model/describe-job.js";
 import { noTasks } from "../../../../lib/model/task-states.js";
-import { shorten } from "../../../../lib/model/text.js";
+import { formatNumber, shorten } from "../../../../lib/model/text.js";
 import type { GetJobGraphResponse, GraphNode } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { linkWith } from "../../address.js";
-import { formatNumber } from "../../format.js";
 import { Card, Scroller } from "../../widgets/layout.js";
 import { toneOf } from "../../widgets/marks.js";
 

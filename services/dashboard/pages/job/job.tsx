@@ -3,12 +3,12 @@ import type { VNode } from "preact";
 import { ageOf, describeCounts, describeProgress } from "../../../../lib/model/describe-job.js";
 import type { Explanation } from "../../../../lib/model/explanation.js";
 import type { JobSummary } from "../../../../lib/model/job.js";
+import { formatNumber } from "../../../../lib/model/text.js";
 import { seconds } from "../../../../lib/model/time.js";
 import type { GetJobGraphResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire } from "../../../../lib/wire/job.js";
 import { go, linkTo, type Query } from "../../address.js";
 import { api } from "../../api.js";
-import { formatNumber } from "../../format.js";
 import { useIdempotencyKey } from "../../idempotency.js";
 import { usePoll } from "../../poll.js";
 import { useRights } from "../../session.js";
@@ -126,7 +126,7 @@ function Waits({ explanations }: { explanations: Explanation[] }): VNode | null 
           ["Reason", (it) => it.reason],
           new Set(rows.map(({ pool }) => pool)).size > 1 && ["Pool", (it) => it.pool],
           ["Detail", (it) => it.message, "prose"],
-          rows.some((it) => it.estimatedStart) && ["Expected", (it) => <Moment at={it.estimatedStart} />],
+          rows.some((it) => it.expectedAt) && ["Expected", (it) => <Moment at={it.expectedAt} />],
         ]}
       />
     </Card>

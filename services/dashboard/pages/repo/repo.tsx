@@ -1,12 +1,11 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { shortHash } from "../../../../lib/model/git-names.js";
-import { plural } from "../../../../lib/model/text.js";
+import { formatNumber, plural } from "../../../../lib/model/text.js";
 import { fromTimestamp } from "../../../../lib/wire/basics.js";
 import type { Candidate, ListCulpritsResponse, Repo } from "../../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import type { Query } from "../../address.js";
 import { api } from "../../api.js";
-import { formatNumber } from "../../format.js";
 import { usePoll } from "../../poll.js";
 import { Card, Facts, Loaded, Page, Warnings } from "../../widgets/layout.js";
 import { JobLink, Moment } from "../../widgets/marks.js";

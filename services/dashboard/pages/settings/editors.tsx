@@ -161,7 +161,7 @@ export function Rebalance({ draft, edit }: Editing): VNode {
   return (
     <Card title="Rebalance">
       <p class="row">
-        Call loans back when the shares are over
+        Call loans back at over
         <Input isNumber label="Threshold" value={draft.threshold} onEdit={(threshold) => edit({ threshold })} />
         points apart for
         <Input label="Minimum duration" value={draft.minDuration} onEdit={(minDuration) => edit({ minDuration })} />

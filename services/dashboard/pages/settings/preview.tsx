@@ -15,8 +15,8 @@ export function Preview({ response }: { response: PreviewSettingsResponse }): VN
           <Rows label="the preview" rows={overallComparisonRows(present, proposed)} />
           <Rows label="the preview by class" rows={comparisonRows(present, proposed)} />
           <p class="muted">
-            Each cell is present → proposed. Contended is the share of slot time while several classes waited; turn is
-            from submit to end.
+            A cell that changes shows present → proposed. Contended is the share of slot time while several classes
+            waited; turn is from submit to end.
           </p>
         </>
       )}

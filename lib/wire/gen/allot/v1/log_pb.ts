@@ -10,6 +10,8 @@ import type { TaskDefinition } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
 import type { JobState, Outcome, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
+import type { Culprit, RepoDefinition, SkipRule } from "./repo_pb.js";
+import { file_allot_v1_repo } from "./repo_pb.js";
 import type { AttemptId, Result } from "./worker_service_pb.js";
 import { file_allot_v1_worker_service } from "./worker_service_pb.js";
 import type { Message } from "@bufbuild/protobuf";
@@ -18,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkItMDCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SABCBwoFZXZlbnQihgEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCSIuCgxUYXNrc0V4cGlyZWQSDwoHb3JkaW5hbBgBIAEoDRINCgVjYXVzZRgCIAEoCSIxCg1UYXNrQnJvYWRjYXN0Eg8KB29yZGluYWwYASABKA0SDwoHd29ya2VycxgCIAMoCSIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKPAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lIkUKCkpvYkFib3J0ZWQSDQoFY2F1c2UYASABKAkSFQoNc3VwZXJzZWRlZF9ieRgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiRQoKSm9iT3V0bGluZRInCgdlbnRyaWVzGAEgAygLMhYuYWxsb3QudjEuT3V0bGluZUVudHJ5Eg4KBnN0YXRlcxgCIAEoDCJeCgxPdXRsaW5lRW50cnkSCgoCaWQYASABKAkSEgoKYXJyYXlfc2l6ZRgCIAEoDRINCgVjYXVzZRgDIAEoCRINCgVuZWVkcxgEIAMoCRIQCghhZGRlZF9ieRgFIAEoCSIzChdFbmNvZGVkU3VibWl0Sm9iUmVxdWVzdBIQCgNqb2IYASABKAxIAIgBAUIGCgRfam9iIh0KDEVuY29kZWRUYXNrcxINCgV0YXNrcxgCIAMoDGIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkItMDCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SABCBwoFZXZlbnQihgEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCSIuCgxUYXNrc0V4cGlyZWQSDwoHb3JkaW5hbBgBIAEoDRINCgVjYXVzZRgCIAEoCSIxCg1UYXNrQnJvYWRjYXN0Eg8KB29yZGluYWwYASABKA0SDwoHd29ya2VycxgCIAMoCSIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKPAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lIkUKCkpvYkFib3J0ZWQSDQoFY2F1c2UYASABKAkSFQoNc3VwZXJzZWRlZF9ieRgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiRQoKSm9iT3V0bGluZRInCgdlbnRyaWVzGAEgAygLMhYuYWxsb3QudjEuT3V0bGluZUVudHJ5Eg4KBnN0YXRlcxgCIAEoDCJeCgxPdXRsaW5lRW50cnkSCgoCaWQYASABKAkSEgoKYXJyYXlfc2l6ZRgCIAEoDRINCgVjYXVzZRgDIAEoCRINCgVuZWVkcxgEIAMoCRIQCghhZGRlZF9ieRgFIAEoCSIzChdFbmNvZGVkU3VibWl0Sm9iUmVxdWVzdBIQCgNqb2IYASABKAxIAIgBAUIGCgRfam9iIh0KDEVuY29kZWRUYXNrcxINCgV0YXNrcxgCIAMoDCKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -568,4 +570,53 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 13);
+
+/**
+ * What the scheduler stores of a repo, apart from its runs.
+ *
+ * @generated from message allot.v1.StoredRepo
+ */
+export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
+  /**
+   * With its credentials.
+   *
+   * @generated from field: allot.v1.RepoDefinition definition = 1;
+   */
+  definition?: RepoDefinition | undefined;
+
+  /**
+   * With their ranges resolved.
+   *
+   * @generated from field: repeated allot.v1.SkipRule skip_rules = 2;
+   */
+  skipRules: SkipRule[];
+
+  /**
+   * The latest, newest first.
+   *
+   * @generated from field: repeated allot.v1.Culprit culprits = 3;
+   */
+  culprits: Culprit[];
+
+  /**
+   * Ever.
+   *
+   * @generated from field: uint32 culprits_found = 4;
+   */
+  culpritsFound: number;
+
+  /**
+   * Ever.
+   *
+   * @generated from field: uint32 flaky_runs = 5;
+   */
+  flakyRuns: number;
+};
+
+/**
+ * Describes the message allot.v1.StoredRepo.
+ * Use `create(StoredRepoSchema)` to create a new message.
+ */
+export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 14);
 

@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo.proto.
  */
 export const file_allot_v1_repo: GenFile = /*@__PURE__*/
-  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSKCAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIjMKCFRhc2tMaXN0EicKBXRhc2tzGAEgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24ipQEKBURlY2F5Eh4KBWN1cnZlGAEgASgOMg8uYWxsb3QudjEuQ3VydmUSGgoNYWZ0ZXJfb25lX2RheRgCIAEoAUgAiAEBEicKBGZyb20YAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJQoCdG8YBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CEAoOX2FmdGVyX29uZV9kYXkiOAoIU2tpcFJ1bGUSDAoEbmFtZRgBIAEoCRINCgV0YXNrcxgCIAMoCRIPCgdjb21taXRzGAMgAygJIoYBCgdDdWxwcml0EgwKBHRhc2sYASABKAkSDgoGY29tbWl0GAIgASgJEg8KB3N1YmplY3QYAyABKAkSDgoGYXV0aG9yGAQgASgJEg4KBmpvYl9pZBgFIAEoCRIsCghmb3VuZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiswEKClN0b3JlZFJlcG8SLAoKZGVmaW5pdGlvbhgBIAEoCzIYLmFsbG90LnYxLlJlcG9EZWZpbml0aW9uEiYKCnNraXBfcnVsZXMYAiADKAsyEi5hbGxvdC52MS5Ta2lwUnVsZRIjCghjdWxwcml0cxgDIAMoCzIRLmFsbG90LnYxLkN1bHByaXQSFgoOY3VscHJpdHNfZm91bmQYBCABKA0SEgoKZmxha3lfcnVucxgFIAEoDSpGCgVDdXJ2ZRIVChFDVVJWRV9VTlNQRUNJRklFRBAAEhAKDENVUlZFX0xJTkVBUhABEhQKEENVUlZFX1NNT09USFNURVAQAmIGcHJvdG8z", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSKCAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIjMKCFRhc2tMaXN0EicKBXRhc2tzGAEgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24ipQEKBURlY2F5Eh4KBWN1cnZlGAEgASgOMg8uYWxsb3QudjEuQ3VydmUSGgoNYWZ0ZXJfb25lX2RheRgCIAEoAUgAiAEBEicKBGZyb20YAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJQoCdG8YBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CEAoOX2FmdGVyX29uZV9kYXkiOAoIU2tpcFJ1bGUSDAoEbmFtZRgBIAEoCRINCgV0YXNrcxgCIAMoCRIPCgdjb21taXRzGAMgAygJIoYBCgdDdWxwcml0EgwKBHRhc2sYASABKAkSDgoGY29tbWl0GAIgASgJEg8KB3N1YmplY3QYAyABKAkSDgoGYXV0aG9yGAQgASgJEg4KBmpvYl9pZBgFIAEoCRIsCghmb3VuZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAqRgoFQ3VydmUSFQoRQ1VSVkVfVU5TUEVDSUZJRUQQABIQCgxDVVJWRV9MSU5FQVIQARIUChBDVVJWRV9TTU9PVEhTVEVQEAJiBnByb3RvMw", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A branch to test. A repo file has the same fields. It needs exactly one of tasks and task_file.
@@ -282,55 +282,6 @@ export type Culprit = Message<"allot.v1.Culprit"> & {
  */
 export const CulpritSchema: GenMessage<Culprit> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo, 4);
-
-/**
- * What the scheduler stores of a repo, apart from its runs. Not part of the API.
- *
- * @generated from message allot.v1.StoredRepo
- */
-export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
-  /**
-   * With its credentials.
-   *
-   * @generated from field: allot.v1.RepoDefinition definition = 1;
-   */
-  definition?: RepoDefinition | undefined;
-
-  /**
-   * With their ranges resolved.
-   *
-   * @generated from field: repeated allot.v1.SkipRule skip_rules = 2;
-   */
-  skipRules: SkipRule[];
-
-  /**
-   * The latest, newest first.
-   *
-   * @generated from field: repeated allot.v1.Culprit culprits = 3;
-   */
-  culprits: Culprit[];
-
-  /**
-   * Ever.
-   *
-   * @generated from field: uint32 culprits_found = 4;
-   */
-  culpritsFound: number;
-
-  /**
-   * Ever.
-   *
-   * @generated from field: uint32 flaky_runs = 5;
-   */
-  flakyRuns: number;
-};
-
-/**
- * Describes the message allot.v1.StoredRepo.
- * Use `create(StoredRepoSchema)` to create a new message.
- */
-export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo, 5);
 
 /**
  * The shape of a decay.

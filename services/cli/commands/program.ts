@@ -1,0 +1,32 @@
+// The files here say what can be typed, and load what is in actions/ only when it is, so that help is quick.
+
+import { Command } from "commander";
+import { VERSION } from "../../../lib/wire/version.js";
+import { addAdminCommands } from "./admin.js";
+import { addCompletionCommands } from "./completion.js";
+import { describeExamples } from "./examples.js";
+import { acceptServerFlags } from "./flags.js";
+import { addJobCommands } from "./jobs.js";
+import { addRepoCommands } from "./repos.js";
+import { addScheduleCommands } from "./schedules.js";
+import { addServiceCommands } from "./services.js";
+import { addSimulateCommand } from "./simulate.js";
+
+export function createProgram(): Command {
+  const program = new Command("allot")
+    .description("A fair-share cluster scheduler for CI and batch farms.")
+    .version(VERSION)
+    .enablePositionalOptions()
+    .exitOverride()
+    .addHelpText("afterAll", ({ command }) => describeExamples(command));
+
+  acceptServerFlags(program);
+  addServiceCommands(program.commandsGroup("Running a cluster:"));
+  addJobCommands(program.commandsGroup("Jobs:"));
+  addScheduleCommands(program);
+  addRepoCommands(program);
+  addAdminCommands(program.commandsGroup("Administration:"));
+  addSimulateCommand(program);
+  addCompletionCommands(program.commandsGroup("The command line:"));
+  return program.helpCommand("help [command]", "show the help of a command");
+}

@@ -1,0 +1,40 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { EXAMPLES } from "../../services/cli/commands/examples.js";
+import { createProgram } from "../../services/cli/commands/program.js";
+import { commandsBelow, parseLine } from "../support/commands.js";
+import { ALLOT, ROOT, succeed } from "../support/processes.js";
+
+const COMMANDS = commandsBelow(createProgram());
+const pathOf = (command) => (command.parent ? `${pathOf(command.parent)} ${command.name()}` : "allot");
+
+test("the help of every command has an example of it", () => {
+  for (const command of COMMANDS) {
+    let help = "";
+    command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+    expect(help).toMatch(new RegExp(`\nExamples?:\n.*${pathOf(command)}\\b`));
+  }
+});
+
+test("every example is a right call", () => {
+  for (const line of EXAMPLES) expect(() => parseLine(line), line).not.toThrow();
+});
+
+test("the manual lists every command", () => {
+  const page = readFileSync(`${ROOT}docs/cli.md`, "utf8");
+  const listed = COMMANDS.filter((it) => !["get", "set"].includes(it.name()));
+  expect(listed.map((it) => it.name()).filter((name) => !new RegExp(`[\` ]${name}[\` ]`).test(page))).toEqual([]);
+});
+
+test.for([
+  ["re", "restore results rerun repo"],
+  ["--server a:1 admin percents ", "get set help"],
+  ["logs JOB --f", "--follow"],
+  ["token new ci --role s", "submitter"],
+  ["admin placement set --pool get r", "round-robin random"],
+  ["submit ", ""],
+  ["run -- ls --l", ""],
+])("allot %s is completed with: %s", async ([typed, expected]) => {
+  const lines = await succeed([...ALLOT, "__complete", "--", ...typed.split(" ")]);
+  expect(lines.replace(/\t.*/g, "").trim().replaceAll("\n", " ")).toBe(expected);
+});

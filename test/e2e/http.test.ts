@@ -1,0 +1,118 @@
+// The API as curl sees it, and the calls that the dashboard is built on.
+
+import { request } from "node:http";
+import { expect, test } from "vitest";
+import { LIMITS } from "../../lib/model/limits.js";
+import { sharedCluster } from "../support/fixtures.js";
+import { until } from "../support/real-cluster.js";
+
+const cluster = sharedCluster({ slots: 2 });
+
+/** Through node:http, since fetch would not send a Host or an Origin of our choice. */
+function send(path, { body, ...headers } = {}) {
+  return new Promise((resolve, reject) => {
+    const options = { method: body ? "POST" : "GET", headers: { "content-type": "application/json", ...headers } };
+    request(`http://${cluster.http}${path}`, { ...options, agent: false }, async (response) => {
+      resolve({ status: response.statusCode, headers: response.headers, text: (await response.toArray()).join("") });
+    })
+      .on("error", reject)
+      .end(body);
+  });
+}
+
+const rpc = async (name, message = {}) =>
+  JSON.parse((await send(`/allot.v1.${name}`, { body: JSON.stringify(message) })).text);
+
+test("a job is submitted as JSON, and its graph is the same while it runs and once it has ended", async () => {
+  const adder = `echo '[{"id": "late", "argv": ["true"]}]' > "$ALLOT_TASKS"`;
+  const tasks = [
+    { id: "plan", script: adder },
+    { id: "test", needs: ["plan"], array: { count: 3 }, script: until("go"), timeout: "90s" },
+  ];
+  const { jobId } = await rpc("JobService/SubmitJob", { job: { requestor: "land", tasks } });
+  const graph = async () => (await rpc("JobService/GetJobGraph", { jobId })).nodes;
+  const shape = [
+    { taskId: "plan", needs: [], addedBy: "" },
+    { taskId: "test", needs: ["plan"] },
+    { taskId: "late", addedBy: "plan" },
+  ];
+  await expect.poll(async () => (await graph())[1].counts).toMatchObject({ total: 3, running: 2, waiting: 1 });
+  expect(await graph()).toMatchObject(shape);
+  cluster.write("go");
+  await cluster.finished(jobId);
+  expect(await graph()).toMatchObject(shape);
+  expect((await graph()).map(({ counts }) => counts.succeeded)).toEqual([1, 3, 1]);
+});
+
+test("a rerun is a new job with the same inputs, and a repeat of it under one key is not", async () => {
+  cluster.write("input", "first");
+  const jobId = await cluster.submit({
+    idempotencyKey: "k",
+    inputs: ["input"],
+    tasks: [{ id: "a", script: "cat input" }],
+  });
+  cluster.write("input", "second");
+  const again = await rpc("JobService/RerunJob", { jobId, idempotencyKey: "again" });
+  expect(again.jobId).not.toBe(jobId);
+  expect(await rpc("JobService/RerunJob", { jobId, idempotencyKey: "again" })).toMatchObject({ jobId: again.jobId });
+  expect(await cluster.ok("logs", again.jobId, "-f")).toBe("first");
+});
+
+test("a requestor is classified under rules that are not saved", async () => {
+  const settings = { requestors: [{ pattern: "bot$", className: "diff" }] };
+  const classOf = async (more) =>
+    (await rpc("AdminService/ClassifyRequestor", { requestor: "land-bot", ...more })).className;
+  expect([await classOf({ settings }), await classOf()]).toEqual(["diff", "land"]);
+});
+
+test("usage is recorded, and outlasts a restart", async () => {
+  const jobId = await cluster.submit({
+    requestor: "diff",
+    tasks: [{ id: "a", array: { count: 5 }, script: until("never") }],
+  });
+  const usage = async (since) =>
+    (await rpc("AdminService/GetUsage", { since })).intervals.flatMap(({ classes }) =>
+      classes.filter(({ name }) => name === "diff"),
+    );
+  const full = expect.objectContaining({ runningSlots: 2, waitingTasks: 3, targetSlots: 0.5 });
+  await expect.poll(usage).toContainEqual(full);
+  await cluster.client.job(jobId).kill();
+  await cluster.restart("SIGTERM");
+  expect(await usage()).toContainEqual(full);
+  expect((await usage("86400s")).reduce((sum, it) => sum + it.startedTasks, 0)).toBe(2);
+});
+
+test.for([
+  [{ body: '{"jobId": "nope"}' }, 404, 'there is no job \\"nope\\"'],
+  [{ body: '{"jobid": "a"}' }, 400, "jobid"],
+  [{ body: "{" }, 400, "invalid_argument"],
+  [{ body: "{}", "content-type": "application/x-www-form-urlencoded" }, 415, "content-type: application/json"],
+  [{ body: "{}", "content-type": "text/plain" }, 415, ""],
+  [{ body: "{", "content-length": LIMITS.httpRequestBytes + 1 }, 429, "larger than"],
+])("a bad request gets its cause (%#)", async ([options, status, cause]) => {
+  expect(await send("/allot.v1.JobService/GetJob", options)).toMatchObject({
+    status,
+    text: expect.stringContaining(cause),
+  });
+});
+
+test.for([
+  ["/metrics", undefined],
+  ["/allot.v1.AdminService/GetStatus", "{}"],
+])("without tokens, a page of another site or under a rebound name gets nothing from %s", async ([path, body]) => {
+  const statuses = (list) => Promise.all(list.map(async (headers) => (await send(path, { body, ...headers })).status));
+  const own = [{}, { origin: `http://${cluster.http}` }, { host: "localhost:1" }, { host: "[::1]:1" }];
+  const foreign = [
+    { origin: "http://other.example" },
+    { origin: "null" },
+    { origin: "http://127.0.0.1:1" },
+    { host: "127.0.0.1.other.example" },
+  ];
+  expect(await statuses([...own, ...foreign, { host: "a b" }])).toEqual([200, 200, 200, 200, 403, 403, 403, 403, 400]);
+});
+
+test("the dashboard's page may not be framed, and no other file is served", async () => {
+  expect((await send("/")).headers["content-security-policy"]).toContain("frame-ancestors 'none'");
+  for (const path of ["/%2e%2e%2fcli%2fmain.js", "/main.js/", "//package.json", "/constructor"])
+    expect((await send(path)).status, path).toBe(404);
+});

@@ -1,0 +1,135 @@
+// Runs the commands, files and programs that each page shows, in order, against a real cluster.
+// Left to others: npm's commands (package.test.ts), and deploy.md, which needs Docker, Kubernetes and systemd.
+
+import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { parse } from "yaml";
+import { ownCluster } from "../support/fixtures.js";
+import { GitRepo, numbered } from "../support/git-repo.js";
+import { newDatabase, Postgres } from "../support/postgres.js";
+import { ALLOT, freeAddress, ROOT, succeed } from "../support/processes.js";
+
+const PAGES = ["README.md", ...readdirSync(`${ROOT}docs`).flatMap((it) => (it.endsWith(".md") ? `docs/${it}` : []))];
+const SERVICE = /allot (dev|server|worker) .*/;
+
+const postgres = new Postgres();
+beforeAll(() => postgres.create().then(() => {}));
+afterAll(() => postgres.stop());
+
+function blocksOf(page) {
+  const blocks = [...readFileSync(ROOT + page, "utf8").matchAll(/^```(sh|yaml|js|ts)\n(.*?)^```/gms)];
+  return blocks.map(([, language, text]) => ({ language, text })).filter(({ text }) => !text.startsWith("npm "));
+}
+
+/** A folder with what the pages take a reader to have, and a cluster in the place of their addresses. */
+class Reader {
+  cluster = ownCluster();
+  cwd = this.cluster.path("home");
+
+  async start() {
+    const { cluster } = this;
+    const pools = [{ name: "default", provider: { kind: "process" }, maxHosts: 0 }];
+    await cluster.start({ slots: 4, config: { pools } });
+    await cluster.startWorker({ offer: ["--pool", "ml"] });
+    const git = new GitRepo(cluster.path("app.git")).push(numbered(1, 3, () => ({ files: { "test.sh": "" } })));
+    git.git("update-ref", "refs/pull/7/head", git.hashes.c2);
+    await succeed(["git", "clone", "--quiet", git.path, this.cwd]);
+    await this.shell("chmod +x test.sh; git -c user.name=a -c user.email=a@example.com commit -qam run");
+    await this.shell("git push -q origin main +main:refs/pull/7/head; echo true >test.sh");
+
+    for (const name of ["src/main.c", "app.toml", "../ci/build.sh", "data.csv", "worker.token"]) this.write(name, "a");
+    for (const name of ["allot.yaml", "proposed.yaml"]) this.write(name, { pools: [{ ...pools[0], maxHosts: 4 }] });
+    cpSync(`${ROOT}docs/examples/trace.csv`, `${this.cwd}/ci.csv`);
+    chmodSync(this.write("bin/allot", `#!/bin/sh\nexec ${ALLOT.join(" ")} "$@"\n`), 0o755);
+    mkdirSync(`${this.cwd}/node_modules`);
+    symlinkSync(ROOT, `${this.cwd}/node_modules/allot-scheduler`);
+    for (const name of ["docs", "node_modules/zod", "node_modules/.bin"])
+      symlinkSync(ROOT + name, `${this.cwd}/${name}`);
+    await cluster.ok("run", "--", "true");
+
+    Object.assign(cluster.env, { ALLOT_LISTEN: await freeAddress(), ALLOT_HTTP: await freeAddress() });
+    cluster.env.PATH = `${this.cwd}/bin:${process.env.PATH}`;
+    this.standIns = [
+      [/0\.0\.0\.0:7420/g, cluster.env.ALLOT_LISTEN],
+      [/0\.0\.0\.0:7421/g, cluster.env.ALLOT_HTTP],
+      [/(farm|127\.0\.0\.1):7420/g, cluster.address],
+      [/127\.0\.0\.1:7421/g, cluster.http],
+      [/postgres:\/\/db\/allot/g, `'${await newDatabase(postgres.url)}'`],
+      [/1a2b3c/g, git.hashes.c1],
+      [/4d5e6f/g, git.hashes.c3],
+    ];
+  }
+
+  write(name, content) {
+    return this.cluster.write(`home/${name}`, content);
+  }
+
+  shell(script) {
+    return succeed(["bash", "-eo", "pipefail", "-c", script], { cwd: this.cwd, env: this.cluster.env });
+  }
+
+  follow({ language, text }) {
+    const local = this.standIns.reduce((changed, [shown, real]) => changed.replace(shown, real), text);
+    return language === "sh" ? this.type(local) : language === "yaml" ? this.read(local) : this.program(local);
+  }
+
+  /** A service is stopped again once it serves. */
+  async type(text) {
+    const lines = text.split("\n");
+    for (const line of lines.filter((it) => SERVICE.test(it))) {
+      const service = this.cluster.launch(["bash", "-c", line.replace(SERVICE, "exec $&")], { cwd: this.cwd });
+      await service.line(/serves gRPC|connected as/);
+      await service.stop();
+    }
+    await this.shell(lines.filter((it) => !SERVICE.test(it)).join("\n"));
+  }
+
+  read(text) {
+    const value = parse(text);
+    if (Array.isArray(value)) {
+      const needed = value.flatMap(({ needs = [] }) => needs.map((id) => `- { id: ${id}, argv: ["true"] }\n`));
+      return this.read(`tasks:\n${needed.join("")}${text}`);
+    }
+    const [name, command] = [
+      value.scrape_configs && ["prometheus.yaml", "promtool check config --syntax-only"],
+      value.cron && ["nightly.yaml", "allot schedule add"],
+      value.url && ["app.yaml", "allot repo add"],
+      value.tasks && ["job.yaml", "allot submit"],
+      ["config.yaml", "allot simulate ci.csv --slots 4 --config"],
+    ].find(Boolean);
+    this.write(name, value.tasks && !value.requestor ? `requestor: land-bot\n${text}` : text);
+    return this.shell(`${command} ${name}`);
+  }
+
+  async program(text) {
+    const running = this.cluster.launch([process.execPath, this.write("program.mjs", text)], { cwd: this.cwd });
+    if (text.includes("startHandlerWorker")) {
+      await expect.poll(() => this.cluster.ok("workers")).toContain("fetchSize");
+      running.stop();
+    }
+    expect(await running.ended).toMatchObject({ code: 0 });
+  }
+}
+
+test.for(PAGES.filter((page) => page !== "docs/deploy.md" && blocksOf(page).length > 0))("%s works", async (page) => {
+  const reader = new Reader();
+  await reader.start();
+  for (const block of blocksOf(page)) await expect(reader.follow(block).then(() => "done")).resolves.toBe("done");
+});
+
+test("every link within the manual leads to a file, and to a heading of it", () => {
+  const anchorOf = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-");
+  for (const page of PAGES) {
+    for (const [, link] of readFileSync(ROOT + page, "utf8").matchAll(/\]\((?!https?:)([^)]+)\)/g)) {
+      const url = new URL(link, `file://${ROOT}${page}`);
+      expect(existsSync(url), `${page}: ${link}`).toBe(true);
+      if (!url.hash) continue;
+      const headings = [...readFileSync(url, "utf8").matchAll(/^#+ (.*)/gm)].map(([, heading]) => anchorOf(heading));
+      expect(headings, `${page}: ${link}`).toContain(url.hash.slice(1));
+    }
+  }
+});
