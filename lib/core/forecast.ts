@@ -26,7 +26,7 @@ export function likelyEnds(state: State, now: number): EndOf {
 }
 
 /** The times at which the worker has room for one more such task, and the next, up to `most` of them. */
-export function timesOfRoom(
+function timesOfRoom(
   worker: Worker,
   amounts: Amounts,
   roomOf: (name: string) => number,

@@ -31,7 +31,7 @@ export function requirementsOf(task: TaskDefinition): Requirements {
   };
 }
 
-export function offerOf({ slots, memory, resources }: Abilities, name: string): number {
+function offerOf({ slots, memory, resources }: Abilities, name: string): number {
   if (name === SLOTS || name === MEMORY) return name === SLOTS ? slots : memory;
   return Object.hasOwn(resources, name) ? (resources[name] ?? 0) : 0;
 }

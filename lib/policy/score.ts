@@ -3,7 +3,7 @@ import { DEFAULT_WEIGHT, type Decay, type RunStatus, type ScoreTerms } from "../
 import { days, hours } from "../model/time.js";
 
 /** Ranks a retry above halving a green pair of commits, and below testing a new commit. */
-export const FAILURE_BONUS = 0.75;
+const FAILURE_BONUS = 0.75;
 /** Outranks any backfill, which is below 2 plus the bonus, whatever its weight. */
 export const CULPRIT_TERM = 3;
 /** Outranks the newest commit, unless that stands for eight or more. */

@@ -9,7 +9,7 @@ export interface Address {
   query: Query;
 }
 
-export function currentAddress(): Address {
+function currentAddress(): Address {
   const [, path = "", query] = /^#?\/?([^?]*)\??(.*)$/s.exec(location.hash) ?? [];
   return { path: path.split("/").filter(Boolean).map(decode), query: Object.fromEntries(new URLSearchParams(query)) };
 }
