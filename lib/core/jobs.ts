@@ -25,7 +25,7 @@ export function submitJob(state: State, request: Submission): string[] {
   refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
   const outdated = outdatedBy(state, definition);
   const superseded = outdated.filter((job) => !job.abort || job.abort.reach < Reach.AllTasks);
-  admit(state, definition, superseded);
+  requireRoom(state, definition, superseded);
 
   const after = [...(request.after ?? []), ...outdated.filter(mayRollBack).map((job) => job.id)];
   const submission = after.length > 0 ? { ...request, after } : request;
@@ -72,13 +72,24 @@ export function killJob(
   advance(state, job, { kind: "jobAborted", at: now, cause, supersededBy, skipUndo });
 }
 
+/** For a rerun, which is no new version and so must not supersede one. */
+export function requireLatest(state: State, definition: JobDefinition): void {
+  const [other] = outdatedBy(state, definition);
+  if (!other) return;
+  const { basis, tag } = other.submission.definition;
+  throw new Refusal(
+    "FAILED_PRECONDITION",
+    `job ${other.id} is live with tag ${quote(tag)} of basis ${quote(basis)}, and a rerun would supersede it`,
+  );
+}
+
 function outdatedBy(state: State, { requestor, basis, tag }: JobDefinition): Job[] {
   const peers = state.requestors.get(requestor)?.jobsByBasis.get(basis) ?? [];
   return [...peers].filter((job) => job.submission.definition.tag !== tag);
 }
 
 /** The jobs that this one supersedes count as gone, so that a full queue can still be brought up to date. */
-function admit(state: State, definition: JobDefinition, superseded: readonly Job[]): void {
+function requireRoom(state: State, definition: JobDefinition, superseded: readonly Job[]): void {
   const { throttle, maxJobsPerRequestor, maxRequestors } = state.settings;
   const refuse = (cause: string): never => {
     throw new Refusal("RESOURCE_EXHAUSTED", cause, RETRY_AFTER_MS);

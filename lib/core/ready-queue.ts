@@ -137,7 +137,7 @@ export function setOpen(step: Step, isOpen: boolean): void {
 }
 
 /** Those that are on a worker. */
-function attemptsOf(job: Job): Attempt[] {
+export function attemptsOf(job: Job): Attempt[] {
   return [...job.tasks.values()].flatMap(({ attempt }) => (attempt?.worker.attempts.has(attempt) ? attempt : []));
 }
 

@@ -1,7 +1,8 @@
+import { isSame } from "./definition.js";
 import { LIMITS } from "./limits.js";
 import { checkPattern } from "./pattern.js";
 import type { Problems } from "./problems.js";
-import type { PoolSettings, Settings } from "./settings.js";
+import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "./settings.js";
 import { quote } from "./text.js";
 import { seconds } from "./time.js";
 
@@ -65,8 +66,9 @@ export function warningsAbout(settings: Settings, change: Partial<Settings>): st
   if (change.percents || change.requestors) {
     const orphans = settings.requestors.filter((rule) => !settings.percents.has(rule.className));
     const rules = orphans.map(({ pattern, className }) => quote(`${pattern}=${className}`));
+    const kind = isSame(settings.requestors, DEFAULT_SETTINGS.requestors) ? "built-in rules" : "rules";
     if (rules.length > 0)
-      warnings.push(`these rules name a class without a percent, and are passed over: ${rules.join(", ")}`);
+      warnings.push(`these ${kind} name a class without a percent, and are passed over: ${rules.join(", ")}`);
   }
   if (change.percents || change.ceilings || change.pools || change.orders) {
     const tables = [

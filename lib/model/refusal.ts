@@ -19,3 +19,6 @@ export class Refusal extends Error {
     super(message);
   }
 }
+
+/** Why a scheduler with a working database does not lead. */
+export const STANDING_BY = "another scheduler holds the lease";

@@ -63,6 +63,10 @@ export async function restoreBackup(db: Database, lines: AsyncIterable<string>):
   return count;
 }
 
+export function isBackupHeader(line: string): boolean {
+  return fieldsOf(line).format === FORMAT;
+}
+
 async function load(db: Database, lines: AsyncIterable<string>): Promise<number> {
   const claim = await db.updateTable("lease").set({ epoch: "1" }).where("epoch", "=", "0").executeTakeFirst();
   if (claim.numUpdatedRows === 0n) throw new Error("a scheduler has started on the database; restore into a new one");

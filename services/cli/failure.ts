@@ -32,6 +32,6 @@ export function reportFailure(error: unknown): number {
 
 function adviceOn(message: string): string {
   if (/certificate|SSL|TLS/.test(message)) return "Check --tls and --tls-ca against the scheduler's config file.";
-  const start = "Start one with `allot dev`, or name yours with --server or ALLOT_SERVER.";
-  return message.endsWith("refused") ? start : `${start} If it uses TLS, add --tls or --tls-ca.`;
+  if (message.endsWith("HTTP port")) return "Give the address of its --listen flag, port 7420 by default.";
+  return "Start one with `allot dev`, or name yours with --server or ALLOT_SERVER.";
 }

@@ -1,5 +1,6 @@
 import { Code, ConnectError, createClient, type Interceptor } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-web";
+import { STANDING_BY } from "../../lib/model/refusal.js";
 import { messageOf } from "../../lib/model/text.js";
 import { AdminService } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -34,6 +35,6 @@ export function hasCode(error: unknown, ...codes: Code[]): boolean {
 export function describeError(error: unknown): string {
   if (!(error instanceof ConnectError)) return messageOf(error);
   if (error.cause instanceof TypeError || error.code === Code.DeadlineExceeded) return "the scheduler does not answer";
-  const isStandby = error.rawMessage.includes("holds the lease");
+  const isStandby = error.rawMessage.includes(STANDING_BY);
   return `${error.rawMessage}${isStandby ? ". Open the dashboard of the one that leads." : ""}`;
 }

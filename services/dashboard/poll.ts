@@ -1,6 +1,7 @@
-import type { CallOptions } from "@connectrpc/connect";
+import { type CallOptions, Code } from "@connectrpc/connect";
 import { useEffect, useState } from "preact/hooks";
 import { seconds } from "../../lib/model/time.js";
+import { hasCode } from "./api.js";
 
 const ANSWER_MS = seconds(20);
 /** An answer that is slow to make is asked for less often, so that open pages cannot weigh on a scheduler. */
@@ -59,7 +60,7 @@ async function poll<Data>(
     if (signal.aborted) return;
     show(last);
     if (last.data !== undefined && !last.error && isFinal?.(last.data)) return;
-    const costMs = last.error ? 0 : performance.now() - startedAt;
+    const costMs = last.error && !hasCode(last.error, Code.DeadlineExceeded) ? 0 : performance.now() - startedAt;
     if (seen === refreshes) await rest(Math.max(everyMs, REST_FACTOR * costMs));
   }
 }

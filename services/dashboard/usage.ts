@@ -1,6 +1,6 @@
-import { DEFAULT_POOL } from "../../lib/model/resources.js";
 // A pool's stored usage, as columns for charts.
 
+import { DEFAULT_POOL } from "../../lib/model/resources.js";
 import { parseDuration, seconds } from "../../lib/model/time.js";
 import { sum } from "../../lib/policy/divide.js";
 import { fromDuration, fromTimestamp, toDuration } from "../../lib/wire/basics.js";
@@ -25,12 +25,17 @@ export class Course {
   private readonly intervals: (Usage | undefined)[] = [];
 
   constructor(known: readonly Usage[], stepMs: number) {
-    const byTime = new Map(known.map((usage) => [fromTimestamp(usage.at) ?? 0, usage]));
-    const last = Math.max(...byTime.keys());
-    const first = Math.min(...byTime.keys(), last - FEWEST_STEPS * stepMs);
-    for (let at = first; known.length > 0 && at <= last; at += stepMs) {
+    const add = (at: number, usage?: Usage): void => {
       this.times.push(at / 1_000);
-      this.intervals.push(byTime.get(at));
+      this.intervals.push(usage);
+    };
+    // An empty interval makes a gap where no scheduler led, and gives a young cluster's charts some width.
+    let end = (fromTimestamp(known.at(-1)?.at) ?? 0) - FEWEST_STEPS * stepMs;
+    for (const usage of known) {
+      const at = fromTimestamp(usage.at) ?? 0;
+      if (at > end) add(end);
+      add(at, usage);
+      end = at + stepMs;
     }
   }
 

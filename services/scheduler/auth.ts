@@ -2,7 +2,7 @@ import { createHash, randomBytes } from "node:crypto";
 import type { Token } from "../../lib/model/config.js";
 import { Pattern } from "../../lib/model/pattern.js";
 import { Refusal } from "../../lib/model/refusal.js";
-import type { Role } from "../../lib/model/role.js";
+import { ROLES, type Role } from "../../lib/model/role.js";
 import { quote } from "../../lib/model/text.js";
 
 export type Permission = "read" | "submit" | "work" | "upload" | "download" | "administer";
@@ -32,9 +32,10 @@ export class Caller {
 
   require(permission: Permission, deed: string): void {
     if (this.role && GRANTS[this.role].includes(permission)) return;
+    const able = ROLES.filter((role) => GRANTS[role].includes(permission)).join(" or ");
     throw new Refusal(
       "PERMISSION_DENIED",
-      `token ${quote(this.name)} has the role ${this.role}, which may not ${deed}`,
+      `token ${quote(this.name)} has the role ${this.role}, which may not ${deed}; that takes ${able}`,
     );
   }
 
@@ -107,7 +108,10 @@ export class Authenticator {
     if (this.isOpen) return ANONYMOUS;
     const secret = /^bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
     if (!secret)
-      throw new Refusal("UNAUTHENTICATED", "this scheduler needs a token: set ALLOT_TOKEN, or send a bearer token");
+      throw new Refusal(
+        "UNAUTHENTICATED",
+        "this scheduler needs a token: set ALLOT_TOKEN, or send `authorization: Bearer TOKEN`",
+      );
     const [sha256, host] = [sha256Of(secret), secret.split("@")[1]];
     if (host && !this.bySha256.has(sha256) && this.hashOfHost(host) === sha256)
       return new Caller(host, "worker", [], host);

@@ -7,6 +7,7 @@ import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { recoverJob } from "../../lib/core/saga.js";
 import { deferred, unlessAborted, within } from "../../lib/model/async.js";
 import type { Config } from "../../lib/model/config.js";
+import { STANDING_BY } from "../../lib/model/refusal.js";
 import { messageOf, plural } from "../../lib/model/text.js";
 import { minutes, seconds } from "../../lib/model/time.js";
 import type { Store } from "../../lib/store/database.js";
@@ -90,7 +91,7 @@ export class Leadership {
       try {
         const lease = await this.acquire(store);
         if (lease) await this.lead(surroundings, lease, onSettled);
-        else this.standBy("another scheduler holds the lease");
+        else this.standBy(STANDING_BY);
         onSettled();
       } catch (error) {
         store.dropConnections();

@@ -62,7 +62,7 @@ class Tally {
   constructor(private readonly stepMs: number) {}
 
   isOver(now: number): boolean {
-    return this.at !== undefined && this.at !== now - (now % this.stepMs);
+    return this.at !== undefined && this.startOf(this.at) !== this.startOf(now);
   }
 
   waited(pool: string, className: string, queueMs: number): void {
@@ -75,8 +75,10 @@ class Tally {
     if (this.isOver(now)) {
       this.pools.clear();
       this.samples = 0;
+      this.at = this.startOf(now);
     }
-    this.at = now - (now % this.stepMs);
+    // A leader's first interval starts when it does, so as not to replace what the one before it stored.
+    this.at ??= now;
     this.samples++;
     for (const { name, slots } of pools) this.ofPool(name).slots += slots;
     for (const status of classes) {
@@ -100,6 +102,10 @@ class Tally {
           waitingTasks: sums.waitingTasks / samples,
         })),
     }));
+  }
+
+  private startOf(time: number): number {
+    return time - (time % this.stepMs);
   }
 
   private ofPool(name: string): PoolSums {

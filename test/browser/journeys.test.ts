@@ -97,6 +97,28 @@ test("a job of 100,000 tasks is read a page at a time, shows its loan, and is ki
   await cluster.client.job(page.url().split("/").at(-1)).kill();
 });
 
+test("a deep graph is drawn with its shortest needs only", async () => {
+  const needsOf = (index) =>
+    [...new Set([0, 1, index - 1])].filter((it) => it >= 0 && it < index).map((it) => `t${it}`);
+  const tasks = Array.from({ length: 130 }, (_, index) => ({
+    id: `t${index}`,
+    needs: needsOf(index),
+    handler: "none",
+  }));
+  const id = await cluster.submit({ tasks });
+  const page = await open(cluster, `jobs/${id}?task=t2`);
+  await sees(card(page, "Graph"), /130 of 130 tasks, with 1\d\d of their needs/);
+  expect(await card(page, "Graph").locator("[aria-current=true]").textContent()).toMatch(/^t2:/);
+  await cluster.client.job(id).kill();
+});
+
+test("a form whose edit was typed back follows the stored settings again", async () => {
+  const page = await open(cluster, "settings");
+  for (const text of ["33", "0"]) await page.getByLabel("Threshold").fill(text);
+  await cluster.ok("admin", "rebalance", "set", "--threshold", "17");
+  await expect.poll(() => page.getByLabel("Threshold").inputValue()).toBe("17");
+});
+
 test("by keyboard alone, a worker is drained and reinstated", async () => {
   const page = await open(cluster);
   const choose = async (name) => {

@@ -32,6 +32,7 @@ test.for([
   ["logs JOB --f", "--follow"],
   ["token new ci --role s", "submitter"],
   ["admin placement set --pool get r", "round-robin random"],
+  ["jobs --state roll", "rolling-back rolled-back"],
   ["submit ", ""],
   ["run -- ls --l", ""],
 ])("allot %s is completed with: %s", async ([typed, expected]) => {

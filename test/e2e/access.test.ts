@@ -1,6 +1,7 @@
 import { get } from "node:https";
 import { generate } from "selfsigned";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { freeAddress } from "../support/processes.js";
 import { RealCluster } from "../support/real-cluster.js";
 
 const cluster = new RealCluster();
@@ -36,7 +37,7 @@ test.for([
   ["guess", ["jobs"], "the token is not one of this scheduler's"],
   ["eye", ["run", "true"], 'token "eye" has the role viewer, which may not call SubmitJob'],
   ["hand", ["jobs"], "may not call ListJobs"],
-  ["ci", ["worker"], "may not call Work"],
+  ["ci", ["worker"], "may not call Work; that takes worker or admin"],
   ["ci", ["admin", "throttle", "set", "1"], "may not call UpdateSettings"],
   ["ci", ["run", "--requestor", "land-diff", "true"], 'may not act for requestor "land-diff"'],
   ["ci", ["run", "--requestor", "diff", "--priority", "101", "true"], "may not set a priority above 100"],
@@ -72,6 +73,23 @@ test("a client that does not trust the certificate is told what to check", async
     code: 1,
     stderr: expect.stringContaining("cannot reach a scheduler at localhost"),
   });
+});
+
+test("a wrong port or a forgotten TLS flag is named, and a worker says so once for each address", async () => {
+  const plain = { env: { ALLOT_TLS_CA: "" } };
+  const worker = cluster.spawn(
+    ["worker", "--server", `${cluster.address},${await freeAddress()}`, "--give-up-after", "3s"],
+    plain,
+  );
+  const [forgotten, wrongPort] = await Promise.all([
+    cluster.spawn(["jobs"], plain).ended,
+    as("eye", "jobs", "--server", cluster.http),
+  ]);
+  expect(forgotten.stderr).toMatch(/it may need TLS\nCheck --tls/);
+  expect(wrongPort.stderr).toMatch(/it may be the HTTP port\n.*--listen/);
+  const { stderr } = await worker.ended;
+  expect(stderr).toMatch(new RegExp(`${cluster.address}, .* may need TLS`));
+  expect(stderr.match(/trying: the connection was refused/g)).toHaveLength(1);
 });
 
 test("metrics need a token that may read, and health needs none", async () => {

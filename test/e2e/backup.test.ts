@@ -17,7 +17,9 @@ test("a running embedded store is backed up and moved to an external one, where 
   ];
   const id = await cluster.submit({ tasks });
   await expect.poll(() => cluster.lines("runs")).toHaveLength(1);
-  await cluster.ok("backup", "saved.gz", "--data-dir", "data");
+  const backUp = (file) => cluster.allot("backup", file, "--data-dir", "data");
+  expect([(await backUp("saved.gz")).code, (await backUp("saved.gz")).code]).toEqual([0, 0]);
+  expect((await backUp("input")).stderr).toContain("input: exists and is not a backup");
   await cluster.scheduler.stop();
 
   const text = gunzipSync(readFileSync(cluster.path("saved.gz"))).toString();

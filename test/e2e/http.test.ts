@@ -58,6 +58,27 @@ test("a rerun is a new job with the same inputs, and a repeat of it under one ke
   expect(await cluster.ok("logs", again.jobId, "-f")).toBe("first");
 });
 
+test("a rerun of an old tag does not supersede the new one", async () => {
+  const version = (tag, script) => cluster.submit({ basis: "review", tag, tasks: [{ id: "a", script }] });
+  const jobId = await version("v1", "true");
+  await cluster.finished(jobId);
+  const newer = await version("v2", until("reviewed"));
+  expect(await rpc("JobService/RerunJob", { jobId })).toEqual({
+    code: "failed_precondition",
+    message: expect.stringContaining(newer),
+  });
+  cluster.write("reviewed");
+  expect((await cluster.finished(newer)).job.state).toBe("JOB_STATE_SUCCEEDED");
+});
+
+test("a stream that is called wrongly or passes its deadline says so, and logs no error", async () => {
+  expect((await rpc("JobService/WatchJob")).message).toContain("is a stream");
+  expect((await rpc("FileService/UploadFile")).message).toBe("UploadFile needs gRPC");
+  const options = { body: "\0\0\0\0\x02{}", "content-type": "application/connect+json", "connect-timeout-ms": 200 };
+  expect((await send("/grpc.health.v1.Health/Watch", options)).text).toContain("deadline_exceeded");
+  expect(cluster.scheduler.stderr).not.toContain("Watch failed");
+});
+
 test("a requestor is classified under rules that are not saved", async () => {
   const settings = { requestors: [{ pattern: "bot$", className: "diff" }] };
   const classOf = async (more) =>
@@ -77,7 +98,10 @@ test("usage is recorded, and outlasts a restart", async () => {
   const full = expect.objectContaining({ runningSlots: 2, waitingTasks: 3, targetSlots: 0.5 });
   await expect.poll(usage).toContainEqual(full);
   await cluster.client.job(jobId).kill();
+  const restartedAt = new Date().toISOString();
   await cluster.restart("SIGTERM");
+  const latest = async () => (await rpc("AdminService/GetUsage")).intervals.at(-1).at;
+  await expect.poll(async () => (await latest()) > restartedAt).toBe(true);
   expect(await usage()).toContainEqual(full);
   expect((await usage("86400s")).reduce((sum, it) => sum + it.startedTasks, 0)).toBe(2);
 });
@@ -87,7 +111,7 @@ test.for([
   [{ body: '{"jobid": "a"}' }, 400, "jobid"],
   [{ body: "{" }, 400, "invalid_argument"],
   [{ body: "{}", "content-type": "application/x-www-form-urlencoded" }, 415, "content-type: application/json"],
-  [{ body: "{}", "content-type": "text/plain" }, 415, ""],
+  [{ body: "{}", "content-type": "text/plain" }, 415, "content-type: application/json"],
   [{ body: "{", "content-length": LIMITS.httpRequestBytes + 1 }, 429, "larger than"],
 ])("a bad request gets its cause (%#)", async ([options, status, cause]) => {
   expect(await send("/allot.v1.JobService/GetJob", options)).toMatchObject({

@@ -1,7 +1,9 @@
 // Every RPC and route against every role. The table is written out again here, so that a change to it is seen twice.
 
 import { createHash } from "node:crypto";
+import { once } from "node:events";
 import { readdirSync } from "node:fs";
+import { request as httpRequest } from "node:http";
 import * as grpc from "@grpc/grpc-js";
 import { Client } from "allot-scheduler";
 import fc from "fast-check";
@@ -202,7 +204,15 @@ test("a token has a rate of its own; revoking it ends its streams, holds after a
   await expect(client.job(await cluster.ok("rerun", job.id).then((id) => id.trim())).status()).resolves.toMatchObject({
     submittedBy: "admin",
   });
+  const slow = httpRequest(`http://${cluster.http}/allot.v1.JobService/GetJob`, {
+    method: "POST",
+    headers: { "content-type": "application/json", authorization: "Bearer secret-leaver" },
+  });
+  const answered = once(slow, "response");
+  slow.flushHeaders();
   await cluster.ok("token", "revoke", "leaver");
+  slow.end(request);
+  expect((await answered)[0].resume().statusCode).toBe(401);
   await waiting;
   expect(await watching.text()).toContain("the token has been revoked");
   await cluster.restart();

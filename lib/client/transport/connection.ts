@@ -3,7 +3,7 @@ import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape }
 import { DEFAULT_ADDRESS, parseAddress } from "../../model/address.js";
 import { minutes, seconds } from "../../model/time.js";
 import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
-import { AllotError, isUnavailable } from "./errors.js";
+import { AllotError, briefly, isUnavailable } from "./errors.js";
 import { Scout } from "./scout.js";
 
 /** A scheduler that has never answered is probably not there, and the caller should hear so soon. */
@@ -23,11 +23,12 @@ type Method<Input extends DescMessage, Output extends DescMessage> = DescMethod 
 
 /** Calls whichever of the schedulers leads, and rides out restarts. Every call made through it must be safe to repeat. */
 export class Connection {
+  /** Where the last `duplex` went. */
+  lastStreamed?: Endpoint;
   private readonly endpoints: Endpoint[];
   private readonly scout: Scout;
   private current = 0;
   private hasAnswered = false;
-  private lastStreamed?: Endpoint;
   private isClosed = false;
   private uncoverStream?: () => void;
 
@@ -153,11 +154,4 @@ class Outage {
   since?: number;
   failures = 0;
   isReported = false;
-}
-
-/** Strips what grpc-js wraps around the cause of a failed connection. */
-export function briefly(error: Error): string {
-  if (error.message.includes("ECONNREFUSED")) return "the connection was refused";
-  const cause = error.message.replace(/^No connection established\. Last error: (Error: )?/, "");
-  return cause.replace(/\.? ?Resolution note:.*$/s, "").trim();
 }

@@ -1,4 +1,5 @@
 import { type ServiceError, status } from "@grpc/grpc-js";
+import { messageOf } from "../../model/text.js";
 import { RETRY_TRAILER } from "../../wire/grpc.js";
 
 export type ErrorCode = keyof typeof status;
@@ -32,4 +33,26 @@ export function fromServiceError(error: unknown): unknown {
 
 export function isUnavailable(error: unknown): error is AllotError {
   return error instanceof AllotError && error.code === "UNAVAILABLE";
+}
+
+const CONNECTION_FAULTS: [RegExp, string][] = [
+  [/ECONNREFUSED/, "the connection was refused"],
+  [/wrong version number/, "it does not use TLS"],
+  [/Protocol error|no application protocol/, "it does not speak gRPC, so it may be the HTTP port"],
+  [/Last error: Failed to connect/, "it closed the connection, so it may need TLS"],
+  [/does not match certificate's altnames/, "its certificate has no subjectAltName for that address"],
+];
+
+/** The cause of a failed connection, without what grpc-js and OpenSSL wrap around it. */
+export function briefly(error: unknown): string {
+  const message = messageOf(error);
+  const plain = CONNECTION_FAULTS.find(([pattern]) => pattern.test(message))?.[1];
+  const cause = message.replace(/^No connection established\. Last error: (Error: )?/, "");
+  return (
+    plain ??
+    cause
+      .replace(/\.? ?Resolution note:.*$/s, "")
+      .replace(/ \(\d{4}-[\d:.T-]+Z\)/, "")
+      .trim()
+  );
 }

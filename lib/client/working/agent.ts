@@ -4,7 +4,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { after, within } from "../../model/async.js";
 import { type AttemptId, attemptKey, type OutputChunk } from "../../model/job.js";
 import type { Log } from "../../model/log.js";
-import { asCause, messageOf, plural } from "../../model/text.js";
+import { asCause, plural } from "../../model/text.js";
 import { formatDuration, seconds } from "../../model/time.js";
 import type { Abilities, Assignment, ProgressReport, Result } from "../../model/worker.js";
 import { fromDuration } from "../../wire/basics.js";
@@ -15,8 +15,8 @@ import {
   type WorkResponse,
 } from "../../wire/gen/allot/v1/worker_service_pb.js";
 import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../../wire/worker.js";
-import { briefly, Connection, type ConnectionOptions } from "../transport/connection.js";
-import { AllotError } from "../transport/errors.js";
+import { Connection, type ConnectionOptions } from "../transport/connection.js";
+import { AllotError, briefly } from "../transport/errors.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import type { Runner } from "./execution.js";
 import { materialsFetcher } from "./materials.js";
@@ -92,7 +92,8 @@ class Agent {
   private snapshotId = "";
   private mode: "working" | "draining" | "aborting" = "working";
   private hasBeenWelcome = false;
-  private lastTrouble = "";
+  /** What was last logged of each address, since it last had a scheduler. */
+  private readonly troubles = new Map<string | undefined, string>();
   private isFlushDue = false;
   private lateFlush?: NodeJS.Timeout;
   /** Set from the welcome until the stream breaks. */
@@ -157,14 +158,15 @@ class Agent {
   private giveUpIfAlone(): void {
     const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
     if (Date.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result)) return;
-    throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${this.lastTrouble}`);
+    const causes = [...new Set(this.troubles.values())].join("; ");
+    throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${causes}`);
   }
 
   private report(error: unknown): void {
-    const trouble = error instanceof Error ? briefly(error) : messageOf(error);
-    if (trouble !== this.lastTrouble)
-      this.options.log.warn(`not connected to a scheduler, and will keep trying: ${trouble}`);
-    this.lastTrouble = trouble;
+    const [address, trouble] = [this.connection.lastStreamed?.name, briefly(error)];
+    if (this.troubles.get(address) !== trouble)
+      this.options.log.warn(`not connected to ${address}, and will keep trying: ${trouble}`);
+    this.troubles.set(address, trouble);
   }
 
   private async converse(): Promise<void> {
@@ -197,7 +199,8 @@ class Agent {
   }
 
   private settleIn(welcome: Welcome): void {
-    [this.name, this.hasBeenWelcome, this.lastTrouble] = [welcome.name, true, ""];
+    [this.name, this.hasBeenWelcome] = [welcome.name, true];
+    this.troubles.clear();
     this.options.log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
     for (const held of this.held.values()) this.progressed.add(held);
     this.launched = [...this.held.values()].filter((held) => held.isLaunched);

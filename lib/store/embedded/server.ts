@@ -1,7 +1,7 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
-import { mkdir, mkdtemp, open, readFile, rename, rm } from "node:fs/promises";
+import { access, constants, mkdir, mkdtemp, open, readFile, rename, rm } from "node:fs/promises";
 import type { Server } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
@@ -36,9 +36,12 @@ export interface EmbeddedServer {
 export async function startEmbeddedServer(path: string, warn: (message: string) => void): Promise<EmbeddedServer> {
   const dataDir = resolve(path);
   const pgData = join(dataDir, "postgres");
-  await mkdir(dataDir, { recursive: true, mode: 0o700 }).catch((error) => {
+  try {
+    await mkdir(dataDir, { recursive: true, mode: 0o700 });
+    await access(dataDir, constants.W_OK | constants.X_OK);
+  } catch (error) {
     throw new Error(`cannot use ${dataDir} as the data directory: ${messageOf(error)}`);
-  });
+  }
   const scratch = await mkdtemp(join(tmpdir().length > LONGEST_TEMP_PATH ? "/tmp" : tmpdir(), "allot-pg-"));
   const stopping = new AbortController();
   let lock: Server | undefined;

@@ -1,12 +1,12 @@
 import { once } from "node:events";
-import { createReadStream, createWriteStream, existsSync } from "node:fs";
-import { rename, rm } from "node:fs/promises";
+import { createReadStream, createWriteStream, existsSync, statSync } from "node:fs";
+import { access, rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import { describeFileError } from "../../../lib/client/reading/file-error.js";
 import { plural } from "../../../lib/model/text.js";
-import { restoreBackup, writeBackup } from "../../../lib/store/backup.js";
+import { isBackupHeader, restoreBackup, writeBackup } from "../../../lib/store/backup.js";
 import { connectStore, type Store, type StoreLocation, storeOn } from "../../../lib/store/database.js";
 import { findRunningServer } from "../../../lib/store/embedded/server.js";
 import { note, print } from "../display/terminal.js";
@@ -14,6 +14,7 @@ import { UsageError } from "../failure.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
 
 export async function backup(flags: StoreFlags, path: string): Promise<void> {
+  if (!(await mayReplace(path))) throw new UsageError(`${path}: exists and is not a backup, so it is left as it is`);
   const store = await reach(storeOf(flags));
   // An earlier backup of that name stays until this one is whole.
   const [gzip, partial] = [createGzip(), `${path}.partial`];
@@ -34,11 +35,24 @@ export async function backup(flags: StoreFlags, path: string): Promise<void> {
   }
 }
 
+/** Nothing, an empty file, or an earlier backup. */
+async function mayReplace(path: string): Promise<boolean> {
+  if (!statSync(path, { throwIfNoEntry: false })?.size) return true;
+  try {
+    for await (const line of linesIn(path)) return isBackupHeader(line);
+  } catch {
+    // It is not gzipped.
+  }
+  return false;
+}
+
 /** The embedded server of a scheduler that is running is used as it is. */
 async function reach(location: StoreLocation): Promise<Store> {
   if ("databaseUrl" in location) return connectStore(location, note);
-  if (!existsSync(join(location.dataDir, "postgres")))
-    throw new UsageError(`${location.dataDir}: is not a data directory`);
+  await access(join(location.dataDir, "postgres")).catch((error) => {
+    const cause = error.code === "EACCES" ? describeFileError(error) : "is not a data directory";
+    throw new UsageError(`${location.dataDir}: ${cause}`);
+  });
   const running = await findRunningServer(location.dataDir);
   return (running && (await storeOn(running).catch(() => undefined))) ?? connectStore(location, note);
 }
@@ -47,9 +61,7 @@ export async function restore(flags: StoreFlags, path: string): Promise<void> {
   if (!existsSync(path)) throw new UsageError(`${path}: no such file or directory`);
   const store = await connectStore(storeOf(flags), note);
   try {
-    const gunzip = createGunzip();
-    pipeline(createReadStream(path), gunzip).catch(() => {});
-    print(`restored ${plural(await restoreBackup(store.writer, linesOf(gunzip.setEncoding("utf8"))), "row")}`);
+    print(`restored ${plural(await restoreBackup(store.writer, linesIn(path)), "row")}`);
   } catch (error) {
     const cause = (error as { code?: string }).code?.startsWith("Z_")
       ? "it is damaged, or is not a backup"
@@ -61,7 +73,10 @@ export async function restore(flags: StoreFlags, path: string): Promise<void> {
 }
 
 /** Node's readline also ends a line at characters that JSON may hold. */
-async function* linesOf(chunks: AsyncIterable<string>): AsyncGenerator<string> {
+async function* linesIn(path: string): AsyncGenerator<string> {
+  const gunzip = createGunzip();
+  pipeline(createReadStream(path), gunzip).catch(() => {});
+  const chunks: AsyncIterable<string> = gunzip.setEncoding("utf8");
   let begun = "";
   for await (const chunk of chunks) {
     const [first = "", ...rest] = chunk.split("\n");

@@ -3,6 +3,7 @@ import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/pro
 import { readTextFile } from "../../../lib/client/reading/text-file.js";
 import { Connection, type ConnectionOptions } from "../../../lib/client/transport/connection.js";
 import { LIMITS } from "../../../lib/model/limits.js";
+import { STANDING_BY } from "../../../lib/model/refusal.js";
 import type { ClientFlags, ServerFlags } from "../commands/flags.js";
 import { clearStatusLine, note } from "../display/terminal.js";
 import { UsageError } from "../failure.js";
@@ -20,6 +21,8 @@ export async function connected<Result>(
   const onOutage = (cause: string): void => {
     clearStatusLine();
     note(`waiting for the scheduler: ${cause}`);
+    if (cause.includes(STANDING_BY) && !flags.server.includes(","))
+      note("Give every scheduler's address in --server or ALLOT_SERVER, with commas.");
   };
   const connection = new Connection({ ...(await connectionOptions(flags)), onOutage });
   return use(connection).finally(() => connection.close());

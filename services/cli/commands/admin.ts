@@ -48,9 +48,9 @@ export function addAdminCommands(program: Command): void {
     .option("--min <n>", "kept even when they are idle", asWhole(0))
     .option("--max <n>", "hosts above it finish their tasks and are retired", asWhole(0))
     .action(lazily(async () => (await pools()).setBounds));
-  clientCommand(admin, "offline <worker>", "let a worker finish its tasks, and give it no more").action(
-    lazily(async () => (await cluster()).offline),
-  );
+  clientCommand(admin, "offline <worker>", "let a worker finish its tasks, and give it no more")
+    .alias("drain")
+    .action(lazily(async () => (await cluster()).offline));
   clientCommand(admin, "reinstate <worker>", "give a worker work again").action(
     lazily(async () => (await cluster()).reinstate),
   );

@@ -47,7 +47,7 @@ export function addJobCommands(program: Command): void {
   );
 
   withLimit(clientCommand(program, "status <job> [task]", "show a job's tasks and every attempt"), "tasks", 1_000)
-    .option("--state <states>", "only tasks in these states", asNamesFrom(TASK_STATES))
+    .addOption(stateFlag("tasks", TASK_STATES))
     .action(lazily(async () => (await actions()).status));
 
   clientCommand(program, "explain <job> [task]", "say why a job's tasks wait, and when they may start").action(
@@ -80,9 +80,14 @@ export function addJobCommands(program: Command): void {
   withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)
     .option("--requestor <name>", "only this requestor")
     .option("--class <name>", "only this class")
-    .option("--state <states>", "only jobs in these states", asNamesFrom(JOB_STATES))
+    .addOption(stateFlag("jobs", JOB_STATES))
     .option("--name <name>", "only jobs with this name")
     .option("--basis <basis>", "only this basis")
     .option("--tag <tag>", "only this tag")
     .action(lazily(async () => (await actions()).jobs));
+}
+
+function stateFlag(items: string, states: readonly string[]): Option {
+  const flag = new Option("--state <states>", `only ${items} in these states, with commas`);
+  return flag.choices(states.map((state) => state.replace(" ", "-"))).argParser(asNamesFrom(states));
 }

@@ -12,7 +12,7 @@ import { usePoll } from "../poll.js";
 import { type Course, heldIn, inOrderOfInterest, RANGES, useCourse } from "../usage.js";
 import { Chart, type Line } from "../widgets/chart.js";
 import { QuerySelect } from "../widgets/controls.js";
-import { Card, Empty, Facts, Loaded, Page } from "../widgets/layout.js";
+import { Card, Empty, Facts, Loaded, Page, Problem } from "../widgets/layout.js";
 import { Moment } from "../widgets/marks.js";
 import { Table } from "../widgets/table.js";
 
@@ -28,7 +28,7 @@ export function OverviewPage({ query }: { query: Query }): VNode {
   });
   const pools = inOrderOfInterest(status.data?.pools ?? []);
   const poolName = query.pool ?? pools[0]?.name ?? DEFAULT_POOL;
-  const course = useCourse(poolName, query).data;
+  const { data: course, error } = useCourse(poolName, query);
   const tools = (
     <>
       {pools.length > 1 && (
@@ -39,6 +39,7 @@ export function OverviewPage({ query }: { query: Query }): VNode {
   );
   return (
     <Page title="Overview" tools={tools}>
+      <Problem error={!status.error && error} />
       <Loaded polled={status}>{(cluster) => <Overview cluster={cluster} poolName={poolName} course={course} />}</Loaded>
     </Page>
   );

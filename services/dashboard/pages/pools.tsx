@@ -8,7 +8,7 @@ import { api } from "../api.js";
 import { usePoll } from "../poll.js";
 import { heldIn, inOrderOfInterest, useCourse } from "../usage.js";
 import { Chart } from "../widgets/chart.js";
-import { Card } from "../widgets/layout.js";
+import { Card, Problem } from "../widgets/layout.js";
 import { Badge, Moment } from "../widgets/marks.js";
 import { Table } from "../widgets/table.js";
 
@@ -62,8 +62,8 @@ export function Pools({ statuses, query }: { statuses: PoolStatus[]; query: Quer
 }
 
 function Load({ pool, query }: { pool: string; query: Query }): VNode | null {
-  const course = useCourse(pool, query).data;
-  if (!course?.times.length) return null;
+  const { data: course, error } = useCourse(pool, query);
+  if (!course?.times.length) return <Problem error={error} />;
   return (
     <Chart
       title={`Slots of ${pool}`}

@@ -16,7 +16,7 @@ export function SignInPage({ refusal, onSignIn }: { refusal: unknown; onSignIn()
       <Form kind="card narrow" onSubmit={signIn}>
         {(storedToken() !== null || hasCode(refusal, Code.PermissionDenied)) && <Problem error={refusal} />}
         <p>
-          This scheduler needs a token. An admin makes one with <code>allot token new</code>.
+          An admin makes a token with <code>allot token new</code>.
         </p>
         <label class="field">
           Token

@@ -2,25 +2,16 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { type DescMethodUnary, type Message, toBinary } from "@bufbuild/protobuf";
-import {
-  Code,
-  ConnectError,
-  type ConnectRouter,
-  createContextKey,
-  createContextValues,
-  type HandlerContext,
-} from "@connectrpc/connect";
+import { Code, ConnectError, type ConnectRouter, type HandlerContext } from "@connectrpc/connect";
 import { codeFromString, codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import { compressionGzip, connectNodeAdapter } from "@connectrpc/connect-node";
 import { LIMITS } from "../../../lib/model/limits.js";
+import { quote } from "../../../lib/model/text.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
 import { requireSameSite } from "./same-site.js";
 
-const ADMISSION = createContextKey<Admission | undefined>(undefined);
-
 export class JsonApi {
-  private readonly admissions = new WeakMap<object, Admission>();
   private readonly adapter: ReturnType<typeof connectNodeAdapter>;
 
   constructor(
@@ -33,30 +24,30 @@ export class JsonApi {
       readMaxBytes: LIMITS.httpRequestBytes,
       acceptCompression: [compressionGzip],
       jsonOptions: { ignoreUnknownFields: false, alwaysEmitImplicit: true },
-      contextValues: (request) => createContextValues().set(ADMISSION, this.admissions.get(request)),
       routes: (router) => {
         for (const route of dispatcher.routes.values()) if (isServed(route)) this.register(router, route);
       },
     });
   }
 
-  /** Returns false, and does nothing, if the path is not that of an RPC. */
+  /** Returns false, and does nothing, if the request is for a page. */
   serve(path: string, request: IncomingMessage, response: ServerResponse): boolean {
     const route = this.dispatcher.routes.get(path);
-    if (!route || !isServed(route)) return false;
+    if (!route && (request.method === "GET" || request.method === "HEAD")) return false;
+    if (!route || !isServed(route)) {
+      const cause = route ? `${route.method.name} needs gRPC` : `there is no RPC at ${quote(path)}`;
+      refuse(response, new ConnectError(cause, Code.Unimplemented), 404);
+      return true;
+    }
     try {
       requireSameSite(request.headers, this.isOpen);
-      this.admissions.set(
-        request,
-        this.dispatcher.admit(route, (name) => request.headers[name]?.toString()),
-      );
+      this.dispatcher.admit(route, (name) => request.headers[name]?.toString());
     } catch (error) {
       refuse(response, this.errorOf(route, error));
       return true;
     }
-    // curl sends a form unless it is told otherwise, and the bare 415 of the protocol would not say so.
-    if (request.method === "POST" && request.headers["content-type"]?.startsWith("application/x-www-form"))
-      refuse(response, new ConnectError("send the header content-type: application/json", Code.InvalidArgument), 415);
+    const advice = adviceOnType(route, request);
+    if (advice) refuse(response, new ConnectError(advice, Code.InvalidArgument), 415);
     else this.adapter(request, response);
     return true;
   }
@@ -68,33 +59,41 @@ export class JsonApi {
     router.rpc(route.method as DescMethodUnary, handle as never);
   }
 
-  private async answer(route: Route, request: Message, { values }: HandlerContext): Promise<object> {
+  private async answer(route: Route, request: Message, context: HandlerContext): Promise<object> {
     try {
       return await this.dispatcher.answer(
         route,
         toBinary(route.method.input, request),
-        values.get(ADMISSION) as Admission,
+        this.admitAgain(route, context),
       );
     } catch (error) {
       throw this.errorOf(route, error);
     }
   }
 
-  private async *stream(route: Route, request: Message, { values, signal }: HandlerContext): AsyncGenerator<object> {
+  private async *stream(route: Route, request: Message, context: HandlerContext): AsyncGenerator<object> {
+    const { signal } = context;
     const ended = new AbortController();
     signal.addEventListener("abort", () => ended.abort(streamEnded()));
     if (signal.aborted) return;
     try {
       const bytes = toBinary(route.method.input, request);
-      for await (const response of this.dispatcher.stream(route, bytes, values.get(ADMISSION) as Admission, ended)) {
+      for await (const response of this.dispatcher.stream(route, bytes, this.admitAgain(route, context), ended)) {
         ended.signal.throwIfAborted();
         yield response;
       }
     } catch (error) {
-      throw this.errorOf(route, error);
+      // A deadline or a hang-up, which is no fault of the handler's.
+      signal.throwIfAborted();
+      throw this.errorOf(route, ended.signal.reason ?? error);
     } finally {
       ended.abort(streamEnded());
     }
+  }
+
+  /** The token may have been revoked while the body was on its way. */
+  private admitAgain(route: Route, { requestHeader }: HandlerContext): Admission {
+    return this.dispatcher.admit(route, (name) => requestHeader.get(name) ?? undefined);
   }
 
   private errorOf(route: Route, error: unknown): ConnectError {
@@ -110,6 +109,17 @@ export class JsonApi {
 /** A stream of requests needs gRPC. */
 function isServed({ method }: Route): boolean {
   return method.methodKind === "unary" || method.methodKind === "server_streaming";
+}
+
+/** For the mistakes that are made with curl, which the bare 415 of the protocol would not explain. */
+function adviceOnType({ method }: Route, request: IncomingMessage): string | undefined {
+  const type = request.headers["content-type"] ?? "";
+  if (request.method !== "POST") return undefined;
+  if (method.methodKind === "unary")
+    return /^application\/(json|proto)/i.test(type) ? undefined : "send the header content-type: application/json";
+  return /^application\/connect\+/i.test(type)
+    ? undefined
+    : `${method.name} is a stream, which needs a Connect client such as buf curl, or gRPC`;
 }
 
 function refuse(response: ServerResponse, error: ConnectError, status = codeToHttpStatus(error.code)): void {

@@ -1,7 +1,7 @@
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { Refusal, type RefusalCode } from "../../../lib/model/refusal.js";
-import { messageOf, quote } from "../../../lib/model/text.js";
+import { messageOf } from "../../../lib/model/text.js";
 import type { Authenticator } from "../auth.js";
 import type { Leadership } from "../leadership.js";
 import type { Metrics } from "../metrics.js";
@@ -51,8 +51,6 @@ async function answer(
   path: string,
   request: IncomingMessage,
 ): Promise<Page> {
-  if (request.method !== "GET" && request.method !== "HEAD")
-    throw new Refusal("NOT_FOUND", `there is no RPC at ${quote(path)}`);
   switch (path) {
     case "/healthz":
       return { body: "ok\n" };

@@ -47,7 +47,7 @@ export function jobReaders(
     async explainJob({ jobId, taskId }) {
       const term = leadership.current();
       const { job, detail } = await findJob(term, jobId, (live, now) => explainJob(term.state, live, taskId, now));
-      if (!detail) (await outlineOfEnded(term, jobId)).rangeOf(taskId);
+      if (!detail && taskId) (await outlineOfEnded(term, jobId)).rangeOf(taskId);
       return { job: jobToWire(job), explanations: detail?.map(explanationToWire) };
     },
 

@@ -21,10 +21,10 @@ import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
 import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
-import { EncodedJobService, jobWriters } from "./submit-jobs.js";
 import { tokenHandlers } from "./tokens.js";
 import { usageHandlers } from "./usage.js";
 import { workerHandlers } from "./work.js";
+import { EncodedJobService, jobWriters } from "./write-jobs.js";
 
 /** Every RPC, and who may call it. */
 export function servicesOf(leadership: Leadership, authenticator: Authenticator, config: Config): Route[] {

@@ -12,6 +12,7 @@ import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire
 import type { Leadership } from "../leadership.js";
 import type { Term } from "../term.js";
 import { WorkerSession } from "../worker-session.js";
+import { streamEnded } from "./dispatcher.js";
 import type { Handlers } from "./route.js";
 
 /** So that a few may be late before the worker counts as lost. */
@@ -56,7 +57,7 @@ function connect(term: Term, session: WorkerSession, hello: Hello): Worker {
 }
 
 function disconnect(term: Term, session: WorkerSession, worker: Worker): void {
-  session.close(new Refusal("UNAVAILABLE", "the stream has ended"));
+  session.close(streamEnded());
   if (term.sessions.get(worker.name) !== session) return;
   term.sessions.delete(worker.name);
   if (!term.isOver) disconnectWorker(term.state, worker);

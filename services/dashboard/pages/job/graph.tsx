@@ -10,8 +10,8 @@ import { Card, Scroller } from "../../widgets/layout.js";
 import { toneOf } from "../../widgets/marks.js";
 
 const BOX = { width: 160, height: 46 };
-/** Laying out more would hold up the page, and nobody could follow them. */
-const MOST_EDGES = 400;
+/** A layout costs by the columns that edges cross. More would hold up the page, and nobody could follow them. */
+const MOST_CROSSED = 400;
 /** The first of these that any of its tasks is in stands for an array. */
 const STATES = ["failed", "running", "waiting", "blocked", "killed", "succeeded", "skipped"] as const;
 
@@ -26,7 +26,7 @@ export function Graph({
   chosen?: string;
 }): VNode | null {
   const edges = edgesOf(nodes);
-  const drawn = edges.slice(0, MOST_EDGES);
+  const drawn = useMemo(() => shortestOf(edges), [edges.length]);
   const { width, height, centres, paths } = useMemo(() => layOut(nodes.length, drawn), [nodes.length, edges.length]);
   if (edges.length === 0) return null;
   const isCut = total > nodes.length || edges.length > drawn.length;
@@ -92,6 +92,25 @@ function edgesOf(nodes: readonly GraphNode[]): Edge[] {
       return from === undefined ? [] : { from, to, isAdded: id === addedBy };
     }),
   );
+}
+
+function shortestOf(edges: readonly Edge[]): Edge[] {
+  const columns = new Map<number, number>();
+  const columnOf = (node: number): number => {
+    if (!columns.has(node)) {
+      columns.set(node, 0);
+      columns.set(node, Math.max(0, ...edges.filter(({ to }) => to === node).map(({ from }) => columnOf(from) + 1)));
+    }
+    return columns.get(node) ?? 0;
+  };
+  const lengthOf = ({ from, to }: Edge): number => columnOf(to) - columnOf(from);
+  let crossed = 0;
+  return edges
+    .toSorted((a, b) => lengthOf(a) - lengthOf(b))
+    .filter((edge) => {
+      crossed += lengthOf(edge);
+      return crossed <= MOST_CROSSED;
+    });
 }
 
 function layOut(

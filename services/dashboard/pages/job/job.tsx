@@ -48,7 +48,7 @@ export function JobPage({ jobId, query }: { jobId: string; query: Query }): VNod
             <>
               <Summary job={job} />
               <Waits explanations={explanations} />
-              {graph.total > 1 && <Graph graph={graph} chosen={query.only} />}
+              {graph.total > 1 && <Graph graph={graph} chosen={taskId.replace(/\[\d+\]$/, "")} />}
               <div class="split">
                 <Tasks jobId={jobId} query={query} chosen={taskId} />
                 <TaskPanel key={taskId} jobId={jobId} taskId={taskId} query={query} />

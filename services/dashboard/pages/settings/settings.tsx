@@ -50,7 +50,8 @@ function Editor({ settings }: { settings: Settings }): VNode {
   const [saved, setSaved] = useState<string[]>([]);
   const { base, draft } = edits ?? { base: stored, draft: stored };
   const edit = (change: Partial<Draft>): void => {
-    setEdits({ base, draft: { ...draft, ...change } });
+    const next = { ...draft, ...change };
+    setEdits(isSame(base, next) ? undefined : { base, draft: next });
     setSaved([]);
   };
   const close = (notes: string[]): void => {

@@ -1091,6 +1091,7 @@ export const JobService: GenService<{
   },
   /**
    * Submits a job's definition again, as a new job. One with a repo runs at the same commit, forced unless it is a try.
+   * FAILED_PRECONDITION if its tag was superseded, or if a live job has its basis and another tag.
    *
    * @generated from rpc allot.v1.JobService.RerunJob
    */

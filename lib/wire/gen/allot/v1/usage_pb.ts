@@ -21,7 +21,7 @@ export const file_allot_v1_usage: GenFile = /*@__PURE__*/
  */
 export type Usage = Message<"allot.v1.Usage"> & {
   /**
-   * The start of the interval.
+   * The start of the interval: a multiple of the step, or when a scheduler began to lead.
    *
    * @generated from field: google.protobuf.Timestamp at = 1;
    */

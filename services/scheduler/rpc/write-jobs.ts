@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import { killJob, submitJob } from "../../../lib/core/jobs.js";
+import { killJob, requireLatest, submitJob } from "../../../lib/core/jobs.js";
 import { repoNamed } from "../../../lib/core/repos/repos.js";
 import { checkJobInTurns } from "../../../lib/model/check-definition.js";
 import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
@@ -35,6 +35,7 @@ interface Offer {
   encoded?: Uint8Array;
   /** What its revision is to mean, whatever that names now. */
   commit?: string;
+  isRerun?: boolean;
 }
 
 type Accepted = { jobId: string; warnings?: string[] };
@@ -44,7 +45,7 @@ export function jobWriters(
   rate: RateLimit,
 ): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "rerunJob" | "killJob"> {
   const submitting = new KeyedMutex();
-  const admit = (term: Term, offer: Offer, caller: Caller): Promise<Accepted> => {
+  const accept = (term: Term, offer: Offer, caller: Caller): Promise<Accepted> => {
     authorize(caller, offer.definition);
     // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
     return submitting.run(contestedBy(offer.definition), () => submit(term, offer, caller));
@@ -55,7 +56,7 @@ export function jobWriters(
       rate.take(caller);
       if (!job) throw new Refusal("INVALID_ARGUMENT", "job: is required");
       const definition = await withPauses(readDefinition(job), setImmediate);
-      return admit(term, { definition, encoded: job }, caller);
+      return accept(term, { definition, encoded: job }, caller);
     },
 
     async rerunJob({ jobId, idempotencyKey }, { caller }) {
@@ -65,7 +66,7 @@ export function jobWriters(
       caller.requireRequestor((await findJob(term, jobId)).job.requestor);
       const stored = (await term.read((history) => history.definition(jobId))) ?? refuseUnknown(jobId);
       const first = await withPauses(decodeInTurns(stored), setImmediate);
-      return admit(term, offerAgain({ ...first, idempotencyKey }), caller);
+      return accept(term, { ...offerAgain({ ...first, idempotencyKey }), isRerun: true }, caller);
     },
 
     async killJob({ jobId, reason, skipUndo }, { caller }) {
@@ -111,7 +112,8 @@ function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): strin
   );
 }
 
-async function submit(term: Term, { definition: asked, encoded, commit }: Offer, caller: Caller): Promise<Accepted> {
+async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepted> {
+  const { definition: asked, encoded, commit, isRerun } = offer;
   const { requestor, idempotencyKey, basis, tag, repo } = asked;
   const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
   // A repeat means the commit that the first did, although its ref may have moved since.
@@ -138,6 +140,7 @@ async function submit(term: Term, { definition: asked, encoded, commit }: Offer,
   if (term.loop.batch.bytes > LIMITS.uncommittedBytes) throw unavailable("the database is not keeping up");
 
   return term.run((state, now) => {
+    if (isRerun) requireLatest(state, definition);
     if (repo) repoNamed(state, repo);
     else if (encoded && !asked.commit) term.loop.batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
