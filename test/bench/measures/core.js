@@ -1,12 +1,14 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { medians } from "../timing.js";
 
 const BARE_FARM = ["--expose-gc", fileURLToPath(new URL("../bare-farm.js", import.meta.url))];
 const apart = (...args) => JSON.parse(execFileSync(process.execPath, [...BARE_FARM, ...args]));
 
-export function pass({ report }) {
+export async function pass({ report }) {
   for (const kinds of [1, 200]) {
-    const [few, many] = [10_000, 1_000_000].map((waiting) => apart("pass", kinds, waiting));
+    const timesWith = (waiting) => medians(() => apart("pass", kinds, waiting));
+    const [few, many] = [await timesWith(10_000), await timesWith(1_000_000)];
     const what = `A pass, a million waiting${kinds > 1 ? `, ${kinds} kinds of need` : ""}`;
     report(what, many.passMs, "ms", { peers: { "10,000 waiting": few.passMs }, atMost: 1.5 });
     if (kinds === 1) report(what, many.passMs, "ms", { under: 2 });
