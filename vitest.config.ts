@@ -22,10 +22,17 @@ export default defineConfig({
     projects: [
       {
         ...built,
-        test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{interop,browser}/**"] },
+        test: {
+          ...common,
+          name: "main",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/{operations,interop,browser}/**"],
+        },
       },
-      { ...built, test: { ...common, name: "interop", include: ["test/interop/*.test.ts"] } },
-      { ...built, test: { ...common, name: "browser", include: ["test/browser/*.test.ts"] } },
+      ...["operations", "interop", "browser"].map((name) => ({
+        ...built,
+        test: { ...common, name, include: [`test/${name}/*.test.ts`] },
+      })),
     ],
   },
 });

@@ -13,8 +13,8 @@ import { ALLOT, freeAddress, Process, succeed } from "./processes.js";
 export class RealCluster {
   dir = mkdtempSync(join(tmpdir(), "allot-test-"));
   processes = [];
-  /** For every process: tasks find the test's folder as $T. */
-  env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none" };
+  /** For every process: tasks find the test's folder as $T. Loading extra authorities would slow each start. */
+  env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none", NODE_EXTRA_CA_CERTS: undefined };
 
   async start({ config, slots, command = "server", flags, isEmbedded } = {}) {
     flags ??= await this.newStore(isEmbedded);

@@ -19,7 +19,10 @@ test("local workers go from none to several and back, through kill -9 and within
     tasks: listed(4, { script: `echo $PPID >> "$T/pids"; ${until("go")}`, labels: { os: "x" } }),
   });
   await expect.poll(() => cluster.lines("pids").length).toBe(2);
-  expect(await cluster.ok("pools")).toMatch(/default +process +0-2 +2 +0 +2 .*by tasks: 2 more for the 2 ready tasks/s);
+  // The arithmetic that is shown may be a second old.
+  await expect
+    .poll(() => cluster.ok("pools"))
+    .toMatch(/default +process +0-2 +2 +0 +2 .*by tasks: 2 more for the 2 ready tasks/s);
   await cluster.ok("admin", "bounds", "default", "--max", "3");
   await expect.poll(() => cluster.lines("pids").length).toBe(3);
 
