@@ -51,6 +51,8 @@ test.for([
   git.push(commits);
   await expect.poll(async () => (await statusOf(name)).culpritsFound).toBe(1);
   if (name === "merged") await cluster.restart();
+  // The window is not stored, but fetched again.
+  await expect.poll(async () => (await statusOf(name)).commits).toBe(65);
 
   const { culprits } = await cluster.json("repo", "culprits", name);
   expect(culprits).toMatchObject([{ task: "unit", commit: git.hashes[culprit], subject: culprit }]);

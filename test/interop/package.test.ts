@@ -1,5 +1,5 @@
 // These install the committed tree, and need the npm registry.
-import { writeFileSync } from "node:fs";
+import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { ROOT, succeed } from "../support/processes.js";
@@ -23,6 +23,7 @@ async function expectWorking(source, ...flags) {
   await succeed([...INSTALL, ...flags, source], { cwd });
   expect(await succeed(["node_modules/.bin/allot", "run", "--local", "--", "echo", "hi"], { cwd })).toBe("hi\n");
   expect(await succeed(["node", "--input-type=module", "-e", USE_POLICY], { cwd })).toBe("3\n");
+  expect(readdirSync(join(cwd, "node_modules/allot-scheduler/dist/services/dashboard"))).toContain("index.html");
   return cwd;
 }
 
