@@ -1,5 +1,18 @@
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Problems } from "../model/problems.js";
+import { nearest, quote } from "../model/text.js";
+
+export function namesOf(schema: DescMessage): string[] {
+  return schema.fields.map((field) => field.localName);
+}
+
+export function describeUnknown(key: string, schema: DescMessage): string {
+  const names = namesOf(schema);
+  const suggestion = nearest(key, names);
+  return suggestion
+    ? `unknown field; did you mean ${quote(suggestion)}?`
+    : `unknown field; the fields here are ${names.join(", ")}`;
+}
 
 /** A field from a newer client may be a condition or a limit. Running the job without it would be wrong. */
 export function checkKnownFields(problems: Problems, schema: DescMessage, message: Message): void {
@@ -12,6 +25,10 @@ export function checkKnownFields(problems: Problems, schema: DescMessage, messag
       for (const [index, item] of value.entries()) {
         checkKnownFields(problems.within(field.localName, index), field.message, item);
       }
+    } else if (value && field.fieldKind === "map") {
+      for (const [key, item] of Object.entries(value as object)) {
+        checkKnownFields(problems.within(field.localName, key), field.message, item as Message);
+      }
     } else if (value && "$typeName" in value) {
       checkKnownFields(problems.within(field.localName), field.message, value);
     }
@@ -23,8 +40,7 @@ const nested = new Map<DescMessage, NestedField[]>();
 
 function nestedIn(schema: DescMessage): NestedField[] {
   const fields =
-    nested.get(schema) ??
-    schema.fields.filter((field): field is NestedField => !!field.message && field.fieldKind !== "map" && !field.oneof);
+    nested.get(schema) ?? schema.fields.filter((field): field is NestedField => !!field.message && !field.oneof);
   nested.set(schema, fields);
   return fields;
 }

@@ -1,8 +1,10 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { expect, test } from "vitest";
+import { AdminService } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobDefinitionSchema } from "../../lib/wire/gen/allot/v1/definition_pb.js";
 import { JobState } from "../../lib/wire/gen/allot/v1/job_pb.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { PoolSettingsSchema } from "../../lib/wire/gen/allot/v1/settings_pb.js";
 import { Health, HealthCheckResponse_ServingStatus } from "../../lib/wire/gen/grpc/health/v1/health_pb.js";
 import { listed, sharedCluster } from "../support/fixtures.js";
 
@@ -81,6 +83,13 @@ test("a field from a newer client is refused rather than ignored", async () => {
   const known = toBinary(JobDefinitionSchema, create(JobDefinitionSchema, { requestor: "land", tasks }));
   const job = fromBinary(JobDefinitionSchema, Uint8Array.from([...known, 0xa0, 0x06, 1]));
   await expect(submit(job)).rejects.toThrow("job: field number 100 of JobDefinition is unknown");
+});
+
+test("so is one within the value of a map", async () => {
+  const settings = { pools: { gpu: fromBinary(PoolSettingsSchema, Uint8Array.from([0xa0, 0x06, 1])) } };
+  await expect(cluster.connection.call(AdminService.method.updateSettings, { settings })).rejects.toThrow(
+    "settings.pools.gpu: field number 100 of PoolSettings is unknown",
+  );
 });
 
 test.for(["getJob", "killJob", "watchJob", "streamLogs"])("%s of an unknown job is NOT_FOUND", async (name) => {

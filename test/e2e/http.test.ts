@@ -108,16 +108,39 @@ test("usage is recorded, and outlasts a restart", async () => {
 
 test.for([
   [{ body: '{"jobId": "nope"}' }, 404, 'there is no job \\"nope\\"'],
-  [{ body: '{"jobid": "a"}' }, 400, "jobid"],
-  [{ body: "{" }, 400, "invalid_argument"],
+  [{ body: '{"jobid": "a"}' }, 400, 'jobid: unknown field; did you mean \\"jobId\\"?'],
+  [{ body: '{"jobId": 1}' }, 400, "job_id"],
+  [{ body: '\ufeff{"job_id": "nope"}' }, 404, "there is no job"],
+  [{ body: "{" }, 400, "the request is not JSON"],
+  [{ body: Buffer.from('{"jobId": "café"}', "latin1") }, 400, "not JSON in UTF-8"],
   [{ body: "{}", "content-type": "application/x-www-form-urlencoded" }, 415, "content-type: application/json"],
   [{ body: "{}", "content-type": "text/plain" }, 415, "content-type: application/json"],
+  [{ body: "{}", "content-type": "application/grpc-web+proto" }, 415, "content-type: application/json"],
   [{ body: "{", "content-length": LIMITS.httpRequestBytes + 1 }, 429, "larger than"],
 ])("a bad request gets its cause (%#)", async ([options, status, cause]) => {
   expect(await send("/allot.v1.JobService/GetJob", options)).toMatchObject({
     status,
     text: expect.stringContaining(cause),
   });
+});
+
+const inSeconds = 'must be a number of seconds, such as "90s" or "1.5s"';
+const withTask = (task) => ({ job: { requestor: "land", tasks: [{ id: "a", argv: ["true"] }, task] } });
+
+test.for([
+  ["JobService/SubmitJob", withTask({ timeout: "5m" }), `job.tasks[1].timeout: ${inSeconds}`],
+  ["JobService/SubmitJob", withTask({ timeout: "1s500ms" }), `job.tasks[1].timeout: ${inSeconds}`],
+  ["JobService/SubmitJob", withTask({ timeout: 90, array: 3 }), `${inSeconds}\njob.tasks[1].array: must be an object`],
+  ["JobService/ListJobs", { states: ["JOB_STATE_RUNNING", "failed"] }, "states[1]: must be one of JOB_STATE_"],
+  ["AdminService/UpdateSettings", { settings: { orders: { land: "x" } } }, "settings.orders.land: must be one of"],
+  ["AdminService/UpdateSettings", { updateMask: ["percents"] }, "updateMask: must be one string of names"],
+])("a value that JSON cannot mean is refused by its path (%#)", async ([name, request, cause]) => {
+  expect(await rpc(name, request)).toEqual({ code: "invalid_argument", message: expect.stringContaining(cause) });
+});
+
+test("null stands for a field that is left out, and an input is any JSON", async () => {
+  const task = { id: "b", handler: "resize", timeout: "1.5s", array: null, input: { timeout: ["5m", null] } };
+  expect(await rpc("JobService/SubmitJob", withTask(task))).toMatchObject({ jobId: expect.any(String) });
 });
 
 test.for([

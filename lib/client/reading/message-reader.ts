@@ -11,11 +11,12 @@ import {
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
 import type { Problems } from "../../model/problems.js";
 import { parseSize, SIZE_HINT } from "../../model/resources.js";
-import { nearest, quote } from "../../model/text.js";
+import { quote } from "../../model/text.js";
 import { DURATION_HINT, parseDuration } from "../../model/time.js";
 import { definedOnly, toDuration } from "../../wire/basics.js";
 import { blankTask } from "../../wire/definition.js";
 import { TaskDefinitionSchema, TaskFileSchema, UndoSchema } from "../../wire/gen/allot/v1/definition_pb.js";
+import { describeUnknown, namesOf } from "../../wire/unknown-fields.js";
 import { Bare } from "./bare.js";
 import { readJson } from "./json-reader.js";
 
@@ -65,17 +66,6 @@ function spelledOut(schema: DescMessage, source: unknown): unknown {
 /** There, null is a value. */
 function isJson(field: DescField): boolean {
   return field.fieldKind === "message" && field.message === ValueSchema;
-}
-
-function namesOf(schema: DescMessage): string[] {
-  return schema.fields.map((field) => field.localName);
-}
-
-function describeUnknown(key: string, schema: DescMessage): string {
-  const suggestion = nearest(key, namesOf(schema));
-  return suggestion
-    ? `unknown field; did you mean ${quote(suggestion)}?`
-    : `unknown field; the fields here are ${namesOf(schema).join(", ")}`;
 }
 
 function readField(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {

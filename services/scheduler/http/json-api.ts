@@ -2,13 +2,20 @@
 
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { type DescMethodUnary, type Message, toBinary } from "@bufbuild/protobuf";
-import { Code, ConnectError, type ConnectRouter, type HandlerContext } from "@connectrpc/connect";
+import {
+  Code,
+  ConnectError,
+  type ConnectRouter,
+  type ConnectRouterOptions,
+  type HandlerContext,
+} from "@connectrpc/connect";
 import { codeFromString, codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import { compressionGzip, connectNodeAdapter } from "@connectrpc/connect-node";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { quote } from "../../../lib/model/text.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
+import { checkedJson } from "./json-request.js";
 import { requireSameSite } from "./same-site.js";
 
 export class JsonApi {
@@ -19,11 +26,8 @@ export class JsonApi {
     private readonly isOpen: boolean,
   ) {
     this.adapter = connectNodeAdapter({
-      grpc: false,
-      grpcWeb: false,
       readMaxBytes: LIMITS.httpRequestBytes,
       acceptCompression: [compressionGzip],
-      jsonOptions: { ignoreUnknownFields: false, alwaysEmitImplicit: true },
       routes: (router) => {
         for (const route of dispatcher.routes.values()) if (isServed(route)) this.register(router, route);
       },
@@ -55,8 +59,12 @@ export class JsonApi {
   private register(router: ConnectRouter, route: Route): void {
     const handle = (request: Message, context: HandlerContext): unknown =>
       route.method.methodKind === "unary" ? this.answer(route, request, context) : this.stream(route, request, context);
+    // The decoder is the one place where Connect shows a request's text, unzipped and within its limit.
+    const textDecoder = { decode: (bytes: Uint8Array): string => checkedJson(route.method.input, bytes) };
+    const jsonOptions = { ignoreUnknownFields: false, alwaysEmitImplicit: true, textDecoder };
+    const options: ConnectRouterOptions = { grpc: false, grpcWeb: false, jsonOptions };
     // The types of a route's messages are known only to its handler.
-    router.rpc(route.method as DescMethodUnary, handle as never);
+    router.rpc(route.method as DescMethodUnary, handle as never, options);
   }
 
   private async answer(route: Route, request: Message, context: HandlerContext): Promise<object> {
