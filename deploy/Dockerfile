@@ -8,12 +8,14 @@ RUN npm ci --ignore-scripts
 COPY tsconfig*.json ./
 COPY lib lib
 COPY services services
-RUN npm run build && npm prune --omit=dev --ignore-scripts
+RUN npm run build && npm prune --omit=dev --omit=optional --ignore-scripts
 
 FROM ${BASE}
-# git follows repos, and tini reaps what tasks leave behind.
+# git follows repos, and tini reaps what tasks leave behind. Data directories need this major version of PostgreSQL.
 RUN apt-get update \
-  && apt-get install --yes --no-install-recommends ca-certificates git openssh-client tini \
+  && apt-get install --yes --no-install-recommends ca-certificates git openssh-client tini postgresql-common \
+  && echo 'create_main_cluster = false' >>/etc/postgresql-common/createcluster.conf \
+  && apt-get install --yes --no-install-recommends postgresql-15 \
   && rm -rf /var/lib/apt/lists/* \
   && useradd --uid 10001 --create-home --home-dir /var/lib/allot allot
 COPY --from=build /opt/allot/package.json /opt/allot/

@@ -9,6 +9,7 @@ import pg from "pg";
 import { createLauncher } from "../../dist/lib/store/embedded/launcher.js";
 import { freeAddress } from "./processes.js";
 
+const { TEST_POSTGRES } = process.env;
 const EXEC = 'exec "$@"';
 
 export async function query(url, text, values) {
@@ -27,14 +28,14 @@ export async function newDatabase(serverUrl) {
   return serverUrl.replace(/\w+$/, name);
 }
 
-/** A server on loopback that no scheduler owns. TEST_POSTGRES names an installation other than the embedded one. */
+/** A server on loopback that no scheduler owns. TEST_POSTGRES names the installation to use. */
 export class Postgres {
   dir = mkdtempSync(join(tmpdir(), "allot-test-pg-"));
 
   async create({ data = join(this.dir, "data"), settings = [] } = {}) {
     Object.assign(this, { data, settings, address: await freeAddress() });
     this.url = `postgres://allot:hush-hush@${this.address}/postgres`;
-    this.launch = await createLauncher(this.dir, process.env.TEST_POSTGRES);
+    this.launch = await createLauncher(this.dir, { bin: TEST_POSTGRES && join(TEST_POSTGRES, "bin") });
     mkdirSync(data, { mode: 0o700 });
     const initdb = this.launch(EXEC, "initdb", data, [
       "--username=allot",

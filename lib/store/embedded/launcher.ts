@@ -2,7 +2,7 @@
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { closeSync, openSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { copyInstallation, findInstallation, restoreLinks } from "./binaries.js";
+import { findPrograms } from "./programs.js";
 
 const NOBODY = 65_534;
 const UNSHARE = ["unshare", "--user", `--map-user=${NOBODY}`, `--map-group=${NOBODY}`];
@@ -15,14 +15,17 @@ interface Account {
   gid: number;
 }
 
-/** Without an installation, it is the one that comes with the package. */
-export async function createLauncher(scratch: string, given?: string): Promise<Launcher> {
+/** The programs are those in `bin`, or else are looked for. */
+export async function createLauncher(
+  scratch: string,
+  wanted: { bin?: string; major?: number } = {},
+): Promise<Launcher> {
   const isRoot = process.getuid?.() === 0;
   // In a user namespace root can go by another id and still reach its own files. Docker's defaults forbid that.
   const prefix = isRoot && succeeds([...UNSHARE, "true"]) ? UNSHARE : [];
   const account = isRoot && prefix.length === 0 ? unprivilegedAccount() : undefined;
 
-  const installation = given ?? (await usableInstallation(scratch, account));
+  const bin = wanted.bin ?? (await findPrograms(scratch, wanted.major, account));
   if (account) handOver(scratch, account);
 
   return (script, program, pgData, args) => {
@@ -31,7 +34,7 @@ export async function createLauncher(scratch: string, given?: string): Promise<L
     const descriptor = openSync(pgData, "r");
     const path = account && process.platform === "linux" ? "/proc/self/fd/3" : pgData;
     try {
-      const argv = [...prefix, join(installation, "bin", program), "-D", path, ...args];
+      const argv = [...prefix, join(bin, program), "-D", path, ...args];
       return spawn("/bin/sh", ["-c", script, "allot-postgres", ...argv], {
         ...account,
         cwd: scratch,
@@ -46,17 +49,8 @@ export async function createLauncher(scratch: string, given?: string): Promise<L
   };
 }
 
-async function usableInstallation(scratch: string, account: Account | undefined): Promise<string> {
-  const installation = await findInstallation();
-  const isUsable = await restoreLinks(installation).then(
-    () => !account || succeeds([join(installation, "bin/postgres"), "--version"], account),
-    () => false,
-  );
-  return isUsable ? installation : copyInstallation(installation, scratch);
-}
-
-function succeeds([program = "", ...args]: readonly string[], account?: Account): boolean {
-  return spawnSync(program, args, { ...account, cwd: "/", stdio: "ignore" }).status === 0;
+function succeeds([program = "", ...args]: readonly string[]): boolean {
+  return spawnSync(program, args, { cwd: "/", stdio: "ignore" }).status === 0;
 }
 
 function unprivilegedAccount(): Account {

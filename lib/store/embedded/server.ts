@@ -55,7 +55,7 @@ export async function startEmbeddedServer(path: string, warn: (message: string) 
   };
   try {
     lock = await lockDirectory(dataDir, scratch);
-    const launch = await createLauncher(scratch);
+    const launch = await createLauncher(scratch, { major: await majorOf(pgData) });
     if (!existsSync(pgData)) await initialize(launch, pgData);
     const start = (): Promise<ChildProcess> => startServer(launch, pgData, scratch);
     supervising = supervise(await start(), start, stopping.signal, warn);
@@ -76,6 +76,11 @@ export async function findRunningServer(dataDir: string): Promise<EmbeddedServer
     await readFile(join(dataDir, "postgres/postmaster.pid"), "utf8").catch(() => "")
   ).split("\n");
   return socketFolder ? connectionTo(socketFolder) : undefined;
+}
+
+/** A folder that does not say is left for the server to refuse. */
+async function majorOf(pgData: string): Promise<number | undefined> {
+  return Number(await readFile(join(pgData, "PG_VERSION"), "utf8").catch(() => "")) || undefined;
 }
 
 /** The folder gets its name only once it is whole, so an interrupted first start leaves nothing to trip over. */
