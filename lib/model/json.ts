@@ -5,6 +5,10 @@ import { byteLength, messageOf } from "./text.js";
 /** One JSON value. The scheduler passes it on without looking inside. */
 export type JsonText = string;
 
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
 /** An item as a command sees it: a string is itself, and anything else is JSON. */
 export function asVariable(item: JsonText): string {
   return item.startsWith('"') ? JSON.parse(item) : item;

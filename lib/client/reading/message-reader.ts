@@ -9,6 +9,7 @@ import {
   ScalarType,
 } from "@bufbuild/protobuf";
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { isObject } from "../../model/json.js";
 import type { Problems } from "../../model/problems.js";
 import { parseSize, SIZE_HINT } from "../../model/resources.js";
 import { quote } from "../../model/text.js";
@@ -157,7 +158,7 @@ function isAbsent(source: unknown): boolean {
 
 function entriesOf(problems: Problems, source: unknown, expected: () => string): [string, unknown][] {
   if (source instanceof Map) return [...source].map(([key, value]) => [String(key), value ?? new Bare("", null)]);
-  if (typeof source === "object" && source && !Array.isArray(source) && !(source instanceof Bare)) {
+  if (isObject(source) && !(source instanceof Bare)) {
     return Object.entries(source).filter(([, value]) => value !== undefined);
   }
   return mismatch(problems, expected(), source) ?? [];

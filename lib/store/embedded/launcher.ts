@@ -2,18 +2,13 @@
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { closeSync, openSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { findPrograms } from "./programs.js";
+import { type Account, findPrograms } from "./programs.js";
 
 const NOBODY = 65_534;
 const UNSHARE = ["unshare", "--user", `--map-user=${NOBODY}`, `--map-group=${NOBODY}`];
 
 /** Starts one of PostgreSQL's programs on a data folder, through a `sh -c` script that gets its argv as "$@". */
 export type Launcher = (script: string, program: string, pgData: string, args: readonly string[]) => ChildProcess;
-
-interface Account {
-  uid: number;
-  gid: number;
-}
 
 /** The programs are those in `bin`, or else are looked for. */
 export async function createLauncher(

@@ -1,5 +1,5 @@
 // Which PostgreSQL runs a data directory: one that the machine's owner installed, before the one from npm.
-import { type SpawnSyncOptions, spawnSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { delimiter, dirname, isAbsolute, join } from "node:path";
 import { seconds } from "../../model/time.js";
@@ -8,7 +8,10 @@ import { packagedPrograms } from "./packaged.js";
 const OLDEST_MAJOR = 15;
 const DEBIAN_HOME = "/usr/lib/postgresql";
 
-type Account = Pick<SpawnSyncOptions, "uid" | "gid">;
+export interface Account {
+  uid: number;
+  gid: number;
+}
 
 /** The folder that holds `postgres` and `initdb`. Existing data opens only with the `major` version that made it. */
 export async function findPrograms(scratch: string, major?: number, account?: Account): Promise<string> {

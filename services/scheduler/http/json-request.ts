@@ -2,6 +2,7 @@
 
 import type { DescEnum, DescField, DescMessage, JsonValue } from "@bufbuild/protobuf";
 import { DurationSchema, FieldMaskSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { isObject } from "../../../lib/model/json.js";
 import { type Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { messageOf } from "../../../lib/model/text.js";
@@ -64,8 +65,4 @@ function checkEnum(problems: Problems, { values }: DescEnum, json: JsonValue): v
   if (problems.isFull || values.some(({ name, number }) => json === name || json === number)) return;
   const names = values.filter(({ number }) => number !== 0).map(({ name }) => name);
   problems.add([], `must be one of ${names.join(", ")}`);
-}
-
-function isObject(json: JsonValue): json is Record<string, JsonValue> {
-  return typeof json === "object" && json !== null && !Array.isArray(json);
 }

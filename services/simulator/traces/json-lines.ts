@@ -1,3 +1,4 @@
+import { isObject } from "../../../lib/model/json.js";
 import { type Cells, columnsIn, type Table } from "./table.js";
 
 const hasData = (text: string): boolean => !/^\s*(#|\/\/|```|$)/.test(text);
@@ -11,7 +12,7 @@ export function jsonLinesTable(lines: readonly string[]): Table {
   const table: Table = { rows: [], skipped: [], presumed: "point" };
   const layouts = new Map<string, ReturnType<typeof columnsIn>>();
   for (const { line, value } of wholeArray(lines) ?? valuesOn(lines)) {
-    if (typeof value !== "object" || value === null || Array.isArray(value)) {
+    if (!isObject(value)) {
       table.skipped.push({ line, cause: "is not a JSON object" });
       continue;
     }
