@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { fromJsonString } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { readJob, readSchedule } from "../../lib/client/reading/definitions.js";
@@ -8,8 +9,12 @@ import { readConfig } from "../../lib/client/reading/settings.js";
 import { decodeText } from "../../lib/client/reading/text-file.js";
 import { YamlFile } from "../../lib/client/reading/yaml-file.js";
 import { formatAddress, parseAddress } from "../../lib/model/address.js";
+import { Refusal } from "../../lib/model/refusal.js";
 import { parseSize } from "../../lib/model/resources.js";
 import { formatDuration, parseDuration } from "../../lib/model/time.js";
+import { AdminService } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { checkedJson } from "../../services/scheduler/http/json-request.js";
 import { ROOT } from "../support/processes.js";
 import { forAll } from "../support/seeded.js";
 
@@ -79,6 +84,34 @@ test("durations, sizes and addresses are read to a usable value, or not at all",
       expect(parseAddress(formatAddress(parseAddress(text)))).toEqual(parseAddress(text));
     } catch (error) {
       expect(error).toBeInstanceOf(RangeError);
+    }
+  });
+});
+
+/** Any JSON, mostly under the message's own names, so that the deeper fields are reached. */
+function jsonFor(schema, depth = 4) {
+  const anything = fc.oneof(fc.jsonValue({ maxDepth: 1 }), fc.constantFrom("1s", "1s500ms", "a_b", 1));
+  if (depth === 0 || schema.fields.length === 0) return anything;
+  const entries = schema.fields.map((field) => {
+    const item = field.message ? jsonFor(field.message, depth - 1) : anything;
+    const shaped = { list: fc.array(item, { maxLength: 2 }), map: fc.dictionary(fc.string(), item, { maxKeys: 2 }) };
+    return fc.tuple(fc.constantFrom(field.name, field.jsonName), shaped[field.fieldKind] ?? item);
+  });
+  const message = fc.array(fc.oneof(...entries), { maxLength: 3 }).map(Object.fromEntries);
+  return fc.oneof({ arbitrary: message, weight: 9 }, anything);
+}
+
+test("a JSON request is read, or refused with the field at fault", () => {
+  const schemas = new Map([...JobService.methods, ...AdminService.methods].map(({ input }) => [input.typeName, input]));
+  const requests = [...schemas].map(([name, schema]) => fc.tuple(fc.constant(name), jsonFor(schema)));
+  forAll(fc.oneof(...requests), 5_000, ([name, json]) => {
+    const [schema, text] = [schemas.get(name), JSON.stringify(json)];
+    try {
+      expect(checkedJson(schema, Buffer.from(text))).toBe(text);
+      fromJsonString(schema, text);
+    } catch (error) {
+      if (error instanceof Refusal) expect(error.code).toBe("INVALID_ARGUMENT");
+      else expect(error.message).toMatch(/\b(field|oneof) allot\.v1\./);
     }
   });
 });
