@@ -5,12 +5,11 @@ import type { Settings } from "../model/settings.js";
 import { quote } from "../model/text.js";
 import { classifierFor } from "../policy/classify.js";
 import { evictServices } from "./attempts.js";
-import type { Worker } from "./farm-entities.js";
+import { shutDownWorker } from "./draining.js";
 import { clearRecord } from "./health.js";
 import { withdraw } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { summarizeJob } from "./views.js";
-import { releaseIfDrained } from "./workers.js";
 
 /** Takes settings that have been checked. */
 export function changeSettings(state: State, change: Partial<Settings>, now: number): void {
@@ -43,13 +42,6 @@ export function shutDownWorkers(state: State, name: string | undefined, isUrgent
   }
   for (const worker of workers) shutDownWorker(state, worker, isUrgent);
   return workers.map((worker) => worker.name).sort();
-}
-
-export function shutDownWorker(state: State, worker: Worker, isUrgent: boolean): void {
-  state.fleet.update(worker, () => Object.assign(worker.link, { draining: true }));
-  state.effects.tell(worker.name, { kind: "shutDown", isUrgent });
-  evictServices(state, worker);
-  releaseIfDrained(state, worker);
 }
 
 /** Returns how many tasks it has yet to finish. */

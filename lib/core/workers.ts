@@ -6,9 +6,11 @@ import { formatDuration, seconds } from "../model/time.js";
 import type { Hello, Report } from "../model/worker.js";
 import { assign, evictServices, tellToStop } from "./attempts.js";
 import { conclude } from "./conclude.js";
+import { releaseIfDrained } from "./draining.js";
 import type { Attempt } from "./entities.js";
 import type { Worker } from "./farm-entities.js";
 import { noteLaunch } from "./health.js";
+import { followOwnHost } from "./hosts/lifecycle.js";
 import { noteProgress } from "./progress.js";
 import type { State } from "./state.js";
 
@@ -55,6 +57,7 @@ export function connectWorker(state: State, hello: Hello, now: number): Worker {
   adopt(state, worker, hello.held, now);
   evictServices(state, worker);
   releaseIfDrained(state, worker);
+  followOwnHost(state, worker, now);
   return worker;
 }
 
@@ -114,14 +117,10 @@ export function takeReport(state: State, worker: Worker, report: Report, now: nu
   releaseIfDrained(state, worker);
 }
 
-export function releaseIfDrained(state: State, worker: Worker): void {
-  if (worker.state === "draining" && worker.attempts.size + worker.strays.size === 0)
-    state.effects.tell(worker.name, { kind: "release" });
-}
-
 /** Its attempts stay its own until it has been silent for the worker timeout. */
 export function disconnectWorker(state: State, worker: Worker): void {
   if (worker.link.kind === "disconnected") return;
+  followOwnHost(state, worker, worker.heardAt);
   for (const attempt of worker.attempts) state.unconfirmed.delete(attempt);
   state.fleet.update(worker, () => {
     worker.link = { kind: "disconnected" };

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { shutDownWorkers } from "../../lib/core/admin.js";
 import { setBounds } from "../../lib/core/hosts/pools.js";
 import { hours, minutes, seconds } from "../../lib/model/time.js";
 import { cluster, task, tasks } from "../support/farm.js";
@@ -137,6 +138,40 @@ test("a host whose worker joins another pool has failed", () => {
   farm.addWorker(1, { pool: "other" }, "default1");
   expect(farm.advance(seconds(4)).cloud.pool().problem).toContain('its worker joined the pool "other"');
   expect(farm.cloud.counts()).toEqual({});
+});
+
+describe("at the moment its worker connects", () => {
+  const starting = () => farmOf({ maxHosts: 1 }).submit("land", tasks(1)).advance(seconds(3));
+
+  test("a host is running, and is stored so before it has a task", () => {
+    const farm = starting();
+    farm.addWorker(1, {}, "default1");
+    expect(farm.cloud.pool()).toMatchObject({ startingHosts: 0, runningHosts: 1 });
+    expect(farm.settle().crash().cloud.pool()).toMatchObject({ startingHosts: 0, runningHosts: 1 });
+  });
+
+  test("a host has started, however soon it is lost", () => {
+    const farm = starting();
+    farm.addWorker(1, {}, "default1").disconnect();
+    farm.cloud.remove("default1");
+    expect(farm.advance(minutes(1)).cloud.pool()).toMatchObject({ lostHosts: 1, failedHosts: 0 });
+  });
+
+  test("a host that was given up takes no task", () => {
+    const farm = starting();
+    setBounds(farm.state, farm.state.hostPools.get("default"), { maxHosts: 0 });
+    const worker = farm.tick().addWorker(1, {}, "default1");
+    farm.settle();
+    expect([worker.held.size, worker.isReleased]).toEqual([0, true]);
+  });
+});
+
+test("a host whose worker is shut down is not lost, however soon that leaves", () => {
+  const farm = farmOf({ minHosts: 1 }).advance(seconds(20));
+  shutDownWorkers(farm.state, "default1", false);
+  farm.settle().worker("default1").disconnect();
+  expect(farm.cloud.pool()).toMatchObject({ runningHosts: 0, leavingHosts: 1 });
+  expect(farm.advance(minutes(1)).cloud.pool()).toMatchObject({ runningHosts: 1, leavingHosts: 0, lostHosts: 0 });
 });
 
 test("a slow command that an earlier scheduler ran to start a host is waited for", () => {

@@ -3,7 +3,8 @@
 import type { HostState, ListedHost } from "../../model/pools.js";
 import { asCause, quote } from "../../model/text.js";
 import { formatDuration, minutes, seconds } from "../../model/time.js";
-import { shutDownWorker } from "../admin.js";
+import { shutDownWorker } from "../draining.js";
+import type { Worker } from "../farm-entities.js";
 import type { State } from "../state.js";
 import type { Host, HostPool } from "./entities.js";
 
@@ -51,20 +52,33 @@ export function cancelHost(state: State, host: Host): void {
 export function followWorkers(state: State, pool: HostPool, now: number): void {
   for (const host of pool.hosts.values()) {
     const worker = state.fleet.workers.get(host.name);
-    if (worker || now < state.settlesAt) host.presentAt = Math.max(host.presentAt, worker?.heardAt ?? now);
-    if (worker?.profile) {
-      const { abilities } = worker.profile;
-      if (abilities.pool === host.pool) pool.seen = { abilities, at: now };
-      else if (host.state === "starting")
-        fail(state, pool, host, `its worker joined the pool ${quote(abilities.pool)}`, now);
-      if (host.state === "starting") {
-        pool.backOff = undefined;
-        host.detail = "";
-        move(state, host, "running");
-      }
-      if (host.state !== "running" || worker.state === "draining") drainHost(state, host);
-    } else if (!worker && now >= state.settlesAt) followAbsence(state, pool, host, now);
+    if (worker) followPresence(state, pool, host, worker, now);
+    else if (now >= state.settlesAt) followAbsence(state, pool, host, now);
+    else host.presentAt = Math.max(host.presentAt, now);
   }
+}
+
+/** As a worker comes or goes. By the next sizing, it could have been given a task, or have left no trace. */
+export function followOwnHost(state: State, worker: Worker, now: number): void {
+  for (const pool of state.hostPools.values()) {
+    const host = pool.hosts.get(worker.name);
+    if (host) followPresence(state, pool, host, worker, now);
+  }
+}
+
+function followPresence(state: State, pool: HostPool, host: Host, worker: Worker, now: number): void {
+  host.presentAt = Math.max(host.presentAt, worker.heardAt);
+  if (!worker.profile) return;
+  const { abilities } = worker.profile;
+  if (abilities.pool === host.pool) pool.seen = { abilities, at: now };
+  else if (host.state === "starting")
+    fail(state, pool, host, `its worker joined the pool ${quote(abilities.pool)}`, now);
+  if (host.state === "starting") {
+    pool.backOff = undefined;
+    host.detail = "";
+    move(state, host, "running");
+  }
+  if (host.state !== "running" || worker.state === "draining") drainHost(state, host);
 }
 
 function followAbsence(state: State, pool: HostPool, host: Host, now: number): void {
