@@ -7,6 +7,7 @@ import { shutDownWorker } from "../draining.js";
 import type { Worker } from "../farm-entities.js";
 import type { State } from "../state.js";
 import type { Host, HostPool } from "./entities.js";
+import { hostNamed, poolNamed } from "./pools.js";
 
 const FIRST_BACK_OFF_MS = seconds(5);
 const LONGEST_BACK_OFF_MS = minutes(10);
@@ -60,10 +61,8 @@ export function followWorkers(state: State, pool: HostPool, now: number): void {
 
 /** As a worker comes or goes. By the next sizing, it could have been given a task, or have left no trace. */
 export function followOwnHost(state: State, worker: Worker, now: number): void {
-  for (const pool of state.hostPools.values()) {
-    const host = pool.hosts.get(worker.name);
-    if (host) followPresence(state, pool, host, worker, now);
-  }
+  const host = hostNamed(state, worker.name);
+  if (host) followPresence(state, poolNamed(state, host.pool), host, worker, now);
 }
 
 function followPresence(state: State, pool: HostPool, host: Host, worker: Worker, now: number): void {
