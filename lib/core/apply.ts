@@ -8,6 +8,7 @@ import { type Attempt, type Job, Reach, type Step, type Task } from "./entities.
 import { finishTasks, settle } from "./graph.js";
 import { occupy, vacate } from "./occupancy.js";
 import { setOpen, updateStep } from "./ready-queue.js";
+import { lead } from "./shared-runs.js";
 import type { State } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -87,6 +88,7 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
     else if (!step.requeued?.delete(task)) state.delayed.delete(task);
   });
 
+  if (step.run) lead(step.run, step);
   task.attempt = attempt;
   job.tasks.set(ordinal, task);
   job.states.set(ordinal, "running");

@@ -12,6 +12,7 @@ import { findPlaces, hasRoom } from "./placement.js";
 import { classOf, headOf, nextIn, stepsNearFront, updateStep } from "./ready-queue.js";
 import { pick } from "./repos/picks.js";
 import { advance } from "./saga.js";
+import { holdRoom } from "./shared-runs.js";
 import type { State } from "./state.js";
 import { hasTimeFor } from "./time-limits.js";
 
@@ -76,6 +77,11 @@ function postpone(state: State, task: Task, now: number): void {
 export function start(state: State, lane: Lane, next: Step, places: readonly Worker[], now: number): void {
   const step = next.job.standsFor ? pick(state, next.job.standsFor, lane.kind, now) : next;
   if (!step) return;
+  state.budget.spend("starts", places.length);
+  if (step.run && !step.run.runner && step.run.lookup !== "none") {
+    holdRoom(state, step.run, places[0] as Worker, lane.kind);
+    return;
+  }
   if (!isHighPriority(step.job)) lane.shareClass.starts++;
   if (lane.kind.limits.length > 0) lane.kind.pool.tookLimitAt = now;
   const attempts = places.map((worker, index) => {

@@ -1,13 +1,13 @@
 // What the end of an attempt means for its task, and for those that share its run.
-import { type EndedAttempt, isLoss, type Products, type TaskResult } from "../model/job.js";
-import { asCause, plural, quote } from "../model/text.js";
+import { type EndedAttempt, isLoss } from "../model/job.js";
+import { plural, quote } from "../model/text.js";
 import { type Verdict, verdictOn, verdictOnService } from "../policy/retry.js";
 import { isDoomed } from "./abort.js";
 import type { Attempt, Ending, Gang, Step } from "./entities.js";
 import { noteSetupFailure } from "./health.js";
 import { classOf } from "./ready-queue.js";
 import { advance } from "./saga.js";
-import { reuseKeyOf, runOf } from "./shared-runs.js";
+import { endRun, reuseKeyOf } from "./shared-runs.js";
 import type { State } from "./state.js";
 import { vet } from "./vetting.js";
 
@@ -89,12 +89,12 @@ function close(state: State, attempt: Attempt, ending: Ending, verdict: Verdict,
     },
     reuseKey: taskState === "succeeded" ? reuseKeyOf(step) : undefined,
   };
-  const run = runOf(state, step);
-  const sharers = taskState !== "waiting" && run?.steps.has(step) ? [...run.steps] : [];
-
   state.effects.journal.attemptEnded(ended);
   const { ordinal } = id;
   const hasProducts = products !== undefined;
+  // Its sharers take a success from the store, as any later task does.
+  if (step.run && taskState === "succeeded") step.run.lookup = "due";
+  if (step.run && taskState === "failed") endRun(state, step.run, { ...ended, hasProducts });
   advance(state, job, {
     kind: "attemptEnded",
     at: now,
@@ -106,7 +106,6 @@ function close(state: State, attempt: Attempt, ending: Ending, verdict: Verdict,
     hasProducts,
     added,
   });
-  if (sharers.length > 1) share(state, sharers, { ...ended, products: products ?? {} }, now);
 }
 
 /** A worker knows only that it was told to stop; why is known here. */
@@ -123,33 +122,5 @@ function explain({ stop, task, worker }: Attempt, ending: Ending): Ending {
       const why = worker.state === "active" ? "stopped it unasked" : `is ${worker.state}`;
       return { outcome: "WorkerLost", cause: `worker ${quote(worker.name)} ${why}` };
     }
-  }
-}
-
-/** Gives another task's outcome to those of the steps that still wait for it. */
-export function share(state: State, steps: readonly Step[], origin: TaskResult, now: number): void {
-  const { taskState, outcome } = origin;
-  const cause = asCause(`as task ${quote(origin.taskId)} of job ${origin.jobId}${origin.cause && `: ${origin.cause}`}`);
-  const products: Products | undefined =
-    origin.products.result || origin.products.outputs ? origin.products : undefined;
-  for (const { job, id, first: ordinal, readyAt } of steps) {
-    if (job.states.get(ordinal) !== "waiting") continue;
-    state.effects.journal.attemptEnded({
-      jobId: job.id,
-      ordinal,
-      number: 1,
-      sequence: job.endedAttempts + 1,
-      taskId: id,
-      taskState,
-      worker: "",
-      startedAt: now,
-      endedAt: now,
-      queueMs: Math.max(0, now - readyAt),
-      runMs: 0,
-      outcome,
-      cause,
-      products,
-    });
-    advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, outcome, cause, hasProducts: !!products });
   }
 }

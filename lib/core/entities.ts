@@ -1,7 +1,7 @@
 // Jobs, and what they are made of. Workers and queues are in farm-entities.ts.
 
 import type { Submission, TaskDefinition } from "../model/definition.js";
-import type { AttemptId, JobState, Outcome, Progress } from "../model/job.js";
+import type { AttemptId, JobState, Outcome, Progress, SharedOutcome } from "../model/job.js";
 import type { Outline, OutlineEntry } from "../model/outline.js";
 import type { TaskStates } from "../model/task-states.js";
 import type { Result } from "../model/worker.js";
@@ -109,6 +109,8 @@ export interface Step extends GraphNode, OutlineEntry {
   /** Whether its tasks may start: its needs are met, it is not aborted, and it waits for no shared run. */
   isOpen: boolean;
   readyAt: number;
+  /** When its queue timeout passes. */
+  expiresAt?: number;
   /** How many of its tasks have ever started. They start in order. */
   started: number;
   /** How many of the rest are not to start: they passed the queue timeout, or stand for no candidate. */
@@ -127,6 +129,7 @@ export interface Step extends GraphNode, OutlineEntry {
   hasProducts?: boolean;
   materialsKey?: string;
   gang?: Gang;
+  run?: SharedRun;
 }
 
 /** Its setbacks count rounds, not members. */
@@ -139,12 +142,20 @@ export interface Gang extends Setbacks {
   culprit?: Attempt;
 }
 
-/** The ready steps that have one requestor and cache key. At most one of them is open, and runs for all. */
+/** The ready steps that have one requestor and cache key. The first of them to start runs for all. */
 export interface SharedRun {
   readonly key: string;
-  readonly steps: Set<Step>;
+  /** By what they ask of a worker, the most urgent first. */
+  readonly steps: Map<Step["kinds"], SortedSet<Step>>;
+  /** Until one has started: those that stand in the queue, which is the first of each sort. */
+  contenders: Step[];
+  runner?: Step;
   /** Whether the store has a success to reuse. */
   lookup: "due" | "asked" | "none";
+  /** Where room is kept for it, since its turn came before the store had answered. */
+  heldOn?: Worker;
+  /** What its steps are to be given. Then it takes in no more. */
+  outcome?: SharedOutcome;
 }
 
 export interface Task extends TaskRef, Setbacks {

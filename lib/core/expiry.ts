@@ -1,26 +1,40 @@
 // Tasks that have waited too long.
 
 import { asCause, quote } from "../model/text.js";
-import { formatDuration, minutes } from "../model/time.js";
+import { formatDuration, minutes, seconds } from "../model/time.js";
 import type { Step } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import { couldRun } from "./matching.js";
 import { advance } from "./saga.js";
-import { deadlineOf, type State } from "./state.js";
+import type { State } from "./state.js";
 import { lackOfStep } from "./wait-causes.js";
 
 /** Long enough for a machine to reboot. */
 const ABSENCE_MS = minutes(5);
+const LOOK_AGAIN_MS = seconds(1);
 
 export function expireTasks(state: State, now: number): void {
   if (now < state.settlesAt) return;
-  for (let step = state.expiring.first(); step && deadlineOf(step) <= now; step = state.expiring.first()) {
+  for (let step = state.expiring.first(); step && (step.expiresAt ?? 0) <= now; step = state.expiring.first()) {
+    if (!state.budget.take("timers")) return;
     state.expiring.delete(step);
-    const lack = lackOfStep(state, step);
-    const waited = `did not start within ${formatDuration(step.definition.queueTimeoutMs ?? 0)}`;
-    expire(state, step, lack ? `${waited}: ${lack}` : waited, now);
+    timeOut(state, step, now);
   }
   for (const pool of state.fleet.pools) for (const kind of pool.kinds) if (kind.worker) expireIfGone(state, kind, now);
+}
+
+function timeOut(state: State, step: Step, now: number): void {
+  const { run, definition } = step;
+  const timeoutMs = definition.queueTimeoutMs ?? 0;
+  // Its work has started, or may be done already. It is looked at again, in case the runner is killed.
+  if (run && run.runner !== step && (run.runner || run.outcome || run.lookup !== "none")) {
+    step.expiresAt = now + Math.max(timeoutMs, LOOK_AGAIN_MS);
+    state.expiring.add(step);
+  } else if (isWaiting(step, step.first + step.started)) {
+    const lack = lackOfStep(state, step);
+    const waited = `did not start within ${formatDuration(timeoutMs)}`;
+    expire(state, step, lack ? `${waited}: ${lack}` : waited, now);
+  }
 }
 
 /** A broadcast was for the workers of its day, and does not wait for ever for one that has left. */
@@ -39,6 +53,10 @@ function expireIfGone(state: State, kind: Kind, now: number): void {
 }
 
 function expire(state: State, step: Step, cause: string, now: number, ordinal = step.first + step.started): void {
-  if (ordinal === step.end || step.job.states.get(ordinal) !== "waiting") return;
+  if (!isWaiting(step, ordinal)) return;
   advance(state, step.job, { kind: "tasksExpired", at: now, ordinal, cause: asCause(cause) });
+}
+
+function isWaiting({ job, end }: Step, ordinal: number): boolean {
+  return ordinal < end && job.states.get(ordinal) === "waiting";
 }

@@ -71,7 +71,7 @@ function ownReason(state: State, step: Step, now: number): Reason | undefined {
     return { reason: "needs", message, figures, expectedAt: endOfNeeds(state, step, now) };
   }
   if (readyIn(step) > 0 || !step.definition.cacheKey) return undefined;
-  return { reason: "shared run", message: sharedRunOf(state, step) ?? "its cache key is being looked up", figures: {} };
+  return { reason: "shared run", message: sharedRunOf(step) ?? "its cache key is being looked up", figures: {} };
 }
 
 function tooLong(state: State, step: Step, kind: Kind): Reason | undefined {

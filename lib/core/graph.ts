@@ -59,7 +59,10 @@ function unblock(state: State, step: Step, at: number): void {
   }
   job.states.set(first, "waiting", end);
   step.readyAt = at;
-  if (step.definition.queueTimeoutMs) state.expiring.add(step);
+  if (step.definition.queueTimeoutMs) {
+    step.expiresAt = at + step.definition.queueTimeoutMs;
+    state.expiring.add(step);
+  }
   if (step.definition.broadcast) state.broadcasts.add(step);
   else if (step.definition.cacheKey) joinRun(state, step);
   else setOpen(step, true);

@@ -1,6 +1,6 @@
 // Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
 import { sum } from "../policy/divide.js";
-import type { Attempt, Job } from "./entities.js";
+import type { Attempt, Job, Step } from "./entities.js";
 import type { Pool, Worker } from "./farm-entities.js";
 import { idleSlots, openSlots, roomOn } from "./fleet.js";
 import { attemptsOf, classOf, readyIn } from "./ready-queue.js";
@@ -43,8 +43,9 @@ export function checkInvariants(state: State): void {
   for (const [name, count] of Object.entries(state.fleet.counts))
     total(name, count, workers, (it) => it.state === name);
   for (const task of state.delayed) same("a delayed task's state", task.step.job.states.get(task.ordinal), "waiting");
-  for (const { key, steps } of state.sharedRuns.values()) {
-    same(`${key} having at most one runner`, [...steps].filter((step) => step.isOpen).length <= 1, true);
+  for (const { key, steps, runner, contenders } of state.sharedRuns.values()) {
+    const isStray = (step: Step): boolean => step.isOpen && (runner ? step !== runner : !contenders.includes(step));
+    for (const alike of steps.values()) total(`${key} having other runners`, 0, alike, isStray);
   }
   for (const attempt of [...state.unconfirmed.keys(), ...state.doomed, ...state.aliases.values()]) {
     same("a tracked attempt being live", attempt.worker.attempts.has(attempt), true);

@@ -59,7 +59,6 @@ export function closeJob(state: State, job: Job): void {
     if (step.definition.queueTimeoutMs) state.expiring.delete(step);
   }
 
-  if (state.awaited.has(job.id)) state.jobsToLookUp.add(job.id);
   for (const id of job.earlierJobs?.keys() ?? []) {
     const waiters = state.awaited.get(id);
     if (waiters?.delete(job) && waiters.size === 0) state.awaited.delete(id);

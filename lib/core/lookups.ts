@@ -1,10 +1,12 @@
 // What the core has to ask about jobs that have ended, since they are in the store alone. The shell takes the
 // questions, reads the store once all so far is committed, and brings the answers.
-import type { JobState, TaskResult } from "../model/job.js";
-import { share } from "./conclude.js";
+import type { JobState, SharedOutcome } from "../model/job.js";
 import type { SharedRun } from "./entities.js";
 import { advance } from "./saga.js";
+import { endRun, releaseRoom } from "./shared-runs.js";
 import type { State } from "./state.js";
+
+const QUESTIONS_AT_ONCE = 2_000;
 
 export interface Questions {
   /** How did these jobs end? */
@@ -16,30 +18,54 @@ export interface Questions {
 export interface Answers {
   jobStates: ReadonlyMap<string, JobState>;
   /** By reuse key. */
-  successes: ReadonlyMap<string, TaskResult>;
+  successes: ReadonlyMap<string, SharedOutcome>;
 }
 
+/** The pass that follows the answers takes the next. */
 export function takeQuestions(state: State): Questions | undefined {
-  if (state.jobsToLookUp.size + state.runsToLookUp.length === 0) return undefined;
-  // A live job comes up again when it ends.
-  const jobIds = [...state.jobsToLookUp].filter((id) => !state.jobs.has(id));
-  state.jobsToLookUp.clear();
-  return { jobIds, runs: state.runsToLookUp.splice(0) };
+  const { jobsToLookUp, runsToLookUp, runsToLookUpFirst } = state;
+  if (jobsToLookUp.size + runsToLookUp.size + runsToLookUpFirst.size === 0) return undefined;
+  // The waiters of a live job are told when it ends.
+  const jobIds = takeSome(jobsToLookUp).filter((id) => !state.jobs.has(id));
+  return { jobIds, runs: [...takeSome(runsToLookUpFirst), ...takeSome(runsToLookUp)] };
 }
 
-export function answer(state: State, { jobIds, runs }: Questions, answers: Answers, now: number): void {
-  for (const jobId of jobIds) {
-    // One that is past the retention period is not known to have succeeded.
-    const jobState = answers.jobStates.get(jobId) ?? "failed";
-    const waiters = [...(state.awaited.get(jobId) ?? [])].filter((job) => !job.earlierJobs?.get(jobId)?.isConcluded);
-    state.awaited.delete(jobId);
-    for (const job of waiters) advance(state, job, { kind: "needEnded", at: now, jobId, jobState });
+function takeSome<Item>(items: Set<Item>): Item[] {
+  const taken: Item[] = [];
+  for (const item of items) {
+    items.delete(item);
+    if (taken.push(item) === QUESTIONS_AT_ONCE) break;
   }
+  return taken;
+}
+
+export function answer(state: State, { jobIds, runs }: Questions, answers: Answers): void {
+  // One that is past the retention period is not known to have succeeded.
+  for (const jobId of jobIds) state.awaitedEnds.set(jobId, answers.jobStates.get(jobId) ?? "failed");
   for (const run of runs) {
     const success = answers.successes.get(run.key);
-    const neverStarted = [...run.steps].filter((step) => step.started === 0);
-    if (success) share(state, neverStarted, success, now);
-    run.lookup = "none";
+    releaseRoom(state, run);
+    // A success since the question was asked makes it due again.
+    if (run.lookup === "asked") run.lookup = "none";
+    if (success && !run.runner && !run.outcome) endRun(state, run, success);
     state.changedRuns.add(run);
+  }
+}
+
+/** Tells the jobs that wait for others how those have ended. */
+export function tellWaiters(state: State, now: number): void {
+  for (const [jobId, jobState] of state.awaitedEnds) {
+    const waiters = state.awaited.get(jobId);
+    state.awaitedEnds.delete(jobId);
+    for (const job of waiters ?? []) {
+      if (!state.budget.take("outcomes")) {
+        state.awaitedEnds.set(jobId, jobState);
+        return;
+      }
+      waiters?.delete(job);
+      if (!job.earlierJobs?.get(jobId)?.isConcluded)
+        advance(state, job, { kind: "needEnded", at: now, jobId, jobState });
+    }
+    state.awaited.delete(jobId);
   }
 }

@@ -9,15 +9,16 @@ import { expireTasks } from "./expiry.js";
 import type { Lane, Pool, ShareClass } from "./farm-entities.js";
 import { endQuarantines } from "./health.js";
 import { sizeFarm } from "./hosts/sizing.js";
+import { tellWaiters } from "./lookups.js";
 import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
 import { bestLane } from "./ready-queue.js";
 import { rebalanceIfDue } from "./rebalance.js";
-import { ageScores, isPassSpent, rankStaleTracks } from "./repos/ranking.js";
+import { ageScores, rankStaleTracks } from "./repos/ranking.js";
 import { followRepoJobs } from "./repos/runs.js";
 import { honourReservations } from "./reservations.js";
 import { runDueSchedules } from "./schedules.js";
-import { chooseRunners, handOver } from "./sharing.js";
+import { attendToRuns, handOver } from "./sharing.js";
 import { reserveForLargeTasks } from "./starvation.js";
 import type { State } from "./state.js";
 import { enforceDeadlines } from "./workers.js";
@@ -27,11 +28,9 @@ export const TICK_MS = 250;
 /** What time alone brings about, and a pass. */
 export function tick(state: State, now: number): void {
   enforceDeadlines(state, now);
-  endDelays(state, now);
   endQuarantines(state, now);
-  expireTasks(state, now);
-  runDueSchedules(state, now);
   ageScores(state, now);
+  state.areTimersDue = true;
   pass(state, now);
   for (const pool of state.fleet.pools) {
     if (pool.profiles.size === 0) continue;
@@ -42,12 +41,18 @@ export function tick(state: State, now: number): void {
   sizeFarm(state, now);
 }
 
-/** Acts on what has changed, and fills the idle slots. */
+/** Acts on what has changed, and fills the idle slots, as far as its budget goes. */
 export function pass(state: State, now: number): void {
+  state.budget.renew();
+  if (state.areTimersDue) runTimers(state, now);
   stopDoomed(state, now);
+  // Each can bring about the other, and a task that they make ready must not miss this pass's slots.
+  do {
+    tellWaiters(state, now);
+    attendToRuns(state, now);
+  } while (state.awaitedEnds.size > 0 && state.budget.allows("outcomes"));
   followRepoJobs(state, now);
   rankStaleTracks(state, now);
-  chooseRunners(state);
   sendBroadcasts(state, now);
   // Pools take turns at named limits.
   const pools = [...state.fleet.pools]
@@ -60,7 +65,7 @@ export function pass(state: State, now: number): void {
     pool.reviewedVersion = pool.version;
   }
   // A start in one pool can end a reservation in another, and so free room there.
-  for (let changes = 1; changes > 0 && !isPassSpent(state); ) {
+  for (let changes = 1; changes > 0 && mayStartMore(state); ) {
     changes = 0;
     for (const pool of pools) {
       changes += honourReservations(state, pool, now);
@@ -70,8 +75,19 @@ export function pass(state: State, now: number): void {
   }
   // For the jobs that were picked in this pass, so that what they need is asked of the store with this commit.
   followRepoJobs(state, now);
-  chooseRunners(state);
+  attendToRuns(state, now);
   for (const pool of pools) pool.classes.setRates(slotsOf(pool), reachableDemand(state, pool));
+}
+
+function runTimers(state: State, now: number): void {
+  endDelays(state, now);
+  expireTasks(state, now);
+  runDueSchedules(state, now);
+  state.areTimersDue = !state.budget.allows("timers");
+}
+
+function mayStartMore({ budget }: State): boolean {
+  return budget.allows("starts") && budget.allows("ranking");
 }
 
 function stopDoomed(state: State, now: number): void {
@@ -81,6 +97,7 @@ function stopDoomed(state: State, now: number): void {
 
 function endDelays(state: State, now: number): void {
   for (let task = state.delayed.first(); task && task.readyAt <= now; task = state.delayed.first()) {
+    if (!state.budget.take("timers")) return;
     state.delayed.delete(task);
     requeue(task);
   }
@@ -107,7 +124,7 @@ function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => bo
   // credit evens that out.
   for (let changes = 0; ; ) {
     const grant = neediest(grants);
-    if (!grant || pool.idleSlots === 0 || isPassSpent(state)) return changes;
+    if (!grant || pool.idleSlots === 0 || !mayStartMore(state)) return changes;
     const lane = bestLane(grant.lanes);
     const move = lane && mayGo(lane) ? startNext(state, lane, now) : "no room";
     if (move !== "no room") changes++;

@@ -14,6 +14,7 @@ export function advance(state: State, job: Job, record: SagaRecord): void {
   if (job.submission.definition.repo) state.movedRepoJobs.add(job);
   if (job.states.unfinished === 0) {
     journal.jobEnded({ ...summarizeJob(job), endedAt: record.at }, job.outline);
+    if (state.awaited.has(job.id)) state.awaitedEnds.set(job.id, stateOf(job));
     closeJob(state, job);
   } else if (stateOf(job) !== before) {
     journal.jobChanged(summarizeJob(job));

@@ -4,9 +4,15 @@ import { isSame } from "../model/definition.js";
 import { LIMITS } from "../model/limits.js";
 import { refuseProblems } from "../model/problems.js";
 import { Refusal } from "../model/refusal.js";
-import { type Schedule, type ScheduleDefinition, type ScheduleRun, timetableOf } from "../model/schedule.js";
+import {
+  type Schedule,
+  type ScheduleDefinition,
+  type ScheduleRun,
+  type Timetable,
+  timetableOf,
+} from "../model/schedule.js";
 import { quote } from "../model/text.js";
-import { formatElapsed, minutes } from "../model/time.js";
+import { formatElapsed, minutes, seconds } from "../model/time.js";
 import { killJob, mayRollBack, submitJob } from "./jobs.js";
 import type { State } from "./state.js";
 
@@ -14,6 +20,8 @@ import type { State } from "./state.js";
 const GRACE_MS = minutes(1);
 /** Of one outage. Working out each of a million times would stall the scheduler. */
 const MISSES_COUNTED = 100;
+/** Submitting so many costs as much as working out one time. */
+const TASKS_A_TIMER = 10;
 
 /** Takes a definition that has been checked. */
 export function addSchedule(
@@ -57,11 +65,10 @@ export function removeSchedule(state: State, { definition: { name } }: Schedule)
 export function runDueSchedules(state: State, now: number): void {
   for (const schedule of state.schedules.values()) {
     if (schedule.nextAt === undefined || schedule.nextAt > now) continue;
+    if (!state.budget.allows("timers")) return;
     const timeAfter = timetableOf(schedule.definition);
-    const times = [schedule.nextAt];
-    for (let at = timeAfter(schedule.nextAt); at && at <= now && times.length < MISSES_COUNTED; at = timeAfter(at)) {
-      times.push(at);
-    }
+    const times = timesDue(timeAfter, schedule.nextAt, now);
+    state.budget.spend("timers", times.length + Math.ceil(schedule.definition.job.tasks.length / TASKS_A_TIMER));
     const runs = times.reverse().map((dueAt, index): ScheduleRun => {
       const isRun = index === 0 && (now - dueAt <= GRACE_MS || schedule.definition.catchUp === "once");
       return isRun ? run(state, schedule, dueAt, now) : { dueAt, jobId: "", cause: "missed: no scheduler was running" };
@@ -74,6 +81,28 @@ export function runDueSchedules(state: State, now: number): void {
       runs: [...runs, ...schedule.runs].slice(0, LIMITS.scheduleRuns),
     });
   }
+}
+
+/** The first times from `first` until now, and the last. */
+function timesDue(timeAfter: Timetable, first: number, now: number): number[] {
+  const times: number[] = [];
+  for (let at: number | undefined = first; at !== undefined && at <= now; at = timeAfter(at)) {
+    if (times.length + 1 === MISSES_COUNTED) return [...times, lastTime(timeAfter, at, now)];
+    times.push(at);
+  }
+  return times;
+}
+
+/** By halving. Times are whole seconds. */
+function lastTime(timeAfter: Timetable, known: number, now: number): number {
+  let [last, noneAfter] = [known, now];
+  while (noneAfter - last >= seconds(1)) {
+    const middle = (last + noneAfter) / 2;
+    const next = timeAfter(middle);
+    if (next !== undefined && next <= now) last = next;
+    else noneAfter = middle;
+  }
+  return last;
 }
 
 function run(state: State, schedule: Schedule, dueAt: number, now: number): ScheduleRun {

@@ -1,38 +1,55 @@
-// Which of the tasks with one cache key runs for all.
+// Which of the tasks with one cache key runs for all, and how the others get its outcome.
+import type { SharedOutcome } from "../model/job.js";
+import { asCause, quote } from "../model/text.js";
 import { recordStart } from "./attempts.js";
 import { conclude } from "./conclude.js";
-import type { Attempt, SharedRun, Step } from "./entities.js";
-import { setOpen } from "./ready-queue.js";
-import { runnerOf, runOf } from "./shared-runs.js";
+import type { Attempt, Step } from "./entities.js";
+import { advance } from "./saga.js";
+import { queueRun, reuseKeyOf } from "./shared-runs.js";
 import type { State } from "./state.js";
 
-/** Until a run has started, the task with the highest priority stands in the queue for it. */
-export function chooseRunners(state: State): void {
+export function attendToRuns(state: State, now: number): void {
+  // A run comes up again behind the others each time that it loses a step, so a short one never waits for a long one.
   for (const run of state.changedRuns) {
-    const runner = runnerOf(run);
-    if (run.steps.size === 0 || (runner && runner.started > 0)) continue;
-    if (run.lookup === "due") {
-      run.lookup = "asked";
-      state.runsToLookUp.push(run);
-    }
-    if (run.lookup !== "none") continue;
-    if (runner) setOpen(runner, false);
-    setOpen(mostUrgent(run), true);
+    if (!state.budget.take("runs")) return;
+    if (run.outcome && !state.budget.allows("outcomes")) continue;
+    state.changedRuns.delete(run);
+    const [alike] = run.steps.values();
+    if (!run.outcome) queueRun(state, run);
+    else if (alike) share(state, alike.first() as Step, run.outcome, now);
   }
-  state.changedRuns.clear();
 }
 
-function mostUrgent({ steps }: SharedRun): Step {
-  return [...steps].reduce((a, b) => (b.job.priority > a.job.priority ? b : a));
+function share(state: State, { job, id, first: ordinal, readyAt }: Step, origin: SharedOutcome, now: number): void {
+  state.budget.spend("outcomes");
+  const { taskState, outcome, hasProducts } = origin;
+  const cause = asCause(`as task ${quote(origin.taskId)} of job ${origin.jobId}${origin.cause && `: ${origin.cause}`}`);
+  state.effects.journal.attemptEnded({
+    jobId: job.id,
+    ordinal,
+    number: 1,
+    sequence: job.endedAttempts + 1,
+    taskId: id,
+    taskState,
+    worker: "",
+    startedAt: now,
+    endedAt: now,
+    queueMs: Math.max(0, now - readyAt),
+    runMs: 0,
+    outcome,
+    cause,
+    origin: hasProducts ? origin : undefined,
+  });
+  advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, outcome, cause, hasProducts });
 }
 
 /** Passes the running attempt of an aborted job to a task that shares it, unknown to the worker. Returns whether. */
 export function handOver(state: State, attempt: Attempt, now: number): boolean {
-  const run = runOf(state, attempt.task.step);
-  if (!run) return false;
-  const heir = runnerOf(run) ?? mostUrgent(run);
+  const { step } = attempt.task;
+  const run = state.sharedRuns.get(reuseKeyOf(step) ?? "");
   // One that asks for other room would be counted wrongly on this worker, so it runs for itself.
-  if (heir.started > 0 || !heir.kinds.includes(attempt.kind)) return false;
+  const heir = run?.runner ? undefined : run?.steps.get(step.kinds)?.first();
+  if (!heir) return false;
 
   const isUnconfirmed = state.unconfirmed.has(attempt);
   conclude(state, attempt, { outcome: "UserRequested", cause: `its run goes on for job ${heir.job.id}` }, now);

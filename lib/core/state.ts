@@ -1,8 +1,10 @@
 import type { WorkerTimeouts } from "../model/config.js";
+import type { JobState } from "../model/job.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import { compareText } from "../model/text.js";
 import { type Classifier, classifierFor } from "../policy/classify.js";
+import { Budget } from "./budget.js";
 import { DurationHistory } from "./duration-history.js";
 import type { Effects } from "./effects.js";
 import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.js";
@@ -45,9 +47,12 @@ export interface State {
   readonly aliases: Map<string, Attempt>;
   /** The jobs that wait for another, by its id. */
   readonly awaited: Map<string, Set<Job>>;
-  /** What the store is to be asked; see lookups.ts. */
+  /** How those of them ended whose waiters have yet to be told. */
+  readonly awaitedEnds: Map<string, JobState>;
+  /** What the store is to be asked; see lookups.ts. Runs that keep a slot idle meanwhile go first. */
   readonly jobsToLookUp: Set<string>;
-  readonly runsToLookUp: SharedRun[];
+  readonly runsToLookUp: Set<SharedRun>;
+  readonly runsToLookUpFirst: Set<SharedRun>;
   readonly schedules: Map<string, Schedule>;
   readonly repos: Map<string, Repo>;
   /** Jobs with a repo that have come, moved on or ended since the last pass. */
@@ -56,8 +61,10 @@ export interface State {
   readonly staleTracks: Set<Track>;
   /** How often each has been picked in this pass. */
   readonly picks: Map<Track, number>;
-  /** How much ranking this pass has done. */
-  rankingSteps: number;
+  /** What this pass may still do. */
+  readonly budget: Budget;
+  /** From a tick until a pass has dealt with all that time has brought about. */
+  areTimersDue: boolean;
   /** The pools of the config file, by name. */
   readonly hostPools: Map<string, HostPool>;
   sizedAt: number;
@@ -83,7 +90,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     ),
     unconfirmed: new Map(),
     expiring: new SortedSet(
-      (a, b) => deadlineOf(a) - deadlineOf(b) || compareText(a.job.id, b.job.id) || a.first - b.first,
+      (a, b) => (a.expiresAt ?? 0) - (b.expiresAt ?? 0) || compareText(a.job.id, b.job.id) || a.first - b.first,
     ),
     broadcasts: new Set(),
     suspects: new Set(),
@@ -92,22 +99,21 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     changedRuns: new Set(),
     aliases: new Map(),
     awaited: new Map(),
+    awaitedEnds: new Map(),
     jobsToLookUp: new Set(),
-    runsToLookUp: [],
+    runsToLookUp: new Set(),
+    runsToLookUpFirst: new Set(),
     schedules: new Map(),
     repos: new Map(),
     movedRepoJobs: new Set(),
     staleTracks: new Set(),
     picks: new Map(),
-    rankingSteps: 0,
+    budget: new Budget(),
+    areTimersDue: false,
     hostPools: new Map(),
     sizedAt: Number.NEGATIVE_INFINITY,
     sizeEveryMs: 1_000,
     settlesAt: 0,
     unfinishedTasks: 0,
   };
-}
-
-export function deadlineOf({ readyAt, definition }: Step): number {
-  return readyAt + (definition.queueTimeoutMs ?? 0);
 }

@@ -15,7 +15,6 @@ import { countHosts, poolNamed, problemOf } from "./hosts/pools.js";
 import { slotsOf } from "./matching.js";
 import { ceilingOf } from "./placement.js";
 import { classOf } from "./ready-queue.js";
-import { runnerOf, runOf } from "./shared-runs.js";
 import type { State } from "./state.js";
 import { fitsFreshWorker, lengthOf } from "./time-limits.js";
 
@@ -97,13 +96,12 @@ export function unmetNeedsOf(step: Step): string | undefined {
   return `waits for ${unmet.slice(0, NEEDS_NAMED).map(nameOfNeed).join(", ")}${more}`;
 }
 
-export function sharedRunOf(state: State, step: Step): string | undefined {
-  const run = runOf(state, step);
-  const runner = run && runnerOf(run);
+export function sharedRunOf(step: Step): string | undefined {
+  const runner = step.run?.runner ?? step.run?.steps.get(step.kinds)?.first();
   return runner && runner !== step ? `shares the run of task ${quote(runner.id)} of job ${runner.job.id}` : undefined;
 }
 
 /** For a step whose tasks are blocked or waiting. */
 export function causeOfWait(state: State, step: Step): string {
-  return unmetNeedsOf(step) ?? sharedRunOf(state, step) ?? lackOfStep(state, step) ?? "";
+  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? lackOfStep(state, step) ?? "";
 }

@@ -77,7 +77,8 @@ function adopt(state: State, worker: Worker, held: readonly AttemptId[], now: nu
   }
 }
 
-function disown(state: State, worker: Worker, id: AttemptId): void {
+/** The attempt no longer counts. The worker takes no task until it says that it has stopped it. */
+export function disown(state: State, worker: Worker, id: AttemptId): void {
   state.fleet.update(worker, () => worker.strays.add(attemptKey(id)));
   state.effects.tell(worker.name, { kind: "stop", attempt: id });
 }

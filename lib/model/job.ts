@@ -111,6 +111,8 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   taskState: TaskState;
   /** Only a task's last attempt has them, and only on its way to the store. */
   products?: Products;
+  /** If it took the outcome of another attempt that has products: which. They are stored only there. */
+  origin?: { jobId: string; sequence: number };
   /** If it ran, and on its way to the store: what a simulation needs to run it again. */
   load?: { pool: string; slots: number; durationKey: string };
   /** If later tasks with this key may take its success. */
@@ -121,6 +123,11 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
 export interface TaskResult
   extends Pick<EndedAttempt, "jobId" | "ordinal" | "sequence" | "taskId" | "taskState" | "outcome" | "cause"> {
   products: Products;
+}
+
+/** What tasks with its cache key take from an attempt. */
+export interface SharedOutcome extends Omit<TaskResult, "ordinal" | "products"> {
+  hasProducts: boolean;
 }
 
 export interface TaskSummary {

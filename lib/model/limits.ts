@@ -85,8 +85,8 @@ export const LIMITS = {
   outputTailBytes: MIB,
   /** What a worker sends ahead of the acknowledgements, so that a heartbeat never queues behind much. */
   unacknowledgedBytes: 2 * MIB,
-  /** What may gather behind a slow commit before the scheduler stops reading. */
-  uncommittedBytes: 32 * MIB,
+  /** What gathers for one commit. Then large jobs and reports wait for the next; at twice as much, all do. */
+  batchBytes: 4 * MIB,
 
   durationKeys: 100_000,
   changes: 10_000,

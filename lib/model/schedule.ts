@@ -1,5 +1,6 @@
 // Described in proto/allot/v1/schedule_service.proto.
 import { Cron } from "croner";
+import { LRUCache } from "lru-cache";
 import { checkJobDefinition } from "./check-definition.js";
 import { type JobDefinition, neededJobs } from "./definition.js";
 import type { Problems } from "./problems.js";
@@ -34,9 +35,20 @@ export interface Schedule {
 }
 
 /** Gives the first time after another, if there is one. */
-export function timetableOf({ cron, timeZone }: ScheduleDefinition): (after: number) => number | undefined {
+export type Timetable = (after: number) => number | undefined;
+
+/** A time takes the library a fifth of a millisecond, and many schedules have the same ones. */
+const knownTimes = new LRUCache<string, { next?: number }>({ max: 10_000 });
+
+export function timetableOf({ cron, timeZone }: ScheduleDefinition): Timetable {
   const parsed = new Cron(cron, { timezone: timeZone });
-  return (after) => parsed.nextRun(new Date(after))?.getTime();
+  return (after) => {
+    const second = Math.floor(after / 1_000);
+    const key = `${second} ${timeZone} ${cron}`;
+    const known = knownTimes.get(key) ?? { next: parsed.nextRun(new Date(second * 1_000))?.getTime() };
+    knownTimes.set(key, known);
+    return known.next;
+  };
 }
 
 export function checkSchedule(problems: Problems, schedule: ScheduleDefinition): void {

@@ -14,7 +14,7 @@ export function shorten(text: string, length: number): string {
 
 /** Makes any text fit to be stored and shown as a cause. */
 export function asCause(text: string): string {
-  return shorten(text.replace(/\p{Cc}+/gu, " ").trim(), LIMITS.causeLength);
+  return shorten(text.replace(/\p{Cc}+/gu, " ").trim(), LIMITS.causeLength).toWellFormed();
 }
 
 export function formatNumber(value: number, decimals = 1): string {

@@ -15,17 +15,24 @@ export interface JobEntry {
   /** If the job is new. */
   opening?: { idempotencyKey: string; definition: Uint8Array; after?: readonly string[] };
   records: SagaRecord[];
+  attempts: EndedAttempt[];
+  output: OutputChunk[];
+  /** The contents of the files that it names. */
+  files: string[];
   /** If its row is to be written. */
   summary?: JobSummary;
   /** If it has ended. */
   outline?: Outline;
+  /** It holds only a failed ending, in place of what the store refused. */
+  isGivenUp?: boolean;
 }
+
+/** What a row is reckoned to weigh beyond its text. */
+const ROW_BYTES = 200;
 
 /** What the next commit will store. */
 export class Batch {
   readonly jobs = new Map<string, JobEntry>();
-  readonly attempts: EndedAttempt[] = [];
-  readonly output: OutputChunk[] = [];
   readonly settings = new Map<SettingsName, Partial<Settings>>();
   /** By worker name: whether it is offline. */
   readonly marks = new Map<string, boolean>();
@@ -41,30 +48,35 @@ export class Batch {
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();
-  /** Which jobs name which contents. */
-  readonly fileUses: { job_id: string; sha256: string }[] = [];
   durations: DurationEstimate[] = [];
   /** Of the definitions that arrived as bytes. */
   readonly encodings = new Map<JobDefinition, Uint8Array>();
-  /** Of the parts that can be large. */
+  /** By job id: why it could not be stored. */
+  readonly refusals = new Map<string, string>();
+  /** Roughly what it will write. */
   bytes = 0;
 
   jobSubmitted(submission: Submission, summary: JobSummary): void {
     const definition = this.encodings.get(submission.definition) ?? encodeDefinition(submission.definition);
     this.bytes += definition.length;
     const opening = { idempotencyKey: submission.definition.idempotencyKey, definition, after: submission.after };
-    this.jobs.set(submission.id, { opening, summary, records: [] });
-    for (const sha256 of contentsOf(submission.definition)) this.fileUses.push({ job_id: submission.id, sha256 });
+    this.jobs.set(submission.id, { ...emptyEntry(), opening, summary, files: contentsOf(submission.definition) });
   }
 
   record(jobId: string, record: SagaRecord): void {
     this.entryOf(jobId).records.push(record);
+    if (record.kind === "attemptEnded" && record.added.length > 0) this.bytes += JSON.stringify(record.added).length;
   }
 
   attemptEnded(attempt: EndedAttempt): void {
-    this.attempts.push(attempt);
-    this.bytes += attempt.products?.result?.length ?? 0;
-    for (const { sha256 } of attempt.products?.outputs ?? []) this.fileUses.push({ job_id: attempt.jobId, sha256 });
+    const { attempts, files } = this.entryOf(attempt.jobId);
+    const { result = "", outputs = [] } = attempt.products ?? {};
+    attempts.push(attempt);
+    this.bytes += ROW_BYTES + attempt.cause.length + result.length;
+    for (const { sha256, path } of outputs) {
+      files.push(sha256);
+      this.bytes += ROW_BYTES + path.length;
+    }
   }
 
   jobChanged(summary: JobSummary): void {
@@ -104,14 +116,17 @@ export class Batch {
   }
 
   addOutput(chunk: OutputChunk): void {
-    this.entryOf(chunk.attempt.jobId);
-    this.output.push(chunk);
-    this.bytes += chunk.data.length;
+    this.entryOf(chunk.attempt.jobId).output.push(chunk);
+    this.bytes += ROW_BYTES + chunk.data.length;
   }
 
   private entryOf(jobId: string): JobEntry {
-    const entry = this.jobs.get(jobId) ?? { records: [] };
+    const entry = this.jobs.get(jobId) ?? emptyEntry();
     this.jobs.set(jobId, entry);
     return entry;
   }
+}
+
+export function emptyEntry(): JobEntry {
+  return { records: [], attempts: [], output: [], files: [] };
 }

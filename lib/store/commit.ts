@@ -5,9 +5,9 @@ import { encodeRepo } from "../wire/repo.js";
 import { encodeRecords } from "../wire/saga.js";
 import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
-import type { Batch } from "./batch.js";
+import type { Batch, JobEntry } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
-import { attemptRow, progressRow } from "./rows.js";
+import { attemptRow, outputRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
 import { insert, mirror, remove, update } from "./statements.js";
 
@@ -16,18 +16,24 @@ import { insert, mirror, remove, update } from "./statements.js";
  * Returns whether there was anything to store.
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
-  const statements = [...sagaWrites(batch), ...historyWrites(batch), ...keyedWrites(batch), ...adminWrites(batch)];
+  const statements = [...jobWrites([...batch.jobs]), ...keyedWrites(batch), ...adminWrites(batch)];
   await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
 }
 
+export type JobEntries = readonly (readonly [id: string, entry: JobEntry])[];
+
+export function jobWrites(jobs: JobEntries): Statement[] {
+  return [...sagaWrites(jobs), ...historyWrites(jobs)];
+}
+
 /** An ended job's records are dropped, so that recovery reads only what is live. */
-function sagaWrites(batch: Batch): Statement[] {
+function sagaWrites(jobs: JobEntries): Statement[] {
   const opened: JobRow[] = [];
   const changed: JobProgress[] = [];
   const ended: string[] = [];
   const log: { job_id: string; records: Uint8Array }[] = [];
-  for (const [id, { opening, summary, outline, records }] of batch.jobs) {
+  for (const [id, { opening, summary, outline, records }] of jobs) {
     if (outline) ended.push(id);
     else if (records.length > 0) log.push({ job_id: id, records: encodeRecords(records) });
 
@@ -54,23 +60,23 @@ function sagaWrites(batch: Batch): Statement[] {
   ];
 }
 
-function historyWrites(batch: Batch): Statement[] {
-  const output = batch.output.map(({ attempt: { jobId, ordinal, number }, position, stream, data }) => {
-    return { job_id: jobId, ordinal, number, position, stream, data };
-  });
-  const durations = batch.durations.map(({ key, meanMs, samples }) => {
-    return { key, mean_ms: meanMs, samples, updated_at: new Date() };
-  });
+function historyWrites(jobs: JobEntries): Statement[] {
+  const attempts = jobs.flatMap(([, entry]) => entry.attempts.map(attemptRow));
+  const output = jobs.flatMap(([, entry]) => entry.output.map(outputRow));
+  const fileUses = jobs.flatMap(([id, { files }]) => files.map((sha256) => ({ job_id: id, sha256 })));
   return [
-    ...insert("attempts", batch.attempts.map(attemptRow)),
+    ...insert("attempts", attempts),
     ...insert("output", output, "ignore"),
-    ...insert("file_uses", batch.fileUses, "ignore"),
-    ...insert("durations", durations, { replaceBy: "key" }),
+    ...insert("file_uses", fileUses, "ignore"),
   ];
 }
 
 function keyedWrites(batch: Batch): Statement[] {
+  const durations = batch.durations.map(({ key, meanMs, samples }) => {
+    return { key, mean_ms: meanMs, samples, updated_at: new Date() };
+  });
   return [
+    ...insert("durations", durations, { replaceBy: "key" }),
     ...mirror("schedules", "name", batch.schedules, (schedule, name) => {
       return { name, schedule: encodeSchedule(schedule), contents: contentsOf(schedule.definition.job) };
     }),

@@ -1,13 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { Socket } from "node:net";
 import { Kysely, PostgresDialect, sql } from "kysely";
-import pg from "pg";
+import type pg from "pg";
 import { within } from "../model/async.js";
 import { messageOf } from "../model/text.js";
 import { seconds } from "../model/time.js";
 import { startEmbeddedServer } from "./embedded/server.js";
 import { LeaseKeeper } from "./lease-keeper.js";
 import { migrate } from "./migrations.js";
+import { poolOf } from "./pool.js";
 import type { Database, Tables } from "./schema.js";
 
 export type StoreLocation = { dataDir: string } | { databaseUrl: string };
@@ -55,7 +56,8 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
     sockets.add(socket);
     return socket;
   };
-  const pools = [poolOf({ ...connection, stream, max: 2, min: 2 }), poolOf({ ...connection, stream, max: 8 })] as const;
+  const pooled = { ...connection, stream, connectionTimeoutMillis: seconds(10) };
+  const pools = [poolOf({ ...pooled, max: 2, min: 2 }), poolOf({ ...pooled, max: 8 })] as const;
   const [writer, reader] = [databaseOn(pools[0]), databaseOn(pools[1])];
   const limitQueries = (ms: number): void => {
     for (const pool of pools) limitLoans(pool, ms);
@@ -90,14 +92,6 @@ async function explainingFailure(store: Store, step: () => Promise<void>): Promi
     await store.close();
     throw new Error(`cannot open the database: ${messageOf(error)}`);
   }
-}
-
-function poolOf(config: pg.PoolConfig): pg.Pool {
-  const pool = new pg.Pool({ ...config, connectionTimeoutMillis: seconds(10) });
-  // The query that meets a broken connection reports it; unheard, these events would end the process.
-  pool.on("error", () => {});
-  pool.on("connect", (client) => client.on("error", () => {}));
-  return pool;
 }
 
 function databaseOn(pool: pg.Pool): Database {

@@ -22,9 +22,12 @@ export class FileStore {
     return hashes.filter((sha256) => !found.has(sha256));
   }
 
+  /** By one of the jobs, or by a job whose outcome one of them took. */
   async isUsedBy(sha256: string, jobIds: readonly string[]): Promise<boolean> {
     const uses = this.db.selectFrom("file_uses").select("job_id").where("sha256", "=", sha256);
-    return (await uses.where(sql<boolean>`job_id = any(${jobIds})`).limit(1).execute()).length > 0;
+    const sharers = sql`select from attempts where origin_job_id = file_uses.job_id and job_id = any(${jobIds})`;
+    const isTheirs = sql<boolean>`(job_id = any(${jobIds}) or exists (${sharers}))`;
+    return (await uses.where(isTheirs).limit(1).execute()).length > 0;
   }
 
   begin(): Upload {

@@ -1,10 +1,10 @@
 // The other half of LeaseKeeper. It is sent the epoch to renew, or "" for none.
 
 import { parentPort, workerData } from "node:worker_threads";
-import pg from "pg";
 import { LEASE_LOST, LEASE_MS } from "../model/lease.js";
 import { formatDuration, minutes, seconds } from "../model/time.js";
 import { ALIVE, type KeeperData, RENEWED } from "./lease-keeper.js";
+import { poolOf } from "./pool.js";
 
 const RENEW_EVERY_MS = 500;
 const ANSWER_MS = seconds(5);
@@ -13,8 +13,7 @@ const STUCK_MS = minutes(1);
 const RENEW = `update lease set expires_at = clock_timestamp() + interval '${LEASE_MS} ms' where epoch = $1`;
 
 const { connection, clocks }: KeeperData = workerData;
-const pool = new pg.Pool({ ...connection, max: 1, connectionTimeoutMillis: ANSWER_MS, query_timeout: ANSWER_MS });
-pool.on("error", () => {});
+const pool = poolOf({ ...connection, max: 1, connectionTimeoutMillis: ANSWER_MS, query_timeout: ANSWER_MS });
 let current = "";
 
 async function renew(epoch: string): Promise<void> {

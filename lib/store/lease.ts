@@ -60,6 +60,14 @@ export class Lease {
     const { rows } = await sql`with ${sql.join([leader, ...parts])} select true from leader`.execute(db);
     if (rows.length === 0) throw new LeaseLost();
   }
+
+  /** Throws what `write` would, and stores nothing. */
+  async rehearse(statements: readonly Statement[]): Promise<void> {
+    await this.store.writer.connection().execute(async (connection) => {
+      await sql`begin`.execute(connection);
+      await this.write(statements, connection).finally(() => sql`rollback`.execute(connection));
+    });
+  }
 }
 
 export type Statement = ReturnType<typeof sql>;

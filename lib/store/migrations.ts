@@ -155,6 +155,11 @@ const MIGRATIONS: Record<string, string> = {
 
     create table quarantines (name text primary key, until timestamptz not null, rounds integer not null, cause text not null);
   `,
+  "0002-shared-outcomes": `
+    -- A task that took another's outcome names the attempt that has the result and the outputs.
+    alter table attempts add column origin_job_id text collate "C", add column origin_sequence integer;
+    create index attempts_by_origin on attempts (origin_job_id, job_id) where origin_job_id is not null;
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

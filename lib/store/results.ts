@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import type { TaskResult } from "../model/job.js";
+import type { SharedOutcome, TaskResult } from "../model/job.js";
 import { LIMITS } from "../model/limits.js";
 import { RESULT_COLUMNS, resultFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
@@ -22,22 +22,38 @@ export class Results {
     return this.page(this.of(jobId, range).where(sql<boolean>`${BYTES} > 0`), "ordinal");
   }
 
-  /** The latest success for each reuse key that has one. */
-  async reusable(keys: readonly string[]): Promise<Map<string, TaskResult>> {
+  /** The latest success for each reuse key that has one, among the jobs that had not ended before the cutoff. */
+  async reusable(keys: readonly string[], cutoff: Date): Promise<Map<string, SharedOutcome>> {
     if (keys.length === 0) return new Map();
-    const rows = await this.db
-      .selectFrom("attempts")
-      .distinctOn("reuse_key")
-      .select([...RESULT_COLUMNS, "reuse_key"])
-      .where(sql<boolean>`reuse_key = any(${keys})`)
-      .orderBy("reuse_key")
-      .orderBy("ended_at", "desc")
-      .execute();
-    return new Map(rows.map((row) => [row.reuse_key ?? "", resultFromRow(row)]));
+    const { rows } = await sql<SharedOutcome & { key: string }>`
+      select key, job_id as "jobId", sequence, task_id as "taskId", task_state as "taskState", outcome, cause,
+        ${BYTES} > 0 as "hasProducts"
+      from unnest(${keys}::text[]) as key,
+        lateral (select * from attempts where reuse_key = key order by ended_at desc limit 1) latest
+      where not exists (select from jobs where id = job_id and jobs.ended_at < ${cutoff})`.execute(this.db);
+    return new Map(rows.map(({ key, ...outcome }) => [key, outcome]));
   }
 
   private of(jobId: string, range?: [number, number]) {
-    const query = this.db.selectFrom("attempts").select(RESULT_COLUMNS).where("job_id", "=", jobId);
+    const withProducts = this.db
+      .selectFrom("attempts as own")
+      .leftJoin("attempts as origin", (join) =>
+        join.onRef("origin.job_id", "=", "own.origin_job_id").onRef("origin.sequence", "=", "own.origin_sequence"),
+      )
+      .select([
+        "own.job_id",
+        "own.ordinal",
+        "own.sequence",
+        "own.task_id",
+        "own.task_state",
+        "own.outcome",
+        "own.cause",
+      ])
+      .select(({ fn }) => [
+        fn.coalesce("own.result", "origin.result").as("result"),
+        fn.coalesce("own.outputs", "origin.outputs").as("outputs"),
+      ]);
+    const query = this.db.selectFrom(withProducts.as("attempts")).select(RESULT_COLUMNS).where("job_id", "=", jobId);
     return range ? query.where("ordinal", ">=", range[0]).where("ordinal", "<", range[1]) : query;
   }
 

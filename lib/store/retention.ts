@@ -7,13 +7,20 @@ import { expiredUsage } from "./usage.js";
 
 const JOBS_A_WRITE = 200;
 
-/** Deletes the jobs that ended before the cutoff, and what is beyond the limits of the other tables. */
+/**
+ * Deletes the jobs that ended before the cutoff, and what is beyond the limits of the other tables.
+ * A job stays for as long as one that took its result does.
+ */
 export async function prune(db: Database, lease: Lease, cutoff: Date, signal: AbortSignal): Promise<void> {
+  const isStillShared = sql<boolean>`exists (
+    select from attempts join jobs sharer on sharer.id = attempts.job_id
+    where origin_job_id = jobs.id and (sharer.ended_at is null or sharer.ended_at >= ${cutoff}))`;
   while (!signal.aborted) {
     const expired = await db
       .selectFrom("jobs")
       .select("id")
       .where("ended_at", "<", cutoff)
+      .where(({ not }) => not(isStillShared))
       .limit(JOBS_A_WRITE)
       .execute();
     if (expired.length === 0) break;

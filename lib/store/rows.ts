@@ -1,8 +1,8 @@
 // Between the model and rows.
-import type { EndedAttempt, JobSummary, TaskResult } from "../model/job.js";
+import type { EndedAttempt, JobSummary, OutputChunk, TaskResult } from "../model/job.js";
 import type { Outline } from "../model/outline.js";
 import { encodeOutline } from "../wire/saga.js";
-import type { AttemptRow, JobProgress, JobRow } from "./schema.js";
+import type { AttemptRow, JobProgress, JobRow, OutputRow } from "./schema.js";
 
 const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));
 
@@ -80,7 +80,13 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     result: attempt.products?.result ?? null,
     outputs: attempt.products?.outputs ? JSON.stringify(attempt.products.outputs) : null,
     reuse_key: attempt.reuseKey ?? null,
+    origin_job_id: attempt.origin?.jobId ?? null,
+    origin_sequence: attempt.origin?.sequence ?? null,
   };
+}
+
+export function outputRow({ attempt: { jobId, ordinal, number }, position, stream, data }: OutputChunk): OutputRow {
+  return { job_id: jobId, ordinal, number, position, stream, data };
 }
 
 export const RESULT_COLUMNS = [

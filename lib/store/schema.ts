@@ -95,6 +95,9 @@ export interface AttemptRow {
   /** TaskFiles, as JSON. */
   outputs: string | null;
   reuse_key: string | null;
+  /** The attempt whose result and outputs are this one's too. */
+  origin_job_id: string | null;
+  origin_sequence: number | null;
 }
 
 export interface OutputRow {

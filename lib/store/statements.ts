@@ -33,7 +33,8 @@ export function update<Name extends Table>(table: Name, key: Column<Name>, rows:
 
 export function remove<Name extends Table>(table: Name, key: Column<Name>, values: readonly string[]): Statement[] {
   if (values.length === 0) return [];
-  return [sql`delete from ${sql.table(table)} using leader where ${sql.id(key)} = any(${values})`];
+  const keys = sql`array(select json_array_elements_text(${storable(values)}))`;
+  return [sql`delete from ${sql.table(table)} using leader where ${sql.id(key)} = any(${keys})`];
 }
 
 /** Replaces the row of each key that has a value, and removes that of each that has none. */
@@ -53,7 +54,16 @@ function assignments(columns: readonly string[], from: string): Statement {
 }
 
 function source(table: Table, rows: readonly object[]): Statement {
-  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${JSON.stringify(rows.map(inJsonTypes))}) given`;
+  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${storable(rows.map(inJsonTypes))}) given`;
+}
+
+/** An escaped backslash is matched so that it is stepped over. JSON.stringify escapes a surrogate only if it is alone. */
+const UNSTORABLE = /(\\\\)|\\u(?:0000|d[89a-f][0-9a-f]{2})/g;
+
+/** The gate that all text passes. PostgreSQL refuses NUL and half a surrogate pair, so each becomes U+FFFD. */
+function storable(values: readonly unknown[]): string {
+  const json = JSON.stringify(values);
+  return json.includes("\\u") ? json.replace(UNSTORABLE, (_, backslash?: string) => backslash ?? "\ufffd") : json;
 }
 
 /** Nulls are left out. JSON.stringify would take dates itself, but at a third of the speed. */

@@ -101,6 +101,11 @@ export class Metrics {
     [],
     LATENESS_BUCKETS,
   );
+  readonly unstorableJobs = this.counter(
+    "allot_jobs_unstorable_total",
+    "Jobs that failed as the database refused them.",
+    [],
+  );
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
   private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
   private readonly waitSeconds = this.histogram(
@@ -137,9 +142,10 @@ export class Metrics {
 
   committed(batch: Batch, elapsedMs: number): void {
     this.commitSeconds.observe(elapsedMs / 1_000);
-    for (const { outcome } of batch.attempts) this.attempts.inc({ outcome });
-    for (const { summary, outline } of batch.jobs.values())
+    for (const { attempts, summary, outline } of batch.jobs.values()) {
+      for (const { outcome } of attempts) this.attempts.inc({ outcome });
       if (summary && outline) this.jobs.inc({ state: summary.state });
+    }
   }
 
   /** Takes no state from a scheduler that is not leading. */

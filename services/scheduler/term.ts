@@ -1,7 +1,6 @@
 import type { Effects } from "../../lib/core/effects.js";
 import { answer, type Questions, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
-import { isPassSpent } from "../../lib/core/repos/ranking.js";
 import { createState, type State } from "../../lib/core/state.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
 import { deferred } from "../../lib/model/async.js";
@@ -10,13 +9,13 @@ import type { Log } from "../../lib/model/log.js";
 import { Refusal } from "../../lib/model/refusal.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf } from "../../lib/model/text.js";
-import { seconds } from "../../lib/model/time.js";
+import { minutes, seconds } from "../../lib/model/time.js";
 import type { UsageInterval } from "../../lib/model/usage.js";
 import type { Batch } from "../../lib/store/batch.js";
-import { commit } from "../../lib/store/commit.js";
 import type { FileStore } from "../../lib/store/files.js";
 import type { History } from "../../lib/store/history.js";
 import type { Lease } from "../../lib/store/lease.js";
+import { BatchWriter } from "./batch-writer.js";
 import { CommitLoop } from "./commit-loop.js";
 import type { Source } from "./hosts/providers.js";
 import { Provisioner } from "./hosts/provisioner.js";
@@ -29,6 +28,9 @@ import type { WorkerSession } from "./worker-session.js";
 
 /** A tick this late, or a commit this slow, means that the scheduler was away rather than its workers. */
 const STALL_MS = 3 * TICK_MS;
+
+/** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
+const REUSE_MARGIN_MS = minutes(10);
 
 export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
@@ -59,6 +61,7 @@ export class Term {
   readonly watchers = new Watchers();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
+  private readonly writer: BatchWriter;
   private readonly provisioner: Provisioner;
   private readonly usage: UsageRecorder;
   private readonly ending = deferred<unknown>();
@@ -73,6 +76,7 @@ export class Term {
       onFailure: (error) => this.end(error),
     });
     this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
+    this.writer = new BatchWriter(this, parts);
     this.provisioner = new Provisioner(this, parts);
     this.usage = new UsageRecorder(parts.saveUsage, parts.log);
     this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
@@ -148,7 +152,7 @@ export class Term {
 
   private tick(): void {
     const now = Date.now();
-    if (this.loop.writingForMs(now) > STALL_MS) return;
+    if (this.loop.writingForMs > STALL_MS) return;
     const { tickLateness, tickSeconds } = this.parts.metrics;
     if (this.tickedAt > 0) tickLateness.observe(Math.max(0, now - this.tickedAt - TICK_MS) / 1_000);
     const stopTimer = tickSeconds.startTimer();
@@ -167,7 +171,7 @@ export class Term {
 
   private prepare(batch: Batch): void {
     pass(this.state, Date.now());
-    if (isPassSpent(this.state)) this.loop.onceStored(() => this.loop.wake());
+    if (this.state.budget.hasRunOut) this.loop.onceStored(() => this.loop.wake());
     batch.durations = this.state.durations.takeUnsaved();
     const questions = takeQuestions(this.state);
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
@@ -176,13 +180,17 @@ export class Term {
   private async lookUp(questions: Questions): Promise<void> {
     const { history } = this.parts;
     const jobStates = await history.jobStates(questions.jobIds);
-    const successes = await history.results.reusable(questions.runs.map((run) => run.key));
-    await this.run((state, now) => answer(state, questions, { jobStates, successes }, now));
+    const { retentionMs } = this.state.settings;
+    const cutoff = new Date(Date.now() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
+    const successes = await history.results.reusable(
+      questions.runs.map((run) => run.key),
+      cutoff,
+    );
+    await this.run((state) => answer(state, questions, { jobStates, successes }));
   }
 
   private async write(batch: Batch): Promise<void> {
-    const startedAt = performance.now();
-    if (await commit(this.parts.lease, batch)) this.parts.metrics.committed(batch, performance.now() - startedAt);
+    await this.writer.write(batch);
     this.watchers.notify(batch.jobs.keys());
   }
 

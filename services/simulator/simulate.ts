@@ -141,11 +141,11 @@ class Simulation {
       tick(this.state, this.now);
       this.listHosts();
     } else pass(this.state, this.now);
-    while (this.orders.length > 0) {
+    while (this.orders.length > 0 || this.state.budget.hasRunOut) {
       const orders = this.orders;
       this.orders = [];
       for (const [name, order] of orders) this.obey(this.state.fleet.workers.get(name), order);
-      if (orders.some(([, order]) => order.kind === "stop")) pass(this.state, this.now);
+      if (this.state.budget.hasRunOut || orders.some(([, order]) => order.kind === "stop")) pass(this.state, this.now);
     }
   }
 

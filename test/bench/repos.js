@@ -2,7 +2,6 @@
 
 import assert from "node:assert/strict";
 import { TICK_MS, tick } from "../../dist/lib/core/pass.js";
-import { isPassSpent } from "../../dist/lib/core/repos/ranking.js";
 import { addRepo, seeRepo } from "../../dist/lib/core/repos/repos.js";
 import { taskSetOf } from "../../dist/lib/policy/repo-tasks.js";
 import { repoDefinitionFromWire } from "../../dist/lib/wire/repo.js";
@@ -40,7 +39,7 @@ function measure() {
   function phase(name, rounds, change) {
     const scored = () => [...repo.tracks.values()].reduce((total, track) => total + track.scored, 0);
     const [before, jobs, times] = [scored(), core.jobs, []];
-    for (let round = 0; round < rounds || core.state.staleTracks.size > 0 || isPassSpent(core.state); round++) {
+    for (let round = 0; round < rounds || core.state.staleTracks.size > 0 || core.state.budget.hasRunOut; round++) {
       core.now += TICK_MS;
       const step = () => {
         if (round < rounds) change();

@@ -150,8 +150,8 @@ class Farm {
       pass(this.state, this.now);
       for (const check of this.isChecked ? [checkInvariants, ...this.checks] : []) check(this.state);
       const questions = takeQuestions(this.state);
-      if (questions) answer(this.state, questions, this.store.answers(), this.now);
-      else if (this.orders.length === 0) return this;
+      if (questions) answer(this.state, questions, this.store.answers());
+      else if (this.orders.length === 0 && !this.state.budget.hasRunOut) return this;
     }
   }
 

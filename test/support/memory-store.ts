@@ -74,7 +74,7 @@ export class MemoryStore {
     const reusable = this.attempts.filter((attempt) => attempt.reuseKey);
     return {
       jobStates: new Map([...this.jobs].map(([id, { summary }]) => [id, summary.state])),
-      successes: new Map(reusable.map((it) => [it.reuseKey, { ...it, products: it.products ?? {} }])),
+      successes: new Map(reusable.map((it) => [it.reuseKey, { ...it, hasProducts: it.products !== undefined }])),
     };
   }
 

@@ -9,8 +9,8 @@ import { sharedAt, withNeeds } from "../../policy/repo-tasks.js";
 import type { Job, Step } from "../entities.js";
 import type { Kind } from "../farm-entities.js";
 import { submitJob } from "../jobs.js";
-import { setOpen, setStanding } from "../ready-queue.js";
-import { runOf } from "../shared-runs.js";
+import { setStanding } from "../ready-queue.js";
+import { queueRun } from "../shared-runs.js";
 import type { State } from "../state.js";
 import type { Track } from "./entities.js";
 import { rank } from "./ranking.js";
@@ -67,10 +67,9 @@ function submit(state: State, track: Track, best: Candidate, tasks: TaskSet, now
 
 /** A task that no other needs cannot have succeeded at the commit unknown to its track, so the store is not asked. */
 function openAtOnce(state: State, step: Step, isNeededByNone: boolean): boolean {
-  const run = runOf(state, step);
-  if (run?.steps.has(step) && run.steps.size === 1 && isNeededByNone) {
-    run.lookup = "none";
-    setOpen(step, true);
-  }
+  const { run } = step;
+  if (!run) return step.isOpen;
+  if (isNeededByNone && run.steps.size === 1 && run.steps.get(step.kinds)?.size === 1) run.lookup = "none";
+  queueRun(state, run);
   return step.isOpen;
 }

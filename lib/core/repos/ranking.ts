@@ -11,8 +11,10 @@ import { commitsOf, cooledAt, runsAt } from "./track.js";
 
 /** Decay is by the day, so this is often enough. */
 const RESCORE_EVERY_MS = minutes(5);
-/** A step is the scoring of one commit, and these take about 5 ms. What is left over waits for the next pass. */
-const STEPS_A_PASS = 2_000;
+/** A step is the scoring of one commit, and these take about 5 ms. */
+const STEPS_AGED_A_TICK = 2_000;
+/** Of a pass's budget for ranking. The rest is kept for picks. */
+const SHARE_FOR_STALE_TRACKS = 1 / 3;
 /** Reading a score that is kept, in steps. */
 const GLANCE = 1 / 25;
 
@@ -24,7 +26,7 @@ export function ageScores(state: State, now: number): void {
       steps += track.scores.size;
       track.scores.clear();
       state.staleTracks.add(track);
-      if (steps >= STEPS_A_PASS) return;
+      if (steps >= STEPS_AGED_A_TICK) return;
     }
   }
 }
@@ -34,16 +36,10 @@ export function rankStaleTracks(state: State, now: number): void {
   // Their stand-ins offered only what was left of the last pass's picks.
   for (const [track, picks] of state.picks) if (picks + track.open > LIMITS.picks) state.staleTracks.add(track);
   state.picks.clear();
-  state.rankingSteps = 0;
   for (const track of state.staleTracks) {
-    if (state.rankingSteps >= STEPS_A_PASS) return;
+    if (state.budget.shareUsed("ranking") >= SHARE_FOR_STALE_TRACKS) return;
     rank(state, track, now);
   }
-}
-
-/** Picks get twice as many steps on top. Then the pass ends, and another is to follow at once. */
-export function isPassSpent(state: State): boolean {
-  return state.rankingSteps >= 3 * STEPS_A_PASS;
 }
 
 export function rank(state: State, track: Track, now: number): void {
@@ -60,7 +56,7 @@ export function rank(state: State, track: Track, now: number): void {
   track.searches = proposals.searches;
   track.mayHaveRed = track.searches.length > 0;
   lookAgainAt(track, track.refusal?.until, now);
-  state.rankingSteps += proposals.steps + GLANCE * repo.commits.size;
+  state.budget.spend("ranking", proposals.steps + GLANCE * repo.commits.size);
 
   recordCulprits(state, track, now);
   updateStandIn(state, track, now);

@@ -5,7 +5,8 @@ import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from 
 import { LIMITS } from "../../../lib/model/limits.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
-import { checkHello, type Hello } from "../../../lib/model/worker.js";
+import { checkHello, type Hello, type Result } from "../../../lib/model/worker.js";
+import { sum } from "../../../lib/policy/divide.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { Report, WorkerService, WorkRequest } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire/worker.js";
@@ -73,24 +74,30 @@ async function listen(
     if (term.sessions.get(worker.name) !== session) return;
     const { message } = next.value;
     if (message.case !== "report") throw new Refusal("INVALID_ARGUMENT", "after the hello, only reports may follow");
-    take(term, worker, message.value);
-    const { sequence } = message.value;
-    if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
-    if (term.loop.batch.bytes > LIMITS.uncommittedBytes) await term.loop.stored();
+    await take(term, session, worker, message.value);
     // The commit of this report can then be under way while the next is read.
-    else if (sequence > 0n) await setImmediate();
+    if (message.value.sequence > 0n) await setImmediate();
   }
   throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
 }
 
-function take(term: Term, worker: Worker, message: Report): void {
+async function take(term: Term, session: WorkerSession, worker: Worker, message: Report): Promise<void> {
   const [report, output] = [reportFromWire(message), message.output.map(outputFromWire)];
-  term.runNow((state, now) => {
-    for (const chunk of output) {
-      const isWithinLimit = chunk.position + chunk.data.length <= LIMITS.outputBytes;
-      const attempt = attemptOn(state, worker, chunk.attempt);
-      if (isWithinLimit && attempt) term.loop.batch.addOutput({ ...chunk, attempt: attempt.id });
-    }
-    takeReport(state, worker, report, now);
+  const bytes = sum(output, (chunk) => chunk.data.length) + sum(report.results, sizeOfResult);
+  await term.loop.withRoom(bytes, () => {
+    if (term.sessions.get(worker.name) !== session) return;
+    term.runNow((state, now) => {
+      for (const chunk of output) {
+        const isWithinLimit = chunk.position + chunk.data.length <= LIMITS.outputBytes;
+        const attempt = attemptOn(state, worker, chunk.attempt);
+        if (isWithinLimit && attempt) term.loop.batch.addOutput({ ...chunk, attempt: attempt.id });
+      }
+      takeReport(state, worker, report, now);
+    });
+    if (message.sequence > 0n) term.loop.onceStored(() => session.acknowledge(message.sequence));
   });
+}
+
+function sizeOfResult({ result = "", outputs, added }: Result): number {
+  return result.length + (outputs?.length || added?.length ? JSON.stringify([outputs, added]).length : 0);
 }

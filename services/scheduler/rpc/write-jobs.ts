@@ -3,7 +3,6 @@ import { killJob, requireLatest, submitJob } from "../../../lib/core/jobs.js";
 import { repoNamed } from "../../../lib/core/repos/repos.js";
 import { checkJobInTurns } from "../../../lib/model/check-definition.js";
 import { isSame, type JobDefinition } from "../../../lib/model/definition.js";
-import { LIMITS } from "../../../lib/model/limits.js";
 import { Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { asCause, messageOf, quote } from "../../../lib/model/text.js";
@@ -19,7 +18,7 @@ import { KeyedMutex } from "../keyed-mutex.js";
 import type { Leadership } from "../leadership.js";
 import type { RateLimit } from "../rate-limit.js";
 import { tieToCommit } from "../repos/tie.js";
-import { type Term, unavailable } from "../term.js";
+import type { Term } from "../term.js";
 import { authorize, requireReferences } from "./check-job.js";
 import { findJob, refuseUnknown } from "./find-job.js";
 import type { Handlers } from "./route.js";
@@ -137,13 +136,20 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
     );
   }
   await requireReferences(term, definition);
-  if (term.loop.batch.bytes > LIMITS.uncommittedBytes) throw unavailable("the database is not keeping up");
+  const checked = { definition, encoded: asked.commit ? undefined : encoded, isRerun };
+  return term.loop.withRoom(encoded?.length ?? 0, () => enter(term, checked, caller));
+}
 
-  return term.run((state, now) => {
+async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller: Caller): Promise<Accepted> {
+  const { batch } = term.loop;
+  const accepted = await term.run((state, now) => {
     if (isRerun) requireLatest(state, definition);
-    if (repo) repoNamed(state, repo);
-    else if (encoded && !asked.commit) term.loop.batch.encodings.set(definition, encoded);
+    if (definition.repo) repoNamed(state, definition.repo);
+    else if (encoded) batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
     return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
   });
+  const refusal = batch.refusals.get(accepted.jobId);
+  if (refusal) throw new Refusal("INVALID_ARGUMENT", `job: ${refusal}`);
+  return accepted;
 }

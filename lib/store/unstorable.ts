@@ -1,0 +1,26 @@
+// Finds the job for whose sake a batch was refused.
+import pg from "pg";
+import { messageOf } from "../model/text.js";
+import { type JobEntries, jobWrites } from "./commit.js";
+import type { Lease } from "./lease.js";
+
+/** SQLSTATE classes: bad data, a constraint, a size limit and a trigger. */
+const ABOUT_CONTENT = /^(22|23|54|P0)/;
+
+/** Then nothing was stored, and the same batch would fail again. A RangeError is a value that could not be encoded. */
+export function isAboutContent(error: unknown): boolean {
+  return error instanceof pg.DatabaseError ? ABOUT_CONTENT.test(error.code ?? "") : error instanceof RangeError;
+}
+
+/** By halving, so a thousand jobs take some twenty rehearsals. Returns the cause of each that is refused by itself. */
+export async function findUnstorable(lease: Lease, jobs: JobEntries): Promise<[id: string, cause: string][]> {
+  try {
+    await lease.rehearse(jobWrites(jobs));
+    return [];
+  } catch (error) {
+    if (!isAboutContent(error)) throw error;
+    if (jobs.length <= 1) return jobs.map(([id]) => [id, messageOf(error)]);
+    const half = jobs.length >> 1;
+    return [...(await findUnstorable(lease, jobs.slice(0, half))), ...(await findUnstorable(lease, jobs.slice(half)))];
+  }
+}
