@@ -54,6 +54,8 @@ export function rollBackIfDue(state: State, job: Job, at: number): void {
   const mirror = new Map<GraphNode | undefined, { undo: GraphNode; dependentsUndone: GraphNode }>();
   const steps = [...job.steps];
   for (const step of steps) {
+    // It may have been killed while it waited for another job, which a task that an undo adds must not wait for.
+    step.isConcluded = true;
     const definition = undoOf(step);
     const undo = definition
       ? Object.assign(appendStep(state, job, definition, step.started), { undoes: step, reach: Reach.Undos })
@@ -77,6 +79,8 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
   const { id, undo, env, inputs, input, array, snapshotId, retryDelayMs, labels, pools, worker, limits } = definition;
   if (!undo || started === 0) return undefined;
   const image = undo.handler ? undefined : definition.image;
+  // The workers that have a handler are seldom those that run commands.
+  const resources = !undo.handler === !definition.handler ? definition.resources : undefined;
   return {
     ...undo,
     id: `${id}[undo]`,
@@ -91,5 +95,6 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
     worker,
     limits,
     image,
+    resources,
   };
 }

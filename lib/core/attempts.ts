@@ -32,14 +32,14 @@ export function startNext(state: State, lane: Lane, now: number): Move {
   // There may be time for a shorter one.
   for (const step of stepsNearFront(lane)) {
     const move = tryToStart(state, lane, step, now);
-    if (move !== "no room" || !hasRoom(state, lane.kind)) return move;
+    if (move !== "no room" || !hasRoom(lane.kind)) return move;
   }
   return "no room";
 }
 
 function tryToStart(state: State, lane: Lane, step: Step, now: number): Move {
   const placesAvoiding = (names: ReadonlySet<string>): Worker[] | undefined =>
-    findPlaces(state, lane.kind, snapshotOf(step), (it) => !names.has(it.name) && hasTimeFor(state, it, step, now));
+    findPlaces(lane.kind, snapshotOf(step), (it) => !names.has(it.name) && hasTimeFor(state, it, step, now));
   const tasks = comingBack(step);
   const avoid = tasks.length > 0 ? new Set(tasks.flatMap((task) => [...(task.avoid ?? [])])) : NOBODY;
   const preferred = avoid.size > 0 ? placesAvoiding(avoid) : undefined;
@@ -83,7 +83,10 @@ export function start(state: State, lane: Lane, next: Step, places: readonly Wor
     return;
   }
   if (!isHighPriority(step.job)) lane.shareClass.starts++;
-  if (lane.kind.limits.length > 0) lane.kind.pool.tookLimitAt = now;
+  for (const [name] of lane.kind.limits) {
+    lane.kind.pool.tookLimitAt = now;
+    state.limitTakers.set(name, { at: now, className: lane.shareClass.name, priority: step.job.priority });
+  }
   const attempts = places.map((worker, index) => {
     state.fleet.chose(worker);
     const task = step.gang ? { step, ordinal: step.first + index } : nextIn(step);

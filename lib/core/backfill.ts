@@ -7,6 +7,7 @@ import type { Step } from "./entities.js";
 import type { Lane, Pool, Reservation, Worker } from "./farm-entities.js";
 import { takesWork } from "./fleet.js";
 import { clearAt, type EndOf, knownMs, likelyEnds } from "./forecast.js";
+import { kindsFor } from "./matching.js";
 import { mayStart } from "./placement.js";
 import { headOf, stepsNearFront } from "./ready-queue.js";
 import type { State } from "./state.js";
@@ -71,9 +72,9 @@ function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string)
   return (name) => worker.stock.openOf(name) + (freed.get(name) ?? 0);
 }
 
-function lanesThatFit(state: State, { profile, stock }: Worker): Lane[] {
-  return [...(profile?.kinds ?? [])]
-    .filter((kind) => kind.members === 1 && kind.lanes.size > 0 && copiesIn(kind.amounts, stock.freeOf) > 0)
+function lanesThatFit(state: State, worker: Worker): Lane[] {
+  return kindsFor(worker)
+    .filter((kind) => kind.members === 1 && kind.lanes.size > 0 && copiesIn(kind.amounts, worker.stock.freeOf) > 0)
     .flatMap((kind) => [...kind.lanes].filter((lane) => lane.reserved === 0 && mayStart(state, lane)));
 }
 

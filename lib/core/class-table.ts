@@ -97,6 +97,7 @@ function newClass(name: string): ShareClass {
     running: 0,
     waiting: 0,
     lanes: new Map(),
+    servedLanes: new Set(),
     attempts: new Set(),
     credit: 0,
     waitingTasks: 0,

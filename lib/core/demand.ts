@@ -27,16 +27,17 @@ function demandOf(shareClass: ShareClass, waiting: number, poolSlots: number): D
 
 /** The slots that tasks of the kind could hold at once, if there were no others. */
 export function capacityOf(state: State, kind: Kind): number {
-  if (kind.capacity?.version !== kind.pool.version) {
-    let copies = 0;
-    for (const { abilities, slots } of kind.profiles.keys())
-      copies += (copiesOn(abilities, kind) * slots) / abilities.slots;
-    for (const { stock } of kind.worker ? state.fleet.suitableFor(kind) : [])
-      copies += copiesIn(kind.amounts, stock.totalOf);
-    kind.capacity = { slots: copies * kind.slots, version: kind.pool.version };
-  }
+  if (kind.capacity?.version !== kind.pool.version)
+    kind.capacity = { slots: copiesInPool(state, kind) * kind.slots, version: kind.pool.version };
   const slots = Math.min(kind.capacity.slots, kind.slots * copiesIn(kind.limits, state.limits.totalOf));
   return kind.size * Math.floor(slots / kind.size);
+}
+
+/** A profile knows its workers' slots exactly, but not their other amounts. */
+function copiesInPool(state: State, kind: Kind): number {
+  if (kind.rareTag || kind.amounts.length > 1)
+    return sum([...state.fleet.suitableFor(kind)], ({ stock }) => copiesIn(kind.amounts, stock.totalOf));
+  return sum([...kind.profiles], ({ abilities, slots }) => (copiesOn(abilities, kind) * slots) / abilities.slots);
 }
 
 /**
@@ -73,7 +74,7 @@ export function claimableDemand(state: State, pool: Pool): Demand[] {
 
 export interface Contestant extends Demand {
   /** Those whose next task could start now. */
-  lanes: Set<Lane>;
+  lanes: Lane[];
 }
 
 /**
@@ -81,21 +82,22 @@ export interface Contestant extends Demand {
  * other workers is left out with its slots, so that a scarce worker is shared among those that can use it.
  */
 export function contestIn(
-  state: State,
   pool: Pool,
   mayGo: (lane: Lane) => boolean,
 ): { slots: number; classes: Contestant[] } | undefined {
   const placeable = new Map<ShareClass, Lane[]>();
   const [profiles, workers] = [new Set<Profile>(), new Set<Worker>()];
-  for (const kind of pool.kinds) {
-    const lanes = kind.lanes.size > 0 ? [...kind.lanes].filter(mayGo) : [];
-    if (lanes.length === 0 || !hasRoom(state, kind)) continue;
+  for (const kind of pool.hopeful) {
+    const ready = [...kind.lanes].filter((lane) => lane.waiting > 0);
+    const lanes = ready.filter(mayGo);
+    if (ready.length === 0 || (lanes.length > 0 && !hasRoom(kind))) pool.hopeful.delete(kind);
+    if (lanes.length === 0 || !pool.hopeful.has(kind)) continue;
     for (const lane of lanes) {
       if (!placeable.get(lane.shareClass)?.push(lane)) placeable.set(lane.shareClass, [lane]);
     }
-    const few = fewWithRoom(state, kind);
+    const few = fewWithRoom(kind);
     if (few) for (const worker of few) workers.add(worker);
-    else for (const profile of kind.profiles.keys()) profiles.add(profile);
+    else for (const profile of kind.profiles) profiles.add(profile);
   }
   if (placeable.size === 0) return undefined;
 
@@ -106,7 +108,7 @@ export function contestIn(
       const lanes = placeable.get(shareClass) ?? [];
       const waiting = sum(lanes, (lane) => lane.waiting);
       const demand = demandOf(shareClass, waiting, poolSlots);
-      return Object.assign(demand, { waiting: Math.max(0, demand.waiting), lanes: new Set(lanes) });
+      return Object.assign(demand, { waiting: Math.max(0, demand.waiting), lanes });
     });
   const idle =
     sum([...profiles], (profile) => profile.openSlots) +

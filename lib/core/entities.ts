@@ -7,7 +7,8 @@ import type { TaskStates } from "../model/task-states.js";
 import type { Result } from "../model/worker.js";
 import type { Standing } from "../policy/order.js";
 import type { Setbacks } from "../policy/retry.js";
-import type { Kind, Turn, Worker } from "./farm-entities.js";
+import type { Kind, Seat, Turn, Worker } from "./farm-entities.js";
+import type { Moves } from "./moves.js";
 import type { Track } from "./repos/entities.js";
 import type { SortedSet } from "./sorted-set.js";
 
@@ -24,6 +25,10 @@ export interface Requestor {
   standIns: number;
   readonly jobsByBasis: Map<string, Set<Job>>;
   readonly turns: Map<Kind, Turn>;
+  /** The cluster's. */
+  readonly moves: Moves;
+  /** The sizes that its tasks get exactly, each with kinds that have it; see sizes.ts. */
+  readonly sizes: Map<string, readonly Kind[]>;
 }
 
 export interface Job {
@@ -39,8 +44,8 @@ export interface Job {
   readonly outline: Outline<Step>;
   /** By ordinal: those that have started and not finished. */
   readonly tasks: Map<number, Task>;
-  /** Its steps with a ready task. */
-  readonly queues: Map<Kind, SortedSet<Step>>;
+  /** One for each kind of which it has a ready task. */
+  readonly seats: Map<Kind, Seat>;
   earlierJobs?: Map<string, EarlierJob>;
   /** Running attempts that have reported progress. */
   progress?: Map<Attempt, Progress>;
@@ -102,7 +107,7 @@ export interface Step extends GraphNode, OutlineEntry {
   readonly job: Job;
   readonly definition: TaskDefinition;
   /** One for each of its pools. */
-  readonly kinds: readonly Kind[];
+  kinds: readonly Kind[];
   /** The least abort that kills it. */
   reach: Reach;
   readonly expectedMs: number;
@@ -145,6 +150,7 @@ export interface Gang extends Setbacks {
 /** The ready steps that have one requestor and cache key. The first of them to start runs for all. */
 export interface SharedRun {
   readonly key: string;
+  readonly requestor: string;
   /** By what they ask of a worker, the most urgent first. */
   readonly steps: Map<Step["kinds"], SortedSet<Step>>;
   /** Until one has started: those that stand in the queue, which is the first of each sort. */

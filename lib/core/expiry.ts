@@ -5,6 +5,7 @@ import { formatDuration, minutes, seconds } from "../model/time.js";
 import type { Step } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import { couldRun } from "./matching.js";
+import { stepsIn } from "./ready-queue.js";
 import { advance } from "./saga.js";
 import type { State } from "./state.js";
 import { lackOfStep } from "./wait-causes.js";
@@ -41,10 +42,9 @@ function timeOut(state: State, step: Step, now: number): void {
 function expireIfGone(state: State, kind: Kind, now: number): void {
   const worker = state.fleet.workers.get(kind.worker ?? "");
   kind.absentSince = worker && (!worker.profile || couldRun(worker, kind)) ? undefined : (kind.absentSince ?? now);
-  if (now - (kind.absentSince ?? now) < ABSENCE_MS) return;
+  if (now - (kind.absentSince ?? now) < ABSENCE_MS || !state.budget.take("timers")) return;
   kind.absentSince = undefined;
-  const jobs = [...kind.lanes].flatMap((lane) => [...lane.queue].flatMap((turn) => [...turn.jobs]));
-  for (const step of jobs.flatMap((job) => [...(job.queues.get(kind) ?? [])])) {
+  for (const step of [...kind.lanes].flatMap((lane) => [...stepsIn(lane)])) {
     // With several pools, its worker is in only one of them.
     if (worker && step.kinds.some((it) => couldRun(worker, it))) continue;
     if ((step.undoes ?? step).origin?.step.definition.broadcast)

@@ -6,7 +6,7 @@ import { copiesIn, describeAmount } from "../model/resources.js";
 import { plural, quote } from "../model/text.js";
 import { formatElapsed } from "../model/time.js";
 import { sum } from "../policy/divide.js";
-import { isLarge } from "../policy/requirements.js";
+import { needsSeveral } from "../policy/requirements.js";
 import { EPSILON } from "../policy/shares.js";
 import type { Job, Step, Task } from "./entities.js";
 import type { Kind, Lane, Reservation } from "./farm-entities.js";
@@ -21,20 +21,20 @@ import { lackOf, lackOfTime, sharedRunOf, unmetNeedsOf } from "./wait-causes.js"
 
 export function explainJob(state: State, job: Job, taskId: string, now: number): Explanation[] {
   const [first, end] = job.outline.rangeOf(taskId);
+  const held = heldSteps(job, first, end);
   const explainers = new Map<Kind, (step: Step) => Reason>();
   const explainerOf = (kind: Kind): ((step: Step) => Reason) => {
-    const explainer = explainers.get(kind) ?? laneExplainer(state, job, kind, now);
+    const explainer = explainers.get(kind) ?? laneExplainer(state, job, kind, [...held.keys()], now);
     explainers.set(kind, explainer);
     return explainer;
   };
 
   const explanations: Explanation[] = [...job.tasks.values()]
     .filter((task) => task.ordinal >= first && task.ordinal < end && !task.attempt && state.delayed.has(task))
+    .slice(0, LIMITS.explanations)
     .map((task) => ({ taskId: job.outline.idOf(task.ordinal), tasks: 1, ...backOff(task, now) }));
-  for (const step of job.steps) {
+  for (const [step, tasks] of held) {
     if (explanations.length >= LIMITS.explanations) break;
-    const tasks = step.first < end && step.end > first ? heldIn(step, first, end) : 0;
-    if (tasks === 0) continue;
     const own = ownReason(state, step, now);
     const reasons = own
       ? [own]
@@ -46,6 +46,16 @@ export function explainJob(state: State, job: Job, taskId: string, now: number):
       explanations.push({ taskId: tasks === 1 && taskId ? taskId : step.id, tasks, ...reason });
   }
   return explanations.slice(0, LIMITS.explanations);
+}
+
+/** The first steps that hold tasks in the range, each with how many. */
+function heldSteps(job: Job, first: number, end: number): Map<Step, number> {
+  const held = new Map<Step, number>();
+  for (const step of job.steps) {
+    const tasks = step.first < end && step.end > first && step.unfinished > 0 ? heldIn(step, first, end) : 0;
+    if (tasks > 0 && held.set(step, tasks).size === LIMITS.explanations) break;
+  }
+  return held;
 }
 
 /** Its tasks in the range that are blocked or ready. */
@@ -89,12 +99,19 @@ function endOfNeeds(state: State, { needs = [], job, unmet }: Step, now: number)
 }
 
 /** What is the same for all the job's steps of a kind is worked out once. */
-function laneExplainer(state: State, job: Job, kind: Kind, now: number): (step: Step) => Reason {
+function laneExplainer(
+  state: State,
+  job: Job,
+  kind: Kind,
+  steps: readonly Step[],
+  now: number,
+): (step: Step) => Reason {
   const lane = classOf(job, kind).lanes.get(kind);
   const obstacle = obstacleTo(state, job, kind);
   if (obstacle || !lane) return () => obstacle ?? { reason: "busy", message: "is about to start", figures: {} };
 
-  const [aheadOf, estimate] = [aheadInLane(state, lane, job), startEstimator(state, lane, now)];
+  const queued = new Set(steps.filter((step) => step.kinds.includes(kind) && readyIn(step) > 0));
+  const [aheadOf, estimate] = [aheadInLane(state, lane, job, queued), startEstimator(state, lane, now)];
   const reservation = [...kind.pool.reservations].find((it) => it.lane === lane && it.places.length > 0);
   const crowding = crowdingOf(state, lane, now);
   return (step) => {
@@ -169,7 +186,7 @@ function crowdingOf(state: State, lane: Lane, now: number): Reason {
     .map(([name, amount]) => describeAmount(name, amount))
     .join(" and ");
   const each = kind.members > 1 ? ` for each of ${kind.members} tasks` : "";
-  const reserveInMs = isLarge(kind) ? waitingSince(lane) + state.settings.starvationThresholdMs - now : 0;
+  const reserveInMs = needsSeveral(kind) ? waitingSince(lane) + state.settings.starvationThresholdMs - now : 0;
   const reserve = reserveInMs > 0 ? `, and room may be reserved in ${formatElapsed(reserveInMs)}` : "";
   const message = `needs ${wanted}${each} free, on one of ${plural(workers.length, "suitable worker")}${reserve}; its ${share}`;
   return { reason: "busy", message, figures };

@@ -1,11 +1,12 @@
 // Workers, and the queues that wait for them.
 import type { Order } from "../model/settings.js";
 import type { Abilities, WorkerState } from "../model/worker.js";
-import type { RankedRequestor } from "../policy/order.js";
+import type { RankedJob, RankedRequestor } from "../policy/order.js";
 import type { Ranking } from "../policy/placement.js";
 import type { Requirements } from "../policy/requirements.js";
 import type { ClassTable } from "./class-table.js";
-import type { Attempt, Job, Task } from "./entities.js";
+import type { Attempt, Job, Step, Task } from "./entities.js";
+import type { Moves } from "./moves.js";
 import type { OpenWorkers } from "./open-workers.js";
 import type { SortedSet } from "./sorted-set.js";
 import type { Stock } from "./stock.js";
@@ -16,7 +17,10 @@ export interface Pool {
   readonly classes: ClassTable;
   ranking: Ranking;
   readonly kinds: Set<Kind>;
+  /** Those that may have both a ready task and room for it. A pass looks at no others. */
+  readonly hopeful: Set<Kind>;
   readonly profiles: Set<Profile>;
+  readonly tags: Map<string, Tag>;
   /** Free slots of the workers that take work, reserved or not. */
   idleSlots: number;
   /** How many of its workers have a time limit. */
@@ -27,6 +31,8 @@ export interface Pool {
   version: number;
   /** The version at which a pass last looked for large tasks to reserve for. */
   reviewedVersion?: number;
+  /** When its fair amounts were last worked out. */
+  ratedAt?: number;
   /** One that only tasks have named is not reported, and is forgotten with them. */
   hasHadWorkers: boolean;
   /** When a task of it last took some of a named limit. */
@@ -55,6 +61,8 @@ export interface ShareClass {
   /** Slots that are kept for it. */
   reserved: number;
   readonly lanes: Map<Kind, Lane>;
+  /** The few that started a task last. */
+  readonly servedLanes: Set<Lane>;
   readonly attempts: Set<Attempt>;
   /** In slot-seconds. */
   credit: number;
@@ -78,8 +86,13 @@ export interface Kind extends Requirements {
   readonly isTry: boolean;
   readonly suits: (worker: Abilities) => boolean;
   readonly lanes: Set<Lane>;
-  /** Those that suit it, each with its excess. A kind that names its worker has none. */
-  readonly profiles: Map<Profile, number>;
+  /** Its tasks ask for a little less than its amounts; see sizes.ts. */
+  readonly isRounded: boolean;
+  readonly tags: readonly Tag[];
+  /** One of them that few workers have. Then it is matched with those, and has no profiles. */
+  rareTag?: Tag;
+  /** Those whose workers may suit it. */
+  readonly profiles: Set<Profile>;
   /** While room is scarce: every worker that may have some. This is what spares a pass from searching. */
   shortlist?: Set<Worker>;
   capacity?: { slots: number; version: number };
@@ -100,8 +113,12 @@ export interface Lane {
   /** Of its ready tasks: the expected durations of those that came with a history, and how many did not. */
   knownMs: number;
   unknownTasks: number;
-  /** The next to be served first. */
+  /** The next to be served first. Read it through `queueOf`, which brings it up to date. */
   readonly queue: SortedSet<Turn>;
+  /** How many jobs are in the queue. */
+  seats: number;
+  readonly moves: Moves;
+  movesSeen: number;
   startedAt?: number;
   /** After a search for room to reserve that found none: when to look again. */
   futileUntil?: number;
@@ -110,8 +127,25 @@ export interface Lane {
 /** A requestor's place in a lane. It exists while the requestor has a ready task of that kind. */
 export interface Turn extends RankedRequestor {
   readonly lane: Lane;
-  readonly jobs: SortedSet<Job>;
-  best: Job;
+  readonly jobs: SortedSet<Seat>;
+  best: Seat;
+}
+
+/** A job's place in a turn, by the rank that the job had when the lane was last read. */
+export interface Seat extends RankedJob {
+  readonly job: Job;
+  /** Those with a ready task. */
+  readonly steps: SortedSet<Step>;
+}
+
+/** A label with its value, or a worker's name, within one pool. */
+export interface Tag {
+  readonly key: string;
+  readonly workers: Set<Worker>;
+  /** Those that ask for it. */
+  readonly kinds: Set<Kind>;
+  /** Many workers have it and it has been asked for, so it is part of their profiles. */
+  isCommon: boolean;
 }
 
 /** Room that is kept for the next task of a lane. It is not logged: after a restart it is made again. */
@@ -125,12 +159,15 @@ export interface Reservation {
   startsBy?: number;
 }
 
-/** The workers that offer the same. */
+/** The workers that offer nearly the same. */
 export interface Profile {
   readonly key: string;
   readonly pool: Pool;
+  /** With only the common labels, and with memory and resources rounded up. */
   readonly abilities: Abilities;
-  /** Those that it suits. */
+  /** How special its workers are. The least special go first, to keep the rest free. */
+  readonly weight: number;
+  /** Those that it may suit. */
   readonly kinds: Set<Kind>;
   readonly workers: Set<Worker>;
   /** Slots that run a task or could take one. */
@@ -144,8 +181,10 @@ export interface Worker {
   readonly name: string;
   readonly instance: string;
   address: string;
-  /** Unknown until its first hello to this scheduler. */
+  /** Both are unknown until its first hello to this scheduler. */
+  abilities?: Abilities;
   profile?: Profile;
+  tags: readonly Tag[];
   readonly stock: Stock;
   link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
   /** Follows from the link and the marks; kept by Fleet. */

@@ -2,8 +2,9 @@ import { amountsOf, SLOTS } from "../model/resources.js";
 import { type Settings, settingsOfPool } from "../model/settings.js";
 import type { Abilities, Quarantine, WorkerState } from "../model/worker.js";
 import { Ranking } from "../policy/placement.js";
-import type { Kind, Pool, Worker } from "./farm-entities.js";
+import type { Kind, Worker } from "./farm-entities.js";
 import { couldRun, Matching } from "./matching.js";
+import { PoolTable } from "./pool-table.js";
 import { Stock } from "./stock.js";
 
 /** With more workers than this that have room for a kind, a search finds one at once. */
@@ -43,18 +44,16 @@ export class Fleet {
     disconnected: 0,
     quarantined: 0,
   };
+  readonly pools: PoolTable;
   readonly matching: Matching;
 
   constructor(settings: Settings) {
-    this.matching = new Matching(settings);
-  }
-
-  get pools(): Iterable<Pool> {
-    return this.matching.pools.values();
+    this.pools = new PoolTable(settings);
+    this.matching = new Matching(this.pools, (worker, change) => this.update(worker, change));
   }
 
   configure(settings: Settings): void {
-    this.matching.settings = settings;
+    this.pools.settings = settings;
     for (const pool of this.pools) {
       const own = settingsOfPool(settings, pool.name);
       pool.classes.configure({ ...settings, ...own });
@@ -70,7 +69,9 @@ export class Fleet {
       name,
       instance,
       address: name,
+      abilities: undefined,
       profile: undefined,
+      tags: [],
       stock: new Stock(),
       link: { kind: "disconnected" },
       state: "disconnected",
@@ -97,13 +98,14 @@ export class Fleet {
 
   /** Every change to a worker goes through here, to keep the indexes true. */
   update(worker: Worker, change: () => void): void {
-    const [profile, slots] = [worker.profile, worker.profile?.slots];
+    const [{ profile, abilities, lifetime }, slots] = [worker, worker.profile?.slots];
     // A reservation may outlive its worker.
     const isHere = this.workers.get(worker.name) === worker;
     if (isHere) this.unindex(worker);
     change();
     if (isHere) this.index(worker);
-    if (worker.profile === profile && profile?.slots === slots) return;
+    const offersTheSame = worker.profile === profile && worker.abilities === abilities && worker.lifetime === lifetime;
+    if (offersTheSame && profile?.slots === slots) return;
     for (const changed of [profile, worker.profile]) if (changed) changed.pool.version++;
   }
 
@@ -113,6 +115,7 @@ export class Fleet {
       this.matching.enrol(worker, abilities);
       worker.stock.setTotals(amountsOf(abilities));
     });
+    this.matching.promote(worker.tags);
   }
 
   /** Tells the placement policy that the worker got a task. */
@@ -131,11 +134,11 @@ export class Fleet {
 
   /** Those that take work and could run such a task if they were idle; the ones with an open slot come first. */
   *suitableFor(kind: Kind): Generator<Worker> {
-    const named = kind.worker && this.workers.get(kind.worker);
-    if (named && takesWork(named) && couldRun(named, kind)) yield named;
-    for (const profile of kind.profiles.keys()) yield* profile.open;
-    for (const profile of kind.profiles.keys()) {
-      for (const worker of profile.workers) if (takesWork(worker) && openSlots(worker) === 0) yield worker;
+    for (const worker of kind.rareTag?.workers ?? []) if (takesWork(worker) && couldRun(worker, kind)) yield worker;
+    for (const { open } of kind.profiles) for (const worker of open) if (couldRun(worker, kind)) yield worker;
+    for (const { workers } of kind.profiles) {
+      for (const worker of workers)
+        if (takesWork(worker) && openSlots(worker) === 0 && couldRun(worker, kind)) yield worker;
     }
   }
 
@@ -160,9 +163,14 @@ export class Fleet {
     worker.rank = profile.pool.ranking.rankOf(stock.usedOf(SLOTS) / stock.totalOf(SLOTS), worker.rank);
     profile.open.add(worker);
 
+    const { hopeful } = profile.pool;
     for (const kind of profile.kinds) {
-      if (!kind.shortlist || kind.shortlist.has(worker) || roomOn(worker, kind) === 0) continue;
+      if (!kind.shortlist || roomOn(worker, kind) === 0) continue;
+      if (kind.lanes.size > 0) hopeful.add(kind);
       if (kind.shortlist.add(worker).size > SHORTLIST_LENGTH + kind.members) kind.shortlist = undefined;
+    }
+    for (const tag of worker.tags) {
+      if (!tag.isCommon) for (const kind of tag.kinds) if (kind.lanes.size > 0) hopeful.add(kind);
     }
   }
 

@@ -42,7 +42,7 @@ export function settle(state: State, nodes: GraphNode[], at: number): void {
       nodes.push(dependent);
     }
     const adder = node.origin?.step;
-    if (!adder) continue;
+    if (!adder || (isStep(node) && node.definition.service)) continue;
     adder.unfinished--;
     if (node.trouble === "failed") adder.trouble = "failed";
     nodes.push(adder);

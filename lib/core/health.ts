@@ -3,6 +3,7 @@ import { asCause, plural } from "../model/text.js";
 import { days, minutes, seconds } from "../model/time.js";
 import type { Attempt } from "./entities.js";
 import type { Worker } from "./farm-entities.js";
+import { kindsFor } from "./matching.js";
 import type { State } from "./state.js";
 
 const STRIKES = 3;
@@ -46,7 +47,7 @@ function judgeWorker(state: State, worker: Worker, now: number): void {
   const cause = asCause(`${plural(proven.length, "task")} in a row ${proven.at(-1)?.cause}`);
   state.fleet.update(worker, () => state.fleet.quarantines.set(worker.name, { until, rounds, cause }));
   state.effects.journal.quarantineChanged(worker.name, { until, rounds, cause });
-  for (const kind of worker.profile?.kinds ?? []) if (kind.witness === worker) kind.witness = undefined;
+  for (const kind of kindsFor(worker)) if (kind.witness === worker) kind.witness = undefined;
   worker.strikes.clear();
   state.suspects.delete(worker);
 }

@@ -3,7 +3,8 @@ import { sum } from "../policy/divide.js";
 import type { Attempt, Job, Step } from "./entities.js";
 import type { Pool, Worker } from "./farm-entities.js";
 import { idleSlots, openSlots, roomOn } from "./fleet.js";
-import { attemptsOf, classOf, readyIn } from "./ready-queue.js";
+import { couldRun } from "./matching.js";
+import { attemptsOf, classOf, queueOf, readyIn } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { add, type Stock } from "./stock.js";
 
@@ -63,8 +64,13 @@ function checkJob(state: State, job: Job): void {
   same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
   same(`${id} being its requestor's`, state.requestors.get(job.requestor.name)?.jobs.has(job), true);
   total(`${id} counted as running`, states.counts.running, tasks, (task) => task.attempt !== undefined);
-  total(`${id} queued steps`, ready.flatMap((step) => step.kinds).length, job.queues.values(), (queue) => queue.size);
-  for (const kind of job.queues.keys()) same(`${id} being queued`, job.requestor.turns.get(kind)?.jobs.has(job), true);
+  total(
+    `${id} queued steps`,
+    ready.flatMap((step) => step.kinds).length,
+    job.seats.values(),
+    (seat) => seat.steps.size,
+  );
+  for (const [kind, seat] of job.seats) same(`${id} being queued`, job.requestor.turns.get(kind)?.jobs.has(seat), true);
   for (const step of ready) {
     same("a ready step's unmet needs", step.unmet, 0);
     if (step.gang) same("a gang's ready tasks", readyIn(step), step.end - step.first);
@@ -76,6 +82,13 @@ function checkRequestors(state: State): void {
     same(`${name} class`, className, state.classify(name).className);
     total(`${name} running`, running, [...jobs].flatMap(attemptsOf), slotsOfAttempt);
     for (const [kind, turn] of turns) {
+      queueOf(turn.lane);
+      total(
+        `${name} seats out of date`,
+        0,
+        turn.jobs,
+        (it) => it.running !== it.job.running || it.standing !== it.job.standing,
+      );
       same(`${name} best job`, turn.best, turn.jobs.first());
       same(`${name} running in a turn`, turn.running, running);
       same(`${name} being queued`, kind.pool.classes.named(className).lanes.get(kind)?.queue.has(turn), true);
@@ -104,6 +117,14 @@ function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[])
         (step) => step.kinds.includes(kind) && kind.slots * readyIn(step),
       );
     }
+  }
+  for (const kind of pool.kinds) {
+    const isReady = [...kind.lanes].some((lane) => lane.waiting > 0);
+    const room = sum(workers, (worker) => (couldRun(worker, kind) ? roomOn(worker, kind) : 0));
+    if (isReady && room >= kind.members) same("a kind with room being hopeful", pool.hopeful.has(kind), true);
+    const suits = ({ abilities, name }: Worker): boolean =>
+      abilities?.pool === pool.name && name === (kind.worker ?? name) && kind.suits(abilities);
+    total("workers that are matched wrongly", 0, workers, (worker) => couldRun(worker, kind) !== suits(worker));
   }
   total("idle slots", pool.idleSlots, workers, (worker) => worker.profile?.pool === pool && idleSlots(worker));
   for (const profile of pool.profiles) {

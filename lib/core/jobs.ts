@@ -48,7 +48,8 @@ function warningsAbout(state: State, job: Job): string[] {
   const seen = new Set<Step["kinds"]>();
   for (const step of job.steps) {
     const isProvided = (kind: Kind): boolean => tasksPerNewHost(state, kind) > 0 && !lackOfTime(state, step, kind);
-    const lack = !seen.has(step.kinds) && !step.kinds.some(isProvided) && lackOfStep(state, step);
+    const lack =
+      !seen.has(step.kinds) && !step.kinds[0]?.isRounded && !step.kinds.some(isProvided) && lackOfStep(state, step);
     seen.add(step.kinds);
     if (lack && warnings.push(`task ${quote(step.id)} waits: ${lack}`) === LIMITS.problems) break;
   }

@@ -34,7 +34,7 @@ export function queueJob(state: State, submission: Submission): Job {
     states,
     outline: new Outline(id, steps, states),
     tasks: new Map(),
-    queues: new Map(),
+    seats: new Map(),
     standing: { score: UNTIED_SCORE, time: submission.submittedAt, dependents: 0, followsFailure: false },
     running: 0,
     endedAttempts: 0,
@@ -74,6 +74,8 @@ function openRequestor(state: State, name: string): Requestor {
     standIns: 0,
     jobsByBasis: new Map(),
     turns: new Map(),
+    moves: state.moves,
+    sizes: new Map(),
   };
   state.requestors.set(name, requestor);
   return requestor;

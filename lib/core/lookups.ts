@@ -6,7 +6,7 @@ import { advance } from "./saga.js";
 import { endRun, releaseRoom } from "./shared-runs.js";
 import type { State } from "./state.js";
 
-const QUESTIONS_AT_ONCE = 2_000;
+const RUNS_AT_ONCE = 1_000;
 
 export interface Questions {
   /** How did these jobs end? */
@@ -24,19 +24,13 @@ export interface Answers {
 /** The pass that follows the answers takes the next. */
 export function takeQuestions(state: State): Questions | undefined {
   const { jobsToLookUp, runsToLookUp, runsToLookUpFirst } = state;
-  if (jobsToLookUp.size + runsToLookUp.size + runsToLookUpFirst.size === 0) return undefined;
+  if (jobsToLookUp.size + runsToLookUpFirst.length === 0 && runsToLookUp.isEmpty) return undefined;
   // The waiters of a live job are told when it ends.
-  const jobIds = takeSome(jobsToLookUp).filter((id) => !state.jobs.has(id));
-  return { jobIds, runs: [...takeSome(runsToLookUpFirst), ...takeSome(runsToLookUp)] };
-}
-
-function takeSome<Item>(items: Set<Item>): Item[] {
-  const taken: Item[] = [];
-  for (const item of items) {
-    items.delete(item);
-    if (taken.push(item) === QUESTIONS_AT_ONCE) break;
-  }
-  return taken;
+  const jobIds = [...jobsToLookUp].filter((id) => !state.jobs.has(id));
+  jobsToLookUp.clear();
+  const runs = runsToLookUpFirst.splice(0);
+  for (const run of runsToLookUp.drain(() => runs.length < RUNS_AT_ONCE)) runs.push(run);
+  return { jobIds, runs };
 }
 
 export function answer(state: State, { jobIds, runs }: Questions, answers: Answers): void {

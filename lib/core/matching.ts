@@ -1,32 +1,34 @@
 import type { TaskDefinition } from "../model/definition.js";
-import { DEFAULT_POOL } from "../model/resources.js";
-import { type Settings, settingsOfPool } from "../model/settings.js";
+import { copiesIn, DEFAULT_POOL, roundedUp } from "../model/resources.js";
 import { compareText } from "../model/text.js";
 import type { Abilities } from "../model/worker.js";
-import { Ranking } from "../policy/placement.js";
-import { excessOf, requirementsOf, suitsTest } from "../policy/requirements.js";
-import { ClassTable } from "./class-table.js";
-import type { Kind, Pool, Profile, Worker } from "./farm-entities.js";
+import { requirementsOf, suitsTest, weightOf } from "../policy/requirements.js";
+import type { Kind, Pool, Profile, Tag, Worker } from "./farm-entities.js";
 import { OpenWorkers } from "./open-workers.js";
+import type { PoolTable } from "./pool-table.js";
+import { commonLabels, forgetIfUnused, hasBecomeCommon, tagsIn } from "./tags.js";
 
-/** The pools, and in each the kinds of task and profiles of worker. A pair is compared once, when the later appears. */
+type Variety = Pick<Kind, "isTry" | "isRounded">;
+
+/** The kinds of task and the profiles of worker in each pool. A pair is compared once, when the later appears. */
 export class Matching {
-  readonly pools = new Map<string, Pool>();
   /** With how many live steps have them. */
   readonly kindsByKey = new Map<string, { kinds: Kind[]; users: number }>();
   private readonly profiles = new Map<string, Profile>();
 
-  constructor(public settings: Settings) {
-    this.poolNamed(DEFAULT_POOL).hasHadWorkers = true;
-  }
+  constructor(
+    private readonly pools: PoolTable,
+    /** Keeps the fleet's indexes true through a change to a worker. */
+    private readonly update: (worker: Worker, change: () => void) => void,
+  ) {}
 
   /** One for each of its pools. */
-  acquireKinds(task: TaskDefinition, isTry: boolean): readonly Kind[] {
-    const key = isTry ? `\ttry ${keyOf(task)}` : keyOf(task);
+  acquireKinds(task: TaskDefinition, variety: Variety): readonly Kind[] {
+    const key = `${variety.isTry ? "\ttry " : ""}${variety.isRounded ? "\trounded " : ""}${keyOf(task)}`;
     let entry = this.kindsByKey.get(key);
     if (!entry) {
-      const pools = [...new Set(task.pools ?? [DEFAULT_POOL])].map((name) => this.poolNamed(name));
-      entry = { kinds: pools.map((pool) => newKind(key, pool, task, isTry)), users: 0 };
+      const pools = [...new Set(task.pools ?? [DEFAULT_POOL])].map((name) => this.pools.open(name));
+      entry = { kinds: pools.map((pool) => this.newKind(key, pool, task, variety)), users: 0 };
       this.kindsByKey.set(key, entry);
     }
     entry.users++;
@@ -41,48 +43,82 @@ export class Matching {
     for (const kind of kinds) {
       const { pool } = kind;
       pool.kinds.delete(kind);
-      for (const profile of kind.profiles.keys()) profile.kinds.delete(kind);
-      if (pool.kinds.size === 0 && !pool.hasHadWorkers) this.pools.delete(pool.name);
+      pool.hopeful.delete(kind);
+      for (const profile of kind.profiles) profile.kinds.delete(kind);
+      for (const tag of kind.tags) if (tag.kinds.delete(kind)) forgetIfUnused(pool, tag);
+      // An active pool is retired by a pass, once that has closed its accounts.
+      if (!pool.hasHadWorkers) this.pools.retireIfEmpty(pool);
     }
   }
 
   enrol(worker: Worker, offer: Abilities): void {
-    const abilities = inOrder(offer);
-    const key = JSON.stringify(abilities);
-    const profile = this.profiles.get(key) ?? newProfile(key, this.poolNamed(abilities.pool), abilities);
+    const pool = this.pools.openForWorker(offer.pool);
+    worker.abilities = inOrder(offer);
+    worker.tags = tagsIn(pool, worker.name, offer.labels);
+    for (const tag of worker.tags) tag.workers.add(worker);
+    this.joinProfile(worker, pool, worker.abilities);
+  }
+
+  discharge(worker: Worker): void {
+    const pool = worker.profile?.pool;
+    for (const tag of worker.tags) if (pool && tag.workers.delete(worker)) forgetIfUnused(pool, tag);
+    this.leaveProfile(worker);
+    Object.assign(worker, { abilities: undefined, tags: [] });
+  }
+
+  /** Those of the tags that have become common go into their workers' profiles. */
+  promote(tags: readonly Tag[]): void {
+    for (const tag of tags.filter(hasBecomeCommon)) {
+      tag.isCommon = true;
+      for (const worker of tag.workers) {
+        const [{ pool }, abilities] = [worker.profile as Profile, worker.abilities as Abilities];
+        this.update(worker, () => {
+          this.leaveProfile(worker);
+          this.joinProfile(worker, pool, abilities);
+        });
+      }
+      for (const kind of tag.kinds) if (kind.rareTag === tag) match(kind);
+    }
+  }
+
+  private newKind(key: string, pool: Pool, task: TaskDefinition, variety: Variety): Kind {
+    const requirements = requirementsOf(task);
+    const size = requirements.slots * requirements.members;
+    const [suits, tags] = [suitsTest(requirements), tagsIn(pool, requirements.worker, requirements.labels)];
+    const kind: Kind = {
+      key,
+      pool,
+      size,
+      suits,
+      tags,
+      lanes: new Set(),
+      profiles: new Set(),
+      ...variety,
+      ...requirements,
+    };
+    pool.kinds.add(kind);
+    for (const tag of tags) tag.kinds.add(kind);
+    match(kind);
+    this.promote(tags);
+    return kind;
+  }
+
+  private joinProfile(worker: Worker, pool: Pool, own: Abilities): void {
+    const [abilities, weight] = [{ ...own, ...roundedUp(own), labels: commonLabels(pool, own.labels) }, weightOf(own)];
+    const key = JSON.stringify([abilities, weight]);
+    const profile = this.profiles.get(key) ?? newProfile({ key, pool, abilities, weight });
     this.profiles.set(key, profile);
     profile.workers.add(worker);
     worker.profile = profile;
   }
 
-  discharge(worker: Worker): void {
+  private leaveProfile(worker: Worker): void {
     const { profile } = worker;
     worker.profile = undefined;
     if (!profile?.workers.delete(worker) || profile.workers.size > 0) return;
     this.profiles.delete(profile.key);
     profile.pool.profiles.delete(profile);
     for (const kind of profile.kinds) kind.profiles.delete(profile);
-  }
-
-  private poolNamed(name: string): Pool {
-    let pool = this.pools.get(name);
-    if (!pool) {
-      const own = settingsOfPool(this.settings, name);
-      pool = {
-        name,
-        classes: new ClassTable({ ...this.settings, ...own }),
-        ranking: new Ranking(own.placement, this.settings.seed),
-        kinds: new Set(),
-        profiles: new Set(),
-        idleSlots: 0,
-        limitedWorkers: 0,
-        reservations: new Set(),
-        version: 0,
-        hasHadWorkers: false,
-      };
-      this.pools.set(name, pool);
-    }
-    return pool;
   }
 }
 
@@ -93,36 +129,29 @@ function keyOf(task: TaskDefinition): string {
   return isPlain ? handler : `\n${JSON.stringify([requirementsOf(task), image, pools])}`;
 }
 
-function newKind(key: string, pool: Pool, task: TaskDefinition, isTry: boolean): Kind {
-  const requirements = requirementsOf(task);
-  const size = requirements.slots * requirements.members;
-  const suits = suitsTest(requirements);
-  const kind: Kind = { key, pool, size, isTry, suits, lanes: new Set(), profiles: new Map(), ...requirements };
-  pool.kinds.add(kind);
-  if (!kind.worker) for (const profile of pool.profiles) pair(kind, profile);
-  return kind;
+function match(kind: Kind): void {
+  kind.rareTag = kind.tags.find((tag) => !tag.isCommon);
+  kind.pool.hopeful.add(kind);
+  if (!kind.rareTag) for (const profile of kind.pool.profiles) pair(kind, profile);
 }
 
-function newProfile(key: string, pool: Pool, abilities: Abilities): Profile {
+function newProfile(traits: Pick<Profile, "key" | "pool" | "abilities" | "weight">): Profile {
   const profile: Profile = {
-    key,
-    pool,
-    abilities,
+    ...traits,
     kinds: new Set(),
     workers: new Set(),
     slots: 0,
     openSlots: 0,
     open: new OpenWorkers(),
   };
-  pool.profiles.add(profile);
-  pool.hasHadWorkers = true;
-  for (const kind of pool.kinds) if (!kind.worker) pair(kind, profile);
+  profile.pool.profiles.add(profile);
+  for (const kind of profile.pool.kinds) if (!kind.rareTag) pair(kind, profile);
   return profile;
 }
 
 function pair(kind: Kind, profile: Profile): void {
   if (!kind.suits(profile.abilities)) return;
-  kind.profiles.set(profile, excessOf(profile.abilities, kind));
+  kind.profiles.add(profile);
   profile.kinds.add(kind);
 }
 
@@ -143,11 +172,19 @@ function inOrder({
 }
 
 /** Whether the worker could run such a task if it were idle. */
-export function couldRun({ profile, name }: Worker, kind: Kind): boolean {
-  if (!profile) return false;
-  return kind.worker
-    ? kind.worker === name && kind.pool === profile.pool && kind.suits(profile.abilities)
-    : profile.kinds.has(kind);
+export function couldRun(worker: Worker, kind: Kind): boolean {
+  const { profile, abilities, stock } = worker;
+  if (!profile || !abilities) return false;
+  if (kind.rareTag) return kind.rareTag.workers.has(worker) && kind.suits(abilities);
+  return profile.kinds.has(kind) && copiesIn(kind.amounts, stock.totalOf) > 0;
+}
+
+/** Those that the worker could run if it were idle. */
+export function kindsFor(worker: Worker): Kind[] {
+  const ofRareTags = worker.tags.flatMap((tag) =>
+    tag.isCommon ? [] : [...tag.kinds].filter((it) => it.rareTag === tag),
+  );
+  return [...(worker.profile?.kinds ?? []), ...ofRareTags].filter((kind) => couldRun(worker, kind));
 }
 
 /** Slots that run a task or could take one. */

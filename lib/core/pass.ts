@@ -4,26 +4,28 @@ import { requeue } from "./apply.js";
 import { startNext, tellToStop } from "./attempts.js";
 import { backfill } from "./backfill.js";
 import { sendBroadcasts } from "./broadcast.js";
-import { type Contestant, contestIn, reachableDemand } from "./demand.js";
+import { contestIn, reachableDemand } from "./demand.js";
+import { restoreExactSizes } from "./exact-sizes.js";
 import { expireTasks } from "./expiry.js";
 import type { Lane, Pool, ShareClass } from "./farm-entities.js";
 import { endQuarantines } from "./health.js";
 import { sizeFarm } from "./hosts/sizing.js";
+import { LaneOrder } from "./lane-order.js";
 import { tellWaiters } from "./lookups.js";
 import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
-import { bestLane } from "./ready-queue.js";
 import { rebalanceIfDue } from "./rebalance.js";
 import { ageScores, rankStaleTracks } from "./repos/ranking.js";
 import { followRepoJobs } from "./repos/runs.js";
 import { honourReservations } from "./reservations.js";
 import { runDueSchedules } from "./schedules.js";
 import { attendToRuns, handOver } from "./sharing.js";
-import { reserveForLargeTasks } from "./starvation.js";
+import { reserveForStarving } from "./starvation.js";
 import type { State } from "./state.js";
 import { enforceDeadlines } from "./workers.js";
 
 export const TICK_MS = 250;
+const KINDS_SURVEYED_A_PASS = 50;
 
 /** What time alone brings about, and a pass. */
 export function tick(state: State, now: number): void {
@@ -32,10 +34,10 @@ export function tick(state: State, now: number): void {
   ageScores(state, now);
   state.areTimersDue = true;
   pass(state, now);
-  for (const pool of state.fleet.pools) {
+  for (const pool of state.fleet.pools.active) {
     if (pool.profiles.size === 0) continue;
     rebalanceIfDue(state, pool, now);
-    reserveForLargeTasks(state, pool, now);
+    reserveForStarving(state, pool, now);
     backfill(state, pool, now);
   }
   sizeFarm(state, now);
@@ -55,13 +57,11 @@ export function pass(state: State, now: number): void {
   rankStaleTracks(state, now);
   sendBroadcasts(state, now);
   // Pools take turns at named limits.
-  const pools = [...state.fleet.pools]
-    .filter((pool) => pool.hasHadWorkers)
-    .sort((a, b) => (a.tookLimitAt ?? -1) - (b.tookLimitAt ?? -1));
+  const pools = [...state.fleet.pools.active].sort((a, b) => (a.tookLimitAt ?? -1) - (b.tookLimitAt ?? -1));
   for (const pool of pools) {
     pool.classes.accrue(now);
     // After a restart, the room that was being cleared must be reserved again before it is shared out.
-    if (pool.reviewedVersion !== pool.version) reserveForLargeTasks(state, pool, now);
+    if (pool.reviewedVersion !== pool.version && isSurveyDue(pool, now)) reserveForStarving(state, pool, now);
     pool.reviewedVersion = pool.version;
   }
   // A start in one pool can end a reservation in another, and so free room there.
@@ -76,12 +76,23 @@ export function pass(state: State, now: number): void {
   // For the jobs that were picked in this pass, so that what they need is asked of the store with this commit.
   followRepoJobs(state, now);
   attendToRuns(state, now);
-  for (const pool of pools) pool.classes.setRates(slotsOf(pool), reachableDemand(state, pool));
+  for (const pool of pools) {
+    if (!isSurveyDue(pool, now)) continue;
+    pool.classes.setRates(slotsOf(pool), reachableDemand(state, pool));
+    pool.ratedAt = now;
+    state.fleet.pools.retireIfEmpty(pool);
+  }
+}
+
+/** What looks at every kind of a pool is left to the ticks where there are many. */
+function isSurveyDue({ kinds, ratedAt }: Pool, now: number): boolean {
+  return kinds.size <= KINDS_SURVEYED_A_PASS || ratedAt === undefined || now - ratedAt >= TICK_MS;
 }
 
 function runTimers(state: State, now: number): void {
   endDelays(state, now);
   expireTasks(state, now);
+  restoreExactSizes(state);
   runDueSchedules(state, now);
   state.areTimersDue = !state.budget.allows("timers");
 }
@@ -108,16 +119,21 @@ function isInFunds({ shareClass: { credit, running, fair }, kind }: Lane): boole
   return kind.size === 1 || credit >= 0 || running + kind.size <= fair + EPSILON;
 }
 
-type Grant = Pick<Contestant, "shareClass" | "lanes"> & { left: number };
+interface Grant {
+  shareClass: ShareClass;
+  lanes: LaneOrder;
+  left: number;
+}
 
 /** One round. What a class is granted and cannot place goes to the others in the next. Returns how much it did. */
 function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => boolean, now: number): number {
   const mayGo = (lane: Lane): boolean => isAdmitted(lane) && mayStart(state, lane);
-  const contest = pool.idleSlots > 0 ? contestIn(state, pool, mayGo) : undefined;
+  const contest = pool.idleSlots > 0 ? contestIn(pool, mayGo) : undefined;
   if (!contest) return 0;
   const decisions = allocate(contest);
   const grants = contest.classes.map(({ shareClass, lanes }, index): Grant => {
-    return { shareClass, lanes, left: decisions[index]?.start ?? 0 };
+    const left = decisions[index]?.start ?? 0;
+    return { shareClass, lanes: new LaneOrder(left > 0 ? lanes : []), left };
   });
 
   // Classes take turns, since two may be after the same few workers. A task may be larger than what is left of a grant;
@@ -125,19 +141,19 @@ function shareIdleSlots(state: State, pool: Pool, isAdmitted: (lane: Lane) => bo
   for (let changes = 0; ; ) {
     const grant = neediest(grants);
     if (!grant || pool.idleSlots === 0 || !mayStartMore(state)) return changes;
-    const lane = bestLane(grant.lanes);
+    const lane = grant.lanes.take();
     const move = lane && mayGo(lane) ? startNext(state, lane, now) : "no room";
-    if (move !== "no room") changes++;
-    if (!lane) grant.lanes.clear();
-    else if (move === "no room") grant.lanes.delete(lane);
-    else if (move === "started") grant.left -= lane.kind.size;
+    if (!lane || move === "no room") continue;
+    changes++;
+    grant.lanes.put(lane);
+    if (move === "started") grant.left -= lane.kind.size;
   }
 }
 
 function neediest(grants: readonly Grant[]): Grant | undefined {
   let best: Grant | undefined;
   for (const grant of grants) {
-    if (grant.left > 0 && grant.lanes.size > 0 && (!best || byNeed(grant.shareClass, best.shareClass) < 0))
+    if (grant.left > 0 && !grant.lanes.isEmpty && (!best || byNeed(grant.shareClass, best.shareClass) < 0))
       best = grant;
   }
   return best;

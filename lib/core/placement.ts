@@ -20,8 +20,8 @@ export function mayStart(state: State, { shareClass, kind, waiting }: Lane): boo
   return shareClass.running + shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool));
 }
 
-export function hasRoom(state: State, kind: Kind): boolean {
-  const few = fewWithRoom(state, kind);
+export function hasRoom(kind: Kind): boolean {
+  const few = fewWithRoom(kind);
   let copies = 0;
   for (const worker of few ?? allWithRoom(kind)) {
     copies += roomOn(worker, kind);
@@ -35,17 +35,12 @@ export function hasRoom(state: State, kind: Kind): boolean {
  * A worker for each member, or none at all. The most general come first; then those that last ran the snapshot, and
  * those that ran none; then the pool's policy decides. A gang fills one worker before the next.
  */
-export function findPlaces(
-  state: State,
-  kind: Kind,
-  snapshotId: string,
-  accepts: (worker: Worker) => boolean,
-): Worker[] | undefined {
+export function findPlaces(kind: Kind, snapshotId: string, accepts: (worker: Worker) => boolean): Worker[] | undefined {
   const isWanted = (worker: Worker): boolean => roomOn(worker, kind) > 0 && accepts(worker);
   const candidates = isIndexEnough(kind)
     ? bestOfEachProfile(kind, snapshotId, isWanted)
-    : (fewWithRoom(state, kind) ?? []).filter(isWanted);
-  if (candidates.length > 1) candidates.sort(byPreference(kind, snapshotId));
+    : (fewWithRoom(kind) ?? []).filter(isWanted);
+  if (candidates.length > 1) candidates.sort(byPreference(snapshotId));
 
   const places: Worker[] = [];
   for (const worker of candidates) {
@@ -55,28 +50,28 @@ export function findPlaces(
 }
 
 /** Where any open slot will do, the front of each profile's index is less to look at than a long shortlist. */
-function isIndexEnough({ worker, shortlist, amounts, slots, profiles }: Kind): boolean {
-  return !worker && (!shortlist || (amounts.length === 1 && slots === 1 && profiles.size < shortlist.size));
+function isIndexEnough({ rareTag, shortlist, amounts, slots, profiles }: Kind): boolean {
+  return !rareTag && (!shortlist || (amounts.length === 1 && slots === 1 && profiles.size < shortlist.size));
 }
 
-function byPreference(kind: Kind, snapshotId: string): (a: Worker, b: Worker) => number {
-  const excess = ({ profile }: Worker): number => (profile && kind.profiles.get(profile)) ?? 0;
+function byPreference(snapshotId: string): (a: Worker, b: Worker) => number {
+  const weight = ({ profile }: Worker): number => profile?.weight ?? 0;
   const affinity = (worker: Worker): number =>
     worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
-  return (a, b) => excess(a) - excess(b) || affinity(a) - affinity(b) || byRank(a, b);
+  return (a, b) => weight(a) - weight(b) || affinity(a) - affinity(b) || byRank(a, b);
 }
 
 /** All the workers with room for it, if they are known to be few. */
-export function fewWithRoom({ fleet }: State, kind: Kind): Worker[] | undefined {
+export function fewWithRoom(kind: Kind): Worker[] | undefined {
   const hasSome = (worker: Worker): boolean => couldRun(worker, kind) && roomOn(worker, kind) > 0;
-  if (kind.worker) return [fleet.workers.get(kind.worker) ?? []].flat().filter(hasSome);
+  if (kind.rareTag) return [...kind.rareTag.workers].filter(hasSome);
   if (!kind.shortlist) return undefined;
   for (const worker of kind.shortlist) if (!hasSome(worker)) kind.shortlist.delete(worker);
   return [...kind.shortlist];
 }
 
 function* allWithRoom(kind: Kind): Generator<Worker> {
-  for (const profile of kind.profiles.keys()) {
+  for (const profile of kind.profiles) {
     if (profile.openSlots < kind.slots) continue;
     for (const worker of profile.open) if (roomOn(worker, kind) > 0) yield worker;
   }
@@ -88,7 +83,6 @@ function bestOfEachProfile(
   isWanted: (worker: Worker) => boolean,
 ): Worker[] {
   const best: Worker[] = [];
-  for (const { open, openSlots } of profiles.keys())
-    if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
+  for (const { open, openSlots } of profiles) if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
   return best;
 }

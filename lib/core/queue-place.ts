@@ -6,7 +6,7 @@ import type { Job, Step } from "./entities.js";
 import type { Lane } from "./farm-entities.js";
 import { type EndOf, knownMs, soonestRoom } from "./forecast.js";
 import { slotsOf } from "./matching.js";
-import { readyIn } from "./ready-queue.js";
+import { queueOf, readyIn } from "./ready-queue.js";
 import type { State } from "./state.js";
 
 export interface Ahead {
@@ -16,7 +16,7 @@ export interface Ahead {
 }
 
 /** All the tasks of a higher priority, one of each other job that is ahead now, and those before it in its own job. */
-export function aheadInLane(state: State, lane: Lane, job: Job): (step: Step) => Ahead {
+export function aheadInLane(state: State, lane: Lane, job: Job, wanted: ReadonlySet<Step>): (step: Step) => Ahead {
   const { kind } = lane;
   const count = (ahead: Ahead, step: Step, tasks: number): void => {
     ahead.tasks += tasks;
@@ -25,7 +25,7 @@ export function aheadInLane(state: State, lane: Lane, job: Job): (step: Step) =>
   const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
   const { order } = lane.shareClass;
   const own = job.requestor.turns.get(kind);
-  for (const turn of lane.queue) {
+  for (const turn of queueOf(lane)) {
     for (const other of turn.jobs) {
       const rank =
         turn === own
@@ -35,20 +35,19 @@ export function aheadInLane(state: State, lane: Lane, job: Job): (step: Step) =>
               { running: job.requestor.running, best: job },
             );
       if (rank >= 0) break;
-      const steps = other.queues.get(kind);
-      if (other.standsFor || (order === "fair" && other.priority === job.priority))
-        count(ofOtherJobs, steps?.first() as Step, kind.members);
-      else for (const step of steps ?? []) count(ofOtherJobs, step, readyIn(step));
+      if (other.job.standsFor || (order === "fair" && other.priority === job.priority))
+        count(ofOtherJobs, other.steps.first() as Step, kind.members);
+      else for (const step of other.steps) count(ofOtherJobs, step, readyIn(step));
     }
   }
-  return (step) => {
-    const ahead = { ...ofOtherJobs };
-    for (const earlier of job.queues.get(kind) ?? []) {
-      if (earlier === step) break;
-      count(ahead, earlier, readyIn(earlier));
-    }
-    return ahead;
-  };
+  const aheadOf = new Map<Step, Ahead>();
+  const soFar = { ...ofOtherJobs };
+  for (const step of job.seats.get(kind)?.steps ?? []) {
+    if (wanted.has(step)) aheadOf.set(step, { ...soFar });
+    if (aheadOf.size === wanted.size) break;
+    count(soFar, step, readyIn(step));
+  }
+  return (step) => aheadOf.get(step) ?? soFar;
 }
 
 /** Without a history, a task's end is unknown; one that has overrun should end any moment. */

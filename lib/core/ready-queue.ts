@@ -1,9 +1,9 @@
 // Ready tasks wait in three nested queues: a lane's requestors, a requestor's jobs, and a job's steps.
 
-import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS, type Standing } from "../policy/order.js";
+import { compareSteps, ORDERINGS, type Standing } from "../policy/order.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 import type { Attempt, Job, Requestor, Step, TaskRef } from "./entities.js";
-import type { Kind, Lane, ShareClass, Turn } from "./farm-entities.js";
+import type { Kind, Lane, Seat, ShareClass, Turn } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
 
 export function readyIn(step: Step): number {
@@ -14,46 +14,32 @@ export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {
   return pool.classes.named(requestor.className);
 }
 
-export function headOf({ queue, kind }: Lane): Step | undefined {
-  return queue.first()?.best.queues.get(kind)?.first();
+/** The lane's requestors, the next to be served first. */
+export function queueOf(lane: Lane): SortedSet<Turn> {
+  if (lane.movesSeen !== lane.moves.count) catchUp(lane);
+  return lane.queue;
+}
+
+export function headOf(lane: Lane): Step | undefined {
+  return queueOf(lane).first()?.best.steps.first();
+}
+
+/** All that have a ready task, in no particular order. It may be left before the end. */
+export function* stepsIn({ queue }: Lane): Generator<Step> {
+  for (const turn of queue) for (const seat of turn.jobs) yield* seat.steps;
 }
 
 const JOBS_LOOKED_AT = 50;
 
 /** The longest and the shortest step of each job near the front of the lane, in the order of the queue. */
-export function* stepsNearFront({ queue, kind }: Lane): Generator<Step> {
+export function* stepsNearFront(lane: Lane): Generator<Step> {
   let jobs = 0;
-  for (const turn of queue) {
-    for (const job of turn.jobs) {
-      const steps = job.queues.get(kind);
-      yield* new Set([steps?.first(), steps?.last()] as Step[]);
+  for (const turn of queueOf(lane)) {
+    for (const { steps } of turn.jobs) {
+      yield* new Set([steps.first(), steps.last()] as Step[]);
       if (++jobs === JOBS_LOOKED_AT) return;
     }
   }
-}
-
-/** The lane whose next task the class would start first. Each has one. */
-export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
-  let best: { lane: Lane; turn: Turn } | undefined;
-  for (const lane of lanes) {
-    const turn = lane.queue.first();
-    if (turn && (!best || compareTurns(turn, best.turn) < 0)) best = { lane, turn };
-  }
-  return best?.lane;
-}
-
-function compareTurns(a: Turn, b: Turn): number {
-  return (
-    queueOf(a) - queueOf(b) ||
-    ORDERINGS[a.lane.shareClass.order].requestors(a, b) ||
-    compareSteps(headOf(a.lane) as Step, headOf(b.lane) as Step)
-  );
-}
-
-/** In the order "queues": the high queue, then the one whose turn it is, then the other. */
-function queueOf({ lane: { shareClass, kind }, best }: Turn): number {
-  if (shareClass.order !== "queues" || isHighPriority(best)) return 0;
-  return kind.isTry === isMainlineTurn(shareClass.starts + 1, shareClass.mainlineEvery) ? 2 : 1;
 }
 
 /** One that has run before goes ahead of the rest of its step. */
@@ -78,49 +64,40 @@ export function updateStep(step: Step, change: () => void): void {
   }
 }
 
-/** Changes what a job or its requestor is ranked by, and moves them in every queue that they share with another. */
-function reorder(job: Job, change: () => void): void {
-  const { requestor } = job;
-  const moving: Turn[] = [];
-  for (const turn of requestor.turns.values()) if (turn.lane.queue.size > 1 || turn.jobs.size > 1) moving.push(turn);
-  for (const turn of moving) {
-    turn.lane.queue.delete(turn);
-    if (job.queues.has(turn.lane.kind)) turn.jobs.delete(job);
-  }
-  change();
-  for (const turn of requestor.turns.values()) turn.running = requestor.running;
-  for (const turn of moving) {
-    if (job.queues.has(turn.lane.kind)) turn.jobs.add(job);
-    line(turn, requestor);
-  }
-}
-
 export function setStanding(job: Job, standing: Standing): void {
-  reorder(job, () => {
-    job.standing = standing;
-  });
+  job.standing = standing;
+  noteMove(job);
 }
 
 /** Counts an attempt in or out. */
 export function countRunning(attempt: Attempt, sign: 1 | -1): void {
   const { job } = attempt.task.step;
-  reorder(job, () => {
-    job.running += sign;
-    job.requestor.running += sign * attempt.kind.slots;
-  });
+  job.running += sign;
+  job.requestor.running += sign * attempt.kind.slots;
+  noteMove(job);
 
   const lane = laneOf(job, attempt.kind);
   addLoad(lane, "running", sign);
   if (sign < 0) lane.shareClass.attempts.delete(attempt);
-  else {
-    lane.shareClass.attempts.add(attempt);
-    for (const it of [lane, lane.shareClass]) it.startedAt = Math.max(it.startedAt ?? 0, attempt.startedAt);
+  else noteStart(lane, attempt);
+}
+
+const SERVED_LANES_KEPT = 32;
+
+function noteStart(lane: Lane, attempt: Attempt): void {
+  const { attempts, servedLanes } = lane.shareClass;
+  attempts.add(attempt);
+  for (const it of [lane, lane.shareClass]) it.startedAt = Math.max(it.startedAt ?? 0, attempt.startedAt);
+  servedLanes.delete(lane);
+  for (const oldest of servedLanes.add(lane)) {
+    if (servedLanes.size <= SERVED_LANES_KEPT) return;
+    servedLanes.delete(oldest);
   }
 }
 
 /** Takes a requestor's work out of its class. Returns a function that puts it into whichever it has by then. */
 export function withdraw(requestor: Requestor): () => void {
-  const steps = [...requestor.jobs].flatMap((job) => [...job.queues.values()].flatMap((queue) => [...queue]));
+  const steps = [...requestor.jobs].flatMap((job) => [...job.seats.values()].flatMap((seat) => [...seat.steps]));
   const attempts = [...requestor.jobs].flatMap(attemptsOf);
   for (const step of steps) setOpen(step, false);
   for (const attempt of attempts) countRunning(attempt, -1);
@@ -143,36 +120,73 @@ export function attemptsOf(job: Job): Attempt[] {
 
 function enqueue(step: Step, lane: Lane): void {
   const [{ job }, { kind }] = [step, lane];
-  const { requestor } = job;
-  const steps = job.queues.get(kind) ?? new SortedSet<Step>(compareSteps);
-  steps.add(step);
-  if (steps.size > 1) return;
-  job.queues.set(kind, steps);
+  const { requestor, id, priority, running, standing } = job;
+  const seat = job.seats.get(kind) ?? {
+    job,
+    id,
+    priority,
+    running,
+    standing,
+    steps: new SortedSet<Step>(compareSteps),
+  };
+  seat.steps.add(step);
+  kind.pool.hopeful.add(kind);
+  if (seat.steps.size > 1) return;
+  job.seats.set(kind, seat);
 
   let turn = requestor.turns.get(kind);
   turn?.lane.queue.delete(turn);
-  turn ??= { lane, jobs: new SortedSet<Job>(ORDERINGS[lane.shareClass.order].jobs), best: job, running: 0 };
+  turn ??= { lane, jobs: new SortedSet<Seat>(ORDERINGS[lane.shareClass.order].jobs), best: seat, running: 0 };
   requestor.turns.set(kind, turn);
-  turn.jobs.add(job);
+  turn.jobs.add(seat);
+  lane.seats++;
   line(turn, requestor);
 }
 
-function dequeue(step: Step, { kind }: Lane): void {
-  const { job } = step;
-  const [steps, turn] = [job.queues.get(kind), job.requestor.turns.get(kind)];
-  steps?.delete(step);
-  if (!turn || steps?.size !== 0) return;
-  job.queues.delete(kind);
+function dequeue(step: Step, lane: Lane): void {
+  const [{ job }, { kind }] = [step, lane];
+  const [seat, turn] = [job.seats.get(kind), job.requestor.turns.get(kind)];
+  seat?.steps.delete(step);
+  if (!turn || seat?.steps.size !== 0) return;
+  job.seats.delete(kind);
 
-  turn.lane.queue.delete(turn);
-  turn.jobs.delete(job);
+  lane.queue.delete(turn);
+  turn.jobs.delete(seat);
+  lane.seats--;
   if (turn.jobs.size > 0) line(turn, job.requestor);
   else job.requestor.turns.delete(kind);
 }
 
+function noteMove({ requestor, seats }: Job): void {
+  if (requestor.turns.size > 0) requestor.moves.add({ requestor, seats });
+}
+
+function catchUp(lane: Lane): void {
+  const { kind, queue } = lane;
+  const moves = lane.moves.since(lane.movesSeen, lane.seats);
+  lane.movesSeen = lane.moves.count;
+  if (moves) for (const { requestor, seats } of moves) reseat(lane, requestor, seats.get(kind));
+  else for (const seat of [...queue].flatMap((turn) => [...turn.jobs])) reseat(lane, seat.job.requestor, seat);
+}
+
+/** Moves the requestor, and one of its jobs, to the places that their ranks have now. */
+function reseat(lane: Lane, requestor: Requestor, seat: Seat | undefined): void {
+  const turn = requestor.turns.get(lane.kind);
+  const hasMoved = seat && (seat.running !== seat.job.running || seat.standing !== seat.job.standing);
+  if (turn?.lane !== lane || (!hasMoved && turn.running === requestor.running)) return;
+  lane.queue.delete(turn);
+  if (hasMoved) {
+    turn.jobs.delete(seat);
+    seat.running = seat.job.running;
+    seat.standing = seat.job.standing;
+    turn.jobs.add(seat);
+  }
+  line(turn, requestor);
+}
+
 /** Puts a turn that is out of its lane's queue back in, at its new place. */
 function line(turn: Turn, requestor: Requestor): void {
-  turn.best = turn.jobs.first() as Job;
+  turn.best = turn.jobs.first() as Seat;
   turn.running = requestor.running;
   turn.lane.queue.add(turn);
 }
@@ -183,6 +197,7 @@ function addLoad(lane: Lane, load: "running" | "waiting", tasks: number): void {
   shareClass[load] += tasks * kind.slots;
   if (lane.running + lane.waiting > 0) return;
   shareClass.lanes.delete(kind);
+  shareClass.servedLanes.delete(lane);
   kind.lanes.delete(lane);
 }
 
@@ -199,6 +214,9 @@ function laneOf(job: Job, kind: Kind): Lane {
       knownMs: 0,
       unknownTasks: 0,
       queue: new SortedSet<Turn>(ORDERINGS[shareClass.order].requestors),
+      seats: 0,
+      moves: job.requestor.moves,
+      movesSeen: job.requestor.moves.count,
     };
     shareClass.lanes.set(kind, lane);
     kind.lanes.add(lane);

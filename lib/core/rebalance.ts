@@ -6,9 +6,9 @@ import { preempt } from "./attempts.js";
 import { claimableDemand, type Demand } from "./demand.js";
 import { Evictions } from "./evictions.js";
 import type { Pool, ShareClass } from "./farm-entities.js";
+import { LaneOrder } from "./lane-order.js";
 import { slotsOf } from "./matching.js";
 import { mayStart } from "./placement.js";
-import { bestLane } from "./ready-queue.js";
 import { release, reserve } from "./reservations.js";
 import type { State } from "./state.js";
 
@@ -37,15 +37,13 @@ export function rebalanceIfDue(state: State, pool: Pool, now: number): void {
 
 /** A class never claims more than it lacks, so what it gains is never taken from it in turn. */
 function claim(state: State, evictions: Evictions, shareClass: ShareClass, deficit: number, now: number): void {
-  const lanes = new Set(shareClass.lanes.values());
-  for (let lane = bestLane(lanes); lane && shareClass.reserved < deficit; lane = bestLane(lanes)) {
+  const lanes = new LaneOrder(shareClass.lanes.values());
+  for (let lane = lanes.take(); lane && shareClass.reserved < deficit; lane = lanes.take()) {
     const mayClaim =
       lane.reserved < lane.waiting && shareClass.reserved + lane.kind.size <= deficit && mayStart(state, lane);
     const plan = mayClaim ? evictions.makeRoomFor(lane.kind) : undefined;
-    if (!plan) {
-      lanes.delete(lane);
-      continue;
-    }
+    if (!plan) continue;
+    lanes.put(lane);
     for (const victim of plan.victims) preempt(state, victim, now);
     reserve(state, { lane, places: plan.places, expiresAt: Number.POSITIVE_INFINITY });
   }

@@ -18,7 +18,13 @@ function byUrgency(a: Step, b: Step): number {
 
 export function joinRun(state: State, step: Step): void {
   const key = reuseKeyOf(step) ?? "";
-  const run = state.sharedRuns.get(key) ?? { key, steps: new Map(), contenders: [], lookup: "due" };
+  const run = state.sharedRuns.get(key) ?? {
+    key,
+    requestor: step.job.requestor.name,
+    steps: new Map(),
+    contenders: [],
+    lookup: "due",
+  };
   const alike = run.steps.get(step.kinds) ?? new SortedSet(byUrgency);
   alike.add(step);
   run.steps.set(step.kinds, alike);
@@ -31,15 +37,16 @@ export function leaveRun(state: State, step: Step): void {
   const { run, kinds } = step;
   if (!run) return;
   step.run = undefined;
+  run.contenders = run.contenders.filter((it) => it !== step);
   if (run.runner === step) run.runner = undefined;
   if (run.steps.get(kinds)?.delete(step) && run.steps.get(kinds)?.size === 0) run.steps.delete(kinds);
-  if (run.steps.size > 0) state.changedRuns.add(run);
-  else if (!run.outcome) state.sharedRuns.delete(run.key);
+  if (run.steps.size > 0) (run.outcome ? state.endedRuns : state.changedRuns).add(run);
+  else if (state.sharedRuns.get(run.key) === run) state.sharedRuns.delete(run.key);
 }
 
 /** The store is asked meanwhile. Steps that ask for different room all queue, since only some may fit a worker. */
 export function queueRun(state: State, run: SharedRun): void {
-  if (run.runner || run.heldOn || run.steps.size === 0) return;
+  if (run.runner || run.heldOn || run.outcome || run.steps.size === 0) return;
   if (run.lookup === "due") {
     run.lookup = "asked";
     state.runsToLookUp.add(run);
@@ -67,7 +74,7 @@ export function endRun(state: State, run: SharedRun, outcome: SharedOutcome): vo
   if (state.sharedRuns.get(run.key) === run) state.sharedRuns.delete(run.key);
   run.outcome = outcome;
   setContenders(run, []);
-  state.changedRuns.add(run);
+  state.endedRuns.add(run);
 }
 
 /** Keeps the room that it was offered until the store has answered. Otherwise a less urgent task would take it. */
@@ -76,7 +83,7 @@ export function holdRoom(state: State, run: SharedRun, worker: Worker, kind: Kin
   run.heldOn = worker;
   state.fleet.update(worker, () => worker.stock.claim(run, kind.amounts, 1));
   state.limits.claim(run, kind.limits, 1);
-  if (state.runsToLookUp.delete(run)) state.runsToLookUpFirst.add(run);
+  if (state.runsToLookUp.delete(run)) state.runsToLookUpFirst.push(run);
 }
 
 export function releaseRoom(state: State, run: SharedRun): void {

@@ -9,19 +9,15 @@ import { queueRun, reuseKeyOf } from "./shared-runs.js";
 import type { State } from "./state.js";
 
 export function attendToRuns(state: State, now: number): void {
-  // A run comes up again behind the others each time that it loses a step, so a short one never waits for a long one.
-  for (const run of state.changedRuns) {
-    if (!state.budget.take("runs")) return;
-    if (run.outcome && !state.budget.allows("outcomes")) continue;
-    state.changedRuns.delete(run);
-    const [alike] = run.steps.values();
-    if (!run.outcome) queueRun(state, run);
-    else if (alike) share(state, alike.first() as Step, run.outcome, now);
+  // A run comes up again each time that it loses a step.
+  for (const { steps, outcome } of state.endedRuns.drain(() => state.budget.take("outcomes"))) {
+    const [alike] = steps.values();
+    if (alike && outcome) share(state, alike.first() as Step, outcome, now);
   }
+  for (const run of state.changedRuns.drain(() => state.budget.take("runs"))) queueRun(state, run);
 }
 
 function share(state: State, { job, id, first: ordinal, readyAt }: Step, origin: SharedOutcome, now: number): void {
-  state.budget.spend("outcomes");
   const { taskState, outcome, hasProducts } = origin;
   const cause = asCause(`as task ${quote(origin.taskId)} of job ${origin.jobId}${origin.cause && `: ${origin.cause}`}`);
   state.effects.journal.attemptEnded({

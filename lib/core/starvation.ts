@@ -1,32 +1,47 @@
-// Small tasks take each slot as it frees, so a large one would never see enough of them free at once.
+// Other tasks take each slot or limit as it frees, so one that needs several at once would never find them all free.
 import { LIMITS } from "../model/limits.js";
 import { copiesIn } from "../model/resources.js";
 import { seconds } from "../model/time.js";
-import { isLarge } from "../policy/requirements.js";
+import { needsSeveral } from "../policy/requirements.js";
 import { EPSILON, sharesOf } from "../policy/shares.js";
 import { capacityOf, reachableDemand } from "./demand.js";
 import type { Step, Task } from "./entities.js";
-import type { Lane, Pool, ShareClass } from "./farm-entities.js";
+import type { Kind, Lane, Pool, ShareClass } from "./farm-entities.js";
+import { bestLane } from "./lane-order.js";
 import { slotsOf } from "./matching.js";
 import { ceilingOf, mayStart } from "./placement.js";
-import { bestLane, headOf } from "./ready-queue.js";
+import { headOf, queueOf } from "./ready-queue.js";
 import { release, reserve, reserveSoonest } from "./reservations.js";
 import type { State } from "./state.js";
 
 const SEARCHES_A_TICK = 10;
 const SEARCH_AGAIN_MS = seconds(5);
 
-export function reserveForLargeTasks(state: State, pool: Pool, now: number): void {
+export function reserveForStarving(state: State, pool: Pool, now: number): void {
   for (const reservation of pool.reservations) if (reservation.expiresAt <= now) release(state, reservation);
   const starving = starvingLanes(state, pool, now);
   if (starving.length === 0) return;
   const shares = sharesOf(slotsOf(pool), reachableDemand(state, pool));
   const fairOf = new Map(shares.map(({ demand, fair }) => [demand.shareClass, fair]));
+  // Limits that an earlier lane waits to reserve. Otherwise later ones could keep each of them reserved in turn.
+  const spokenFor = new Set<string>();
 
   let searches = 0;
   for (const lane of starving) {
-    while (searches < SEARCHES_A_TICK && pool.reservations.size < LIMITS.reservations && canReserve(state, lane, now)) {
-      if (!isOwed(lane.shareClass, fairOf.get(lane.shareClass) ?? 0) && !isOvertaken(state, lane, now)) break;
+    const { kind, shareClass } = lane;
+    if (kind.limits.some(([name]) => spokenFor.has(name))) continue;
+    while (
+      searches < SEARCHES_A_TICK &&
+      pool.reservations.size < LIMITS.reservations &&
+      couldUseRoom(state, lane, now)
+    ) {
+      const isPassed = isPassedAtLimit(state, lane, now);
+      if (!hasLimitsToReserve(state, kind, isPassed)) {
+        if (isPassed) for (const [name] of kind.limits) spokenFor.add(name);
+        break;
+      }
+      const isOwedRoom = needsSeveral(kind) && isOwed(shareClass, fairOf.get(shareClass) ?? 0);
+      if (!isPassed && !isOwedRoom && !isOvertaken(state, lane, now)) break;
       searches++;
       // No worker idles for a task that a limit or a ceiling holds back. It gets its place once those are clear.
       if (!mayStart(state, lane))
@@ -43,34 +58,39 @@ export function waitingSince(lane: Lane): number {
   return (requeued ?? step).readyAt;
 }
 
-/** The longest waiting first. */
+function unservedSince(lane: Lane): number {
+  return Math.max(waitingSince(lane), lane.startedAt ?? 0);
+}
+
+/** The longest unserved first. */
 function starvingLanes(state: State, pool: Pool, now: number): Lane[] {
   const starving: { lane: Lane; since: number }[] = [];
   for (const kind of pool.kinds) {
-    for (const lane of isLarge(kind) ? kind.lanes : []) {
-      const since = lane.waiting > lane.reserved ? waitingSince(lane) : Number.POSITIVE_INFINITY;
-      if (now - since >= state.settings.starvationThresholdMs) starving.push({ lane, since });
+    for (const lane of kind.lanes) {
+      if (lane.waiting <= lane.reserved) continue;
+      const since = needsSeveral(kind) ? waitingSince(lane) : unservedSince(lane);
+      if (now - since >= state.settings.starvationThresholdMs) starving.push({ lane, since: unservedSince(lane) });
     }
   }
   return starving.sort((a, b) => a.since - b.since).map(({ lane }) => lane);
 }
 
 /** Nothing is kept for a task that could not use it. */
-function canReserve(state: State, lane: Lane, now: number): boolean {
+function couldUseRoom(state: State, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
-  // A limit that is taken one at a time comes round by itself.
-  const roomOf =
-    kind.members === 1 && kind.limits.every(([, amount]) => amount === 1)
-      ? state.limits.openOf
-      : state.limits.unclaimedOf;
   return (
     lane.waiting > lane.reserved &&
     shareClass.percent > 0 &&
     now >= (lane.futileUntil ?? now) &&
     shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool)) &&
-    copiesIn(kind.limits, roomOf) >= kind.members &&
     capacityOf(state, kind) >= kind.size
   );
+}
+
+/** One limit that is taken one at a time comes round by itself, unless others take it first. */
+function hasLimitsToReserve({ limits }: State, kind: Kind, isPassed: boolean): boolean {
+  const comesRound = !isPassed && kind.members === 1 && kind.limits.every(([, amount]) => amount === 1);
+  return copiesIn(kind.limits, comesRound ? limits.openOf : limits.unclaimedOf) >= kind.members;
 }
 
 /** By other classes. A task larger than its class's share leaves a debt, which is paid before the next. */
@@ -78,12 +98,34 @@ function isOwed({ running, reserved, credit }: ShareClass, fair: number): boolea
   return running + reserved < fair - EPSILON && credit >= -EPSILON;
 }
 
-/** By smaller tasks of its own class, for the whole threshold, and not by right of priority. */
+/** Since when it has been unserved, if that is for the whole threshold and nothing is kept for it. */
+function neglectedSince(state: State, lane: Lane, now: number): number {
+  const since = unservedSince(lane);
+  return lane.reserved === 0 && now - since >= state.settings.starvationThresholdMs ? since : Number.POSITIVE_INFINITY;
+}
+
+function priorityOf(lane: Lane | undefined): number {
+  return (lane && queueOf(lane).first()?.best.priority) ?? Number.NEGATIVE_INFINITY;
+}
+
+/** Where it needs only the one limit, a higher priority of its own class passes it by right. */
+function isPassedAtLimit(state: State, lane: Lane, now: number): boolean {
+  const { kind, shareClass } = lane;
+  return kind.limits.some(([name]) => {
+    const taker = state.limitTakers.get(name);
+    if (!taker || taker.at <= neglectedSince(state, lane, now)) return false;
+    return kind.limits.length > 1 || taker.className !== shareClass.name || taker.priority <= priorityOf(lane);
+  });
+}
+
+/** By other tasks of its own class, and not by right: of priority if it needs several things, or else of order. */
 function isOvertaken(state: State, lane: Lane, now: number): boolean {
-  const { shareClass } = lane;
-  const since = Math.max(waitingSince(lane), lane.startedAt ?? 0);
-  if (lane.reserved > 0 || now - since < state.settings.starvationThresholdMs) return false;
-  const served = [...shareClass.lanes.values()].filter((other) => other !== lane && (other.startedAt ?? 0) > since);
-  const priorityOf = (it: Lane | undefined): number => it?.queue.first()?.best.priority ?? Number.NEGATIVE_INFINITY;
-  return (shareClass.startedAt ?? 0) > since && priorityOf(lane) >= priorityOf(bestLane(served));
+  const { shareClass, kind } = lane;
+  const since = neglectedSince(state, lane, now);
+  if ((shareClass.startedAt ?? 0) <= since) return false;
+  const rival = bestLane(
+    [...shareClass.servedLanes].filter((other) => other !== lane && (other.startedAt ?? 0) > since),
+  );
+  if (needsSeveral(kind)) return priorityOf(lane) >= priorityOf(rival);
+  return rival !== undefined && bestLane([rival, lane]) === lane;
 }

@@ -11,7 +11,9 @@ import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.
 import type { Worker } from "./farm-entities.js";
 import { Fleet } from "./fleet.js";
 import type { HostPool } from "./hosts/entities.js";
+import { Moves } from "./moves.js";
 import type { Repo, Track } from "./repos/entities.js";
+import { RoundRobin } from "./round-robin.js";
 import { SortedSet } from "./sorted-set.js";
 import { Stock } from "./stock.js";
 
@@ -23,8 +25,11 @@ export interface State {
   classify: Classifier;
   /** The named limits. */
   readonly limits: Stock;
+  /** By the name of a limit: the attempt that last took some. */
+  readonly limitTakers: Map<string, { at: number; className: string; priority: number }>;
   readonly requestors: Map<string, Requestor>;
   readonly jobs: Map<string, Job>;
+  readonly moves: Moves;
   readonly fleet: Fleet;
   readonly durations: DurationHistory;
   /** Tasks sitting out the pause before a retry, the soonest first. */
@@ -41,8 +46,9 @@ export interface State {
   readonly doomed: Set<Attempt>;
   /** By reuse key. */
   readonly sharedRuns: Map<string, SharedRun>;
-  /** Those that the next pass is to look at. */
-  readonly changedRuns: Set<SharedRun>;
+  /** Those that the next pass is to put in the queue, and those whose outcome it is to hand out. */
+  readonly changedRuns: RoundRobin<SharedRun>;
+  readonly endedRuns: RoundRobin<SharedRun>;
   /** Attempts that took over a shared run, by the key of the id that their worker uses. */
   readonly aliases: Map<string, Attempt>;
   /** The jobs that wait for another, by its id. */
@@ -51,8 +57,8 @@ export interface State {
   readonly awaitedEnds: Map<string, JobState>;
   /** What the store is to be asked; see lookups.ts. Runs that keep a slot idle meanwhile go first. */
   readonly jobsToLookUp: Set<string>;
-  readonly runsToLookUp: Set<SharedRun>;
-  readonly runsToLookUpFirst: Set<SharedRun>;
+  readonly runsToLookUp: RoundRobin<SharedRun>;
+  readonly runsToLookUpFirst: SharedRun[];
   readonly schedules: Map<string, Schedule>;
   readonly repos: Map<string, Repo>;
   /** Jobs with a repo that have come, moved on or ended since the last pass. */
@@ -75,14 +81,17 @@ export interface State {
 }
 
 export function createState(effects: Effects, settings: Settings, timeouts: WorkerTimeouts): State {
+  const runsByRequestor = (): RoundRobin<SharedRun> => new RoundRobin((run) => run.requestor);
   return {
     effects,
     timeouts,
     settings,
     classify: classifierFor(settings),
     limits: new Stock().setTotals([...settings.limits]),
+    limitTakers: new Map(),
     requestors: new Map(),
     jobs: new Map(),
+    moves: new Moves(),
     fleet: new Fleet(settings),
     durations: new DurationHistory(),
     delayed: new SortedSet(
@@ -96,13 +105,14 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     suspects: new Set(),
     doomed: new Set(),
     sharedRuns: new Map(),
-    changedRuns: new Set(),
+    changedRuns: runsByRequestor(),
+    endedRuns: runsByRequestor(),
     aliases: new Map(),
     awaited: new Map(),
     awaitedEnds: new Map(),
     jobsToLookUp: new Set(),
-    runsToLookUp: new Set(),
-    runsToLookUpFirst: new Set(),
+    runsToLookUp: runsByRequestor(),
+    runsToLookUpFirst: [],
     schedules: new Map(),
     repos: new Map(),
     movedRepoJobs: new Set(),

@@ -2,6 +2,7 @@
 import { sizeOf, type TaskDefinition } from "../model/definition.js";
 import { type EarlierJob, type Job, Reach, type Step, type TaskRef } from "./entities.js";
 import { activate, link } from "./graph.js";
+import { acquireKinds } from "./sizes.js";
 import type { State } from "./state.js";
 
 /** Takes definitions that have been checked. `origin` is the task that adds them, if one does. */
@@ -26,7 +27,7 @@ export function appendStep(state: State, job: Job, definition: TaskDefinition, s
     first,
     end: first + size,
     isArray: definition.array !== undefined,
-    kinds: state.fleet.matching.acquireKinds(definition, job.submission.definition.kind === "try"),
+    kinds: acquireKinds(state, job, definition),
     reach: definition.when ? Reach.AllTasks : Reach.OrdinaryTasks,
     expectedMs: state.durations.expectedMs(definition),
     isOpen: false,
@@ -54,11 +55,11 @@ export function forebearNamed(task: TaskRef | undefined, id: string): TaskRef | 
   return forebear;
 }
 
-/** A step concludes only after those that it adds, so a need on it covers them. */
+/** A step concludes only after those that it adds, so a need on it covers them. A service would hold it for ever. */
 function adopt(origin: TaskRef, step: Step): void {
   step.origin = origin;
   step.reach = Math.max(step.reach, origin.step.reach);
-  origin.step.unfinished++;
+  if (!step.definition.service) origin.step.unfinished++;
   origin.step.added ??= [];
   origin.step.added.push(step);
 }

@@ -67,6 +67,8 @@ function newTasks(problems: Problems, adder: TaskRef, offered: readonly TaskDefi
     const task = offered[index] as TaskDefinition;
     checkTask(problems.within(index), task);
     checkCondition(problems.within(index), task, faultOf);
+    if (task.service && adder.step.job.abort)
+      problems.add([index, "service"], "would never end, and its job is ending");
     if (task.inputs) problems.add([index, "inputs"], "an added task gets files through the outputs of its needs");
     return task;
   });

@@ -77,10 +77,10 @@ export function pageOfTasks(state: State, job: Job, query: TaskQuery, now: numbe
 export function connectedWorkers({ fleet }: State): WorkerSummary[] {
   return [...fleet.workers.values()]
     .sort((a, b) => compareText(a.name, b.name))
-    .flatMap(({ name, state, profile, stock, snapshotId, heardAt }) => {
-      if (state === "disconnected" || !profile) return [];
+    .flatMap(({ name, state, abilities, stock, snapshotId, heardAt }) => {
+      if (state === "disconnected" || !abilities) return [];
       const cause = state === "quarantined" ? (fleet.quarantines.get(name)?.cause ?? "") : "";
-      return { name, state, cause, runningSlots: stock.usedOf(SLOTS), snapshotId, heardAt, ...profile.abilities };
+      return { name, state, cause, runningSlots: stock.usedOf(SLOTS), snapshotId, heardAt, ...abilities };
     });
 }
 

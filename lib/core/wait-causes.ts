@@ -4,10 +4,11 @@ import { workerTimeLimitOf } from "../model/pools.js";
 import { copiesIn } from "../model/resources.js";
 import { plural, quote } from "../model/text.js";
 import { formatElapsed } from "../model/time.js";
+import type { Abilities } from "../model/worker.js";
 import { missingFrom } from "../policy/requirements.js";
 import { capacityOf } from "./demand.js";
 import type { Job, Step } from "./entities.js";
-import type { Kind } from "./farm-entities.js";
+import type { Kind, Pool } from "./farm-entities.js";
 import { nameOfNeed } from "./graph.js";
 import type { HostPool } from "./hosts/entities.js";
 import { growing, tasksPerNewHost } from "./hosts/offers.js";
@@ -22,7 +23,7 @@ const NEEDS_NAMED = 5;
 
 export function pauseOf(job: Job): string | undefined {
   if (job.states.counts.waiting === 0) return undefined;
-  for (const kind of job.queues.size > 0 ? job.queues.keys() : (job.steps[0]?.kinds ?? [])) {
+  for (const kind of job.seats.size > 0 ? job.seats.keys() : (job.steps[0]?.kinds ?? [])) {
     if (classOf(job, kind).percent > 0) return undefined;
   }
   return `its class ${quote(job.requestor.className)} is paused at 0%`;
@@ -39,7 +40,7 @@ export function lackOf(state: State, kind: Kind): string | undefined {
   const named = name === undefined ? undefined : state.fleet.workers.get(name);
   const where = `in pool ${quote(pool.name)}`;
   if (name !== undefined && named?.profile?.pool !== pool) return `no worker named ${quote(name)} is ${where}`;
-  const offers = (named?.profile ? [named.profile] : [...pool.profiles]).map((profile) => profile.abilities);
+  const offers = named?.abilities ? [named.abilities] : offersIn(pool).abilities;
   if (tasksPerNewHost(state, kind) > 0)
     return `no worker ${where} can take it yet; ${outlookOf(poolNamed(state, pool.name))}`;
   if (offers.length === 0) {
@@ -50,6 +51,19 @@ export function lackOf(state: State, kind: Kind): string | undefined {
   return members > 1
     ? `the workers ${where} have no room for all ${plural(members, "task")} of its gang`
     : `no worker ${where} that could run it takes work now`;
+}
+
+const knownOffers = new WeakMap<Pool, { version: number; abilities: Abilities[]; longestMs: number }>();
+
+/** What the pool's workers have, and their longest time limit. One reader may ask for a thousand tasks. */
+function offersIn(pool: Pool): { abilities: Abilities[]; longestMs: number } {
+  const known = knownOffers.get(pool);
+  if (known?.version === pool.version) return known;
+  const workers = [...pool.profiles].flatMap((profile) => [...profile.workers]);
+  const abilities = workers.flatMap((worker) => worker.abilities ?? []);
+  const longestMs = workers.reduce((most, it) => Math.max(most, it.lifetime?.limitMs ?? Number.POSITIVE_INFINITY), 0);
+  knownOffers.set(pool, { version: pool.version, abilities, longestMs });
+  return { abilities, longestMs };
 }
 
 function outlookOf(pool: HostPool): string {
@@ -64,10 +78,7 @@ function outlookOf(pool: HostPool): string {
 export function lackOfTime(state: State, step: Step, { pool }: Kind): string | undefined {
   const configured = workerTimeLimitOf(growing(state, pool.name)?.config) ?? 0;
   if (!configured && pool.limitedWorkers === 0) return undefined;
-  const limits = [...pool.profiles].flatMap(({ workers }) =>
-    [...workers].map((it) => it.lifetime?.limitMs ?? Number.POSITIVE_INFINITY),
-  );
-  const limitMs = limits.reduce((a, b) => Math.max(a, b), configured);
+  const limitMs = Math.max(configured, offersIn(pool).longestMs);
   if (fitsFreshWorker(state, step, limitMs)) return undefined;
   const length = formatElapsed(lengthOf(state, step, limitMs));
   return `it may take ${length}, and workers in pool ${quote(pool.name)} have a time limit of ${formatElapsed(limitMs)}`;

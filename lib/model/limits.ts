@@ -57,6 +57,8 @@ export const LIMITS = {
   handlers: 1_000,
   /** The labels, resources, limits or pools of one task or worker. */
   traits: 100,
+  /** Amounts of memory and resources that one requestor's live tasks ask for. Further ones are rounded up. */
+  exactSizes: 32,
   /** So that the addresses of its peers fit in one variable. */
   gang: 500,
   addressLength: 253,
@@ -64,6 +66,8 @@ export const LIMITS = {
   resourceIds: 1_024,
   namedLimits: 1_000,
   pools: 1_000,
+  /** Pools without workers or tasks that are still reported. */
+  emptyPools: 100,
   /** Of one pool, and those that it asks for in one second. */
   hosts: 10_000,
   hostsAtOnce: 500,

@@ -33,6 +33,21 @@ export function copiesIn(amounts: Amounts, roomOf: (name: string) => number): nu
   return Math.max(0, copies);
 }
 
+const SIGNIFICANT_BITS = 5;
+
+/** Memory and resources, each rounded up by less than a sixteenth, so that many sizes become a few. */
+export function roundedUp({ memory = 0, resources = {} }: { memory?: number; resources?: Counts }): {
+  memory: number;
+  resources: Counts;
+} {
+  const round = (amount: number): number => {
+    const unit = 2 ** Math.max(0, Math.ceil(Math.log2(amount)) - SIGNIFICANT_BITS);
+    return Math.ceil(amount / unit) * unit;
+  };
+  const counts = Object.entries(resources).map(([name, amount]) => [name, round(amount)]);
+  return { memory: round(memory), resources: Object.fromEntries(counts) };
+}
+
 export function describeAmount(name: string, amount: number): string {
   if (name === SLOTS) return plural(amount, "slot");
   return name === MEMORY ? `${formatSize(amount)} of memory` : `${amount} ${name}`;

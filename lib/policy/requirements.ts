@@ -88,13 +88,12 @@ export function copiesOn(worker: Abilities, { amounts }: Requirements): number {
 /** A resource that would be left idle outweighs any number of labels. */
 const RESOURCE_WEIGHT = 1_000;
 
-/** How much a suitable worker has that the task has no use for. The least goes first, to keep the rest free. */
-export function excessOf(worker: Abilities, { amounts, labels }: Requirements): number {
-  const unused = Object.keys(worker.resources).filter((name) => !amounts.some(([wanted]) => wanted === name));
-  return RESOURCE_WEIGHT * unused.length + Object.keys(worker.labels).length - Object.keys(labels).length;
+/** How special a worker is. Of those that suit a task, the least special has the least that the task has no use for. */
+export function weightOf({ resources, labels }: Abilities): number {
+  return RESOURCE_WEIGHT * Object.keys(resources).length + Object.keys(labels).length;
 }
 
-/** Whether smaller tasks can keep it out by taking each bit of room as it frees. */
-export function isLarge({ slots, members, amounts, limits }: Requirements): boolean {
-  return slots * members > 1 || amounts.length > 1 || limits.some(([, amount]) => amount > 1);
+/** Whether it needs several things at once, so that others can keep it out by taking each as it frees. */
+export function needsSeveral({ slots, members, amounts, limits }: Requirements): boolean {
+  return slots * members > 1 || amounts.length > 1 || limits.length > 1 || limits.some(([, amount]) => amount > 1);
 }

@@ -180,7 +180,7 @@ class Farm {
   }
 
   classes(pool = "default") {
-    return this.state.fleet.matching.pools.get(pool).classes;
+    return this.state.fleet.pools.get(pool).classes;
   }
 
   explain(jobId = this.jobId, taskId = "") {

@@ -67,8 +67,8 @@ export function followOwnHost(state: State, worker: Worker, now: number): void {
 
 function followPresence(state: State, pool: HostPool, host: Host, worker: Worker, now: number): void {
   host.presentAt = Math.max(host.presentAt, worker.heardAt);
-  if (!worker.profile) return;
-  const { abilities } = worker.profile;
+  const { abilities } = worker;
+  if (!abilities) return;
   if (abilities.pool === host.pool) pool.seen = { abilities, at: now };
   else if (host.state === "starting")
     fail(state, pool, host, `its worker joined the pool ${quote(abilities.pool)}`, now);

@@ -73,7 +73,7 @@ export function problemOf({ listingError, backOff, hosts }: HostPool): string {
 
 export function summarizePool(state: State, pool: HostPool): PoolSummary {
   const { name, provider, allocator } = pool.config;
-  const workers = sum([...(state.fleet.matching.pools.get(name)?.profiles ?? [])], (profile) => profile.workers.size);
+  const workers = sum([...(state.fleet.pools.get(name)?.profiles ?? [])], (profile) => profile.workers.size);
   return {
     ...{ name, provider: provider.kind, allocator },
     ...(isStatic(pool) ? { minHosts: 0, maxHosts: 0 } : pool.bounds),

@@ -71,7 +71,7 @@ function meanMs(state: State, lane: Lane): number {
 }
 
 export function supplyOf(state: State, name: string, hasQueue: boolean, now: number): PoolSupply {
-  const [pool, hostPool] = [state.fleet.matching.pools.get(name), growing(state, name)];
+  const [pool, hostPool] = [state.fleet.pools.get(name), growing(state, name)];
   const {
     allocator = "duration",
     targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,

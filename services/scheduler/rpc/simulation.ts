@@ -63,7 +63,7 @@ function farmOf({ fleet, hostPools }: State): Farm {
   const pools = [...hostPools.values()].filter((pool) => !isStatic(pool));
   for (const { config, hosts } of pools) {
     const provided = [...hosts.keys()].reduce(
-      (slots, name) => slots + (fleet.workers.get(name)?.profile?.abilities.slots ?? 0),
+      (slots, name) => slots + (fleet.workers.get(name)?.abilities?.slots ?? 0),
       0,
     );
     machines.set(config.name, (machines.get(config.name) ?? 0) - provided);

@@ -1,0 +1,21 @@
+// Tasks are matched by kind, and each size is a kind. So beyond a requestor's first sizes, they are rounded up.
+import type { TaskDefinition } from "../model/definition.js";
+import { LIMITS } from "../model/limits.js";
+import { roundedUp } from "../model/resources.js";
+import type { Job } from "./entities.js";
+import type { Kind } from "./farm-entities.js";
+import type { State } from "./state.js";
+
+export function acquireKinds({ fleet: { matching } }: State, job: Job, task: TaskDefinition): readonly Kind[] {
+  const isTry = job.submission.definition.kind === "try";
+  if (!task.memory && !task.resources) return matching.acquireKinds(task, { isTry, isRounded: false });
+
+  const { sizes } = job.requestor;
+  const size = JSON.stringify([task.memory, task.resources]);
+  for (const [other, [kind]] of sizes) if (!kind?.pool.kinds.has(kind)) sizes.delete(other);
+  if (!sizes.has(size) && sizes.size === LIMITS.exactSizes)
+    return matching.acquireKinds({ ...task, ...roundedUp(task) }, { isTry, isRounded: true });
+  const kinds = matching.acquireKinds(task, { isTry, isRounded: false });
+  sizes.set(size, kinds);
+  return kinds;
+}
