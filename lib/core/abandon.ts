@@ -5,7 +5,7 @@ import { attemptsOf } from "./ready-queue.js";
 import type { State } from "./state.js";
 import { disown } from "./workers.js";
 
-/** Fails a job at once, without its undos and without waiting for its workers, since its log cannot be written. */
+/** Fails a job at once, without its undos and without waiting for its workers, since its log cannot be kept. */
 export function abandonJob(state: State, job: Job, cause: string, now: number): void {
   job.abort = { cause, supersededBy: "", isFailFast: true, reach: Reach.OrdinaryTasks };
   job.firstFailure = cause;

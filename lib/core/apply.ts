@@ -9,6 +9,7 @@ import { finishTasks, settle } from "./graph.js";
 import { occupy, vacate } from "./occupancy.js";
 import { setOpen, updateStep } from "./ready-queue.js";
 import { lead } from "./shared-runs.js";
+import { shiftJob } from "./shift.js";
 import type { State } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -47,6 +48,15 @@ export function apply(state: State, job: Job, record: SagaRecord): void {
       break;
     case "jobAborted":
       abortJob(state, job, record);
+      break;
+    case "clockStepped":
+      shiftJob(state, job, record.byMs);
+      break;
+    case "tasksFolded":
+      endFoldedTasks(state, job, record);
+      break;
+    case "attemptsFolded":
+      countFoldedAttempts(job, record);
       break;
   }
   rollBackIfDue(state, job, record.at);
@@ -224,6 +234,28 @@ function abortJob(state: State, job: Job, record: RecordOf<"jobAborted">): void 
   const reach = record.skipUndo ? Reach.Undos : Reach.AllTasks;
   if (job.abort && job.abort.reach >= reach) throw new IllegalTransition(job, record, "it is aborted already");
   abort(state, job, { cause, supersededBy, isFailFast: false, reach }, at);
+}
+
+function endFoldedTasks(state: State, job: Job, record: RecordOf<"tasksFolded">): void {
+  const step = waitingStep(job, record);
+  updateStep(step, () => {
+    for (const [index, taskState] of record.states.entries()) {
+      const next = step.first + step.started;
+      step.started += record.lengths[index] ?? 0;
+      finishTasks(state, step, taskState, next, step.first + step.started);
+    }
+  });
+  job.endedAttempts += record.attempts;
+  job.startedAt ??= record.at;
+}
+
+function countFoldedAttempts(job: Job, record: RecordOf<"attemptsFolded">): void {
+  const task = job.tasks.get(record.ordinal);
+  if (!task || task.attempt) throw new IllegalTransition(job, record, "it is not waiting to run again");
+  task.attempts += record.attempts;
+  task.failures += record.failures;
+  task.losses += record.losses;
+  job.endedAttempts += record.attempts;
 }
 
 function waitingStep(job: Job, record: SagaRecord & { ordinal: number }): Step {

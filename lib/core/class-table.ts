@@ -19,7 +19,7 @@ export class ClassTable {
   /** The largest percent first. */
   all: readonly ShareClass[] = [];
   private byName = new Map<string, ShareClass>();
-  private accruedAt?: number;
+  accruedAt?: number;
 
   constructor(settings: ClassSettings) {
     this.configure(settings);

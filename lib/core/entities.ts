@@ -181,7 +181,7 @@ export interface Attempt {
   readonly task: Task;
   readonly worker: Worker;
   readonly kind: Kind;
-  readonly startedAt: number;
+  startedAt: number;
   readonly queueMs: number;
   /** Why it has been told to stop. It holds its slot until the worker confirms. */
   stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested" | "GangStopped">;

@@ -154,7 +154,7 @@ export interface Reservation {
   /** One for each member; a worker may come more than once. None while a limit or a ceiling is in the way. */
   readonly places: readonly Worker[];
   /** When it is given up and made afresh, since what it waits for may never end. */
-  readonly expiresAt: number;
+  expiresAt: number;
   /** Tasks that will have ended by then may use its room meanwhile. Unset where tasks were stopped for it. */
   startsBy?: number;
 }

@@ -8,7 +8,7 @@ import type { State } from "./state.js";
 
 const STRIKES = 3;
 const FIRST_QUARANTINE_MS = seconds(30);
-const LONGEST_QUARANTINE_MS = minutes(30);
+export const LONGEST_QUARANTINE_MS = minutes(30);
 /** A worker that has not come back by then starts with a clean record. */
 const REMEMBERED_MS = days(1);
 

@@ -1,7 +1,7 @@
-import type { Saga, SagaRecord } from "../model/saga.js";
+import type { SagaRecord } from "../model/saga.js";
 import { apply } from "./apply.js";
 import type { Job } from "./entities.js";
-import { closeJob, openJob } from "./live-jobs.js";
+import { closeJob } from "./live-jobs.js";
 import type { State } from "./state.js";
 import { stateOf, summarizeJob } from "./views.js";
 
@@ -19,11 +19,4 @@ export function advance(state: State, job: Job, record: SagaRecord): void {
   } else if (stateOf(job) !== before) {
     journal.jobChanged(summarizeJob(job));
   }
-}
-
-/** Brings a stored job back. Its running attempts wait for their workers to reconnect. */
-export function recoverJob(state: State, { submission, className, records }: Saga): void {
-  const job = openJob(state, submission);
-  for (const record of records) apply(state, job, record);
-  if (job.requestor.className !== className) state.effects.journal.jobChanged(summarizeJob(job));
 }

@@ -12,7 +12,7 @@ import {
   timetableOf,
 } from "../model/schedule.js";
 import { quote } from "../model/text.js";
-import { formatElapsed, minutes, seconds } from "../model/time.js";
+import { formatElapsed, hours, minutes, seconds } from "../model/time.js";
 import { killJob, mayRollBack, submitJob } from "./jobs.js";
 import type { State } from "./state.js";
 
@@ -20,6 +20,8 @@ import type { State } from "./state.js";
 const GRACE_MS = minutes(1);
 /** Of one outage. Working out each of a million times would stall the scheduler. */
 const MISSES_COUNTED = 100;
+/** A clock that is set back by less than this repeats no run, as with cron. Beyond it, schedules follow the new time. */
+const SET_BACK_MS = hours(3);
 /** Submitting so many costs as much as working out one time. */
 const TASKS_A_TIMER = 10;
 
@@ -63,6 +65,7 @@ export function removeSchedule(state: State, { definition: { name } }: Schedule)
 }
 
 export function runDueSchedules(state: State, now: number): void {
+  resetDoubted(state, now);
   for (const schedule of state.schedules.values()) {
     if (schedule.nextAt === undefined || schedule.nextAt > now) continue;
     if (!state.budget.allows("timers")) return;
@@ -80,6 +83,18 @@ export function runDueSchedules(state: State, now: number): void {
       missed: schedule.missed + runs.filter(({ jobId }) => jobId === "").length,
       runs: [...runs, ...schedule.runs].slice(0, LIMITS.scheduleRuns),
     });
+  }
+}
+
+function resetDoubted(state: State, now: number): void {
+  for (const name of state.doubtedSchedules) {
+    if (!state.budget.take("timers")) return;
+    state.doubtedSchedules.delete(name);
+    const schedule = state.schedules.get(name);
+    if (schedule?.nextAt === undefined || schedule.nextAt <= now + SET_BACK_MS) continue;
+    const timeAfter = timetableOf(schedule.definition);
+    if ((timeAfter(now + SET_BACK_MS) ?? schedule.nextAt) < schedule.nextAt)
+      store(state, { ...schedule, nextAt: timeAfter(now) });
   }
 }
 

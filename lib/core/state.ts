@@ -60,6 +60,8 @@ export interface State {
   readonly runsToLookUp: RoundRobin<SharedRun>;
   readonly runsToLookUpFirst: SharedRun[];
   readonly schedules: Map<string, Schedule>;
+  /** Names of those whose next time may be from a clock that was far ahead. */
+  readonly doubtedSchedules: Set<string>;
   readonly repos: Map<string, Repo>;
   /** Jobs with a repo that have come, moved on or ended since the last pass. */
   readonly movedRepoJobs: Set<Job>;
@@ -114,6 +116,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     runsToLookUp: runsByRequestor(),
     runsToLookUpFirst: [],
     schedules: new Map(),
+    doubtedSchedules: new Set(),
     repos: new Map(),
     movedRepoJobs: new Set(),
     staleTracks: new Set(),

@@ -154,9 +154,21 @@ export function enforceDeadlines(state: State, now: number): void {
   }
 }
 
-/** Starts every deadline afresh. After the scheduler itself was away, silence says nothing about a worker. */
+/** For a new leader, to which silence says nothing about a worker. */
 export function forgiveSilence(state: State, now: number): void {
-  state.settlesAt = now + RECONNECT_MS;
-  for (const worker of state.fleet.workers.values()) worker.heardAt = now;
-  for (const attempt of state.unconfirmed.keys()) state.unconfirmed.set(attempt, now);
+  excuseStall(state, Number.POSITIVE_INFINITY, now);
+}
+
+/** The scheduler itself was away for so long. Each deadline is put off by that, and no more. */
+export function excuseStall(state: State, stallMs: number, now: number): void {
+  state.settlesAt = Math.max(state.settlesAt, now + Math.min(stallMs, RECONNECT_MS));
+  for (const worker of state.fleet.workers.values()) worker.heardAt = Math.min(now, worker.heardAt + stallMs);
+  for (const [attempt, sentAt] of state.unconfirmed) state.unconfirmed.set(attempt, Math.min(now, sentAt + stallMs));
+}
+
+/** It has spoken, and the scheduler is not ready to listen. */
+export function excuseWorker(state: State, worker: Worker, now: number): void {
+  if (worker.link.kind === "disconnected") return;
+  state.fleet.heardFrom(worker, now);
+  for (const attempt of worker.attempts) if (state.unconfirmed.delete(attempt)) state.unconfirmed.set(attempt, now);
 }

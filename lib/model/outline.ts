@@ -91,9 +91,9 @@ export class Outline<Entry extends OutlineEntry = OutlineEntry> {
   page({ taskId, states, from, limit }: TaskQuery): TaskPage {
     const [first, end] = this.rangeOf(taskId);
     const tasks: TaskSummary[] = [];
-    for (let ordinal = Math.max(first, from); ordinal < end; ordinal++) {
+    const next = (ordinal: number): number => this.states.next(states, ordinal, end);
+    for (let ordinal = next(Math.max(first, from)); ordinal < end; ordinal = next(ordinal + 1)) {
       const state = this.states.get(ordinal);
-      if (states.length > 0 && !states.includes(state)) continue;
       if (tasks.length === limit) return { tasks, next: ordinal };
       tasks.push({ ordinal, id: this.idOf(ordinal), state, attempts: [], cause: this.entryAt(ordinal)?.cause ?? "" });
     }

@@ -30,6 +30,9 @@ export type SagaRecord = { at: number } & (
   | { kind: "taskBroadcast"; ordinal: number; workers: string[] }
   | { kind: "needEnded"; jobId: string; jobState: JobState }
   | { kind: "taskShared"; ordinal: number; taskState: TaskState; outcome: Outcome; cause: string; hasProducts: boolean }
+  | { kind: "clockStepped"; byMs: number }
+  | { kind: "tasksFolded"; ordinal: number; attempts: number; states: TaskState[]; lengths: number[] }
+  | { kind: "attemptsFolded"; ordinal: number; attempts: number; failures: number; losses: number }
 );
 
 export type RecordOf<Kind extends SagaRecord["kind"]> = Extract<SagaRecord, { kind: Kind }>;
@@ -39,5 +42,5 @@ export interface Saga {
   submission: Submission;
   /** As last stored; the rules may have changed since. */
   className: string;
-  records: SagaRecord[];
+  records: Iterable<SagaRecord>;
 }

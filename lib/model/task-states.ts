@@ -51,6 +51,15 @@ export class TaskStates {
     return state;
   }
 
+  /** The first ordinal from `from` on that has one of the states, or else `end`. With no states, any will do. */
+  next(states: readonly TaskState[], from: number, end: number): number {
+    if (states.length === 0) return from;
+    const wanted = states.reduce((bits, state) => bits | (1 << CODES[state]), 0);
+    let ordinal = from;
+    while (ordinal < end && (wanted & (1 << (this.buffer[ordinal] as number))) === 0) ordinal++;
+    return ordinal;
+  }
+
   /** With an `end`, sets a range of tasks that are all in one state. */
   set(ordinal: number, state: TaskState, end = ordinal + 1): void {
     if (end === ordinal) return;

@@ -11,10 +11,17 @@ import type { Quarantine } from "../model/worker.js";
 import { encodeDefinition } from "../wire/encoded-job.js";
 import type { SettingsName } from "./schema.js";
 
+/** A row of a job's log with its new records. Without any, it is deleted. */
+export interface RewrittenRow {
+  id: string;
+  records?: Uint8Array;
+}
+
 export interface JobEntry {
   /** If the job is new. */
   opening?: { idempotencyKey: string; definition: Uint8Array; after?: readonly string[] };
   records: SagaRecord[];
+  checkpoint?: RewrittenRow[];
   attempts: EndedAttempt[];
   output: OutputChunk[];
   /** The contents of the files that it names. */
@@ -66,6 +73,11 @@ export class Batch {
   record(jobId: string, record: SagaRecord): void {
     this.entryOf(jobId).records.push(record);
     if (record.kind === "attemptEnded" && record.added.length > 0) this.bytes += JSON.stringify(record.added).length;
+  }
+
+  addCheckpoint(jobId: string, rows: RewrittenRow[]): void {
+    this.entryOf(jobId).checkpoint = rows;
+    for (const { records } of rows) this.bytes += records?.length ?? 0;
   }
 
   attemptEnded(attempt: EndedAttempt): void {

@@ -1,6 +1,9 @@
+import { setImmediate } from "node:timers/promises";
 import { toJson } from "@bufbuild/protobuf";
 import { contentsOf } from "../model/definition.js";
+import { type Turns, withPauses } from "../model/turns.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { encodeOutline } from "../wire/outline.js";
 import { encodeRepo } from "../wire/repo.js";
 import { encodeRecords } from "../wire/saga.js";
 import { encodeSchedule } from "../wire/schedule.js";
@@ -9,26 +12,28 @@ import type { Batch, JobEntry } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
 import { attemptRow, outputRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
-import { insert, mirror, remove, update } from "./statements.js";
+import { insert, mirror, remove, removeRows, update } from "./statements.js";
 
 /**
  * Stores all of a batch or none of it; if this fails, only a new recovery can tell which.
  * Returns whether there was anything to store.
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
-  const statements = [...jobWrites([...batch.jobs]), ...keyedWrites(batch), ...adminWrites(batch)];
+  // What is not a job's is stored as it is now, so it is read before any pause.
+  const statements = [...keyedWrites(batch), ...adminWrites(batch)];
+  statements.push(...(await jobWrites([...batch.jobs])));
   await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
 }
 
 export type JobEntries = readonly (readonly [id: string, entry: JobEntry])[];
 
-export function jobWrites(jobs: JobEntries): Statement[] {
-  return [...sagaWrites(jobs), ...historyWrites(jobs)];
+export async function jobWrites(jobs: JobEntries): Promise<Statement[]> {
+  return [...(await withPauses(sagaWrites(jobs), setImmediate)), ...checkpointWrites(jobs), ...historyWrites(jobs)];
 }
 
 /** An ended job's records are dropped, so that recovery reads only what is live. */
-function sagaWrites(jobs: JobEntries): Statement[] {
+function* sagaWrites(jobs: JobEntries): Turns<Statement[]> {
   const opened: JobRow[] = [];
   const changed: JobProgress[] = [];
   const ended: string[] = [];
@@ -37,10 +42,11 @@ function sagaWrites(jobs: JobEntries): Statement[] {
     if (outline) ended.push(id);
     else if (records.length > 0) log.push({ job_id: id, records: encodeRecords(records) });
 
+    const encodedOutline = outline && (yield* encodeOutline(outline));
     if (summary && opening) {
       const { name, requestor, priority, basis, tag } = summary;
       opened.push({
-        ...progressRow(summary, outline),
+        ...progressRow(summary, encodedOutline),
         ...{ name, requestor, priority, basis, tag },
         idempotency_key: opening.idempotencyKey || null,
         definition: opening.definition,
@@ -49,15 +55,23 @@ function sagaWrites(jobs: JobEntries): Statement[] {
         submitted_at: new Date(summary.submittedAt),
       });
     } else if (summary) {
-      changed.push(progressRow(summary, outline));
+      changed.push(progressRow(summary, encodedOutline));
     }
   }
   return [
     ...insert("jobs", opened),
-    ...update("jobs", "id", changed),
+    ...update("jobs", ["id"], changed),
     ...insert("saga_log", log),
     ...remove("saga_log", "job_id", ended),
   ];
+}
+
+function checkpointWrites(jobs: JobEntries): Statement[] {
+  const rows = jobs.flatMap(([id, { checkpoint = [], outline }]) =>
+    outline ? [] : checkpoint.map((row) => ({ job_id: id, ...row })),
+  );
+  const [rewritten, emptied] = [rows.filter((row) => row.records), rows.filter((row) => !row.records)];
+  return [...update("saga_log", ["job_id", "id"], rewritten), ...removeRows("saga_log", ["job_id", "id"], emptied)];
 }
 
 function historyWrites(jobs: JobEntries): Statement[] {

@@ -1,14 +1,18 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import DataLoader from "dataloader";
 import { sql } from "kysely";
+import { LRUCache } from "lru-cache";
 import type { JobDefinition } from "../model/definition.js";
 import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/job.js";
 import { LIMITS } from "../model/limits.js";
 import type { Outline } from "../model/outline.js";
 import type { Change } from "../model/status.js";
+import { minutes } from "../model/time.js";
 import type { TraceTask } from "../model/trace.js";
-import { decodeDefinition } from "../wire/encoded-job.js";
+import { withPauses } from "../model/turns.js";
+import { decodeInTurns } from "../wire/encoded-job.js";
 import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
-import { decodeOutline } from "../wire/saga.js";
+import { decodeOutline } from "../wire/outline.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
@@ -56,6 +60,19 @@ export class History {
     batchScheduleFn: setImmediate,
   });
 
+  /** A page of tasks needs the whole outline, and the next page is likely to be asked for. */
+  private readonly outlines = new LRUCache<string, Outline>({
+    max: 1_000,
+    maxSize: 2 * LIMITS.listedTasks,
+    sizeCalculation: ({ entries, states }) => 1 + entries.length + (states.counts.total >> 6),
+    ttl: minutes(1),
+    ignoreFetchAbort: true,
+    fetchMethod: async (id) => {
+      const row = await this.db.selectFrom("jobs").select("outline").where("id", "=", id).executeTakeFirst();
+      return row?.outline ? withPauses(decodeOutline(id, row.outline), nextTurn) : undefined;
+    },
+  });
+
   constructor(private readonly db: Database) {
     this.results = new Results(db);
   }
@@ -77,9 +94,8 @@ export class History {
   }
 
   /** Only an ended job has one. */
-  async outline(id: string): Promise<Outline | undefined> {
-    const row = await this.db.selectFrom("jobs").select("outline").where("id", "=", id).executeTakeFirst();
-    return row?.outline ? decodeOutline(id, row.outline) : undefined;
+  outline(id: string): Promise<Outline | undefined> {
+    return this.outlines.fetch(id);
   }
 
   /** As it is stored. */
@@ -125,6 +141,12 @@ export class History {
       .orderBy("sequence")
       .execute();
     return rows.map(attemptFromRow);
+  }
+
+  /** So many rows of a live job's log, after the one with that id. */
+  log(jobId: string, after: string, limit: number): Promise<{ id: string; records: Uint8Array }[]> {
+    const rows = this.db.selectFrom("saga_log").where("job_id", "=", jobId).where("id", ">", after);
+    return rows.select(["id", "records"]).orderBy("id").limit(limit).execute();
   }
 
   /** One page, in the order of their ending. */
@@ -175,7 +197,7 @@ export class History {
     `.execute(this.db);
     const jobs = keys.map((): KeyedJob | undefined => undefined);
     for (const { place, id, definition } of rows)
-      jobs[Number(place) - 1] = { id, definition: decodeDefinition(definition) };
+      jobs[Number(place) - 1] = { id, definition: await withPauses(decodeInTurns(definition), nextTurn) };
     return jobs;
   }
 

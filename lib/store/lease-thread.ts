@@ -3,7 +3,7 @@
 import { parentPort, workerData } from "node:worker_threads";
 import { LEASE_LOST, LEASE_MS } from "../model/lease.js";
 import { formatDuration, minutes, seconds } from "../model/time.js";
-import { ALIVE, type KeeperData, RENEWED } from "./lease-keeper.js";
+import { ALIVE, type KeeperData, RENEWED, RENEWED_BY_WALL, steadyNow } from "./lease-keeper.js";
 import { poolOf } from "./pool.js";
 
 const RENEW_EVERY_MS = 500;
@@ -17,12 +17,13 @@ const pool = poolOf({ ...connection, max: 1, connectionTimeoutMillis: ANSWER_MS,
 let current = "";
 
 async function renew(epoch: string): Promise<void> {
-  const sentAt = Date.now();
+  const [sentAt, sentByWall] = [steadyNow(), BigInt(Date.now())];
   if (epoch !== current) return;
   try {
     if ((await pool.query(RENEW, [epoch])).rowCount === 0) throw new Error(LEASE_LOST);
-    Atomics.store(clocks, RENEWED, BigInt(sentAt));
-    if (sentAt - Number(Atomics.load(clocks, ALIVE)) > STUCK_MS)
+    Atomics.store(clocks, RENEWED, sentAt);
+    Atomics.store(clocks, RENEWED_BY_WALL, sentByWall);
+    if (sentAt - Atomics.load(clocks, ALIVE) > STUCK_MS)
       throw new Error(`it was stuck for ${formatDuration(STUCK_MS)}`);
     setTimeout(renew, RENEW_EVERY_MS, epoch);
   } catch (cause) {

@@ -23,7 +23,9 @@ export class Lease {
   /** Waits for any commit in flight, so what is read afterwards is all that earlier holders will ever write. */
   static async acquire(store: Store): Promise<Lease | undefined> {
     const { writer, holder, isPrivate } = store;
-    const isFree = sql<boolean>`(${isPrivate} or holder = ${holder} or expires_at < clock_timestamp())`;
+    // One that runs far into the future was last renewed before the database's clock was set back.
+    const isCurrent = sql`expires_at between clock_timestamp() and ${expiry} + interval '1 minute'`;
+    const isFree = sql<boolean>`(${isPrivate} or holder = ${holder} or not (${isCurrent}))`;
     if (!(await writer.selectFrom("lease").select("epoch").where(isFree).executeTakeFirst())) return undefined;
     await requireKnownSchema(writer);
     // A holder that froze half-way through sending a commit would keep its lock for ever.
@@ -41,7 +43,7 @@ export class Lease {
 
   /** Throws if it has been taken. The database is asked only if it may have run out, as after a pause. */
   async confirm(): Promise<void> {
-    if (Math.abs(Date.now() - this.store.keeper.renewedAt) > LEASE_MS / 2) await this.write([]);
+    if (this.store.keeper.msSinceRenewal > LEASE_MS / 2) await this.write([]);
   }
 
   /** The epoch moves on, so that a renewal that is still on its way does not undo this. */

@@ -1,15 +1,17 @@
 // What a new leader reads.
 
+import { setImmediate } from "node:timers/promises";
 import { fromJson } from "@bufbuild/protobuf";
 import { LIMITS } from "../model/limits.js";
 import type { BoundsChange, StoredHost } from "../model/pools.js";
 import type { Run, StoredRepo } from "../model/repo.js";
-import type { Saga } from "../model/saga.js";
+import type { Saga, SagaRecord } from "../model/saga.js";
 import type { Schedule } from "../model/schedule.js";
 import type { Settings } from "../model/settings.js";
 import type { DurationEstimate } from "../model/status.js";
+import { withPauses } from "../model/turns.js";
 import type { Quarantine } from "../model/worker.js";
-import { decodeDefinition } from "../wire/encoded-job.js";
+import { decodeInTurns } from "../wire/encoded-job.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { decodeRepo } from "../wire/repo.js";
 import { decodeRecords } from "../wire/saga.js";
@@ -84,6 +86,10 @@ export async function loadDurations(db: Database): Promise<DurationEstimate[]> {
   return (await newest.select(["key", "mean_ms as meanMs", "samples"]).execute()).reverse();
 }
 
+export async function loadLastJobId(db: Database): Promise<string | undefined> {
+  return (await db.selectFrom("jobs").select("id").orderBy("id", "desc").limit(1).executeTakeFirst())?.id;
+}
+
 /** The oldest first. */
 export async function* loadSagas(db: Database): AsyncGenerator<Saga> {
   for (let after = ""; ; ) {
@@ -106,13 +112,18 @@ export async function* loadSagas(db: Database): AsyncGenerator<Saga> {
     for (const job of jobs) {
       const submission = {
         id: job.id,
-        definition: decodeDefinition(job.definition),
+        definition: await withPauses(decodeInTurns(job.definition), setImmediate),
         submittedAt: job.submitted_at.getTime(),
         submittedBy: job.submitted_by,
         after: job.after ?? undefined,
       };
-      yield { submission, className: job.class_name, records: (logs.get(job.id) ?? []).flatMap(decodeRecords) };
+      yield { submission, className: job.class_name, records: recordsIn(logs.get(job.id) ?? []) };
     }
     after = last.id;
   }
+}
+
+/** A row at a time, so that a long log is never in memory as records. */
+function* recordsIn(rows: readonly Uint8Array[]): Generator<SagaRecord> {
+  for (const row of rows) yield* decodeRecords(row);
 }

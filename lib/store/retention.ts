@@ -8,10 +8,19 @@ import { expiredUsage } from "./usage.js";
 const JOBS_A_WRITE = 200;
 
 /**
- * Deletes the jobs that ended before the cutoff, and what is beyond the limits of the other tables.
+ * Deletes the jobs that are past the retention period, and what is beyond the limits of the other tables.
  * A job stays for as long as one that took its result does.
  */
-export async function prune(db: Database, lease: Lease, cutoff: Date, signal: AbortSignal): Promise<void> {
+export async function prune(
+  db: Database,
+  lease: Lease,
+  retention: { now: number; retentionMs: number },
+  signal: AbortSignal,
+): Promise<void> {
+  // By whichever clock is behind, since the other may be wrong.
+  const { rows } = await sql<{ now: Date }>`select least(now(), ${new Date(retention.now)}) as now`.execute(db);
+  const now = rows[0]?.now.getTime() ?? 0;
+  const cutoff = new Date(now - retention.retentionMs);
   const isStillShared = sql<boolean>`exists (
     select from attempts join jobs sharer on sharer.id = attempts.job_id
     where origin_job_id = jobs.id and (sharer.ended_at is null or sharer.ended_at >= ${cutoff}))`;
@@ -43,7 +52,7 @@ export async function prune(db: Database, lease: Lease, cutoff: Date, signal: Ab
           where updated_at < (select updated_at from durations order by 1 desc offset ${LIMITS.durationKeys} limit 1)
           for update skip locked)`,
       sql`delete from changes using leader where id <= (select max(id) from changes) - ${LIMITS.changes}`,
-      ...expiredUsage(),
+      ...expiredUsage(now),
     ],
     db,
   );

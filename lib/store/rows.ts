@@ -1,12 +1,10 @@
 // Between the model and rows.
 import type { EndedAttempt, JobSummary, OutputChunk, TaskResult } from "../model/job.js";
-import type { Outline } from "../model/outline.js";
-import { encodeOutline } from "../wire/saga.js";
 import type { AttemptRow, JobProgress, JobRow, OutputRow } from "./schema.js";
 
 const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));
 
-export function progressRow(job: JobSummary, outline?: Outline): JobProgress {
+export function progressRow(job: JobSummary, outline?: Uint8Array): JobProgress {
   return {
     id: job.id,
     class_name: job.className,
@@ -16,7 +14,7 @@ export function progressRow(job: JobSummary, outline?: Outline): JobProgress {
     started_at: dateOf(job.startedAt),
     ended_at: dateOf(job.endedAt),
     superseded_by: job.supersededBy,
-    outline: outline ? encodeOutline(outline) : null,
+    outline: outline ?? null,
   };
 }
 

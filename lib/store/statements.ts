@@ -22,13 +22,26 @@ export function insert<Name extends Table>(
   return [sql`insert into ${sql.table(table)} (${names}) select ${names} from ${source(table, rows)} ${conflict}`];
 }
 
-export function update<Name extends Table>(table: Name, key: Column<Name>, rows: readonly object[]): Statement[] {
+export function update<Name extends Table>(
+  table: Name,
+  keys: readonly Column<Name>[],
+  rows: readonly object[],
+): Statement[] {
   if (!rows[0]) return [];
-  const columns = Object.keys(rows[0]).filter((column) => column !== key);
+  const columns = Object.keys(rows[0]).filter((column) => !keys.some((key) => key === column));
   return [
     sql`update ${sql.table(table)} set ${assignments(columns, "given")} from ${source(table, rows)}
-        where ${sql.id(table, key)} = ${sql.id("given", key)}`,
+        where ${matches(table, keys)}`,
   ];
+}
+
+export function removeRows<Name extends Table>(
+  table: Name,
+  keys: readonly Column<Name>[],
+  rows: readonly object[],
+): Statement[] {
+  if (rows.length === 0) return [];
+  return [sql`delete from ${sql.table(table)} using ${source(table, rows)} where ${matches(table, keys)}`];
 }
 
 export function remove<Name extends Table>(table: Name, key: Column<Name>, values: readonly string[]): Statement[] {
@@ -47,6 +60,13 @@ export function mirror<Name extends Table, Value>(
   const rows = [...changes].flatMap(([id, value]) => (value === undefined ? [] : [rowOf(value, id)]));
   const gone = [...changes.keys()].filter((id) => changes.get(id) === undefined);
   return [...insert(table, rows, { replaceBy: key }), ...remove(table, key, gone)];
+}
+
+function matches(table: Table, keys: readonly string[]): Statement {
+  return sql.join(
+    keys.map((key) => sql`${sql.id(table, key)} = ${sql.id("given", key)}`),
+    sql` and `,
+  );
 }
 
 function assignments(columns: readonly string[], from: string): Statement {

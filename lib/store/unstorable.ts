@@ -15,7 +15,7 @@ export function isAboutContent(error: unknown): boolean {
 /** By halving, so a thousand jobs take some twenty rehearsals. Returns the cause of each that is refused by itself. */
 export async function findUnstorable(lease: Lease, jobs: JobEntries): Promise<[id: string, cause: string][]> {
   try {
-    await lease.rehearse(jobWrites(jobs));
+    await lease.rehearse(await jobWrites(jobs));
     return [];
   } catch (error) {
     if (!isAboutContent(error)) throw error;

@@ -28,9 +28,9 @@ export async function loadUsage(db: Database, pool: string, stepMs: number, sinc
   return rows.map(({ usage }) => fromBinary(UsageSchema, usage));
 }
 
-export function expiredUsage(): Statement[] {
+export function expiredUsage(now: number): Statement[] {
   return USAGE_STEPS.map(
     ({ stepMs, keptMs }) =>
-      sql`delete from usage using leader where step_ms = ${stepMs} and at < ${new Date(Date.now() - keptMs)}`,
+      sql`delete from usage using leader where step_ms = ${stepMs} and at < ${new Date(now - keptMs)}`,
   );
 }

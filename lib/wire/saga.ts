@@ -1,10 +1,7 @@
-// The stored forms of records and outlines.
+// The stored form of a saga's records.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import { LIMITS } from "../model/limits.js";
-import { linksOf, Outline } from "../model/outline.js";
 import type { SagaRecord } from "../model/saga.js";
-import { TaskStates } from "../model/task-states.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
 import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
@@ -46,6 +43,12 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
         value: { ...record, taskState: taskStates.toWire(record.taskState), outcome: outcomes.toWire(record.outcome) },
       };
     case "jobAborted":
+      return { case: record.kind, value: record };
+    case "clockStepped":
+      return { case: record.kind, value: record };
+    case "tasksFolded":
+      return { case: record.kind, value: { ...record, states: record.states.map((it) => taskStates.toWire(it)) } };
+    case "attemptsFolded":
       return { case: record.kind, value: record };
   }
 }
@@ -98,27 +101,18 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
       };
     case "jobAborted":
       return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "clockStepped":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "tasksFolded":
+      return {
+        kind: event.case,
+        at,
+        ...fieldsOf(event.value),
+        states: event.value.states.map((it) => taskStates.fromWire(it)),
+      };
+    case "attemptsFolded":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
     case undefined:
       throw new Error("the saga log holds a kind of record that this version does not know");
   }
-}
-
-export function encodeOutline(outline: Outline): Uint8Array {
-  const entries = outline.entries.map((entry, index) => {
-    const { id, first, end, isArray, cause } = entry;
-    return { id, arraySize: isArray ? end - first : 0, cause, ...(index < LIMITS.graphNodes && linksOf(entry)) };
-  });
-  return toBinary(wire.JobOutlineSchema, create(wire.JobOutlineSchema, { entries, states: outline.states.codes }));
-}
-
-export function decodeOutline(jobId: string, bytes: Uint8Array): Outline {
-  const message = fromBinary(wire.JobOutlineSchema, bytes);
-  let end = 0;
-  const entries = message.entries.map(({ id, arraySize, cause, needs, addedBy }) => {
-    const first = end;
-    end += arraySize || 1;
-    const origin = addedBy ? { step: { id: addedBy } } : undefined;
-    return { id, first, end, isArray: arraySize > 0, cause, needs: needs.map((need) => ({ id: need })), origin };
-  });
-  return new Outline(jobId, entries, new TaskStates(message.states));
 }

@@ -1,10 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { changeSettings } from "../../lib/core/admin.js";
-import { restorePools } from "../../lib/core/hosts/pools.js";
-import { restoreRepo } from "../../lib/core/repos/repos.js";
-import { recoverJob } from "../../lib/core/saga.js";
 import { deferred, unlessAborted, within } from "../../lib/model/async.js";
 import type { Config } from "../../lib/model/config.js";
 import { STANDING_BY } from "../../lib/model/refusal.js";
@@ -14,21 +10,10 @@ import type { Store } from "../../lib/store/database.js";
 import { FileStore } from "../../lib/store/files.js";
 import { History } from "../../lib/store/history.js";
 import { Lease } from "../../lib/store/lease.js";
-import {
-  loadDurations,
-  loadOfflineWorkers,
-  loadPools,
-  loadQuarantines,
-  loadRepos,
-  loadRevokedTokens,
-  loadSagas,
-  loadSchedules,
-  loadSettings,
-} from "../../lib/store/recovery.js";
 import { prune } from "../../lib/store/retention.js";
 import { saveUsage } from "../../lib/store/usage.js";
 import type { Metrics } from "./metrics.js";
-import { applyConfigured } from "./settings.js";
+import { recover } from "./recovery.js";
 import { Term, type TermParts, unavailable } from "./term.js";
 
 const CAMPAIGN_PAUSE_MS = 250;
@@ -118,6 +103,7 @@ export class Leadership {
   }
 
   private async lead({ store, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
+    const { config, metrics, log, onRevoked } = this;
     const history = new History(store.reader);
     const files = new FileStore(store.reader, lease);
     const term = new Term({
@@ -125,16 +111,16 @@ export class Leadership {
       history,
       files,
       saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
-      metrics: this.metrics,
-      timeouts: this.config,
-      log: this.log,
+      metrics,
+      timeouts: config,
+      log,
       ...parts,
     });
     this.whyNot = "it is recovering";
     const stopRenewing = lease.keep((error) => term.end(error));
     try {
       // A database that has gone silent fails only the renewal.
-      await Promise.race([this.recover(store, term), term.ended]);
+      await Promise.race([recover(store.reader, term, { config, metrics, log, onRevoked }), term.ended]);
       if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();
@@ -152,31 +138,19 @@ export class Leadership {
     }
   }
 
-  private async recover({ reader }: Store, term: Term): Promise<void> {
-    const { state } = term;
-    changeSettings(state, await loadSettings(reader, "current"), Date.now());
-    this.onRevoked(await loadRevokedTokens(reader));
-    for (const name of await loadOfflineWorkers(reader)) state.fleet.offline.add(name);
-    for (const [name, quarantine] of await loadQuarantines(reader)) state.fleet.quarantines.set(name, quarantine);
-    for (const estimate of await loadDurations(reader)) state.durations.restore(estimate);
-    for (const schedule of await loadSchedules(reader)) state.schedules.set(schedule.definition.name, schedule);
-    for await (const saga of loadSagas(reader)) recoverJob(state, saga);
-    for await (const { repo, runs } of loadRepos(reader)) restoreRepo(state, repo, runs);
-    for (const { name, pool } of restorePools(state, this.config.pools, await loadPools(reader), Date.now()))
-      this.log.warn(`host ${name} is no longer managed, since the config file has no provider for its pool ${pool}`);
-    const warnings = await applyConfigured(term, await loadSettings(reader, "config"), this.config.settings);
-    for (const warning of warnings) this.log.warn(`config file: ${warning}`);
-  }
-
   /** Returns when the term ends. */
   private async keepPruning({ reader }: Store, lease: Lease, term: Term): Promise<void> {
     const ended = new AbortController();
     void term.ended.then(() => ended.abort());
-    for (let prunedAt = 0; !term.isOver; await sleep(seconds(1), undefined, ended).catch(() => {})) {
+    for (
+      let prunedAt = Number.NEGATIVE_INFINITY;
+      !term.isOver;
+      await sleep(seconds(1), undefined, ended).catch(() => {})
+    ) {
       const { retentionMs } = term.state.settings;
-      if (Math.abs(Date.now() - prunedAt) < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
-      prunedAt = Date.now();
-      await prune(reader, lease, new Date(prunedAt - retentionMs), ended.signal).catch((error) => {
+      if (performance.now() - prunedAt < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
+      prunedAt = performance.now();
+      await prune(reader, lease, { now: term.clock.cautiousNow(), retentionMs }, ended.signal).catch((error) => {
         this.log.warn(`cannot delete old history: ${messageOf(error)}`);
       });
     }

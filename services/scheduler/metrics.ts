@@ -103,7 +103,7 @@ export class Metrics {
   );
   readonly unstorableJobs = this.counter(
     "allot_jobs_unstorable_total",
-    "Jobs that failed as the database refused them.",
+    "Jobs that failed because they could not be stored or recovered.",
     [],
   );
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);

@@ -1,21 +1,24 @@
+import { correctStoredTimes, stepClock } from "../../lib/core/clock.js";
 import type { Effects } from "../../lib/core/effects.js";
+import type { Worker } from "../../lib/core/farm-entities.js";
 import { answer, type Questions, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
 import { createState, type State } from "../../lib/core/state.js";
-import { forgiveSilence } from "../../lib/core/workers.js";
+import { excuseStall, excuseWorker, forgiveSilence } from "../../lib/core/workers.js";
 import { deferred } from "../../lib/model/async.js";
 import type { WorkerTimeouts } from "../../lib/model/config.js";
 import type { Log } from "../../lib/model/log.js";
 import { Refusal } from "../../lib/model/refusal.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { messageOf } from "../../lib/model/text.js";
-import { minutes, seconds } from "../../lib/model/time.js";
+import { formatElapsed, minutes, seconds } from "../../lib/model/time.js";
 import type { UsageInterval } from "../../lib/model/usage.js";
 import type { Batch } from "../../lib/store/batch.js";
 import type { FileStore } from "../../lib/store/files.js";
 import type { History } from "../../lib/store/history.js";
 import type { Lease } from "../../lib/store/lease.js";
 import { BatchWriter } from "./batch-writer.js";
+import { Checkpoints } from "./checkpoints.js";
 import { CommitLoop } from "./commit-loop.js";
 import type { Source } from "./hosts/providers.js";
 import { Provisioner } from "./hosts/provisioner.js";
@@ -23,6 +26,7 @@ import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
 import { Followers } from "./repos/followers.js";
 import { UsageRecorder } from "./usage-recorder.js";
+import { WallClock } from "./wall-clock.js";
 import { Watchers } from "./watchers.js";
 import type { WorkerSession } from "./worker-session.js";
 
@@ -61,12 +65,17 @@ export class Term {
   readonly watchers = new Watchers();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
+  /** Those with a report that waits for room in a commit. */
+  readonly heldBack = new Set<Worker>();
+  readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
+  private readonly checkpoints: Checkpoints;
   private readonly writer: BatchWriter;
   private readonly provisioner: Provisioner;
   private readonly usage: UsageRecorder;
   private readonly ending = deferred<unknown>();
   private refusal?: Refusal;
   private ticker?: NodeJS.Timeout;
+  /** By the steady clock. */
   private tickedAt = 0;
 
   constructor(private readonly parts: TermParts) {
@@ -77,6 +86,7 @@ export class Term {
     });
     this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
     this.writer = new BatchWriter(this, parts);
+    this.checkpoints = new Checkpoints(this, parts.log);
     this.provisioner = new Provisioner(this, parts);
     this.usage = new UsageRecorder(parts.saveUsage, parts.log);
     this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
@@ -94,6 +104,11 @@ export class Term {
   startTicking(): void {
     if (this.isOver) return;
     this.followers.sync(this.state);
+    const now = this.clock.now();
+    correctStoredTimes(this.state, now);
+    forgiveSilence(this.state, now);
+    this.checkpoints.consider(this.state.jobs.keys());
+    this.tickedAt = performance.now();
     this.tick();
     this.ticker = setInterval(() => this.tick(), TICK_MS);
   }
@@ -121,7 +136,7 @@ export class Term {
   runNow<Result>(command: (state: State, now: number) => Result): Result {
     if (this.refusal) throw this.refusal;
     try {
-      return command(this.state, Date.now());
+      return command(this.state, this.clock.now());
     } catch (error) {
       if (error instanceof Refusal) throw error;
       // The core stopped half-way through a change, and cannot be trusted any more.
@@ -151,16 +166,19 @@ export class Term {
   }
 
   private tick(): void {
-    const now = Date.now();
     if (this.loop.writingForMs > STALL_MS) return;
     const { tickLateness, tickSeconds } = this.parts.metrics;
-    if (this.tickedAt > 0) tickLateness.observe(Math.max(0, now - this.tickedAt - TICK_MS) / 1_000);
+    const gapMs = performance.now() - this.tickedAt;
+    this.tickedAt += gapMs;
+    tickLateness.observe(Math.max(0, gapMs - TICK_MS) / 1_000);
     const stopTimer = tickSeconds.startTimer();
     try {
-      if (Math.abs(now - this.tickedAt) > STALL_MS) forgiveSilence(this.state, now);
-      this.tickedAt = now;
+      const now = this.clock.now();
+      if (gapMs > STALL_MS) excuseStall(this.state, gapMs - TICK_MS, now);
+      for (const worker of this.heldBack) excuseWorker(this.state, worker, now);
       tick(this.state, now);
-      this.provisioner.poll(now);
+      this.provisioner.poll();
+      void this.checkpoints.poll();
       this.usage.poll(this.state, now);
     } catch (error) {
       this.end(error);
@@ -169,8 +187,13 @@ export class Term {
     this.loop.wake();
   }
 
+  private stepClock(byMs: number, now: number): void {
+    this.parts.log.warn(`the clock was set ${byMs > 0 ? "forward" : "back"} by ${formatElapsed(Math.abs(byMs))}`);
+    stepClock(this.state, byMs, now);
+  }
+
   private prepare(batch: Batch): void {
-    pass(this.state, Date.now());
+    pass(this.state, this.clock.now());
     if (this.state.budget.hasRunOut) this.loop.onceStored(() => this.loop.wake());
     batch.durations = this.state.durations.takeUnsaved();
     const questions = takeQuestions(this.state);
@@ -181,7 +204,7 @@ export class Term {
     const { history } = this.parts;
     const jobStates = await history.jobStates(questions.jobIds);
     const { retentionMs } = this.state.settings;
-    const cutoff = new Date(Date.now() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
+    const cutoff = new Date(this.clock.cautiousNow() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
     const successes = await history.results.reusable(
       questions.runs.map((run) => run.key),
       cutoff,
@@ -192,6 +215,7 @@ export class Term {
   private async write(batch: Batch): Promise<void> {
     await this.writer.write(batch);
     this.watchers.notify(batch.jobs.keys());
+    this.checkpoints.consider(batch.jobs.keys());
   }
 
   private effects(): Effects {

@@ -29,3 +29,17 @@ test("a service leaves a worker that drains or is taken offline, and outlives an
   expect(farm.attempts().map(({ cause }) => cause)).toEqual(['worker "w1" is draining', 'worker "w2" is offline']);
   expect(farm.worker("w1").isReleased).toBe(true);
 });
+
+test("what needs a task does not wait for a service that it adds", () => {
+  const farm = cluster({ slots: 3 });
+  const adds = [task("db", { service: true }), task("seed", { ms: seconds(2) })];
+  farm.submit("land", [task("setup", { ms: seconds(1), adds }), task("test", { ms: seconds(1), needs: ["setup"] })]);
+  expect(farm.advance(seconds(2)).restart().tasks().test).toMatch(/^blocked/);
+  expect(farm.advance(seconds(3)).tasks()).toEqual({
+    setup: "succeeded",
+    db: "running",
+    seed: "succeeded",
+    test: "succeeded",
+  });
+  expect(farm.kill().finish().job().state).toBe("killed");
+});

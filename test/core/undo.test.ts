@@ -79,3 +79,39 @@ test("a job starts only after the rollback of those that it supersedes", () => {
     "deploy at 11000",
   ]);
 });
+
+test("an undo has its task's resources, and so runs where they are", () => {
+  const farm = cluster({ workers: [1, { slots: 1, resources: { gpu: 1 } }] });
+  farm
+    .submit("land", [task("train", { resources: { gpu: 1 }, undo: action({ ms: 1 }) })])
+    .tick()
+    .kill()
+    .finish();
+  expect(farm.started[1]).toMatchObject({
+    id: "train[undo]",
+    worker: "w2",
+    assignment: { task: { resources: { gpu: 1 } } },
+  });
+});
+
+test("an undo that adds a service fails, and its job ends", () => {
+  const farm = cluster({ slots: 2 });
+  const undo = action({ ms: 1, adds: [task("web", { service: true })] });
+  farm
+    .submit("land", [task("deploy", { undo })])
+    .tick()
+    .kill()
+    .finish(seconds(5));
+  expect(farm.job()).toMatchObject({ state: "failed", cause: expect.stringContaining("would never end") });
+});
+
+test("a task that an undo adds does not wait for a job that a killed task needed", () => {
+  const farm = cluster({ slots: 3 });
+  const endless = farm.submit("land", [task("web", { service: true })]).jobId;
+  const undo = action({ ms: 1, adds: [task("tidy", { ms: 1, needs: ["late"], when: "always" })] });
+  farm
+    .submit("land", [task("deploy", { undo }), task("late", { needs: [endless] })])
+    .tick()
+    .kill();
+  expect([farm.advance(seconds(1)).job().state, farm.tasks().tidy]).toEqual(["rolled back", "succeeded"]);
+});

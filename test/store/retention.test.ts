@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { FileStore } from "../../lib/store/files.js";
 import { Lease } from "../../lib/store/lease.js";
 import { prune } from "../../lib/store/retention.js";
-import { ownStore } from "../support/fixtures.js";
+import { ownCluster, ownStore } from "../support/fixtures.js";
 
 test("a file is kept once, and for as long as a job or a schedule names it", async () => {
   const own = await ownStore();
@@ -25,6 +25,26 @@ test("a file is kept once, and for as long as a job or a schedule names it", asy
   await sql`update files set used_at = '2000-01-01'; update file_chunks set written_at = '2000-01-01'`.execute(db);
   await store("fresh");
 
-  await prune(db, lease, new Date(), new AbortController().signal);
+  await prune(db, lease, { now: Date.now(), retentionMs: 0 }, new AbortController().signal);
   expect((await chunks()).sort()).toEqual(["fresh", "job", "schedule"]);
+});
+
+test("a job is kept for as long as one that took its result, and is not reused meanwhile", async () => {
+  const cluster = await ownCluster().start({ slots: 1, config: { settings: { retention: "1h" } } });
+  const job = { tasks: [{ id: "t", cacheKey: "k", script: 'echo run >> "$T/runs"; echo 7 > "$ALLOT_RESULT"' }] };
+  const run = async () => (await cluster.finished(await cluster.submit(job))).job.id;
+  const [origin, sharer, other] = [await run(), await run(), await run()];
+  const stored = async () => (await cluster.sql("select id from jobs order by id")).map(({ id }) => id);
+  const expire = async (...ids) => {
+    await cluster.sql(`update jobs set ended_at = '2000-01-01' where id in ('${ids.join("', '")}')`);
+    await cluster.restart("SIGTERM");
+  };
+
+  await expire(origin, other);
+  await expect.poll(stored).toEqual([origin, sharer]);
+  expect(await cluster.ok("results", sharer)).toContain("7");
+  const fresh = await run();
+  expect(cluster.lines("runs")).toHaveLength(2);
+  await expire(sharer);
+  await expect.poll(stored).toEqual([fresh]);
 });

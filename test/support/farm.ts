@@ -1,13 +1,14 @@
 // The real core on a virtual clock, with imitation workers and a store that keeps the real encodings in memory.
 
 import { changeSettings } from "../../lib/core/admin.js";
+import { correctStoredTimes, stepClock } from "../../lib/core/clock.js";
 import { explainJob } from "../../lib/core/explain.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
 import { killJob, submitJob } from "../../lib/core/jobs.js";
 import { answer, takeQuestions } from "../../lib/core/lookups.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
+import { recoverJob } from "../../lib/core/replay.js";
 import { restoreRepo } from "../../lib/core/repos/repos.js";
-import { recoverJob } from "../../lib/core/saga.js";
 import { createState } from "../../lib/core/state.js";
 import { pageOfTasks, summarizeJob } from "../../lib/core/views.js";
 import { forgiveSilence } from "../../lib/core/workers.js";
@@ -17,6 +18,7 @@ import { jobOf } from "../../lib/model/definition.js";
 import { refuseProblems } from "../../lib/model/problems.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
 import { hours } from "../../lib/model/time.js";
+import { atOnce } from "../../lib/model/turns.js";
 import { decodeRepo } from "../../lib/wire/repo.js";
 import { decodeSchedule } from "../../lib/wire/schedule.js";
 import { MemoryStore } from "./memory-store.js";
@@ -48,6 +50,8 @@ class Farm {
   orders = [];
   /** Run after every pass, beside the invariants. */
   checks = [];
+  /** Run after every pass, checked or not. */
+  afterPass = undefined;
   /** Given an assignment, the outcome that it is to have instead of the one that its task plans. */
   fateOf = () => undefined;
 
@@ -128,6 +132,7 @@ class Farm {
       if (this.now === this.nextTick) {
         this.cloud.step();
         tick(this.state, this.now);
+        this.afterPass?.();
         this.nextTick += this.tickMs;
       }
       this.settle();
@@ -148,6 +153,7 @@ class Farm {
     for (;;) {
       for (const [name, order] of this.orders.splice(0)) this.workers.get(name)?.obey(order);
       pass(this.state, this.now);
+      this.afterPass?.();
       for (const check of this.isChecked ? [checkInvariants, ...this.checks] : []) check(this.state);
       const questions = takeQuestions(this.state);
       if (questions) answer(this.state, questions, this.store.answers());
@@ -160,16 +166,31 @@ class Farm {
     this.orders = [];
     this.now += downMs;
     this.nextTick = this.now + this.tickMs;
+    for (const job of this.state.jobs.values()) this.store.checkpoint(job);
     this.boot(this.state.settings);
-    for (const saga of this.store.sagas()) recoverJob(this.state, saga);
+    for (const saga of this.store.sagas()) {
+      const fault = atOnce(recoverJob(this.state, saga, this.now));
+      if (fault) throw new Error(fault);
+    }
     for (const [name, bytes] of this.store.schedules) this.state.schedules.set(name, decodeSchedule(bytes));
     for (const [name, quarantine] of this.store.quarantines) this.state.fleet.quarantines.set(name, { ...quarantine });
     for (const [name, bytes] of this.store.repos) {
       const runs = [...this.store.runs.values()].filter((run) => run.repo === name);
       restoreRepo(this.state, decodeRepo(bytes), structuredClone(runs));
     }
+    correctStoredTimes(this.state, this.now);
     forgiveSilence(this.state, this.now);
     checkInvariants(this.state);
+    return this;
+  }
+
+  /** Sets the wall clock. What the workers run takes as long as before. */
+  stepClock(byMs) {
+    this.now += byMs;
+    this.nextTick += byMs;
+    for (const worker of this.workers.values()) for (const run of worker.held.values()) run.endsAt += byMs;
+    for (const machine of this.cloud.machines.values()) machine.upAt += byMs;
+    stepClock(this.state, byMs, this.now);
     return this;
   }
 

@@ -1,6 +1,9 @@
+import { fold, replaced } from "../../lib/core/checkpoint.js";
+import { atOnce } from "../../lib/model/turns.js";
 import { decodeDefinition, encodeDefinition } from "../../lib/wire/encoded-job.js";
+import { decodeOutline, encodeOutline } from "../../lib/wire/outline.js";
 import { encodeRepo } from "../../lib/wire/repo.js";
-import { decodeOutline, decodeRecords, encodeOutline, encodeRecords } from "../../lib/wire/saga.js";
+import { decodeRecords, encodeRecords } from "../../lib/wire/saga.js";
 import { encodeSchedule } from "../../lib/wire/schedule.js";
 
 /** A journal whose sagas come back through the encodings that PostgreSQL holds. */
@@ -67,7 +70,7 @@ export class MemoryStore {
   }
 
   outline(jobId) {
-    return decodeOutline(jobId, encodeOutline(this.jobs.get(jobId).outline));
+    return atOnce(decodeOutline(jobId, atOnce(encodeOutline(this.jobs.get(jobId).outline))));
   }
 
   answers() {
@@ -76,6 +79,11 @@ export class MemoryStore {
       jobStates: new Map([...this.jobs].map(([id, { summary }]) => [id, summary.state])),
       successes: new Map(reusable.map((it) => [it.reuseKey, { ...it, hasProducts: it.products !== undefined }])),
     };
+  }
+
+  checkpoint(job) {
+    const stored = this.jobs.get(job.id);
+    stored.records = replaced(stored.records, atOnce(fold(job, stored.records)));
   }
 
   sagas() {

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -16,7 +17,8 @@ export class RealCluster {
   /** For every process: tasks find the test's folder as $T. Loading extra authorities would slow each start. */
   env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none", NODE_EXTRA_CA_CERTS: undefined };
 
-  async start({ config, slots, command = "server", flags, isEmbedded } = {}) {
+  async start({ config, slots, command = "server", flags, isEmbedded, isProbed } = {}) {
+    if (isProbed) this.schedulerEnv = { NODE_OPTIONS: `--import ${new URL("probe.js", import.meta.url)}` };
     flags ??= await this.newStore(isEmbedded);
     [this.address, this.http] = [await freeAddress(), await freeAddress()];
     this.env.ALLOT_SERVER = this.address;
@@ -42,8 +44,16 @@ export class RealCluster {
   }
 
   async startScheduler() {
-    this.scheduler = this.spawn(this.serverArgs);
+    this.scheduler = this.spawn(this.serverArgs, { env: this.schedulerEnv });
     await this.scheduler.line(/serves gRPC/);
+  }
+
+  /** Returns the longest hold of the scheduler's thread since the last call. It must have been started `isProbed`. */
+  async probe({ clockOffsetMs } = {}) {
+    const serial = randomUUID();
+    this.write("probe.json", { serial, clockOffsetMs });
+    this.scheduler.child.kill("SIGUSR2");
+    return Number((await this.scheduler.line(new RegExp(`^probe ${serial}`))).split(" ")[2]);
   }
 
   async restart(signal = "SIGKILL") {

@@ -133,11 +133,11 @@ export class Connection {
     if (error.retryAfterMs !== undefined) this.hasAnswered = true;
     if (endpoint === this.endpoint) this.current++;
 
-    outage.since ??= Date.now();
+    outage.since ??= performance.now();
     const patience = this.hasAnswered ? (this.options.patienceMs ?? minutes(5)) : FIRST_CONTACT_MS;
     if (++outage.failures % this.endpoints.length !== 0) return;
-    if (Date.now() - outage.since >= patience) throw this.unreachable(error);
-    if (this.hasAnswered && !outage.isReported && Date.now() - outage.since >= seconds(1)) {
+    if (performance.now() - outage.since >= patience) throw this.unreachable(error);
+    if (this.hasAnswered && !outage.isReported && performance.now() - outage.since >= seconds(1)) {
       outage.isReported = true;
       this.options.onOutage?.(briefly(error));
     }

@@ -78,9 +78,9 @@ class Agent {
   private readonly offer: Offer;
   private readonly dispenser: IdDispenser;
   private name: string;
-  private readonly startedAt = Date.now();
+  private readonly startedAt = performance.now();
   /** When it last had a scheduler. */
-  private connectedAt = Date.now();
+  private connectedAt = performance.now();
   private readonly held = new Map<string, Held>();
   private readonly outbox = new Outbox();
   private readonly leaving = new AbortController();
@@ -145,7 +145,7 @@ class Agent {
         await this.converse();
       } catch (error) {
         if (signal.aborted) return;
-        if (!this.hasBeenWelcome && isHopeless(error, Date.now() - this.startedAt)) throw error;
+        if (!this.hasBeenWelcome && isHopeless(error, performance.now() - this.startedAt)) throw error;
         this.giveUpIfAlone();
         this.report(error);
       }
@@ -157,7 +157,8 @@ class Agent {
 
   private giveUpIfAlone(): void {
     const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
-    if (Date.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result)) return;
+    if (performance.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result))
+      return;
     const causes = [...new Set(this.troubles.values())].join("; ");
     throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${causes}`);
   }
@@ -177,7 +178,9 @@ class Agent {
     const draining = this.mode !== "working";
     const hello = { ...this.offer, name, instance, held, snapshotId, draining, runsCommands, runsContainers, handlers };
     const { timeLimitMs: limitMs } = this.options;
-    const lifetime = limitMs ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - Date.now()) } : undefined;
+    const lifetime = limitMs
+      ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - performance.now()) }
+      : undefined;
     stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime }) } });
 
     let heartbeat: NodeJS.Timeout | undefined;
@@ -192,7 +195,7 @@ class Agent {
       }
     } finally {
       clearInterval(heartbeat);
-      if (this.send) this.connectedAt = Date.now();
+      if (this.send) this.connectedAt = performance.now();
       this.send = undefined;
       this.outbox.rewind();
     }

@@ -99,7 +99,7 @@ async function initialize(launch: Launcher, pgData: string): Promise<void> {
 
 async function startServer(launch: Launcher, pgData: string, scratch: string): Promise<ChildProcess> {
   const args = ["-k", scratch, ...SETTINGS.flatMap((setting) => ["-c", setting])];
-  for (const deadline = Date.now() + PREDECESSOR_PATIENCE_MS; ; await sleep(100)) {
+  for (const deadline = performance.now() + PREDECESSOR_PATIENCE_MS; ; await sleep(100)) {
     const server = launch(SUPERVISE, "postgres", pgData, args);
     const log = tailOf(server);
     const isReady = await new Promise<boolean>((settle, reject) => {
@@ -108,7 +108,7 @@ async function startServer(launch: Launcher, pgData: string, scratch: string): P
     });
     if (isReady) return server;
     const isBusy = /already exists|still in use/.test(log());
-    if (!isBusy || Date.now() > deadline) throw new Error(`the embedded PostgreSQL did not start: ${log()}`);
+    if (!isBusy || performance.now() > deadline) throw new Error(`the embedded PostgreSQL did not start: ${log()}`);
   }
 }
 

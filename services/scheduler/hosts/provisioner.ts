@@ -28,7 +28,7 @@ interface Core {
 export class Provisioner {
   /** Starts and stops each have one for each pool, so that a slow provider holds up nothing else. */
   private readonly queues = new Map<string, LimitFunction>();
-  /** By pool. */
+  /** By pool, on the steady clock. */
   private readonly listAt = new Map<string, { ifBusy: number; otherwise: number }>();
 
   constructor(
@@ -67,7 +67,8 @@ export class Provisioner {
   }
 
   /** Asks the providers that are due for their hosts. */
-  poll(now: number): void {
+  poll(): void {
+    const now = performance.now();
     for (const name of this.parts.sources.keys()) {
       const pool = poolNamed(this.core.state, name);
       const { ifBusy = 0, otherwise = 0 } = this.listAt.get(name) ?? {};
@@ -83,7 +84,7 @@ export class Provisioner {
     const listing = await this.sourceOf(pool)
       .provider.list()
       .catch((error) => asCause(messageOf(error)));
-    const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (Date.now() - askedAt));
+    const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (performance.now() - askedAt));
     this.listAt.set(pool, { ifBusy: askedAt + pauseMs, otherwise: askedAt + LIST_EVERY_MS });
     await this.core.run((state, now) => {
       if (typeof listing === "string") poolNamed(state, pool).listingError = listing;
@@ -92,7 +93,7 @@ export class Provisioner {
           state,
           poolNamed(state, pool),
           listing.filter(({ name }) => isOurs.test(name)),
-          askedAt,
+          now - (performance.now() - askedAt),
           now,
         );
     });

@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkItMDCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SABCBwoFZXZlbnQihgEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCSIuCgxUYXNrc0V4cGlyZWQSDwoHb3JkaW5hbBgBIAEoDRINCgVjYXVzZRgCIAEoCSIxCg1UYXNrQnJvYWRjYXN0Eg8KB29yZGluYWwYASABKA0SDwoHd29ya2VycxgCIAMoCSIjChBBdHRlbXB0UHJlZW1wdGVkEg8KB29yZGluYWwYASABKA0izAEKDEF0dGVtcHRFbmRlZBIPCgdvcmRpbmFsGAEgASgNEiIKB291dGNvbWUYAiABKA4yES5hbGxvdC52MS5PdXRjb21lEg0KBWNhdXNlGAMgASgJEicKCnRhc2tfc3RhdGUYBCABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSEAoIZGVsYXlfbXMYBSABKAESFAoMaGFzX3Byb2R1Y3RzGAYgASgIEicKBWFkZGVkGAcgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKPAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lIkUKCkpvYkFib3J0ZWQSDQoFY2F1c2UYASABKAkSFQoNc3VwZXJzZWRlZF9ieRgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiRQoKSm9iT3V0bGluZRInCgdlbnRyaWVzGAEgAygLMhYuYWxsb3QudjEuT3V0bGluZUVudHJ5Eg4KBnN0YXRlcxgCIAEoDCJeCgxPdXRsaW5lRW50cnkSCgoCaWQYASABKAkSEgoKYXJyYXlfc2l6ZRgCIAEoDRINCgVjYXVzZRgDIAEoCRINCgVuZWVkcxgEIAMoCRIQCghhZGRlZF9ieRgFIAEoCSIzChdFbmNvZGVkU3VibWl0Sm9iUmVxdWVzdBIQCgNqb2IYASABKAxIAIgBAUIGCgRfam9iIh0KDEVuY29kZWRUYXNrcxINCgV0YXNrcxgCIAMoDCKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIjEKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLMAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiJCCglOZWVkRW5kZWQSDgoGam9iX2lkGAEgASgJEiUKCWpvYl9zdGF0ZRgCIAEoDjISLmFsbG90LnYxLkpvYlN0YXRlIo8BCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgSIgoHb3V0Y29tZRgFIAEoDjIRLmFsbG90LnYxLk91dGNvbWUiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCIdCgxDbG9ja1N0ZXBwZWQSDQoFYnlfbXMYASABKAEiZgoLVGFza3NGb2xkZWQSDwoHb3JkaW5hbBgBIAEoDRIQCghhdHRlbXB0cxgCIAEoDRIjCgZzdGF0ZXMYAyADKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDwoHbGVuZ3RocxgEIAMoDSJVCg5BdHRlbXB0c0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEhAKCGZhaWx1cmVzGAMgASgNEg4KBmxvc3NlcxgEIAEoDSJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIjEKDkVuY29kZWRPdXRsaW5lEg8KB2VudHJpZXMYASADKAwSDgoGc3RhdGVzGAIgASgMIl4KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJEg0KBW5lZWRzGAQgAygJEhAKCGFkZGVkX2J5GAUgASgJIjMKF0VuY29kZWRTdWJtaXRKb2JSZXF1ZXN0EhAKA2pvYhgBIAEoDEgAiAEBQgYKBF9qb2IiHQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMIrMBCgpTdG9yZWRSZXBvEiwKCmRlZmluaXRpb24YASABKAsyGC5hbGxvdC52MS5SZXBvRGVmaW5pdGlvbhImCgpza2lwX3J1bGVzGAIgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSIwoIY3VscHJpdHMYAyADKAsyES5hbGxvdC52MS5DdWxwcml0EhYKDmN1bHByaXRzX2ZvdW5kGAQgASgNEhIKCmZsYWt5X3J1bnMYBSABKA1iBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -134,6 +134,30 @@ export type SagaRecord = Message<"allot.v1.SagaRecord"> & {
      */
     value: TaskBroadcast;
     case: "taskBroadcast";
+  } | {
+    /**
+     * The scheduler's clock was set.
+     *
+     * @generated from field: allot.v1.ClockStepped clock_stepped = 11;
+     */
+    value: ClockStepped;
+    case: "clockStepped";
+  } | {
+    /**
+     * A checkpoint put it in place of all the records of some tasks.
+     *
+     * @generated from field: allot.v1.TasksFolded tasks_folded = 12;
+     */
+    value: TasksFolded;
+    case: "tasksFolded";
+  } | {
+    /**
+     * A checkpoint put it in place of the records of some attempts.
+     *
+     * @generated from field: allot.v1.AttemptsFolded attempts_folded = 13;
+     */
+    value: AttemptsFolded;
+    case: "attemptsFolded";
   } | { case: undefined; value?: undefined };
 };
 
@@ -453,6 +477,111 @@ export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 9);
 
 /**
+ * The scheduler's clock was set, so the times of earlier records are off.
+ *
+ * @generated from message allot.v1.ClockStepped
+ */
+export type ClockStepped = Message<"allot.v1.ClockStepped"> & {
+  /**
+   * What is to be added to them.
+   *
+   * @generated from field: double by_ms = 1;
+   */
+  byMs: number;
+};
+
+/**
+ * Describes the message allot.v1.ClockStepped.
+ * Use `create(ClockSteppedSchema)` to create a new message.
+ */
+export const ClockSteppedSchema: GenMessage<ClockStepped> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 10);
+
+/**
+ * Tasks of one array, from this one on, have run and ended.
+ *
+ * @generated from message allot.v1.TasksFolded
+ */
+export type TasksFolded = Message<"allot.v1.TasksFolded"> & {
+  /**
+   * The first of them.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * How many attempts they took.
+   *
+   * @generated from field: uint32 attempts = 2;
+   */
+  attempts: number;
+
+  /**
+   * How they ended, as stretches of tasks that ended alike.
+   *
+   * @generated from field: repeated allot.v1.TaskState states = 3;
+   */
+  states: TaskState[];
+
+  /**
+   * The length of each stretch.
+   *
+   * @generated from field: repeated uint32 lengths = 4;
+   */
+  lengths: number[];
+};
+
+/**
+ * Describes the message allot.v1.TasksFolded.
+ * Use `create(TasksFoldedSchema)` to create a new message.
+ */
+export const TasksFoldedSchema: GenMessage<TasksFolded> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 11);
+
+/**
+ * A task that is waiting has had more attempts, after each of which it waited again.
+ *
+ * @generated from message allot.v1.AttemptsFolded
+ */
+export type AttemptsFolded = Message<"allot.v1.AttemptsFolded"> & {
+  /**
+   * The task's place in the job.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * How many.
+   *
+   * @generated from field: uint32 attempts = 2;
+   */
+  attempts: number;
+
+  /**
+   * How many of them used a retry.
+   *
+   * @generated from field: uint32 failures = 3;
+   */
+  failures: number;
+
+  /**
+   * How many of them were the worker's fault.
+   *
+   * @generated from field: uint32 losses = 4;
+   */
+  losses: number;
+};
+
+/**
+ * Describes the message allot.v1.AttemptsFolded.
+ * Use `create(AttemptsFoldedSchema)` to create a new message.
+ */
+export const AttemptsFoldedSchema: GenMessage<AttemptsFolded> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 12);
+
+/**
  * The tasks of an ended job, in a form that is quick to page through.
  *
  * @generated from message allot.v1.JobOutline
@@ -478,7 +607,35 @@ export type JobOutline = Message<"allot.v1.JobOutline"> & {
  * Use `create(JobOutlineSchema)` to create a new message.
  */
 export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 10);
+  messageDesc(file_allot_v1_log, 13);
+
+/**
+ * A JobOutline whose entries can be decoded one at a time.
+ *
+ * @generated from message allot.v1.EncodedOutline
+ */
+export type EncodedOutline = Message<"allot.v1.EncodedOutline"> & {
+  /**
+   * OutlineEntries.
+   *
+   * @generated from field: repeated bytes entries = 1;
+   */
+  entries: Uint8Array[];
+
+  /**
+   * See JobOutline.states.
+   *
+   * @generated from field: bytes states = 2;
+   */
+  states: Uint8Array;
+};
+
+/**
+ * Describes the message allot.v1.EncodedOutline.
+ * Use `create(EncodedOutlineSchema)` to create a new message.
+ */
+export const EncodedOutlineSchema: GenMessage<EncodedOutline> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 14);
 
 /**
  * The tasks of one definition.
@@ -527,7 +684,7 @@ export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
  * Use `create(OutlineEntrySchema)` to create a new message.
  */
 export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 11);
+  messageDesc(file_allot_v1_log, 15);
 
 /**
  * A SubmitJobRequest whose job is left as it came, so that it is stored without being encoded again.
@@ -548,7 +705,7 @@ export type EncodedSubmitJobRequest = Message<"allot.v1.EncodedSubmitJobRequest"
  * Use `create(EncodedSubmitJobRequestSchema)` to create a new message.
  */
 export const EncodedSubmitJobRequestSchema: GenMessage<EncodedSubmitJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 12);
+  messageDesc(file_allot_v1_log, 16);
 
 /**
  * A JobDefinition whose tasks can be decoded one at a time. Its other fields are kept as unknown ones.
@@ -569,7 +726,7 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
  * Use `create(EncodedTasksSchema)` to create a new message.
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 13);
+  messageDesc(file_allot_v1_log, 17);
 
 /**
  * What the scheduler stores of a repo, apart from its runs.
@@ -618,5 +775,5 @@ export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
  * Use `create(StoredRepoSchema)` to create a new message.
  */
 export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 14);
+  messageDesc(file_allot_v1_log, 18);
 

@@ -1,0 +1,14 @@
+// Many workers in one process. Their options come as JSON, in which # stands for each one's number.
+import { startHandlerWorker } from "allot-scheduler";
+import pMap from "p-map";
+import { range } from "../timing.js";
+
+const [count, options] = process.argv.slice(2);
+const handlers = { noop() {}, endless: () => new Promise(() => {}), large: () => "x".repeat(1e6) };
+const connect = (index) =>
+  new Promise((info) => {
+    const own = JSON.parse(options.replaceAll("#", index));
+    startHandlerWorker({ name: `w${index}`, slots: 1, handlers, log: { info, warn() {} }, ...own });
+  });
+await pMap(range(Number(count)), connect, { concurrency: 20 });
+console.log("all connected");
