@@ -18,9 +18,10 @@ const FIELDS: Record<ProviderKind, { required: Field[]; optional: Field[] }> = {
 
 export function checkPools(problems: Problems, pools: readonly PoolConfig[]): void {
   problems.checkAtMost([], pools.length, LIMITS.pools);
+  const names = new Set<string>();
   pools.forEach((pool, index) => {
-    if (pools.findIndex(({ name }) => name === pool.name) < index)
-      problems.add([index, "name"], `${quote(pool.name)} is given twice`);
+    if (names.has(pool.name)) problems.add([index, "name"], `${quote(pool.name)} is given twice`);
+    names.add(pool.name);
     checkPool(problems.within(index), pool);
   });
 }

@@ -107,4 +107,6 @@ export const LIMITS = {
   problems: 20,
   yamlAliases: 100_000,
   nesting: 64,
+  /** What all the aliases of a file stand for. It leaves room for a job as large as a message. */
+  expansion: { values: 10_000_000, characters: 128 * MIB },
 } as const;

@@ -44,7 +44,7 @@ test.for([
   [["id: a, script: x, undo: {retries: 1}"], "undo: has nothing to run"],
   [["id: a, script: x, input: a.txt"], 'input: is the argument of a handler; files go in "inputs"'],
   [["id: a, handler: h, input: {id: 12345678901234567890}"], "input.id: would lose digits as a number"],
-  [["id: a, handler: h, input: &loop [*loop]"], "is nested more than 24 deep"],
+  [["id: a, handler: h, input: &loop [*loop]"], "is within its own anchor"],
   [["id: a, script: x, slots: 0"], "slots: must be at least 1"],
   [["id: a, script: x, memory: 512"], 'memory: expected a size such as 512MiB or 4GB, but found "512"'],
   [["id: a, script: x, memory: -1GiB"], "memory: expected a size"],

@@ -43,6 +43,7 @@ export function readMessage<Schema extends DescMessage>(
   const within = entries.some(([key]) => key === "handler") ? "handler" : audience;
   const fields: Record<string, unknown> = {};
   for (const [key, value] of entries) {
+    if (problems.isFull) break;
     const name = canonicalName(key);
     const field = Object.hasOwn(schema.field, name) ? schema.field[name] : undefined;
     if (!field) problems.add([key], describeUnknown(key, schema));
@@ -87,6 +88,7 @@ function readField(problems: Problems, field: DescField, source: unknown, audien
 }
 
 function readValue(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
+  if (problems.isFull) return undefined;
   if (field.message === ValueSchema) return readJson(problems, source, audience === "command");
   if (field.message && field.message !== DurationSchema) return readMessage(problems, field.message, source, audience);
   const { expected, parse } = field.message ? DURATION : field.enum ? enumSyntax(field.enum) : syntaxOf(field.scalar);
@@ -124,7 +126,7 @@ const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false
 
 /** A percent sign may follow. */
 export function parseDecimal(text: string): number | undefined {
-  const digits = /^\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*%?\s*$/i.exec(text)?.[1];
+  const digits = /^([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*%?$/i.exec(text.trim())?.[1];
   return digits === undefined ? undefined : Number(digits);
 }
 

@@ -20,7 +20,7 @@ export async function readBytes(path: string): Promise<Buffer> {
 export function decodeText(path: string, bytes: Buffer): string {
   const text = decode(path, bytes)
     .replace(/^\uFEFF+/, "")
-    .replace(/\r*\n|\r/g, "\n")
+    .replace(/\r+\n?/g, (ends) => (ends.endsWith("\n") ? "\n" : "\n".repeat(ends.length)))
     // DOS tools end a file with Ctrl-Z.
     .replace(/\cZ$/, "");
   const nul = text.indexOf("\0");

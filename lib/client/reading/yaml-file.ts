@@ -1,11 +1,12 @@
-import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
+import { isMap, isNode, isScalar, isSeq, LineCounter, type ParsedNode } from "yaml";
 import { LIMITS } from "../../model/limits.js";
 import { describeProblem, type Path, type Problem } from "../../model/problems.js";
-import { messageOf } from "../../model/text.js";
-import { Bare } from "./bare.js";
+import { messageOf, shorten } from "../../model/text.js";
 import { FileError } from "./file-error.js";
 import { canonicalName } from "./message-reader.js";
 import type { Source } from "./source.js";
+import { type Expansion, YamlContent } from "./yaml-content.js";
+import { parseYaml, YamlFault } from "./yaml-syntax.js";
 
 /** What pasting leaves in a line, of which the parser sees only the consequences. */
 const SLIPS: [RegExp, string][] = [
@@ -14,74 +15,61 @@ const SLIPS: [RegExp, string][] = [
   [/(^ *|[:-])\u00a0/, "has a no-break space; type a plain one"],
 ];
 
-/** A YAML or JSON file that remembers its lines. */
+/** A YAML or JSON file that remembers its lines. Reading it takes time in proportion to its length. */
 export class YamlFile implements Source {
   /** Maps, arrays, strings and Bare values. */
   readonly content: unknown;
   private readonly lines = new LineCounter();
-  private readonly document: Document;
+  private readonly tree: ParsedNode;
+  private readonly values: YamlContent;
 
   constructor(
     private readonly path: string,
     text: string,
     readonly baseDir = ".",
+    most: Expansion = LIMITS.expansion,
   ) {
-    this.document = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
-    // An unknown tag is only a warning to the parser, but would silently drop the "!" of `script: ! grep …`.
-    const [error] = [...this.document.errors, ...this.document.warnings];
-    if (error) {
-      const { line } = this.lines.linePos(error.pos[0]);
-      const slip = SLIPS.find(([pattern]) => pattern.test(text.split("\n")[line - 1] ?? ""))?.[1];
-      const cause = error.code === "MULTIPLE_DOCS" ? "holds more than one document" : (slip ?? error.message);
-      throw new FileError(`${path}:${line}: ${cause}`);
-    }
-    if (this.document.contents === null) throw new FileError(`${path}: is empty`);
     try {
-      this.keepScalarsAsTyped();
-      this.content = this.document.toJS({ mapAsMap: true, maxAliasCount: LIMITS.yamlAliases });
+      const tree = parseYaml(text, this.lines);
+      if (tree === null) throw new Error("is empty");
+      this.tree = tree;
+      this.values = new YamlContent(tree, most);
+      this.content = this.values.root;
     } catch (error) {
-      throw error instanceof FileError ? error : new FileError(`${path}: ${messageOf(error)}`);
+      if (!(error instanceof YamlFault)) throw new FileError(`${path}: ${messageOf(error)}`);
+      const { line } = this.lines.linePos(error.offset);
+      const [start, end] = this.lines.lineStarts.slice(line - 1, line + 1);
+      const slip = SLIPS.find(([pattern]) => pattern.test(text.slice(start, end)))?.[1];
+      throw new FileError(`${path}:${line}: ${slip ?? shorten(error.message, LIMITS.causeLength)}`);
     }
   }
 
   has(path: Path): boolean {
-    return this.locate(path).isFound;
+    const fieldOf = (holder: unknown, part: string | number): unknown =>
+      holder instanceof Map ? [...holder].find(([key]) => canonicalName(key) === part)?.[1] : undefined;
+    return path.reduce(fieldOf, this.content) !== undefined;
   }
 
   refuseIfAny(problems: readonly Problem[]): void {
     if (problems.length === 0) return;
-    const located = problems.map((problem) => ({ problem, line: this.locate(problem.path).line }));
+    const located = problems.map((problem) => ({ problem, line: this.lineOf(problem.path) }));
     const lines = located
       .sort((a, b) => a.line - b.line)
       .map(({ problem, line }) => `${this.path}:${line}: ${describeProblem(problem)}`);
     throw new FileError(lines.join("\n"));
   }
 
-  private keepScalarsAsTyped(): void {
-    visit(this.document, {
-      Scalar: (key, node) => {
-        if (node.tag === "!") {
-          const { line } = this.lines.linePos(node.range?.[0] ?? 0);
-          throw new FileError(`${this.path}:${line}: YAML drops a leading "!"; put the text in quotes`);
-        }
-        if (typeof node.value === "string" || typeof node.value === "symbol") return;
-        const text = node.source ?? "";
-        node.value = key === "key" ? text : new Bare(text, node.value);
-      },
-    });
-  }
-
   /** The line of the field or, if it is absent, of what should hold it. */
-  private locate(path: Path): { line: number; isFound: boolean } {
-    let node: unknown = this.document.contents;
-    let offset = this.document.contents?.range?.[0] ?? 0;
+  private lineOf(path: Path): number {
+    let node: unknown = this.tree;
+    let offset = this.tree.range[0];
     for (const part of path) {
-      const child = childOf(isAlias(node) ? node.resolve(this.document) : node, part);
-      if (!child) return { line: this.lines.linePos(offset).line, isFound: false };
+      const child = childOf(this.values.resolve(node), part);
+      if (!child) break;
       if (isNode(child.start)) offset = child.start.range?.[0] ?? offset;
       node = child.value;
     }
-    return { line: this.lines.linePos(offset).line, isFound: true };
+    return this.lines.linePos(offset).line;
   }
 }
 
@@ -89,7 +77,7 @@ function childOf(node: unknown, part: string | number): { start: unknown; value:
   if (isSeq(node) && typeof part === "number") return { start: node.items[part], value: node.items[part] };
   if (!isMap(node)) return undefined;
   const find = (nameOf: (key: string) => string) =>
-    node.items.find(({ key }) => isScalar(key) && nameOf(String(key.value)) === part);
+    node.items.find(({ key }) => isScalar(key) && nameOf(key.source ?? "") === part);
   const pair = find((key) => key) ?? find(canonicalName);
   return pair && { start: pair.key, value: pair.value };
 }
