@@ -27,7 +27,7 @@ export const LIMITS = {
   resultBytes: MIB,
   /** Protobuf's decoders stop at 100 levels, and take up to three for each of JSON's. */
   jsonDepth: 24,
-  /** The tasks that one attempt adds, as it writes them. A worker sends no heartbeat while it parses them. */
+  /** The tasks that one attempt adds, as it writes them. */
   addedBytes: 2 * MIB,
   /** The results of a task's needs, and the list of their outputs. */
   materialsBytes: 256 * MIB,
@@ -109,4 +109,8 @@ export const LIMITS = {
   nesting: 64,
   /** What all the aliases of a file stand for. It leaves room for a job as large as a message. */
   expansion: { values: 10_000_000, characters: 128 * MIB },
+  /** The same for a repo's task file and for added tasks, which a scheduler or a worker has to hold. */
+  taskListExpansion: { values: 2_000_000, characters: 32 * MIB },
+  /** Of the thread that reads those, and of the one that reads JSON requests. */
+  readingHeapBytes: 1024 * MIB,
 } as const;

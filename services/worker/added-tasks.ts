@@ -1,12 +1,14 @@
 import { readAddedTasks } from "../../lib/client/reading/definitions.js";
 import { YamlFile } from "../../lib/client/reading/yaml-file.js";
 import type { TaskDefinition } from "../../lib/model/definition.js";
+import { LIMITS } from "../../lib/model/limits.js";
 
 /** Reads a YAML or JSON list of tasks, or one JSON object to a line. */
-export function parseAddedTasks(text = ""): TaskDefinition[] {
+export function parseAddedTasks(text: string): TaskDefinition[] {
   const lines = text.split("\n").filter((line) => !/^\s*(#|$)/.test(line));
   if (lines.length === 0) return [];
   const isJsonLines = lines.every((line) => /^\{.*\}\s*$/s.test(line) && !/^\{\s*"?tasks"?\s*:/.test(line));
   // As a YAML list they keep their line numbers.
-  return readAddedTasks(new YamlFile("$ALLOT_TASKS", isJsonLines ? text.replace(/(^|\n)\{/g, "$1- {") : text));
+  const yaml = isJsonLines ? text.replace(/(^|\n)\{/g, "$1- {") : text;
+  return readAddedTasks(new YamlFile("$ALLOT_TASKS", yaml, ".", LIMITS.taskListExpansion));
 }

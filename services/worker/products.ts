@@ -2,16 +2,21 @@
 import { lstat, readdir, readFile } from "node:fs/promises";
 import { basename } from "node:path";
 import { FileError } from "../../lib/client/reading/file-error.js";
+import { ReadingThread } from "../../lib/client/reading/reading-thread.js";
 import { decodeText } from "../../lib/client/reading/text-file.js";
 import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
 import { uploadFiles } from "../../lib/client/transfer/upload.js";
 import type { Connection } from "../../lib/client/transport/connection.js";
 import type { Execution } from "../../lib/client/working/execution.js";
 import type { Ending } from "../../lib/client/working/stop.js";
+import type { TaskDefinition } from "../../lib/model/definition.js";
 import { LIMITS } from "../../lib/model/limits.js";
+import { Refusal } from "../../lib/model/refusal.js";
 import { quote } from "../../lib/model/text.js";
-import { parseAddedTasks } from "./added-tasks.js";
 import type { TaskDirectory } from "./task-directory.js";
+
+/** So that a heartbeat never waits on parsing. */
+const addedTasks = new ReadingThread<string, TaskDefinition[]>(new URL("added-tasks-thread.js", import.meta.url));
 
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
 export async function withProducts(
@@ -22,7 +27,7 @@ export async function withProducts(
 ): Promise<Ending> {
   const faults: string[] = [];
   const note = (error: unknown): undefined => {
-    if (!(error instanceof FileError)) throw error;
+    if (!(error instanceof FileError || error instanceof Refusal)) throw error;
     faults.push(error.message);
   };
   const written = await readdir(directory.root).catch((): string[] => []);
@@ -32,7 +37,8 @@ export async function withProducts(
   };
 
   const result = (await read("ALLOT_RESULT", LIMITS.resultBytes).catch(note))?.trim();
-  const added = await read("ALLOT_TASKS", LIMITS.addedBytes).then(parseAddedTasks).catch(note);
+  const tasksText = await read("ALLOT_TASKS", LIMITS.addedBytes).catch(note);
+  const added = tasksText ? await addedTasks.read("$ALLOT_TASKS", tasksText).catch(note) : [];
   const found = new Map<string, LocalFile>();
   for (const pattern of task.outputs ?? []) {
     const matches = await matchesOf(directory.work, pattern);

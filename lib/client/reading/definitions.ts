@@ -54,7 +54,11 @@ export function readAddedTasks(source: Source): TaskDefinition[] {
   const tasks = messages.map(taskDefinitionFromWire);
   for (const [index, task] of tasks.entries()) checkTask(problems.within(index), task);
   // YAML's aliases can make much of little.
-  if (JSON.stringify(tasks).length > 2 * LIMITS.addedBytes) problems.add([], "the tasks are too large to add");
+  if (JSON.stringify(tasks).length > 2 * LIMITS.addedBytes)
+    problems.add(
+      [],
+      `the tasks are too large to add: written out as JSON, they are over ${2 * LIMITS.addedBytes} bytes`,
+    );
   source.refuseIfAny(problems.found);
   return tasks;
 }
