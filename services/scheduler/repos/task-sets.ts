@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
-import { readTaskFile } from "../../../lib/client/reading/repos.js";
-import { decodeText } from "../../../lib/client/reading/text-file.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
+import { ReadingThread } from "../../../lib/client/reading/reading-thread.js";
 import type { Clone } from "../../../lib/git/clone.js";
 import type { TaskDefinition } from "../../../lib/model/definition.js";
 import { LIMITS } from "../../../lib/model/limits.js";
-import type { RepoDefinition, TaskSet } from "../../../lib/model/repo.js";
-import { asCause, messageOf } from "../../../lib/model/text.js";
+import { Refusal } from "../../../lib/model/refusal.js";
+import type { RepoDefinition, RepoTask, TaskSet } from "../../../lib/model/repo.js";
+import { asCause } from "../../../lib/model/text.js";
 import { taskSetOf } from "../../../lib/policy/repo-tasks.js";
 
 export interface Reading {
@@ -17,7 +17,16 @@ export interface Reading {
   isMissing?: boolean;
 }
 
+export interface TaskFileOrder {
+  path: string;
+  bytes: Uint8Array;
+  salt: string;
+}
+
 const NONE: TaskSet = new Map();
+
+/** It answers with each task as JSON, so that they can be taken in one at a time. */
+const thread = new ReadingThread<TaskFileOrder, string[]>(new URL("task-file-thread.js", import.meta.url));
 
 export function digested(tasks: readonly TaskDefinition[], salt: string): TaskSet {
   return taskSetOf(tasks, (text) => createHash("sha256").update(text).digest("base64url"), salt);
@@ -64,9 +73,31 @@ export class TaskSets {
       return { tasks: NONE, fault: `${taskFile} is larger than ${LIMITS.taskFileBytes} bytes` };
     const bytes = await this.clone.git(["cat-file", "blob", blob]);
     try {
-      return { tasks: digested(await readTaskFile(new YamlFile(taskFile, decodeText(taskFile, bytes))), name) };
+      return { tasks: await takeIn(await thread.read(taskFile, { path: taskFile, bytes, salt: name })) };
     } catch (error) {
-      return { tasks: NONE, fault: asCause(messageOf(error)) };
+      if (!(error instanceof Refusal)) throw error;
+      return { tasks: NONE, fault: asCause(error.message) };
     }
+  }
+}
+
+async function takeIn(texts: readonly string[]): Promise<TaskSet> {
+  const tasks = new Map<string, RepoTask>();
+  const strings = new Map<string, string>();
+  for (const text of texts) {
+    const task: RepoTask = JSON.parse(text);
+    shareStrings(task, strings);
+    tasks.set(task.definition.id, task);
+    await setImmediate();
+  }
+  return tasks;
+}
+
+/** A script that a thousand tasks have through one anchor is then held once. */
+function shareStrings(holder: object, strings: Map<string, string>): void {
+  for (const [key, value] of Array.isArray(holder) ? holder.entries() : Object.entries(holder)) {
+    if (typeof value === "object") shareStrings(value ?? {}, strings);
+    else if (strings.has(value)) Reflect.set(holder, key, strings.get(value));
+    else if (typeof value === "string") strings.set(value, value);
   }
 }
