@@ -1,7 +1,7 @@
 // The RPCs as JSON over HTTP, in the Connect protocol.
 
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { type DescMethodUnary, type Message, toBinary } from "@bufbuild/protobuf";
+import type { DescMethodUnary, Message } from "@bufbuild/protobuf";
 import {
   Code,
   ConnectError,
@@ -15,23 +15,38 @@ import { LIMITS } from "../../../lib/model/limits.js";
 import { quote } from "../../../lib/model/text.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
-import { checkedJson } from "./json-request.js";
+import { AS_ONE_STRING, BINARY, type Encoding, JSON_TEXT } from "./encodings.js";
 import { requireSameSite } from "./same-site.js";
 
+type Adapter = ReturnType<typeof connectNodeAdapter>;
+
+/** Gives the request's bytes as gRPC would have brought them. */
+type ReadRequest = () => Promise<Uint8Array>;
+
+const tooLarge = (): ConnectError =>
+  new ConnectError(
+    `the request is larger than ${LIMITS.httpRequestBytes} bytes, the limit over HTTP; send it over gRPC`,
+    Code.ResourceExhausted,
+  );
+
+const GZIP: typeof compressionGzip = {
+  ...compressionGzip,
+  decompress: (bytes, mostBytes) =>
+    compressionGzip.decompress(bytes, mostBytes).catch((error) => {
+      throw ConnectError.from(error).code === Code.ResourceExhausted ? tooLarge() : error;
+    }),
+};
+
 export class JsonApi {
-  private readonly adapter: ReturnType<typeof connectNodeAdapter>;
+  private readonly forJson: Adapter;
+  private readonly forBinary: Adapter;
 
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly isOpen: boolean,
   ) {
-    this.adapter = connectNodeAdapter({
-      readMaxBytes: LIMITS.httpRequestBytes,
-      acceptCompression: [compressionGzip],
-      routes: (router) => {
-        for (const route of dispatcher.routes.values()) if (isServed(route)) this.register(router, route);
-      },
-    });
+    this.forJson = this.adapterFor(JSON_TEXT);
+    this.forBinary = this.adapterFor(BINARY);
   }
 
   /** Returns false, and does nothing, if the request is for a page. */
@@ -52,40 +67,52 @@ export class JsonApi {
     }
     const advice = adviceOnType(route, request);
     if (advice) refuse(response, new ConnectError(advice, Code.InvalidArgument), 415);
-    else this.adapter(request, response);
+    else if (Number(request.headers["content-length"]) > LIMITS.httpRequestBytes) refuse(response, tooLarge());
+    else if (/^application\/(connect\+)?proto/i.test(request.headers["content-type"] ?? ""))
+      this.forBinary(request, response);
+    else this.forJson(request, response);
     return true;
   }
 
-  private register(router: ConnectRouter, route: Route): void {
-    const handle = (request: Message, context: HandlerContext): unknown =>
-      route.method.methodKind === "unary" ? this.answer(route, request, context) : this.stream(route, request, context);
-    // The decoder is the one place where Connect shows a request's text, unzipped and within its limit.
-    const textDecoder = { decode: (bytes: Uint8Array): string => checkedJson(route.method.input, bytes) };
-    const jsonOptions = { ignoreUnknownFields: false, alwaysEmitImplicit: true, textDecoder };
-    const options: ConnectRouterOptions = { grpc: false, grpcWeb: false, jsonOptions };
-    // The types of a route's messages are known only to its handler.
-    router.rpc(route.method as DescMethodUnary, handle as never, options);
+  private adapterFor(encoding: Encoding): Adapter {
+    return connectNodeAdapter({
+      readMaxBytes: LIMITS.httpRequestBytes,
+      acceptCompression: [GZIP],
+      routes: (router) => {
+        for (const route of this.dispatcher.routes.values())
+          if (isServed(route)) this.register(router, route, encoding);
+      },
+    });
   }
 
-  private async answer(route: Route, request: Message, context: HandlerContext): Promise<object> {
+  private register(router: ConnectRouter, route: Route, { standIn, binaryOf }: Encoding): void {
+    const { method } = route;
+    const handle = (carrier: Message, context: HandlerContext): unknown => {
+      const read = () => binaryOf(carrier, method.input);
+      return method.methodKind === "unary" ? this.answer(route, read, context) : this.stream(route, read, context);
+    };
+    const jsonOptions = { alwaysEmitImplicit: true, textDecoder: AS_ONE_STRING };
+    const options: ConnectRouterOptions = { grpc: false, grpcWeb: false, jsonOptions };
+    // The types of a route's messages are known only to its handler.
+    router.rpc({ ...method, input: standIn } as DescMethodUnary, handle as never, options);
+  }
+
+  private async answer(route: Route, read: ReadRequest, context: HandlerContext): Promise<object> {
     try {
-      return await this.dispatcher.answer(
-        route,
-        toBinary(route.method.input, request),
-        this.admitAgain(route, context),
-      );
+      return await this.dispatcher.answer(route, await read(), this.admitAgain(route, context));
     } catch (error) {
       throw this.errorOf(route, error);
     }
   }
 
-  private async *stream(route: Route, request: Message, context: HandlerContext): AsyncGenerator<object> {
+  private async *stream(route: Route, read: ReadRequest, context: HandlerContext): AsyncGenerator<object> {
     const { signal } = context;
     const ended = new AbortController();
     signal.addEventListener("abort", () => ended.abort(streamEnded()));
     if (signal.aborted) return;
     try {
-      const bytes = toBinary(route.method.input, request);
+      const bytes = await read();
+      signal.throwIfAborted();
       for await (const response of this.dispatcher.stream(route, bytes, this.admitAgain(route, context), ended)) {
         ended.signal.throwIfAborted();
         yield response;

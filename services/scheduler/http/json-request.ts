@@ -1,14 +1,38 @@
 // What protobuf's JSON reader would misread, such as "1s500ms", or would refuse without naming the field.
 
-import type { DescEnum, DescField, DescMessage, JsonValue } from "@bufbuild/protobuf";
+import {
+  type DescEnum,
+  type DescField,
+  type DescMessage,
+  fromJsonString,
+  type JsonValue,
+  toBinary,
+} from "@bufbuild/protobuf";
 import { DurationSchema, FieldMaskSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
 import { isObject } from "../../../lib/model/json.js";
+import { LIMITS } from "../../../lib/model/limits.js";
 import { type Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { Refusal } from "../../../lib/model/refusal.js";
 import { messageOf } from "../../../lib/model/text.js";
 import { describeUnknown } from "../../../lib/wire/unknown-fields.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+/** A request, and its type by name, as a thread can be sent them. */
+export interface JsonOrder {
+  protoFile: string;
+  message: string;
+  bytes: Uint8Array;
+}
+
+export function binaryOfJson(schema: DescMessage, bytes: Uint8Array): Uint8Array {
+  const text = checkedJson(schema, bytes);
+  try {
+    return toBinary(schema, fromJsonString(schema, text));
+  } catch (error) {
+    throw new Refusal("INVALID_ARGUMENT", messageOf(error));
+  }
+}
 
 /** The text of a request, once it has passed. */
 export function checkedJson(schema: DescMessage, bytes: Uint8Array): string {
@@ -27,8 +51,9 @@ function parse(bytes: Uint8Array): { text: string; json: JsonValue } {
 }
 
 function checkMessage(problems: Problems, schema: DescMessage, json: JsonValue): void {
-  if (schema.typeName === ValueSchema.typeName) return;
-  if (schema.typeName === DurationSchema.typeName) {
+  if (schema.typeName === ValueSchema.typeName) {
+    if (isDeeperThan(LIMITS.jsonDepth, json)) problems.add([], `is nested more than ${LIMITS.jsonDepth} deep`);
+  } else if (schema.typeName === DurationSchema.typeName) {
     if (typeof json !== "string" || !/^-?\d{1,11}(\.\d{1,9})?s$/.test(json))
       problems.add([], 'must be a number of seconds, such as "90s" or "1.5s"');
   } else if (schema.typeName === FieldMaskSchema.typeName) {
@@ -36,6 +61,11 @@ function checkMessage(problems: Problems, schema: DescMessage, json: JsonValue):
       problems.add([], 'must be one string of names in camel case, such as "percents,maxLosses"');
   } else if (isObject(json)) checkFields(problems, schema, json);
   else problems.add([], "must be an object");
+}
+
+function isDeeperThan(depth: number, json: JsonValue): boolean {
+  if (typeof json !== "object" || json === null) return false;
+  return Object.values(json).some((item) => depth === 0 || isDeeperThan(depth - 1, item));
 }
 
 function checkFields(problems: Problems, schema: DescMessage, json: Record<string, JsonValue>): void {
