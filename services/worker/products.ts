@@ -15,8 +15,16 @@ import { Refusal } from "../../lib/model/refusal.js";
 import { quote } from "../../lib/model/text.js";
 import type { TaskDirectory } from "./task-directory.js";
 
-/** So that a heartbeat never waits on parsing. */
-const addedTasks = new ReadingThread<string, TaskDefinition[]>(new URL("added-tasks-thread.js", import.meta.url));
+/** A heartbeat never waits on parsing, nor a short list of tasks behind a long one. */
+const READER = new URL("added-tasks-thread.js", import.meta.url);
+const forShortLists = new ReadingThread<string, TaskDefinition[]>(READER);
+const forLongLists = new ReadingThread<string, TaskDefinition[]>(READER);
+const SHORT_LIST_LENGTH = 64 * 1_024;
+
+async function readAdded(text = ""): Promise<TaskDefinition[]> {
+  if (text === "") return [];
+  return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text);
+}
 
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
 export async function withProducts(
@@ -37,8 +45,7 @@ export async function withProducts(
   };
 
   const result = (await read("ALLOT_RESULT", LIMITS.resultBytes).catch(note))?.trim();
-  const tasksText = await read("ALLOT_TASKS", LIMITS.addedBytes).catch(note);
-  const added = tasksText ? await addedTasks.read("$ALLOT_TASKS", tasksText).catch(note) : [];
+  const added = await read("ALLOT_TASKS", LIMITS.addedBytes).then(readAdded).catch(note);
   const found = new Map<string, LocalFile>();
   for (const pattern of task.outputs ?? []) {
     const matches = await matchesOf(directory.work, pattern);
