@@ -10,32 +10,19 @@ import {
   type HandlerContext,
 } from "@connectrpc/connect";
 import { codeFromString, codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
-import { compressionGzip, connectNodeAdapter } from "@connectrpc/connect-node";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { LIMITS } from "../../../lib/model/limits.js";
 import { quote } from "../../../lib/model/text.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
 import { AS_ONE_STRING, BINARY, type Encoding, JSON_TEXT } from "./encodings.js";
+import { BOUNDED_GZIP, withBoundedBody } from "./request-size.js";
 import { requireSameSite } from "./same-site.js";
 
 type Adapter = ReturnType<typeof connectNodeAdapter>;
 
 /** Gives the request's bytes as gRPC would have brought them. */
 type ReadRequest = () => Promise<Uint8Array>;
-
-const tooLarge = (): ConnectError =>
-  new ConnectError(
-    `the request is larger than ${LIMITS.httpRequestBytes} bytes, the limit over HTTP; send it over gRPC`,
-    Code.ResourceExhausted,
-  );
-
-const GZIP: typeof compressionGzip = {
-  ...compressionGzip,
-  decompress: (bytes, mostBytes) =>
-    compressionGzip.decompress(bytes, mostBytes).catch((error) => {
-      throw ConnectError.from(error).code === Code.ResourceExhausted ? tooLarge() : error;
-    }),
-};
 
 export class JsonApi {
   private readonly forJson: Adapter;
@@ -67,7 +54,6 @@ export class JsonApi {
     }
     const advice = adviceOnType(route, request);
     if (advice) refuse(response, new ConnectError(advice, Code.InvalidArgument), 415);
-    else if (Number(request.headers["content-length"]) > LIMITS.httpRequestBytes) refuse(response, tooLarge());
     else if (/^application\/(connect\+)?proto/i.test(request.headers["content-type"] ?? ""))
       this.forBinary(request, response);
     else this.forJson(request, response);
@@ -77,10 +63,11 @@ export class JsonApi {
   private adapterFor(encoding: Encoding): Adapter {
     return connectNodeAdapter({
       readMaxBytes: LIMITS.httpRequestBytes,
-      acceptCompression: [GZIP],
+      acceptCompression: [BOUNDED_GZIP],
       routes: (router) => {
         for (const route of this.dispatcher.routes.values())
           if (isServed(route)) this.register(router, route, encoding);
+        router.handlers.splice(0, router.handlers.length, ...router.handlers.map(withBoundedBody));
       },
     });
   }
