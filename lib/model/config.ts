@@ -50,9 +50,11 @@ export function checkConfig(problems: Problems, config: Config): void {
   for (const field of ["cert", "key"] as const) {
     if (config.tls?.[field] === "") problems.add(["tls", field], "is required");
   }
+  const byHash = new Map<string, Token>();
   config.tokens.forEach((token, index) => {
-    const twin = config.tokens.slice(0, index).find((other) => other.sha256 === token.sha256);
+    const twin = byHash.get(token.sha256);
     if (twin) problems.add(["tokens", index, "sha256"], `is the same as that of ${quote(twin.name)}`);
+    else byHash.set(token.sha256, token);
     checkToken(problems.within("tokens", index), token);
   });
 }
