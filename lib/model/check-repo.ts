@@ -19,8 +19,9 @@ const BARRED: [keyof TaskDefinition, string][] = [
 
 export function checkRepo(problems: Problems, repo: RepoDefinition): void {
   const { name, tasks, taskFile, decay } = repo;
-  if (!/^\w[\w.-]{0,99}$/.test(name))
-    problems.add(["name"], `${quote(name)} is not a name of letters, digits, dots and hyphens`);
+  if (name === "") problems.add(["name"], "is required");
+  else if (!/^\w[\w.-]{0,99}$/.test(name))
+    problems.add(["name"], `${quote(name)} is not a name of at most 100 ASCII letters, digits, dots and hyphens`);
   checkUrl(problems, repo.url);
   checkRef(problems, ["branch"], repo.branch);
   problems.checkName(["requestor"], repo.requestor);

@@ -2,6 +2,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readJob } from "../../lib/client/reading/definitions.js";
 import { readYamlFile } from "../../lib/client/reading/read-yaml.js";
+import { readRepo } from "../../lib/client/reading/repos.js";
 import { readConfig, readSettings } from "../../lib/client/reading/settings.js";
 import { scratchFile } from "../support/scratch.js";
 
@@ -111,4 +112,12 @@ describe("a config file", () => {
     const path = scratchFile("allot.yaml", `tokens: [{name: a, sha256: ${"0".repeat(64)}, ${fields}}]`);
     await expect(readConfigFile(path)).rejects.toThrow(message);
   });
+});
+
+test.for([
+  ["", "name: is required"],
+  ["café", 'name: "café" is not a name of at most 100 ASCII letters'],
+])("a repo file with the name %j is refused", async ([name, message]) => {
+  const path = scratchFile("repo.yaml", `name: ${name}\nurl: /app\nrequestor: a\ntaskFile: tasks.yaml`);
+  await expect(readRepo(await readYamlFile(path))).rejects.toThrow(message);
 });
