@@ -1,0 +1,494 @@
+// One case for each row of docs/limits.md, which gives the case its numbers. The services run with a capped heap.
+
+import { existsSync, readFileSync, truncateSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { create } from "@bufbuild/protobuf";
+import { createClient } from "@connectrpc/connect";
+import { createConnectTransport } from "@connectrpc/connect-node";
+import { startHandlerWorker } from "allot-scheduler";
+import { sql } from "kysely";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { DurationHistory } from "../../lib/core/duration-history.js";
+import { pass } from "../../lib/core/pass.js";
+import { seeRepo } from "../../lib/core/repos/repos.js";
+import { DEFAULT_CONFIG } from "../../lib/model/config.js";
+import { LIMITS } from "../../lib/model/limits.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { days, hours, minutes, seconds } from "../../lib/model/time.js";
+import { Lease } from "../../lib/store/lease.js";
+import { prune } from "../../lib/store/retention.js";
+import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { EncodedSubmitJobRequestSchema } from "../../lib/wire/gen/allot/v1/log_pb.js";
+import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
+import { SettingsSchema } from "../../lib/wire/gen/allot/v1/settings_pb.js";
+import { RateLimit } from "../../services/scheduler/rate-limit.js";
+import { simulationHandlers } from "../../services/scheduler/rpc/simulation.js";
+import { Watchers } from "../../services/scheduler/watchers.js";
+import { FileCache } from "../../services/worker/file-cache.js";
+import { task, cluster as virtualFarm } from "../support/farm.js";
+import { listed, ownStore } from "../support/fixtures.js";
+import { GitRepo, numbered } from "../support/git-repo.js";
+import { ROOT } from "../support/processes.js";
+import { RealCluster, until } from "../support/real-cluster.js";
+import { VirtualRepo } from "../support/virtual-repo.js";
+
+const HEAP_MIB = 512;
+const cluster = new RealCluster();
+beforeAll(async () => {
+  cluster.env.NODE_OPTIONS = `--max-old-space-size=${HEAP_MIB}`;
+  await cluster.start();
+  await cluster.startWorker({ slots: 2 });
+});
+afterAll(() => cluster.stop());
+
+const times = (count, itemOf) => Array.from({ length: count }, (_, index) => itemOf(index));
+const named = (count, value) => Object.fromEntries(times(count, (index) => [`n${index}`, value]));
+const text = (length) => "x".repeat(length);
+const over = (limit) => `${limit + 1} is over the limit of ${limit}`;
+const nowhere = { script: "true", pools: ["nowhere"] };
+
+const callJobs = (name, request) => cluster.connection.call(JobService.method[name], request);
+const callRepos = (name, request) => cluster.connection.call(RepoService.method[name], request);
+
+/** Past the client's own checks, so that it is the scheduler that refuses. */
+async function refusesJob(job, message) {
+  await expect(callJobs("submitJob", { job: { requestor: "land", ...job } })).rejects.toThrow(message);
+}
+
+const refusesTask = (fields, message) => refusesJob({ tasks: [{ id: "a", script: "true", ...fields }] }, message);
+
+async function refusesCommand(args, message) {
+  const { code, stderr } = await cluster.allot(...args);
+  expect(stderr).toContain(message);
+  expect(code).toBeGreaterThan(0);
+}
+
+const refusesFile = (content, message) => refusesCommand(["submit", cluster.write("job.yaml", content)], message);
+const refusesConfig = (config, message) =>
+  refusesCommand(["server", "--data-dir", "unused", "--config", cluster.write("bad.yaml", config)], message);
+const refusesSettings = (settings, message) => refusesConfig({ settings }, message);
+
+async function failsAttempt(fields, message, others = []) {
+  const id = await cluster.submit({ tasks: [{ id: "a", ...fields }, ...others] });
+  expect((await cluster.finished(id)).tasks[0].attempts).toMatchObject([
+    { outcome: "OUTCOME_FAILED", cause: expect.stringContaining(message) },
+  ]);
+}
+
+const failsAdder = (content, message) =>
+  failsAttempt({ script: `cp ${cluster.write("added.yaml", content)} "$ALLOT_TASKS"` }, message);
+
+async function postJob(body, headers) {
+  const options = { method: "POST", body, duplex: "half", headers: { "content-type": "application/json", ...headers } };
+  return (await (await fetch(`http://${cluster.http}/allot.v1.JobService/SubmitJob`, options)).json()).message;
+}
+
+async function waitingJob(tasks) {
+  const jobId = await cluster.submit({ tasks });
+  onTestFinished(() => cluster.client.job(jobId).kill());
+  return jobId;
+}
+
+let repos = 0;
+async function follow(commits, fields = { tasks: [{ id: "a", ...nowhere }] }) {
+  const name = `repo${++repos}`;
+  const git = new GitRepo(cluster.path(`${name}.git`)).push(commits);
+  const { repo } = await callRepos("addRepo", { definition: { name, url: git.path, requestor: "land", ...fields } });
+  onTestFinished(() => callRepos("removeRepo", { name }));
+  return { ...repo, hashes: git.hashes };
+}
+
+async function faultsTaskFile(content, message) {
+  const { problems } = await follow([{ name: "c", files: { "tasks.yaml": content } }], { taskFile: "tasks.yaml" });
+  expect(problems).toEqual([expect.stringContaining(message)]);
+}
+
+/** Twelve short lines that stand for a million million values. */
+const MULTIPLYING = `- &l0 []\n${times(12, (at) => `- &l${at + 1} [${`*l${at},`.repeat(10)}]\n`).join("")}`;
+const repeatedText = (characters) => `- &a ${text(2 ** 16)}\n${"- *a\n".repeat(characters / 2 ** 16 + 1)}`;
+
+async function afterPruning(fill, query) {
+  const store = await ownStore();
+  await fill.execute(store.writer);
+  await prune(store.writer, await Lease.acquire(store), new Date(), new AbortController().signal);
+  return (await query.execute(store.writer)).rows;
+}
+
+const CASES = {
+  "A gRPC message, and so a job": (bytes) => refusesJob({ name: text(bytes) }, `${bytes}`),
+
+  async "A request over HTTP"(bytes) {
+    const [body, message] = [" ".repeat(bytes + 1), `the request is larger than ${bytes} bytes`];
+    expect(await postJob(body)).toContain(message);
+    expect(await postJob(gzipSync(body.repeat(50)), { "content-encoding": "gzip" })).toContain(message);
+    expect(await postJob(new Blob([body]).stream())).toContain(message);
+    expect(await postJob("{}".padEnd(bytes))).toBe("job: is required");
+  },
+
+  "Submits of one token"(rate) {
+    const [limit, caller] = [new RateLimit(DEFAULT_CONFIG.submitRate), { name: "ci" }];
+    expect(() => times(11 * rate, () => limit.take(caller, 0))).toThrow(`which is ${rate.toLocaleString("en")} jobs`);
+  },
+
+  async "Aliases in a YAML file; its nesting"(aliases, depth) {
+    await refusesFile(`- &a a\n${"- *a\n".repeat(aliases + 1)}`, `:${aliases + 2}: has more than ${aliases} aliases`);
+    await refusesFile("[".repeat(10_000_000), `:1: is nested more than ${depth} deep`);
+  },
+
+  async "What the [aliases](#aliases) of a file stand for"(values, characters) {
+    await refusesFile(MULTIPLYING, `its aliases stand for more than ${values} values`);
+    await refusesFile(repeatedText(characters), `its aliases stand for more than ${characters} characters`);
+  },
+
+  async "The same in a repo's task file, or in added tasks"(values, characters) {
+    for (const refuses of [faultsTaskFile, failsAdder]) {
+      await refuses(MULTIPLYING, `its aliases stand for more than ${values} values`);
+      await refuses(repeatedText(characters), `its aliases stand for more than ${characters} characters`);
+    }
+  },
+
+  // The cap of this test's heap is reached first.
+  async "Memory to [read](#reading) added tasks, a task file or a JSON request"(bytes) {
+    const message = `takes more than ${bytes / 2 ** 30}GiB of memory to read`;
+    await failsAdder(`[${"[[]],".repeat(400_000)}]`, `$ALLOT_TASKS ${message}`);
+    expect(await postJob(JSON.stringify({ job: { tasks: times(1_000_000, () => ({})) } }))).toContain(message);
+  },
+
+  async "Tasks listed in a job, added ones included"(most) {
+    // Field 2 of a job, so many times over, with nothing in it.
+    const job = Buffer.alloc(2 * (most + 1), Buffer.from([0x12, 0]));
+    const submit = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
+    await expect(cluster.connection.call(submit, { job })).rejects.toThrow(`tasks: ${over(most)}`);
+  },
+
+  async "Tasks of a job, with its arrays"(most) {
+    await refusesTask({ array: { count: most + 1 } }, `with arrays, is over the limit of ${most}`);
+    await failsAdder([{ id: "b", ...nowhere, array: { count: most } }], `would pass the limit of ${most} tasks`);
+  },
+
+  "Needs in a job"(most) {
+    const needed = listed(1_000, nowhere);
+    const needing = times(most / 1_000 + 1, (at) => ({ id: `n${at}`, ...nowhere, needs: needed.map(({ id }) => id) }));
+    return refusesJob({ tasks: [...needed, ...needing] }, `needs in all, over the limit of ${most}`);
+  },
+
+  async "An id, requestor, tag, key or other name"(length) {
+    const [name, message] = [text(length + 1), `is longer than ${length} characters`];
+    for (const field of ["id", "cacheKey"]) await refusesTask({ [field]: name }, `${field}: ${message}`);
+    for (const field of ["requestor", "tag"]) await refusesJob({ [field]: name }, `${field}: ${message}`);
+  },
+
+  async "One argument, script, variable or item of a command"(bytes) {
+    // Linux counts the NUL that ends it.
+    const [value, message] = [text(bytes), `is longer than ${bytes - 1} bytes`];
+    const item = { kind: { case: "stringValue", value } };
+    for (const fields of [{ argv: [value] }, { script: value }, { env: { A: value } }, { array: { items: [item] } }])
+      await refusesTask(fields, message);
+  },
+
+  "A task's argv, script and env together": (bytes) =>
+    refusesTask({ env: named(16, text(bytes / 16)) }, `come to over ${bytes} bytes`),
+
+  async "A handler's input or item"(bytes, depth) {
+    const input = { kind: { case: "stringValue", value: text(bytes) } };
+    await refusesTask({ input }, `input: is larger than ${bytes} bytes`);
+    await refusesTask({ handler: "h", array: { items: [input] } }, `items[0]: is larger than ${bytes} bytes`);
+    const nested = (levels) => `{"job": {"tasks": [{"input": ${"[".repeat(levels)}0${"]".repeat(levels)}}]}}`;
+    expect(await postJob(nested(depth))).not.toContain("nested");
+    for (const levels of [depth + 1, 1_000_000])
+      expect(await postJob(nested(levels))).toBe(`job.tasks[0].input: is nested more than ${depth} deep`);
+  },
+
+  "A result": (bytes) =>
+    failsAttempt({ script: `head -c ${bytes + 1} /dev/zero > "$ALLOT_RESULT"` }, `over the limit of ${bytes}`),
+
+  async "Tasks added by one attempt"(written, asJson) {
+    await failsAdder(text(written + 1), `over the limit of ${written}`);
+    const merging = times(64, (at) => `- {<<: *base, id: t${at}}\n`).join("");
+    await failsAdder(`- &base {id: t, script: ${text(asJson / 64)}}\n${merging}`, `they are over ${asJson} bytes`);
+  },
+
+  async "Results of a task's needs, with the list of their outputs"(bytes) {
+    const result = cluster.write("result.json", JSON.stringify(text(LIMITS.resultBytes - 2)));
+    const need = { id: "b", script: `cp ${result} "$ALLOT_RESULT"`, array: { count: bytes / LIMITS.resultBytes } };
+    await failsAttempt({ script: "true", needs: ["b"] }, `the results of its needs are over ${bytes} bytes`, [need]);
+  },
+
+  async "A file"(bytes, pathBytes) {
+    truncateSync(cluster.write("sparse"), bytes + 1);
+    await refusesFile({ requestor: "land", inputs: ["sparse"] }, `over the limit of ${bytes}`);
+    await failsAttempt({ script: `truncate -s ${bytes + 1} out`, outputs: ["out"] }, `over the limit of ${bytes}`);
+    await refusesTask({ outputs: [`${"a/".repeat(pathBytes / 2)}a`] }, `is longer than ${pathBytes} bytes`);
+  },
+
+  async "Inputs of a job; of a task; outputs of an attempt"(most) {
+    const inputs = times(most + 1, (at) => ({ path: `f${at}`, sha256: "0".repeat(64) }));
+    await refusesJob({ inputs }, `inputs: ${over(most)}`);
+    await refusesTask({ inputs }, `tasks[0].inputs: ${over(most)}`);
+    const script = `mkdir out; cd out; seq ${most + 1} | xargs touch`;
+    await failsAttempt({ script, outputs: ["out"] }, `the outputs are over ${most} files`);
+  },
+
+  "Entries in `outputs`": (most) => refusesTask({ outputs: times(most + 1, String) }, `outputs: ${over(most)}`),
+
+  async "A worker's file cache"(bytes) {
+    // Entries that claim their size, since real ones would fill the disk.
+    const { byHash } = new FileCache(cluster.connection, cluster.path("cache"));
+    const add = (name) => byHash.set(name, { path: cluster.write(`cache/${name}`), bytes: Math.floor(bytes / 3) });
+    for (const name of ["used", "unused", "newest"]) {
+      add(name);
+      byHash.get("used");
+    }
+    await expect.poll(() => existsSync(cluster.path("cache/unused"))).toBe(false);
+    expect([...byHash.keys()].sort()).toEqual(["newest", "used"]);
+  },
+
+  async "Schedules; handlers of a worker"(most) {
+    const job = { requestor: "land", tasks: [{ id: "a", ...nowhere }] };
+    const add = (at) => cluster.client.schedules.add({ name: `s${at}`, cron: "0 0 29 2 *", job });
+    await Promise.all(times(most, add));
+    await expect(add(most)).rejects.toThrow(`there are ${most} schedules already`);
+    const handlers = named(most + 1, () => {});
+    await expect(async () => (await startHandlerWorker({ server: cluster.address, handlers })).done).rejects.toThrow(
+      `handlers: ${over(most)}`,
+    );
+  },
+
+  async "Labels, resources, limits or pools of a task or worker"(most) {
+    const counts = named(most + 1, 1);
+    const traits = { labels: named(most + 1, "a"), resources: counts, limits: counts, pools: Object.keys(counts) };
+    for (const [field, value] of Object.entries(traits))
+      await refusesTask({ [field]: value }, `${field}: ${over(most)}`);
+    const labels = Object.keys(counts).flatMap((name) => ["--label", `${name}=a`]);
+    await refusesCommand(["worker", "--work-dir", "work", ...labels], `labels: ${over(most)}`);
+  },
+
+  Repos(most) {
+    const farm = virtualFarm({ isChecked: false });
+    times(most, (at) => new VirtualRepo(farm, { name: `r${at}` }));
+    expect(() => new VirtualRepo(farm)).toThrow(`there are ${most} repos already`);
+  },
+
+  async "Commits in a repo's window"(most) {
+    expect((await follow(numbered(0, most))).commits).toBe(most);
+  },
+
+  async "Tasks of a repo; its task file; a patch"(tasks, fileBytes, patchBytes) {
+    await faultsTaskFile(JSON.stringify({ tasks: listed(tasks + 1, nowhere) }), `tasks: ${over(tasks)}`);
+    await faultsTaskFile(text(fileBytes + 1), `is larger than ${fileBytes} bytes`);
+    await refusesJob({ repo: "app", patch: text(patchBytes + 1) }, `patch: is larger than ${patchBytes} bytes`);
+  },
+
+  async "Skip rules of a repo; commits in one"(rules, commits) {
+    const { name: repo, hashes } = await follow(numbered(0, commits + 1));
+    const add = (rule) => callRepos("addSkipRule", { repo, rule });
+    await expect(add({ name: "a", commits: [`${hashes.c0}..${hashes[`c${commits + 1}`]}`] })).rejects.toThrow(
+      over(commits),
+    );
+    await Promise.all(times(rules, (at) => add({ name: `r${at}`, tasks: ["a"] })));
+    await expect(add({ name: "a", tasks: ["a"] })).rejects.toThrow(`there are ${rules} skip rules already`);
+  },
+
+  "Culprits of a repo"(most) {
+    const farm = virtualFarm({ slots: 1, tickMs: seconds(1), isChecked: false });
+    const repo = new VirtualRepo(farm);
+    for (let found = 0; found <= most; found++) {
+      repo.grow(1).push().farm.finish();
+      repo.grow(1).breakAt(repo.commits[0].hash).push().farm.finish();
+      farm.fateOf = () => undefined;
+    }
+    expect(repo.culprits()).toEqual(times(most, (age) => `c${2 * (most - age) + 1}`));
+  },
+
+  "Picks of one task of a repo in a pass"(most) {
+    const farm = virtualFarm({ slots: most + 1, isChecked: false });
+    const repo = new VirtualRepo(farm).grow(most + 1);
+    seeRepo(farm.state, repo.entity, { commits: repo.commits, problems: [] });
+    pass(farm.state, farm.now);
+    expect([farm.running(), farm.settle().running()]).toEqual([{ regression: most }, { regression: most + 1 }]);
+  },
+
+  "Tasks of a gang": (most) => refusesTask({ gang: true, array: { count: most + 1 } }, `gang: ${over(most)}`),
+
+  async "Named limits; pools with settings"(most) {
+    await refusesSettings({ limits: named(most + 1, 1) }, `limits: ${over(most)}`);
+    await refusesSettings({ pools: named(most + 1, { ceilings: { land: 1 } }) }, `pools: ${over(most)}`);
+  },
+
+  async "Hosts of a pool"(most, eachSecond) {
+    await refusesConfig({ pools: [{ name: "p", provider: { kind: "static" }, maxHosts: most + 1 }] }, over(most));
+    const hosts = { default: { minHosts: eachSecond + 1, maxHosts: most } };
+    const farm = virtualFarm({ tickMs: seconds(1), isChecked: false, hosts });
+    expect([farm.tick().cloud.asked, farm.tick().cloud.asked]).toEqual([eachSecond, eachSecond + 1]);
+  },
+
+  "A trace, unpacked"(bytes) {
+    const packed = Buffer.concat(Array(bytes / 2 ** 20 + 1).fill(gzipSync(text(2 ** 20))));
+    const args = ["simulate", cluster.write("trace.csv.gz", packed), "--slots", "1"];
+    return refusesCommand(args, `is over ${bytes / 2 ** 20}MiB`);
+  },
+
+  async "Tasks in a preview"(most, patienceMinutes) {
+    const ended = { durationMs: 1, requestor: "land", slots: 1, priority: 0, pool: "", durationKey: "" };
+    const history = { trace: () => [times(most + 1, (submitMs) => ({ ...ended, submitMs }))].values() };
+    const farm = { machines: new Map([["default", 100]]), pools: [] };
+    const term = { run: async () => ({ settings: DEFAULT_SETTINGS, farm }), read: async (read) => read(history) };
+    const { previewSettings } = simulationHandlers({ current: () => term });
+    const request = { settings: create(SettingsSchema, { throttle: 2 * most }), updateMask: { paths: ["throttle"] } };
+    expect((await previewSettings(request)).present.tasks).toBe(most);
+    const timeout = vi.spyOn(AbortSignal, "timeout").mockReturnValue(AbortSignal.abort());
+    onTestFinished(() => timeout.mockRestore());
+    await expect(previewSettings(request)).rejects.toThrow(`the preview took over ${patienceMinutes}m`);
+  },
+
+  "Reservations for large tasks"(most) {
+    const farm = virtualFarm({
+      workers: times(most + 1, () => 2),
+      starvationThresholdMs: seconds(1),
+      isChecked: false,
+    });
+    farm.submit("land", [task("small", { array: { count: 2 * (most + 1) } })]).tick();
+    farm
+      .submit(
+        "diff",
+        times(most + 1, (at) => task(`large${at}`, { slots: 2 })),
+      )
+      .set({ percents: { diff: 1, land: 0 } });
+    expect(farm.advance(minutes(1)).state.fleet.matching.pools.get("default").reservations.size).toBe(most);
+  },
+
+  async "Explanations in a response"(most) {
+    const jobId = await waitingJob(times(most + 1, (at) => ({ id: `t${at}`, script: "true", labels: { a: `${at}` } })));
+    expect((await callJobs("explainJob", { jobId })).explanations).toHaveLength(most);
+    expect((await callJobs("explainJob", { jobId, taskId: `t${most}` })).explanations).toHaveLength(1);
+  },
+
+  Retries: (most) => refusesTask({ retries: most + 1 }, `retries: ${over(most)}`),
+
+  async "Classes; rules; characters in a pattern"(most) {
+    const rule = (pattern) => ({ pattern, className: "land" });
+    await refusesSettings({ percents: named(most + 1, 1) }, `percents: ${over(most)}`);
+    await refusesSettings({ requestors: times(most + 1, () => rule("a")) }, `requestors: ${over(most)}`);
+    await refusesSettings({ requestors: [rule(text(most + 1))] }, `is longer than ${most} characters`);
+  },
+
+  "Slots of a worker": (most) => refusesCommand(["worker", "--slots", `${most + 1}`], `from 1 to ${most}`),
+
+  "Open watch and log streams"(most) {
+    const watchers = new Watchers();
+    const open = () => watchers.watch("job", new AbortController().signal);
+    times(most, open);
+    expect(open).toThrow(`${most} streams are open already`);
+  },
+
+  async "Output of an attempt"(bytes) {
+    const id = await cluster.submit({ tasks: [{ id: "a", script: `yes | head -c ${4 * bytes}; echo end` }] });
+    await cluster.finished(id);
+    const output = await cluster.ok("logs", id);
+    expect(output.length).toBeLessThanOrEqual(bytes);
+    expect([output.includes(`an attempt keeps ${bytes}]`), output.endsWith("y\nend\n")]).toEqual([true, true]);
+  },
+
+  async "A page of a list"(most) {
+    const request = { jobId: await waitingJob(listed(most + 1, nowhere)), pageSize: 2 * most };
+    const first = await callJobs("getJob", request);
+    const second = await callJobs("getJob", { ...request, pageToken: first.nextPageToken });
+    expect([first.tasks.length, second.tasks.length]).toEqual([most, 1]);
+  },
+
+  async "Tasks in a job's graph; commits and tasks in a repo's grid"(nodes, side) {
+    const jobId = await waitingJob(listed(nodes + 1, nowhere));
+    expect((await callJobs("getJobGraph", { jobId })).nodes).toHaveLength(nodes);
+    const { name } = await follow(numbered(0, side), { tasks: listed(side + 1, nowhere) });
+    const { commits, tasks } = await callRepos("listCommits", { repo: name, pageSize: 2 * side });
+    expect([commits.length, tasks.length]).toEqual([side, side]);
+  },
+
+  async "Usage over time"(fineHours, fineSeconds, coarseDays, coarseMinutes) {
+    const row = (key, stepMs, ageMs) => sql`(${key}, ${stepMs}, ${new Date(Date.now() - ageMs)}, '', '')`;
+    const rows = [
+      [seconds(fineSeconds), hours(fineHours)],
+      [minutes(coarseMinutes), days(coarseDays)],
+    ].flatMap(([stepMs, keptMs], at) => [
+      row(`young${at}`, stepMs, keptMs - minutes(10)),
+      row(`old${at}`, stepMs, keptMs + minutes(1)),
+    ]);
+    const left = await afterPruning(
+      sql`insert into usage values ${sql.join(rows)}`,
+      sql`select key from usage order by 1`,
+    );
+    expect(left).toEqual([{ key: "young0" }, { key: "young1" }]);
+  },
+
+  "Duration keys"(most) {
+    const history = new DurationHistory();
+    times(most + 1, (at) => history.observe({ id: `${at}` }, 5));
+    expect([history.knownMs({ id: "0" }), history.knownMs({ id: "1" })]).toEqual([undefined, 5]);
+  },
+
+  async "Recorded changes"(most) {
+    const fill = sql`insert into changes (made_at, made_by, description) select now(), '', '' from generate_series(0, ${most})`;
+    const query = sql`select count(*)::int as count, min(id)::int as oldest from changes`;
+    expect(await afterPruning(fill, query)).toEqual([{ count: most, oldest: 2 }]);
+  },
+};
+
+const UNITS = { KiB: 2 ** 10, MiB: 2 ** 20, GiB: 2 ** 30 };
+const ROWS = [...readFileSync(`${ROOT}docs/limits.md`, "utf8").matchAll(/^\| (?!What \||---)(.+?) \| (.+?) \|/gm)].map(
+  ([, what, limit]) => ({
+    what,
+    numbers: [...limit.matchAll(/(\d[\d,]*)(?: ([KMG]iB))?/g)].map(
+      ([, digits, unit]) => Number(digits.replaceAll(",", "")) * (UNITS[unit] ?? 1),
+    ),
+  }),
+);
+
+test("every documented limit has a case, and each of its numbers is used", () => {
+  const ofCases = Object.entries(CASES).map(([what, run]) => [what, run.length]);
+  expect(ofCases).toEqual(ROWS.map(({ what, numbers }) => [what, numbers.length]));
+});
+
+test.for(ROWS.map(({ what, numbers }) => [what, numbers]))("%s", async ([what, numbers]) => {
+  await CASES[what](...numbers);
+  const services = cluster.processes.slice(0, 2);
+  expect(services.map(({ child }) => child.exitCode ?? child.signalCode)).toEqual([null, null]);
+});
+
+test("a job over HTTP may be protobuf, or JSON too long for the scheduler's own thread", async () => {
+  const request = { job: { requestor: "land", name: "é😀", tasks: listed(1_000, nowhere) } };
+  const url = `http://${cluster.http}`;
+  for (const useBinaryFormat of [true, false]) {
+    const jobs = createClient(
+      JobService,
+      createConnectTransport({ baseUrl: url, httpVersion: "1.1", useBinaryFormat }),
+    );
+    const { jobId } = await jobs.submitJob(request);
+    await jobs.killJob({ jobId });
+    const updates = [];
+    for await (const { job } of jobs.watchJob({ jobId })) updates.push(job);
+    expect(updates.at(-1)).toMatchObject({ name: "é😀", counts: { total: 1_000 } });
+  }
+});
+
+test("a file of 50,000 tasks that merge one anchor is taken", async () => {
+  const base = `- &base {id: t, script: "true", pools: [nowhere], env: ${JSON.stringify(named(10, "value"))}}\n`;
+  const file = `requestor: land\ntasks:\n${base}${times(49_999, (at) => `- {<<: *base, id: t${at}}\n`).join("")}`;
+  const jobId = (await cluster.ok("submit", cluster.write("job.yaml", file))).trim();
+  expect((await cluster.status(jobId)).job.counts.total).toBe(50_000);
+  await cluster.client.job(jobId).kill();
+});
+
+test("a worker goes on with other tasks while it reads a long list of added ones", async () => {
+  const merging = times(60_000, (at) => `- {<<: *base, id: t${at}}\n`).join("");
+  const long = cluster.write("long.yaml", `- &base {id: t, script: "true"}\n${merging}- unreadable`);
+  const slow = await cluster.submit({ tasks: [{ id: "a", script: `cp ${long} "$ALLOT_TASKS"; touch "$T/written"` }] });
+  const script = `${until("written")}; sleep 0.2; echo '{"id": "b", "script": "true"}' > "$ALLOT_TASKS"`;
+  const quick = await cluster.finished(await cluster.submit({ tasks: [{ id: "a", script }] }));
+  expect([quick.job.state, (await cluster.status(slow)).job.state]).toEqual([
+    "JOB_STATE_SUCCEEDED",
+    "JOB_STATE_RUNNING",
+  ]);
+  expect((await cluster.finished(slow)).tasks[0].attempts).toMatchObject([
+    { cause: expect.stringContaining(":60002:") },
+  ]);
+});
