@@ -23,8 +23,9 @@ export async function lastingHarm({ cluster, epoch, workers }) {
     if (hasExited(worker)) harm.push(`worker ${name} exited: ${worker.stderr.slice(-1_000)}`);
     else if (connections > 1) harm.push(`worker ${name} lost its connection: ${worker.stderr.slice(-400)}`);
   }
-  const metrics = await cluster.metrics();
-  for (const series of MUST_STAY_ZERO) if (metrics[series] > 0) harm.push(`${series} is ${metrics[series]}`);
+  const samples = wholeLines(await (await fetch(`http://${cluster.http}/metrics`)).text());
+  const isWatched = (sample) => MUST_STAY_ZERO.some((series) => sample.startsWith(series));
+  harm.push(...samples.filter((sample) => isWatched(sample) && !sample.endsWith(" 0")));
   return harm;
 }
 
