@@ -17,14 +17,15 @@ const ERRANDS = { ...fields, ...products, ...combinations, ...sizes, ...admin };
 
 const USERS = 3;
 const LOOK_EVERY_MS = 1_000;
-const REMEMBERED_ERRANDS = 8;
+const REMEMBERED_ERRANDS = 5;
 
 /** Rough users and a bystander on a real cluster. An errand's input follows from the seed and its number alone. */
 export class RoughRun {
   cluster = new RealCluster();
   tally = { errands: 0, calls: { grpc: 0, http: 0, cli: 0 }, refusals: 0, ends: {} };
   faults = [];
-  latest = [];
+  underWay = new Set();
+  lastEnded = [];
   isOver = false;
   next = 0;
 
@@ -66,7 +67,8 @@ export class RoughRun {
     for (let isDone = false; !isDone; ) {
       isDone = await Promise.race([done, sleep(LOOK_EVERY_MS)]);
       const harm = await lastingHarm(watched).catch((error) => [`the cluster cannot be read: ${error.message}`]);
-      this.faults.push(...harm.map((it) => `${it}; the latest errands were ${this.latest.join(", ")}`));
+      const suspects = `under way: ${[...this.underWay].join(", ")}; just ended: ${this.lastEnded.join(", ")}`;
+      this.faults.push(...harm.map((it) => `${it}; ${suspects}`));
       if (harm.length > 0) return false;
     }
     return true;
@@ -86,17 +88,20 @@ export class RoughRun {
   async runErrand(kind, number) {
     const { cluster, connection, tally } = this;
     const user = new User({ cluster, connection, tally, number, dice: new Dice(`${this.seed} errand ${number}`) });
-    this.latest = [...this.latest, `${kind} ${number}`].slice(-REMEMBERED_ERRANDS);
+    const errand = `${kind} ${number}`;
+    this.underWay.add(errand);
     tally.errands++;
     try {
       await ERRANDS[kind](user);
     } catch (error) {
-      this.faults.push(`${kind} ${number}: ${error.message.slice(0, 1_000)}`);
+      this.faults.push(`${errand}: ${error.message.slice(0, 1_000)}`);
       await user.killOwnJobs();
       // During an outage every errand fails at once.
       await sleep(LOOK_EVERY_MS);
     } finally {
       user.tidyUp();
+      this.underWay.delete(errand);
+      this.lastEnded = [...this.lastEnded, errand].slice(-REMEMBERED_ERRANDS);
     }
   }
 
