@@ -17,7 +17,7 @@ test.each(["🎉 done", "done 🎉", "123456789🎉🎉🎉🎉🎉🎉🎉🎉�
   "a result of %j fails its task alone",
   async (text) => {
     const job = await ended({ tasks: [{ id: "t", script: `printf '${text}' > "$ALLOT_RESULT"` }] });
-    expect(job).toMatchObject({ state: "JOB_STATE_FAILED", cause: expect.stringContaining("JSON") });
+    expect(job).toMatchObject({ state: "JOB_STATE_FAILED", cause: expect.stringMatching(/not JSON|NUL/) });
   },
 );
 
@@ -29,7 +29,7 @@ test("a result and its files are stored once, however many tasks take them", asy
   const { id, counts } = await ended({ tasks: [...listed(600, keyed), use] });
   expect([counts.succeeded, await cluster.ok("logs", id, "use")]).toEqual([601, "made\n1000011\n"]);
   expect(await cluster.sql("select job_id from attempts where length(result) > 1e6")).toEqual([{ job_id: first.id }]);
-  expect((await resultsOf(cluster, { tasks: listed(1, keyed) })).t0.result).toHaveLength(1e6);
+  expect((await resultsOf(cluster, { tasks: listed(1, keyed) })).t0.value).toHaveLength(1e6);
 });
 
 test("a job that the store refuses fails with the cause, and is logged and counted", async () => {

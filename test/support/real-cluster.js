@@ -111,7 +111,7 @@ export class RealCluster {
 
   async metrics() {
     const lines = (await (await fetch(`http://${this.http}/metrics`)).text()).split("\n");
-    const samples = lines.filter((line) => line.startsWith("allot_")).map((line) => /^(.*) (\S+)$/.exec(line));
+    const samples = lines.filter((line) => line.startsWith("allot_")).map((line) => /^(.*) (\S+)$/s.exec(line));
     return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
   }
 

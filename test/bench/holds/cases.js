@@ -65,7 +65,7 @@ export const CASES = {
   },
 
   async sizes(cluster, size) {
-    await crowd(cluster, 20, { slots: 16, memory: "32GiB" });
+    await crowd(cluster, 20, { slots: 16, memory: 32 * 2 ** 30 });
     return () =>
       run(
         cluster,
@@ -75,11 +75,11 @@ export const CASES = {
 
   async sharers(cluster, size) {
     await crowd(cluster, 1);
-    await cluster.client.admin.offlineWorker("w0");
+    await cluster.client.admin.offline("w0");
     await many(size, () => cluster.submit({ tasks: [{ ...NOOP, cacheKey: "k" }] }));
     return async () => {
-      await cluster.client.admin.reinstateWorker("w0");
-      await until(async () => (await metric(cluster, "allot_jobs_live")) < 10);
+      await cluster.client.admin.reinstate("w0");
+      await until(async () => (await metric(cluster, "allot_live_jobs")) < 10);
     };
   },
 
