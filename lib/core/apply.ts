@@ -185,7 +185,8 @@ function broadcastTask(state: State, job: Job, record: RecordOf<"taskBroadcast">
   if (!broadcast) throw new IllegalTransition(job, record, "it is no broadcast");
   const copies = record.workers.map((worker) => ({ ...shared, id: `${id}[@${worker}]`, durationKey, worker }));
   addSteps(state, job, copies, record.at, { step, ordinal: step.first });
-  step.cause = `sent to ${plural(copies.length, "worker")}`;
+  if (record.hasMore) return;
+  step.cause = `sent to ${plural(step.added?.length ?? 0, "worker")}`;
   finish(state, step, { ...record, taskState: "succeeded", cause: "" });
 }
 

@@ -77,18 +77,19 @@ function postpone(state: State, task: Task, now: number): void {
 export function start(state: State, lane: Lane, next: Step, places: readonly Worker[], now: number): void {
   const step = next.job.standsFor ? pick(state, next.job.standsFor, lane.kind, now) : next;
   if (!step) return;
-  state.budget.spend("starts", places.length);
   if (step.run && !step.run.runner && step.run.lookup !== "none") {
+    state.budget.spend("starts");
     holdRoom(state, step.run, places[0] as Worker, lane.kind);
     return;
   }
   if (!isHighPriority(step.job)) lane.shareClass.starts++;
   for (const [name] of lane.kind.limits) {
-    lane.kind.pool.tookLimitAt = now;
+    lane.kind.pool.hadTurnAt = now;
     state.limitTakers.set(name, { at: now, className: lane.shareClass.name, priority: step.job.priority });
   }
   const attempts = places.map((worker, index) => {
     state.fleet.chose(worker);
+    state.budget.spendOnStart(worker);
     const task = step.gang ? { step, ordinal: step.first + index } : nextIn(step);
     return recordStart(state, task, { worker, kind: lane.kind }, now);
   });

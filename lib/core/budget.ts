@@ -1,47 +1,73 @@
-/** How much of each sort of work one pass may do. Each amount takes some tens of milliseconds, with its commit. */
+/** How much of each sort of work one pass may do. Each amount takes some ten milliseconds, with all that follows from it. */
 const A_PASS = {
   /** Attempts that it starts. */
-  starts: 1_000,
+  starts: 500,
+  /** Workers that it gives work. Each is a message, and brings more back. */
+  workers: 20,
+  /** Workers for which it makes a task of a broadcast. */
+  copies: 50,
   /** Jobs and tasks that it tells of an outcome that they wait for. */
-  outcomes: 200,
+  outcomes: 50,
   /** Delays and timeouts that it ends, and times of schedules that it works out. */
-  timers: 200,
+  timers: 100,
   /** Shared runs that it puts in the queue. */
-  runs: 2_000,
+  runs: 1_000,
   /** Commits that it scores. */
   ranking: 6_000,
 };
 
 export type Work = keyof typeof A_PASS;
 
+const WORKS = Object.keys(A_PASS) as Work[];
+const nothing = (): Record<Work, number> => ({
+  starts: 0,
+  workers: 0,
+  copies: 0,
+  outcomes: 0,
+  timers: 0,
+  runs: 0,
+  ranking: 0,
+});
+
 /** Keeps a pass short, whatever has piled up. Each sort of work has its own part, so that none crowds out another. */
 export class Budget {
-  private left = { ...A_PASS };
+  /** Where every commit is slow, passes are fewer, and so each may do more. */
+  scale = 1;
+  private spent = nothing();
+  private readonly workers = new Set<object>();
 
   renew(): void {
-    this.left = { ...A_PASS };
+    this.spent = nothing();
+    this.workers.clear();
   }
 
   spend(work: Work, amount = 1): void {
-    this.left[work] -= amount;
+    this.spent[work] += amount;
+  }
+
+  spendOnStart(worker: object): void {
+    this.spent.starts++;
+    this.spent.workers = this.workers.add(worker).size;
   }
 
   /** From 0 to 1, or more. */
   shareUsed(work: Work): number {
-    return 1 - this.left[work] / A_PASS[work];
+    return this.spent[work] / (this.scale * A_PASS[work]);
   }
 
   allows(work: Work): boolean {
-    return this.left[work] > 0;
+    return this.shareUsed(work) < 1;
   }
 
   /** Spends one, if there is any left. */
   take(work: Work): boolean {
-    return this.left[work]-- > 0;
+    const isAllowed = this.allows(work);
+    this.spend(work);
+    return isAllowed;
   }
 
   /** Then work may be left over, and another pass is to follow at once. */
   get hasRunOut(): boolean {
-    return Object.values(this.left).some((left) => left <= 0);
+    return !WORKS.every((work) => this.allows(work));
   }
 }

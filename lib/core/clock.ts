@@ -50,7 +50,7 @@ function shiftWorkers({ fleet, unconfirmed, effects }: State, byMs: number): voi
 function shiftPools({ fleet, limitTakers }: State, byMs: number): void {
   for (const taker of limitTakers.values()) shift(taker, byMs, "at");
   for (const pool of fleet.pools) {
-    shift(pool, byMs, "ratedAt", "tookLimitAt", "unbalancedSince", "futileUntil");
+    shift(pool, byMs, "ratedAt", "hadTurnAt", "unbalancedSince", "futileUntil");
     shift(pool.classes, byMs, "accruedAt");
     for (const kind of pool.kinds) shift(kind, byMs, "absentSince");
     for (const reservation of pool.reservations) shift(reservation, byMs, "expiresAt", "startsBy");

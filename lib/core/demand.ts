@@ -51,6 +51,7 @@ export function reachableDemand(state: State, pool: Pool): Demand[] {
   for (const kind of pool.kinds) {
     const capacity = kind.lanes.size > 0 ? capacityOf(state, kind) : slots;
     if (capacity >= slots) continue;
+    if (sum([...kind.lanes], wantOf) <= capacity) continue;
     const partOf = divide(capacity, [...kind.lanes], (lane) => ({
       weight: lane.shareClass.percent,
       cap: wantOf(lane),
@@ -87,12 +88,13 @@ export function contestIn(
 ): { slots: number; classes: Contestant[] } | undefined {
   const placeable = new Map<ShareClass, Lane[]>();
   const [profiles, workers] = [new Set<Profile>(), new Set<Worker>()];
-  for (const kind of pool.hopeful) {
-    const ready = [...kind.lanes].filter((lane) => lane.waiting > 0);
-    const lanes = ready.filter(mayGo);
-    if (ready.length === 0 || (lanes.length > 0 && !hasRoom(kind))) pool.hopeful.delete(kind);
-    if (lanes.length === 0 || !pool.hopeful.has(kind)) continue;
-    for (const lane of lanes) {
+  const kinds = pool.hopeful.sift((kind) => {
+    const ready = kind.pool === pool ? [...kind.lanes].filter((lane) => lane.waiting > 0) : [];
+    if (ready.some(mayGo)) return hasRoom(kind) ? "could start" : "no hope";
+    return ready.length > 0 ? "held back" : "no hope";
+  });
+  for (const kind of kinds) {
+    for (const lane of [...kind.lanes].filter(mayGo)) {
       if (!placeable.get(lane.shareClass)?.push(lane)) placeable.set(lane.shareClass, [lane]);
     }
     const few = fewWithRoom(kind);

@@ -31,7 +31,7 @@ function timeOut(state: State, step: Step, now: number): void {
   if (run && run.runner !== step && (run.runner || run.outcome || run.lookup !== "none")) {
     step.expiresAt = now + Math.max(timeoutMs, LOOK_AGAIN_MS);
     state.expiring.add(step);
-  } else if (isWaiting(step, step.first + step.started)) {
+  } else if (isWaiting(step, step.first + step.started) && !(definition.broadcast && step.added)) {
     const lack = lackOfStep(state, step);
     const waited = `did not start within ${formatDuration(timeoutMs)}`;
     expire(state, step, lack ? `${waited}: ${lack}` : waited, now);

@@ -6,6 +6,7 @@ import type { Ranking } from "../policy/placement.js";
 import type { Requirements } from "../policy/requirements.js";
 import type { ClassTable } from "./class-table.js";
 import type { Attempt, Job, Step, Task } from "./entities.js";
+import type { Hopeful } from "./hopeful.js";
 import type { Moves } from "./moves.js";
 import type { OpenWorkers } from "./open-workers.js";
 import type { SortedSet } from "./sorted-set.js";
@@ -17,8 +18,7 @@ export interface Pool {
   readonly classes: ClassTable;
   ranking: Ranking;
   readonly kinds: Set<Kind>;
-  /** Those that may have both a ready task and room for it. A pass looks at no others. */
-  readonly hopeful: Set<Kind>;
+  readonly hopeful: Hopeful;
   readonly profiles: Set<Profile>;
   readonly tags: Map<string, Tag>;
   /** Free slots of the workers that take work, reserved or not. */
@@ -35,8 +35,8 @@ export interface Pool {
   ratedAt?: number;
   /** One that only tasks have named is not reported, and is forgotten with them. */
   hasHadWorkers: boolean;
-  /** When a task of it last took some of a named limit. */
-  tookLimitAt?: number;
+  /** When it last took what pools take turns at: some of a named limit, or the last of a pass's budget. */
+  hadTurnAt?: number;
   /** Since when the spread has been above the threshold. */
   unbalancedSince?: number;
   /** After a rebalance that found nothing to stop: when to look again. */

@@ -169,9 +169,7 @@ export class Fleet {
       if (kind.lanes.size > 0) hopeful.add(kind);
       if (kind.shortlist.add(worker).size > SHORTLIST_LENGTH + kind.members) kind.shortlist = undefined;
     }
-    for (const tag of worker.tags) {
-      if (!tag.isCommon) for (const kind of tag.kinds) if (kind.lanes.size > 0) hopeful.add(kind);
-    }
+    if (worker.tags.some((tag) => !tag.isCommon && tag.kinds.size > 0)) hopeful.addWorker(worker);
   }
 
   private unindex(worker: Worker): void {

@@ -63,7 +63,7 @@ function unblock(state: State, step: Step, at: number): void {
     step.expiresAt = at + step.definition.queueTimeoutMs;
     state.expiring.add(step);
   }
-  if (step.definition.broadcast) state.broadcasts.add(step);
+  if (step.definition.broadcast) state.broadcasts.set(step, undefined);
   else if (step.definition.cacheKey) joinRun(state, step);
   else setOpen(step, true);
 }

@@ -5,6 +5,7 @@ import { Outline } from "../model/outline.js";
 import { TaskStates } from "../model/task-states.js";
 import { UNTIED_SCORE } from "../policy/score.js";
 import type { Job, Requestor, Step } from "./entities.js";
+import { forgetUnusedSizes } from "./sizes.js";
 import type { State } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -58,6 +59,7 @@ export function closeJob(state: State, job: Job): void {
     state.fleet.matching.releaseKinds(step.kinds);
     if (step.definition.queueTimeoutMs) state.expiring.delete(step);
   }
+  forgetUnusedSizes(requestor);
 
   for (const id of job.earlierJobs?.keys() ?? []) {
     const waiters = state.awaited.get(id);

@@ -1,9 +1,10 @@
-import type { TaskDefinition } from "../model/definition.js";
+import { sizeOf, type TaskDefinition } from "../model/definition.js";
 import { copiesIn, DEFAULT_POOL, roundedUp } from "../model/resources.js";
 import { compareText } from "../model/text.js";
 import type { Abilities } from "../model/worker.js";
 import { requirementsOf, suitsTest, weightOf } from "../policy/requirements.js";
 import type { Kind, Pool, Profile, Tag, Worker } from "./farm-entities.js";
+import { rareKindsOf } from "./hopeful.js";
 import { OpenWorkers } from "./open-workers.js";
 import type { PoolTable } from "./pool-table.js";
 import { commonLabels, forgetIfUnused, hasBecomeCommon, tagsIn } from "./tags.js";
@@ -126,7 +127,9 @@ export class Matching {
 function keyOf(task: TaskDefinition): string {
   const { handler = "", image, labels, worker, slots, memory, resources, limits, pools, gang } = task;
   const isPlain = !(image || labels || worker || slots || memory || resources || limits || pools || gang);
-  return isPlain ? handler : `\n${JSON.stringify([requirementsOf(task), image, pools])}`;
+  return isPlain
+    ? handler
+    : `\n${JSON.stringify([handler, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools, gang && sizeOf(task)])}`;
 }
 
 function match(kind: Kind): void {
@@ -181,10 +184,7 @@ export function couldRun(worker: Worker, kind: Kind): boolean {
 
 /** Those that the worker could run if it were idle. */
 export function kindsFor(worker: Worker): Kind[] {
-  const ofRareTags = worker.tags.flatMap((tag) =>
-    tag.isCommon ? [] : [...tag.kinds].filter((it) => it.rareTag === tag),
-  );
-  return [...(worker.profile?.kinds ?? []), ...ofRareTags].filter((kind) => couldRun(worker, kind));
+  return [...(worker.profile?.kinds ?? []), ...rareKindsOf(worker)].filter((kind) => couldRun(worker, kind));
 }
 
 /** Slots that run a task or could take one. */

@@ -56,8 +56,7 @@ export function pass(state: State, now: number): void {
   followRepoJobs(state, now);
   rankStaleTracks(state, now);
   sendBroadcasts(state, now);
-  // Pools take turns at named limits.
-  const pools = [...state.fleet.pools.active].sort((a, b) => (a.tookLimitAt ?? -1) - (b.tookLimitAt ?? -1));
+  const pools = [...state.fleet.pools.active].sort((a, b) => (a.hadTurnAt ?? -1) - (b.hadTurnAt ?? -1));
   for (const pool of pools) {
     pool.classes.accrue(now);
     // After a restart, the room that was being cleared must be reserved again before it is shared out.
@@ -71,6 +70,9 @@ export function pass(state: State, now: number): void {
       changes += honourReservations(state, pool, now);
       changes +=
         shareIdleSlots(state, pool, isInFunds, now) || shareIdleSlots(state, pool, (lane) => !isInFunds(lane), now);
+      if (mayStartMore(state)) continue;
+      pool.hadTurnAt = now;
+      break;
     }
   }
   // For the jobs that were picked in this pass, so that what they need is asked of the store with this commit.
@@ -98,7 +100,7 @@ function runTimers(state: State, now: number): void {
 }
 
 function mayStartMore({ budget }: State): boolean {
-  return budget.allows("starts") && budget.allows("ranking");
+  return budget.allows("starts") && budget.allows("workers") && budget.allows("ranking");
 }
 
 function stopDoomed(state: State, now: number): void {

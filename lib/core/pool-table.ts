@@ -4,6 +4,7 @@ import { type Settings, settingsOfPool } from "../model/settings.js";
 import { Ranking } from "../policy/placement.js";
 import { ClassTable } from "./class-table.js";
 import type { Pool } from "./farm-entities.js";
+import { Hopeful } from "./hopeful.js";
 
 /** The pools. One that has emptied costs a pass nothing, and is reported until many others have emptied after it. */
 export class PoolTable {
@@ -19,6 +20,10 @@ export class PoolTable {
 
   get(name: string): Pool | undefined {
     return this.byName.get(name);
+  }
+
+  hasEmptied(pool: Pool): boolean {
+    return this.emptied.has(pool);
   }
 
   [Symbol.iterator](): Iterator<Pool> {
@@ -58,7 +63,7 @@ export class PoolTable {
       classes: new ClassTable({ ...this.settings, ...own }),
       ranking: new Ranking(own.placement, this.settings.seed),
       kinds: new Set(),
-      hopeful: new Set(),
+      hopeful: new Hopeful(),
       profiles: new Set(),
       tags: new Map(),
       idleSlots: 0,

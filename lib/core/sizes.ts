@@ -2,7 +2,7 @@
 import type { TaskDefinition } from "../model/definition.js";
 import { LIMITS } from "../model/limits.js";
 import { roundedUp } from "../model/resources.js";
-import type { Job } from "./entities.js";
+import type { Job, Requestor } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import type { State } from "./state.js";
 
@@ -11,11 +11,14 @@ export function acquireKinds({ fleet: { matching } }: State, job: Job, task: Tas
   if (!task.memory && !task.resources) return matching.acquireKinds(task, { isTry, isRounded: false });
 
   const { sizes } = job.requestor;
-  const size = JSON.stringify([task.memory, task.resources]);
-  for (const [other, [kind]] of sizes) if (!kind?.pool.kinds.has(kind)) sizes.delete(other);
+  const size = task.resources ? JSON.stringify([task.memory, task.resources]) : String(task.memory);
   if (!sizes.has(size) && sizes.size === LIMITS.exactSizes)
     return matching.acquireKinds({ ...task, ...roundedUp(task) }, { isTry, isRounded: true });
   const kinds = matching.acquireKinds(task, { isTry, isRounded: false });
   sizes.set(size, kinds);
   return kinds;
+}
+
+export function forgetUnusedSizes({ sizes }: Requestor): void {
+  for (const [size, [kind]] of sizes) if (!kind?.pool.kinds.has(kind)) sizes.delete(size);
 }

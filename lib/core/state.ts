@@ -38,8 +38,8 @@ export interface State {
   readonly unconfirmed: Map<Attempt, number>;
   /** Ready steps with a queue timeout, the soonest first. */
   readonly expiring: SortedSet<Step>;
-  /** Broadcasts that are ready, and wait for the next pass or for a worker. */
-  readonly broadcasts: Set<Step>;
+  /** Broadcasts that are ready, and wait for a pass or for a worker. Each has the names still to do, the last first. */
+  readonly broadcasts: Map<Step, string[] | undefined>;
   /** Workers with enough failed set-ups to be quarantined, were there evidence. */
   readonly suspects: Set<Worker>;
   /** Attempts of aborted jobs or broken gangs that the next pass is to stop. */
@@ -103,7 +103,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     expiring: new SortedSet(
       (a, b) => (a.expiresAt ?? 0) - (b.expiresAt ?? 0) || compareText(a.job.id, b.job.id) || a.first - b.first,
     ),
-    broadcasts: new Set(),
+    broadcasts: new Map(),
     suspects: new Set(),
     doomed: new Set(),
     sharedRuns: new Map(),

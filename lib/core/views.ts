@@ -95,7 +95,7 @@ export function statusOf(state: State): ClusterStatus {
     liveJobs: state.jobs.size,
     unfinishedTasks: state.unfinishedTasks,
     pools,
-    classes: reported.flatMap(statusOfClasses),
+    classes: reported.flatMap((pool) => statusOfClasses(pool, fleet.pools.hasEmptied(pool))),
     limits: [...state.settings.limits]
       .sort(([a], [b]) => compareText(a, b))
       .map(([name, limit]) => ({ name, limit, used: limits.usedOf(name) })),
@@ -110,14 +110,16 @@ function statusOfPool({ settings }: State, pool: Pool): PoolStatus {
     slots,
     idleSlots,
     reservedSlots: sum(classes.all, (shareClass) => shareClass.reserved),
-    spread: spreadOf(slots, sharesOf(slots, classes.all)),
+    spread: slots === 0 ? 0 : spreadOf(slots, sharesOf(slots, classes.all)),
     rebalanceAt: unbalancedSince === undefined ? undefined : unbalancedSince + settings.rebalanceMinDurationMs,
   };
 }
 
-function statusOfClasses(pool: Pool): ClassStatus[] {
+/** A pool that has emptied keeps only the classes that used it. */
+function statusOfClasses(pool: Pool, hasEmptied: boolean): ClassStatus[] {
   const totalPercent = sum(pool.classes.all, (shareClass) => shareClass.percent);
-  return sharesOf(slotsOf(pool), pool.classes.all).map(({ demand, target }) => ({
+  const classes = hasEmptied ? pool.classes.all.filter((it) => it.slotSeconds > 0) : pool.classes.all;
+  return sharesOf(slotsOf(pool), classes).map(({ demand, target }) => ({
     pool: pool.name,
     name: demand.name,
     percent: demand.percent && (100 * demand.percent) / totalPercent,

@@ -27,7 +27,7 @@ export type SagaRecord = { at: number } & (
   | { kind: "jobAborted"; cause: string; supersededBy: string; skipUndo: boolean }
   | { kind: "memberEnded"; ordinal: number; result: Result }
   | { kind: "tasksExpired"; ordinal: number; cause: string }
-  | { kind: "taskBroadcast"; ordinal: number; workers: string[] }
+  | { kind: "taskBroadcast"; ordinal: number; workers: string[]; hasMore: boolean }
   | { kind: "needEnded"; jobId: string; jobState: JobState }
   | { kind: "taskShared"; ordinal: number; taskState: TaskState; outcome: Outcome; cause: string; hasProducts: boolean }
   | { kind: "clockStepped"; byMs: number }

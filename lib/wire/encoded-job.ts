@@ -1,13 +1,24 @@
 // A job as bytes, which is how it arrives and how it is stored.
 
 import { create, fromBinary, mergeFromBinary, toBinary } from "@bufbuild/protobuf";
+import { ValueSchema } from "@bufbuild/protobuf/wkt";
 import type { JobDefinition, TaskDefinition } from "../model/definition.js";
-import type { Problems } from "../model/problems.js";
-import { atOnce, forEachInTurns, type Turns } from "../model/turns.js";
+import type { JsonText } from "../model/json.js";
+import { LIMITS } from "../model/limits.js";
+import { type Problems, refuseProblems } from "../model/problems.js";
+import { atOnce, type Turns } from "../model/turns.js";
 import { blankTask, jobDefinitionFromWire, jobDefinitionToWire, taskDefinitionFromWire } from "./definition.js";
-import { JobDefinitionSchema, TaskDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
-import { EncodedTasksSchema } from "./gen/allot/v1/log_pb.js";
+import { forEachItem } from "./fields.js";
+import {
+  JobDefinitionSchema,
+  type TaskArray,
+  TaskArraySchema,
+  TaskDefinitionSchema,
+} from "./gen/allot/v1/definition_pb.js";
+import { jsonFromWire } from "./json.js";
 import { checkKnownFields } from "./unknown-fields.js";
+
+const LARGE_TASK_BYTES = 16 << 10;
 
 export function encodeDefinition(definition: JobDefinition): Uint8Array {
   return toBinary(JobDefinitionSchema, create(JobDefinitionSchema, jobDefinitionToWire(definition)));
@@ -19,16 +30,40 @@ export function decodeDefinition(bytes: Uint8Array): JobDefinition {
 
 /** One task at a time, so that each message is garbage at once. Unknown fields are added to `problems`. */
 export function* decodeInTurns(bytes: Uint8Array, problems?: Problems): Turns<JobDefinition> {
-  const encoded = fromBinary(EncodedTasksSchema, bytes);
   const tasks: TaskDefinition[] = [];
-  yield* forEachInTurns(encoded.tasks.splice(0), (task, index) => {
-    const message = mergeFromBinary(TaskDefinitionSchema, blankTask(), task);
-    if (problems) checkKnownFields(problems.within("tasks", index), TaskDefinitionSchema, message);
-    tasks.push(taskDefinitionFromWire(message));
+  let count = 0;
+  const encodedRest = yield* forEachItem(bytes, JobDefinitionSchema.field.tasks.number, (task) => {
+    if (++count > LIMITS.listedTasks) return undefined;
+    const own = problems?.within("tasks", tasks.length);
+    if (task.length > LARGE_TASK_BYTES) return addLargeTask(tasks, task, own);
+    tasks.push(decodeTask(task, own));
+    return undefined;
   });
+  if (count > tasks.length) refuseProblems((own) => own.checkAtMost(["tasks"], count, LIMITS.listedTasks));
 
-  const rest = fromBinary(JobDefinitionSchema, toBinary(EncodedTasksSchema, encoded));
+  const rest = fromBinary(JobDefinitionSchema, encodedRest);
   if (problems) checkKnownFields(problems, JobDefinitionSchema, rest);
   // A list that has grown has room to spare.
   return jobDefinitionFromWire(rest, tasks.slice());
+}
+
+function decodeTask(bytes: Uint8Array, problems?: Problems): TaskDefinition {
+  const message = mergeFromBinary(TaskDefinitionSchema, blankTask(), bytes);
+  if (problems) checkKnownFields(problems, TaskDefinitionSchema, message);
+  return taskDefinitionFromWire(message);
+}
+
+/** The items of its array, which can be millions, are decoded one at a time too. */
+function* addLargeTask(tasks: TaskDefinition[], bytes: Uint8Array, problems?: Problems): Turns {
+  const items: JsonText[] = [];
+  let array: TaskArray | undefined;
+  const rest = yield* forEachItem(bytes, TaskDefinitionSchema.field.array.number, function* (encoded) {
+    const others = yield* forEachItem(encoded, TaskArraySchema.field.items.number, (item) => {
+      items.push(jsonFromWire(fromBinary(ValueSchema, item)));
+    });
+    array = mergeFromBinary(TaskArraySchema, array ?? create(TaskArraySchema), others);
+  });
+  if (array && problems) checkKnownFields(problems.within("array"), TaskArraySchema, array);
+  const task = decodeTask(rest, problems);
+  tasks.push(array ? { ...task, array: { count: array.count, ...(items.length > 0 && { items }) } } : task);
 }

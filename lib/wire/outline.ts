@@ -3,8 +3,9 @@ import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { LIMITS } from "../model/limits.js";
 import { linksOf, Outline, type OutlineEntry } from "../model/outline.js";
 import { TaskStates } from "../model/task-states.js";
-import { forEachInTurns, type Turns } from "../model/turns.js";
-import { EncodedOutlineSchema, JobOutlineSchema, OutlineEntrySchema } from "./gen/allot/v1/log_pb.js";
+import type { Turns } from "../model/turns.js";
+import { forEachItem } from "./fields.js";
+import { JobOutlineSchema, OutlineEntrySchema } from "./gen/allot/v1/log_pb.js";
 
 const ENTRIES_A_PART = 2_000;
 
@@ -29,9 +30,8 @@ export function* encodeOutline({ entries, states }: Outline): Turns<Uint8Array> 
 }
 
 export function* decodeOutline(jobId: string, bytes: Uint8Array): Turns<Outline> {
-  const encoded = fromBinary(EncodedOutlineSchema, bytes);
   const entries: OutlineEntry[] = [];
-  yield* forEachInTurns(encoded.entries, (entry) => {
+  const rest = yield* forEachItem(bytes, JobOutlineSchema.field.entries.number, (entry) => {
     const { id, arraySize, cause, needs, addedBy } = fromBinary(OutlineEntrySchema, entry);
     const first = entries.at(-1)?.end ?? 0;
     const links = {
@@ -40,5 +40,5 @@ export function* decodeOutline(jobId: string, bytes: Uint8Array): Turns<Outline>
     };
     entries.push({ id, first, end: first + (arraySize || 1), isArray: arraySize > 0, cause, ...links });
   });
-  return new Outline(jobId, entries, new TaskStates(encoded.states));
+  return new Outline(jobId, entries, new TaskStates(fromBinary(JobOutlineSchema, rest).states));
 }

@@ -8,8 +8,14 @@ import { findUnstorable, isAboutContent } from "../../lib/store/unstorable.js";
 import type { Metrics } from "./metrics.js";
 import type { Term } from "./term.js";
 
+/** A quick commit counts for half as much some seven hundred commits later. */
+const FORGETTING = 1.001;
+
 /** Stores batches. When the store refuses one for its content, the job that brought it fails, and the rest goes on. */
 export class BatchWriter {
+  /** About what the quickest of the recent commits took. */
+  leastCommitMs = 1;
+
   constructor(
     private readonly term: Pick<Term, "loop" | "runNow">,
     private readonly parts: { lease: Lease; metrics: Metrics; log: Log },
@@ -20,7 +26,10 @@ export class BatchWriter {
     const startedAt = performance.now();
     for (;;) {
       try {
-        if (await commit(lease, batch)) metrics.committed(batch, performance.now() - startedAt);
+        if (!(await commit(lease, batch))) return;
+        const elapsedMs = performance.now() - startedAt;
+        this.leastCommitMs = Math.min(elapsedMs, this.leastCommitMs * FORGETTING);
+        metrics.committed(batch, elapsedMs);
         return;
       } catch (error) {
         if (!isAboutContent(error) || !(await this.mend(batch))) throw error;

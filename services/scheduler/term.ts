@@ -36,6 +36,10 @@ const STALL_MS = 3 * TICK_MS;
 /** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
 const REUSE_MARGIN_MS = minutes(10);
 
+/** A pass's budget is for a database that takes no longer than this over a small commit. */
+const QUICK_COMMIT_MS = 4;
+const LARGEST_SCALE = 10;
+
 export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
 }
@@ -214,6 +218,7 @@ export class Term {
 
   private async write(batch: Batch): Promise<void> {
     await this.writer.write(batch);
+    this.state.budget.scale = Math.max(1, Math.min(this.writer.leastCommitMs / QUICK_COMMIT_MS, LARGEST_SCALE));
     this.watchers.notify(batch.jobs.keys());
     this.checkpoints.consider(batch.jobs.keys());
   }

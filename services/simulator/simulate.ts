@@ -91,6 +91,8 @@ class Simulation {
     this.hasLargeTasks = tasks.some((task) => task.slots > 1);
     const unlimited = { ...settings, throttle: NEVER, maxJobsPerRequestor: NEVER, maxRequestors: NEVER };
     this.state = createState(this.effects(), unlimited, { workerTimeoutMs: NEVER, acknowledgeTimeoutMs: NEVER });
+    // Nobody waits for a simulated pass.
+    this.state.budget.scale = Number.POSITIVE_INFINITY;
     restorePools(this.state, pools, { changes: new Map(), hosts: [] }, 0);
     for (const pool of this.state.hostPools.values()) seeHosts(this.state, pool, [], 0, 0);
     for (const [pool, slots] of machines) {
@@ -141,11 +143,11 @@ class Simulation {
       tick(this.state, this.now);
       this.listHosts();
     } else pass(this.state, this.now);
-    while (this.orders.length > 0 || this.state.budget.hasRunOut) {
+    while (this.orders.length > 0) {
       const orders = this.orders;
       this.orders = [];
       for (const [name, order] of orders) this.obey(this.state.fleet.workers.get(name), order);
-      if (this.state.budget.hasRunOut || orders.some(([, order]) => order.kind === "stop")) pass(this.state, this.now);
+      if (orders.some(([, order]) => order.kind === "stop")) pass(this.state, this.now);
     }
   }
 

@@ -25,7 +25,7 @@ const row = (cluster, jobId, taskId) => cluster.connection.call(getJob, { jobId,
 const many = (count, make) => pMap(range(count), make, { concurrency: 100 });
 
 export async function until(isDone) {
-  while (!(await isDone())) await sleep(25);
+  while (!(await isDone())) await sleep(100);
 }
 
 export async function countsOf(cluster, jobId) {

@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIjEKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLMAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiJCCglOZWVkRW5kZWQSDgoGam9iX2lkGAEgASgJEiUKCWpvYl9zdGF0ZRgCIAEoDjISLmFsbG90LnYxLkpvYlN0YXRlIo8BCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgSIgoHb3V0Y29tZRgFIAEoDjIRLmFsbG90LnYxLk91dGNvbWUiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCIdCgxDbG9ja1N0ZXBwZWQSDQoFYnlfbXMYASABKAEiZgoLVGFza3NGb2xkZWQSDwoHb3JkaW5hbBgBIAEoDRIQCghhdHRlbXB0cxgCIAEoDRIjCgZzdGF0ZXMYAyADKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDwoHbGVuZ3RocxgEIAMoDSJVCg5BdHRlbXB0c0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEhAKCGZhaWx1cmVzGAMgASgNEg4KBmxvc3NlcxgEIAEoDSJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIjEKDkVuY29kZWRPdXRsaW5lEg8KB2VudHJpZXMYASADKAwSDgoGc3RhdGVzGAIgASgMIl4KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJEg0KBW5lZWRzGAQgAygJEhAKCGFkZGVkX2J5GAUgASgJIjMKF0VuY29kZWRTdWJtaXRKb2JSZXF1ZXN0EhAKA2pvYhgBIAEoDEgAiAEBQgYKBF9qb2IiHQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMIrMBCgpTdG9yZWRSZXBvEiwKCmRlZmluaXRpb24YASABKAsyGC5hbGxvdC52MS5SZXBvRGVmaW5pdGlvbhImCgpza2lwX3J1bGVzGAIgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSIwoIY3VscHJpdHMYAyADKAsyES5hbGxvdC52MS5DdWxwcml0EhYKDmN1bHByaXRzX2ZvdW5kGAQgASgNEhIKCmZsYWt5X3J1bnMYBSABKA1iBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLMAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiJCCglOZWVkRW5kZWQSDgoGam9iX2lkGAEgASgJEiUKCWpvYl9zdGF0ZRgCIAEoDjISLmFsbG90LnYxLkpvYlN0YXRlIo8BCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgSIgoHb3V0Y29tZRgFIAEoDjIRLmFsbG90LnYxLk91dGNvbWUiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCIdCgxDbG9ja1N0ZXBwZWQSDQoFYnlfbXMYASABKAEiZgoLVGFza3NGb2xkZWQSDwoHb3JkaW5hbBgBIAEoDRIQCghhdHRlbXB0cxgCIAEoDRIjCgZzdGF0ZXMYAyADKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDwoHbGVuZ3RocxgEIAMoDSJVCg5BdHRlbXB0c0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEhAKCGZhaWx1cmVzGAMgASgNEg4KBmxvc3NlcxgEIAEoDSJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIl4KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJEg0KBW5lZWRzGAQgAygJEhAKCGFkZGVkX2J5GAUgASgJIjMKF0VuY29kZWRTdWJtaXRKb2JSZXF1ZXN0EhAKA2pvYhgBIAEoDEgAiAEBQgYKBF9qb2IiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -271,6 +271,13 @@ export type TaskBroadcast = Message<"allot.v1.TaskBroadcast"> & {
    * @generated from field: repeated string workers = 2;
    */
   workers: string[];
+
+  /**
+   * A later record has more of them.
+   *
+   * @generated from field: bool has_more = 3;
+   */
+  hasMore: boolean;
 };
 
 /**
@@ -610,34 +617,6 @@ export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 13);
 
 /**
- * A JobOutline whose entries can be decoded one at a time.
- *
- * @generated from message allot.v1.EncodedOutline
- */
-export type EncodedOutline = Message<"allot.v1.EncodedOutline"> & {
-  /**
-   * OutlineEntries.
-   *
-   * @generated from field: repeated bytes entries = 1;
-   */
-  entries: Uint8Array[];
-
-  /**
-   * See JobOutline.states.
-   *
-   * @generated from field: bytes states = 2;
-   */
-  states: Uint8Array;
-};
-
-/**
- * Describes the message allot.v1.EncodedOutline.
- * Use `create(EncodedOutlineSchema)` to create a new message.
- */
-export const EncodedOutlineSchema: GenMessage<EncodedOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 14);
-
-/**
  * The tasks of one definition.
  *
  * @generated from message allot.v1.OutlineEntry
@@ -684,7 +663,7 @@ export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
  * Use `create(OutlineEntrySchema)` to create a new message.
  */
 export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 15);
+  messageDesc(file_allot_v1_log, 14);
 
 /**
  * A SubmitJobRequest whose job is left as it came, so that it is stored without being encoded again.
@@ -705,12 +684,13 @@ export type EncodedSubmitJobRequest = Message<"allot.v1.EncodedSubmitJobRequest"
  * Use `create(EncodedSubmitJobRequestSchema)` to create a new message.
  */
 export const EncodedSubmitJobRequestSchema: GenMessage<EncodedSubmitJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 16);
+  messageDesc(file_allot_v1_log, 15);
 
 /**
- * A JobDefinition whose tasks can be decoded one at a time. Its other fields are kept as unknown ones.
+ * A JobDefinition with its tasks left encoded. Nothing uses it, but a released name stays.
  *
  * @generated from message allot.v1.EncodedTasks
+ * @deprecated
  */
 export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
   /**
@@ -724,9 +704,10 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
 /**
  * Describes the message allot.v1.EncodedTasks.
  * Use `create(EncodedTasksSchema)` to create a new message.
+ * @deprecated
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 17);
+  messageDesc(file_allot_v1_log, 16);
 
 /**
  * What the scheduler stores of a repo, apart from its runs.
@@ -775,5 +756,5 @@ export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
  * Use `create(StoredRepoSchema)` to create a new message.
  */
 export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 18);
+  messageDesc(file_allot_v1_log, 17);
 

@@ -1,0 +1,32 @@
+import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
+import type { Turns } from "../model/turns.js";
+
+const FIELDS_A_TURN = 500;
+const BYTES_A_TURN = 64 << 10;
+
+/**
+ * Visits the items of one repeated field of an encoded message, so that a long list need not be decoded in one go.
+ * Returns the rest of the message.
+ */
+export function* forEachItem(
+  bytes: Uint8Array,
+  fieldNumber: number,
+  visit: (item: Uint8Array) => Turns | undefined,
+): Turns<Uint8Array> {
+  const rest: Uint8Array[] = [];
+  let [restFrom, fields, pausedAt] = [0, 0, 0];
+  for (const reader = new BinaryReader(bytes); reader.pos < reader.len; ) {
+    const start = reader.pos;
+    const [no, type] = reader.tag();
+    if (no === fieldNumber && type === WireType.LengthDelimited) {
+      if (start > restFrom) rest.push(bytes.subarray(restFrom, start));
+      const turns = visit(reader.bytes());
+      restFrom = reader.pos;
+      if (turns) yield* turns;
+    } else reader.skip(type, no);
+    if (++fields < FIELDS_A_TURN && reader.pos - pausedAt < BYTES_A_TURN) continue;
+    [fields, pausedAt] = [0, reader.pos];
+    yield;
+  }
+  return Buffer.concat([...rest, bytes.subarray(restFrom)]);
+}
