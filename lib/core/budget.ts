@@ -1,11 +1,11 @@
 /** How much of each sort of work one pass may do. Each amount takes some ten milliseconds, with all that follows from it. */
 const A_PASS = {
   /** Attempts that it starts. */
-  starts: 500,
+  starts: 1_000,
   /** Workers that it gives work. Each is a message, and brings more back. */
   workers: 20,
   /** Workers for which it makes a task of a broadcast. */
-  copies: 50,
+  copies: 20,
   /** Jobs and tasks that it tells of an outcome that they wait for. */
   outcomes: 50,
   /** Delays and timeouts that it ends, and times of schedules that it works out. */
@@ -31,7 +31,7 @@ const nothing = (): Record<Work, number> => ({
 
 /** Keeps a pass short, whatever has piled up. Each sort of work has its own part, so that none crowds out another. */
 export class Budget {
-  /** Where every commit is slow, passes are fewer, and so each may do more. */
+  /** The shell fits it to the machine. */
   scale = 1;
   private spent = nothing();
   private readonly workers = new Set<object>();

@@ -21,7 +21,8 @@ export function expireTasks(state: State, now: number): void {
     state.expiring.delete(step);
     timeOut(state, step, now);
   }
-  for (const pool of state.fleet.pools) for (const kind of pool.kinds) if (kind.worker) expireIfGone(state, kind, now);
+  for (const pool of state.fleet.pools)
+    for (const kind of pool.kinds) if (kind.worker && kind.lanes.size > 0) expireIfGone(state, kind, now);
 }
 
 function timeOut(state: State, step: Step, now: number): void {

@@ -8,16 +8,10 @@ import { findUnstorable, isAboutContent } from "../../lib/store/unstorable.js";
 import type { Metrics } from "./metrics.js";
 import type { Term } from "./term.js";
 
-/** A quick commit counts for half as much some seven hundred commits later. */
-const FORGETTING = 1.001;
-
 /** Stores batches. When the store refuses one for its content, the job that brought it fails, and the rest goes on. */
 export class BatchWriter {
-  /** About what the quickest of the recent commits took. */
-  leastCommitMs = 1;
-
   constructor(
-    private readonly term: Pick<Term, "loop" | "runNow">,
+    private readonly term: Pick<Term, "loop" | "runNow" | "pace">,
     private readonly parts: { lease: Lease; metrics: Metrics; log: Log },
   ) {}
 
@@ -28,7 +22,7 @@ export class BatchWriter {
       try {
         if (!(await commit(lease, batch))) return;
         const elapsedMs = performance.now() - startedAt;
-        this.leastCommitMs = Math.min(elapsedMs, this.leastCommitMs * FORGETTING);
+        this.term.pace.noteCommit(elapsedMs);
         metrics.committed(batch, elapsedMs);
         return;
       } catch (error) {

@@ -24,6 +24,7 @@ import type { Source } from "./hosts/providers.js";
 import { Provisioner } from "./hosts/provisioner.js";
 import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
+import { Pace } from "./pace.js";
 import { Followers } from "./repos/followers.js";
 import { UsageRecorder } from "./usage-recorder.js";
 import { WallClock } from "./wall-clock.js";
@@ -35,10 +36,6 @@ const STALL_MS = 3 * TICK_MS;
 
 /** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
 const REUSE_MARGIN_MS = minutes(10);
-
-/** A pass's budget is for a database that takes no longer than this over a small commit. */
-const QUICK_COMMIT_MS = 4;
-const LARGEST_SCALE = 10;
 
 export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
@@ -71,6 +68,7 @@ export class Term {
   readonly sessions = new Map<string, WorkerSession>();
   /** Those with a report that waits for room in a commit. */
   readonly heldBack = new Set<Worker>();
+  readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
   private readonly checkpoints: Checkpoints;
   private readonly writer: BatchWriter;
@@ -197,8 +195,15 @@ export class Term {
   }
 
   private prepare(batch: Batch): void {
+    const { budget } = this.state;
+    const startedAt = performance.now();
+    budget.scale = this.pace.scale;
     pass(this.state, this.clock.now());
-    if (this.state.budget.hasRunOut) this.loop.onceStored(() => this.loop.wake());
+    const { hasRunOut } = budget;
+    this.loop.onceStored(() => {
+      this.pace.noteCycle(performance.now() - startedAt, hasRunOut);
+      if (hasRunOut) this.loop.wake();
+    });
     batch.durations = this.state.durations.takeUnsaved();
     const questions = takeQuestions(this.state);
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
@@ -218,7 +223,6 @@ export class Term {
 
   private async write(batch: Batch): Promise<void> {
     await this.writer.write(batch);
-    this.state.budget.scale = Math.max(1, Math.min(this.writer.leastCommitMs / QUICK_COMMIT_MS, LARGEST_SCALE));
     this.watchers.notify(batch.jobs.keys());
     this.checkpoints.consider(batch.jobs.keys());
   }

@@ -49,7 +49,7 @@ test("two broadcasts to 5,000 workers each run once on every one", () => {
   const farm = cluster({ workers: times(5_000, () => 1), isChecked: false });
   const ids = [1, 2].map(() => farm.submit("land", [task("all", { broadcast: true, ms: seconds(1) })]).jobId);
   pass(farm.state, farm.now);
-  expect([farm.orders.length, farm.job(ids[0]).counts.total]).toEqual([20, 51]);
+  expect([farm.orders.length, farm.job(ids[0]).counts.total]).toEqual([20, 21]);
   farm.restart().advance(seconds(5));
   farm.finish(seconds(3));
   for (const id of ids) expect(new Set(farm.attempts(id).map(({ worker }) => worker)).size).toBe(5_000);

@@ -1,0 +1,25 @@
+/** What a pass and its commit may take while work is piled up, at least. A small job waits for two or three of them. */
+const CYCLE_MS = 10;
+/** With a slow database a cycle may take so many of its quickest commits, or little would get done. */
+const COMMITS_A_CYCLE = 3;
+/** A quick commit counts for half as much some seven hundred commits later. */
+const FORGETTING = 1.001;
+const [LEAST_SCALE, FIRST_SCALE, LARGEST_SCALE] = [0.2, 0.4, 20];
+
+/** Scales the budget of a pass to what this machine and its database get through in a short time. */
+export class Pace {
+  scale = FIRST_SCALE;
+  private leastCommitMs = Number.POSITIVE_INFINITY;
+
+  noteCommit(elapsedMs: number): void {
+    this.leastCommitMs = Math.min(elapsedMs, this.leastCommitMs * FORGETTING);
+  }
+
+  /** The time runs from the start of the pass until its batch is stored, and so takes in all else that the thread did. */
+  noteCycle(elapsedMs: number, ranOut: boolean): void {
+    const factor = Math.max(CYCLE_MS, COMMITS_A_CYCLE * this.leastCommitMs) / elapsedMs;
+    // The next pile may be of dearer work than the last.
+    if (!ranOut) this.scale += (Math.min(this.scale, FIRST_SCALE) - this.scale) / 4;
+    else this.scale = Math.max(LEAST_SCALE, Math.min(this.scale * Math.min(factor, 1.25), LARGEST_SCALE));
+  }
+}
