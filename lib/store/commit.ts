@@ -20,7 +20,7 @@ import { insert, mirror, remove, removeRows, update } from "./statements.js";
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
   // What is not a job's is stored as it is now, so it is read before any pause.
-  const statements = [...keyedWrites(batch), ...adminWrites(batch)];
+  const statements = [...durationWrites(batch), ...keyedWrites(batch), ...adminWrites(batch)];
   statements.push(...(await jobWrites([...batch.jobs])));
   await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
@@ -85,12 +85,13 @@ function historyWrites(jobs: JobEntries): Statement[] {
   ];
 }
 
+export function durationWrites({ durations }: Batch): Statement[] {
+  const rows = durations.map(({ key, meanMs, samples }) => ({ key, mean_ms: meanMs, samples, updated_at: new Date() }));
+  return insert("durations", rows, { replaceBy: "key" });
+}
+
 function keyedWrites(batch: Batch): Statement[] {
-  const durations = batch.durations.map(({ key, meanMs, samples }) => {
-    return { key, mean_ms: meanMs, samples, updated_at: new Date() };
-  });
   return [
-    ...insert("durations", durations, { replaceBy: "key" }),
     ...mirror("schedules", "name", batch.schedules, (schedule, name) => {
       return { name, schedule: encodeSchedule(schedule), contents: contentsOf(schedule.definition.job) };
     }),

@@ -2,9 +2,9 @@ import { abandonJob } from "../../lib/core/abandon.js";
 import type { Log } from "../../lib/model/log.js";
 import { asCause } from "../../lib/model/text.js";
 import { type Batch, emptyEntry, type JobEntry } from "../../lib/store/batch.js";
-import { commit } from "../../lib/store/commit.js";
+import { commit, durationWrites } from "../../lib/store/commit.js";
 import type { Lease } from "../../lib/store/lease.js";
-import { findUnstorable, isAboutContent } from "../../lib/store/unstorable.js";
+import { findUnstorable, isAboutContent, rehearse } from "../../lib/store/unstorable.js";
 import type { Metrics } from "./metrics.js";
 import type { Term } from "./term.js";
 
@@ -35,8 +35,11 @@ export class BatchWriter {
   private async mend(batch: Batch): Promise<boolean> {
     const unstorable = await findUnstorable(this.parts.lease, [...batch.jobs]);
     for (const [id, cause] of unstorable) this.giveUp(batch, id, asCause(`the database cannot store it: ${cause}`));
+    if (unstorable.length > 0) return true;
     // Durations are only estimates, and their keys come from jobs too.
-    return unstorable.length > 0 || batch.durations.splice(0).length > 0;
+    if (!(await rehearse(this.parts.lease, () => durationWrites(batch)))) return false;
+    batch.durations = [];
+    return true;
   }
 
   /** Of all that the job has done since its last commit, only a failed ending is left in the batch. */

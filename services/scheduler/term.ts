@@ -26,6 +26,7 @@ import { newJobId } from "./job-ids.js";
 import type { Metrics } from "./metrics.js";
 import { Pace } from "./pace.js";
 import { Followers } from "./repos/followers.js";
+import { Turnstile } from "./turnstile.js";
 import { UsageRecorder } from "./usage-recorder.js";
 import { WallClock } from "./wall-clock.js";
 import { Watchers } from "./watchers.js";
@@ -36,6 +37,8 @@ const STALL_MS = 3 * TICK_MS;
 
 /** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
 const REUSE_MARGIN_MS = minutes(10);
+
+const REPORTS_A_TURN = 16;
 
 export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
@@ -66,7 +69,9 @@ export class Term {
   readonly watchers = new Watchers();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
-  /** Those with a report that waits for room in a commit. */
+  /** Thousands of workers may report in the same moment. */
+  readonly reports = new Turnstile(REPORTS_A_TURN);
+  /** Those with a report that waits for its turn, or for room in a commit. */
   readonly heldBack = new Set<Worker>();
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));

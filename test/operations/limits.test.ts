@@ -11,6 +11,8 @@ import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { DurationHistory } from "../../lib/core/duration-history.js";
 import { pass } from "../../lib/core/pass.js";
 import { seeRepo } from "../../lib/core/repos/repos.js";
+import { statusOf } from "../../lib/core/views.js";
+import { disconnectWorker } from "../../lib/core/workers.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config.js";
 import { LIMITS } from "../../lib/model/limits.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
@@ -21,6 +23,7 @@ import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { EncodedSubmitJobRequestSchema } from "../../lib/wire/gen/allot/v1/log_pb.js";
 import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { SettingsSchema } from "../../lib/wire/gen/allot/v1/settings_pb.js";
+import { CommitLoop } from "../../services/scheduler/commit-loop.js";
 import { RateLimit } from "../../services/scheduler/rate-limit.js";
 import { simulationHandlers } from "../../services/scheduler/rpc/simulation.js";
 import { Watchers } from "../../services/scheduler/watchers.js";
@@ -315,6 +318,32 @@ const CASES = {
     await refusesSettings({ pools: named(most + 1, { ceilings: { land: 1 } }) }, `pools: ${over(most)}`);
   },
 
+  "Pools that are reported without workers or tasks"(most) {
+    const farm = virtualFarm({ workers: times(most + 1, (at) => ({ slots: 1, pool: `p${at}` })), isChecked: false });
+    for (const worker of [...farm.state.fleet.workers.values()]) disconnectWorker(farm.state, worker);
+    const names = statusOf(farm.tick().state).pools.map(({ name }) => name);
+    expect(names.filter((name) => name !== "default")).toHaveLength(most);
+  },
+
+  "Exact amounts of memory and resources in one requestor's live tasks"(most) {
+    const farm = virtualFarm({ isChecked: false });
+    farm.submit(
+      "land",
+      times(most + 1, (at) => task(`t${at}`, { memory: 2 ** 30 + 1 + at })),
+    );
+    const [{ steps }] = farm.state.jobs.values();
+    expect(steps.map(({ kinds }) => kinds[0].isRounded)).toEqual([...times(most, () => false), true]);
+  },
+
+  async "What gathers for one commit"(bytes) {
+    const written = [];
+    const loop = new CommitLoop({ prepare() {}, write: async (batch) => written.push(batch.bytes) });
+    const add = (size) => loop.withRoom(size, () => Object.assign(loop.batch, { bytes: loop.batch.bytes + size }));
+    await Promise.all([add(bytes), add(bytes), add(1)]);
+    await loop.stored();
+    expect(written.filter(Boolean)).toEqual([bytes + 1, bytes]);
+  },
+
   async "Hosts of a pool"(most, eachSecond) {
     await refusesConfig({ pools: [{ name: "p", provider: { kind: "static" }, maxHosts: most + 1 }] }, over(most));
     const hosts = { default: { minHosts: eachSecond + 1, maxHosts: most } };
@@ -354,7 +383,7 @@ const CASES = {
         times(most + 1, (at) => task(`large${at}`, { slots: 2 })),
       )
       .set({ percents: { diff: 1, land: 0 } });
-    expect(farm.advance(minutes(1)).state.fleet.matching.pools.get("default").reservations.size).toBe(most);
+    expect(farm.advance(minutes(1)).state.fleet.pools.get("default").reservations.size).toBe(most);
   },
 
   async "Explanations in a response"(most) {

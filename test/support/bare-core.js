@@ -33,6 +33,8 @@ export class BareCore {
     };
     const patience = { ...DEFAULT_CONFIG, workerTimeoutMs: 1e12, acknowledgeTimeoutMs: 1e12 };
     this.state = createState(effects, { ...DEFAULT_SETTINGS, ...settings }, patience);
+    // A pass is measured whole.
+    this.state.budget.scale = Number.POSITIVE_INFINITY;
   }
 
   newJobId() {

@@ -82,9 +82,10 @@ async function listen(
 }
 
 async function take(term: Term, session: WorkerSession, worker: Worker, message: Report): Promise<void> {
+  term.heldBack.add(worker);
+  await term.reports.pass();
   const [report, output] = [reportFromWire(message), message.output.map(outputFromWire)];
   const bytes = sum(output, (chunk) => chunk.data.length) + sum(report.results, sizeOfResult);
-  term.heldBack.add(worker);
   await term.loop.withRoom(bytes, () => {
     term.heldBack.delete(worker);
     if (term.sessions.get(worker.name) !== session) return;
