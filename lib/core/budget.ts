@@ -16,6 +16,8 @@ const A_PASS = {
   ranking: 6_000,
 };
 
+const WORKERS_WHEN_CONGESTED = 2;
+
 export type Work = keyof typeof A_PASS;
 
 const WORKS = Object.keys(A_PASS) as Work[];
@@ -33,6 +35,8 @@ const nothing = (): Record<Work, number> => ({
 export class Budget {
   /** The shell fits it to the machine. */
   scale = 1;
+  /** Many workers have yet to answer. A pass then gives work to few more, and it is an answer that brings the next. */
+  isCongested = false;
   private spent = nothing();
   private readonly workers = new Set<object>();
 
@@ -52,7 +56,9 @@ export class Budget {
 
   /** From 0 to 1, or more. */
   shareUsed(work: Work): number {
-    return this.spent[work] / (this.scale * A_PASS[work]);
+    return (
+      this.spent[work] / (work === "workers" && this.isCongested ? WORKERS_WHEN_CONGESTED : this.scale * A_PASS[work])
+    );
   }
 
   allows(work: Work): boolean {
@@ -68,6 +74,6 @@ export class Budget {
 
   /** Then work may be left over, and another pass is to follow at once. */
   get hasRunOut(): boolean {
-    return !WORKS.every((work) => this.allows(work));
+    return WORKS.some((work) => !this.allows(work) && !(work === "workers" && this.isCongested));
   }
 }

@@ -39,6 +39,8 @@ const STALL_MS = 3 * TICK_MS;
 const REUSE_MARGIN_MS = minutes(10);
 
 const REPORTS_A_TURN = 16;
+/** Their answers may all come in one moment. */
+const UNANSWERED_WORKERS = 48;
 
 export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
@@ -73,6 +75,8 @@ export class Term {
   readonly reports = new Turnstile(REPORTS_A_TURN);
   /** Those with a report that waits for its turn, or for room in a commit. */
   readonly heldBack = new Set<Worker>();
+  /** Names of those that were given work since the last tick, and have not reported since. */
+  readonly unanswered = new Set<string>();
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
   private readonly checkpoints: Checkpoints;
@@ -183,6 +187,7 @@ export class Term {
       const now = this.clock.now();
       if (gapMs > STALL_MS) excuseStall(this.state, gapMs - TICK_MS, now);
       for (const worker of this.heldBack) excuseWorker(this.state, worker, now);
+      this.unanswered.clear();
       tick(this.state, now);
       this.provisioner.poll();
       void this.checkpoints.poll();
@@ -203,6 +208,7 @@ export class Term {
     const { budget } = this.state;
     const startedAt = performance.now();
     budget.scale = this.pace.scale;
+    budget.isCongested = this.unanswered.size + this.heldBack.size > UNANSWERED_WORKERS;
     pass(this.state, this.clock.now());
     const { hasRunOut } = budget;
     this.loop.onceStored(() => {
@@ -233,7 +239,7 @@ export class Term {
   }
 
   private effects(): Effects {
-    const { loop, sessions } = this;
+    const { loop, sessions, unanswered } = this;
     return {
       get journal() {
         return loop.batch;
@@ -241,6 +247,7 @@ export class Term {
       tell(worker, order) {
         // An order is for the stream that is open now. A later one starts with a hello, which settles all anew.
         const session = sessions.get(worker);
+        if (session && order.kind === "assign") unanswered.add(worker);
         if (session) loop.onceStored(() => session.deliver(order));
       },
       newJobId,

@@ -82,6 +82,7 @@ async function listen(
 }
 
 async function take(term: Term, session: WorkerSession, worker: Worker, message: Report): Promise<void> {
+  term.unanswered.delete(worker.name);
   term.heldBack.add(worker);
   await term.reports.pass();
   const [report, output] = [reportFromWire(message), message.output.map(outputFromWire)];
