@@ -5,11 +5,12 @@ import type { RankedJob, RankedRequestor } from "../policy/order.js";
 import type { Ranking } from "../policy/placement.js";
 import type { Requirements } from "../policy/requirements.js";
 import type { ClassTable } from "./class-table.js";
-import type { Attempt, Job, Step, Task } from "./entities.js";
+import type { Attempt, Job, Task } from "./entities.js";
 import type { Hopeful } from "./hopeful.js";
 import type { Moves } from "./moves.js";
 import type { OpenWorkers } from "./open-workers.js";
 import type { SortedSet } from "./sorted-set.js";
+import type { StepQueue } from "./step-queue.js";
 import type { Stock } from "./stock.js";
 
 /** Workers whose slots are shared out together. */
@@ -135,7 +136,7 @@ export interface Turn extends RankedRequestor {
 export interface Seat extends RankedJob {
   readonly job: Job;
   /** Those with a ready task. */
-  readonly steps: SortedSet<Step>;
+  readonly steps: StepQueue;
 }
 
 /** A label with its value, or a worker's name, within one pool. */

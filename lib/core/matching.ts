@@ -126,10 +126,9 @@ export class Matching {
 /** Images are told apart although they match alike, since one that cannot be pulled says nothing about another. */
 function keyOf(task: TaskDefinition): string {
   const { handler = "", image, labels, worker, slots, memory, resources, limits, pools, gang } = task;
-  const isPlain = !(image || labels || worker || slots || memory || resources || limits || pools || gang);
-  return isPlain
-    ? handler
-    : `\n${JSON.stringify([handler, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools, gang && sizeOf(task)])}`;
+  const isPlain = !(image || labels || worker || slots || resources || limits || pools || gang);
+  if (isPlain) return memory ? `\n${memory} ${handler}` : handler;
+  return `\n${JSON.stringify([handler, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools, gang && sizeOf(task)])}`;
 }
 
 function match(kind: Kind): void {

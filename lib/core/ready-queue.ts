@@ -1,10 +1,11 @@
 // Ready tasks wait in three nested queues: a lane's requestors, a requestor's jobs, and a job's steps.
 
-import { compareSteps, ORDERINGS, type Standing } from "../policy/order.js";
+import { ORDERINGS, type Standing } from "../policy/order.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 import type { Attempt, Job, Requestor, Step, TaskRef } from "./entities.js";
 import type { Kind, Lane, Seat, ShareClass, Turn } from "./farm-entities.js";
 import { SortedSet } from "./sorted-set.js";
+import { StepQueue } from "./step-queue.js";
 
 export function readyIn(step: Step): number {
   return step.isOpen ? step.end - step.first - step.started - (step.withheld ?? 0) + (step.requeued?.size ?? 0) : 0;
@@ -127,7 +128,7 @@ function enqueue(step: Step, lane: Lane): void {
     priority,
     running,
     standing,
-    steps: new SortedSet<Step>(compareSteps),
+    steps: new StepQueue(),
   };
   seat.steps.add(step);
   kind.pool.hopeful.add(kind);

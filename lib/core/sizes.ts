@@ -1,7 +1,7 @@
 // Tasks are matched by kind, and each size is a kind. So beyond a requestor's first sizes, they are rounded up.
 import type { TaskDefinition } from "../model/definition.js";
 import { LIMITS } from "../model/limits.js";
-import { roundedUp } from "../model/resources.js";
+import { roundedUp, roundUp } from "../model/resources.js";
 import type { Job, Requestor } from "./entities.js";
 import type { Kind } from "./farm-entities.js";
 import type { State } from "./state.js";
@@ -12,8 +12,10 @@ export function acquireKinds({ fleet: { matching } }: State, job: Job, task: Tas
 
   const { sizes } = job.requestor;
   const size = task.resources ? JSON.stringify([task.memory, task.resources]) : String(task.memory);
-  if (!sizes.has(size) && sizes.size === LIMITS.exactSizes)
-    return matching.acquireKinds({ ...task, ...roundedUp(task) }, { isTry, isRounded: true });
+  if (!sizes.has(size) && sizes.size === LIMITS.exactSizes) {
+    const rounded = task.resources ? { ...task, ...roundedUp(task) } : { ...task, memory: roundUp(task.memory ?? 0) };
+    return matching.acquireKinds(rounded, { isTry, isRounded: true });
+  }
   const kinds = matching.acquireKinds(task, { isTry, isRounded: false });
   sizes.set(size, kinds);
   return kinds;

@@ -40,12 +40,13 @@ export function roundedUp({ memory = 0, resources = {} }: { memory?: number; res
   memory: number;
   resources: Counts;
 } {
-  const round = (amount: number): number => {
-    const unit = 2 ** Math.max(0, Math.ceil(Math.log2(amount)) - SIGNIFICANT_BITS);
-    return Math.ceil(amount / unit) * unit;
-  };
-  const counts = Object.entries(resources).map(([name, amount]) => [name, round(amount)]);
-  return { memory: round(memory), resources: Object.fromEntries(counts) };
+  const counts = Object.entries(resources).map(([name, amount]) => [name, roundUp(amount)]);
+  return { memory: roundUp(memory), resources: Object.fromEntries(counts) };
+}
+
+export function roundUp(amount: number): number {
+  const unit = 2 ** Math.max(0, Math.ceil(Math.log2(amount)) - SIGNIFICANT_BITS);
+  return Math.ceil(amount / unit) * unit;
 }
 
 export function describeAmount(name: string, amount: number): string {

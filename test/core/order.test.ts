@@ -1,8 +1,12 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DurationHistory } from "../../lib/core/duration-history.js";
+import { StepQueue } from "../../lib/core/step-queue.js";
 import { LIMITS } from "../../lib/model/limits.js";
 import { minutes, seconds } from "../../lib/model/time.js";
+import { compareSteps } from "../../lib/policy/order.js";
 import { cluster, task, tasks } from "../support/farm.js";
+import { forAll } from "../support/seeded.js";
 
 const startedIds = (farm) => farm.started.map(({ id }) => id);
 
@@ -44,4 +48,26 @@ test("a task prefers the worker that last ran its snapshot, then one that ran no
   const farm = cluster({ workers: [1, 1, 1] });
   for (const snapshotId of ["x", "y", "y", "x", "z"]) farm.submit("land", tasks(1, { ms: 1 }), { snapshotId }).finish();
   expect(farm.started.map(({ worker }) => worker)).toEqual(["w1", "w2", "w2", "w1", "w3"]);
+});
+
+test("a job's queue of steps stays in order, whatever comes and goes", () => {
+  const moves = fc.array(fc.record({ from: fc.nat(199), count: fc.nat(100), isRead: fc.boolean() }), { maxLength: 30 });
+  forAll(moves, 200, (list) => {
+    const steps = Array.from({ length: 200 }, (_, first) => ({ first, expectedMs: (first * 7) % 5 }));
+    const [queue, held] = [new StepQueue(), new Set()];
+    for (const { from, count, isRead } of list) {
+      for (const step of steps.slice(from, from + count)) {
+        if (held.delete(step)) queue.delete(step);
+        else queue.add(held.add(step) && step);
+      }
+      if (!isRead) continue;
+      const sorted = [...held].sort(compareSteps);
+      expect([queue.size, queue.first(), queue.last(), ...queue]).toEqual([
+        held.size,
+        sorted[0],
+        sorted.at(-1),
+        ...sorted,
+      ]);
+    }
+  });
 });
