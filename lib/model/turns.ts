@@ -1,8 +1,8 @@
 /** Long work that yields wherever it could let other work have a turn. */
 export type Turns<Result = void> = Generator<void, Result>;
 
-/** Items that take a few milliseconds between them. */
-const ITEMS_A_TURN = 1_000;
+/** Items that take a millisecond or two between them. A small job waits for several turns. */
+const ITEMS_A_TURN = 200;
 
 export function* forEachInTurns<Item>(items: readonly Item[], visit: (item: Item, index: number) => void): Turns {
   for (let index = 0; index < items.length; index++) {

@@ -1,7 +1,7 @@
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
 import type { Turns } from "../model/turns.js";
 
-const FIELDS_A_TURN = 500;
+const FIELDS_A_TURN = 100;
 const BYTES_A_TURN = 64 << 10;
 
 /**
