@@ -1,16 +1,16 @@
-import type { PoolSettings, Settings } from "../model/settings.js";
-import type { Change, ClusterStatus } from "../model/status.js";
-import { formatDuration } from "../model/time.js";
-import type { WorkerSummary } from "../model/worker.js";
+import { formatDuration } from "../base/time.js";
+import { readSettings } from "../files/settings.js";
+import { objectSource } from "../files/source.js";
+import type { PoolSpec, SettingsSpec } from "../files/spec.js";
+import type { PoolSettings, Settings } from "../model/config/settings.js";
+import type { Change, ClusterStatus } from "../model/farm/status.js";
+import type { WorkerSummary } from "../model/farm/worker.js";
+import type { Connection } from "../transport/connection.js";
+import { pagesOf } from "../transport/pages.js";
 import { definedOnly, fieldsOf, fromTimestamp } from "../wire/basics.js";
 import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
 import { statusFromWire, workerFromWire } from "../wire/status.js";
-import { readSettings } from "./reading/settings.js";
-import { objectSource } from "./reading/source.js";
-import type { PoolSpec, SettingsSpec } from "./spec.js";
-import type { Connection } from "./transport/connection.js";
-import { pagesOf } from "./transport/pages.js";
 
 const { method } = AdminService;
 

@@ -1,20 +1,20 @@
-import { after } from "../model/async.js";
-import type { JobState, JobSummary } from "../model/job.js";
-import { seconds } from "../model/time.js";
+import { after } from "../base/async.js";
+import { seconds } from "../base/time.js";
+import { readJob } from "../files/definitions.js";
+import { objectSource } from "../files/source.js";
+import type { JobSpec, MapSpec } from "../files/spec.js";
+import type { JobState, JobSummary } from "../model/job/status.js";
+import { Connection } from "../transport/connection.js";
+import { AllotError } from "../transport/errors.js";
+import { pagesOf } from "../transport/pages.js";
 import { jobStates } from "../wire/basics.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 import { jobFromWire } from "../wire/job.js";
 import { Admin } from "./admin.js";
 import { Job } from "./job.js";
 import { type ClientOptions, withEnvironment } from "./options.js";
-import { readJob } from "./reading/definitions.js";
-import { objectSource } from "./reading/source.js";
 import { Schedules } from "./schedules.js";
 import { sendJob } from "./sending.js";
-import type { JobSpec, MapSpec } from "./spec.js";
-import { Connection } from "./transport/connection.js";
-import { AllotError } from "./transport/errors.js";
-import { pagesOf } from "./transport/pages.js";
 
 /** After an abort, how long the scheduler gets to say which job it stored, and then to store the kill. */
 const CANCEL_MS = seconds(3);

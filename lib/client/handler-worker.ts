@@ -1,11 +1,11 @@
-import type { Log } from "../model/log.js";
-import { quote } from "../model/text.js";
-import { seconds } from "../model/time.js";
+import { type RunningWorker, startAgent } from "../agent/agent.js";
+import type { Runner } from "../agent/execution.js";
+import { type Handler, runHandler } from "../agent/handler.js";
+import type { OfferOptions } from "../agent/offer.js";
+import type { Log } from "../base/log.js";
+import { quote } from "../base/text.js";
+import { seconds } from "../base/time.js";
 import { type ClientOptions, withEnvironment } from "./options.js";
-import { type RunningWorker, startAgent } from "./working/agent.js";
-import type { Runner } from "./working/execution.js";
-import { type Handler, runHandler } from "./working/handler.js";
-import type { OfferOptions } from "./working/offer.js";
 
 export interface HandlerWorkerOptions<Inputs> extends Omit<ClientOptions, "patienceMs" | "onOutage">, OfferOptions {
   /** By the names that tasks call them by. */

@@ -1,16 +1,16 @@
-import type { Explanation } from "../model/explanation.js";
-import type { TaskFile } from "../model/files.js";
-import type { JobSummary, OutputStream, TaskState, TaskSummary } from "../model/job.js";
-import { splitTaskId } from "../model/task-id.js";
+import type { Explanation } from "../model/job/explanation.js";
+import type { TaskFile } from "../model/job/files.js";
+import type { JobSummary, OutputStream, TaskState, TaskSummary } from "../model/job/status.js";
+import { splitTaskId } from "../model/job/task-id.js";
+import type { Connection } from "../transport/connection.js";
+import { pagesOf } from "../transport/pages.js";
+import { followJob, followLogs, followResults } from "../transport/streams.js";
 import { outputStreams, taskStates } from "../wire/basics.js";
 import { fileFromWire } from "../wire/definition.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire, taskFromWire } from "../wire/job.js";
+import { downloadOutputs } from "./download.js";
 import { sendRerun } from "./sending.js";
-import { downloadOutputs } from "./transfer/download.js";
-import type { Connection } from "./transport/connection.js";
-import { pagesOf } from "./transport/pages.js";
-import { followJob, followLogs, followResults } from "./transport/streams.js";
 
 export interface TaskOutcome<Value = unknown> {
   taskId: string;

@@ -1,4 +1,4 @@
-import type { ConnectionOptions } from "./transport/connection.js";
+import type { ConnectionOptions } from "../transport/connection.js";
 
 /** `server` and `token` default to ALLOT_SERVER and ALLOT_TOKEN. */
 export type ClientOptions = ConnectionOptions;

@@ -1,11 +1,11 @@
-import type { Schedule, ScheduleDefinition } from "../model/schedule.js";
+import { readSchedule } from "../files/definitions.js";
+import { objectSource } from "../files/source.js";
+import type { ScheduleSpec } from "../files/spec.js";
+import type { Schedule, ScheduleDefinition } from "../model/job/schedule.js";
+import type { Connection } from "../transport/connection.js";
 import { type Schedule as ScheduleMessage, ScheduleService } from "../wire/gen/allot/v1/schedule_service_pb.js";
 import { scheduleFromWire } from "../wire/schedule.js";
-import { readSchedule } from "./reading/definitions.js";
-import { objectSource } from "./reading/source.js";
 import { sendSchedule } from "./sending.js";
-import type { ScheduleSpec } from "./spec.js";
-import type { Connection } from "./transport/connection.js";
 
 export type ScheduleSummary = Omit<Schedule, "definition"> & Omit<ScheduleDefinition, "job"> & { requestor: string };
 

@@ -1,5 +1,7 @@
 // Sends what has been read and checked: first its files, and then itself.
 import { randomUUID } from "node:crypto";
+import type { Prepared } from "../files/definitions.js";
+import type { Connection } from "../transport/connection.js";
 import type { JobDefinition } from "../wire/gen/allot/v1/definition_pb.js";
 import { JobService, type RerunJobResponse, type SubmitJobResponse } from "../wire/gen/allot/v1/job_service_pb.js";
 import {
@@ -7,9 +9,7 @@ import {
   type ScheduleDefinition,
   ScheduleService,
 } from "../wire/gen/allot/v1/schedule_service_pb.js";
-import type { Prepared } from "./reading/definitions.js";
-import { uploadFiles } from "./transfer/upload.js";
-import type { Connection } from "./transport/connection.js";
+import { uploadFiles } from "./upload.js";
 
 export async function sendJob(
   connection: Connection,

@@ -1,9 +1,9 @@
 // The wall clock can be set. Every wait and deadline then keeps the length that it had left.
-import type { Run } from "../model/repo.js";
-import { LONGEST_QUARANTINE_MS } from "./health.js";
-import { advance } from "./saga.js";
-import { shift, shiftJob } from "./shift.js";
+import type { Run } from "../model/repo/repo.js";
+import { advance } from "./saga/advance.js";
+import { shift, shiftJob } from "./saga/shift.js";
 import type { State } from "./state.js";
+import { LONGEST_QUARANTINE_MS } from "./workers/quarantine.js";
 
 /** `now` is by the new clock. Schedules, and the ages of commits, follow the wall clock as it is. */
 export function stepClock(state: State, byMs: number, now: number): void {

@@ -1,17 +1,18 @@
 // Workers, and the queues that wait for them.
-import type { Order } from "../model/settings.js";
-import type { Abilities, WorkerState } from "../model/worker.js";
+
+import type { Moves } from "../base/ring-log.js";
+import type { SortedSet } from "../base/sorted-set.js";
+import type { Order } from "../model/config/settings.js";
+import type { Abilities, WorkerState } from "../model/farm/worker.js";
 import type { RankedJob, RankedRequestor } from "../policy/order.js";
 import type { Ranking } from "../policy/placement.js";
 import type { Requirements } from "../policy/requirements.js";
-import type { ClassTable } from "./class-table.js";
-import type { Attempt, Job, Task } from "./entities.js";
-import type { Hopeful } from "./hopeful.js";
-import type { Moves } from "./moves.js";
-import type { OpenWorkers } from "./open-workers.js";
-import type { SortedSet } from "./sorted-set.js";
-import type { StepQueue } from "./step-queue.js";
-import type { Stock } from "./stock.js";
+import type { Stock } from "./common/capacity.js";
+import type { Attempt, Job, Task } from "./common/entities.js";
+import type { OpenWorkers } from "./common/open-workers.js";
+import type { StepQueue } from "./common/step-queue.js";
+import type { Hopeful } from "./fleet/startable.js";
+import type { ClassTable } from "./queue/class-table.js";
 
 /** Workers whose slots are shared out together. */
 export interface Pool {

@@ -1,12 +1,12 @@
 // Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
 import { sum } from "../policy/divide.js";
-import type { Attempt, Job, Step } from "./entities.js";
+import { add, type Stock } from "./common/capacity.js";
+import type { Attempt, Job, Step } from "./common/entities.js";
 import type { Pool, Worker } from "./farm-entities.js";
-import { idleSlots, openSlots, roomOn } from "./fleet.js";
-import { couldRun } from "./matching.js";
-import { attemptsOf, classOf, queueOf, readyIn } from "./ready-queue.js";
+import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
+import { couldRun } from "./fleet/matching.js";
+import { attemptsOf, classOf, queueOf, readyIn } from "./queue/ready-queue.js";
 import type { State } from "./state.js";
-import { add, type Stock } from "./stock.js";
 
 function same(what: string, kept: unknown, counted: unknown): void {
   if (kept !== counted) throw new Error(`broken invariant: ${what} is ${kept}, but should be ${counted}`);

@@ -1,21 +1,21 @@
-import type { WorkerTimeouts } from "../model/config.js";
-import type { JobState } from "../model/job.js";
-import type { Schedule } from "../model/schedule.js";
-import type { Settings } from "../model/settings.js";
-import { compareText } from "../model/text.js";
+import { Moves } from "../base/ring-log.js";
+import { RoundRobin } from "../base/round-robin.js";
+import { SortedSet } from "../base/sorted-set.js";
+import { compareText } from "../base/text.js";
+import type { WorkerTimeouts } from "../model/config/config.js";
+import type { Settings } from "../model/config/settings.js";
+import type { Schedule } from "../model/job/schedule.js";
+import type { JobState } from "../model/job/status.js";
 import { type Classifier, classifierFor } from "../policy/classify.js";
-import { Budget } from "./budget.js";
-import { DurationHistory } from "./duration-history.js";
-import type { Effects } from "./effects.js";
-import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./entities.js";
+import { Budget } from "./common/budget.js";
+import { Stock } from "./common/capacity.js";
+import type { Effects } from "./common/effects.js";
+import type { Attempt, Job, Requestor, SharedRun, Step, Task } from "./common/entities.js";
 import type { Worker } from "./farm-entities.js";
-import { Fleet } from "./fleet.js";
+import { Fleet } from "./fleet/fleet.js";
 import type { HostPool } from "./hosts/entities.js";
-import { Moves } from "./moves.js";
+import { DurationHistory } from "./queue/duration-history.js";
 import type { Repo, Track } from "./repos/entities.js";
-import { RoundRobin } from "./round-robin.js";
-import { SortedSet } from "./sorted-set.js";
-import { Stock } from "./stock.js";
 
 /** Everything that the scheduler knows. The functions of this folder change it, synchronously and without I/O. */
 export interface State {

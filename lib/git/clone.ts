@@ -1,8 +1,8 @@
 import { execFile } from "node:child_process";
 import { mkdir } from "node:fs/promises";
+import { asCause } from "../base/text.js";
+import { minutes } from "../base/time.js";
 import { PROTOCOLS, redactText } from "../model/git-names.js";
-import { asCause } from "../model/text.js";
-import { minutes } from "../model/time.js";
 
 const TIMEOUT_MS = minutes(30);
 /** Those that would point git at another repository than the one that is meant. */

@@ -1,6 +1,7 @@
 // What may be handed to git, and what may be shown of it.
+
+import { quote } from "../base/text.js";
 import type { Path, Problems } from "./problems.js";
-import { quote } from "./text.js";
 
 export const PROTOCOLS = ["file", "git", "ssh", "http", "https"];
 

@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
-import { LIMITS } from "./limits.js";
+import { messageOf, quote } from "../base/text.js";
+import { LIMITS } from "./bounds.js";
 import type { Path, Problems } from "./problems.js";
-import { messageOf, quote } from "./text.js";
 
 /** A user's regular expression. RE2 matches in linear time, so no pattern can stall the scheduler. */
 export class Pattern {

@@ -1,7 +1,7 @@
-import { LIMITS } from "./limits.js";
-import { Refusal } from "./refusal.js";
-import { quote } from "./text.js";
-import { formatDuration } from "./time.js";
+import { Refusal } from "../base/refusal.js";
+import { quote } from "../base/text.js";
+import { formatDuration } from "../base/time.js";
+import { LIMITS } from "./bounds.js";
 
 /** Field names, map keys and list indexes, from the top of a message or file. */
 export type Path = readonly (string | number)[];

@@ -1,6 +1,6 @@
-import { LIMITS } from "./limits.js";
+import { plural, quote } from "../base/text.js";
+import { LIMITS } from "./bounds.js";
 import type { Problems } from "./problems.js";
-import { plural, quote } from "./text.js";
 
 export const DEFAULT_POOL = "default";
 

@@ -1,4 +1,4 @@
-import { compareText, quote } from "../model/text.js";
+import { compareText, quote } from "../base/text.js";
 import { divide, sum } from "./divide.js";
 import { type ClassDemand, deficitOf, EPSILON, type Share, sharesOf, wholePart } from "./shares.js";
 

@@ -1,5 +1,5 @@
 // Finds the commit at which a task went from green to red, from all that its runs say, in a history with merges.
-import type { Commit } from "../model/repo.js";
+import type { Commit } from "../model/repo/repo.js";
 
 type Node = Pick<Commit, "hash" | "parents">;
 

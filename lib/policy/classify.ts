@@ -1,6 +1,6 @@
+import { compareText } from "../base/text.js";
+import type { RequestorRule, Settings } from "../model/config/settings.js";
 import { Pattern } from "../model/pattern.js";
-import type { RequestorRule, Settings } from "../model/settings.js";
-import { compareText } from "../model/text.js";
 
 export interface Classification {
   className: string;

@@ -1,7 +1,7 @@
 // How many hosts to start. The two allocators are Evergreen's, with work that pools share divided once, in one order.
 
-import type { Allocator, Sizing } from "../model/pools.js";
-import { compareText } from "../model/text.js";
+import { compareText } from "../base/text.js";
+import type { Allocator, Sizing } from "../model/config/host-pools.js";
 import { sum } from "./divide.js";
 import { EPSILON } from "./shares.js";
 

@@ -1,6 +1,6 @@
-import { LIMITS } from "../model/limits.js";
-import type { Order } from "../model/settings.js";
-import { compareText } from "../model/text.js";
+import { compareText } from "../base/text.js";
+import { LIMITS } from "../model/bounds.js";
+import type { Order } from "../model/config/settings.js";
 
 export interface RankedJob {
   /** Ids sort by age. */

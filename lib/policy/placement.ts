@@ -1,4 +1,4 @@
-import type { Placement } from "../model/settings.js";
+import type { Placement } from "../model/config/settings.js";
 
 /** Gives each worker of a pool a rank, whenever it changes. The lowest is chosen next. */
 export class Ranking {

@@ -1,5 +1,5 @@
-import type { TaskDefinition } from "../model/definition.js";
-import type { RepoTask, TaskSet } from "../model/repo.js";
+import type { TaskDefinition } from "../model/job/definition.js";
+import type { RepoTask, TaskSet } from "../model/repo/repo.js";
 
 /** Takes tasks that have been checked. `hash` digests text; `salt` is whatever else their work depends on. */
 export function taskSetOf(tasks: readonly TaskDefinition[], hash: (text: string) => string, salt = ""): TaskSet {

@@ -1,8 +1,9 @@
 // Whether a worker could run a task, if it were idle.
-import { sizeOf, type TaskDefinition } from "../model/definition.js";
+
+import { quote } from "../base/text.js";
+import type { Abilities } from "../model/farm/worker.js";
+import { sizeOf, type TaskDefinition } from "../model/job/definition.js";
 import { type Amounts, amountsOf, copiesIn, describeAmount, type Labels, MEMORY, SLOTS } from "../model/resources.js";
-import { quote } from "../model/text.js";
-import type { Abilities } from "../model/worker.js";
 
 /** All that decides where a task can start, apart from its pool. */
 export interface Requirements {

@@ -1,6 +1,6 @@
-import type { TaskDefinition } from "../model/definition.js";
-import { isFailure, isLoss, type Outcome, type TaskState } from "../model/job.js";
-import { minutes, seconds } from "../model/time.js";
+import { minutes, seconds } from "../base/time.js";
+import type { TaskDefinition } from "../model/job/definition.js";
+import { isFailure, isLoss, type Outcome, type TaskState } from "../model/job/status.js";
 
 const FIRST_DELAY_MS = seconds(1);
 const LONGEST_DELAY_MS = minutes(5);

@@ -1,6 +1,7 @@
 // What running a task at a commit is worth. The formulas are those of Skia's task scheduler and of goperf.
-import { DEFAULT_WEIGHT, type Decay, type RunStatus, type ScoreTerms } from "../model/repo.js";
-import { days, hours } from "../model/time.js";
+
+import { days, hours } from "../base/time.js";
+import { DEFAULT_WEIGHT, type Decay, type RunStatus, type ScoreTerms } from "../model/repo/repo.js";
 
 /** Ranks a retry above halving a green pair of commits, and below testing a new commit. */
 const FAILURE_BONUS = 0.75;

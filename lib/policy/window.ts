@@ -1,4 +1,4 @@
-import type { Commit, RepoDefinition } from "../model/repo.js";
+import type { Commit, RepoDefinition } from "../model/repo/repo.js";
 
 type Logged = Pick<Commit, "hash" | "parents"> & { committedAt: number };
 

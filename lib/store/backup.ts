@@ -1,7 +1,7 @@
 // A backup is lines of JSON: a header, then ["table", row] for each row, then a count. Any PostgreSQL can take it.
 
 import { sql } from "kysely";
-import { quote } from "../model/text.js";
+import { quote } from "../base/text.js";
 import { knowsMigration, lastMigrationOf, migrate } from "./migrations.js";
 import type { Database, Tables } from "./schema.js";
 

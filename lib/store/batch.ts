@@ -1,13 +1,13 @@
-import { contentsOf, type JobDefinition, type Submission } from "../model/definition.js";
-import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job.js";
-import type { Outline } from "../model/outline.js";
-import type { BoundsChange, StoredHost } from "../model/pools.js";
-import type { Run, StoredRepo } from "../model/repo.js";
-import type { SagaRecord } from "../model/saga.js";
-import type { Schedule } from "../model/schedule.js";
-import type { Settings } from "../model/settings.js";
-import type { Change, DurationEstimate } from "../model/status.js";
-import type { Quarantine } from "../model/worker.js";
+import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
+import type { Settings } from "../model/config/settings.js";
+import type { Change, DurationEstimate } from "../model/farm/status.js";
+import type { Quarantine } from "../model/farm/worker.js";
+import { contentsOf, type JobDefinition, type Submission } from "../model/job/definition.js";
+import type { Outline } from "../model/job/outline.js";
+import type { SagaRecord } from "../model/job/records.js";
+import type { Schedule } from "../model/job/schedule.js";
+import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job/status.js";
+import type { Run, StoredRepo } from "../model/repo/repo.js";
 import { encodeDefinition } from "../wire/encoded-job.js";
 import type { SettingsName } from "./schema.js";
 

@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { toJson } from "@bufbuild/protobuf";
-import { contentsOf } from "../model/definition.js";
-import { type Turns, withPauses } from "../model/turns.js";
+import { type Turns, withPauses } from "../base/turns.js";
+import { contentsOf } from "../model/job/definition.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { encodeOutline } from "../wire/outline.js";
 import { encodeRepo } from "../wire/repo.js";

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { sql } from "kysely";
-import { LIMITS } from "../model/limits.js";
+import { LIMITS } from "../model/bounds.js";
 import type { Lease, Statement } from "./lease.js";
 import type { Database } from "./schema.js";
 

@@ -1,9 +1,9 @@
 // The other half of LeaseKeeper. It is sent the epoch to renew, or "" for none.
 
 import { parentPort, workerData } from "node:worker_threads";
-import { LEASE_LOST, LEASE_MS } from "../model/lease.js";
-import { formatDuration, minutes, seconds } from "../model/time.js";
+import { formatDuration, minutes, seconds } from "../base/time.js";
 import { ALIVE, type KeeperData, RENEWED, RENEWED_BY_WALL, steadyNow } from "./lease-keeper.js";
+import { LEASE_LOST, LEASE_MS } from "./lease-terms.js";
 import { poolOf } from "./pool.js";
 
 const RENEW_EVERY_MS = 500;

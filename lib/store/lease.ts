@@ -1,6 +1,6 @@
 import { sql } from "kysely";
-import { LEASE_LOST, LEASE_MS } from "../model/lease.js";
 import type { Store } from "./database.js";
+import { LEASE_LOST, LEASE_MS } from "./lease-terms.js";
 import { requireKnownSchema } from "./migrations.js";
 import type { Database } from "./schema.js";
 

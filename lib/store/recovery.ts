@@ -2,15 +2,15 @@
 
 import { setImmediate } from "node:timers/promises";
 import { fromJson } from "@bufbuild/protobuf";
-import { LIMITS } from "../model/limits.js";
-import type { BoundsChange, StoredHost } from "../model/pools.js";
-import type { Run, StoredRepo } from "../model/repo.js";
-import type { Saga, SagaRecord } from "../model/saga.js";
-import type { Schedule } from "../model/schedule.js";
-import type { Settings } from "../model/settings.js";
-import type { DurationEstimate } from "../model/status.js";
-import { withPauses } from "../model/turns.js";
-import type { Quarantine } from "../model/worker.js";
+import { withPauses } from "../base/turns.js";
+import { LIMITS } from "../model/bounds.js";
+import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
+import type { Settings } from "../model/config/settings.js";
+import type { DurationEstimate } from "../model/farm/status.js";
+import type { Quarantine } from "../model/farm/worker.js";
+import type { Saga, SagaRecord } from "../model/job/records.js";
+import type { Schedule } from "../model/job/schedule.js";
+import type { Run, StoredRepo } from "../model/repo/repo.js";
 import { decodeInTurns } from "../wire/encoded-job.js";
 import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
 import { decodeRepo } from "../wire/repo.js";

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
-import type { SharedOutcome, TaskResult } from "../model/job.js";
-import { LIMITS } from "../model/limits.js";
+import { LIMITS } from "../model/bounds.js";
+import type { SharedOutcome, TaskResult } from "../model/job/status.js";
 import { RESULT_COLUMNS, resultFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
 

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { LIMITS } from "../model/limits.js";
+import { LIMITS } from "../model/bounds.js";
 import type { Lease } from "./lease.js";
 import type { Database } from "./schema.js";
 import { remove } from "./statements.js";

@@ -1,5 +1,5 @@
 // Between the model and rows.
-import type { EndedAttempt, JobSummary, OutputChunk, TaskResult } from "../model/job.js";
+import type { EndedAttempt, JobSummary, OutputChunk, TaskResult } from "../model/job/status.js";
 import type { AttemptRow, JobProgress, JobRow, OutputRow } from "./schema.js";
 
 const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));

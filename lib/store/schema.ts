@@ -2,9 +2,9 @@
 
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
-import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job.js";
-import type { BoundsChange, HostState } from "../model/pools.js";
-import type { RunStatus } from "../model/repo.js";
+import type { BoundsChange, HostState } from "../model/config/host-pools.js";
+import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
+import type { RunStatus } from "../model/repo/repo.js";
 
 export interface Tables {
   lease: { epoch: string; holder: string; expires_at: Date };

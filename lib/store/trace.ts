@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import type { TraceTask } from "../model/trace.js";
+import type { TraceTask } from "../model/farm/trace.js";
 import type { Database } from "./schema.js";
 
 const ROWS_A_PAGE = 2_000;

@@ -1,6 +1,6 @@
 // Finds the job for whose sake a batch was refused.
 import pg from "pg";
-import { messageOf } from "../model/text.js";
+import { messageOf } from "../base/text.js";
 import { type JobEntries, jobWrites } from "./commit.js";
 import type { Lease, Statement } from "./lease.js";
 

@@ -1,6 +1,6 @@
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { sql } from "kysely";
-import { USAGE_STEPS, type UsageInterval } from "../model/usage.js";
+import { USAGE_STEPS, type UsageInterval } from "../model/farm/usage.js";
 import { toTimestamp } from "../wire/basics.js";
 import { type Usage, UsageSchema } from "../wire/gen/allot/v1/usage_pb.js";
 import type { Lease, Statement } from "./lease.js";

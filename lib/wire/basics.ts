@@ -2,17 +2,17 @@
 
 import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
-import { JOB_KINDS, WHENS } from "../model/definition.js";
-import { WAIT_REASONS } from "../model/explanation.js";
-import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job.js";
-import { ALLOCATORS, HOST_STATES, PROVIDER_KINDS } from "../model/pools.js";
-import { Refusal } from "../model/refusal.js";
-import { CURVES, RUN_STATUSES } from "../model/repo.js";
-import { ROLES } from "../model/role.js";
-import { CATCH_UPS, OVERLAPS } from "../model/schedule.js";
-import { ORDERS, PLACEMENTS } from "../model/settings.js";
-import { compareText } from "../model/text.js";
-import { WORKER_STATES } from "../model/worker.js";
+import { Refusal } from "../base/refusal.js";
+import { compareText } from "../base/text.js";
+import { ALLOCATORS, HOST_STATES, PROVIDER_KINDS } from "../model/config/host-pools.js";
+import { ROLES } from "../model/config/role.js";
+import { ORDERS, PLACEMENTS } from "../model/config/settings.js";
+import { WORKER_STATES } from "../model/farm/worker.js";
+import { JOB_KINDS, WHENS } from "../model/job/definition.js";
+import { WAIT_REASONS } from "../model/job/explanation.js";
+import { CATCH_UPS, OVERLAPS } from "../model/job/schedule.js";
+import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job/status.js";
+import { CURVES, RUN_STATUSES } from "../model/repo/repo.js";
 
 /** Pairs one of the model's lists with the enum that numbers the same names from 1. */
 class EnumCodec<Name extends string> {

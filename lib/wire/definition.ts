@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/definition.js";
-import { type TaskFile, tidyPath } from "../model/files.js";
+import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/job/definition.js";
+import { type TaskFile, tidyPath } from "../model/job/files.js";
 import { fromDuration, jobKinds, sortedMap, toDuration, whens } from "./basics.js";
 import type * as wire from "./gen/allot/v1/definition_pb.js";
 import { jsonFromWire, jsonToWire } from "./json.js";

@@ -2,11 +2,11 @@
 
 import { create, fromBinary, mergeFromBinary, toBinary } from "@bufbuild/protobuf";
 import { ValueSchema } from "@bufbuild/protobuf/wkt";
-import type { JobDefinition, TaskDefinition } from "../model/definition.js";
-import type { JsonText } from "../model/json.js";
-import { LIMITS } from "../model/limits.js";
+import { atOnce, type Turns } from "../base/turns.js";
+import { LIMITS } from "../model/bounds.js";
+import type { JobDefinition, TaskDefinition } from "../model/job/definition.js";
+import type { JsonText } from "../model/job/json.js";
 import { type Problems, refuseProblems } from "../model/problems.js";
-import { atOnce, type Turns } from "../model/turns.js";
 import { blankTask, jobDefinitionFromWire, jobDefinitionToWire, taskDefinitionFromWire } from "./definition.js";
 import { forEachItem } from "./fields.js";
 import {

@@ -1,5 +1,5 @@
 import { BinaryReader, WireType } from "@bufbuild/protobuf/wire";
-import type { Turns } from "../model/turns.js";
+import type { Turns } from "../base/turns.js";
 
 const FIELDS_A_TURN = 100;
 const BYTES_A_TURN = 64 << 10;

@@ -1,7 +1,7 @@
 // What the client and the server share of carrying protobuf-es messages over grpc-js.
 import { create, type DescMessage, type DescMethod, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import type { ChannelOptions } from "@grpc/grpc-js";
-import { LIMITS } from "../model/limits.js";
+import { LIMITS } from "../model/bounds.js";
 
 /** The trailer in which gRPC servers say when to try again. */
 export const RETRY_TRAILER = "grpc-retry-pushback-ms";

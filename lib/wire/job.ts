@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { Explanation } from "../model/explanation.js";
-import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job.js";
-import { noTasks } from "../model/task-states.js";
+import type { Explanation } from "../model/job/explanation.js";
+import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job/status.js";
+import { noTasks } from "../model/job/task-states.js";
 import {
   fieldsOf,
   fromDuration,

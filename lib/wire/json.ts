@@ -1,10 +1,10 @@
 // Between google.protobuf.Value and the JSON text that the model holds.
 import { fromJson } from "@bufbuild/protobuf";
 import { type Value, ValueSchema } from "@bufbuild/protobuf/wkt";
-import type { JsonText } from "../model/json.js";
-import { LIMITS } from "../model/limits.js";
-import { Refusal } from "../model/refusal.js";
-import { compareText } from "../model/text.js";
+import { Refusal } from "../base/refusal.js";
+import { compareText } from "../base/text.js";
+import { LIMITS } from "../model/bounds.js";
+import type { JsonText } from "../model/job/json.js";
 
 /** Keys are sorted, since a map may arrive in any order and equal values must come out identical. */
 export function jsonFromWire({ kind }: Value, depth = 0): JsonText {

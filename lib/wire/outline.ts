@@ -1,9 +1,9 @@
 // The stored form of an ended job's tasks. A job can have half a million entries, so both ways go in turns.
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import { LIMITS } from "../model/limits.js";
-import { linksOf, Outline, type OutlineEntry } from "../model/outline.js";
-import { TaskStates } from "../model/task-states.js";
-import type { Turns } from "../model/turns.js";
+import type { Turns } from "../base/turns.js";
+import { LIMITS } from "../model/bounds.js";
+import { linksOf, Outline, type OutlineEntry } from "../model/job/outline.js";
+import { TaskStates } from "../model/job/task-states.js";
 import { forEachItem } from "./fields.js";
 import { JobOutlineSchema, OutlineEntrySchema } from "./gen/allot/v1/log_pb.js";
 

@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { PoolConfig, PoolSummary } from "../model/pools.js";
-import { days, hours, minutes } from "../model/time.js";
+import { days, hours, minutes } from "../base/time.js";
+import type { PoolConfig, PoolSummary } from "../model/config/host-pools.js";
 import { allocators, fieldsOf, fromDuration, fromTimestamp, hostStates, providerKinds, toTimestamp } from "./basics.js";
 import type { PoolConfig as PoolConfigMessage } from "./gen/allot/v1/pool_pb.js";
 import type { Pool, PoolSchema } from "./gen/allot/v1/pool_service_pb.js";

@@ -1,5 +1,6 @@
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import { tidyPath } from "../model/files.js";
+import { days, hours, seconds } from "../base/time.js";
+import { tidyPath } from "../model/job/files.js";
 import {
   type Candidate,
   type Culprit,
@@ -8,8 +9,7 @@ import {
   type RepoSummary,
   type Run,
   type StoredRepo,
-} from "../model/repo.js";
-import { days, hours, seconds } from "../model/time.js";
+} from "../model/repo/repo.js";
 import {
   curves,
   fieldsOf,

@@ -1,7 +1,7 @@
 // The stored form of a saga's records.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import type { SagaRecord } from "../model/saga.js";
+import type { SagaRecord } from "../model/job/records.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
 import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import * as wire from "./gen/allot/v1/log_pb.js";

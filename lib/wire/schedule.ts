@@ -1,5 +1,5 @@
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
-import type { Schedule, ScheduleDefinition } from "../model/schedule.js";
+import type { Schedule, ScheduleDefinition } from "../model/job/schedule.js";
 import { catchUps, fromTimestamp, overlaps, toTimestamp } from "./basics.js";
 import { jobDefinitionFromWire, jobDefinitionToWire } from "./definition.js";
 import { JobDefinitionSchema } from "./gen/allot/v1/definition_pb.js";

@@ -1,6 +1,6 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
-import { type Config, DEFAULT_CONFIG } from "../model/config.js";
-import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/settings.js";
+import { type Config, DEFAULT_CONFIG } from "../model/config/config.js";
+import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/config/settings.js";
 import { definedOnly, fromDuration, orders, placements, roles, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import {

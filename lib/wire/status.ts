@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { ClusterStatus } from "../model/status.js";
-import type { WorkerSummary } from "../model/worker.js";
+import type { ClusterStatus } from "../model/farm/status.js";
+import type { WorkerSummary } from "../model/farm/worker.js";
 import { fieldsOf, fromTimestamp, toTimestamp, workerStates } from "./basics.js";
 import type * as wire from "./gen/allot/v1/admin_service_pb.js";
 

@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { SimulationReport, TraceTask } from "../model/trace.js";
+import type { SimulationReport, TraceTask } from "../model/farm/trace.js";
 import { fieldsOf, fromDuration, fromTimestamp, toDuration, toTimestamp } from "./basics.js";
 import type * as wire from "./gen/allot/v1/simulation_service_pb.js";
 

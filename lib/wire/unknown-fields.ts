@@ -1,6 +1,6 @@
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
+import { nearest, quote } from "../base/text.js";
 import type { Problems } from "../model/problems.js";
-import { nearest, quote } from "../model/text.js";
 
 export function namesOf(schema: DescMessage): string[] {
   return schema.fields.map((field) => field.localName);

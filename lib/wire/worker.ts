@@ -1,10 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { AttemptId, OutputChunk } from "../model/job.js";
-import { LIMITS } from "../model/limits.js";
-import { Refusal } from "../model/refusal.js";
+import { Refusal } from "../base/refusal.js";
+import { asCause } from "../base/text.js";
+import { LIMITS } from "../model/bounds.js";
+import type { AssignedTask, Assignment, Hello, Report, Result } from "../model/farm/worker.js";
+import type { AttemptId, OutputChunk } from "../model/job/status.js";
 import { DEFAULT_POOL } from "../model/resources.js";
-import { asCause } from "../model/text.js";
-import type { AssignedTask, Assignment, Hello, Report, Result } from "../model/worker.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import type * as wire from "./gen/allot/v1/worker_service_pb.js";

@@ -1,5 +1,5 @@
 import { CommanderError } from "commander";
-import { messageOf } from "../../lib/model/text.js";
+import { messageOf } from "../../lib/base/text.js";
 import { note } from "./display/terminal.js";
 
 const FAILURE = 1;

@@ -1,7 +1,7 @@
 import { Code, ConnectError, createClient, type Interceptor } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-web";
-import { STANDING_BY } from "../../lib/model/refusal.js";
-import { messageOf } from "../../lib/model/text.js";
+import { STANDING_BY } from "../../lib/base/refusal.js";
+import { messageOf } from "../../lib/base/text.js";
 import { AdminService } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { PoolService } from "../../lib/wire/gen/allot/v1/pool_service_pb.js";

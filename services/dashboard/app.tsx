@@ -1,7 +1,7 @@
 import { Code } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { useEffect, useRef, useState } from "preact/hooks";
-import { seconds } from "../../lib/model/time.js";
+import { seconds } from "../../lib/base/time.js";
 import { roles } from "../../lib/wire/basics.js";
 import type { TokenStatus } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { type Address, linkTo, useAddress } from "./address.js";

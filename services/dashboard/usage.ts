@@ -1,7 +1,7 @@
 // A pool's stored usage, as columns for charts.
 
+import { parseDuration, seconds } from "../../lib/base/time.js";
 import { DEFAULT_POOL } from "../../lib/model/resources.js";
-import { parseDuration, seconds } from "../../lib/model/time.js";
 import { sum } from "../../lib/policy/divide.js";
 import { fromDuration, fromTimestamp, toDuration } from "../../lib/wire/basics.js";
 import type { ClassUsage, Usage } from "../../lib/wire/gen/allot/v1/usage_pb.js";

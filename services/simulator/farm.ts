@@ -1,9 +1,9 @@
 // What a trace is run on.
 
-import type { PoolConfig } from "../../lib/model/pools.js";
+import { plural, quote } from "../../lib/base/text.js";
+import type { PoolConfig } from "../../lib/model/config/host-pools.js";
+import type { TraceTask } from "../../lib/model/farm/trace.js";
 import { DEFAULT_POOL } from "../../lib/model/resources.js";
-import { plural, quote } from "../../lib/model/text.js";
-import type { TraceTask } from "../../lib/model/trace.js";
 
 export interface Farm {
   /** By pool: the slots of one machine that is always there. */

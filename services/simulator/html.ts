@@ -1,8 +1,8 @@
 // A report as one page that loads nothing.
 
-import { classRows, overallRows } from "../../lib/model/describe-report.js";
-import { formatElapsed, seconds } from "../../lib/model/time.js";
-import type { SimulationReport } from "../../lib/model/trace.js";
+import { formatElapsed, seconds } from "../../lib/base/time.js";
+import { classRows, overallRows } from "../../lib/display/simulation.js";
+import type { SimulationReport } from "../../lib/model/farm/trace.js";
 
 /** Okabe and Ito's, which readers with any colour vision can tell apart. */
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#c7b800", "#888888"];

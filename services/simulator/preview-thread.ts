@@ -1,8 +1,8 @@
 // Runs in a thread of its own, so that a preview does not hold up the scheduler's loop.
 
 import { parentPort, workerData } from "node:worker_threads";
-import type { Settings } from "../../lib/model/settings.js";
-import type { TraceTask } from "../../lib/model/trace.js";
+import type { Settings } from "../../lib/model/config/settings.js";
+import type { TraceTask } from "../../lib/model/farm/trace.js";
 import type { Farm } from "./farm.js";
 import { simulate } from "./simulate.js";
 

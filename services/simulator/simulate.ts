@@ -1,20 +1,20 @@
 // The scheduler's own core and allocators, on a virtual clock.
 
-import type { Effects, Journal, Order } from "../../lib/core/effects.js";
+import { SortedSet } from "../../lib/base/sorted-set.js";
+import { seconds } from "../../lib/base/time.js";
+import type { Effects, Journal, Order } from "../../lib/core/common/effects.js";
 import type { Worker } from "../../lib/core/farm-entities.js";
 import { noteStart, seeHosts } from "../../lib/core/hosts/lifecycle.js";
 import { countHosts, poolNamed, restorePools } from "../../lib/core/hosts/pools.js";
-import { submitJob } from "../../lib/core/jobs.js";
+import { submitJob } from "../../lib/core/jobs/submit.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
-import { SortedSet } from "../../lib/core/sorted-set.js";
 import { createState, type State } from "../../lib/core/state.js";
-import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers.js";
-import { jobOf } from "../../lib/model/definition.js";
-import type { AttemptId, Outcome } from "../../lib/model/job.js";
-import { type PoolConfig, workerTimeLimitOf } from "../../lib/model/pools.js";
-import type { Settings } from "../../lib/model/settings.js";
-import { seconds } from "../../lib/model/time.js";
-import type { SimulationReport, TraceTask } from "../../lib/model/trace.js";
+import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers/reports.js";
+import { type PoolConfig, workerTimeLimitOf } from "../../lib/model/config/host-pools.js";
+import type { Settings } from "../../lib/model/config/settings.js";
+import type { SimulationReport, TraceTask } from "../../lib/model/farm/trace.js";
+import { jobOf } from "../../lib/model/job/definition.js";
+import type { AttemptId, Outcome } from "../../lib/model/job/status.js";
 import { sum } from "../../lib/policy/divide.js";
 import { type Farm, type Placed, place } from "./farm.js";
 import { Tally } from "./tally.js";

@@ -1,5 +1,5 @@
-import { hours } from "../../lib/model/time.js";
-import type { ClassReport, SimulationReport, Times } from "../../lib/model/trace.js";
+import { hours } from "../../lib/base/time.js";
+import type { ClassReport, SimulationReport, Times } from "../../lib/model/farm/trace.js";
 import { sum } from "../../lib/policy/divide.js";
 import { Timeline } from "./timeline.js";
 

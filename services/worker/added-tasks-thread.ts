@@ -1,4 +1,4 @@
-import { serveReading } from "../../lib/client/reading/reading-thread.js";
+import { serveReading } from "../../lib/files/reading-thread.js";
 import { parseAddedTasks } from "./added-tasks.js";
 
 serveReading(parseAddedTasks);

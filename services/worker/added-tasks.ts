@@ -1,7 +1,7 @@
-import { readAddedTasks } from "../../lib/client/reading/definitions.js";
-import { YamlFile } from "../../lib/client/reading/yaml-file.js";
-import type { TaskDefinition } from "../../lib/model/definition.js";
-import { LIMITS } from "../../lib/model/limits.js";
+import { readAddedTasks } from "../../lib/files/definitions.js";
+import { YamlFile } from "../../lib/files/yaml-file.js";
+import { LIMITS } from "../../lib/model/bounds.js";
+import type { TaskDefinition } from "../../lib/model/job/definition.js";
 
 /** Reads a YAML or JSON list of tasks, or one JSON object to a line. */
 export function parseAddedTasks(text: string): TaskDefinition[] {

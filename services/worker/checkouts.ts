@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import type { Ending } from "../../lib/client/working/stop.js";
+import type { Ending } from "../../lib/agent/stop.js";
+import { messageOf } from "../../lib/base/text.js";
 import { Clone } from "../../lib/git/clone.js";
 import { shortHash } from "../../lib/model/git-names.js";
-import type { Checkout } from "../../lib/model/repo.js";
-import { messageOf } from "../../lib/model/text.js";
+import type { Checkout } from "../../lib/model/repo/repo.js";
 
 /** Keeps a clone of each repo that this worker has met, and makes tasks' checkouts from it. */
 export class Checkouts {

@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import type { Execution } from "../../lib/client/working/execution.js";
+import type { Execution } from "../../lib/agent/execution.js";
 import { argvOf } from "./command.js";
 import { GPU } from "./environment.js";
 import { TaskDirectory } from "./task-directory.js";

@@ -1,5 +1,5 @@
-import type { Execution } from "../../lib/client/working/execution.js";
-import { asVariable } from "../../lib/model/json.js";
+import type { Execution } from "../../lib/agent/execution.js";
+import { asVariable } from "../../lib/model/job/json.js";
 
 /** Names an attempt's processes, so that one that leaves its process group can still be found. */
 export const MARK_VARIABLE = "ALLOT_PROCESS_MARK";

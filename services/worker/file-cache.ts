@@ -3,11 +3,11 @@ import { chmod, copyFile, mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { LRUCache } from "lru-cache";
 import pMap from "p-map";
-import { downloadFile, makeWayFor } from "../../lib/client/transfer/download.js";
-import { TRANSFERS_AT_ONCE } from "../../lib/client/transfer/upload.js";
-import type { Connection } from "../../lib/client/transport/connection.js";
-import type { TaskFile } from "../../lib/model/files.js";
-import { LIMITS } from "../../lib/model/limits.js";
+import { downloadFile, makeWayFor } from "../../lib/client/download.js";
+import { TRANSFERS_AT_ONCE } from "../../lib/client/upload.js";
+import { LIMITS } from "../../lib/model/bounds.js";
+import type { TaskFile } from "../../lib/model/job/files.js";
+import type { Connection } from "../../lib/transport/connection.js";
 
 /** What even an empty file takes of a disk. */
 const BLOCK_BYTES = 4_096;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { seconds } from "../../lib/model/time.js";
+import { seconds } from "../../lib/base/time.js";
 import { HAS_PROCESS_TABLE, listProcesses } from "./process-table.js";
 
 const POLL_MS = 25;

@@ -1,18 +1,18 @@
 // What a command leaves behind: its result, its outputs and the tasks that it adds.
 import { lstat, readdir, readFile } from "node:fs/promises";
 import { basename } from "node:path";
-import { FileError } from "../../lib/client/reading/file-error.js";
-import { ReadingThread } from "../../lib/client/reading/reading-thread.js";
-import { decodeText } from "../../lib/client/reading/text-file.js";
-import { filesAt, type LocalFile, matchesOf } from "../../lib/client/transfer/local-files.js";
-import { uploadFiles } from "../../lib/client/transfer/upload.js";
-import type { Connection } from "../../lib/client/transport/connection.js";
-import type { Execution } from "../../lib/client/working/execution.js";
-import type { Ending } from "../../lib/client/working/stop.js";
-import type { TaskDefinition } from "../../lib/model/definition.js";
-import { LIMITS } from "../../lib/model/limits.js";
-import { Refusal } from "../../lib/model/refusal.js";
-import { quote } from "../../lib/model/text.js";
+import type { Execution } from "../../lib/agent/execution.js";
+import type { Ending } from "../../lib/agent/stop.js";
+import { Refusal } from "../../lib/base/refusal.js";
+import { quote } from "../../lib/base/text.js";
+import { uploadFiles } from "../../lib/client/upload.js";
+import { FileError } from "../../lib/files/file-error.js";
+import { filesAt, type LocalFile, matchesOf } from "../../lib/files/local-files.js";
+import { ReadingThread } from "../../lib/files/reading-thread.js";
+import { decodeText } from "../../lib/files/text-file.js";
+import { LIMITS } from "../../lib/model/bounds.js";
+import type { TaskDefinition } from "../../lib/model/job/definition.js";
+import type { Connection } from "../../lib/transport/connection.js";
 import type { TaskDirectory } from "./task-directory.js";
 
 /** A heartbeat never waits on parsing, nor a short list of tasks behind a long one. */

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { basename } from "node:path";
-import { seconds } from "../../lib/model/time.js";
+import { seconds } from "../../lib/base/time.js";
 import { MARK_VARIABLE } from "./environment.js";
 import { listProcesses } from "./process-table.js";
 import { sendSignal } from "./process-tree.js";

@@ -1,9 +1,9 @@
 // Host-hours against waiting, for a trace whose requestors each have a pool: npm run bench:allocators -- TRACE
 
 import { resolve } from "node:path";
-import { readConfig } from "../../dist/lib/client/reading/settings.js";
-import { objectSource } from "../../dist/lib/client/reading/source.js";
-import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { readConfig } from "../../dist/lib/files/settings.js";
+import { objectSource } from "../../dist/lib/files/source.js";
+import { DEFAULT_SETTINGS } from "../../dist/lib/model/config/settings.js";
 import { simulate } from "../../dist/services/simulator/simulate.js";
 import { readTrace } from "../../dist/services/simulator/traces/read-trace.js";
 

@@ -1,6 +1,6 @@
 // Allot, in the same form as the peers.
 import { Client, startHandlerWorker } from "allot-scheduler";
-import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { DEFAULT_SETTINGS } from "../../dist/lib/model/config/settings.js";
 
 export const CLASSES = [...DEFAULT_SETTINGS.percents.keys()];
 

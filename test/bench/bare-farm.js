@@ -2,8 +2,8 @@
 
 import assert from "node:assert/strict";
 import { pass, tick } from "../../dist/lib/core/pass.js";
-import { jobOf } from "../../dist/lib/model/definition.js";
-import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { DEFAULT_SETTINGS } from "../../dist/lib/model/config/settings.js";
+import { jobOf } from "../../dist/lib/model/job/definition.js";
 import { decodeDefinition, encodeDefinition } from "../../dist/lib/wire/encoded-job.js";
 import { BareCore } from "../support/bare-core.js";
 import { quantile, range, timed } from "./timing.js";

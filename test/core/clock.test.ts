@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { addSchedule } from "../../lib/core/schedules.js";
-import { excuseStall } from "../../lib/core/workers.js";
-import { jobOf } from "../../lib/model/definition.js";
-import { days, hours, minutes, seconds } from "../../lib/model/time.js";
+import { days, hours, minutes, seconds } from "../../lib/base/time.js";
+import { addSchedule } from "../../lib/core/jobs/schedules.js";
+import { excuseStall } from "../../lib/core/workers/reports.js";
+import { jobOf } from "../../lib/model/job/definition.js";
 import { cluster, task, tasks } from "../support/farm.js";
 import { forAll } from "../support/seeded.js";
 

@@ -2,8 +2,8 @@ import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { dumpYaml, loadYaml } from "@kubernetes/client-node";
 import { expect, test } from "vitest";
 import { parse, parseAllDocuments, stringify } from "yaml";
-import { readYamlFile } from "../../lib/client/reading/read-yaml.js";
-import { readConfig } from "../../lib/client/reading/settings.js";
+import { readYamlFile } from "../../lib/files/read-yaml.js";
+import { readConfig } from "../../lib/files/settings.js";
 import { ownCluster } from "../support/fixtures.js";
 import { ROOT, run, succeed } from "../support/processes.js";
 

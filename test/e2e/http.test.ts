@@ -2,7 +2,7 @@
 
 import { request } from "node:http";
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/limits.js";
+import { LIMITS } from "../../lib/model/bounds.js";
 import { sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/limits.js";
+import { LIMITS } from "../../lib/model/bounds.js";
 import { listed, outcomesOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/limits.js";
+import { LIMITS } from "../../lib/model/bounds.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { outcomesOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";

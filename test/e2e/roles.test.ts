@@ -8,7 +8,7 @@ import * as grpc from "@grpc/grpc-js";
 import { Client } from "allot-scheduler";
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { Connection } from "../../lib/client/transport/connection.js";
+import { Connection } from "../../lib/transport/connection.js";
 import { FileService } from "../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { WorkerService } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { pathOf } from "../../lib/wire/grpc.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/limits.js";
+import { LIMITS } from "../../lib/model/bounds.js";
 import { outcomesOf, ownCluster, resultsOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 

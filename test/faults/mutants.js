@@ -19,8 +19,8 @@ const MUTANTS = {
   "acting before the log": {
     faults: ["crash PostgreSQL", "kill the leader", "silence the database's connections"],
     edits: [
-      ["services/scheduler/commit-loop.js", /this\.actions\.push\(action\)/, "setImmediate(action)"],
-      ["services/scheduler/commit-loop.js", /return this\.gathered\.promise/, "return Promise.resolve()"],
+      ["services/scheduler/term/commit-loop.js", /this\.actions\.push\(action\)/, "setImmediate(action)"],
+      ["services/scheduler/term/commit-loop.js", /return this\.gathered\.promise/, "return Promise.resolve()"],
     ],
   },
 };

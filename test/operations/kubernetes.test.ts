@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
-import { readConfig } from "../../lib/client/reading/settings.js";
-import { objectSource } from "../../lib/client/reading/source.js";
+import { readConfig } from "../../lib/files/settings.js";
+import { objectSource } from "../../lib/files/source.js";
 import { kubernetesProvider } from "../../services/scheduler/hosts/kubernetes.js";
 import { listed, ownCluster } from "../support/fixtures.js";
 import { KubernetesStandIn } from "../support/kubernetes-stand-in.js";

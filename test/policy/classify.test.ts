@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { classifierFor } from "../../lib/policy/classify.js";
 
 function classOf(requestor, percents, rules) {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hours, minutes } from "../../lib/model/time.js";
+import { hours, minutes } from "../../lib/base/time.js";
 import { sizePools } from "../../lib/policy/hosts.js";
 import { forAll } from "../support/seeded.js";
 

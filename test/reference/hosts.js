@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { UNKNOWN_DURATION_MS } from "../../dist/lib/core/duration-history.js";
-import { hours, seconds } from "../../dist/lib/model/time.js";
+import { hours, seconds } from "../../dist/lib/base/time.js";
+import { UNKNOWN_DURATION_MS } from "../../dist/lib/core/queue/duration-history.js";
 import { runningWork, sizePools } from "../../dist/lib/policy/hosts.js";
 
 const total = (tasks) => tasks.reduce((ms, task) => ms + seconds(task.expectedSeconds), 0);

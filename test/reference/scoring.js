@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { hours } from "../../dist/lib/base/time.js";
 import { pass } from "../../dist/lib/core/pass.js";
-import { hours } from "../../dist/lib/model/time.js";
 import { Blamelists } from "../../dist/lib/policy/blamelists.js";
 import * as score from "../../dist/lib/policy/score.js";
 import { BareCore } from "../support/bare-core.js";

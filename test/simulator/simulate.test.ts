@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { readConfig } from "../../lib/client/reading/settings.js";
-import { objectSource } from "../../lib/client/reading/source.js";
-import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
+import { readConfig } from "../../lib/files/settings.js";
+import { objectSource } from "../../lib/files/source.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { pageOf } from "../../services/simulator/html.js";
 import { simulate } from "../../services/simulator/simulate.js";
 

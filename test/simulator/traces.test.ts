@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { FileError } from "../../lib/client/reading/file-error.js";
+import { FileError } from "../../lib/files/file-error.js";
 import { parseTrace, readTrace } from "../../services/simulator/traces/read-trace.js";
 import { scratchFile } from "../support/scratch.js";
 import { forAll } from "../support/seeded.js";

@@ -1,11 +1,11 @@
 // The built core with no store and no processes, for benchmarks and reference data.
 
-import { submitJob } from "../../dist/lib/core/jobs.js";
+import { submitJob } from "../../dist/lib/core/jobs/submit.js";
 import { createState } from "../../dist/lib/core/state.js";
-import { connectWorker, takeReport } from "../../dist/lib/core/workers.js";
-import { DEFAULT_CONFIG } from "../../dist/lib/model/config.js";
-import { jobOf } from "../../dist/lib/model/definition.js";
-import { DEFAULT_SETTINGS } from "../../dist/lib/model/settings.js";
+import { connectWorker, takeReport } from "../../dist/lib/core/workers/reports.js";
+import { DEFAULT_CONFIG } from "../../dist/lib/model/config/config.js";
+import { DEFAULT_SETTINGS } from "../../dist/lib/model/config/settings.js";
+import { jobOf } from "../../dist/lib/model/job/definition.js";
 
 const NO_NEWS = { accepted: [], launched: [], results: [], progress: [], draining: false };
 const PLAIN_WORKER = {

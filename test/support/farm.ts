@@ -1,24 +1,24 @@
 // The real core on a virtual clock, with imitation workers and a store that keeps the real encodings in memory.
 
-import { changeSettings } from "../../lib/core/admin.js";
+import { hours } from "../../lib/base/time.js";
+import { atOnce } from "../../lib/base/turns.js";
 import { correctStoredTimes, stepClock } from "../../lib/core/clock.js";
-import { explainJob } from "../../lib/core/explain.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
-import { killJob, submitJob } from "../../lib/core/jobs.js";
-import { answer, takeQuestions } from "../../lib/core/lookups.js";
+import { answer, takeQuestions } from "../../lib/core/jobs/lookups.js";
+import { killJob, submitJob } from "../../lib/core/jobs/submit.js";
 import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
-import { recoverJob } from "../../lib/core/replay.js";
+import { recoverJob } from "../../lib/core/recovery/replay.js";
 import { restoreRepo } from "../../lib/core/repos/repos.js";
 import { createState } from "../../lib/core/state.js";
-import { pageOfTasks, summarizeJob } from "../../lib/core/views.js";
-import { forgiveSilence } from "../../lib/core/workers.js";
-import { checkJobDefinition } from "../../lib/model/check-definition.js";
-import { DEFAULT_CONFIG } from "../../lib/model/config.js";
-import { jobOf } from "../../lib/model/definition.js";
+import { explainJob } from "../../lib/core/views/explain.js";
+import { pageOfTasks, summarizeJob } from "../../lib/core/views/jobs.js";
+import { changeSettings } from "../../lib/core/workers/admin.js";
+import { forgiveSilence } from "../../lib/core/workers/reports.js";
+import { DEFAULT_CONFIG } from "../../lib/model/config/config.js";
+import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
+import { checkJobDefinition } from "../../lib/model/job/check-definition.js";
+import { jobOf } from "../../lib/model/job/definition.js";
 import { refuseProblems } from "../../lib/model/problems.js";
-import { DEFAULT_SETTINGS } from "../../lib/model/settings.js";
-import { hours } from "../../lib/model/time.js";
-import { atOnce } from "../../lib/model/turns.js";
 import { decodeRepo } from "../../lib/wire/repo.js";
 import { decodeSchedule } from "../../lib/wire/schedule.js";
 import { MemoryStore } from "./memory-store.js";

@@ -1,5 +1,5 @@
-import { fold, replaced } from "../../lib/core/checkpoint.js";
-import { atOnce } from "../../lib/model/turns.js";
+import { atOnce } from "../../lib/base/turns.js";
+import { fold, replaced } from "../../lib/core/recovery/checkpoint.js";
 import { decodeDefinition, encodeDefinition } from "../../lib/wire/encoded-job.js";
 import { decodeOutline, encodeOutline } from "../../lib/wire/outline.js";
 import { encodeRepo } from "../../lib/wire/repo.js";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "allot-scheduler";
-import { Connection } from "../../dist/lib/client/transport/connection.js";
+import { Connection } from "../../dist/lib/transport/connection.js";
 import { Postgres } from "./postgres.js";
 import { ALLOT, freeAddress } from "./processes.js";
 import { TcpProxy } from "./proxy.js";

@@ -1,7 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { noteStart, seeHosts } from "../../lib/core/hosts/lifecycle.js";
 import { restorePools, summarizePool } from "../../lib/core/hosts/pools.js";
-import { workerTimeLimitOf } from "../../lib/model/pools.js";
+import { workerTimeLimitOf } from "../../lib/model/config/host-pools.js";
 import { PoolConfigSchema, ProviderKind } from "../../lib/wire/gen/allot/v1/pool_pb.js";
 import { poolConfigFromWire } from "../../lib/wire/pools.js";
 

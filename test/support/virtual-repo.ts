@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
+import { seconds } from "../../lib/base/time.js";
 import { addRepo, seeRepo } from "../../lib/core/repos/repos.js";
 import { Proposals } from "../../lib/core/repos/sources.js";
-import { commitsOf } from "../../lib/core/repos/track.js";
-import { candidatesIn, explainCandidate, runsOf, searchesOf } from "../../lib/core/repos/views.js";
-import { seconds } from "../../lib/model/time.js";
+import { commitsOf } from "../../lib/core/repos/task-history.js";
+import { candidatesIn, explainCandidate, runsOf, searchesOf } from "../../lib/core/views/repos.js";
 import { taskSetOf } from "../../lib/policy/repo-tasks.js";
 import { repoDefinitionFromWire } from "../../lib/wire/repo.js";
 import { task } from "./farm.js";

@@ -1,5 +1,5 @@
-import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers.js";
-import { attemptKey } from "../../lib/model/job.js";
+import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers/reports.js";
+import { attemptKey } from "../../lib/model/job/status.js";
 
 const PLAIN = {
   pool: "default",

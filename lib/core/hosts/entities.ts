@@ -1,5 +1,5 @@
-import type { Bounds, PoolConfig, Sizing, StoredHost } from "../../model/pools.js";
-import type { Abilities } from "../../model/worker.js";
+import type { Bounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
+import type { Abilities } from "../../model/farm/worker.js";
 
 /** A pool of the config file. */
 export interface HostPool {

@@ -1,10 +1,10 @@
 // A host's life. It is stored before the provider is asked for it, and forgotten only once the provider has it no more.
 
-import type { HostState, ListedHost } from "../../model/pools.js";
-import { asCause, quote } from "../../model/text.js";
-import { formatDuration, minutes, seconds } from "../../model/time.js";
-import { shutDownWorker } from "../draining.js";
+import { asCause, quote } from "../../base/text.js";
+import { formatDuration, minutes, seconds } from "../../base/time.js";
+import type { HostState, ListedHost } from "../../model/config/host-pools.js";
 import type { Worker } from "../farm-entities.js";
+import { shutDownWorker } from "../fleet/draining.js";
 import type { State } from "../state.js";
 import type { Host, HostPool } from "./entities.js";
 import { hostNamed, poolNamed } from "./pools.js";

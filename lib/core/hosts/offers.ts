@@ -1,7 +1,7 @@
 // What the hosts that a pool could start would offer.
 
-import { hours } from "../../model/time.js";
-import type { Abilities } from "../../model/worker.js";
+import { hours } from "../../base/time.js";
+import type { Abilities } from "../../model/farm/worker.js";
 import { copiesOn } from "../../policy/requirements.js";
 import type { Kind } from "../farm-entities.js";
 import type { State } from "../state.js";

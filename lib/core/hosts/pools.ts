@@ -1,11 +1,18 @@
 // The pools of the config file, as admins and readers see them.
 
-import { checkBounds } from "../../model/check-pools.js";
-import { LIMITS } from "../../model/limits.js";
-import type { Bounds, BoundsChange, HostState, PoolConfig, PoolSummary, StoredHost } from "../../model/pools.js";
+import { Refusal } from "../../base/refusal.js";
+import { quote } from "../../base/text.js";
+import { LIMITS } from "../../model/bounds.js";
+import { checkBounds } from "../../model/config/check-host-pools.js";
+import type {
+  Bounds,
+  BoundsChange,
+  HostState,
+  PoolConfig,
+  PoolSummary,
+  StoredHost,
+} from "../../model/config/host-pools.js";
 import { refuseProblems } from "../../model/problems.js";
-import { Refusal } from "../../model/refusal.js";
-import { quote } from "../../model/text.js";
 import { sum } from "../../policy/divide.js";
 import type { State } from "../state.js";
 import type { Host, HostPool } from "./entities.js";

@@ -1,7 +1,7 @@
 // Starts the hosts that the allocators ask for, and retires those that are idle.
 
-import { LIMITS } from "../../model/limits.js";
-import { minutes } from "../../model/time.js";
+import { minutes } from "../../base/time.js";
+import { LIMITS } from "../../model/bounds.js";
 import { sizePools } from "../../policy/hosts.js";
 import type { Worker } from "../farm-entities.js";
 import type { State } from "../state.js";

@@ -1,20 +1,20 @@
 // The state of the farm, in the terms of the allocators.
 
-import { workerTimeLimitOf } from "../../model/pools.js";
+import { hours } from "../../base/time.js";
+import { workerTimeLimitOf } from "../../model/config/host-pools.js";
 import { copiesIn } from "../../model/resources.js";
-import { hours } from "../../model/time.js";
 import { sum } from "../../policy/divide.js";
 import { type PoolSupply, type Queue, runningWork } from "../../policy/hosts.js";
-import { capacityOf } from "../demand.js";
-import { UNKNOWN_DURATION_MS } from "../duration-history.js";
-import type { Attempt, Step } from "../entities.js";
+import type { Attempt, Step } from "../common/entities.js";
+import { capacityOf } from "../dispatch/demand.js";
+import { knownMs } from "../dispatch/forecast.js";
+import { waitingSince } from "../dispatch/starvation.js";
 import type { Kind, Lane, Pool } from "../farm-entities.js";
-import { takesWork } from "../fleet.js";
-import { knownMs } from "../forecast.js";
-import { headOf, stepsNearFront } from "../ready-queue.js";
-import { waitingSince } from "../starvation.js";
+import { takesWork } from "../fleet/fleet.js";
+import { UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
+import { headOf, stepsNearFront } from "../queue/ready-queue.js";
+import { fitsFreshWorker } from "../queue/time-limits.js";
 import type { State } from "../state.js";
-import { fitsFreshWorker } from "../time-limits.js";
 import type { HostPool } from "./entities.js";
 import { abilitiesOf, growing, tasksPerNewHost } from "./offers.js";
 import { countHosts } from "./pools.js";

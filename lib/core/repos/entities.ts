@@ -1,8 +1,8 @@
 import type { Pattern } from "../../model/pattern.js";
-import type { Candidate, Commit, Run, Sighting, StoredRepo } from "../../model/repo.js";
+import type { Candidate, Commit, Run, Sighting, StoredRepo } from "../../model/repo/repo.js";
 import type { Search } from "../../policy/bisect.js";
 import type { Blamelists } from "../../policy/blamelists.js";
-import type { Job } from "../entities.js";
+import type { Job } from "../common/entities.js";
 
 export interface Repo {
   readonly stored: StoredRepo;

@@ -1,13 +1,14 @@
 // Keeps each task's best candidate, and its place in the queue, up to date.
-import { LIMITS } from "../../model/limits.js";
-import { type Candidate, type Commit, runKey } from "../../model/repo.js";
-import { minutes } from "../../model/time.js";
-import { setStanding } from "../ready-queue.js";
+
+import { minutes } from "../../base/time.js";
+import { LIMITS } from "../../model/bounds.js";
+import { type Candidate, type Commit, runKey } from "../../model/repo/repo.js";
+import { setStanding } from "../queue/ready-queue.js";
 import type { State } from "../state.js";
 import type { Track } from "./entities.js";
 import { Proposals } from "./sources.js";
 import { standingOf, updateStandIn } from "./stand-ins.js";
-import { commitsOf, cooledAt, runsAt } from "./track.js";
+import { commitsOf, cooledAt, runsAt } from "./task-history.js";
 
 /** Decay is by the day, so this is often enough. */
 const RESCORE_EVERY_MS = minutes(5);

@@ -1,10 +1,12 @@
 // What admins do to repos, and what follows when their branches move.
-import { checkLimitsKnown } from "../../model/check-task.js";
-import { isSame } from "../../model/definition.js";
-import { LIMITS } from "../../model/limits.js";
+
+import { Refusal } from "../../base/refusal.js";
+import { quote } from "../../base/text.js";
+import { LIMITS } from "../../model/bounds.js";
+import { checkLimitsKnown } from "../../model/job/check-task.js";
+import { isSame } from "../../model/job/definition.js";
 import { Pattern } from "../../model/pattern.js";
 import { refuseProblems } from "../../model/problems.js";
-import { Refusal } from "../../model/refusal.js";
 import {
   type Commit,
   type RepoDefinition,
@@ -13,15 +15,14 @@ import {
   type Sighting,
   type SkipRule,
   type StoredRepo,
-} from "../../model/repo.js";
-import { quote } from "../../model/text.js";
-import { killJob } from "../jobs.js";
-import { setStanding } from "../ready-queue.js";
+} from "../../model/repo/repo.js";
+import { killJob } from "../jobs/submit.js";
+import { setStanding } from "../queue/ready-queue.js";
 import type { State } from "../state.js";
 import type { Repo, Track } from "./entities.js";
 import { followRepoJobs } from "./runs.js";
 import { removeStandIn } from "./stand-ins.js";
-import { addRun, trackOf, unmeasure, unmeasureAll } from "./track.js";
+import { addRun, trackOf, unmeasure, unmeasureAll } from "./task-history.js";
 
 export function repoNamed(state: State, name: string): Repo {
   const repo = state.repos.get(name);

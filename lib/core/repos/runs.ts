@@ -1,11 +1,11 @@
 // How a repo's jobs become runs, and what their ends mean.
-import { isSame } from "../../model/definition.js";
-import { type Run, type RunStatus, runKey } from "../../model/repo.js";
-import type { Job, Step } from "../entities.js";
+import { isSame } from "../../model/job/definition.js";
+import { type Run, type RunStatus, runKey } from "../../model/repo/repo.js";
+import type { Job, Step } from "../common/entities.js";
+import { stepNamed } from "../saga/steps.js";
 import type { State } from "../state.js";
-import { stepNamed } from "../steps.js";
 import type { Repo, Track } from "./entities.js";
-import { addRun, parentsIn, runsAt, trackOf, unmeasure, unscore } from "./track.js";
+import { addRun, parentsIn, runsAt, trackOf, unmeasure, unscore } from "./task-history.js";
 
 export const pickerOf = ({ stored }: Repo): string => `repo ${stored.definition.name}`;
 

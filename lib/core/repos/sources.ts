@@ -1,5 +1,5 @@
 // Where candidates come from. A new reason to run something is one more Source.
-import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo.js";
+import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo/repo.js";
 import { type Search, searchesIn } from "../../policy/bisect.js";
 import { BLAMELIST_CAP } from "../../policy/blamelists.js";
 import {
@@ -11,9 +11,9 @@ import {
   retryFactor,
   scoreOf,
 } from "../../policy/score.js";
-import type { Job } from "../entities.js";
+import type { Job } from "../common/entities.js";
 import type { Track } from "./entities.js";
-import { colourAt, commitsOf, errorsAt, measure, rejectionsOf, runsAt } from "./track.js";
+import { colourAt, commitsOf, errorsAt, measure, rejectionsOf, runsAt } from "./task-history.js";
 
 /** However quiet a repo has been, its newest commit is still worth a run. */
 const LEAST_DECAY_AT_HEAD = 0.01;

@@ -1,15 +1,16 @@
 // A candidate becomes a job only when there is room for it, so that it is chosen on the latest results. Until then, a
 // stand-in holds its task's place in the class's queue: an array with a ready task for each candidate, and the best's score.
-import { jobOf, type TaskDefinition } from "../../model/definition.js";
-import { LIMITS } from "../../model/limits.js";
-import type { Candidate, RepoDefinition } from "../../model/repo.js";
+
+import { LIMITS } from "../../model/bounds.js";
+import { jobOf, type TaskDefinition } from "../../model/job/definition.js";
+import type { Candidate, RepoDefinition } from "../../model/repo/repo.js";
 import type { Standing } from "../../policy/order.js";
-import type { Step } from "../entities.js";
-import { closeJob, queueJob } from "../live-jobs.js";
-import { setOpen, setStanding, updateStep } from "../ready-queue.js";
+import type { Step } from "../common/entities.js";
+import { setOpen, setStanding, updateStep } from "../queue/ready-queue.js";
+import { closeJob, queueJob } from "../saga/live-jobs.js";
 import type { State } from "../state.js";
 import type { Track } from "./entities.js";
-import { colourAt } from "./track.js";
+import { colourAt } from "./task-history.js";
 
 /** Workers that last ran the repo have its clone. */
 export const snapshotOf = ({ name }: RepoDefinition): string => `repo ${name}`;

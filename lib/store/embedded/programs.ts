@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { delimiter, dirname, isAbsolute, join } from "node:path";
-import { seconds } from "../../model/time.js";
+import { seconds } from "../../base/time.js";
 import { packagedPrograms } from "./packaged.js";
 
 const OLDEST_MAJOR = 15;

@@ -6,8 +6,8 @@ import type { Server } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../model/text.js";
-import { seconds } from "../../model/time.js";
+import { messageOf } from "../../base/text.js";
+import { seconds } from "../../base/time.js";
 import { createLauncher, type Launcher } from "./launcher.js";
 import { lockDirectory } from "./lock.js";
 

@@ -1,4 +1,4 @@
-import { plural } from "../../../lib/model/text.js";
+import { plural } from "../../../lib/base/text.js";
 import { fromTimestamp, roles } from "../../../lib/wire/basics.js";
 import {
   AdminService,

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Connection } from "../../../lib/client/transport/connection.js";
-import { seconds } from "../../../lib/model/time.js";
+import { seconds } from "../../../lib/base/time.js";
 import { sum } from "../../../lib/policy/divide.js";
+import type { Connection } from "../../../lib/transport/connection.js";
 import { AdminService, type ClassStatus } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { bar } from "../display/progress.js";

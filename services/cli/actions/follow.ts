@@ -1,7 +1,7 @@
-import type { Connection } from "../../../lib/client/transport/connection.js";
-import { followJob } from "../../../lib/client/transport/streams.js";
-import { describeProgress } from "../../../lib/model/describe-job.js";
-import type { JobSummary } from "../../../lib/model/job.js";
+import { describeProgress } from "../../../lib/display/job.js";
+import type { JobSummary } from "../../../lib/model/job/status.js";
+import type { Connection } from "../../../lib/transport/connection.js";
+import { followJob } from "../../../lib/transport/streams.js";
 import type { Progress } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { type WatchJobResponse, WatchJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire, progressFromWire } from "../../../lib/wire/job.js";

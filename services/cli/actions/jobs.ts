@@ -1,5 +1,5 @@
-import type { JobState, TaskState } from "../../../lib/model/job.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import type { JobState, TaskState } from "../../../lib/model/job/status.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import {
   type GetJobResponse,

@@ -1,11 +1,11 @@
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Connection } from "../../../lib/client/transport/connection.js";
-import type { RunningWorker } from "../../../lib/client/working/agent.js";
-import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
-import { seconds } from "../../../lib/model/time.js";
-import { newSecret } from "../../scheduler/auth.js";
+import type { RunningWorker } from "../../../lib/agent/agent.js";
+import { seconds } from "../../../lib/base/time.js";
+import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
+import { Connection } from "../../../lib/transport/connection.js";
+import { newSecret } from "../../scheduler/access/auth.js";
 import { startScheduler } from "../../scheduler/scheduler.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import { createLogger } from "../display/log.js";

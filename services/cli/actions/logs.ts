@@ -1,6 +1,6 @@
-import type { Connection } from "../../../lib/client/transport/connection.js";
-import { followLogs } from "../../../lib/client/transport/streams.js";
-import type { OutputStream } from "../../../lib/model/job.js";
+import type { OutputStream } from "../../../lib/model/job/status.js";
+import type { Connection } from "../../../lib/transport/connection.js";
+import { followLogs } from "../../../lib/transport/streams.js";
 import { outputStreams } from "../../../lib/wire/basics.js";
 import { JobService, type LogChunk, StreamLogsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import type { ClientFlags } from "../commands/flags.js";

@@ -1,4 +1,4 @@
-import { quote } from "../../../lib/model/text.js";
+import { quote } from "../../../lib/base/text.js";
 import { UsageError } from "../failure.js";
 
 /** Splits an argument such as land=70 at its first or last equals sign. */

@@ -1,5 +1,5 @@
-import { comparisonRows, overallComparisonRows } from "../../../lib/model/describe-report.js";
-import type { Settings } from "../../../lib/model/settings.js";
+import { comparisonRows, overallComparisonRows } from "../../../lib/display/simulation.js";
+import type { Settings } from "../../../lib/model/config/settings.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { updateToWire } from "../../../lib/wire/settings.js";

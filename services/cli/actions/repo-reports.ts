@@ -1,6 +1,6 @@
-import type { JobKind } from "../../../lib/model/definition.js";
+import { plural } from "../../../lib/base/text.js";
 import { shortHash } from "../../../lib/model/git-names.js";
-import { plural } from "../../../lib/model/text.js";
+import type { JobKind } from "../../../lib/model/job/definition.js";
 import { fromTimestamp, jobKinds, runStatuses } from "../../../lib/wire/basics.js";
 import {
   type Candidate,

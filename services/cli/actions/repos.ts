@@ -1,11 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { FileError } from "../../../lib/client/reading/file-error.js";
-import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
-import { readRepo } from "../../../lib/client/reading/repos.js";
-import { objectSource } from "../../../lib/client/reading/source.js";
-import { readBytes } from "../../../lib/client/reading/text-file.js";
+import { plural, quote } from "../../../lib/base/text.js";
+import { FileError } from "../../../lib/files/file-error.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
+import { readRepo } from "../../../lib/files/repos.js";
+import { objectSource } from "../../../lib/files/source.js";
+import { readBytes } from "../../../lib/files/text-file.js";
 import { shortHash } from "../../../lib/model/git-names.js";
-import { plural, quote } from "../../../lib/model/text.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import type { ClientFlags } from "../commands/flags.js";
 import { print } from "../display/terminal.js";

@@ -1,5 +1,5 @@
-import { downloadOutputs } from "../../../lib/client/transfer/download.js";
-import { followResults } from "../../../lib/client/transport/streams.js";
+import { downloadOutputs } from "../../../lib/client/download.js";
+import { followResults } from "../../../lib/transport/streams.js";
 import { StreamResultsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import type { ClientFlags, ServerFlags } from "../commands/flags.js";
 import { note, print, write } from "../display/terminal.js";

@@ -1,7 +1,7 @@
-import { readSchedule } from "../../../lib/client/reading/definitions.js";
-import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
 import { type ScheduleSummary, summarizeSchedule } from "../../../lib/client/schedules.js";
 import { sendSchedule } from "../../../lib/client/sending.js";
+import { readSchedule } from "../../../lib/files/definitions.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
 import {
   AddScheduleResponseSchema,
   type Schedule,

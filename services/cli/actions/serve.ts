@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
-import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
-import { readConfig } from "../../../lib/client/reading/settings.js";
-import type { Address } from "../../../lib/model/address.js";
-import { within } from "../../../lib/model/async.js";
-import { DEFAULT_CONFIG } from "../../../lib/model/config.js";
-import { seconds } from "../../../lib/model/time.js";
+import type { Address } from "../../../lib/base/address.js";
+import { within } from "../../../lib/base/async.js";
+import { seconds } from "../../../lib/base/time.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
+import { readConfig } from "../../../lib/files/settings.js";
+import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
 import { createLogger, type LogFlags } from "../display/log.js";

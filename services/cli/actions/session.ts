@@ -1,9 +1,9 @@
 // What every command that calls the scheduler needs.
 import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/protobuf";
-import { readTextFile } from "../../../lib/client/reading/text-file.js";
-import { Connection, type ConnectionOptions } from "../../../lib/client/transport/connection.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { STANDING_BY } from "../../../lib/model/refusal.js";
+import { STANDING_BY } from "../../../lib/base/refusal.js";
+import { readTextFile } from "../../../lib/files/text-file.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { Connection, type ConnectionOptions } from "../../../lib/transport/connection.js";
 import type { ClientFlags, ServerFlags } from "../commands/flags.js";
 import { clearStatusLine, note } from "../display/terminal.js";
 import { UsageError } from "../failure.js";

@@ -1,12 +1,17 @@
-import { parseDecimal } from "../../../lib/client/reading/message-reader.js";
-import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
-import { readSettings } from "../../../lib/client/reading/settings.js";
-import { objectSource } from "../../../lib/client/reading/source.js";
-import { checkSettings } from "../../../lib/model/check-settings.js";
-import { describeSettings } from "../../../lib/model/describe-settings.js";
+import { quote } from "../../../lib/base/text.js";
+import { describeSettings } from "../../../lib/display/settings.js";
+import { parseDecimal } from "../../../lib/files/message-reader.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
+import { readSettings } from "../../../lib/files/settings.js";
+import { objectSource } from "../../../lib/files/source.js";
+import { checkSettings } from "../../../lib/model/config/check-settings.js";
+import {
+  type Placement,
+  type PoolSettings,
+  type Settings,
+  settingsOfPool,
+} from "../../../lib/model/config/settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { type Placement, type PoolSettings, type Settings, settingsOfPool } from "../../../lib/model/settings.js";
-import { quote } from "../../../lib/model/text.js";
 import { definedOnly } from "../../../lib/wire/basics.js";
 import { AdminService, UpdateSettingsResponseSchema } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../../../lib/wire/settings.js";

@@ -1,8 +1,8 @@
-import { readJob } from "../../../lib/client/reading/definitions.js";
-import { readYamlFile } from "../../../lib/client/reading/read-yaml.js";
-import type { Source } from "../../../lib/client/reading/source.js";
 import { sendJob, sendRerun } from "../../../lib/client/sending.js";
-import type { Connection } from "../../../lib/client/transport/connection.js";
+import { readJob } from "../../../lib/files/definitions.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
+import type { Source } from "../../../lib/files/source.js";
+import type { Connection } from "../../../lib/transport/connection.js";
 import {
   type RerunJobResponse,
   RerunJobResponseSchema,

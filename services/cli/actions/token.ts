@@ -1,8 +1,8 @@
 import { stringify } from "yaml";
-import { checkToken } from "../../../lib/model/config.js";
+import { checkToken } from "../../../lib/model/config/config.js";
+import type { Role } from "../../../lib/model/config/role.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import type { Role } from "../../../lib/model/role.js";
-import { newSecret } from "../../scheduler/auth.js";
+import { newSecret } from "../../scheduler/access/auth.js";
 import { note, print } from "../display/terminal.js";
 
 interface TokenFlags {

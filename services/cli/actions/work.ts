@@ -1,9 +1,9 @@
-import type { ConnectionOptions } from "../../../lib/client/transport/connection.js";
-import type { RunningWorker } from "../../../lib/client/working/agent.js";
-import { offerOf } from "../../../lib/client/working/offer.js";
-import type { Log } from "../../../lib/model/log.js";
+import type { RunningWorker } from "../../../lib/agent/agent.js";
+import { offerOf } from "../../../lib/agent/offer.js";
+import type { Log } from "../../../lib/base/log.js";
+import { checkHello } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { checkHello } from "../../../lib/model/worker.js";
+import type { ConnectionOptions } from "../../../lib/transport/connection.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import type { ServerFlags } from "../commands/flags.js";
 import { createLogger, type LogFlags } from "../display/log.js";

@@ -1,6 +1,6 @@
 import { Argument, type Command, Option } from "commander";
-import { ROLES } from "../../../lib/model/role.js";
-import { ORDERS, PLACEMENTS } from "../../../lib/model/settings.js";
+import { ROLES } from "../../../lib/model/config/role.js";
+import { ORDERS, PLACEMENTS } from "../../../lib/model/config/settings.js";
 import type { Topic } from "../display/settings.js";
 import {
   acceptServerFlags,

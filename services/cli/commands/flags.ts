@@ -1,10 +1,10 @@
 // What several commands' flags have in common.
 
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type Address, DEFAULT_ADDRESS, parseAddress } from "../../../lib/model/address.js";
+import { type Address, DEFAULT_ADDRESS, parseAddress } from "../../../lib/base/address.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { DURATION_HINT, parseDuration } from "../../../lib/base/time.js";
 import { parseSize, SIZE_HINT } from "../../../lib/model/resources.js";
-import { messageOf } from "../../../lib/model/text.js";
-import { DURATION_HINT, parseDuration } from "../../../lib/model/time.js";
 
 export interface ServerFlags {
   server: string;

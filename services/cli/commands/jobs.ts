@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { JOB_STATES, OUTPUT_STREAMS, TASK_STATES } from "../../../lib/model/job.js";
+import { JOB_STATES, OUTPUT_STREAMS, TASK_STATES } from "../../../lib/model/job/status.js";
 import {
   asDuration,
   asList,

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { JOB_KINDS } from "../../../lib/model/definition.js";
+import { JOB_KINDS } from "../../../lib/model/job/definition.js";
 import { acceptServerFlags, asList, asPairs, asWhole, clientCommand, lazily, withLimit } from "./flags.js";
 
 const changes = () => import("../actions/repos.js");

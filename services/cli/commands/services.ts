@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { DEFAULT_ADDRESS, DEFAULT_HTTP_ADDRESS } from "../../../lib/model/address.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { DEFAULT_ADDRESS, DEFAULT_HTTP_ADDRESS } from "../../../lib/base/address.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import {
   asAddress,
   asAmountOrIds,

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { asDuration, asWhole, clientCommand, lazily } from "./flags.js";
 
 export function addSimulateCommand(program: Command): void {

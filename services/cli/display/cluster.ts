@@ -1,8 +1,8 @@
+import { plural } from "../../../lib/base/text.js";
+import { formatElapsed } from "../../../lib/base/time.js";
+import type { ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
+import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
 import { DEFAULT_POOL, formatSize } from "../../../lib/model/resources.js";
-import type { ClusterStatus, PoolStatus } from "../../../lib/model/status.js";
-import { plural } from "../../../lib/model/text.js";
-import { formatElapsed } from "../../../lib/model/time.js";
-import type { WorkerSummary } from "../../../lib/model/worker.js";
 import { printTable } from "./table.js";
 import { print, rounded } from "./terminal.js";
 

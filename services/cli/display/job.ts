@@ -1,9 +1,9 @@
-import { ageOf, causeOfTask, describeCounts, describeProgress } from "../../../lib/model/describe-job.js";
-import type { Explanation } from "../../../lib/model/explanation.js";
-import type { AttemptSummary, JobSummary } from "../../../lib/model/job.js";
+import { plural } from "../../../lib/base/text.js";
+import { formatElapsed } from "../../../lib/base/time.js";
+import { ageOf, causeOfTask, describeCounts, describeProgress } from "../../../lib/display/job.js";
+import type { Explanation } from "../../../lib/model/job/explanation.js";
+import type { AttemptSummary, JobSummary } from "../../../lib/model/job/status.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
-import { plural } from "../../../lib/model/text.js";
-import { formatElapsed } from "../../../lib/model/time.js";
 import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../lib/wire/job.js";
 import { printTable, type Row } from "./table.js";

@@ -1,5 +1,5 @@
-import { describePool } from "../../../lib/model/describe-pool.js";
-import type { PoolSummary } from "../../../lib/model/pools.js";
+import { describePool } from "../../../lib/display/host-pool.js";
+import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
 import { printTable } from "./table.js";
 import { formatTime, print } from "./terminal.js";
 

@@ -1,6 +1,6 @@
-import { describeCounts, describeProgress } from "../../../lib/model/describe-job.js";
-import type { JobSummary } from "../../../lib/model/job.js";
-import { shorten } from "../../../lib/model/text.js";
+import { shorten } from "../../../lib/base/text.js";
+import { describeCounts, describeProgress } from "../../../lib/display/job.js";
+import type { JobSummary } from "../../../lib/model/job/status.js";
 import { clearStatusLine, printable } from "./terminal.js";
 
 const BAR_WIDTH = 24;

@@ -1,8 +1,8 @@
 import { stringify } from "yaml";
+import { compareText } from "../../../lib/base/text.js";
+import { formatDuration } from "../../../lib/base/time.js";
 import { specOfSettings } from "../../../lib/client/admin.js";
-import type { Settings } from "../../../lib/model/settings.js";
-import { compareText } from "../../../lib/model/text.js";
-import { formatDuration } from "../../../lib/model/time.js";
+import type { Settings } from "../../../lib/model/config/settings.js";
 import { print } from "./terminal.js";
 
 function largestFirst(percents: Settings["percents"]): [string, number][] {

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
-import { ageOf } from "../../../lib/model/describe-job.js";
-import { JOB_STATES, type JobState } from "../../../lib/model/job.js";
-import { formatNumber } from "../../../lib/model/text.js";
+import { formatNumber } from "../../../lib/base/text.js";
+import { ageOf } from "../../../lib/display/job.js";
+import { JOB_STATES, type JobState } from "../../../lib/model/job/status.js";
 import { jobStates } from "../../../lib/wire/basics.js";
 import { jobFromWire } from "../../../lib/wire/job.js";
 import { linkTo, linkWith, type Query } from "../address.js";

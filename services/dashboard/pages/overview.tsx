@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
+import { formatNumber } from "../../../lib/base/text.js";
+import { seconds } from "../../../lib/base/time.js";
+import type { ClassStatus, ClusterStatus } from "../../../lib/model/farm/status.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
-import type { ClassStatus, ClusterStatus } from "../../../lib/model/status.js";
-import { formatNumber } from "../../../lib/model/text.js";
-import { seconds } from "../../../lib/model/time.js";
 import { sum } from "../../../lib/policy/divide.js";
 import { statusFromWire } from "../../../lib/wire/status.js";
 import { linkTo, type Query } from "../address.js";

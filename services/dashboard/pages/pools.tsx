@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
-import { describePool } from "../../../lib/model/describe-pool.js";
-import type { PoolSummary } from "../../../lib/model/pools.js";
+import { describePool } from "../../../lib/display/host-pool.js";
+import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
 import type { PoolStatus } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { poolFromWire } from "../../../lib/wire/pools.js";
 import { linkWith, type Query } from "../address.js";

@@ -1,6 +1,6 @@
-import { readMessage } from "../../../lib/client/reading/message-reader.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
-import { checkJobDefinition } from "../../../lib/model/check-definition.js";
+import { readMessage } from "../../../lib/files/message-reader.js";
+import { YamlFile } from "../../../lib/files/yaml-file.js";
+import { checkJobDefinition } from "../../../lib/model/job/check-definition.js";
 import { Problems } from "../../../lib/model/problems.js";
 import { jobDefinitionFromWire } from "../../../lib/wire/definition.js";
 import { type JobDefinition, JobDefinitionSchema } from "../../../lib/wire/gen/allot/v1/definition_pb.js";

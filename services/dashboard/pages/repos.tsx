@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { formatNumber } from "../../../lib/model/text.js";
+import { formatNumber } from "../../../lib/base/text.js";
 import { fromTimestamp } from "../../../lib/wire/basics.js";
 import { linkTo } from "../address.js";
 import { api } from "../api.js";

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { Schedule } from "../../../lib/model/schedule.js";
+import type { Schedule } from "../../../lib/model/job/schedule.js";
 import { scheduleFromWire } from "../../../lib/wire/schedule.js";
 import { api } from "../api.js";
 import { usePoll } from "../poll.js";

@@ -1,8 +1,8 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
+import { plural } from "../../../lib/base/text.js";
+import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
 import { formatSize } from "../../../lib/model/resources.js";
-import { plural } from "../../../lib/model/text.js";
-import type { WorkerSummary } from "../../../lib/model/worker.js";
 import { workerFromWire } from "../../../lib/wire/status.js";
 import type { Query } from "../address.js";
 import { api } from "../api.js";

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import uPlot from "uplot";
-import { formatNumber } from "../../../lib/model/text.js";
+import { formatNumber } from "../../../lib/base/text.js";
 
 export interface Line {
   label: string;

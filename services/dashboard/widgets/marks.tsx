@@ -1,9 +1,9 @@
 // Small things that stand in a cell or a sentence.
 
 import type { VNode } from "preact";
-import { describeCounts } from "../../../lib/model/describe-job.js";
-import type { TaskCounts } from "../../../lib/model/job.js";
-import { formatElapsed, seconds } from "../../../lib/model/time.js";
+import { formatElapsed, seconds } from "../../../lib/base/time.js";
+import { describeCounts } from "../../../lib/display/job.js";
+import type { TaskCounts } from "../../../lib/model/job/status.js";
 import { linkTo } from "../address.js";
 import { widthOf } from "../format.js";
 

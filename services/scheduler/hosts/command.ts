@@ -1,4 +1,4 @@
-import type { PoolConfig } from "../../../lib/model/pools.js";
+import type { PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider } from "./provider.js";
 import { linesOf, runTool } from "./run-tool.js";
 

@@ -9,11 +9,11 @@ import {
   type V1Pod,
 } from "@kubernetes/client-node";
 import { parse } from "yaml";
-import { FileError } from "../../../lib/client/reading/file-error.js";
-import { readTextFile } from "../../../lib/client/reading/text-file.js";
-import type { ListedHost, PoolConfig } from "../../../lib/model/pools.js";
-import { messageOf } from "../../../lib/model/text.js";
-import { seconds } from "../../../lib/model/time.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { seconds } from "../../../lib/base/time.js";
+import { FileError } from "../../../lib/files/file-error.js";
+import { readTextFile } from "../../../lib/files/text-file.js";
+import type { ListedHost, PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider, Variables } from "./provider.js";
 
 const POOL_LABEL = "allot/pool";

@@ -2,8 +2,8 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { lstat, mkdir, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { ListedHost, PoolConfig } from "../../../lib/model/pools.js";
-import { messageOf } from "../../../lib/model/text.js";
+import { messageOf } from "../../../lib/base/text.js";
+import type { ListedHost, PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider, Variables } from "./provider.js";
 import { environmentWith, linesOf, workerArgv } from "./run-tool.js";
 

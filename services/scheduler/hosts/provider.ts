@@ -1,4 +1,4 @@
-import type { ListedHost } from "../../../lib/model/pools.js";
+import type { ListedHost } from "../../../lib/model/config/host-pools.js";
 
 export type Variables = Readonly<Record<string, string>>;
 

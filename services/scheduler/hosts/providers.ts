@@ -1,8 +1,8 @@
 import { hostname } from "node:os";
-import { type Address, formatAddress } from "../../../lib/model/address.js";
-import type { Config } from "../../../lib/model/config.js";
-import { type PoolConfig, workerTimeLimitOf } from "../../../lib/model/pools.js";
-import { formatDuration } from "../../../lib/model/time.js";
+import { type Address, formatAddress } from "../../../lib/base/address.js";
+import { formatDuration } from "../../../lib/base/time.js";
+import type { Config } from "../../../lib/model/config/config.js";
+import { type PoolConfig, workerTimeLimitOf } from "../../../lib/model/config/host-pools.js";
 import { commandProvider } from "./command.js";
 import { ProcessProvider } from "./process.js";
 import type { Provider, Variables } from "./provider.js";

@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import pLimit, { type LimitFunction } from "p-limit";
+import type { Log } from "../../../lib/base/log.js";
+import { asCause, messageOf } from "../../../lib/base/text.js";
+import { seconds } from "../../../lib/base/time.js";
 import { noteStart, seeHosts } from "../../../lib/core/hosts/lifecycle.js";
 import { countHosts, poolNamed } from "../../../lib/core/hosts/pools.js";
 import type { State } from "../../../lib/core/state.js";
-import type { Log } from "../../../lib/model/log.js";
-import type { PoolConfig, StoredHost } from "../../../lib/model/pools.js";
-import { asCause, messageOf } from "../../../lib/model/text.js";
-import { seconds } from "../../../lib/model/time.js";
-import { newHostSecret } from "../auth.js";
+import type { PoolConfig, StoredHost } from "../../../lib/model/config/host-pools.js";
+import { newHostSecret } from "../access/auth.js";
 import type { Source } from "./providers.js";
 
 const CALLS_AT_ONCE = 8;

@@ -1,11 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
-import { within } from "../../../lib/model/async.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import type { ProviderConfig } from "../../../lib/model/pools.js";
-import { messageOf } from "../../../lib/model/text.js";
-import { formatDuration } from "../../../lib/model/time.js";
+import { within } from "../../../lib/base/async.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { formatDuration } from "../../../lib/base/time.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import type { ProviderConfig } from "../../../lib/model/config/host-pools.js";
 import type { Variables } from "./provider.js";
 
 const MOST_OUTPUT = 16 << 20;

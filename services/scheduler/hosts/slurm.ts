@@ -1,5 +1,5 @@
-import type { ListedHost, PoolConfig } from "../../../lib/model/pools.js";
-import { minutes } from "../../../lib/model/time.js";
+import { minutes } from "../../../lib/base/time.js";
+import type { ListedHost, PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider } from "./provider.js";
 import { linesOf, runTool, workerArgv } from "./run-tool.js";
 

@@ -3,7 +3,7 @@
 
 import { type DescMessage, type Message, toBinary } from "@bufbuild/protobuf";
 import { EmptySchema, type StringValue, StringValueSchema } from "@bufbuild/protobuf/wkt";
-import { ReadingThread } from "../../../lib/client/reading/reading-thread.js";
+import { ReadingThread } from "../../../lib/files/reading-thread.js";
 import { binaryOfJson, type JsonOrder } from "./json-request.js";
 
 /** Up to here any JSON takes milliseconds, and so need not queue behind a large request. */

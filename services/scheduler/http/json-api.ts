@@ -11,8 +11,8 @@ import {
 } from "@connectrpc/connect";
 import { codeFromString, codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { quote } from "../../../lib/model/text.js";
+import { quote } from "../../../lib/base/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
 import { AS_ONE_STRING, BINARY, type Encoding, JSON_TEXT } from "./encodings.js";

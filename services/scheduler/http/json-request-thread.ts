@@ -1,5 +1,5 @@
 import type { DescMessage } from "@bufbuild/protobuf";
-import { serveReading } from "../../../lib/client/reading/reading-thread.js";
+import { serveReading } from "../../../lib/files/reading-thread.js";
 import { binaryOfJson, type JsonOrder } from "./json-request.js";
 
 serveReading(async ({ protoFile, message, bytes }: JsonOrder) => {

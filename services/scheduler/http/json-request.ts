@@ -9,11 +9,11 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { DurationSchema, FieldMaskSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
-import { isObject } from "../../../lib/model/json.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { isObject } from "../../../lib/model/job/json.js";
 import { type Problems, refuseProblems } from "../../../lib/model/problems.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { messageOf } from "../../../lib/model/text.js";
 import { describeUnknown } from "../../../lib/wire/unknown-fields.js";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });

@@ -3,7 +3,7 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandler, UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { compressionGzip } from "@connectrpc/connect-node";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 
 const tooLarge = (): ConnectError =>
   new ConnectError(

@@ -1,9 +1,9 @@
 // A browser on the scheduler's machine can reach loopback, and any page that it shows can ask it to.
 
 import type { IncomingHttpHeaders } from "node:http";
-import { isLoopback } from "../../../lib/model/address.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { quote } from "../../../lib/model/text.js";
+import { isLoopback } from "../../../lib/base/address.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
 
 /** `isOpen`: no token is needed, so a name that an outsider has pointed at loopback must not count as this site. */
 export function requireSameSite({ host = "", origin }: IncomingHttpHeaders, isOpen: boolean): void {

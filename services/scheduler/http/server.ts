@@ -1,12 +1,12 @@
 import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import { Refusal, type RefusalCode } from "../../../lib/model/refusal.js";
-import { messageOf } from "../../../lib/model/text.js";
-import type { Authenticator } from "../auth.js";
-import type { Leadership } from "../leadership.js";
-import type { Metrics } from "../metrics.js";
+import { Refusal, type RefusalCode } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import type { Authenticator } from "../access/auth.js";
+import type { Identity } from "../access/tls.js";
+import type { Metrics } from "../monitoring/metrics.js";
 import type { Dispatcher } from "../rpc/dispatcher.js";
-import type { Identity } from "../tls.js";
+import type { Leadership } from "../term/leadership.js";
 import { dashboardPage } from "./dashboard.js";
 import { JsonApi } from "./json-api.js";
 import type { Page } from "./page.js";

@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
+import { after, deferred } from "../../../lib/base/async.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
 import { seeRepo } from "../../../lib/core/repos/repos.js";
 import type { State } from "../../../lib/core/state.js";
 import { Clone } from "../../../lib/git/clone.js";
-import { after, deferred } from "../../../lib/model/async.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import type { RepoDefinition } from "../../../lib/model/repo.js";
-import { quote } from "../../../lib/model/text.js";
+import type { RepoDefinition } from "../../../lib/model/repo/repo.js";
 import { Mirror } from "./mirror.js";
 
 interface Follower {

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { asCause, messageOf, plural, quote, shorten } from "../../../lib/base/text.js";
 import type { Clone } from "../../../lib/git/clone.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import type { Commit, RepoDefinition, Sighting } from "../../../lib/model/repo.js";
-import { asCause, messageOf, plural, quote, shorten } from "../../../lib/model/text.js";
+import type { Commit, RepoDefinition, Sighting } from "../../../lib/model/repo/repo.js";
 import { windowOf } from "../../../lib/policy/window.js";
 import { type Reading, TaskSets } from "./task-sets.js";
 

@@ -1,8 +1,8 @@
-import { serveReading } from "../../../lib/client/reading/reading-thread.js";
-import { readTaskFile } from "../../../lib/client/reading/repos.js";
-import { decodeText } from "../../../lib/client/reading/text-file.js";
-import { YamlFile } from "../../../lib/client/reading/yaml-file.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { serveReading } from "../../../lib/files/reading-thread.js";
+import { readTaskFile } from "../../../lib/files/repos.js";
+import { decodeText } from "../../../lib/files/text-file.js";
+import { YamlFile } from "../../../lib/files/yaml-file.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { digested, type TaskFileOrder } from "./task-sets.js";
 
 serveReading(async ({ path, bytes, salt }: TaskFileOrder): Promise<string[]> => {

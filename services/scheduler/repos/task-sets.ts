@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
-import { ReadingThread } from "../../../lib/client/reading/reading-thread.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { asCause } from "../../../lib/base/text.js";
+import { ReadingThread } from "../../../lib/files/reading-thread.js";
 import type { Clone } from "../../../lib/git/clone.js";
-import type { TaskDefinition } from "../../../lib/model/definition.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import type { RepoDefinition, RepoTask, TaskSet } from "../../../lib/model/repo.js";
-import { asCause } from "../../../lib/model/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import type { TaskDefinition } from "../../../lib/model/job/definition.js";
+import type { RepoDefinition, RepoTask, TaskSet } from "../../../lib/model/repo/repo.js";
 import { taskSetOf } from "../../../lib/policy/repo-tasks.js";
 
 export interface Reading {

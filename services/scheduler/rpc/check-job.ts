@@ -1,10 +1,11 @@
 // What a definition cannot show by itself: whether its sender may run it, and whether what it names exists.
-import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/definition.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+
+import { quote } from "../../../lib/base/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/job/definition.js";
 import { type Path, refuseProblems } from "../../../lib/model/problems.js";
-import { quote } from "../../../lib/model/text.js";
-import type { Caller } from "../auth.js";
-import type { Term } from "../term.js";
+import type { Caller } from "../access/auth.js";
+import type { Term } from "../term/term.js";
 
 export function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
   caller.requireRequestor(requestor);

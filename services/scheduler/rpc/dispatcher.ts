@@ -1,12 +1,12 @@
 import { fromBinary, type Message } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
+import { Refusal, type RefusalCode } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { Refusal, type RefusalCode } from "../../../lib/model/refusal.js";
-import { messageOf } from "../../../lib/model/text.js";
 import { INSTANCE_HEADER, pathOf } from "../../../lib/wire/grpc.js";
 import { checkKnownFields } from "../../../lib/wire/unknown-fields.js";
-import { type Authenticator, NOBODY } from "../auth.js";
-import type { Metrics } from "../metrics.js";
+import { type Authenticator, NOBODY } from "../access/auth.js";
+import type { Metrics } from "../monitoring/metrics.js";
 import type { Call, Route } from "./route.js";
 
 const NEVER = new AbortController().signal;

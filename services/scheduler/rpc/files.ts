@@ -1,9 +1,9 @@
-import { isSha256 } from "../../../lib/model/files.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { quote } from "../../../lib/model/text.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { isSha256 } from "../../../lib/model/job/files.js";
 import type { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import { attemptsOfCaller, requireOwnFile } from "./own-work.js";
 import type { Handlers } from "./route.js";
 

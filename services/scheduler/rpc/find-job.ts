@@ -1,11 +1,11 @@
-import type { Job } from "../../../lib/core/entities.js";
-import { summarizeJob } from "../../../lib/core/views.js";
-import type { JobSummary } from "../../../lib/model/job.js";
-import type { Outline } from "../../../lib/model/outline.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
+import type { Job } from "../../../lib/core/common/entities.js";
+import { summarizeJob } from "../../../lib/core/views/jobs.js";
+import type { Outline } from "../../../lib/model/job/outline.js";
+import type { JobSummary } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { quote } from "../../../lib/model/text.js";
-import type { Term } from "../term.js";
+import type { Term } from "../term/term.js";
 
 export interface FoundJob<Detail> {
   job: JobSummary;

@@ -5,12 +5,12 @@ import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import * as grpc from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
 import type { Logger } from "pino";
-import { type Address, formatAddress } from "../../../lib/model/address.js";
-import { within } from "../../../lib/model/async.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { shorten } from "../../../lib/model/text.js";
+import { type Address, formatAddress } from "../../../lib/base/address.js";
+import { within } from "../../../lib/base/async.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { shorten } from "../../../lib/base/text.js";
 import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
-import type { Identity } from "../tls.js";
+import type { Identity } from "../access/tls.js";
 import { type Admission, type Dispatcher, streamEnded } from "./dispatcher.js";
 import type { Route } from "./route.js";
 

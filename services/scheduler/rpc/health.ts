@@ -1,11 +1,11 @@
 import { once } from "node:events";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { quote } from "../../../lib/model/text.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
 import {
   type Health,
   HealthCheckResponse_ServingStatus as Status,
 } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import type { Handlers } from "./route.js";
 
 /** Serving means leading, as for /readyz. */

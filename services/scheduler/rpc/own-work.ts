@@ -1,8 +1,8 @@
 // What a worker may reach beside its stream: the attempts that it holds, and the files of their jobs.
 
-import type { Attempt } from "../../../lib/core/entities.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import type { Term } from "../term.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import type { Attempt } from "../../../lib/core/common/entities.js";
+import type { Term } from "../term/term.js";
 import type { Call } from "./route.js";
 
 /** Undefined if the caller is not held to any. */

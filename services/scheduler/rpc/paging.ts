@@ -1,9 +1,9 @@
 // How a request selects a part of a list.
 
 import type { Duration } from "@bufbuild/protobuf/wkt";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { Refusal } from "../../../lib/model/refusal.js";
 import { fromDuration } from "../../../lib/wire/basics.js";
 
 export const NUMBER_TOKEN = /^\d{1,15}$/;

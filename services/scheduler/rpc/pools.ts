@@ -1,10 +1,10 @@
+import { Refusal } from "../../../lib/base/refusal.js";
+import { compareText } from "../../../lib/base/text.js";
 import { poolNamed, setBounds, summarizePool } from "../../../lib/core/hosts/pools.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { compareText } from "../../../lib/model/text.js";
 import { definedOnly } from "../../../lib/wire/basics.js";
 import type { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { poolToWire } from "../../../lib/wire/pools.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import type { Handlers } from "./route.js";
 
 export function poolHandlers(leadership: Leadership): Handlers<typeof PoolService> {

@@ -1,11 +1,11 @@
-import { explainJob } from "../../../lib/core/explain.js";
-import { pageOfTasks, summarizeJob } from "../../../lib/core/views.js";
-import { isFinal } from "../../../lib/model/job.js";
+import { explainJob } from "../../../lib/core/views/explain.js";
+import { pageOfTasks, summarizeJob } from "../../../lib/core/views/jobs.js";
+import { isFinal } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationToWire, jobToWire, taskToWire } from "../../../lib/wire/job.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import { findJob, outlineOfEnded } from "./find-job.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";

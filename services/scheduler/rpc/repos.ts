@@ -1,5 +1,8 @@
 import { setImmediate as breathe } from "node:timers/promises";
 import pMap from "p-map";
+import { within } from "../../../lib/base/async.js";
+import { compareText } from "../../../lib/base/text.js";
+import { seconds } from "../../../lib/base/time.js";
 import { addRepo, removeRepo, repoNamed, setSkipRule } from "../../../lib/core/repos/repos.js";
 import {
   candidatesIn,
@@ -8,15 +11,12 @@ import {
   runsOf,
   searchesOf,
   summarizeRepo,
-} from "../../../lib/core/repos/views.js";
-import { within } from "../../../lib/model/async.js";
-import { checkRepo, checkSkipRule } from "../../../lib/model/check-repo.js";
+} from "../../../lib/core/views/repos.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { isPath } from "../../../lib/model/git-names.js";
-import { LIMITS } from "../../../lib/model/limits.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import type { Candidate } from "../../../lib/model/repo.js";
-import { compareText } from "../../../lib/model/text.js";
-import { seconds } from "../../../lib/model/time.js";
+import { checkRepo, checkSkipRule } from "../../../lib/model/repo/check-repo.js";
+import type { Candidate } from "../../../lib/model/repo/repo.js";
 import { jobKinds, toTimestamp } from "../../../lib/wire/basics.js";
 import type { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { explanationToWire } from "../../../lib/wire/job.js";
@@ -27,7 +27,7 @@ import {
   repoToWire,
   runToWire,
 } from "../../../lib/wire/repo.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import { cutPage, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 

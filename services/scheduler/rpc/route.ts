@@ -1,5 +1,5 @@
 import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import type { Caller, Permission } from "../auth.js";
+import type { Caller, Permission } from "../access/auth.js";
 
 export interface Call {
   caller: Caller;

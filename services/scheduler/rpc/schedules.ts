@@ -1,12 +1,12 @@
-import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "../../../lib/core/schedules.js";
+import { compareText } from "../../../lib/base/text.js";
+import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "../../../lib/core/jobs/schedules.js";
 import type { State } from "../../../lib/core/state.js";
+import { checkSchedule, type Schedule } from "../../../lib/model/job/schedule.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { checkSchedule, type Schedule } from "../../../lib/model/schedule.js";
-import { compareText } from "../../../lib/model/text.js";
 import type { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 import { scheduleDefinitionFromWire, scheduleToWire } from "../../../lib/wire/schedule.js";
-import type { Caller } from "../auth.js";
-import type { Leadership } from "../leadership.js";
+import type { Caller } from "../access/auth.js";
+import type { Leadership } from "../term/leadership.js";
 import { authorize, requireReferences } from "./check-job.js";
 import type { Handlers } from "./route.js";
 

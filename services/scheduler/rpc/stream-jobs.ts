@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Job } from "../../../lib/core/entities.js";
-import { progressOfTasks } from "../../../lib/core/progress.js";
-import { type EndedAttempt, isFinal } from "../../../lib/model/job.js";
-import { LIMITS } from "../../../lib/model/limits.js";
-import { Refusal } from "../../../lib/model/refusal.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import type { Job } from "../../../lib/core/common/entities.js";
+import { progressOfTasks } from "../../../lib/core/views/progress.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { type EndedAttempt, isFinal } from "../../../lib/model/job/status.js";
 import { outputStreams, taskStates } from "../../../lib/wire/basics.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptToWire, jobToWire, progressToWire, taskResultToWire } from "../../../lib/wire/job.js";
-import type { Leadership } from "../leadership.js";
-import type { Term } from "../term.js";
+import type { Leadership } from "../term/leadership.js";
+import type { Term } from "../term/term.js";
 import { findJob, outlineOf } from "./find-job.js";
 import type { Handlers } from "./route.js";
 

@@ -1,9 +1,9 @@
-import { Refusal } from "../../../lib/model/refusal.js";
-import { quote } from "../../../lib/model/text.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
 import { roles } from "../../../lib/wire/basics.js";
 import type { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
-import type { Authenticator } from "../auth.js";
-import type { Leadership } from "../leadership.js";
+import type { Authenticator } from "../access/auth.js";
+import type { Leadership } from "../term/leadership.js";
 import type { Handlers } from "./route.js";
 
 export function tokenHandlers(

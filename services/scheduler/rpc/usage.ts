@@ -1,10 +1,10 @@
+import { hours } from "../../../lib/base/time.js";
+import { USAGE_STEPS } from "../../../lib/model/farm/usage.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
-import { hours } from "../../../lib/model/time.js";
-import { USAGE_STEPS } from "../../../lib/model/usage.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
-import type { Leadership } from "../leadership.js";
+import type { Leadership } from "../term/leadership.js";
 import { sinceOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 

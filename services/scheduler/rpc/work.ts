@@ -1,18 +1,17 @@
 import { setImmediate } from "node:timers/promises";
-
+import { Refusal } from "../../../lib/base/refusal.js";
 import type { Worker } from "../../../lib/core/farm-entities.js";
-import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers/reports.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { checkHello, type Hello, type Result } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { Refusal } from "../../../lib/model/refusal.js";
-import { checkHello, type Hello, type Result } from "../../../lib/model/worker.js";
 import { sum } from "../../../lib/policy/divide.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { Report, WorkerService, WorkRequest } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire/worker.js";
-import type { Leadership } from "../leadership.js";
-import type { Term } from "../term.js";
-import { WorkerSession } from "../worker-session.js";
+import type { Leadership } from "../term/leadership.js";
+import type { Term } from "../term/term.js";
+import { WorkerSession } from "../term/worker-session.js";
 import { streamEnded } from "./dispatcher.js";
 import type { Handlers } from "./route.js";
 

@@ -1,5 +1,5 @@
 import { CsvError, parse } from "csv-parse/sync";
-import { plural, quote } from "../../../lib/model/text.js";
+import { plural, quote } from "../../../lib/base/text.js";
 import { Ambiguity } from "./ambiguity.js";
 import { type Cells, type Column, columnsIn, type Table } from "./table.js";
 

@@ -1,4 +1,4 @@
-import { quote } from "../../../lib/model/text.js";
+import { quote } from "../../../lib/base/text.js";
 import { Ambiguity } from "./ambiguity.js";
 
 export type DecimalMark = "point" | "comma";

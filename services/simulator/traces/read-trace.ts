@@ -1,11 +1,11 @@
 // Tells a trace's format from its content, since names of files say little.
 
 import { gunzipSync } from "node:zlib";
-import { FileError } from "../../../lib/client/reading/file-error.js";
-import { decodeText, readBytes } from "../../../lib/client/reading/text-file.js";
-import { LIMITS } from "../../../lib/model/limits.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { FileError } from "../../../lib/files/file-error.js";
+import { decodeText, readBytes } from "../../../lib/files/text-file.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
 import { formatSize } from "../../../lib/model/resources.js";
-import { messageOf } from "../../../lib/model/text.js";
 import { Ambiguity } from "./ambiguity.js";
 import { csvTable } from "./csv.js";
 import { isJsonLines, jsonLinesTable } from "./json-lines.js";

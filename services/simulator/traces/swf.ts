@@ -1,6 +1,6 @@
 // The Standard Workload Format of the Parallel Workloads Archive.
 
-import { plural } from "../../../lib/model/text.js";
+import { plural } from "../../../lib/base/text.js";
 import type { Table } from "./table.js";
 
 /** The format has 18. The rest are not needed, and archives differ in them. */

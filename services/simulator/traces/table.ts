@@ -1,9 +1,9 @@
 // Every format becomes rows of named cells, and those become tasks in one place.
 
-import { LIMITS } from "../../../lib/model/limits.js";
+import { quote } from "../../../lib/base/text.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import type { TraceTask } from "../../../lib/model/farm/trace.js";
 import { firstProblem } from "../../../lib/model/problems.js";
-import { quote } from "../../../lib/model/text.js";
-import type { TraceTask } from "../../../lib/model/trace.js";
 import { Ambiguity } from "./ambiguity.js";
 import { type DecimalMark, decimalMarkOf, parseNumber } from "./numbers.js";
 import { dateOrderOf, parseInstant, parseLength, parseOffset } from "./times.js";

@@ -1,5 +1,5 @@
-import { quote } from "../../../lib/model/text.js";
-import { minutes, parseDuration, seconds } from "../../../lib/model/time.js";
+import { quote } from "../../../lib/base/text.js";
+import { minutes, parseDuration, seconds } from "../../../lib/base/time.js";
 import { Ambiguity } from "./ambiguity.js";
 import { type DecimalMark, parseNumber } from "./numbers.js";
 

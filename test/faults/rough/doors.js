@@ -2,7 +2,7 @@
 
 import { writeFileSync } from "node:fs";
 import { fromJson, toJson } from "@bufbuild/protobuf";
-import { Connection } from "../../../dist/lib/client/transport/connection.js";
+import { Connection } from "../../../dist/lib/transport/connection.js";
 import { AdminService } from "../../../dist/lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../../dist/lib/wire/gen/allot/v1/job_service_pb.js";
 import { ScheduleService } from "../../../dist/lib/wire/gen/allot/v1/schedule_service_pb.js";

@@ -1,9 +1,9 @@
 import dagre from "@dagrejs/dagre";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { describeCounts } from "../../../../lib/model/describe-job.js";
-import { noTasks } from "../../../../lib/model/task-states.js";
-import { formatNumber, shorten } from "../../../../lib/model/text.js";
+import { formatNumber, shorten } from "../../../../lib/base/text.js";
+import { describeCounts } from "../../../../lib/display/job.js";
+import { noTasks } from "../../../../lib/model/job/task-states.js";
 import type { GetJobGraphResponse, GraphNode } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { linkWith } from "../../address.js";
 import { Card, Scroller } from "../../widgets/layout.js";

@@ -1,10 +1,10 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
-import { ageOf, describeCounts, describeProgress } from "../../../../lib/model/describe-job.js";
-import type { Explanation } from "../../../../lib/model/explanation.js";
-import type { JobSummary } from "../../../../lib/model/job.js";
-import { formatNumber } from "../../../../lib/model/text.js";
-import { seconds } from "../../../../lib/model/time.js";
+import { formatNumber } from "../../../../lib/base/text.js";
+import { seconds } from "../../../../lib/base/time.js";
+import { ageOf, describeCounts, describeProgress } from "../../../../lib/display/job.js";
+import type { Explanation } from "../../../../lib/model/job/explanation.js";
+import type { JobSummary } from "../../../../lib/model/job/status.js";
 import type { GetJobGraphResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire } from "../../../../lib/wire/job.js";
 import { go, linkTo, type Query } from "../../address.js";

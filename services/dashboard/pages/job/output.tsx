@@ -2,7 +2,7 @@ import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import stripAnsi from "strip-ansi";
-import type { AttemptSummary } from "../../../../lib/model/job.js";
+import type { AttemptSummary } from "../../../../lib/model/job/status.js";
 import { api } from "../../api.js";
 import { usePoll } from "../../poll.js";
 import { Empty, Problem, Scroller } from "../../widgets/layout.js";

@@ -1,10 +1,10 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
-import { causeOfTask, describeProgress } from "../../../../lib/model/describe-job.js";
-import { type AttemptSummary, isFinal, type TaskSummary } from "../../../../lib/model/job.js";
-import { shorten } from "../../../../lib/model/text.js";
-import { formatElapsed, seconds } from "../../../../lib/model/time.js";
+import { shorten } from "../../../../lib/base/text.js";
+import { formatElapsed, seconds } from "../../../../lib/base/time.js";
+import { causeOfTask, describeProgress } from "../../../../lib/display/job.js";
+import { type AttemptSummary, isFinal, type TaskSummary } from "../../../../lib/model/job/status.js";
 import type { TaskResult } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../../lib/wire/job.js";
 import { linkWith, type Query } from "../../address.js";

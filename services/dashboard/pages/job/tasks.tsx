@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
-import { causeOfTask } from "../../../../lib/model/describe-job.js";
-import { type AttemptSummary, TASK_STATES } from "../../../../lib/model/job.js";
-import { formatElapsed, seconds } from "../../../../lib/model/time.js";
+import { formatElapsed, seconds } from "../../../../lib/base/time.js";
+import { causeOfTask } from "../../../../lib/display/job.js";
+import { type AttemptSummary, TASK_STATES } from "../../../../lib/model/job/status.js";
 import { taskStates } from "../../../../lib/wire/basics.js";
 import type { Task } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../../lib/wire/job.js";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { shortHash } from "../../../../lib/model/git-names.js";
-import type { RunStatus } from "../../../../lib/model/repo.js";
+import type { RunStatus } from "../../../../lib/model/repo/repo.js";
 import { runStatuses } from "../../../../lib/wire/basics.js";
 import type { Culprit } from "../../../../lib/wire/gen/allot/v1/repo_pb.js";
 import type { ListCommitsResponse } from "../../../../lib/wire/gen/allot/v1/repo_service_pb.js";

@@ -1,7 +1,7 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
+import { formatNumber, plural } from "../../../../lib/base/text.js";
 import { shortHash } from "../../../../lib/model/git-names.js";
-import { formatNumber, plural } from "../../../../lib/model/text.js";
 import { fromTimestamp } from "../../../../lib/wire/basics.js";
 import type { Candidate, ListCulpritsResponse, Repo } from "../../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import type { Query } from "../../address.js";

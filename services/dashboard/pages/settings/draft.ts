@@ -1,8 +1,8 @@
 // Settings as they stand in the form, where anything may be half typed.
 
-import type { RequestorRule, Settings } from "../../../../lib/model/settings.js";
-import { compareText, quote } from "../../../../lib/model/text.js";
-import { DURATION_HINT, formatDuration, parseDuration } from "../../../../lib/model/time.js";
+import { compareText, quote } from "../../../../lib/base/text.js";
+import { DURATION_HINT, formatDuration, parseDuration } from "../../../../lib/base/time.js";
+import type { RequestorRule, Settings } from "../../../../lib/model/config/settings.js";
 
 export interface Draft {
   classes: { name: string; percent: string }[];

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { comparisonRows, overallComparisonRows } from "../../../../lib/model/describe-report.js";
+import { comparisonRows, overallComparisonRows } from "../../../../lib/display/simulation.js";
 import type { PreviewSettingsResponse } from "../../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { simulationReportFromWire } from "../../../../lib/wire/trace.js";
 import { Warnings } from "../../widgets/layout.js";

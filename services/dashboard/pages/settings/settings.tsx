@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { Settings } from "../../../../lib/model/settings.js";
+import type { Settings } from "../../../../lib/model/config/settings.js";
 import { fromTimestamp } from "../../../../lib/wire/basics.js";
 import type { PreviewSettingsResponse } from "../../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../../../../lib/wire/settings.js";

@@ -1,0 +1,305 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { after, within } from "../base/async.js";
+import type { Log } from "../base/log.js";
+import { asCause, plural } from "../base/text.js";
+import { formatDuration, seconds } from "../base/time.js";
+import type { Abilities, Assignment, ProgressReport, Result } from "../model/farm/worker.js";
+import { type AttemptId, attemptKey, type OutputChunk } from "../model/job/status.js";
+import { Connection, type ConnectionOptions } from "../transport/connection.js";
+import { AllotError, briefly } from "../transport/errors.js";
+import { fromDuration } from "../wire/basics.js";
+import {
+  type Welcome,
+  WorkerService,
+  type WorkRequestSchema,
+  type WorkResponse,
+} from "../wire/gen/allot/v1/worker_service_pb.js";
+import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
+import { type AttemptParts, runAttempt } from "./attempt.js";
+import type { Runner } from "./execution.js";
+import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
+import { Outbox } from "./outbox.js";
+import { type Ending, Stop } from "./stop.js";
+import { materialsFetcher } from "./task-inputs.js";
+
+const RECONNECT_PAUSE_MS = 250;
+/** A worker that died without closing its connection keeps its name until the scheduler gives up on it. */
+const NAME_PATIENCE_MS = seconds(20);
+/** News that holds up no task waits this long for a result to travel with. */
+const SMALL_NEWS_MS = 100;
+const LAST_REPORT_MS = seconds(2);
+
+export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommands" | "runsContainers" | "handlers"> {
+  run: Runner;
+  log: Log;
+}
+
+export interface RunningWorker {
+  /** Resolves once it has left the cluster; rejects if the scheduler will never take it, as for a wrong token. */
+  readonly done: Promise<void>;
+  /** Finishes its tasks, takes no more, and leaves. */
+  drain(): Promise<void>;
+  /** Stops its tasks, which will run elsewhere, and leaves. */
+  abort(): Promise<void>;
+}
+
+export function startAgent(
+  access: ConnectionOptions,
+  optionsFor: (connection: Connection) => AgentOptions,
+): RunningWorker {
+  // Files and results wait out any outage.
+  const instance = randomUUID();
+  const connection = new Connection({ ...access, instance, patienceMs: Number.POSITIVE_INFINITY });
+  const agent = new Agent(connection, optionsFor(connection), instance);
+  const done = agent.done.finally(() => connection.close());
+  const drain = (): Promise<void> => {
+    agent.drain();
+    return done;
+  };
+  return { done, drain, abort: () => agent.abort().then(() => done) };
+}
+
+/** An attempt is held from its assignment until its result is stored. */
+interface Held {
+  id: AttemptId;
+  stop: Stop;
+  finished: Promise<void>;
+  isLaunched?: boolean;
+  result?: Result;
+  progress?: ProgressReport;
+}
+
+/** A worker's side of the protocol. It keeps its attempts running whatever happens to the stream. */
+class Agent {
+  /** Resolves once it has drained or aborted; rejects if the scheduler will never take it. */
+  readonly done: Promise<void>;
+  private readonly offer: Offer;
+  private readonly dispenser: IdDispenser;
+  private name: string;
+  private readonly startedAt = performance.now();
+  /** When it last had a scheduler. */
+  private connectedAt = performance.now();
+  private readonly held = new Map<string, Held>();
+  private readonly outbox = new Outbox();
+  private readonly leaving = new AbortController();
+  private readonly fetchMaterials: AttemptParts["fetchMaterials"];
+  /** Those whose progress has yet to be sent. */
+  private readonly progressed = new Set<Held>();
+  private accepted: Held[] = [];
+  private launched: Held[] = [];
+  private snapshotId = "";
+  private mode: "working" | "draining" | "aborting" = "working";
+  private hasBeenWelcome = false;
+  /** What was last logged of each address, since it last had a scheduler. */
+  private readonly troubles = new Map<string | undefined, string>();
+  private isFlushDue = false;
+  private lateFlush?: NodeJS.Timeout;
+  /** Set from the welcome until the stream breaks. */
+  private send?: (request: MessageInitShape<typeof WorkRequestSchema>) => void;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: AgentOptions,
+    private readonly instance: string,
+  ) {
+    this.offer = offerOf(options);
+    this.name = this.offer.name;
+    this.dispenser = new IdDispenser(options.resources);
+    this.fetchMaterials = materialsFetcher(connection);
+    this.done = this.stayConnected();
+    if (options.timeLimitMs)
+      this.leaving.signal.addEventListener(
+        "abort",
+        after(options.timeLimitMs, () => this.drain()),
+      );
+  }
+
+  /** Finishes its attempts and takes no more. */
+  drain(): void {
+    if (this.mode === "working") this.mode = "draining";
+    if (!this.send && this.held.size === 0) this.leaving.abort();
+    this.flush();
+  }
+
+  /** Stops its attempts, which will run elsewhere. */
+  async abort(): Promise<void> {
+    this.mode = "aborting";
+    this.drain();
+    const attempts = [...this.held.values()];
+    for (const { stop } of attempts) stop.request(this.shutDown());
+    await Promise.all(attempts.map((attempt) => attempt.finished));
+    if (this.send) await within(LAST_REPORT_MS, this.done);
+    this.leaving.abort();
+  }
+
+  private shutDown(): Ending {
+    return { outcome: "WorkerLost", cause: `worker "${this.name}" was shut down` };
+  }
+
+  private async stayConnected(): Promise<void> {
+    const { signal } = this.leaving;
+    while (!signal.aborted) {
+      try {
+        await this.converse();
+      } catch (error) {
+        if (signal.aborted) return;
+        if (!this.hasBeenWelcome && isHopeless(error, performance.now() - this.startedAt)) throw error;
+        this.giveUpIfAlone();
+        this.report(error);
+      }
+      if (this.mode !== "working") this.drain();
+      // Spread out, so that a restarted scheduler does not meet the whole farm at once.
+      await sleep(RECONNECT_PAUSE_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private giveUpIfAlone(): void {
+    const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
+    if (performance.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result))
+      return;
+    const causes = [...new Set(this.troubles.values())].join("; ");
+    throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${causes}`);
+  }
+
+  private report(error: unknown): void {
+    const [address, trouble] = [this.connection.lastStreamed?.name, briefly(error)];
+    if (this.troubles.get(address) !== trouble)
+      this.options.log.warn(`not connected to ${address}, and will keep trying: ${trouble}`);
+    this.troubles.set(address, trouble);
+  }
+
+  private async converse(): Promise<void> {
+    const { runsCommands, runsContainers, handlers } = this.options;
+    const stream = await this.connection.duplex(WorkerService.method.work, this.leaving.signal);
+    const { name, instance, snapshotId } = this;
+    const held = [...this.held.values()].map((attempt) => attempt.id);
+    const draining = this.mode !== "working";
+    const hello = { ...this.offer, name, instance, held, snapshotId, draining, runsCommands, runsContainers, handlers };
+    const { timeLimitMs: limitMs } = this.options;
+    const lifetime = limitMs
+      ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - performance.now()) }
+      : undefined;
+    stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime }) } });
+
+    let heartbeat: NodeJS.Timeout | undefined;
+    try {
+      for await (const response of stream.responses) {
+        if (response.welcome) {
+          this.send = stream.send;
+          heartbeat = setInterval(() => this.flush(), fromDuration(response.welcome.heartbeatInterval));
+          this.settleIn(response.welcome);
+        }
+        this.obey(response);
+      }
+    } finally {
+      clearInterval(heartbeat);
+      if (this.send) this.connectedAt = performance.now();
+      this.send = undefined;
+      this.outbox.rewind();
+    }
+  }
+
+  private settleIn(welcome: Welcome): void {
+    [this.name, this.hasBeenWelcome] = [welcome.name, true];
+    this.troubles.clear();
+    this.options.log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
+    for (const held of this.held.values()) this.progressed.add(held);
+    this.launched = [...this.held.values()].filter((held) => held.isLaunched);
+    this.flushSoon();
+  }
+
+  private obey(response: WorkResponse): void {
+    for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
+    for (const assignment of response.assignments.map(assignmentFromWire)) {
+      this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment));
+      this.flushLater();
+    }
+    for (const id of response.stops.map(attemptIdFromWire)) {
+      const ending: Ending = { outcome: "UserRequested", cause: "" };
+      const attempt = this.held.get(attemptKey(id));
+      if (attempt) attempt.stop.request(ending);
+      else this.outbox.add({ attempt: id, ...ending });
+    }
+    if ((response.drain && this.mode === "working") || (response.abort && this.mode !== "aborting")) {
+      this.options.log.info("an admin is shutting this worker down");
+      if (response.abort) void this.abort();
+      else this.drain();
+    }
+    if (response.released) this.leaving.abort();
+    else if (this.outbox.hasUnsent) this.flushSoon();
+  }
+
+  private start(assignment: Assignment): Held {
+    const id = assignment.attempt;
+    this.snapshotId = assignment.task.snapshotId ?? this.snapshotId;
+    const stop = new Stop();
+    if (this.mode === "aborting") stop.request(this.shutDown());
+    const emit = (item: OutputChunk | Result): void => {
+      this.outbox.add(item);
+      this.flushSoon();
+    };
+    const progress = (fraction: number, message: string): void => {
+      held.progress = { attempt: id, fraction, message: asCause(String(message)) };
+      this.progressed.add(held);
+      this.flushLater();
+    };
+    const launched = (): void => {
+      held.isLaunched = true;
+      this.launched.push(held);
+      this.flushLater();
+    };
+    const { fetchMaterials, dispenser, options } = this;
+    const parts = { stop, emit, progress, launched, fetchMaterials, dispenser, run: options.run };
+    const held: Held = {
+      id,
+      stop,
+      finished: runAttempt(assignment, parts).then((result) => {
+        held.result = result;
+        emit(result);
+      }),
+    };
+    this.held.set(attemptKey(id), held);
+    return held;
+  }
+
+  private flushLater(): void {
+    this.lateFlush ??= setTimeout(() => this.flush(), SMALL_NEWS_MS).unref();
+  }
+
+  private flushSoon(): void {
+    if (this.isFlushDue) return;
+    this.isFlushDue = true;
+    setImmediate(() => this.flush());
+  }
+
+  /** With nothing to tell, this is the heartbeat. */
+  private flush(): void {
+    clearTimeout(this.lateFlush);
+    [this.isFlushDue, this.lateFlush] = [false, undefined];
+    if (!this.send) return;
+    const { sequence, output = [], results = [] } = this.outbox.take() ?? {};
+    // A success says both, unless it has to queue behind output.
+    const isNews = ({ result }: Held): boolean => result?.outcome !== "Succeeded" || this.outbox.isHeldUp;
+    const report = {
+      sequence,
+      accepted: this.accepted.filter(isNews).map((held) => held.id),
+      launched: this.launched.filter(isNews).map((held) => held.id),
+      output: output.map(outputToWire),
+      results: results.map(resultToWire),
+      progress: [...this.progressed].flatMap((held) => held.progress ?? []),
+      draining: this.mode !== "working",
+    };
+    [this.accepted, this.launched] = [[], []];
+    this.progressed.clear();
+    this.send({ message: { case: "report", value: report } });
+    if (sequence && this.outbox.hasUnsent) this.flushSoon();
+  }
+}
+
+function isHopeless(error: unknown, triedForMs: number): boolean {
+  if (!(error instanceof AllotError)) return true;
+  if (error.code === "ALREADY_EXISTS") return triedForMs > NAME_PATIENCE_MS;
+  return ["UNAUTHENTICATED", "PERMISSION_DENIED", "INVALID_ARGUMENT", "UNIMPLEMENTED"].includes(error.code);
+}

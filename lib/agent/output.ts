@@ -1,0 +1,97 @@
+import { LIMITS } from "../model/bounds.js";
+import type { AttemptId, OutputChunk, OutputStream } from "../model/job/status.js";
+
+const GATHER_MS = 50;
+const CHUNK_BYTES = 64 * 1024;
+const CUT_NOTE_BYTES = 200;
+const HEAD_BYTES = LIMITS.outputBytes - LIMITS.outputTailBytes - CUT_NOTE_BYTES;
+const LAST_WORDS_BYTES = 300;
+const NOTHING = Buffer.alloc(0);
+
+interface Piece {
+  stream: OutputStream;
+  data: Buffer;
+}
+
+/** Gathers an attempt's output into chunks. Past the limit it keeps only the end, and marks the cut. */
+export class OutputCollector {
+  private gathering: Piece[] = [];
+  private gatheredBytes = 0;
+  private timer?: NodeJS.Timeout;
+  private position = 0;
+  private readonly tail: Piece[] = [];
+  private tailBytes = 0;
+  private cutBytes = 0;
+  private isFinished = false;
+  private endOfStderr = NOTHING;
+
+  constructor(
+    private readonly attempt: AttemptId,
+    private readonly emit: (chunk: OutputChunk) => void,
+  ) {}
+
+  /** The last line on standard error, which is usually why a command failed. */
+  get lastWords(): string {
+    const lines = this.endOfStderr
+      .toString("utf8")
+      .trim()
+      .split(/[\r\n]/);
+    return lines.at(-1) ?? "";
+  }
+
+  write(stream: OutputStream, data: Buffer): void {
+    if (this.isFinished) return;
+    if (stream === "stderr") {
+      this.endOfStderr = Buffer.concat([this.endOfStderr, data.subarray(-LAST_WORDS_BYTES)]).subarray(
+        -LAST_WORDS_BYTES,
+      );
+    }
+    const room = HEAD_BYTES - this.position - this.gatheredBytes;
+    if (room > 0) this.gather({ stream, data: data.subarray(0, room) });
+    if (data.length > room) this.keepInTail({ stream, data: data.subarray(room) });
+  }
+
+  finish(): void {
+    this.isFinished = true;
+    if (this.cutBytes > 0) {
+      const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${LIMITS.outputBytes}]\n`;
+      this.gather({ stream: "stderr", data: Buffer.from(note) });
+    }
+    for (const piece of this.tail) this.gather(piece);
+    this.flush();
+  }
+
+  private gather(piece: Piece): void {
+    this.gathering.push(piece);
+    this.gatheredBytes += piece.data.length;
+    if (this.gatheredBytes >= CHUNK_BYTES) this.flush();
+    else this.timer ??= setTimeout(() => this.flush(), GATHER_MS);
+  }
+
+  private keepInTail(piece: Piece): void {
+    this.tail.push(piece);
+    this.tailBytes += piece.data.length;
+    for (let oldest = this.tail[0]; oldest && this.tailBytes > LIMITS.outputTailBytes; oldest = this.tail[0]) {
+      const cut = Math.min(oldest.data.length, this.tailBytes - LIMITS.outputTailBytes);
+      oldest.data = oldest.data.subarray(cut);
+      if (oldest.data.length === 0) this.tail.shift();
+      this.tailBytes -= cut;
+      this.cutBytes += cut;
+    }
+  }
+
+  /** Neighbouring pieces of one stream become one chunk. */
+  private flush(): void {
+    clearTimeout(this.timer);
+    let run: Buffer[] = [];
+    this.gathering.forEach(({ stream, data }, index) => {
+      run.push(data);
+      if (this.gathering[index + 1]?.stream === stream) return;
+      const chunk = { attempt: this.attempt, position: this.position, stream, data: Buffer.concat(run) };
+      this.position += chunk.data.length;
+      run = [];
+      this.emit(chunk);
+    });
+    [this.gathering, this.gatheredBytes, this.timer] = [[], 0, undefined];
+  }
+}

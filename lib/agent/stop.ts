@@ -1,0 +1,34 @@
+import type { Result } from "../model/farm/worker.js";
+
+export type Ending = Omit<Result, "attempt" | "runMs">;
+
+/** Says when an attempt is to stop. An AbortSignal costs more than a short handler, so one is made only on demand. */
+export class Stop {
+  /** What to report, once it is to stop. */
+  ending?: Ending;
+  private controller?: AbortController;
+  private interrupt?: (ending: Ending) => void;
+
+  /** Its reason is the ending. */
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.ending) this.controller.abort(this.ending);
+    return this.controller.signal;
+  }
+
+  /** The first request counts. */
+  request(ending: Ending): void {
+    this.ending ??= ending;
+    this.controller?.abort(this.ending);
+    this.interrupt?.(this.ending);
+  }
+
+  /** Rejects with the ending as soon as there is one. An attempt waits for one thing at a time. */
+  race<Value>(work: Promise<Value>): Promise<Value> {
+    return new Promise((resolve, reject) => {
+      if (this.ending) reject(this.ending);
+      this.interrupt = reject;
+      work.then(resolve, reject);
+    });
+  }
+}

@@ -1,0 +1,56 @@
+import { closest, distance } from "fastest-levenshtein";
+import { LIMITS } from "../model/bounds.js";
+
+const QUOTED_LENGTH = 80;
+
+/** Users' text within a message: quoted, escaped and short. */
+export function quote(text: string): string {
+  return JSON.stringify(shorten(text, QUOTED_LENGTH));
+}
+
+export function shorten(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length - 1).toWellFormed()}…` : text;
+}
+
+/** Makes any text fit to be stored and shown as a cause. */
+export function asCause(text: string): string {
+  return shorten(text.replace(/\p{Cc}+/gu, " ").trim(), LIMITS.causeLength).toWellFormed();
+}
+
+export function formatNumber(value: number, decimals = 1): string {
+  return value.toLocaleString("en-US", { maximumFractionDigits: decimals });
+}
+
+export function plural(count: number, noun: string, nouns = `${noun}s`): string {
+  return `${formatNumber(count)} ${count === 1 ? noun : nouns}`;
+}
+
+/** The candidate that the word is most likely a slip for. */
+export function nearest(word: string, candidates: readonly string[]): string | undefined {
+  if (candidates.length === 0 || word.length > LIMITS.nameLength) return undefined;
+  const lowered = word.toLowerCase();
+  const best = closest(lowered, candidates);
+  return distance(lowered, best.toLowerCase()) <= Math.max(2, word.length / 3) ? best : undefined;
+}
+
+/** By code unit, so that the order is the same in every locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+const encoder = new TextEncoder();
+
+export function byteLength(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : encoder.encode(text).length;
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join("; ");
+  if (error instanceof Error) return String(error.message);
+  if (typeof error !== "object") return String(error);
+  try {
+    return JSON.stringify(error) ?? "an object";
+  } catch {
+    return "an object";
+  }
+}

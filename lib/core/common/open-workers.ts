@@ -1,0 +1,48 @@
+import { SortedSet } from "../../base/sorted-set.js";
+import { compareText } from "../../base/text.js";
+import type { Worker } from "../farm-entities.js";
+
+export function byRank(a: Worker, b: Worker): number {
+  return (a.rank ?? 0) - (b.rank ?? 0) || compareText(a.name, b.name);
+}
+
+/** The workers of a profile that have an open slot, by rank and by the snapshot that they last ran. */
+export class OpenWorkers {
+  private readonly cold = new SortedSet(byRank);
+  private readonly warm = new SortedSet(byRank);
+  private readonly warmBySnapshot = new Map<string, SortedSet<Worker>>();
+
+  get size(): number {
+    return this.cold.size + this.warm.size;
+  }
+
+  add(worker: Worker): void {
+    const { snapshotId } = worker;
+    (snapshotId ? this.warm : this.cold).add(worker);
+    if (!snapshotId) return;
+    const peers = this.warmBySnapshot.get(snapshotId) ?? new SortedSet(byRank);
+    peers.add(worker);
+    this.warmBySnapshot.set(snapshotId, peers);
+  }
+
+  delete(worker: Worker): void {
+    const { snapshotId } = worker;
+    (snapshotId ? this.warm : this.cold).delete(worker);
+    const peers = this.warmBySnapshot.get(snapshotId);
+    if (peers?.delete(worker) && peers.size === 0) this.warmBySnapshot.delete(snapshotId);
+  }
+
+  /** Those that last ran the snapshot, then those that ran none, then the rest. */
+  best(count: number, snapshotId: string, isWanted: (worker: Worker) => boolean): Worker[] {
+    const best: Worker[] = [];
+    const isLast = (worker: Worker): boolean =>
+      isWanted(worker) && !best.includes(worker) && best.push(worker) === count;
+    [this.warmBySnapshot.get(snapshotId), this.cold, this.warm].some((workers) => workers?.some(isLast));
+    return best;
+  }
+
+  *[Symbol.iterator](): Iterator<Worker> {
+    yield* this.cold;
+    yield* this.warm;
+  }
+}

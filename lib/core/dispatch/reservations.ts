@@ -1,0 +1,78 @@
+// Room that is kept for a lane's next task, whether it is being freed by waiting or by stopping others.
+
+import { minutes } from "../../base/time.js";
+import type { Lane, Pool, Reservation } from "../farm-entities.js";
+import { takesWork } from "../fleet/fleet.js";
+import { couldRun, slotsOf } from "../fleet/matching.js";
+import { ceilingOf } from "../fleet/placement.js";
+import { headOf } from "../queue/ready-queue.js";
+import { hasTimeFor } from "../queue/time-limits.js";
+import type { State } from "../state.js";
+import { likelyEnds, membersByWorker, soonestRoom } from "./forecast.js";
+import { start } from "./start.js";
+
+/** How long past its forecast a reservation is kept. */
+const OVERRUN_MS = minutes(1);
+
+export function reserve(state: State, reservation: Reservation): void {
+  const { kind } = reservation.lane;
+  for (const [worker, members] of membersByWorker(reservation.places)) {
+    state.fleet.update(worker, () => worker.stock.claim(reservation, kind.amounts, members));
+  }
+  state.limits.claim(reservation, kind.limits, kind.members);
+  kind.pool.reservations.add(reservation);
+  count(reservation, 1);
+}
+
+/**
+ * Where room is expected soonest. Returns whether there is such a place. A worker takes one such reservation at a time:
+ * several would leave it nothing to backfill, and a large machine would stand half empty.
+ */
+export function reserveSoonest(state: State, lane: Lane, now: number): boolean {
+  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now, (worker) => !worker.stock.isClaimed);
+  if (room) reserve(state, { lane, places: room.places, startsBy: room.at, expiresAt: room.at + OVERRUN_MS });
+  return room !== undefined;
+}
+
+export function release(state: State, reservation: Reservation): void {
+  for (const worker of new Set(reservation.places)) state.fleet.update(worker, () => worker.stock.release(reservation));
+  state.limits.release(reservation);
+  reservation.lane.kind.pool.reservations.delete(reservation);
+  count(reservation, -1);
+}
+
+/** Starts the tasks whose room is clear, and gives up what is no longer wanted. Returns how many of both. */
+export function honourReservations(state: State, pool: Pool, now: number): number {
+  const before = [...pool.reservations];
+  if (before.length === 0) return 0;
+  for (const reservation of before.toReversed()) if (!isWanted(state, reservation)) release(state, reservation);
+  for (const reservation of pool.reservations) {
+    const { lane, places } = reservation;
+    const { shareClass, kind } = lane;
+    const isClear = places.every((worker) => worker.stock.meets(reservation)) && state.limits.meets(reservation);
+    if (!isClear || shareClass.running + kind.size > ceilingOf(shareClass, slotsOf(pool))) continue;
+    // An earlier start may have taken its task through another pool.
+    const step = headOf(lane);
+    release(state, reservation);
+    if (step && places.length === 0) reserveSoonest(state, lane, now);
+    else if (step && places.every((worker) => hasTimeFor(state, worker, step, now)))
+      start(state, lane, step, places, now);
+  }
+  return before.filter((reservation) => !pool.reservations.has(reservation)).length;
+}
+
+function isWanted(state: State, { lane, places }: Reservation): boolean {
+  const { kind, shareClass } = lane;
+  return (
+    lane.reserved <= lane.waiting &&
+    shareClass.percent > 0 &&
+    kind.size <= ceilingOf(shareClass, slotsOf(kind.pool)) &&
+    kind.limits.every(([name]) => state.limits.unclaimedOf(name) >= 0) &&
+    places.every((worker) => takesWork(worker) && couldRun(worker, kind))
+  );
+}
+
+function count({ lane }: Reservation, sign: 1 | -1): void {
+  lane.reserved += sign * lane.kind.size;
+  lane.shareClass.reserved += sign * lane.kind.size;
+}

@@ -1,0 +1,48 @@
+// What a task is given: input files, and the results and outputs of its needs.
+import type { TaskFile } from "../../model/job/files.js";
+import type { Step, TaskRef } from "../common/entities.js";
+import { isStep } from "../saga/graph.js";
+
+export interface Materials {
+  inputs: TaskFile[];
+  /** Ranges of the job's own ordinals, in order, each up to but not including its second. */
+  ranges: [number, number][];
+  /** Tasks that stand for themselves alone, even in an array: the one that added it, or the one that it undoes. */
+  singles: number[];
+  earlierJobs: string[];
+}
+
+/** Tasks with the same key get the same materials, which a worker then fetches once. It is empty if there are none. */
+export function materialsKeyOf({ step, ordinal }: TaskRef): string {
+  const { job, needs = [], forebears = [], undoes } = step;
+  if (undoes?.hasProducts) return `${job.id}/${ordinal}`;
+  if (step.materialsKey === undefined) {
+    const sources = [...needs, ...forebears.map((forebear) => forebear.step)];
+    const hasOwn = step.definition.inputs || sources.some((need) => !isStep(need) || need.hasProducts);
+    const shared = job.submission.definition.inputs && !step.definition.handler ? job.id : "";
+    step.materialsKey = hasOwn ? `${job.id}/${step.first}` : shared;
+  }
+  return step.materialsKey;
+}
+
+export function materialsOf({ step, ordinal }: TaskRef): Materials {
+  const { job, definition, needs = [], forebears = [], undoes } = step;
+  return {
+    inputs: [...(job.submission.definition.inputs ?? []), ...(definition.inputs ?? [])],
+    ranges: rangesOf(needs.filter(isStep)),
+    singles: undoes ? [undoes.first + ordinal - step.first] : forebears.map((forebear) => forebear.ordinal),
+    earlierJobs: needs.filter((need) => !isStep(need)).map((need) => need.id),
+  };
+}
+
+function rangesOf(needs: readonly Step[]): [number, number][] {
+  const steps = new Set(needs.filter((need) => need.hasProducts));
+  for (const step of steps) for (const added of step.added ?? []) steps.add(added);
+  const ranges: [number, number][] = [];
+  for (const { first, end } of [...steps].sort((a, b) => a.first - b.first)) {
+    const last = ranges.at(-1);
+    if (last?.[1] === first) last[1] = end;
+    else ranges.push([first, end]);
+  }
+  return ranges;
+}

@@ -1,0 +1,88 @@
+// Where a task can start now.
+import { copiesIn } from "../../model/resources.js";
+import { wholePart } from "../../policy/shares.js";
+import { byRank } from "../common/open-workers.js";
+import type { Kind, Lane, ShareClass, Worker } from "../farm-entities.js";
+import type { State } from "../state.js";
+import { roomOn } from "./fleet.js";
+import { couldRun, slotsOf } from "./matching.js";
+
+/** The most slots that the class may hold. A ceiling never rounds down to none. */
+export function ceilingOf({ ceiling }: ShareClass, poolSlots: number): number {
+  return ceiling === undefined ? Number.POSITIVE_INFINITY : Math.max(1, wholePart((ceiling * poolSlots) / 100));
+}
+
+/** Whether anything but a lack of room holds back the lane's next task. */
+export function mayStart(state: State, { shareClass, kind, waiting }: Lane): boolean {
+  if (waiting === 0 || shareClass.percent === 0) return false;
+  if (kind.limits.length > 0 && copiesIn(kind.limits, state.limits.openOf) < kind.members) return false;
+  if (shareClass.ceiling === undefined) return true;
+  return shareClass.running + shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool));
+}
+
+export function hasRoom(kind: Kind): boolean {
+  const few = fewWithRoom(kind);
+  let copies = 0;
+  for (const worker of few ?? allWithRoom(kind)) {
+    copies += roomOn(worker, kind);
+    if (copies >= kind.members) return true;
+  }
+  if (!few) kind.shortlist = new Set(copies > 0 ? allWithRoom(kind) : []);
+  return false;
+}
+
+/**
+ * A worker for each member, or none at all. The most general come first; then those that last ran the snapshot, and
+ * those that ran none; then the pool's policy decides. A gang fills one worker before the next.
+ */
+export function findPlaces(kind: Kind, snapshotId: string, accepts: (worker: Worker) => boolean): Worker[] | undefined {
+  const isWanted = (worker: Worker): boolean => roomOn(worker, kind) > 0 && accepts(worker);
+  const candidates = isIndexEnough(kind)
+    ? bestOfEachProfile(kind, snapshotId, isWanted)
+    : (fewWithRoom(kind) ?? []).filter(isWanted);
+  if (candidates.length > 1) candidates.sort(byPreference(snapshotId));
+
+  const places: Worker[] = [];
+  for (const worker of candidates) {
+    for (let room = roomOn(worker, kind); room > 0; room--) if (places.push(worker) === kind.members) return places;
+  }
+  return undefined;
+}
+
+/** Where any open slot will do, the front of each profile's index is less to look at than a long shortlist. */
+function isIndexEnough({ rareTag, shortlist, amounts, slots, profiles }: Kind): boolean {
+  return !rareTag && (!shortlist || (amounts.length === 1 && slots === 1 && profiles.size < shortlist.size));
+}
+
+function byPreference(snapshotId: string): (a: Worker, b: Worker) => number {
+  const weight = ({ profile }: Worker): number => profile?.weight ?? 0;
+  const affinity = (worker: Worker): number =>
+    worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
+  return (a, b) => weight(a) - weight(b) || affinity(a) - affinity(b) || byRank(a, b);
+}
+
+/** All the workers with room for it, if they are known to be few. */
+export function fewWithRoom(kind: Kind): Worker[] | undefined {
+  const hasSome = (worker: Worker): boolean => couldRun(worker, kind) && roomOn(worker, kind) > 0;
+  if (kind.rareTag) return [...kind.rareTag.workers].filter(hasSome);
+  if (!kind.shortlist) return undefined;
+  for (const worker of kind.shortlist) if (!hasSome(worker)) kind.shortlist.delete(worker);
+  return [...kind.shortlist];
+}
+
+function* allWithRoom(kind: Kind): Generator<Worker> {
+  for (const profile of kind.profiles) {
+    if (profile.openSlots < kind.slots) continue;
+    for (const worker of profile.open) if (roomOn(worker, kind) > 0) yield worker;
+  }
+}
+
+function bestOfEachProfile(
+  { profiles, members }: Kind,
+  snapshotId: string,
+  isWanted: (worker: Worker) => boolean,
+): Worker[] {
+  const best: Worker[] = [];
+  for (const { open, openSlots } of profiles) if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
+  return best;
+}

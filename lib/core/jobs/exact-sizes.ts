@@ -1,0 +1,34 @@
+import type { Step } from "../common/entities.js";
+import { capacityOf } from "../dispatch/demand.js";
+import type { Kind } from "../farm-entities.js";
+import { growing, tasksPerNewHost } from "../hosts/offers.js";
+import { setOpen, stepsIn } from "../queue/ready-queue.js";
+import { joinRun, leaveRun } from "../saga/cache-keys.js";
+import type { State } from "../state.js";
+
+/** A task whose rounded size fits no worker and no new host gets its own size back, which may. */
+export function restoreExactSizes(state: State): void {
+  const fitsSome = (kind: Kind): boolean => capacityOf(state, kind) + tasksPerNewHost(state, kind) > 0;
+  const hasOffers = ({ pool }: Kind): boolean => pool.profiles.size > 0 || growing(state, pool.name) !== undefined;
+  for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
+    if (!kinds[0]?.isRounded || kinds.some(fitsSome) || !kinds.some(hasOffers)) continue;
+    for (const lane of kinds[0].lanes) {
+      for (let [step] = stepsIn(lane); step && state.budget.take("timers"); [step] = stepsIn(lane))
+        restore(state, step);
+    }
+  }
+}
+
+function restore(state: State, step: Step): void {
+  const { matching } = state.fleet;
+  const { kinds, run } = step;
+  const exact = matching.acquireKinds(step.definition, { isTry: kinds[0]?.isTry ?? false, isRounded: false });
+  const isRunner = run?.runner === step;
+  setOpen(step, false);
+  leaveRun(state, step);
+  step.kinds = exact;
+  matching.releaseKinds(kinds);
+  if (run) joinRun(state, step);
+  if (step.run && isRunner) step.run.runner = step;
+  if (!run || isRunner) setOpen(step, true);
+}

@@ -1,0 +1,118 @@
+// Why something waits, as far as that is cheap to tell. explain.ts has the rest.
+
+import { plural, quote } from "../../base/text.js";
+import { formatElapsed } from "../../base/time.js";
+import { workerTimeLimitOf } from "../../model/config/host-pools.js";
+import type { Abilities } from "../../model/farm/worker.js";
+import { copiesIn } from "../../model/resources.js";
+import { missingFrom } from "../../policy/requirements.js";
+import type { Job, Step } from "../common/entities.js";
+import { capacityOf } from "../dispatch/demand.js";
+import type { Kind, Pool } from "../farm-entities.js";
+import { slotsOf } from "../fleet/matching.js";
+import { ceilingOf } from "../fleet/placement.js";
+import type { HostPool } from "../hosts/entities.js";
+import { growing, tasksPerNewHost } from "../hosts/offers.js";
+import { countHosts, poolNamed, problemOf } from "../hosts/pools.js";
+import { classOf } from "../queue/ready-queue.js";
+import { fitsFreshWorker, lengthOf } from "../queue/time-limits.js";
+import { nameOfNeed } from "../saga/graph.js";
+import type { State } from "../state.js";
+
+const NEEDS_NAMED = 5;
+
+export function pauseOf(job: Job): string | undefined {
+  if (job.states.counts.waiting === 0) return undefined;
+  for (const kind of job.seats.size > 0 ? job.seats.keys() : (job.steps[0]?.kinds ?? [])) {
+    if (classOf(job, kind).percent > 0) return undefined;
+  }
+  return `its class ${quote(job.requestor.className)} is paused at 0%`;
+}
+
+/** Why no worker could run it even if all were idle, if so. */
+export function lackOf(state: State, kind: Kind): string | undefined {
+  const { pool, worker: name, members } = kind;
+  const limit = kind.limits.find((amount) => copiesIn([amount], state.limits.totalOf) < members);
+  if (limit)
+    return `it needs ${limit[1] * members} of the limit ${quote(limit[0])}, which is ${state.limits.totalOf(limit[0])}`;
+  if (capacityOf(state, kind) > 0) return undefined;
+
+  const named = name === undefined ? undefined : state.fleet.workers.get(name);
+  const where = `in pool ${quote(pool.name)}`;
+  if (name !== undefined && named?.profile?.pool !== pool) return `no worker named ${quote(name)} is ${where}`;
+  const offers = named?.abilities ? [named.abilities] : offersIn(pool).abilities;
+  if (tasksPerNewHost(state, kind) > 0)
+    return `no worker ${where} can take it yet; ${outlookOf(poolNamed(state, pool.name))}`;
+  if (offers.length === 0) {
+    return `no worker is ${where}${growing(state, pool.name) ? ", and the hosts that it may start could not run it" : ""}`;
+  }
+  const missing = missingFrom(offers, kind);
+  if (missing) return named ? `worker ${quote(named.name)} lacks ${missing}` : `no worker ${where} has ${missing}`;
+  return members > 1
+    ? `the workers ${where} have no room for all ${plural(members, "task")} of its gang`
+    : `no worker ${where} that could run it takes work now`;
+}
+
+const knownOffers = new WeakMap<Pool, { version: number; abilities: Abilities[]; longestMs: number }>();
+
+/** What the pool's workers have, and their longest time limit. One reader may ask for a thousand tasks. */
+function offersIn(pool: Pool): { abilities: Abilities[]; longestMs: number } {
+  const known = knownOffers.get(pool);
+  if (known?.version === pool.version) return known;
+  const workers = [...pool.profiles].flatMap((profile) => [...profile.workers]);
+  const abilities = workers.flatMap((worker) => worker.abilities ?? []);
+  const longestMs = workers.reduce((most, it) => Math.max(most, it.lifetime?.limitMs ?? Number.POSITIVE_INFINITY), 0);
+  knownOffers.set(pool, { version: pool.version, abilities, longestMs });
+  return { abilities, longestMs };
+}
+
+function outlookOf(pool: HostPool): string {
+  const starting = countHosts(pool, "starting");
+  return (
+    problemOf(pool) ||
+    (starting > 0 ? `it is starting ${plural(starting, "host")}` : "it starts hosts as they are needed")
+  );
+}
+
+/** If no worker that the kind's pool has or could start has the time for it. */
+export function lackOfTime(state: State, step: Step, { pool }: Kind): string | undefined {
+  const configured = workerTimeLimitOf(growing(state, pool.name)?.config) ?? 0;
+  if (!configured && pool.limitedWorkers === 0) return undefined;
+  const limitMs = Math.max(configured, offersIn(pool).longestMs);
+  if (fitsFreshWorker(state, step, limitMs)) return undefined;
+  const length = formatElapsed(lengthOf(state, step, limitMs));
+  return `it may take ${length}, and workers in pool ${quote(pool.name)} have a time limit of ${formatElapsed(limitMs)}`;
+}
+
+export function lackOfStep(state: State, step: Step): string | undefined {
+  const { kinds, job } = step;
+  const lacks = kinds.map((kind) => {
+    const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
+    const isOver = kind.size > ceiling;
+    return (
+      lackOfTime(state, step, kind) ??
+      lackOf(state, kind) ??
+      (isOver ? `it needs ${kind.size} slots, and its class has a ceiling of ${ceiling}` : undefined)
+    );
+  });
+  return lacks.includes(undefined) ? undefined : [...new Set(lacks)].join("; ");
+}
+
+export function unmetNeedsOf(step: Step): string | undefined {
+  if (step.unmet === 0) return undefined;
+  if (step.undoes) return "waits for the undos of later tasks";
+  const unmet = step.needs?.filter((need) => !need.isConcluded) ?? [];
+  if (unmet.length === 0) return `waits for the rollback of job ${step.job.submission.after?.join(", ")}`;
+  const more = unmet.length > NEEDS_NAMED ? ` and ${unmet.length - NEEDS_NAMED} more` : "";
+  return `waits for ${unmet.slice(0, NEEDS_NAMED).map(nameOfNeed).join(", ")}${more}`;
+}
+
+export function sharedRunOf(step: Step): string | undefined {
+  const runner = step.run?.runner ?? step.run?.steps.get(step.kinds)?.first();
+  return runner && runner !== step ? `shares the run of task ${quote(runner.id)} of job ${runner.job.id}` : undefined;
+}
+
+/** For a step whose tasks are blocked or waiting. */
+export function causeOfWait(state: State, step: Step): string {
+  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? lackOfStep(state, step) ?? "";
+}

@@ -1,0 +1,84 @@
+// How a job enters memory and leaves it.
+
+import type { Submission } from "../../model/job/definition.js";
+import { Outline } from "../../model/job/outline.js";
+import { TaskStates } from "../../model/job/task-states.js";
+import { UNTIED_SCORE } from "../../policy/score.js";
+import type { Job, Requestor, Step } from "../common/entities.js";
+import { forgetUnusedSizes } from "../queue/sizes.js";
+import type { State } from "../state.js";
+import { addSteps } from "./steps.js";
+
+export function openJob(state: State, submission: Submission): Job {
+  const job = queueJob(state, submission);
+  const { basis, repo } = submission.definition;
+  const { jobsByBasis } = job.requestor;
+  state.jobs.set(job.id, job);
+  state.unfinishedTasks += job.states.unfinished;
+  if (basis !== "") jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
+  if (repo) state.movedRepoJobs.add(job);
+  return job;
+}
+
+/** Puts it in the queues, and no more. */
+export function queueJob(state: State, submission: Submission): Job {
+  const { id, definition } = submission;
+  const requestor = state.requestors.get(definition.requestor) ?? openRequestor(state, definition.requestor);
+  const steps: Step[] = [];
+  const states = new TaskStates();
+  const job: Job = {
+    id,
+    submission,
+    priority: definition.priority,
+    requestor,
+    steps,
+    states,
+    outline: new Outline(id, steps, states),
+    tasks: new Map(),
+    seats: new Map(),
+    standing: { score: UNTIED_SCORE, time: submission.submittedAt, dependents: 0, followsFailure: false },
+    running: 0,
+    endedAttempts: 0,
+  };
+  addSteps(state, job, definition.tasks, submission.submittedAt);
+
+  requestor.jobs.add(job);
+  return job;
+}
+
+export function closeJob(state: State, job: Job): void {
+  const { requestor } = job;
+  const { basis } = job.submission.definition;
+  const peers = requestor.jobsByBasis.get(basis);
+  peers?.delete(job);
+  if (peers?.size === 0) requestor.jobsByBasis.delete(basis);
+  requestor.jobs.delete(job);
+  if (requestor.jobs.size === 0) state.requestors.delete(requestor.name);
+  state.jobs.delete(job.id);
+  for (const step of job.steps) {
+    state.fleet.matching.releaseKinds(step.kinds);
+    if (step.definition.queueTimeoutMs) state.expiring.delete(step);
+  }
+  forgetUnusedSizes(requestor);
+
+  for (const id of job.earlierJobs?.keys() ?? []) {
+    const waiters = state.awaited.get(id);
+    if (waiters?.delete(job) && waiters.size === 0) state.awaited.delete(id);
+  }
+}
+
+function openRequestor(state: State, name: string): Requestor {
+  const requestor: Requestor = {
+    name,
+    className: state.classify(name).className,
+    running: 0,
+    jobs: new Set(),
+    standIns: 0,
+    jobsByBasis: new Map(),
+    turns: new Map(),
+    moves: state.moves,
+    sizes: new Map(),
+  };
+  state.requestors.set(name, requestor);
+  return requestor;
+}

@@ -1,0 +1,88 @@
+// How task definitions become steps of a job.
+import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
+import { type EarlierJob, type Job, Reach, type Step, type TaskRef } from "../common/entities.js";
+import { acquireKinds } from "../queue/sizes.js";
+import type { State } from "../state.js";
+import { activate, link } from "./graph.js";
+
+/** Takes definitions that have been checked. `origin` is the task that adds them, if one does. */
+export function addSteps(state: State, job: Job, tasks: readonly TaskDefinition[], at: number, origin?: TaskRef): void {
+  const steps = tasks.map((task) => appendStep(state, job, task));
+  for (const step of steps) {
+    if (origin) adopt(origin, step);
+    const ids = step.definition.needs ?? (origin ? undefined : job.submission.definition.needs);
+    if (ids) linkNeeds(state, step, ids);
+    if (!origin) for (const id of job.submission.after ?? []) link(earlierJob(state, job, id), step);
+  }
+  activate(state, steps, at);
+}
+
+/** Its tasks are blocked until it is activated. */
+export function appendStep(state: State, job: Job, definition: TaskDefinition, size = sizeOf(definition)): Step {
+  const first = job.states.counts.total;
+  const step: Step = {
+    job,
+    definition,
+    id: definition.id,
+    first,
+    end: first + size,
+    isArray: definition.array !== undefined,
+    kinds: acquireKinds(state, job, definition),
+    reach: definition.when ? Reach.AllTasks : Reach.OrdinaryTasks,
+    expectedMs: state.durations.expectedMs(definition),
+    isOpen: false,
+    readyAt: 0,
+    started: 0,
+    unmet: 0,
+    unfinished: size,
+  };
+  if (definition.gang) step.gang = { peers: [], ended: new Map(), failures: 0, losses: 0, delayMs: 0 };
+  job.states.append(size);
+  job.steps.push(step);
+  job.stepsById?.set(step.id, step);
+  return step;
+}
+
+export function stepNamed(job: Job, id: string): Step | undefined {
+  job.stepsById ??= new Map(job.steps.map((step) => [step.id, step]));
+  return job.stepsById.get(id);
+}
+
+/** The task itself or one that led to its being added, if that has the id. */
+export function forebearNamed(task: TaskRef | undefined, id: string): TaskRef | undefined {
+  let forebear = task;
+  while (forebear && forebear.step.id !== id) forebear = forebear.step.origin;
+  return forebear;
+}
+
+/** A step concludes only after those that it adds, so a need on it covers them. A service would hold it for ever. */
+function adopt(origin: TaskRef, step: Step): void {
+  step.origin = origin;
+  step.reach = Math.max(step.reach, origin.step.reach);
+  if (!step.definition.service) origin.step.unfinished++;
+  origin.step.added ??= [];
+  origin.step.added.push(step);
+}
+
+function linkNeeds(state: State, step: Step, ids: readonly string[]): void {
+  step.needs = [];
+  for (const id of new Set(ids)) {
+    const forebear = forebearNamed(step.origin, id);
+    if (forebear) {
+      step.forebears = [...(step.forebears ?? []), forebear];
+      continue;
+    }
+    const need = (step.definition.needs && stepNamed(step.job, id)) ?? earlierJob(state, step.job, id);
+    step.needs.push(need);
+    link(need, step);
+  }
+}
+
+function earlierJob(state: State, job: Job, id: string): EarlierJob {
+  job.earlierJobs ??= new Map();
+  const need = job.earlierJobs.get(id) ?? { id, unmet: 0, unfinished: 1 };
+  job.earlierJobs.set(id, need);
+  state.awaited.set(id, (state.awaited.get(id) ?? new Set()).add(job));
+  state.jobsToLookUp.add(id);
+  return need;
+}

@@ -1,0 +1,72 @@
+// Where a ready step stands in its lane, and when it should reach the front.
+import { ORDERINGS } from "../../policy/order.js";
+import { sharesOf } from "../../policy/shares.js";
+import type { Job, Step } from "../common/entities.js";
+import { capacityOf, reachableDemand } from "../dispatch/demand.js";
+import { type EndOf, knownMs, soonestRoom } from "../dispatch/forecast.js";
+import type { Lane } from "../farm-entities.js";
+import { slotsOf } from "../fleet/matching.js";
+import { queueOf, readyIn } from "../queue/ready-queue.js";
+import type { State } from "../state.js";
+
+export interface Ahead {
+  tasks: number;
+  /** NaN if one's duration is unknown. */
+  slotMs: number;
+}
+
+/** All the tasks of a higher priority, one of each other job that is ahead now, and those before it in its own job. */
+export function aheadInLane(state: State, lane: Lane, job: Job, wanted: ReadonlySet<Step>): (step: Step) => Ahead {
+  const { kind } = lane;
+  const count = (ahead: Ahead, step: Step, tasks: number): void => {
+    ahead.tasks += tasks;
+    ahead.slotMs += tasks * kind.slots * (knownMs(state, step) ?? Number.NaN);
+  };
+  const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
+  const { order } = lane.shareClass;
+  const own = job.requestor.turns.get(kind);
+  for (const turn of queueOf(lane)) {
+    for (const other of turn.jobs) {
+      const rank =
+        turn === own
+          ? ORDERINGS[order].jobs(other, job)
+          : ORDERINGS[order].requestors(
+              { running: turn.running, best: other },
+              { running: job.requestor.running, best: job },
+            );
+      if (rank >= 0) break;
+      if (other.job.standsFor || (order === "fair" && other.priority === job.priority))
+        count(ofOtherJobs, other.steps.first() as Step, kind.members);
+      else for (const step of other.steps) count(ofOtherJobs, step, readyIn(step));
+    }
+  }
+  const aheadOf = new Map<Step, Ahead>();
+  const soFar = { ...ofOtherJobs };
+  for (const step of job.seats.get(kind)?.steps ?? []) {
+    if (wanted.has(step)) aheadOf.set(step, { ...soFar });
+    if (aheadOf.size === wanted.size) break;
+    count(soFar, step, readyIn(step));
+  }
+  return (step) => aheadOf.get(step) ?? soFar;
+}
+
+/** Without a history, a task's end is unknown; one that has overrun should end any moment. */
+export function knownEnds(state: State, now: number): EndOf {
+  return ({ task, startedAt, stop }) => (stop ? now : startedAt + (knownMs(state, task.step) ?? Number.NaN));
+}
+
+/** When room is first expected, and then the time for the work ahead to pass through the class's part of the pool. */
+export function startEstimator(
+  state: State,
+  { kind, shareClass }: Lane,
+  now: number,
+): (ahead: Ahead) => number | undefined {
+  const firstRoom = soonestRoom(state, kind, knownEnds(state, now), now)?.at ?? Number.NaN;
+  const shares = sharesOf(slotsOf(kind.pool), reachableDemand(state, kind.pool));
+  const fair = shares.find(({ demand }) => demand.shareClass === shareClass)?.fair ?? 0;
+  const slots = Math.min(fair, capacityOf(state, kind));
+  return ({ slotMs }) => {
+    const at = firstRoom + slotMs / slots;
+    return Number.isFinite(at) ? at : undefined;
+  };
+}

@@ -1,0 +1,52 @@
+import { formatDuration } from "../base/time.js";
+import type { PoolSettings, Settings } from "../model/config/settings.js";
+
+function pairs(table: ReadonlyMap<string, number | string>): string {
+  return (
+    [...table]
+      .map(([name, value]) => `${name}=${value}`)
+      .sort()
+      .join(" ") || "none"
+  );
+}
+
+function describePool([name, own]: [string, Partial<PoolSettings>]): string {
+  return `${name} (${describeSettings(own).join(", ")})`;
+}
+
+const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string } = {
+  percents: (percents) => `percents ${pairs(percents)}`,
+  ceilings: (ceilings) => `ceilings ${pairs(ceilings)}`,
+  limits: (limits) => `limits ${pairs(limits)}`,
+  placement: (placement) => `placement ${placement}`,
+  orders: (orders) => `orders ${pairs(orders)}`,
+  mainlineEvery: (starts) => `mainline every ${starts}`,
+  seed: (seed) => `seed ${seed}`,
+  starvationThresholdMs: (ms) => `starvation threshold ${formatDuration(ms)}`,
+  pools: (pools) => `pools ${[...pools].map(describePool).sort().join(" ") || "none"}`,
+  requestors: (rules) => `requestors ${rules.map((rule) => `${rule.pattern}=${rule.className}`).join(" ") || "none"}`,
+  rebalanceThreshold: (points) => `rebalance threshold ${points}`,
+  rebalanceMinDurationMs: (ms) => `rebalance minimum duration ${formatDuration(ms)}`,
+  throttle: (tasks) => `throttle ${tasks}`,
+  maxJobsPerRequestor: (jobs) => `most jobs per requestor ${jobs}`,
+  maxRequestors: (requestors) => `most requestors ${requestors}`,
+  maxLosses: (losses) => `most losses ${losses}`,
+  retentionMs: (ms) => `retention ${formatDuration(ms)}`,
+};
+
+const KEYS = Object.keys(DESCRIPTIONS) as (keyof Settings)[];
+
+function describe<Key extends keyof Settings>(settings: Partial<Settings>, key: Key): string | undefined {
+  const value = settings[key] as Settings[Key] | undefined;
+  return value === undefined ? undefined : DESCRIPTIONS[key](value);
+}
+
+export function describeSettings(settings: Partial<Settings>): string[] {
+  return KEYS.flatMap((key) => describe(settings, key) ?? []);
+}
+
+/** The settings of `after` that `before` lacks or has at another value. */
+export function changedSettings(before: Partial<Settings>, after: Partial<Settings>): Partial<Settings> {
+  const keys = KEYS.filter((key) => after[key] !== undefined && describe(before, key) !== describe(after, key));
+  return Object.fromEntries(keys.map((key) => [key, after[key]]));
+}

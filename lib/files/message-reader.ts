@@ -1,0 +1,174 @@
+// Reads what people write into protobuf messages, by their descriptors, so that files and the API cannot drift apart.
+
+import {
+  create,
+  type DescEnum,
+  type DescField,
+  type DescMessage,
+  type MessageShape,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { quote } from "../base/text.js";
+import { DURATION_HINT, parseDuration } from "../base/time.js";
+import { isObject } from "../model/job/json.js";
+import type { Problems } from "../model/problems.js";
+import { parseSize, SIZE_HINT } from "../model/resources.js";
+import { definedOnly, toDuration } from "../wire/basics.js";
+import { blankTask } from "../wire/definition.js";
+import { TaskDefinitionSchema, TaskFileSchema, UndoSchema } from "../wire/gen/allot/v1/definition_pb.js";
+import { describeUnknown, namesOf } from "../wire/unknown-fields.js";
+import { Bare } from "./bare.js";
+import { readJson } from "./json-reader.js";
+
+/** A field may be spelled as in the proto file, or as in protobuf's JSON. */
+export function canonicalName(name: string): string {
+  if (!name.includes("_")) return name;
+  return name.replace(/(?<=[a-z])_([a-z])/g, (_, letter: string) => letter.toUpperCase());
+}
+
+/** Lists of which people often have only one, and leave out the brackets. */
+const LISTS_OF_ONE = ["needs", "inputs", "outputs", "pools"];
+
+/** Values that go to a handler are data; those that go to a command end up as text. */
+type Audience = "handler" | "command";
+
+export function readMessage<Schema extends DescMessage>(
+  problems: Problems,
+  schema: Schema,
+  source: unknown,
+  audience: Audience = "command",
+): MessageShape<Schema> {
+  const entries = entriesOf(problems, spelledOut(schema, source), () => `the fields ${namesOf(schema).join(", ")}`);
+  const within = entries.some(([key]) => key === "handler") ? "handler" : audience;
+  const fields: Record<string, unknown> = {};
+  for (const [key, value] of entries) {
+    if (problems.isFull) break;
+    const name = canonicalName(key);
+    const field = Object.hasOwn(schema.field, name) ? schema.field[name] : undefined;
+    if (!field) problems.add([key], describeUnknown(key, schema));
+    else if (name in fields) problems.add([key], "is given twice");
+    else
+      fields[name] =
+        isAbsent(value) && !isJson(field) ? undefined : readField(problems.within(name), field, value, within);
+  }
+  const isTask = (schema as DescMessage) === TaskDefinitionSchema;
+  return (
+    isTask ? Object.assign(blankTask(), definedOnly(fields)) : create(schema as DescMessage, fields)
+  ) as MessageShape<Schema>;
+}
+
+/** An input may be just its path, and an undo just its script or argv. */
+function spelledOut(schema: DescMessage, source: unknown): unknown {
+  if (schema === UndoSchema && Array.isArray(source)) return { argv: source };
+  if (textOf(source) === undefined) return source;
+  return schema === TaskFileSchema ? { path: source } : schema === UndoSchema ? { script: source } : source;
+}
+
+/** There, null is a value. */
+function isJson(field: DescField): boolean {
+  return field.fieldKind === "message" && field.message === ValueSchema;
+}
+
+function readField(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
+  if (field.fieldKind === "list") {
+    const items = LISTS_OF_ONE.includes(field.name) && textOf(source) ? [source] : source;
+    if (!Array.isArray(items)) return mismatch(problems, "a list, such as [a, b]", source);
+    return Array.from(items, (item, index) => readValue(problems.within(index), field, item, audience));
+  }
+  if (field.fieldKind === "map") {
+    const entries = entriesOf(problems, source, () => "names with values, such as { a: 1 }");
+    // Protobuf's maps are plain objects here, which would silently lose this key.
+    if (entries.some(([key]) => key === "__proto__")) problems.add(["__proto__"], "this name cannot be used");
+    return Object.fromEntries(
+      entries.map(([key, item]) => [key, readValue(problems.within(key), field, item, audience)]),
+    );
+  }
+  return readValue(problems, field, source, audience);
+}
+
+function readValue(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
+  if (problems.isFull) return undefined;
+  if (field.message === ValueSchema) return readJson(problems, source, audience === "command");
+  if (field.message && field.message !== DurationSchema) return readMessage(problems, field.message, source, audience);
+  const { expected, parse } = field.message ? DURATION : field.enum ? enumSyntax(field.enum) : syntaxOf(field.scalar);
+  const text = textOf(source);
+  return (text === undefined ? undefined : parse(text)) ?? mismatch(problems, expected, source);
+}
+
+interface Syntax {
+  expected: string;
+  parse(text: string): unknown;
+}
+
+const DURATION: Syntax = { expected: DURATION_HINT, parse: (text) => toDuration(parseDuration(text)) };
+
+function syntaxOf(scalar: ScalarType | undefined): Syntax {
+  switch (scalar) {
+    case ScalarType.STRING:
+      return { expected: "text", parse: (text) => (text.isWellFormed() ? text : undefined) };
+    case ScalarType.BOOL:
+      return { expected: "true or false", parse: (text) => BOOLEANS.get(text.trim().toLowerCase()) };
+    case ScalarType.DOUBLE:
+      return { expected: "a number, such as 2.5", parse: parseDecimal };
+    case ScalarType.UINT64:
+      return { expected: SIZE_HINT, parse: (text) => toBigInt(parseSize(text)) };
+    case ScalarType.INT32:
+      return wholeSyntax(-(2 ** 31), 2 ** 31 - 1);
+    default:
+      return wholeSyntax(0, 2 ** 32 - 1);
+  }
+}
+
+const toBigInt = (value: number | undefined): bigint | undefined => (value === undefined ? undefined : BigInt(value));
+
+const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
+
+/** A percent sign may follow. */
+export function parseDecimal(text: string): number | undefined {
+  const digits = /^([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*%?$/i.exec(text.trim())?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+function wholeSyntax(least: number, most: number): Syntax {
+  const parse = (text: string): number | undefined => {
+    // 1.000 is a thousand to half the world.
+    const value = /%|\.\d{3}\s*$/.test(text) ? undefined : parseDecimal(text.replace(/(?<=\d)_(?=\d)/g, ""));
+    return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
+  };
+  return { expected: `a whole number from ${least} to ${most}`, parse };
+}
+
+function enumSyntax({ values }: DescEnum): Syntax {
+  const named = values.filter((value) => value.number !== 0);
+  return {
+    expected: `one of ${named.map((value) => value.localName.toLowerCase().replaceAll("_", "-")).join(", ")}`,
+    parse: (text) =>
+      named.find(({ name, localName }) => [name, localName].includes(text.trim().toUpperCase().replace(/[- ]/g, "_")))
+        ?.number,
+  };
+}
+
+function textOf(source: unknown): string | undefined {
+  if (source instanceof Bare) return source.text;
+  return ["string", "number", "boolean"].includes(typeof source) ? String(source) : undefined;
+}
+
+function isAbsent(source: unknown): boolean {
+  return source === undefined || source === null || (source instanceof Bare && source.value === null);
+}
+
+function entriesOf(problems: Problems, source: unknown, expected: () => string): [string, unknown][] {
+  if (source instanceof Map) return [...source].map(([key, value]) => [String(key), value ?? new Bare("", null)]);
+  if (isObject(source) && !(source instanceof Bare)) {
+    return Object.entries(source).filter(([, value]) => value !== undefined);
+  }
+  return mismatch(problems, expected(), source) ?? [];
+}
+
+function mismatch(problems: Problems, expected: string, source: unknown): undefined {
+  const text = textOf(source);
+  const structure = Array.isArray(source) ? "a list" : isAbsent(source) ? "nothing" : "a mapping";
+  problems.add([], `expected ${expected}, but found ${text ? quote(text) : text === "" ? "nothing" : structure}`);
+  return undefined;
+}

@@ -1,0 +1,40 @@
+// Settings and config files. Each is read whole and checked whole, and its faults come with their lines.
+import { resolve } from "node:path";
+import { checkSettings } from "../model/config/check-settings.js";
+import { type Config, checkConfig } from "../model/config/config.js";
+import type { Settings } from "../model/config/settings.js";
+import type { Path } from "../model/problems.js";
+import { ConfigSchema } from "../wire/gen/allot/v1/config_pb.js";
+import { SettingsSchema } from "../wire/gen/allot/v1/settings_pb.js";
+import { configFromWire, settingsFromWire } from "../wire/settings.js";
+import { readMessage } from "./message-reader.js";
+import { inStages, type Source } from "./source.js";
+
+export async function readSettings(source: Source): Promise<Partial<Settings>> {
+  const stage = inStages(source);
+  const message = await stage((problems) => readMessage(problems, SettingsSchema, source.content));
+  const settings = settingsFromWire(message, fieldsNamed(source, []));
+  await stage((problems) => {
+    if (Object.keys(settings).length === 0) problems.add([], "sets nothing");
+    checkSettings(problems, settings);
+  });
+  return settings;
+}
+
+export async function readConfig(source: Source): Promise<Config> {
+  const stage = inStages(source);
+  const message = await stage((problems) => readMessage(problems, ConfigSchema, source.content));
+  const config = configFromWire(message, fieldsNamed(source, ["settings"]));
+  await stage((problems) => checkConfig(problems, config));
+  const { tls } = config;
+  return {
+    ...config,
+    folder: resolve(source.baseDir),
+    tls: tls && { cert: resolve(source.baseDir, tls.cert), key: resolve(source.baseDir, tls.key) },
+  };
+}
+
+/** The settings that it names, even with an empty value. */
+function fieldsNamed(source: Source, within: Path): string[] {
+  return SettingsSchema.fields.map((field) => field.localName).filter((name) => source.has([...within, name]));
+}

@@ -1,0 +1,118 @@
+// Described in proto/allot/v1/worker_service.proto and admin_service.proto.
+
+import { LIMITS } from "../bounds.js";
+import type { TaskDefinition } from "../job/definition.js";
+import type { JsonText } from "../job/json.js";
+import type { AttemptId, Outcome, Products } from "../job/status.js";
+import type { Problems } from "../problems.js";
+import type { Checkout } from "../repo/repo.js";
+import { type Counts, checkLabels, checkResources, type Labels } from "../resources.js";
+
+export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
+export type WorkerState = (typeof WORKER_STATES)[number];
+
+/** What a worker offers. */
+export interface Abilities {
+  pool: string;
+  slots: number;
+  memory: number;
+  resources: Counts;
+  labels: Labels;
+  runsCommands: boolean;
+  runsContainers: boolean;
+  handlers: readonly string[];
+}
+
+export interface Hello extends Abilities {
+  name: string;
+  mayRename: boolean;
+  instance: string;
+  address: string;
+  held: readonly AttemptId[];
+  snapshotId: string;
+  draining: boolean;
+  lifetime?: { limitMs: number; leftMs: number };
+}
+
+export type AssignedTask = Pick<
+  TaskDefinition,
+  | "id"
+  | "argv"
+  | "script"
+  | "env"
+  | "outputs"
+  | "image"
+  | "memory"
+  | "handler"
+  | "input"
+  | "timeoutMs"
+  | "snapshotId"
+  | "slots"
+  | "resources"
+>;
+
+export interface Assignment {
+  attempt: AttemptId;
+  task: AssignedTask;
+  element?: { index: number; count: number; item?: JsonText };
+  materialsKey: string;
+  peers: readonly string[];
+  checkout?: Checkout;
+}
+
+export interface Result extends Products {
+  attempt: AttemptId;
+  outcome: Outcome;
+  exitCode?: number;
+  cause: string;
+  runMs?: number;
+  added?: readonly TaskDefinition[];
+}
+
+export interface ProgressReport {
+  attempt: AttemptId;
+  fraction: number;
+  message: string;
+}
+
+export interface Report {
+  accepted: readonly AttemptId[];
+  launched: readonly AttemptId[];
+  results: readonly Result[];
+  progress: readonly ProgressReport[];
+  draining: boolean;
+}
+
+export interface WorkerSummary extends Abilities {
+  name: string;
+  state: WorkerState;
+  cause: string;
+  runningSlots: number;
+  snapshotId: string;
+  heardAt: number;
+}
+
+/** A worker's time out of use. The record stays after `until`, so that a relapse is met at once, and for longer. */
+export interface Quarantine {
+  until: number;
+  rounds: number;
+  cause: string;
+}
+
+export function checkHello(problems: Problems, hello: Hello): void {
+  problems.checkName(["name"], hello.name);
+  problems.checkName(["instance"], hello.instance);
+  problems.checkLabel(["snapshotId"], hello.snapshotId);
+  problems.checkName(["pool"], hello.pool);
+  problems.checkAtMost(["memory"], hello.memory, Number.MAX_SAFE_INTEGER);
+  checkLabels(problems.within("labels"), hello.labels);
+  checkResources(problems.within("resources"), hello.resources);
+  if (!/^[\w.:-]*$/.test(hello.address) || hello.address.length > LIMITS.addressLength) {
+    problems.add(["address"], "is not a host name or an IP address");
+  }
+  if (hello.slots < 1) problems.add(["slots"], "must be at least 1");
+  problems.checkAtMost(["slots"], hello.slots, LIMITS.workerSlots);
+  problems.checkAtMost(["handlers"], hello.handlers.length, LIMITS.handlers);
+  for (const [index, name] of hello.handlers.entries()) problems.checkName(["handlers", index], name);
+  if (!hello.runsCommands && hello.handlers.length === 0) problems.add(["handlers"], "the worker could run nothing");
+}

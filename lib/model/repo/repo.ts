@@ -1,0 +1,143 @@
+// Described in proto/allot/v1/repo.proto and repo_service.proto.
+import type { JobKind, TaskDefinition } from "../job/definition.js";
+
+export const CURVES = ["linear", "smoothstep"] as const;
+export const RUN_STATUSES = ["running", "green", "red", "flaky", "errored", "skipped"] as const;
+export type RunStatus = (typeof RUN_STATUSES)[number];
+
+export const DEFAULT_WEIGHT = 0.5;
+
+export interface Decay {
+  curve: (typeof CURVES)[number];
+  afterOneDay: number;
+  fromMs: number;
+  toMs: number;
+}
+
+export interface RepoDefinition {
+  name: string;
+  url: string;
+  branch: string;
+  requestor: string;
+  pollIntervalMs: number;
+  tasks: readonly TaskDefinition[];
+  taskFile: string;
+  windowMs: number;
+  windowCommits: number;
+  decay: Decay;
+  weight: number;
+  priority: number;
+  maxErrors: number;
+  coolOffMs: number;
+}
+
+export interface SkipRule {
+  name: string;
+  tasks: string[];
+  commits: string[];
+}
+
+export interface Culprit {
+  task: string;
+  commit: string;
+  subject: string;
+  author: string;
+  jobId: string;
+  foundAt: number;
+}
+
+export interface StoredRepo {
+  definition: RepoDefinition;
+  skipRules: SkipRule[];
+  culprits: Culprit[];
+  culpritsFound: number;
+  flakyRuns: number;
+}
+
+export interface RepoTask {
+  definition: TaskDefinition;
+  /** Of the task and all that it needs. With a commit, it names the work. */
+  digest: string;
+  /** How many tasks need it, directly or not. */
+  dependents: number;
+}
+
+/** By id. */
+export type TaskSet = ReadonlyMap<string, RepoTask>;
+
+export interface Commit {
+  hash: string;
+  parents: readonly string[];
+  /** When it reached the branch: for a commit that was merged, the time of the merge. */
+  landedAt: number;
+  subject: string;
+  author: string;
+  /** Empty where the task file is missing or broken. */
+  tasks: TaskSet;
+}
+
+/** What one look at a repo found. */
+export interface Sighting {
+  /** The window, with every commit before its parents. Unset if it could not be read. */
+  commits?: readonly Commit[];
+  fetchedAt?: number;
+  problems: string[];
+  rewrite?: string;
+}
+
+export interface Run {
+  repo: string;
+  task: string;
+  jobId: string;
+  commit: string;
+  status: RunStatus;
+  blamelist: string[];
+  score: number;
+  /** Whether it made its commit a culprit. */
+  blames: boolean;
+  endedAt?: number;
+}
+
+export const runKey = ({ jobId, task }: Run): string => `${jobId}/${task}`;
+
+export interface ScoreTerms {
+  base: number;
+  bonus: number;
+  hours: number;
+  decay: number;
+  retry: number;
+  weight: number;
+  culprit: number;
+}
+
+export interface Candidate {
+  repo: string;
+  task: string;
+  commit: string;
+  kind: JobKind;
+  source: "recent" | "retry" | "culprit" | "request";
+  jobId?: string;
+  score: number;
+  terms: ScoreTerms;
+}
+
+export interface RepoSummary extends Pick<StoredRepo, "skipRules" | "culpritsFound" | "flakyRuns"> {
+  name: string;
+  url: string;
+  branch: string;
+  requestor: string;
+  head: string;
+  commits: number;
+  tasks: number;
+  candidates: number;
+  fetchedAt?: number;
+  problems: string[];
+  rewrite: string;
+}
+
+export interface Checkout {
+  url: string;
+  refs: string[];
+  commit: string;
+  patch: string;
+}

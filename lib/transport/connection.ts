@@ -1,0 +1,157 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
+import { DEFAULT_ADDRESS, parseAddress } from "../base/address.js";
+import { minutes, seconds } from "../base/time.js";
+import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
+import { AllotError, briefly, isUnavailable } from "./errors.js";
+import { Scout } from "./scout.js";
+
+/** A scheduler that has never answered is probably not there, and the caller should hear so soon. */
+const FIRST_CONTACT_MS = seconds(2);
+const RETRY_PAUSE_MS = 200;
+
+export interface ConnectionOptions extends Credentials {
+  /** `host:port`, or several with commas. */
+  server?: string;
+  /** How long calls wait for a scheduler that has answered before to come back. 5 minutes by default. */
+  patienceMs?: number;
+  /** Called when a call starts to wait for one. */
+  onOutage?: (cause: string) => void;
+}
+
+type Method<Input extends DescMessage, Output extends DescMessage> = DescMethod & { input: Input; output: Output };
+
+/** Calls whichever of the schedulers leads, and rides out restarts. Every call made through it must be safe to repeat. */
+export class Connection {
+  /** Where the last `duplex` went. */
+  lastStreamed?: Endpoint;
+  private readonly endpoints: Endpoint[];
+  private readonly scout: Scout;
+  private current = 0;
+  private hasAnswered = false;
+  private isClosed = false;
+  private uncoverStream?: () => void;
+
+  constructor(private readonly options: ConnectionOptions & { instance?: string } = {}) {
+    if (options.token && !/^[!-~]+$/.test(options.token)) {
+      throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
+    }
+    const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
+    this.endpoints = addresses.map((address) => new Endpoint(address, options));
+    this.scout = new Scout(this.endpoints, (leader) => {
+      this.current = this.endpoints.indexOf(leader);
+      for (const endpoint of this.endpoints) if (endpoint !== leader) endpoint.cutCalls();
+    });
+  }
+
+  call<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    request: MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): Promise<MessageShape<Output>> {
+    return this.persist((endpoint) => endpoint.unary(method, request, signal), signal) as Promise<MessageShape<Output>>;
+  }
+
+  /** After a break, asks for the `requests` again from the start. */
+  upload<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    requests: () => AsyncIterable<MessageInitShape<Input>>,
+    signal?: AbortSignal,
+  ): Promise<MessageShape<Output>> {
+    const response = this.persist((endpoint) => endpoint.upload(method, requests(), signal), signal);
+    return response as Promise<MessageShape<Output>>;
+  }
+
+  /** After a break, asks `request` again, so that the caller can go on from its cursor. */
+  async *stream<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    request: () => MessageInitShape<Input>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<MessageShape<Output>> {
+    for (let outage = new Outage(); ; ) {
+      const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
+      try {
+        for await (const response of endpoint.stream(method, request(), signal)) {
+          this.hasAnswered = true;
+          outage = new Outage();
+          yield response as MessageShape<Output>;
+        }
+        return;
+      } catch (error) {
+        await this.recover(endpoint, error, outage, signal);
+      } finally {
+        uncover();
+      }
+    }
+  }
+
+  /** Made once. A caller comes back only after a failure, and then gets another address. */
+  async duplex<Input extends DescMessage, Output extends DescMessage>(
+    method: Method<Input, Output>,
+    signal?: AbortSignal,
+  ): Promise<Duplex<MessageInitShape<Input>, MessageShape<Output>>> {
+    if (this.lastStreamed === this.endpoint) this.current++;
+    const endpoint = this.endpoint;
+    this.lastStreamed = endpoint;
+    const stream = await endpoint.duplex(method, signal);
+    this.hasAnswered = true;
+    // A worker always has such a stream, or is about to.
+    this.uncoverStream ??= this.scout.cover();
+    return stream as Duplex<object, MessageShape<Output>>;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.scout.stop();
+    for (const endpoint of this.endpoints) endpoint.close();
+  }
+
+  private get endpoint(): Endpoint {
+    if (this.isClosed) throw new AllotError("CANCELLED", "the connection has been closed");
+    return this.endpoints[this.current % this.endpoints.length] as Endpoint;
+  }
+
+  private async persist(call: (endpoint: Endpoint) => Promise<Message>, signal?: AbortSignal): Promise<Message> {
+    for (const outage = new Outage(); ; ) {
+      const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
+      try {
+        const response = await call(endpoint);
+        this.hasAnswered = true;
+        return response;
+      } catch (error) {
+        await this.recover(endpoint, error, outage, signal);
+      } finally {
+        uncover();
+      }
+    }
+  }
+
+  /** Returns when the call should be made again. */
+  private async recover(endpoint: Endpoint, error: unknown, outage: Outage, signal?: AbortSignal): Promise<void> {
+    if (!isUnavailable(error)) throw error;
+    // Only a scheduler gives a delay: it is there, but recovering or standing by.
+    if (error.retryAfterMs !== undefined) this.hasAnswered = true;
+    if (endpoint === this.endpoint) this.current++;
+
+    outage.since ??= performance.now();
+    const patience = this.hasAnswered ? (this.options.patienceMs ?? minutes(5)) : FIRST_CONTACT_MS;
+    if (++outage.failures % this.endpoints.length !== 0) return;
+    if (performance.now() - outage.since >= patience) throw this.unreachable(error);
+    if (this.hasAnswered && !outage.isReported && performance.now() - outage.since >= seconds(1)) {
+      outage.isReported = true;
+      this.options.onOutage?.(briefly(error));
+    }
+    await sleep(RETRY_PAUSE_MS, undefined, { signal }).catch(() => signal?.throwIfAborted());
+  }
+
+  private unreachable(error: AllotError): AllotError {
+    const names = this.endpoints.map((endpoint) => endpoint.name).join(", ");
+    return new AllotError("UNAVAILABLE", `cannot reach a scheduler at ${names}: ${briefly(error)}`, error.retryAfterMs);
+  }
+}
+
+class Outage {
+  since?: number;
+  failures = 0;
+  isReported = false;
+}

@@ -1,0 +1,12 @@
+import { LIMITS } from "../model/bounds.js";
+
+export async function* pagesOf<Page extends { nextPageToken: string }>(
+  fetch: (paging: { pageSize: number; pageToken: string }) => Promise<Page>,
+): AsyncGenerator<Page> {
+  let pageToken = "";
+  do {
+    const page = await fetch({ pageSize: LIMITS.pageSize, pageToken });
+    yield page;
+    pageToken = page.nextPageToken;
+  } while (pageToken !== "");
+}

@@ -1,0 +1,86 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { type Materials, materialsOf } from "../../../lib/core/dispatch/task-inputs.js";
+import { attemptKnownAs } from "../../../lib/core/workers/reports.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import { folderOfTask, NEEDS_FOLDER } from "../../../lib/model/job/files.js";
+import type { Outline } from "../../../lib/model/job/outline.js";
+import type { TaskResult } from "../../../lib/model/job/status.js";
+import { sum } from "../../../lib/policy/divide.js";
+import type { ReadMaterialsResponseSchema, WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { attemptIdFromWire } from "../../../lib/wire/worker.js";
+import type { Leadership } from "../term/leadership.js";
+import type { Term } from "../term/term.js";
+import { outlineOfEnded } from "./find-job.js";
+import { NeedsWriter } from "./needs-writer.js";
+import { attemptsOfCaller } from "./own-work.js";
+import type { Handlers } from "./route.js";
+
+type Part = Pick<MessageInitShape<typeof ReadMaterialsResponseSchema>, "files" | "needsJson">;
+
+/** What a listed file is reckoned to weigh beyond its path. */
+const FILE_BYTES = 100;
+
+export function materialHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "readMaterials"> {
+  return {
+    async *readMaterials(request, call) {
+      const term = leadership.current();
+      const { job, materials } = await term.run((state) => {
+        const attempt = attemptKnownAs(state, attemptIdFromWire(request.attempt));
+        if (!attempt || attemptsOfCaller(term, call)?.includes(attempt) === false)
+          throw new Refusal("NOT_FOUND", "the attempt is not live on this worker");
+        return { job: attempt.task.step.job, materials: materialsOf(attempt.task) };
+      });
+
+      let bytes = 0;
+      for await (const part of partsOf(term, job.id, job.outline, materials)) {
+        bytes += (part.needsJson?.length ?? 0) + sum(part.files ?? [], (file) => FILE_BYTES + (file.path?.length ?? 0));
+        if (bytes > LIMITS.materialsBytes) {
+          throw new Refusal("RESOURCE_EXHAUSTED", `the results of its needs are over ${LIMITS.materialsBytes} bytes`);
+        }
+        yield part;
+      }
+    },
+  };
+}
+
+async function* partsOf(term: Term, jobId: string, outline: Outline, materials: Materials): AsyncGenerator<Part> {
+  const writer = new NeedsWriter();
+  yield { files: materials.inputs, needsJson: writer.open() };
+  for (const range of materials.ranges) {
+    for await (const page of productsIn(term, jobId, range)) yield partOf(page, NEEDS_FOLDER, writer.of(outline));
+  }
+  for (const ordinal of materials.singles) {
+    const id = outline.entryAt(ordinal)?.id ?? "";
+    for await (const page of productsIn(term, jobId, [ordinal, ordinal + 1])) {
+      const unnumbered = page.map((result) => ({ ...result, taskId: id }));
+      yield partOf(unnumbered, NEEDS_FOLDER, (_, json) => writer.member(id, json));
+    }
+  }
+  for (const id of materials.earlierJobs) {
+    const earlier = await outlineOfEnded(term, id);
+    yield { needsJson: writer.open(id) };
+    for await (const page of productsIn(term, id, earlier.rangeOf(""))) {
+      yield partOf(page, `${NEEDS_FOLDER}/${id}`, writer.of(earlier));
+    }
+    yield { needsJson: writer.close() };
+  }
+  yield { needsJson: writer.close() };
+}
+
+function partOf(page: readonly TaskResult[], folder: string, write: (ordinal: number, json: string) => string): Part {
+  return {
+    needsJson: page.map(({ ordinal, products }) => (products.result ? write(ordinal, products.result) : "")).join(""),
+    files: page.flatMap(({ taskId, products: { outputs = [] } }) =>
+      outputs.map((file) => ({ ...file, path: `${folder}/${folderOfTask(taskId)}/${file.path}` })),
+    ),
+  };
+}
+
+async function* productsIn(term: Term, jobId: string, [first, end]: [number, number]): AsyncGenerator<TaskResult[]> {
+  for (let from = first; from < end; ) {
+    const page = await term.read((history) => history.results.productsIn(jobId, [from, end]));
+    from = (page.at(-1)?.ordinal ?? end) + 1;
+    if (page.length > 0) yield page;
+  }
+}

@@ -1,0 +1,158 @@
+import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger } from "pino";
+import { deferred, unlessAborted, within } from "../../../lib/base/async.js";
+import { STANDING_BY } from "../../../lib/base/refusal.js";
+import { messageOf, plural } from "../../../lib/base/text.js";
+import { minutes, seconds } from "../../../lib/base/time.js";
+import type { Config } from "../../../lib/model/config/config.js";
+import type { Store } from "../../../lib/store/database.js";
+import { FileStore } from "../../../lib/store/files.js";
+import { History } from "../../../lib/store/history.js";
+import { Lease } from "../../../lib/store/lease.js";
+import { prune } from "../../../lib/store/retention.js";
+import { saveUsage } from "../../../lib/store/usage.js";
+import type { Metrics } from "../monitoring/metrics.js";
+import { recover } from "./recovery.js";
+import { Term, type TermParts, unavailable } from "./term.js";
+
+const CAMPAIGN_PAUSE_MS = 250;
+const ANSWER_MS = seconds(10);
+const PRUNE_EVERY_MS = minutes(1);
+
+/** What a scheduler has opened, for all its terms. */
+export type Surroundings = { store: Store } & Pick<TermParts, "clonesDir" | "sources" | "clusterId">;
+
+/** Takes the lease, recovers, leads until something fails, and starts over. */
+export class Leadership {
+  /** Has a "change" whenever it may have begun or ceased to lead. */
+  readonly changes = new EventTarget();
+  private term?: Term;
+  private whyNot = "it is starting";
+  private readonly stopping = new AbortController();
+  private campaigning?: Promise<void>;
+
+  constructor(
+    private readonly config: Config,
+    private readonly metrics: Metrics,
+    private readonly log: Logger,
+    private readonly onRevoked: (hashes: readonly string[]) => void,
+  ) {
+    setMaxListeners(0, this.changes);
+  }
+
+  get leading(): Term | undefined {
+    return this.term?.isOver ? undefined : this.term;
+  }
+
+  /** Throws UNAVAILABLE, with the reason, if there is none. */
+  current(): Term {
+    if (!this.leading) throw unavailable(`the scheduler is not leading: ${this.whyNot}`);
+    return this.leading;
+  }
+
+  /** Resolves once it leads or stands by. A failure before that is the caller's to report. */
+  start(surroundings: Surroundings): Promise<void> {
+    const started = deferred();
+    this.campaigning = this.campaign(surroundings, started.resolve, started.reject);
+    return started.promise;
+  }
+
+  async stop(): Promise<void> {
+    await within(seconds(5), this.leading?.loop.stored() ?? Promise.resolve());
+    this.stopping.abort();
+    this.whyNot = "it is shutting down";
+    this.term?.end(new Error(this.whyNot));
+    await this.campaigning;
+  }
+
+  private async campaign(
+    surroundings: Surroundings,
+    onSettled: () => void,
+    onFailure: (error: unknown) => void,
+  ): Promise<void> {
+    const [{ signal }, { store }] = [this.stopping, surroundings];
+    while (!signal.aborted) {
+      try {
+        const lease = await this.acquire(store);
+        if (lease) await this.lead(surroundings, lease, onSettled);
+        else this.standBy(STANDING_BY);
+        onSettled();
+      } catch (error) {
+        store.dropConnections();
+        this.standBy(messageOf(error), error);
+        onFailure(error);
+      }
+      await sleep(CAMPAIGN_PAUSE_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private async acquire(store: Store): Promise<Lease | undefined> {
+    const lease = Lease.acquire(store);
+    await within(ANSWER_MS, unlessAborted(lease, this.stopping.signal)).then((isSettled) => {
+      if (!isSettled) throw new Error("the database does not answer");
+    });
+    return this.stopping.signal.aborted ? undefined : lease;
+  }
+
+  private standBy(why: string, error?: unknown): void {
+    if (why === this.whyNot || this.stopping.signal.aborted) return;
+    this.whyNot = why;
+    if (error) this.log.error({ stack: (error as Error).stack }, `not leading: ${why}`);
+    else this.log.info(`standing by: ${why}`);
+  }
+
+  private async lead({ store, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
+    const { config, metrics, log, onRevoked } = this;
+    const history = new History(store.reader);
+    const files = new FileStore(store.reader, lease);
+    const term = new Term({
+      lease,
+      history,
+      files,
+      saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
+      metrics,
+      timeouts: config,
+      log,
+      ...parts,
+    });
+    this.whyNot = "it is recovering";
+    const stopRenewing = lease.keep((error) => term.end(error));
+    try {
+      // A database that has gone silent fails only the renewal.
+      await Promise.race([recover(store.reader, term, { config, metrics, log, onRevoked }), term.ended]);
+      if (!this.stopping.signal.aborted && !term.isOver) {
+        this.term = term;
+        term.startTicking();
+        this.log.info(`leading, with ${plural(term.state.jobs.size, "live job")}`);
+        this.changes.dispatchEvent(new Event("change"));
+        onLeading();
+        await Promise.race([this.keepPruning(store, lease, term), term.ended]);
+      }
+      if (this.stopping.signal.aborted) await within(seconds(2), lease.release());
+      else throw await term.ended;
+    } finally {
+      stopRenewing();
+      term.end(new Error(this.whyNot));
+      this.changes.dispatchEvent(new Event("change"));
+    }
+  }
+
+  /** Returns when the term ends. */
+  private async keepPruning({ reader }: Store, lease: Lease, term: Term): Promise<void> {
+    const ended = new AbortController();
+    void term.ended.then(() => ended.abort());
+    for (
+      let prunedAt = Number.NEGATIVE_INFINITY;
+      !term.isOver;
+      await sleep(seconds(1), undefined, ended).catch(() => {})
+    ) {
+      const { retentionMs } = term.state.settings;
+      if (performance.now() - prunedAt < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
+      prunedAt = performance.now();
+      await prune(reader, lease, { now: term.clock.cautiousNow(), retentionMs }, ended.signal).catch((error) => {
+        this.log.warn(`cannot delete old history: ${messageOf(error)}`);
+      });
+    }
+  }
+}

@@ -1,0 +1,262 @@
+import { deferred } from "../../../lib/base/async.js";
+import type { Log } from "../../../lib/base/log.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { formatElapsed, minutes, seconds } from "../../../lib/base/time.js";
+import { correctStoredTimes, stepClock } from "../../../lib/core/clock.js";
+import type { Effects } from "../../../lib/core/common/effects.js";
+import type { Worker } from "../../../lib/core/farm-entities.js";
+import { answer, type Questions, takeQuestions } from "../../../lib/core/jobs/lookups.js";
+import { pass, TICK_MS, tick } from "../../../lib/core/pass.js";
+import { createState, type State } from "../../../lib/core/state.js";
+import { excuseStall, excuseWorker, forgiveSilence } from "../../../lib/core/workers/reports.js";
+import type { WorkerTimeouts } from "../../../lib/model/config/config.js";
+import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
+import type { UsageInterval } from "../../../lib/model/farm/usage.js";
+import type { Batch } from "../../../lib/store/batch.js";
+import type { FileStore } from "../../../lib/store/files.js";
+import type { History } from "../../../lib/store/history.js";
+import type { Lease } from "../../../lib/store/lease.js";
+import type { Source } from "../hosts/providers.js";
+import { Provisioner } from "../hosts/provisioner.js";
+import type { Metrics } from "../monitoring/metrics.js";
+import { UsageRecorder } from "../monitoring/usage-recorder.js";
+import { Followers } from "../repos/followers.js";
+import { BatchWriter } from "./batch-writer.js";
+import { Checkpoints } from "./checkpoints.js";
+import { CommitLoop } from "./commit-loop.js";
+import { newJobId } from "./job-ids.js";
+import { Pace } from "./pace.js";
+import { Turnstile } from "./turnstile.js";
+import { WallClock } from "./wall-clock.js";
+import { Watchers } from "./watchers.js";
+import type { WorkerSession } from "./worker-session.js";
+
+/** A tick this late, or a commit this slow, means that the scheduler was away rather than its workers. */
+const STALL_MS = 3 * TICK_MS;
+
+/** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
+const REUSE_MARGIN_MS = minutes(10);
+
+const REPORTS_A_TURN = 16;
+/** Their answers may all come in one moment. */
+const UNANSWERED_WORKERS = 48;
+
+export function unavailable(cause: string): Refusal {
+  return new Refusal("UNAVAILABLE", cause, seconds(1));
+}
+
+export interface TermParts {
+  lease: Lease;
+  history: History;
+  files: FileStore;
+  saveUsage(intervals: readonly UsageInterval[]): Promise<void>;
+  metrics: Metrics;
+  timeouts: WorkerTimeouts;
+  /** Where the clones of repos are kept. */
+  clonesDir: string;
+  sources: ReadonlyMap<string, Source>;
+  clusterId: string;
+  log: Log;
+}
+
+/**
+ * One spell of leading: the core, wired to the clock, the log and the streams. When anything fails, the term ends and
+ * its memory is thrown away, so memory never stays ahead of a log that refused it. The next term recovers afresh.
+ */
+export class Term {
+  readonly state: State;
+  readonly loop: CommitLoop;
+  readonly followers: Followers;
+  readonly watchers = new Watchers();
+  /** By worker name. */
+  readonly sessions = new Map<string, WorkerSession>();
+  /** Thousands of workers may report in the same moment. */
+  readonly reports = new Turnstile(REPORTS_A_TURN);
+  /** Those with a report that waits for its turn, or for room in a commit. */
+  readonly heldBack = new Set<Worker>();
+  /** Names of those that were given work since the last tick, and have not reported since. */
+  readonly unanswered = new Set<string>();
+  readonly pace = new Pace();
+  readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
+  private readonly checkpoints: Checkpoints;
+  private readonly writer: BatchWriter;
+  private readonly provisioner: Provisioner;
+  private readonly usage: UsageRecorder;
+  private readonly ending = deferred<unknown>();
+  private refusal?: Refusal;
+  private ticker?: NodeJS.Timeout;
+  /** By the steady clock. */
+  private tickedAt = 0;
+
+  constructor(private readonly parts: TermParts) {
+    this.loop = new CommitLoop({
+      prepare: (batch) => this.prepare(batch),
+      write: (batch) => this.write(batch),
+      onFailure: (error) => this.end(error),
+    });
+    this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
+    this.writer = new BatchWriter(this, parts);
+    this.checkpoints = new Checkpoints(this, parts.log);
+    this.provisioner = new Provisioner(this, parts);
+    this.usage = new UsageRecorder(parts.saveUsage, parts.log);
+    this.followers = new Followers(parts.clonesDir, (command) => this.run(command));
+  }
+
+  /** Resolves with why it ended. */
+  get ended(): Promise<unknown> {
+    return this.ending.promise;
+  }
+
+  get isOver(): boolean {
+    return this.refusal !== undefined;
+  }
+
+  startTicking(): void {
+    if (this.isOver) return;
+    this.followers.sync(this.state);
+    const now = this.clock.now();
+    correctStoredTimes(this.state, now);
+    forgiveSilence(this.state, now);
+    this.checkpoints.consider(this.state.jobs.keys());
+    this.tickedAt = performance.now();
+    this.tick();
+    this.ticker = setInterval(() => this.tick(), TICK_MS);
+  }
+
+  /** Reads or changes the core, and returns once what it saw and did is stored. */
+  async run<Result>(command: (state: State, now: number) => Result): Promise<Result> {
+    try {
+      return this.runNow(command);
+    } finally {
+      // A refusal waits too. It may rest on what is not stored yet, or on what a leader remembers after losing its lease.
+      await this.loop.stored();
+    }
+  }
+
+  /** Runs a change, and records who made it. */
+  change<Result>(madeBy: string, description: string, command: (state: State, now: number) => Result): Promise<Result> {
+    return this.run((state, now) => {
+      const result = command(state, now);
+      this.loop.batch.changes.push({ madeAt: now, madeBy, description });
+      return result;
+    });
+  }
+
+  /** For callers that answer nobody, or that wait for the commit themselves. */
+  runNow<Result>(command: (state: State, now: number) => Result): Result {
+    if (this.refusal) throw this.refusal;
+    try {
+      return command(this.state, this.clock.now());
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      // The core stopped half-way through a change, and cannot be trusted any more.
+      this.end(error);
+      throw new Error(`the scheduler is recovering from a fault: ${messageOf(error)}`, { cause: error });
+    }
+  }
+
+  /** For the store, outside the group commit. */
+  async read<Result>(query: (history: History, files: FileStore) => Promise<Result>): Promise<Result> {
+    try {
+      return await query(this.parts.history, this.parts.files);
+    } catch (error) {
+      throw unavailable(`cannot use the database: ${messageOf(error)}`);
+    }
+  }
+
+  end(cause: unknown): void {
+    if (this.refusal) return;
+    this.refusal = unavailable(`the scheduler has stopped leading: ${messageOf(cause)}`);
+    clearInterval(this.ticker);
+    this.loop.close(this.refusal);
+    this.followers.close();
+    this.watchers.close(this.refusal);
+    for (const session of this.sessions.values()) session.close(this.refusal);
+    this.ending.resolve(cause);
+  }
+
+  private tick(): void {
+    if (this.loop.writingForMs > STALL_MS) return;
+    const { tickLateness, tickSeconds } = this.parts.metrics;
+    const gapMs = performance.now() - this.tickedAt;
+    this.tickedAt += gapMs;
+    tickLateness.observe(Math.max(0, gapMs - TICK_MS) / 1_000);
+    const stopTimer = tickSeconds.startTimer();
+    try {
+      const now = this.clock.now();
+      if (gapMs > STALL_MS) excuseStall(this.state, gapMs - TICK_MS, now);
+      for (const worker of this.heldBack) excuseWorker(this.state, worker, now);
+      this.unanswered.clear();
+      tick(this.state, now);
+      this.provisioner.poll();
+      void this.checkpoints.poll();
+      this.usage.poll(this.state, now);
+    } catch (error) {
+      this.end(error);
+    }
+    stopTimer();
+    this.loop.wake();
+  }
+
+  private stepClock(byMs: number, now: number): void {
+    this.parts.log.warn(`the clock was set ${byMs > 0 ? "forward" : "back"} by ${formatElapsed(Math.abs(byMs))}`);
+    stepClock(this.state, byMs, now);
+  }
+
+  private prepare(batch: Batch): void {
+    const { budget } = this.state;
+    const startedAt = performance.now();
+    budget.scale = this.pace.scale;
+    budget.isCongested = this.unanswered.size + this.heldBack.size > UNANSWERED_WORKERS;
+    pass(this.state, this.clock.now());
+    const { hasRunOut } = budget;
+    this.loop.onceStored(() => {
+      this.pace.noteCycle(performance.now() - startedAt, hasRunOut);
+      if (hasRunOut) this.loop.wake();
+    });
+    batch.durations = this.state.durations.takeUnsaved();
+    const questions = takeQuestions(this.state);
+    if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
+  }
+
+  private async lookUp(questions: Questions): Promise<void> {
+    const { history } = this.parts;
+    const jobStates = await history.jobStates(questions.jobIds);
+    const { retentionMs } = this.state.settings;
+    const cutoff = new Date(this.clock.cautiousNow() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
+    const successes = await history.results.reusable(
+      questions.runs.map((run) => run.key),
+      cutoff,
+    );
+    await this.run((state) => answer(state, questions, { jobStates, successes }));
+  }
+
+  private async write(batch: Batch): Promise<void> {
+    await this.writer.write(batch);
+    this.watchers.notify(batch.jobs.keys());
+    this.checkpoints.consider(batch.jobs.keys());
+  }
+
+  private effects(): Effects {
+    const { loop, sessions, unanswered } = this;
+    return {
+      get journal() {
+        return loop.batch;
+      },
+      tell(worker, order) {
+        // An order is for the stream that is open now. A later one starts with a hello, which settles all anew.
+        const session = sessions.get(worker);
+        if (session && order.kind === "assign") unanswered.add(worker);
+        if (session) loop.onceStored(() => session.deliver(order));
+      },
+      newJobId,
+      startHost: (pool) => this.provisioner.start(pool),
+      stopHost: (pool, name) => this.provisioner.stop(pool, name),
+      waited: (pool, className, queueMs) => {
+        this.parts.metrics.waited(pool, className, queueMs);
+        this.usage.waited(pool, className, queueMs);
+      },
+    };
+  }
+}

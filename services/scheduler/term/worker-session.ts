@@ -1,0 +1,74 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { Doorbell } from "../../../lib/base/async.js";
+import { Refusal } from "../../../lib/base/refusal.js";
+import type { Order } from "../../../lib/core/common/effects.js";
+import { LIMITS } from "../../../lib/model/bounds.js";
+import type { Assignment } from "../../../lib/model/farm/worker.js";
+import type { AttemptId } from "../../../lib/model/job/status.js";
+import type { WorkResponseSchema } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { assignmentToWire } from "../../../lib/wire/worker.js";
+
+/** A worker starts on one message while the next is being written. */
+const ASSIGNMENTS_A_MESSAGE = 250;
+/** Characters. The largest assignment on top of these still fits in a message. */
+const TEXT_A_MESSAGE = LIMITS.messageBytes / 16;
+
+/** The sending half of one worker's stream. What gathers while it is busy goes out as one message. */
+export class WorkerSession {
+  private readonly bell = new Doorbell();
+  private assignments: Assignment[] = [];
+  private stops: AttemptId[] = [];
+  private acknowledged = 0n;
+  private readonly commands = { released: false, drain: false, abort: false };
+
+  deliver(order: Order): void {
+    if (order.kind === "assign") this.assignments.push(order.assignment);
+    else if (order.kind === "stop") this.stops.push(order.attempt);
+    else if (order.kind === "release") this.commands.released = true;
+    else if (order.kind === "shutDown") this.commands[order.isUrgent ? "abort" : "drain"] = true;
+    else this.close(new Refusal("UNAVAILABLE", order.cause));
+    this.bell.ring();
+  }
+
+  acknowledge(sequence: bigint): void {
+    this.acknowledged = sequence;
+    this.bell.ring();
+  }
+
+  close(reason: unknown): void {
+    this.bell.close(reason);
+  }
+
+  /** Ends by throwing what the session was closed with. */
+  async *responses(): AsyncGenerator<MessageInitShape<typeof WorkResponseSchema>> {
+    for (;;) {
+      await this.bell.wait();
+      for (let count = countToSend(this.assignments); count < this.assignments.length; ) {
+        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire) };
+        count = countToSend(this.assignments);
+      }
+      const { assignments, stops, acknowledged, commands } = this;
+      [this.assignments, this.stops] = [[], []];
+      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, ...commands };
+    }
+  }
+}
+
+function countToSend(assignments: readonly Assignment[]): number {
+  let [count, text] = [0, 0];
+  for (const assignment of assignments) {
+    text += textIn(assignment);
+    if (++count === ASSIGNMENTS_A_MESSAGE || text > TEXT_A_MESSAGE) break;
+  }
+  return count;
+}
+
+/** Of the parts that can be large. */
+function textIn({ task, element, peers, checkout }: Assignment): number {
+  const { argv, script, env, outputs, input = "" } = task;
+  const rest =
+    task.handler && !checkout && peers.length === 0
+      ? ""
+      : JSON.stringify([argv, script, env, outputs, peers, checkout]);
+  return input.length + (element?.item?.length ?? 0) + rest.length;
+}

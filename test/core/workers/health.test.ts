@@ -1,0 +1,87 @@
+import { expect, test } from "vitest";
+import { minutes, seconds } from "../../../lib/base/time.js";
+import { connectedWorkers } from "../../../lib/core/views/jobs.js";
+import { reinstateWorker, shutDownWorkers } from "../../../lib/core/workers/admin.js";
+import { cluster, task, tasks } from "../../support/farm.js";
+
+const quarantined = (farm) =>
+  connectedWorkers(farm.state)
+    .filter(({ state }) => state === "quarantined")
+    .map(({ name }) => name);
+const setupFailures = (farm) => farm.attempts().filter(({ outcome }) => outcome === "SetupFailed");
+
+function withSickWorker(options) {
+  const farm = cluster({ workers: [1, 1, 1, 1], ...options });
+  farm.worker("w1").failsSetup = () => true;
+  return farm;
+}
+
+test("sick-worker: it is quarantined after a few failures, and all 200 succeed without retries", () => {
+  const farm = withSickWorker()
+    .submit("land", tasks(200, { ms: 400 }))
+    .tick();
+  expect(connectedWorkers(farm.restart().state)[0]).toMatchObject({
+    state: "quarantined",
+    cause: "3 tasks in a row as planned",
+  });
+  expect(farm.finish().job().counts.succeeded).toBe(200);
+  expect(setupFailures(farm)).toHaveLength(3);
+});
+
+test("it is tried again after longer and longer, and is cleared by one good set-up", () => {
+  const farm = withSickWorker({ tickMs: seconds(1), isChecked: false }).submit("land", tasks(900, { ms: seconds(5) }));
+  expect(setupFailures(farm.advance(minutes(4))).map(({ endedAt }) => endedAt / 1_000)).toEqual([0, 0, 0, 30, 90, 210]);
+  farm.worker("w1").failsSetup = () => false;
+  expect([farm.advance(minutes(4)).running(), farm.store.quarantines.size]).toEqual([{ land: 4 }, 0]);
+});
+
+test("an admin can end a quarantine", () => {
+  const farm = withSickWorker().submit("land", tasks(9)).tick();
+  reinstateWorker(farm.state, "w1");
+  expect(quarantined(farm)).toEqual([]);
+});
+
+test.for([
+  ["one task among good ones", [task("bad"), ...tasks(20, { ms: 100 })], ({ id }) => id === "bad", 1],
+  ["a whole job", tasks(40), () => true, 40],
+])("%s that fails set-up everywhere quarantines nobody", ([, list, isBad, failed]) => {
+  const farm = cluster({ workers: [1, 1, 1, 1] });
+  for (const worker of farm.workers.values()) worker.failsSetup = isBad;
+  for (farm.submit("land", list); farm.state.jobs.size > 0; farm.tick()) expect(quarantined(farm)).toEqual([]);
+  expect(farm.job().counts.failed).toBe(failed);
+});
+
+test("tasks that exit with an error quarantine nobody", () => {
+  const farm = cluster({ workers: [1, 1] }).submit("land", tasks(20, { ms: 1, fails: 9, retries: 1 }));
+  expect([farm.finish().job().counts.failed, farm.store.quarantines.size]).toEqual([20, 0]);
+});
+
+test("a lone task waits for a busy worker, rather than using up its losses on a sick one", () => {
+  const farm = withSickWorker({ workers: [1, 1] })
+    .submit("land", [task("hog", { worker: "w2", ms: minutes(2) })])
+    .tick();
+  farm
+    .submit("land", [task("lone", { ms: 1 })])
+    .advance(minutes(1))
+    .restart();
+  expect(farm.finish().outcomes(farm.jobId)).toEqual(["SetupFailed", "Succeeded"]);
+});
+
+test("but it goes back to that worker after five minutes", () => {
+  const farm = withSickWorker({ workers: [1, 1], tickMs: seconds(1) }).submit("land", [task("web", { worker: "w2" })]);
+  farm
+    .tick()
+    .submit("land", [task("lone", { ms: 1 })])
+    .tick();
+  farm.worker("w1").failsSetup = () => false;
+  expect(farm.advance(minutes(5.1)).job().state).toBe("succeeded");
+});
+
+test("a worker that is shut down gets nothing more, and is released when it is idle", () => {
+  const farm = cluster({ workers: [1, 1] })
+    .submit("land", tasks(3, { ms: seconds(5) }))
+    .tick();
+  expect(shutDownWorkers(farm.state, undefined, false)).toEqual(["w1", "w2"]);
+  expect(farm.advance(seconds(20)).job().counts).toMatchObject({ succeeded: 2, waiting: 1 });
+  expect([...farm.workers.values()].map((worker) => worker.isReleased)).toEqual([true, true]);
+});
