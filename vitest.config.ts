@@ -26,10 +26,10 @@ export default defineConfig({
           ...common,
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{operations,interop,browser}/**"],
+          exclude: ["test/{sweeps,operations,interop,browser}/**"],
         },
       },
-      ...["operations", "interop", "browser"].map((name) => ({
+      ...["sweeps", "operations", "interop", "browser"].map((name) => ({
         ...built,
         test: { ...common, name, include: [`test/${name}/*.test.ts`] },
       })),

@@ -3,9 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { after, within } from "../base/async.js";
 import type { Log } from "../base/log.js";
-import { asCause, plural } from "../base/text.js";
+import { plural } from "../base/text.js";
 import { formatDuration, seconds } from "../base/time.js";
-import type { Abilities, Assignment, ProgressReport, Result } from "../model/farm/worker.js";
+import { asCause } from "../model/cause.js";
+import type { Abilities, Assignment, ProgressReport } from "../model/farm/worker.js";
+import type { Result } from "../model/job/status.js";
 import { type AttemptId, attemptKey, type OutputChunk } from "../model/job/status.js";
 import { Connection, type ConnectionOptions } from "../transport/connection.js";
 import { AllotError, briefly } from "../transport/errors.js";
@@ -22,7 +24,7 @@ import type { Runner } from "./execution.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
 import { type Ending, Stop } from "./stop.js";
-import { materialsFetcher } from "./task-inputs.js";
+import { inputsFetcher } from "./task-inputs.js";
 
 const RECONNECT_PAUSE_MS = 250;
 /** A worker that died without closing its connection keeps its name until the scheduler gives up on it. */
@@ -84,7 +86,7 @@ class Agent {
   private readonly held = new Map<string, Held>();
   private readonly outbox = new Outbox();
   private readonly leaving = new AbortController();
-  private readonly fetchMaterials: AttemptParts["fetchMaterials"];
+  private readonly fetchInputs: AttemptParts["fetchInputs"];
   /** Those whose progress has yet to be sent. */
   private readonly progressed = new Set<Held>();
   private accepted: Held[] = [];
@@ -107,7 +109,7 @@ class Agent {
     this.offer = offerOf(options);
     this.name = this.offer.name;
     this.dispenser = new IdDispenser(options.resources);
-    this.fetchMaterials = materialsFetcher(connection);
+    this.fetchInputs = inputsFetcher(connection);
     this.done = this.stayConnected();
     if (options.timeLimitMs)
       this.leaving.signal.addEventListener(
@@ -250,8 +252,8 @@ class Agent {
       this.launched.push(held);
       this.flushLater();
     };
-    const { fetchMaterials, dispenser, options } = this;
-    const parts = { stop, emit, progress, launched, fetchMaterials, dispenser, run: options.run };
+    const { fetchInputs, dispenser, options } = this;
+    const parts = { stop, emit, progress, launched, fetchInputs, dispenser, run: options.run };
     const held: Held = {
       id,
       stop,

@@ -1,14 +1,16 @@
 import { after } from "../base/async.js";
-import { asCause, messageOf } from "../base/text.js";
+import { messageOf } from "../base/text.js";
 import { formatDuration } from "../base/time.js";
-import type { Assignment, Result } from "../model/farm/worker.js";
+import { asCause } from "../model/cause.js";
+import type { Assignment } from "../model/farm/worker.js";
+import type { Result } from "../model/job/status.js";
 import { AllotError } from "../transport/errors.js";
-import type { Execution, Materials, Runner } from "./execution.js";
+import type { Execution, Runner, TaskInputs } from "./execution.js";
 import type { IdDispenser, ResourceIds } from "./offer.js";
 import type { Ending } from "./stop.js";
 
 export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progress" | "launched"> {
-  fetchMaterials(assignment: Assignment): Promise<Materials>;
+  fetchInputs(assignment: Assignment): Promise<TaskInputs>;
   dispenser: IdDispenser;
   run: Runner;
 }
@@ -28,8 +30,8 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   let ids: ResourceIds = {};
   try {
     ids = dispenser.take(assignment.task.resources);
-    const materials = await stop.race(parts.fetchMaterials(assignment));
-    ending = await parts.run(Object.assign(assignment, { materials, ids, stop, emit, progress, launched, timed }));
+    const inputs = await stop.race(parts.fetchInputs(assignment));
+    ending = await parts.run(Object.assign(assignment, { inputs, ids, stop, emit, progress, launched, timed }));
   } catch (error) {
     ending = stop.ending ?? endingOfError(error);
   }

@@ -2,7 +2,7 @@ import { byteLength } from "../base/text.js";
 import { readAddedTasks } from "../files/definitions.js";
 import { objectSource } from "../files/source.js";
 import type { TaskSpec } from "../files/spec.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { TaskDefinition } from "../model/job/definition.js";
 import type { Execution } from "./execution.js";
 import type { OutputCollector } from "./output.js";
@@ -68,13 +68,13 @@ export class Context implements TaskContext {
     this.addTasks = (specs) => {
       const tasks = readAddedTasks(objectSource(specs));
       addedBytes += byteLength(JSON.stringify(tasks));
-      if (addedBytes > LIMITS.addedBytes) throw new RangeError(`the added tasks are over ${LIMITS.addedBytes} bytes`);
+      if (addedBytes > BOUNDS.addedBytes) throw new RangeError(`the added tasks are over ${BOUNDS.addedBytes} bytes`);
       for (const definition of tasks) added.push(definition);
     };
   }
 
   get needs(): TaskContext["needs"] {
-    this.#needs ??= JSON.parse(this.#execution.materials.needs) as TaskContext["needs"];
+    this.#needs ??= JSON.parse(this.#execution.inputs.needs) as TaskContext["needs"];
     return this.#needs;
   }
 

@@ -1,18 +1,18 @@
+import type { JsonText } from "../base/json.js";
 import type { Assignment } from "../model/farm/worker.js";
 import type { TaskFile } from "../model/job/files.js";
-import type { JsonText } from "../model/job/json.js";
 import type { OutputChunk } from "../model/job/status.js";
 import type { ResourceIds } from "./offer.js";
 import type { Ending, Stop } from "./stop.js";
 
-export interface Materials {
+export interface TaskInputs {
   files: readonly TaskFile[];
   needs: JsonText;
 }
 
 /** One attempt, as the agent hands it to whatever runs it. */
 export interface Execution extends Assignment {
-  materials: Materials;
+  inputs: TaskInputs;
   ids: ResourceIds;
   stop: Stop;
   emit(chunk: OutputChunk): void;

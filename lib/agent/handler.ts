@@ -1,7 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { within } from "../base/async.js";
 import { byteLength, messageOf } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { TaskDefinition } from "../model/job/definition.js";
 import { checkResult } from "../model/job/json.js";
 import { describeProblem, refuseProblems } from "../model/problems.js";
@@ -43,7 +43,7 @@ async function call(handler: Handler<unknown>, { task }: Execution, context: Tas
       ? await handler(input, context)
       : await handler.run(await validated(handler.input, input), context);
   const result: string | undefined = JSON.stringify(value);
-  if (result && byteLength(result) > LIMITS.resultBytes) refuseProblems((it) => checkResult(it, ["result"], result));
+  if (result && byteLength(result) > BOUNDS.resultBytes) refuseProblems((it) => checkResult(it, ["result"], result));
   return result;
 }
 

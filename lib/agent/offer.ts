@@ -1,6 +1,6 @@
 import { availableParallelism, hostname, totalmem } from "node:os";
 import { quote } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Hello } from "../model/farm/worker.js";
 import { type Counts, DEFAULT_POOL, type Labels } from "../model/resources.js";
 
@@ -69,7 +69,7 @@ export class IdDispenser {
   constructor(resources: OfferOptions["resources"] = {}) {
     for (const [name, it] of Object.entries(resources)) {
       if (typeof it !== "number") this.free.set(name, [...new Set(it)]);
-      else if (it <= LIMITS.resourceIds)
+      else if (it <= BOUNDS.resourceIds)
         this.free.set(
           name,
           Array.from({ length: it }, (_, id) => String(id)),

@@ -1,6 +1,5 @@
-import { LIMITS } from "../model/bounds.js";
-import type { Result } from "../model/farm/worker.js";
-import type { OutputChunk } from "../model/job/status.js";
+import { BOUNDS } from "../model/bounds.js";
+import type { OutputChunk, Result } from "../model/job/status.js";
 
 type Item = OutputChunk | Result;
 
@@ -31,7 +30,7 @@ export class Outbox {
   }
 
   private get room(): number {
-    return LIMITS.unacknowledgedBytes - this.sent.reduce((total, parcel) => total + parcel.bytes, 0);
+    return BOUNDS.unacknowledgedBytes - this.sent.reduce((total, parcel) => total + parcel.bytes, 0);
   }
 
   add(item: Item): void {

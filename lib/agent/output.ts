@@ -1,10 +1,10 @@
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { AttemptId, OutputChunk, OutputStream } from "../model/job/status.js";
 
 const GATHER_MS = 50;
 const CHUNK_BYTES = 64 * 1024;
 const CUT_NOTE_BYTES = 200;
-const HEAD_BYTES = LIMITS.outputBytes - LIMITS.outputTailBytes - CUT_NOTE_BYTES;
+const HEAD_BYTES = BOUNDS.outputBytes - BOUNDS.outputTailBytes - CUT_NOTE_BYTES;
 const LAST_WORDS_BYTES = 300;
 const NOTHING = Buffer.alloc(0);
 
@@ -54,7 +54,7 @@ export class OutputCollector {
   finish(): void {
     this.isFinished = true;
     if (this.cutBytes > 0) {
-      const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${LIMITS.outputBytes}]\n`;
+      const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${BOUNDS.outputBytes}]\n`;
       this.gather({ stream: "stderr", data: Buffer.from(note) });
     }
     for (const piece of this.tail) this.gather(piece);
@@ -71,8 +71,8 @@ export class OutputCollector {
   private keepInTail(piece: Piece): void {
     this.tail.push(piece);
     this.tailBytes += piece.data.length;
-    for (let oldest = this.tail[0]; oldest && this.tailBytes > LIMITS.outputTailBytes; oldest = this.tail[0]) {
-      const cut = Math.min(oldest.data.length, this.tailBytes - LIMITS.outputTailBytes);
+    for (let oldest = this.tail[0]; oldest && this.tailBytes > BOUNDS.outputTailBytes; oldest = this.tail[0]) {
+      const cut = Math.min(oldest.data.length, this.tailBytes - BOUNDS.outputTailBytes);
       oldest.data = oldest.data.subarray(cut);
       if (oldest.data.length === 0) this.tail.shift();
       this.tailBytes -= cut;

@@ -1,4 +1,4 @@
-import type { Result } from "../model/farm/worker.js";
+import type { Result } from "../model/job/status.js";
 
 export type Ending = Omit<Result, "attempt" | "runMs">;
 

@@ -1,28 +1,20 @@
-import type { Job } from "../core/common/entities.js";
-
-const REMEMBERED = 4_096;
-
-/** Not the job itself, which would then stay in memory after its end. */
-export type Move = Pick<Job, "requestor" | "seats">;
-
-/**
- * The jobs whose rank has changed lately. A lane catches up with them when it is read, so that a start costs the same
- * however many lanes its job waits in.
- */
-export class Moves {
+/** The latest items of an endless list, for readers that each remember how many they have seen. */
+export class RingLog<Item> {
   /** How many there have ever been. */
   count = 0;
-  private readonly latest: Move[] = [];
+  private readonly latest: Item[] = [];
 
-  add(move: Move): void {
-    this.latest[this.count++ % REMEMBERED] = move;
+  constructor(private readonly length: number) {}
+
+  add(item: Item): void {
+    this.latest[this.count++ % this.length] = item;
   }
 
-  /** Those after so many, unless there are more than the reader has use for. */
-  since(seen: number, most: number): Move[] | undefined {
-    if (this.count - seen > Math.min(most, REMEMBERED)) return undefined;
-    const moves: Move[] = [];
-    for (let at = seen; at < this.count; at++) moves.push(this.latest[at % REMEMBERED] as Move);
-    return moves;
+  /** Those after so many, unless there are more than the reader has use for, or some are forgotten. */
+  since(seen: number, most: number): Item[] | undefined {
+    if (this.count - seen > Math.min(most, this.length)) return undefined;
+    const items: Item[] = [];
+    for (let at = seen; at < this.count; at++) items.push(this.latest[at % this.length] as Item);
+    return items;
   }
 }

@@ -1,7 +1,8 @@
 import { closest, distance } from "fastest-levenshtein";
-import { LIMITS } from "../model/bounds.js";
 
 const QUOTED_LENGTH = 80;
+/** Comparing two words takes the product of their lengths. */
+const LONGEST_WORD = 256;
 
 /** Users' text within a message: quoted, escaped and short. */
 export function quote(text: string): string {
@@ -10,11 +11,6 @@ export function quote(text: string): string {
 
 export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1).toWellFormed()}…` : text;
-}
-
-/** Makes any text fit to be stored and shown as a cause. */
-export function asCause(text: string): string {
-  return shorten(text.replace(/\p{Cc}+/gu, " ").trim(), LIMITS.causeLength).toWellFormed();
 }
 
 export function formatNumber(value: number, decimals = 1): string {
@@ -27,7 +23,7 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
 
 /** The candidate that the word is most likely a slip for. */
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
-  if (candidates.length === 0 || word.length > LIMITS.nameLength) return undefined;
+  if (candidates.length === 0 || word.length > LONGEST_WORD) return undefined;
   const lowered = word.toLowerCase();
   const best = closest(lowered, candidates);
   return distance(lowered, best.toLowerCase()) <= Math.max(2, word.length / 3) ? best : undefined;

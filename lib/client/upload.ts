@@ -3,7 +3,7 @@ import pMap from "p-map";
 import { quote } from "../base/text.js";
 import { FileError } from "../files/file-error.js";
 import type { LocalFile } from "../files/local-files.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Connection } from "../transport/connection.js";
 import { FileService } from "../wire/gen/allot/v1/file_service_pb.js";
 
@@ -27,5 +27,5 @@ export async function uploadFiles(
 }
 
 async function* chunksOf(source: string): AsyncGenerator<{ data: Uint8Array }> {
-  for await (const data of createReadStream(source, { highWaterMark: LIMITS.fileChunkBytes })) yield { data };
+  for await (const data of createReadStream(source, { highWaterMark: BOUNDS.fileChunkBytes })) yield { data };
 }

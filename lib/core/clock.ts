@@ -1,16 +1,19 @@
 // The wall clock can be set. Every wait and deadline then keeps the length that it had left.
+
 import type { Run } from "../model/repo/repo.js";
 import { advance } from "./saga/advance.js";
 import { shift, shiftJob } from "./saga/shift.js";
 import type { State } from "./state.js";
+import { forgiveSilence } from "./workers/deadlines.js";
 import { LONGEST_QUARANTINE_MS } from "./workers/quarantine.js";
 
 /** `now` is by the new clock. Schedules, and the ages of commits, follow the wall clock as it is. */
 export function stepClock(state: State, byMs: number, now: number): void {
-  shift(state, byMs, "settlesAt", "sizedAt");
-  for (const { jobs } of state.requestors.values()) {
+  shift(state, byMs, "settlesAt");
+  shift(state.hosts, byMs, "sizedAt");
+  for (const { jobs } of state.queue.requestors.values()) {
     for (const job of jobs) {
-      if (job.standsFor) shiftJob(state, job, byMs);
+      if (job.isStandIn) shiftJob(state, job, byMs);
       else advance(state, job, { kind: "clockStepped", at: now, byMs });
     }
   }
@@ -21,21 +24,22 @@ export function stepClock(state: State, byMs: number, now: number): void {
   if (byMs < 0) doubtSchedules(state);
 }
 
-/** For a new leader. A stored time that lies in the future is from a clock that was ahead of this one. */
-export function correctStoredTimes(state: State, now: number): void {
+/** Comes after recovery. A stored time that lies in the future is from a clock that was ahead of this one. */
+export function startLeading(state: State, now: number): void {
   for (const quarantine of state.fleet.quarantines.values())
     quarantine.until = Math.min(quarantine.until, now + LONGEST_QUARANTINE_MS);
-  for (const { hosts } of state.hostPools.values())
+  for (const { hosts } of state.hosts.pools.values())
     for (const host of hosts.values()) host.requestedAt = Math.min(host.requestedAt, now);
   for (const run of runsIn(state)) if (run.endedAt !== undefined) run.endedAt = Math.min(run.endedAt, now);
   doubtSchedules(state);
+  forgiveSilence(state, now);
 }
 
 function doubtSchedules(state: State): void {
-  for (const name of state.schedules.keys()) state.doubtedSchedules.add(name);
+  for (const name of state.schedules.byName.keys()) state.schedules.doubted.add(name);
 }
 
-function shiftWorkers({ fleet, unconfirmed, effects }: State, byMs: number): void {
+function shiftWorkers({ fleet, saga: { unconfirmed }, effects }: State, byMs: number): void {
   for (const worker of fleet.workers.values()) {
     shift(worker, byMs, "heardAt", "busyAt");
     shift(worker.lifetime, byMs, "endsAt");
@@ -47,10 +51,10 @@ function shiftWorkers({ fleet, unconfirmed, effects }: State, byMs: number): voi
   }
 }
 
-function shiftPools({ fleet, limitTakers }: State, byMs: number): void {
+function shiftPools({ fleet, dispatch: { limitTakers } }: State, byMs: number): void {
   for (const taker of limitTakers.values()) shift(taker, byMs, "at");
   for (const pool of fleet.pools) {
-    shift(pool, byMs, "ratedAt", "hadTurnAt", "unbalancedSince", "futileUntil");
+    shift(pool, byMs, "ratedAt", "servedAt", "unbalancedSince", "futileUntil");
     shift(pool.classes, byMs, "accruedAt");
     for (const kind of pool.kinds) shift(kind, byMs, "absentSince");
     for (const reservation of pool.reservations) shift(reservation, byMs, "expiresAt", "startsBy");
@@ -61,29 +65,29 @@ function shiftPools({ fleet, limitTakers }: State, byMs: number): void {
   }
 }
 
-function shiftHosts({ hostPools, effects }: State, byMs: number): void {
-  for (const { seen, backOff, hosts } of hostPools.values()) {
+function shiftHosts(state: State, byMs: number): void {
+  for (const { seen, backOff, hosts } of state.hosts.pools.values()) {
     shift(seen, byMs, "at");
     shift(backOff, byMs, "until");
     for (const host of hosts.values()) {
       shift(host, byMs, "requestedAt", "vouchedAt", "presentAt", "stoppedAt", "mayAppearUntil");
-      effects.journal.hostChanged(host.name, host);
+      state.effects.journal.hostChanged(host.name, host);
     }
   }
 }
 
 function shiftRepos(state: State, byMs: number): void {
   for (const run of runsIn(state)) shift(run, byMs, "endedAt");
-  for (const { tracks } of state.repos.values()) {
-    for (const track of tracks.values()) {
-      shift(track, byMs, "staleAt");
-      shift(track.refusal, byMs, "until");
+  for (const { histories } of state.repos.byName.values()) {
+    for (const history of histories.values()) {
+      shift(history, byMs, "staleAt");
+      shift(history.refusal, byMs, "until");
     }
   }
 }
 
 function runsIn({ repos }: State): Run[] {
-  return [...repos.values()].flatMap(({ tracks }) =>
-    [...tracks.values()].flatMap(({ runs }) => [...runs.values()].flat()),
+  return [...repos.byName.values()].flatMap(({ histories }) =>
+    [...histories.values()].flatMap(({ runs }) => [...runs.values()].flat()),
   );
 }

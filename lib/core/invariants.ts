@@ -1,10 +1,12 @@
 // Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
-import { sum } from "../policy/divide.js";
-import { add, type Stock } from "./common/capacity.js";
-import type { Attempt, Job, Step } from "./common/entities.js";
-import type { Pool, Worker } from "./farm-entities.js";
+
+import { sum } from "../base/collections.js";
+import { add, type Capacity } from "./common/capacity.js";
+import type { Attempt, Job, Pool, Step, Worker } from "./common/entities.js";
+import { classNamed } from "./fleet/classes.js";
 import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
 import { couldRun } from "./fleet/matching.js";
+import { isMarked } from "./fleet/startable.js";
 import { attemptsOf, classOf, queueOf, readyIn } from "./queue/ready-queue.js";
 import type { State } from "./state.js";
 
@@ -32,23 +34,24 @@ export function checkInvariants(state: State): void {
   const attempts = jobs.flatMap(attemptsOf);
   const workers = [...state.fleet.workers.values()];
   for (const job of jobs) checkJob(state, job);
-  const queued = [...state.requestors.values()].flatMap((requestor) => [...requestor.jobs]);
+  const queued = [...state.queue.requestors.values()].flatMap((requestor) => [...requestor.jobs]);
   for (const pool of state.fleet.pools) checkPool(pool, queued, workers);
   for (const worker of workers) checkWorker(worker);
   checkRequestors(state);
-  checkStock("the limits", state.limits, attempts, "limits");
+  checkCapacity("the limits", state.limits, attempts, "limits");
 
-  total("unfinished tasks", state.unfinishedTasks, jobs, (job) => job.states.unfinished);
+  total("unfinished tasks", state.saga.unfinishedTasks, jobs, (job) => job.states.unfinished);
   total("attempts", attempts.length, workers, (worker) => worker.attempts.size);
   total("steps", queued.flatMap((job) => job.steps).length, state.fleet.matching.kindsByKey.values(), (it) => it.users);
   for (const [name, count] of Object.entries(state.fleet.counts))
     total(name, count, workers, (it) => it.state === name);
-  for (const task of state.delayed) same("a delayed task's state", task.step.job.states.get(task.ordinal), "waiting");
-  for (const { key, steps, runner, contenders } of state.sharedRuns.values()) {
+  for (const task of state.saga.delayed)
+    same("a delayed task's state", task.step.job.states.get(task.ordinal), "waiting");
+  for (const { key, steps, runner, contenders } of state.reuse.runs.values()) {
     const isStray = (step: Step): boolean => step.isOpen && (runner ? step !== runner : !contenders.includes(step));
     for (const alike of steps.values()) total(`${key} having other runners`, 0, alike, isStray);
   }
-  for (const attempt of [...state.unconfirmed.keys(), ...state.doomed, ...state.aliases.values()]) {
+  for (const attempt of [...state.saga.unconfirmed.keys(), ...state.saga.toStop, ...state.reuse.aliases.values()]) {
     same("a tracked attempt being live", attempt.worker.attempts.has(attempt), true);
   }
 }
@@ -56,21 +59,22 @@ export function checkInvariants(state: State): void {
 function checkJob(state: State, job: Job): void {
   const { id, steps, states } = job;
   const tasks = [...job.tasks.values()];
-  const delayed = tasks.filter((task) => !task.attempt && state.delayed.has(task)).length;
+  const delayed = tasks.filter((task) => !task.attempt && state.saga.delayed.has(task)).length;
   const held = steps.filter((step) => !step.isOpen && states.get(step.first) === "waiting").length;
   const ready = steps.filter((step) => readyIn(step) > 0);
   same(`${id} being unfinished`, states.unfinished > 0, true);
   same(`${id} running`, job.running, attemptsOf(job).length);
   same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
-  same(`${id} being its requestor's`, state.requestors.get(job.requestor.name)?.jobs.has(job), true);
+  same(`${id} being its requestor's`, state.queue.requestors.get(job.requestor.name)?.jobs.has(job), true);
   total(`${id} counted as running`, states.counts.running, tasks, (task) => task.attempt !== undefined);
   total(
     `${id} queued steps`,
     ready.flatMap((step) => step.kinds).length,
-    job.seats.values(),
-    (seat) => seat.steps.size,
+    job.queues.values(),
+    (jobQueue) => jobQueue.steps.size,
   );
-  for (const [kind, seat] of job.seats) same(`${id} being queued`, job.requestor.turns.get(kind)?.jobs.has(seat), true);
+  for (const [kind, jobQueue] of job.queues)
+    same(`${id} being queued`, job.requestor.queues.get(kind)?.jobs.has(jobQueue), true);
   for (const step of ready) {
     same("a ready step's unmet needs", step.unmet, 0);
     if (step.gang) same("a gang's ready tasks", readyIn(step), step.end - step.first);
@@ -78,20 +82,20 @@ function checkJob(state: State, job: Job): void {
 }
 
 function checkRequestors(state: State): void {
-  for (const { name, jobs, className, turns, running } of state.requestors.values()) {
-    same(`${name} class`, className, state.classify(name).className);
+  for (const { name, jobs, className, queues, running } of state.queue.requestors.values()) {
+    same(`${name} class`, className, state.queue.classify(name).className);
     total(`${name} running`, running, [...jobs].flatMap(attemptsOf), slotsOfAttempt);
-    for (const [kind, turn] of turns) {
-      queueOf(turn.lane);
+    for (const [kind, requestorQueue] of queues) {
+      queueOf(requestorQueue.lane);
       total(
-        `${name} seats out of date`,
+        `${name} jobs out of date`,
         0,
-        turn.jobs,
+        requestorQueue.jobs,
         (it) => it.running !== it.job.running || it.standing !== it.job.standing,
       );
-      same(`${name} best job`, turn.best, turn.jobs.first());
-      same(`${name} running in a turn`, turn.running, running);
-      same(`${name} being queued`, kind.pool.classes.named(className).lanes.get(kind)?.queue.has(turn), true);
+      same(`${name} best job`, requestorQueue.best, requestorQueue.jobs.first());
+      same(`${name} running in its queue`, requestorQueue.running, running);
+      same(`${name} being queued`, classNamed(kind.pool, className).lanes.get(kind)?.queue.has(requestorQueue), true);
     }
   }
 }
@@ -121,7 +125,7 @@ function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[])
   for (const kind of pool.kinds) {
     const isReady = [...kind.lanes].some((lane) => lane.waiting > 0);
     const room = sum(workers, (worker) => (couldRun(worker, kind) ? roomOn(worker, kind) : 0));
-    if (isReady && room >= kind.members) same("a kind with room being hopeful", pool.hopeful.has(kind), true);
+    if (isReady && room >= kind.members) same("a kind with room being marked", isMarked(kind), true);
     const suits = ({ abilities, name }: Worker): boolean =>
       abilities?.pool === pool.name && name === (kind.worker ?? name) && kind.suits(abilities);
     total("workers that are matched wrongly", 0, workers, (worker) => couldRun(worker, kind) !== suits(worker));
@@ -137,21 +141,21 @@ function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[])
   }
 }
 
-function checkWorker({ name, state, attempts, stock, profile }: Worker): void {
+function checkWorker({ name, state, attempts, capacity, profile }: Worker): void {
   same(`${name} having a reason to be here`, state !== "disconnected" || attempts.size > 0, true);
-  const used = checkStock(name, stock, [...attempts], "amounts");
-  if (profile) total(`${name} oversubscribed`, 0, used, (amount) => stock.freeOf(amount) < 0);
+  const used = checkCapacity(name, capacity, [...attempts], "amounts");
+  if (profile) total(`${name} oversubscribed`, 0, used, (amount) => capacity.freeOf(amount) < 0);
 }
 
 /** Returns the names in use. */
-function checkStock(
+function checkCapacity(
   owner: string,
-  stock: Stock,
+  capacity: Capacity,
   attempts: readonly Attempt[],
   field: "amounts" | "limits",
 ): Iterable<string> {
-  const used = new Map<string, number>(stock.names.map((name) => [name, 0]));
+  const used = new Map<string, number>(capacity.names.map((name) => [name, 0]));
   for (const { kind } of attempts) add(used, kind[field], 1);
-  for (const [name, amount] of used) same(`${name} used of ${owner}`, stock.usedOf(name), amount);
+  for (const [name, amount] of used) same(`${name} used of ${owner}`, capacity.usedOf(name), amount);
   return used.keys();
 }

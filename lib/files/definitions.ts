@@ -1,6 +1,6 @@
 // Jobs, schedules and added tasks, from a file or from a program.
 
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { checkJobDefinition } from "../model/job/check-definition.js";
 import { checkTask } from "../model/job/check-task.js";
 import type { TaskDefinition } from "../model/job/definition.js";
@@ -50,10 +50,10 @@ export function readAddedTasks(source: Source): TaskDefinition[] {
   const tasks = messages.map(taskDefinitionFromWire);
   for (const [index, task] of tasks.entries()) checkTask(problems.within(index), task);
   // YAML's aliases can make much of little.
-  if (JSON.stringify(tasks).length > 2 * LIMITS.addedBytes)
+  if (JSON.stringify(tasks).length > 2 * BOUNDS.addedBytes)
     problems.add(
       [],
-      `the tasks are too large to add: written out as JSON, they are over ${2 * LIMITS.addedBytes} bytes`,
+      `the tasks are too large to add: written out as JSON, they are over ${2 * BOUNDS.addedBytes} bytes`,
     );
   source.refuseIfAny(problems.found);
   return tasks;

@@ -1,7 +1,7 @@
 import { basename, resolve } from "node:path";
 import { create } from "@bufbuild/protobuf";
 import { quote } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { faultOfPath, tidyPath } from "../model/job/files.js";
 import type { Problems } from "../model/problems.js";
 import { type JobDefinition, type TaskFile, TaskFileSchema } from "../wire/gen/allot/v1/definition_pb.js";
@@ -46,7 +46,7 @@ async function filesFor({ path, source }: TaskFile, baseDir: string): Promise<Lo
     const target = !source || !path ? asTyped : match === pattern ? tidyPath(path) : `${tidyPath(path)}/${name}`;
     for await (const file of filesAt(baseDir, match)) {
       files.push({ ...file, path: tidyPath(`${target}${file.path.slice(match.length)}`) });
-      if (files.length > LIMITS.files) throw new FileError(`${quote(pattern)} has over ${LIMITS.files} files`);
+      if (files.length > BOUNDS.files) throw new FileError(`${quote(pattern)} has over ${BOUNDS.files} files`);
     }
   }
   // A pattern may match both a folder and what is in it.

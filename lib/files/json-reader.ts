@@ -1,20 +1,20 @@
 import { fromJson, type JsonValue } from "@bufbuild/protobuf";
 import { type Value, ValueSchema } from "@bufbuild/protobuf/wkt";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Problems } from "../model/problems.js";
 import { Bare } from "./bare.js";
 
 /** Reads a value of a file or a program. With `asTyped`, a bare value that JSON would respell, as 3.10, is text. */
 export function readJson(problems: Problems, whole: unknown, asTyped: boolean): Value {
   // Each value takes a byte at least, so one that is far too large is refused before it has been written out.
-  let room = LIMITS.resultBytes;
+  let room = BOUNDS.resultBytes;
   const read = (at: Problems, source: unknown, depth: number): JsonValue => {
     const refuse = (fault: string): null => {
       at.add([], fault);
       return null;
     };
     if (at.isFull || room < 0) return null;
-    if (depth > LIMITS.jsonDepth) return refuse(`is nested more than ${LIMITS.jsonDepth} deep`);
+    if (depth > BOUNDS.jsonDepth) return refuse(`is nested more than ${BOUNDS.jsonDepth} deep`);
     if (source instanceof Bare) {
       if (asTyped && String(source.value) !== source.text) return source.text;
       const isRounded = /^[-+]?\d+$/.test(source.text) && !Number.isSafeInteger(source.value);
@@ -35,6 +35,6 @@ export function readJson(problems: Problems, whole: unknown, asTyped: boolean): 
     return Object.fromEntries(entries.map(([key, item]) => [key, read(at.within(String(key)), item, depth + 1)]));
   };
   const json = read(problems, whole, 0);
-  if (room < 0) problems.add([], `is larger than ${LIMITS.resultBytes} bytes as JSON`);
+  if (room < 0) problems.add([], `is larger than ${BOUNDS.resultBytes} bytes as JSON`);
   return fromJson(ValueSchema, room < 0 ? null : json);
 }

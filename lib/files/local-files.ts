@@ -5,7 +5,7 @@ import { lstat, readdir, realpath, stat } from "node:fs/promises";
 import { resolve, sep } from "node:path";
 import { glob, isDynamicPattern } from "tinyglobby";
 import { quote } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { tidyPath } from "../model/job/files.js";
 import { describeFileError, FileError } from "./file-error.js";
 
@@ -69,7 +69,7 @@ async function examine(
     return { source, names: (await readdir(source).catch(unreadable)).sort() };
   }
   if (!info.isFile()) refuse("is neither a file nor a folder");
-  if (info.size > LIMITS.fileBytes) refuse(`has ${info.size} bytes, over the limit of ${LIMITS.fileBytes}`);
+  if (info.size > BOUNDS.fileBytes) refuse(`has ${info.size} bytes, over the limit of ${BOUNDS.fileBytes}`);
   return { path, source, sha256: await hashOf(source).catch(unreadable), executable: (info.mode & 0o100) !== 0 };
 }
 

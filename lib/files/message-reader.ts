@@ -9,9 +9,9 @@ import {
   ScalarType,
 } from "@bufbuild/protobuf";
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { isObject } from "../base/json.js";
 import { quote } from "../base/text.js";
 import { DURATION_HINT, parseDuration } from "../base/time.js";
-import { isObject } from "../model/job/json.js";
 import type { Problems } from "../model/problems.js";
 import { parseSize, SIZE_HINT } from "../model/resources.js";
 import { definedOnly, toDuration } from "../wire/basics.js";

@@ -6,7 +6,7 @@ import pLimit from "p-limit";
 import { Refusal } from "../base/refusal.js";
 import { messageOf } from "../base/text.js";
 import { seconds } from "../base/time.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { formatSize } from "../model/resources.js";
 
 /** After so long without work the thread ends, and gives its memory back. */
@@ -22,7 +22,7 @@ export class ReadingThread<Input, Output> {
 
   constructor(
     private readonly script: URL,
-    private readonly heapBytes: number = LIMITS.readingHeapBytes,
+    private readonly heapBytes: number = BOUNDS.readingHeapBytes,
   ) {}
 
   /** Throws a Refusal if the input is at fault, and another error if the thread could not be run. */

@@ -2,7 +2,7 @@
 
 import { type Alias, isAlias, isMap, isScalar, type ParsedNode, type Scalar, type YAMLMap } from "yaml";
 import { quote } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { Bare } from "./bare.js";
 import { ORDERED_MAP, TOO_DEEP, YamlFault } from "./yaml-syntax.js";
 
@@ -51,7 +51,7 @@ export class YamlContent {
     const anchor: Anchor = { node };
     if (node.anchor) this.anchors.set(node.anchor, anchor);
     if (isScalar(node)) anchor.content = readScalar(node);
-    else if (depth >= LIMITS.nesting) refuse(node, TOO_DEEP);
+    else if (depth >= BOUNDS.nesting) refuse(node, TOO_DEEP);
     else if (node.tag === "tag:yaml.org,2002:set") refuse(node, "a set cannot be used; write a list, such as [a, b]");
     else if (isMap(node)) anchor.content = this.readPairs(node.items, depth + 1);
     else if (node.tag === ORDERED_MAP) anchor.content = this.readPairs(node.items.flatMap(onlyPairOf), depth + 1);
@@ -86,10 +86,10 @@ export class YamlContent {
     if (!node) refuse(alias, `the alias ${name()} has no anchor before it; if it is text, put it in quotes`);
     if (content === undefined) refuse(alias, `the alias ${name()} is within its own anchor`);
     this.targets.set(alias, node);
-    if (this.targets.size > LIMITS.yamlAliases) refuse(alias, `has more than ${LIMITS.yamlAliases} aliases`);
+    if (this.targets.size > BOUNDS.yamlAliases) refuse(alias, `has more than ${BOUNDS.yamlAliases} aliases`);
 
     const extent = this.extentOf(content);
-    if (depth + extent.depth > LIMITS.nesting) refuse(alias, TOO_DEEP);
+    if (depth + extent.depth > BOUNDS.nesting) refuse(alias, TOO_DEEP);
     for (const unit of ["values", "characters"] as const) {
       this.expansion[unit] += extent[unit];
       if (this.expansion[unit] > this.most[unit])

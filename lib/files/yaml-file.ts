@@ -1,6 +1,6 @@
 import { isMap, isNode, isScalar, isSeq, LineCounter, type ParsedNode } from "yaml";
 import { messageOf, shorten } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { describeProblem, type Path, type Problem } from "../model/problems.js";
 import { FileError } from "./file-error.js";
 import { canonicalName } from "./message-reader.js";
@@ -27,7 +27,7 @@ export class YamlFile implements Source {
     private readonly path: string,
     text: string,
     readonly baseDir = ".",
-    most: Expansion = LIMITS.expansion,
+    most: Expansion = BOUNDS.expansion,
   ) {
     try {
       const tree = parseYaml(text, this.lines);
@@ -40,7 +40,7 @@ export class YamlFile implements Source {
       const { line } = this.lines.linePos(error.offset);
       const [start, end] = this.lines.lineStarts.slice(line - 1, line + 1);
       const slip = SLIPS.find(([pattern]) => pattern.test(text.slice(start, end)))?.[1];
-      throw new FileError(`${path}:${line}: ${slip ?? shorten(error.message, LIMITS.causeLength)}`);
+      throw new FileError(`${path}:${line}: ${slip ?? shorten(error.message, BOUNDS.causeLength)}`);
     }
   }
 

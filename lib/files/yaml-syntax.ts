@@ -1,7 +1,7 @@
 // From text to YAML's syntax tree, in linear time. It stops at the first fault.
 
 import { type CollectionTag, Composer, type CST, Lexer, type LineCounter, type ParsedNode, Parser } from "yaml";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 
 /** What is wrong at one place in the text. */
 export class YamlFault extends Error {
@@ -13,11 +13,11 @@ export class YamlFault extends Error {
   }
 }
 
-export const TOO_DEEP = `is nested more than ${LIMITS.nesting} deep`;
+export const TOO_DEEP = `is nested more than ${BOUNDS.nesting} deep`;
 export const ORDERED_MAP = "tag:yaml.org,2002:omap";
 
 /** Beside the open collections, the parser's stack holds the document and a scalar. */
-const DEEPEST_STACK = LIMITS.nesting + 2;
+const DEEPEST_STACK = BOUNDS.nesting + 2;
 
 /** Left as the lists of small mappings that they are written as. */
 const LISTS_OF_PAIRS = [ORDERED_MAP, "tag:yaml.org,2002:pairs"].map(

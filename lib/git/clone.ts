@@ -1,7 +1,7 @@
 import { execFile } from "node:child_process";
 import { mkdir } from "node:fs/promises";
-import { asCause } from "../base/text.js";
 import { minutes } from "../base/time.js";
+import { asCause } from "../model/cause.js";
 import { PROTOCOLS, redactText } from "../model/git-names.js";
 
 const TIMEOUT_MS = minutes(30);

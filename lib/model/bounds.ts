@@ -2,7 +2,7 @@ const KIB = 1024;
 const MIB = 1024 * KIB;
 
 /** Every fixed bound of the product. Those that an operator can change are in settings.ts. */
-export const LIMITS = {
+export const BOUNDS = {
   /** A gRPC message, and so a job. */
   messageBytes: 64 * MIB,
   /** Over HTTP it is less, since JSON is parsed in one go. */
@@ -30,7 +30,7 @@ export const LIMITS = {
   /** The tasks that one attempt adds, as it writes them. */
   addedBytes: 2 * MIB,
   /** The results of a task's needs, and the list of their outputs. */
-  materialsBytes: 256 * MIB,
+  inputsBytes: 256 * MIB,
   /** The inputs of a job, those of a task, and the outputs of an attempt. */
   files: 10_000,
   outputPatterns: 100,

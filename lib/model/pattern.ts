@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
 import { messageOf, quote } from "../base/text.js";
-import { LIMITS } from "./bounds.js";
+import { BOUNDS } from "./bounds.js";
 import type { Path, Problems } from "./problems.js";
 
 /** A user's regular expression. RE2 matches in linear time, so no pattern can stall the scheduler. */
@@ -23,8 +23,8 @@ export class Pattern {
 export function checkPattern(problems: Problems, path: Path, source: string): void {
   if (source === "") problems.add(path, 'is required; ".*" matches every requestor');
   else if (source.includes("\0")) problems.add(path, "contains a NUL byte");
-  else if (source.length > LIMITS.patternLength)
-    problems.add(path, `is longer than ${LIMITS.patternLength} characters`);
+  else if (source.length > BOUNDS.patternLength)
+    problems.add(path, `is longer than ${BOUNDS.patternLength} characters`);
   else {
     try {
       new Pattern(source);

@@ -1,7 +1,7 @@
 import { Refusal } from "../base/refusal.js";
 import { quote } from "../base/text.js";
 import { formatDuration } from "../base/time.js";
-import { LIMITS } from "./bounds.js";
+import { BOUNDS } from "./bounds.js";
 
 /** Field names, map keys and list indexes, from the top of a message or file. */
 export type Path = readonly (string | number)[];
@@ -27,7 +27,7 @@ export class Problems {
   ) {}
 
   get isFull(): boolean {
-    return this.found.length >= LIMITS.problems;
+    return this.found.length >= BOUNDS.problems;
   }
 
   within(...path: Path): Problems {
@@ -40,7 +40,7 @@ export class Problems {
 
   /** Short, printable text. It may be empty. */
   checkLabel(path: Path, text = ""): void {
-    if (text.length > LIMITS.nameLength) this.add(path, `is longer than ${LIMITS.nameLength} characters`);
+    if (text.length > BOUNDS.nameLength) this.add(path, `is longer than ${BOUNDS.nameLength} characters`);
     else if (text.includes("\0")) this.add(path, "contains a NUL byte");
     else if (/\p{Cc}/u.test(text)) this.add(path, `${quote(text)} contains a control character`);
   }
@@ -53,7 +53,7 @@ export class Problems {
   checkDuration(path: Path, ms: number | undefined, least = 0): void {
     if (ms === undefined) return;
     if (ms < least) this.add(path, least === 0 ? "cannot be negative" : `must be at least ${formatDuration(least)}`);
-    else if (ms > LIMITS.durationMs) this.add(path, `must be at most ${formatDuration(LIMITS.durationMs)}`);
+    else if (ms > BOUNDS.durationMs) this.add(path, `must be at most ${formatDuration(BOUNDS.durationMs)}`);
   }
 
   checkAtMost(path: Path, count: number | undefined, most: number): void {

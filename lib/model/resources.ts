@@ -1,5 +1,5 @@
 import { plural, quote } from "../base/text.js";
-import { LIMITS } from "./bounds.js";
+import { BOUNDS } from "./bounds.js";
 import type { Problems } from "./problems.js";
 
 export const DEFAULT_POOL = "default";
@@ -72,7 +72,7 @@ export function formatSize(bytes: number): string {
 }
 
 export function checkLabels(problems: Problems, labels: Labels = {}): void {
-  problems.checkAtMost([], Object.keys(labels).length, LIMITS.traits);
+  problems.checkAtMost([], Object.keys(labels).length, BOUNDS.traits);
   for (const [name, value] of Object.entries(labels)) {
     if (name.trim() === "") problems.add([name], "a label needs a name");
     problems.checkLabel([name], name);
@@ -82,7 +82,7 @@ export function checkLabels(problems: Problems, labels: Labels = {}): void {
 
 /** A name becomes part of a variable's, and must stay apart from the others there. */
 export function checkResources(problems: Problems, resources: Counts = {}): void {
-  problems.checkAtMost([], Object.keys(resources).length, LIMITS.traits);
+  problems.checkAtMost([], Object.keys(resources).length, BOUNDS.traits);
   for (const name of Object.keys(resources)) {
     if (name === SLOTS || name === MEMORY) problems.add([name], `is not a named resource; give ${name} by itself`);
     else if (!/^[a-z][a-z0-9-]{0,62}$/.test(name)) {

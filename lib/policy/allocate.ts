@@ -1,5 +1,6 @@
+import { sum } from "../base/collections.js";
 import { compareText, quote } from "../base/text.js";
-import { divide, sum } from "./divide.js";
+import { divide } from "./divide.js";
 import { type ClassDemand, deficitOf, EPSILON, type Share, sharesOf, wholePart } from "./shares.js";
 
 export interface AllocationInput {

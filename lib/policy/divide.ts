@@ -1,13 +1,11 @@
+import { sum } from "../base/collections.js";
+
 export interface Claim {
   weight: number;
   /** The most that it can take. */
   cap: number;
   /** What it has already, which counts towards its proportion and cannot be taken back. */
   held?: number;
-}
-
-export function sum<Item>(items: readonly Item[], amountOf: (item: Item) => number): number {
-  return items.reduce((total, item) => total + amountOf(item), 0);
 }
 
 /**

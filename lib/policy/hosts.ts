@@ -1,8 +1,8 @@
 // How many hosts to start. The two allocators are Evergreen's, with work that pools share divided once, in one order.
 
+import { sum } from "../base/collections.js";
 import { compareText } from "../base/text.js";
 import type { Allocator, Sizing } from "../model/config/host-pools.js";
-import { sum } from "./divide.js";
 import { EPSILON } from "./shares.js";
 
 /** Shared work may yet be taken by whichever pool frees first, so only this much of it gets new hosts. */

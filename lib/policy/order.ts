@@ -1,5 +1,5 @@
 import { compareText } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Order } from "../model/config/settings.js";
 
 export interface RankedJob {
@@ -75,7 +75,7 @@ export const ORDERINGS: Record<Order, Ordering> = {
 };
 
 export function isHighPriority({ priority }: Pick<RankedJob, "priority">): boolean {
-  return priority > LIMITS.priorityWithoutAdmin;
+  return priority > BOUNDS.priorityWithoutAdmin;
 }
 
 /** Evergreen's merge. `start` counts the class's starts from 1, leaving out those of high priority. */

@@ -1,5 +1,6 @@
+import { BOUNDS } from "../model/bounds.js";
 import type { TaskDefinition } from "../model/job/definition.js";
-import type { RepoTask, TaskSet } from "../model/repo/repo.js";
+import type { RepoDefinition, RepoTask, TaskSet } from "../model/repo/repo.js";
 
 /** Takes tasks that have been checked. `hash` digests text; `salt` is whatever else their work depends on. */
 export function taskSetOf(tasks: readonly TaskDefinition[], hash: (text: string) => string, salt = ""): TaskSet {
@@ -40,4 +41,11 @@ export function sharedAt({ definition, digest }: RepoTask, commit: string): Task
 export function unshared(task: TaskDefinition, commit: string): TaskDefinition {
   const { cacheKey, ...own } = task;
   return cacheKey?.endsWith(`/${commit}`) ? own : task;
+}
+
+/** Workers that last ran the repo have its clone. */
+export const snapshotOf = ({ name }: RepoDefinition): string => `repo ${name}`;
+
+export function withDurationKey({ name }: RepoDefinition, task: TaskDefinition): TaskDefinition {
+  return { ...task, durationKey: task.durationKey ?? `${name}/${task.id}`.slice(0, BOUNDS.nameLength).toWellFormed() };
 }

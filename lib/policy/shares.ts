@@ -1,4 +1,5 @@
-import { divide, sum } from "./divide.js";
+import { sum } from "../base/collections.js";
+import { divide } from "./divide.js";
 
 export interface ClassDemand {
   name: string;

@@ -1,6 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { sql } from "kysely";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Lease, Statement } from "./lease.js";
 import type { Database } from "./schema.js";
 
@@ -36,7 +36,7 @@ export class FileStore {
 
   /** The bytes from the offset to the end of their chunk: empty at the end of the file, and undefined without one. */
   async read(sha256: string, offset: number): Promise<Uint8Array | undefined> {
-    const within = offset % LIMITS.fileChunkBytes;
+    const within = offset % BOUNDS.fileChunkBytes;
     const { rows } = await sql<{ data: Uint8Array | null }>`
       select data from files left join file_chunks chunk on chunk.upload = files.upload and position = ${offset - within}::bigint
       where sha256 = ${sha256}`.execute(this.db);
@@ -58,7 +58,7 @@ export class Upload {
     this.hash.update(data);
     this.gathered.push(data);
     this.size += data.length;
-    while (this.size - this.written > LIMITS.fileChunkBytes) await this.write([this.nextChunk()]);
+    while (this.size - this.written > BOUNDS.fileChunkBytes) await this.write([this.nextChunk()]);
   }
 
   /** If the content was there already, these chunks are dropped. */
@@ -76,7 +76,7 @@ export class Upload {
 
   private nextChunk(): Statement {
     const all = Buffer.concat(this.gathered);
-    const [position, data] = [this.written, all.subarray(0, LIMITS.fileChunkBytes)];
+    const [position, data] = [this.written, all.subarray(0, BOUNDS.fileChunkBytes)];
     this.gathered = [all.subarray(data.length)];
     this.written += data.length;
     return sql`insert into file_chunks (upload, position, data) select ${this.id}, ${position}, ${data} from leader`;

@@ -4,7 +4,7 @@ import { sql } from "kysely";
 import { LRUCache } from "lru-cache";
 import { minutes } from "../base/time.js";
 import { withPauses } from "../base/turns.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Change } from "../model/farm/status.js";
 import type { TraceTask } from "../model/farm/trace.js";
 import type { JobDefinition } from "../model/job/definition.js";
@@ -63,7 +63,7 @@ export class History {
   /** A page of tasks needs the whole outline, and the next page is likely to be asked for. */
   private readonly outlines = new LRUCache<string, Outline>({
     max: 1_000,
-    maxSize: 2 * LIMITS.listedTasks,
+    maxSize: 2 * BOUNDS.listedTasks,
     sizeCalculation: ({ entries, states }) => 1 + entries.length + (states.counts.total >> 6),
     ttl: minutes(1),
     ignoreFetchAbort: true,
@@ -152,7 +152,7 @@ export class History {
   /** One page, in the order of their ending. */
   async attemptsAfter(jobId: string, sequence: number, upToSequence?: number): Promise<EndedAttempt[]> {
     const query = this.attempts(jobId, upToSequence).where("sequence", ">", sequence);
-    return (await query.orderBy("sequence").limit(LIMITS.pageSize).execute()).map(attemptFromRow);
+    return (await query.orderBy("sequence").limit(BOUNDS.pageSize).execute()).map(attemptFromRow);
   }
 
   /** One page, in the order of arrival. */
@@ -162,7 +162,7 @@ export class History {
     if (number > 0) chunks = chunks.where(sql<boolean>`number = ${number}::bigint`);
     const bytesBefore = sql<number>`sum(length(data)) over (order by id) - length(data)`.as("bytes_before");
     const rows = await this.db
-      .selectFrom(chunks.selectAll().select(bytesBefore).orderBy("id").limit(LIMITS.pageSize).as("page"))
+      .selectFrom(chunks.selectAll().select(bytesBefore).orderBy("id").limit(BOUNDS.pageSize).as("page"))
       .select(["id", "ordinal", "number", "stream", "data"])
       .where("bytes_before", "<", OUTPUT_PAGE_BYTES)
       .orderBy("id")

@@ -3,7 +3,7 @@
 import { setImmediate } from "node:timers/promises";
 import { fromJson } from "@bufbuild/protobuf";
 import { withPauses } from "../base/turns.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
 import type { DurationEstimate } from "../model/farm/status.js";
@@ -82,7 +82,7 @@ export async function loadSchedules(db: Database): Promise<Schedule[]> {
 
 /** The least recently run first. */
 export async function loadDurations(db: Database): Promise<DurationEstimate[]> {
-  const newest = db.selectFrom("durations").orderBy("updated_at", "desc").limit(LIMITS.durationKeys);
+  const newest = db.selectFrom("durations").orderBy("updated_at", "desc").limit(BOUNDS.durationKeys);
   return (await newest.select(["key", "mean_ms as meanMs", "samples"]).execute()).reverse();
 }
 

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { SharedOutcome, TaskResult } from "../model/job/status.js";
 import { RESULT_COLUMNS, resultFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
@@ -60,7 +60,7 @@ export class Results {
   private async page(query: ReturnType<Results["of"]>, order: "sequence" | "ordinal"): Promise<TaskResult[]> {
     const bytesBefore = sql<number>`sum(${BYTES}) over (order by ${sql.id(order)}) - (${BYTES})`.as("bytes_before");
     const rows = await this.db
-      .selectFrom(query.select(bytesBefore).orderBy(order).limit(LIMITS.pageSize).as("page"))
+      .selectFrom(query.select(bytesBefore).orderBy(order).limit(BOUNDS.pageSize).as("page"))
       .select(RESULT_COLUMNS)
       .where("bytes_before", "<", PAGE_BYTES)
       .orderBy(order)

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { Lease } from "./lease.js";
 import type { Database } from "./schema.js";
 import { remove } from "./statements.js";
@@ -49,9 +49,9 @@ export async function prune(
       // Skipping locked rows avoids a deadlock with a commit that is updating them.
       sql`delete from durations using leader where key in (
           select key from durations
-          where updated_at < (select updated_at from durations order by 1 desc offset ${LIMITS.durationKeys} limit 1)
+          where updated_at < (select updated_at from durations order by 1 desc offset ${BOUNDS.durationKeys} limit 1)
           for update skip locked)`,
-      sql`delete from changes using leader where id <= (select max(id) from changes) - ${LIMITS.changes}`,
+      sql`delete from changes using leader where id <= (select max(id) from changes) - ${BOUNDS.changes}`,
       ...expiredUsage(now),
     ],
     db,

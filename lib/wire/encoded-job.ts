@@ -2,10 +2,10 @@
 
 import { create, fromBinary, mergeFromBinary, toBinary } from "@bufbuild/protobuf";
 import { ValueSchema } from "@bufbuild/protobuf/wkt";
+import type { JsonText } from "../base/json.js";
 import { atOnce, type Turns } from "../base/turns.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import type { JobDefinition, TaskDefinition } from "../model/job/definition.js";
-import type { JsonText } from "../model/job/json.js";
 import { type Problems, refuseProblems } from "../model/problems.js";
 import { blankTask, jobDefinitionFromWire, jobDefinitionToWire, taskDefinitionFromWire } from "./definition.js";
 import { forEachItem } from "./fields.js";
@@ -33,13 +33,13 @@ export function* decodeInTurns(bytes: Uint8Array, problems?: Problems): Turns<Jo
   const tasks: TaskDefinition[] = [];
   let count = 0;
   const encodedRest = yield* forEachItem(bytes, JobDefinitionSchema.field.tasks.number, (task) => {
-    if (++count > LIMITS.listedTasks) return undefined;
+    if (++count > BOUNDS.listedTasks) return undefined;
     const own = problems?.within("tasks", tasks.length);
     if (task.length > LARGE_TASK_BYTES) return addLargeTask(tasks, task, own);
     tasks.push(decodeTask(task, own));
     return undefined;
   });
-  if (count > tasks.length) refuseProblems((own) => own.checkAtMost(["tasks"], count, LIMITS.listedTasks));
+  if (count > tasks.length) refuseProblems((own) => own.checkAtMost(["tasks"], count, BOUNDS.listedTasks));
 
   const rest = fromBinary(JobDefinitionSchema, encodedRest);
   if (problems) checkKnownFields(problems, JobDefinitionSchema, rest);

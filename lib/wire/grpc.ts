@@ -1,13 +1,13 @@
 // What the client and the server share of carrying protobuf-es messages over grpc-js.
 import { create, type DescMessage, type DescMethod, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
 import type { ChannelOptions } from "@grpc/grpc-js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 
 /** The trailer in which gRPC servers say when to try again. */
 export const RETRY_TRAILER = "grpc-retry-pushback-ms";
 
 export const COMMON_OPTIONS: ChannelOptions = {
-  "grpc.max_receive_message_length": LIMITS.messageBytes,
+  "grpc.max_receive_message_length": BOUNDS.messageBytes,
   "grpc.enable_channelz": 0,
   // grpc-js would otherwise reset a connection with 10 MB in flight.
   "grpc-node.max_session_memory": 1_024,

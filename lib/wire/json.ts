@@ -1,14 +1,14 @@
 // Between google.protobuf.Value and the JSON text that the model holds.
 import { fromJson } from "@bufbuild/protobuf";
 import { type Value, ValueSchema } from "@bufbuild/protobuf/wkt";
+import type { JsonText } from "../base/json.js";
 import { Refusal } from "../base/refusal.js";
 import { compareText } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
-import type { JsonText } from "../model/job/json.js";
+import { BOUNDS } from "../model/bounds.js";
 
 /** Keys are sorted, since a map may arrive in any order and equal values must come out identical. */
 export function jsonFromWire({ kind }: Value, depth = 0): JsonText {
-  if (depth > LIMITS.jsonDepth) refuse(`is nested more than ${LIMITS.jsonDepth} deep`);
+  if (depth > BOUNDS.jsonDepth) refuse(`is nested more than ${BOUNDS.jsonDepth} deep`);
   switch (kind.case) {
     case "listValue":
       return `[${kind.value.values.map((item) => jsonFromWire(item, depth + 1))}]`;

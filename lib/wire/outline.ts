@@ -1,7 +1,7 @@
 // The stored form of an ended job's tasks. A job can have half a million entries, so both ways go in turns.
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import type { Turns } from "../base/turns.js";
-import { LIMITS } from "../model/bounds.js";
+import { BOUNDS } from "../model/bounds.js";
 import { linksOf, Outline, type OutlineEntry } from "../model/job/outline.js";
 import { TaskStates } from "../model/job/task-states.js";
 import { forEachItem } from "./fields.js";
@@ -20,7 +20,7 @@ export function* encodeOutline({ entries, states }: Outline): Turns<Uint8Array> 
         id,
         arraySize: isArray ? end - first : 0,
         cause,
-        ...(from + index < LIMITS.graphNodes && linksOf(entry)),
+        ...(from + index < BOUNDS.graphNodes && linksOf(entry)),
       };
     });
     const message = create(JobOutlineSchema, { entries: part, states: from === 0 ? states.codes : undefined });

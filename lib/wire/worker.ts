@@ -1,9 +1,9 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Refusal } from "../base/refusal.js";
-import { asCause } from "../base/text.js";
-import { LIMITS } from "../model/bounds.js";
-import type { AssignedTask, Assignment, Hello, Report, Result } from "../model/farm/worker.js";
-import type { AttemptId, OutputChunk } from "../model/job/status.js";
+import { BOUNDS } from "../model/bounds.js";
+import { asCause } from "../model/cause.js";
+import type { AssignedTask, Assignment, Hello, Report } from "../model/farm/worker.js";
+import type { AttemptId, OutputChunk, Result } from "../model/job/status.js";
 import { DEFAULT_POOL } from "../model/resources.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
@@ -54,7 +54,7 @@ export function resultFromWire(result: wire.Result): Result {
     outcome: outcomes.fromWire(result.outcome),
     exitCode: result.exitCode,
     cause: asCause(result.cause),
-    runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), LIMITS.durationMs),
+    runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
     result: result.resultJson || undefined,
     outputs: result.outputs.length > 0 ? result.outputs.map(fileFromWire) : undefined,
     added: result.added.map(taskDefinitionFromWire),
@@ -83,13 +83,13 @@ export function outputToWire(chunk: OutputChunk): MessageInitShape<typeof wire.O
 }
 
 export function assignmentToWire(assignment: Assignment): MessageInitShape<typeof wire.AssignmentSchema> {
-  const { attempt, task, element, materialsKey, checkout } = assignment;
+  const { attempt, task, element, inputsKey, checkout } = assignment;
   const place = element && { index: element.index, count: element.count, itemJson: element.item };
   return {
     attempt,
     task: assignedTaskToWire(task),
     element: place,
-    materialsKey,
+    materialsKey: inputsKey,
     peers: [...assignment.peers],
     checkout,
   };
@@ -105,13 +105,13 @@ function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.As
 }
 
 export function assignmentFromWire(message: wire.Assignment): Assignment {
-  const { attempt, task, element, materialsKey, peers, checkout } = message;
+  const { attempt, task, element, materialsKey: inputsKey, peers, checkout } = message;
   if (!task) throw new Refusal("INVALID_ARGUMENT", "task: is required");
   return {
     attempt: attemptIdFromWire(attempt),
     task: assignedTaskFromWire(task),
     element: element && { index: element.index, count: element.count, item: element.itemJson || undefined },
-    materialsKey,
+    inputsKey,
     peers,
     checkout: checkout && fieldsOf(checkout),
   };

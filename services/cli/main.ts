@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { createProgram } from "./commands/program.js";
-import { reportFailure } from "./failure.js";
+import { reportFailure } from "./common/failure.js";
 
 // A reader that has seen enough, such as `head`, is no failure.
 for (const stream of [process.stdout, process.stderr]) {

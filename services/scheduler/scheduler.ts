@@ -8,7 +8,6 @@ import type { Logger } from "pino";
 import { type Address, formatAddress, isLoopback } from "../../lib/base/address.js";
 import { Refusal } from "../../lib/base/refusal.js";
 import { messageOf } from "../../lib/base/text.js";
-import { hostNamed } from "../../lib/core/hosts/pools.js";
 import type { Config } from "../../lib/model/config/config.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
 import { loadClusterId, loadRevokedTokens } from "../../lib/store/recovery.js";
@@ -47,7 +46,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const leadership: Leadership = new Leadership(config, metrics, log, (hashes) => authenticator.revoke(hashes));
   const authenticator: Authenticator = new Authenticator(
     config.tokens,
-    (name) => hostNamed(leadership.current().state, name)?.tokenSha256,
+    (name) => leadership.current().core.hostNamed(name)?.tokenSha256,
   );
   // Without a data directory, repos are cloned afresh at each start.
   const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;

@@ -1,16 +1,8 @@
 // What a trace is run on.
 
 import { plural, quote } from "../../lib/base/text.js";
-import type { PoolConfig } from "../../lib/model/config/host-pools.js";
-import type { TraceTask } from "../../lib/model/farm/trace.js";
+import type { Farm, TraceTask } from "../../lib/model/farm/trace.js";
 import { DEFAULT_POOL } from "../../lib/model/resources.js";
-
-export interface Farm {
-  /** By pool: the slots of one machine that is always there. */
-  machines: ReadonlyMap<string, number>;
-  /** Those with a provider, whose hosts take their boot time and never fail. */
-  pools: readonly PoolConfig[];
-}
 
 export interface Placed extends TraceTask {
   pools?: readonly string[];

@@ -2,8 +2,7 @@
 
 import { parentPort, workerData } from "node:worker_threads";
 import type { Settings } from "../../lib/model/config/settings.js";
-import type { TraceTask } from "../../lib/model/farm/trace.js";
-import type { Farm } from "./farm.js";
+import type { Farm, TraceTask } from "../../lib/model/farm/trace.js";
 import { simulate } from "./simulate.js";
 
 export interface PreviewOrder {

@@ -1,22 +1,16 @@
 // The scheduler's own core and allocators, on a virtual clock.
 
+import { sum } from "../../lib/base/collections.js";
 import { SortedSet } from "../../lib/base/sorted-set.js";
 import { seconds } from "../../lib/base/time.js";
-import type { Effects, Journal, Order } from "../../lib/core/common/effects.js";
-import type { Worker } from "../../lib/core/farm-entities.js";
-import { noteStart, seeHosts } from "../../lib/core/hosts/lifecycle.js";
-import { countHosts, poolNamed, restorePools } from "../../lib/core/hosts/pools.js";
-import { submitJob } from "../../lib/core/jobs/submit.js";
-import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
-import { createState, type State } from "../../lib/core/state.js";
-import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers/reports.js";
-import { type PoolConfig, workerTimeLimitOf } from "../../lib/model/config/host-pools.js";
+import { type Core, createCore, type Effects, type Order, TICK_MS, type Worker } from "../../lib/core/core.js";
+import type { PoolConfig } from "../../lib/model/config/host-pools.js";
 import type { Settings } from "../../lib/model/config/settings.js";
-import type { SimulationReport, TraceTask } from "../../lib/model/farm/trace.js";
+import type { Farm, SimulationReport, TraceTask } from "../../lib/model/farm/trace.js";
 import { jobOf } from "../../lib/model/job/definition.js";
 import type { AttemptId, Outcome } from "../../lib/model/job/status.js";
-import { sum } from "../../lib/policy/divide.js";
-import { type Farm, type Placed, place } from "./farm.js";
+import { type Placed, place } from "./farm.js";
+import { effectsOf, helloOf, NO_TIMEOUTS, offerOfHost, reportOf } from "./imitation.js";
 import { Tally } from "./tally.js";
 
 /** Between events, a long trace gets about so many ticks. A short one gets the real tick. */
@@ -26,17 +20,13 @@ const SIZING_MS = seconds(20);
 /** Time enough for a pool to replace a host. */
 const STALLED_MS = 5 * SIZING_MS;
 const NEVER = Number.POSITIVE_INFINITY;
-const NO_NEWS = { accepted: [], launched: [], progress: [], draining: false };
-const NO_JOURNAL = new Proxy({}, { get: () => ignore }) as Journal;
-
-function ignore(): void {}
 
 /** `onProgress` gets the fraction of the tasks that have ended. */
 export function simulate(
   trace: readonly TraceTask[],
   farm: Farm,
   settings: Settings,
-  onProgress: (fraction: number) => void = ignore,
+  onProgress: (fraction: number) => void = () => {},
 ): SimulationReport {
   const tasks = trace.flatMap((task) => place(task, farm) ?? []).sort((a, b) => a.submitMs - b.submitMs);
   const simulation = new Simulation(tasks, farm, settings, onProgress);
@@ -61,7 +51,7 @@ interface LiveTask {
 
 class Simulation {
   readonly tally = new Tally();
-  private readonly state: State;
+  private readonly core: Core;
   private readonly events = new SortedSet<Event>((a, b) => a.at - b.at || a.serial - b.serial);
   /** By job id. Each task is a job. */
   private readonly live = new Map<string, LiveTask>();
@@ -90,22 +80,23 @@ class Simulation {
     this.leastHosts = sum(pools, (pool) => pool.minHosts);
     this.hasLargeTasks = tasks.some((task) => task.slots > 1);
     const unlimited = { ...settings, throttle: NEVER, maxJobsPerRequestor: NEVER, maxRequestors: NEVER };
-    this.state = createState(this.effects(), unlimited, { workerTimeoutMs: NEVER, acknowledgeTimeoutMs: NEVER });
+    this.core = createCore(this.effects(), unlimited, NO_TIMEOUTS);
     // Nobody waits for a simulated pass.
-    this.state.budget.scale = Number.POSITIVE_INFINITY;
-    restorePools(this.state, pools, { changes: new Map(), hosts: [] }, 0);
-    for (const pool of this.state.hostPools.values()) seeHosts(this.state, pool, [], 0, 0);
+    this.core.budget.scale = Number.POSITIVE_INFINITY;
+    this.core.restorePools(pools, { changes: new Map(), hosts: [] }, 0);
+    for (const pool of this.core.hostPools.values()) this.core.seeHosts(pool, [], 0, 0);
     for (const [pool, slots] of machines) {
       this.count(slots, 1);
-      this.connect(pool, pool, slots);
+      this.core.connectWorker(helloOf(pool, { pool, slots }), this.now);
     }
   }
 
   run(): void {
     while (this.arrived < this.tasks.length || this.live.size > 0) {
       const eventAt = Math.min(this.nextArrival(), this.events.first()?.at ?? NEVER);
-      const isSizing = this.state.hostPools.size > 0 && (this.isAnyWaiting() || this.hosts.size !== this.leastHosts);
-      const hasTimers = isSizing || this.isAnyWaiting();
+      const isSizing =
+        this.core.hostPools.size > 0 && (this.core.hasWaitingTasks() || this.hosts.size !== this.leastHosts);
+      const hasTimers = isSizing || this.core.hasWaitingTasks();
       const tickAt = hasTimers ? this.tickedAt + (isSizing ? Math.min(this.stepMs, SIZING_MS) : this.stepMs) : NEVER;
       const at = Math.max(this.now, Math.min(eventAt, tickAt));
       this.tally.pass(at - this.now);
@@ -124,11 +115,6 @@ class Simulation {
     return (this.tasks[this.arrived]?.submitMs ?? NEVER) - this.origin;
   }
 
-  private isAnyWaiting(): boolean {
-    for (const { classes } of this.state.fleet.pools) if (classes.all.some((it) => it.waiting > 0)) return true;
-    return false;
-  }
-
   private takeEvents(): void {
     for (let event = this.events.first(); event && event.at <= this.now; event = this.events.first()) {
       this.events.delete(event);
@@ -140,14 +126,14 @@ class Simulation {
   private decide(isTick: boolean): void {
     if (isTick) {
       this.tickedAt = this.now;
-      tick(this.state, this.now);
+      this.core.tick(this.now);
       this.listHosts();
-    } else pass(this.state, this.now);
+    } else this.core.pass(this.now);
     while (this.orders.length > 0) {
       const orders = this.orders;
       this.orders = [];
-      for (const [name, order] of orders) this.obey(this.state.fleet.workers.get(name), order);
-      if (orders.some(([, order]) => order.kind === "stop")) pass(this.state, this.now);
+      for (const [name, order] of orders) this.obey(this.core.workers.get(name), order);
+      if (orders.some(([, order]) => order.kind === "stop")) this.core.pass(this.now);
     }
   }
 
@@ -161,13 +147,13 @@ class Simulation {
     const { requestor, priority, slots, pools, durationKey, estimateMs: timeoutMs } = task;
     const id = String(this.arrived).padStart(10, "0");
     const tasks = [{ id: "task", argv: [], slots: slots > 1 ? slots : undefined, pools, durationKey, timeoutMs }];
-    submitJob(this.state, {
+    const job = this.core.submitJob({
       id,
       definition: jobOf({ requestor, priority, tasks }),
       submittedAt: this.now,
       submittedBy: "",
     });
-    const tally = this.tally.of(this.state.requestors.get(requestor)?.className ?? "");
+    const tally = this.tally.of(job.requestor.className);
     tally.waiting++;
     this.live.set(id, { task, tally, submittedAt: this.now, waitedMs: 0, readyAt: this.now });
   }
@@ -176,7 +162,7 @@ class Simulation {
     if (worker && order.kind === "assign") this.start(worker, order.assignment.attempt);
     else if (worker && order.kind === "stop") this.end(worker, order.attempt, "UserRequested");
     else if (worker && order.kind === "release") {
-      disconnectWorker(this.state, worker);
+      this.core.disconnectWorker(worker);
       this.count(this.hosts.get(worker.name)?.slotsPerHost ?? 0, -1);
       this.hosts.delete(worker.name);
     }
@@ -194,7 +180,7 @@ class Simulation {
     const live = this.live.get(attempt.jobId) as LiveTask;
     const { task, tally } = live;
     tally.running -= task.slots;
-    takeReport(this.state, worker, { ...NO_NEWS, results: [{ attempt, outcome, cause: "" }] }, this.now);
+    this.core.takeReport(worker, reportOf({ results: [{ attempt, outcome, cause: "" }] }), this.now);
     if (outcome !== "Succeeded") {
       this.events.delete(live.end as Event);
       live.readyAt = this.now;
@@ -214,52 +200,29 @@ class Simulation {
     this.tally.slots += sign * slots;
   }
 
-  private connect(name: string, pool: string, slots: number, limitMs?: number): void {
-    const offer = {
-      pool,
-      slots,
-      memory: 0,
-      resources: {},
-      labels: {},
-      runsCommands: true,
-      runsContainers: false,
-      handlers: [],
-    };
-    const hello = { name, mayRename: false, instance: name, address: "", held: [], snapshotId: "", draining: false };
-    connectWorker(
-      this.state,
-      { ...hello, ...offer, lifetime: limitMs ? { limitMs, leftMs: limitMs } : undefined },
-      this.now,
-    );
-  }
-
   private startHost(pool: PoolConfig): string {
     const name = `${pool.name} ${this.serial}`;
     this.hosts.set(name, pool);
     this.count(pool.slotsPerHost, 1);
     this.later(pool.bootTimeMs, () => {
-      noteStart(this.state, poolNamed(this.state, pool.name), name, undefined, this.now);
-      this.connect(name, pool.name, pool.slotsPerHost, workerTimeLimitOf(pool));
+      this.core.noteStart(this.core.poolNamed(pool.name), name, undefined, this.now);
+      this.core.connectWorker(helloOf(name, offerOfHost(pool)), this.now);
     });
     return name;
   }
 
   private listHosts(): void {
-    for (const pool of this.state.hostPools.values()) {
-      if (countHosts(pool, "stopping") === 0) continue;
+    for (const pool of this.core.hostPools.values()) {
+      if (this.core.countHosts(pool, "stopping") === 0) continue;
       const listing = [...pool.hosts.values()].filter(({ name }) => this.hosts.has(name));
-      seeHosts(this.state, pool, listing, this.now, this.now);
+      this.core.seeHosts(pool, listing, this.now, this.now);
     }
   }
 
   private effects(): Effects {
-    return {
-      journal: NO_JOURNAL,
+    return effectsOf({
       tell: (worker, order) => this.orders.push([worker, order]),
       startHost: (pool) => ({ name: this.startHost(pool), tokenSha256: "" }),
-      stopHost: ignore,
-      newJobId: () => "",
-      waited: ignore,
-    };
+    });
   }
 }

@@ -1,6 +1,6 @@
+import { sum } from "../../lib/base/collections.js";
 import { hours } from "../../lib/base/time.js";
 import type { ClassReport, SimulationReport, Times } from "../../lib/model/farm/trace.js";
-import { sum } from "../../lib/policy/divide.js";
 import { Timeline } from "./timeline.js";
 
 class ClassTally {

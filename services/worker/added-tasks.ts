@@ -1,6 +1,6 @@
 import { readAddedTasks } from "../../lib/files/definitions.js";
 import { YamlFile } from "../../lib/files/yaml-file.js";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
 
 /** Reads a YAML or JSON list of tasks, or one JSON object to a line. */
@@ -10,5 +10,5 @@ export function parseAddedTasks(text: string): TaskDefinition[] {
   const isJsonLines = lines.every((line) => /^\{.*\}\s*$/s.test(line) && !/^\{\s*"?tasks"?\s*:/.test(line));
   // As a YAML list they keep their line numbers.
   const yaml = isJsonLines ? text.replace(/(^|\n)\{/g, "$1- {") : text;
-  return readAddedTasks(new YamlFile("$ALLOT_TASKS", yaml, ".", LIMITS.taskListExpansion));
+  return readAddedTasks(new YamlFile("$ALLOT_TASKS", yaml, ".", BOUNDS.taskListExpansion));
 }

@@ -5,7 +5,7 @@ import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import { downloadFile, makeWayFor } from "../../lib/client/download.js";
 import { TRANSFERS_AT_ONCE } from "../../lib/client/upload.js";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskFile } from "../../lib/model/job/files.js";
 import type { Connection } from "../../lib/transport/connection.js";
 
@@ -19,7 +19,7 @@ export class FileCache {
   constructor(connection: Connection, folder: string) {
     let count = 0;
     this.byHash = new LRUCache({
-      maxSize: LIMITS.fileCacheBytes,
+      maxSize: BOUNDS.fileCacheBytes,
       sizeCalculation: ({ bytes }) => bytes + BLOCK_BYTES,
       dispose: ({ path }) => rm(path, { force: true }).catch(() => {}),
       ignoreFetchAbort: true,

@@ -10,7 +10,7 @@ import { FileError } from "../../lib/files/file-error.js";
 import { filesAt, type LocalFile, matchesOf } from "../../lib/files/local-files.js";
 import { ReadingThread } from "../../lib/files/reading-thread.js";
 import { decodeText } from "../../lib/files/text-file.js";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import type { TaskDirectory } from "./task-directory.js";
@@ -44,8 +44,8 @@ export async function withProducts(
     return written.includes(basename(path)) ? readSmall(path, `$${variable}`, mostBytes) : undefined;
   };
 
-  const result = (await read("ALLOT_RESULT", LIMITS.resultBytes).catch(note))?.trim();
-  const added = await read("ALLOT_TASKS", LIMITS.addedBytes).then(readAdded).catch(note);
+  const result = (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();
+  const added = await read("ALLOT_TASKS", BOUNDS.addedBytes).then(readAdded).catch(note);
   const found = new Map<string, LocalFile>();
   for (const pattern of task.outputs ?? []) {
     const matches = await matchesOf(directory.work, pattern);
@@ -79,8 +79,8 @@ async function collect(
 ): Promise<void> {
   for (const match of matches) {
     for await (const file of filesAt(work, match, { fence: work, onFault })) {
-      if (found.size === LIMITS.files && !found.has(file.path)) {
-        throw new FileError(`the outputs are over ${LIMITS.files} files; pack them into an archive`);
+      if (found.size === BOUNDS.files && !found.has(file.path)) {
+        throw new FileError(`the outputs are over ${BOUNDS.files} files; pack them into an archive`);
       }
       found.set(file.path, file);
     }

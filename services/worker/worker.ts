@@ -63,15 +63,15 @@ function commandRunner(
   };
 
   return async (execution) => {
-    const { materials, checkout } = execution;
+    const { inputs, checkout } = execution;
     const { signal } = execution.stop;
     const directory = new TaskDirectory(join(root, String(++count)));
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
     try {
-      await directory.create(materials.needs);
+      await directory.create(inputs.needs);
       const refusal = checkout && (await checkouts.make(checkout, directory.work, signal));
       if (refusal) return signal.aborted ? signal.reason : refusal;
-      await cache.place(materials.files, directory.work, signal);
+      await cache.place(inputs.files, directory.work, signal);
       const ended = await launch(execution, directory);
       const ending: Ending = signal.aborted ? { ...signal.reason, exitCode: ended.exitCode } : ended;
       // One that hung has left the reports that are wanted most.

@@ -95,7 +95,7 @@ const CASES = {
       const tasks = isArray ? [{ id: "test", argv: ["./test.sh"], array: { count: size } }] : listed;
       core.submit(decodeDefinition(encodeDefinition(jobOf({ requestor: "land", tasks }))));
     }
-    return (used() - before) / core.state.unfinishedTasks;
+    return (used() - before) / core.state.saga.unfinishedTasks;
   },
 };
 

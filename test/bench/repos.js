@@ -37,9 +37,9 @@ function measure() {
 
   /** A tick is timed with the change before it. Ticks go on until nothing is left to rank. */
   function phase(name, rounds, change) {
-    const scored = () => [...repo.tracks.values()].reduce((total, track) => total + track.scored, 0);
+    const scored = () => [...repo.histories.values()].reduce((total, history) => total + history.scored, 0);
     const [before, jobs, times] = [scored(), core.jobs, []];
-    for (let round = 0; round < rounds || core.state.staleTracks.size > 0 || core.state.budget.hasRunOut; round++) {
+    for (let round = 0; round < rounds || core.state.repos.stale.size > 0 || core.state.budget.hasRunOut; round++) {
       core.now += TICK_MS;
       const step = () => {
         if (round < rounds) change();

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { days, hours, minutes, seconds } from "../../lib/base/time.js";
 import { addSchedule } from "../../lib/core/jobs/schedules.js";
-import { excuseStall } from "../../lib/core/workers/reports.js";
+import { excuseStall } from "../../lib/core/workers/deadlines.js";
 import { jobOf } from "../../lib/model/job/definition.js";
 import { cluster, task, tasks } from "../support/farm.js";
 import { forAll } from "../support/seeded.js";

@@ -2,7 +2,7 @@
 
 import { request } from "node:http";
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 
@@ -116,7 +116,7 @@ test.for([
   [{ body: "{}", "content-type": "application/x-www-form-urlencoded" }, 415, "content-type: application/json"],
   [{ body: "{}", "content-type": "text/plain" }, 415, "content-type: application/json"],
   [{ body: "{}", "content-type": "application/grpc-web+proto" }, 415, "content-type: application/json"],
-  [{ body: "{", "content-length": LIMITS.httpRequestBytes + 1 }, 429, "larger than"],
+  [{ body: "{", "content-length": BOUNDS.httpRequestBytes + 1 }, 429, "larger than"],
 ])("a bad request gets its cause (%#)", async ([options, status, cause]) => {
   expect(await send("/allot.v1.JobService/GetJob", options)).toMatchObject({
     status,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { outcomesOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
@@ -20,14 +20,14 @@ test("a task that prints without end is cut, beside a reader that has stopped, a
   const chunks = [];
   for await (const page of stalled) chunks.push(...page.chunks.map(({ data }) => data));
   const output = Buffer.concat(chunks);
-  expect(output.length).toBeLessThanOrEqual(LIMITS.outputBytes);
+  expect(output.length).toBeLessThanOrEqual(BOUNDS.outputBytes);
   expect([output.includes("bytes are cut here"), output.subarray(-5).toString()]).toEqual([true, "yend\n"]);
 });
 
 test.for([
-  [{ name: "x".repeat(LIMITS.messageBytes) }, "larger than max"],
-  [{ tasks: [{ id: "a", argv: ["true"], array: { count: LIMITS.tasks + 1 } }] }, `over the limit of ${LIMITS.tasks}`],
-  [{ tasks: [{ id: "a", argv: ["x".repeat(LIMITS.argumentBytes + 1)] }] }, `${LIMITS.argumentBytes}`],
+  [{ name: "x".repeat(BOUNDS.messageBytes) }, "larger than max"],
+  [{ tasks: [{ id: "a", argv: ["true"], array: { count: BOUNDS.tasks + 1 } }] }, `over the limit of ${BOUNDS.tasks}`],
+  [{ tasks: [{ id: "a", argv: ["x".repeat(BOUNDS.argumentBytes + 1)] }] }, `${BOUNDS.argumentBytes}`],
 ])("a job past a limit is refused, and the message names the limit (%#)", async ([fields, message]) => {
   await expect(cluster.connection.call(submitJob, { job: { requestor: "land", ...fields } })).rejects.toThrow(message);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { outcomesOf, ownCluster, resultsOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 
@@ -32,11 +32,11 @@ test("dependents read the results of tasks, arrays and earlier jobs, digit for d
 });
 
 test("results that pass a message's size reach the client and a dependent", async () => {
-  const script = `{ printf '"'; head -c ${LIMITS.resultBytes - 2} /dev/zero | tr '\\0' x; printf '"'; } > "$ALLOT_RESULT"`;
+  const script = `{ printf '"'; head -c ${BOUNDS.resultBytes - 2} /dev/zero | tr '\\0' x; printf '"'; } > "$ALLOT_RESULT"`;
   const size = { id: "size", needs: ["big"], script: 'wc -c < "$ALLOT_NEEDS" > "$ALLOT_RESULT"' };
   const results = await resultsOf(cluster, { tasks: [{ id: "big", array: { count: 10 }, script }, size] });
-  expect(results["big[9]"].value).toHaveLength(LIMITS.resultBytes - 2);
-  expect(results.size.value).toBe(10 * LIMITS.resultBytes + '{"big":[]}'.length + 9);
+  expect(results["big[9]"].value).toHaveLength(BOUNDS.resultBytes - 2);
+  expect(results.size.value).toBe(10 * BOUNDS.resultBytes + '{"big":[]}'.length + 9);
 });
 
 test.for([

@@ -12,9 +12,9 @@ import { days, hours, minutes, seconds } from "../../lib/base/time.js";
 import { pass } from "../../lib/core/pass.js";
 import { DurationHistory } from "../../lib/core/queue/duration-history.js";
 import { seeRepo } from "../../lib/core/repos/repos.js";
-import { statusOf } from "../../lib/core/views/jobs.js";
-import { disconnectWorker } from "../../lib/core/workers/reports.js";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { statusOf } from "../../lib/core/views/cluster.js";
+import { disconnectWorker } from "../../lib/core/workers/connection.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { Lease } from "../../lib/store/lease.js";
@@ -212,8 +212,8 @@ const CASES = {
   },
 
   async "Results of a task's needs, with the list of their outputs"(bytes) {
-    const result = cluster.write("result.json", JSON.stringify(text(LIMITS.resultBytes - 2)));
-    const need = { id: "b", script: `cp ${result} "$ALLOT_RESULT"`, array: { count: bytes / LIMITS.resultBytes } };
+    const result = cluster.write("result.json", JSON.stringify(text(BOUNDS.resultBytes - 2)));
+    const need = { id: "b", script: `cp ${result} "$ALLOT_RESULT"`, array: { count: bytes / BOUNDS.resultBytes } };
     await failsAttempt({ script: "true", needs: ["b"] }, `the results of its needs are over ${bytes} bytes`, [need]);
   },
 

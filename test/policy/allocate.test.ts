@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { sum } from "../../lib/policy/divide.js";
+import { sum } from "../../lib/base/collections.js";
 import { allocate } from "../../lib/policy/index.js";
 import { sharesOf, spreadOf, wholePart } from "../../lib/policy/shares.js";
 import { forAll } from "../support/seeded.js";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { sum } from "../../dist/lib/policy/divide.js";
+import { sum } from "../../dist/lib/base/collections.js";
 import { sharesOf } from "../../dist/lib/policy/shares.js";
 import { AdminService } from "../../dist/lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../dist/lib/wire/gen/allot/v1/job_service_pb.js";

@@ -2,21 +2,11 @@
 
 import { submitJob } from "../../dist/lib/core/jobs/submit.js";
 import { createState } from "../../dist/lib/core/state.js";
-import { connectWorker, takeReport } from "../../dist/lib/core/workers/reports.js";
-import { DEFAULT_CONFIG } from "../../dist/lib/model/config/config.js";
+import { connectWorker } from "../../dist/lib/core/workers/connection.js";
+import { takeReport } from "../../dist/lib/core/workers/reports.js";
 import { DEFAULT_SETTINGS } from "../../dist/lib/model/config/settings.js";
 import { jobOf } from "../../dist/lib/model/job/definition.js";
-
-const NO_NEWS = { accepted: [], launched: [], results: [], progress: [], draining: false };
-const PLAIN_WORKER = {
-  pool: "default",
-  slots: 1,
-  memory: 0,
-  labels: {},
-  resources: {},
-  handlers: [],
-  runsCommands: true,
-};
+import { effectsOf, helloOf, NO_TIMEOUTS, reportOf } from "../../dist/services/simulator/imitation.js";
 
 export class BareCore {
   now = 0;
@@ -25,14 +15,11 @@ export class BareCore {
   running = [];
 
   constructor(settings = {}) {
-    const effects = {
-      journal: new Proxy({}, { get: () => () => {} }),
+    const effects = effectsOf({
       tell: (name, { assignment }) => this.running.push({ name, ...assignment }),
-      waited() {},
       newJobId: () => this.newJobId(),
-    };
-    const patience = { ...DEFAULT_CONFIG, workerTimeoutMs: 1e12, acknowledgeTimeoutMs: 1e12 };
-    this.state = createState(effects, { ...DEFAULT_SETTINGS, ...settings }, patience);
+    });
+    this.state = createState(effects, { ...DEFAULT_SETTINGS, ...settings }, NO_TIMEOUTS);
     // A pass is measured whole.
     this.state.budget.scale = Number.POSITIVE_INFINITY;
   }
@@ -42,7 +29,7 @@ export class BareCore {
   }
 
   addWorker(name, offer) {
-    connectWorker(this.state, { name, instance: "1", held: [], snapshotId: "", ...PLAIN_WORKER, ...offer }, this.now);
+    connectWorker(this.state, helloOf(name, offer), this.now);
   }
 
   submit(fields) {
@@ -53,6 +40,6 @@ export class BareCore {
   succeed(index) {
     const [{ name, attempt }] = this.running.splice(index, 1);
     const results = [{ attempt, outcome: "Succeeded", cause: "" }];
-    takeReport(this.state, this.state.fleet.workers.get(name), { ...NO_NEWS, results }, this.now);
+    takeReport(this.state, this.state.fleet.workers.get(name), reportOf({ results }), this.now);
   }
 }

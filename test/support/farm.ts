@@ -2,18 +2,11 @@
 
 import { hours } from "../../lib/base/time.js";
 import { atOnce } from "../../lib/base/turns.js";
-import { correctStoredTimes, stepClock } from "../../lib/core/clock.js";
+import { coreOf } from "../../lib/core/core.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
-import { answer, takeQuestions } from "../../lib/core/jobs/lookups.js";
-import { killJob, submitJob } from "../../lib/core/jobs/submit.js";
-import { pass, TICK_MS, tick } from "../../lib/core/pass.js";
-import { recoverJob } from "../../lib/core/recovery/replay.js";
-import { restoreRepo } from "../../lib/core/repos/repos.js";
+import { TICK_MS } from "../../lib/core/pass.js";
+import { summarizeJob } from "../../lib/core/saga/summary.js";
 import { createState } from "../../lib/core/state.js";
-import { explainJob } from "../../lib/core/views/explain.js";
-import { pageOfTasks, summarizeJob } from "../../lib/core/views/jobs.js";
-import { changeSettings } from "../../lib/core/workers/admin.js";
-import { forgiveSilence } from "../../lib/core/workers/reports.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { checkJobDefinition } from "../../lib/model/job/check-definition.js";
@@ -21,6 +14,7 @@ import { jobOf } from "../../lib/model/job/definition.js";
 import { refuseProblems } from "../../lib/model/problems.js";
 import { decodeRepo } from "../../lib/wire/repo.js";
 import { decodeSchedule } from "../../lib/wire/schedule.js";
+import { effectsOf } from "../../services/simulator/imitation.js";
 import { MemoryStore } from "./memory-store.js";
 import { VirtualCloud } from "./virtual-cloud.js";
 import { VirtualWorker } from "./virtual-worker.js";
@@ -76,10 +70,10 @@ class Farm {
       tell: (name, order) => this.orders.push([name, order]),
       startHost: (pool) => this.cloud.startHost(pool),
       stopHost: (_, name) => this.cloud.stopHost(name),
-      waited() {},
       newJobId: () => this.newJobId(),
     };
-    this.state = createState(effects, settings, DEFAULT_CONFIG);
+    this.state = createState(effectsOf(effects), settings, DEFAULT_CONFIG);
+    this.core = coreOf(this.state);
     this.cloud.restore();
   }
 
@@ -103,19 +97,20 @@ class Farm {
     const definition = jobOf({ requestor, tasks: taskList, ...fields });
     refuseProblems((problems) => checkJobDefinition(problems, definition));
     const id = this.newJobId();
-    this.warnings = submitJob(this.state, { id, definition, submittedAt: this.now, submittedBy: "test" });
+    const job = this.core.submitJob({ id, definition, submittedAt: this.now, submittedBy: "test" });
+    this.warnings = this.core.warningsAboutJob(job);
     this.jobId = id;
     return this;
   }
 
   kill(jobId = this.jobId, how = {}) {
     const job = this.state.jobs.get(jobId);
-    if (job) killJob(this.state, job, { cause: "killed by test", ...how }, this.now);
+    if (job) this.core.killJob(job, { cause: "killed by test", ...how }, this.now);
     return this.settle();
   }
 
   set(settings) {
-    changeSettings(this.state, settingsOf(settings), this.now);
+    this.core.changeSettings(settingsOf(settings), this.now);
     return this.settle();
   }
 
@@ -131,7 +126,7 @@ class Farm {
       for (const worker of workers) worker.report();
       if (this.now === this.nextTick) {
         this.cloud.step();
-        tick(this.state, this.now);
+        this.core.tick(this.now);
         this.afterPass?.();
         this.nextTick += this.tickMs;
       }
@@ -152,11 +147,11 @@ class Farm {
   settle() {
     for (;;) {
       for (const [name, order] of this.orders.splice(0)) this.workers.get(name)?.obey(order);
-      pass(this.state, this.now);
+      this.core.pass(this.now);
       this.afterPass?.();
       for (const check of this.isChecked ? [checkInvariants, ...this.checks] : []) check(this.state);
-      const questions = takeQuestions(this.state);
-      if (questions) answer(this.state, questions, this.store.answers());
+      const questions = this.core.takeQuestions();
+      if (questions) this.core.answer(questions, this.store.answers());
       else if (this.orders.length === 0 && !this.state.budget.hasRunOut) return this;
     }
   }
@@ -168,18 +163,22 @@ class Farm {
     this.nextTick = this.now + this.tickMs;
     for (const job of this.state.jobs.values()) this.store.checkpoint(job);
     this.boot(this.state.settings);
+    const [quarantines, schedules] = [structuredClone(this.store.quarantines), [...this.store.schedules.values()]];
+    this.core.restoreTables({
+      offlineWorkers: [],
+      durations: [],
+      quarantines,
+      schedules: schedules.map((bytes) => decodeSchedule(bytes)),
+    });
     for (const saga of this.store.sagas()) {
-      const fault = atOnce(recoverJob(this.state, saga, this.now));
+      const fault = atOnce(this.core.recoverJob(saga, this.now));
       if (fault) throw new Error(fault);
     }
-    for (const [name, bytes] of this.store.schedules) this.state.schedules.set(name, decodeSchedule(bytes));
-    for (const [name, quarantine] of this.store.quarantines) this.state.fleet.quarantines.set(name, { ...quarantine });
     for (const [name, bytes] of this.store.repos) {
       const runs = [...this.store.runs.values()].filter((run) => run.repo === name);
-      restoreRepo(this.state, decodeRepo(bytes), structuredClone(runs));
+      this.core.restoreRepo(decodeRepo(bytes), structuredClone(runs));
     }
-    correctStoredTimes(this.state, this.now);
-    forgiveSilence(this.state, this.now);
+    this.core.startLeading(this.now);
     checkInvariants(this.state);
     return this;
   }
@@ -190,7 +189,7 @@ class Farm {
     this.nextTick += byMs;
     for (const worker of this.workers.values()) for (const run of worker.held.values()) run.endsAt += byMs;
     for (const machine of this.cloud.machines.values()) machine.upAt += byMs;
-    stepClock(this.state, byMs, this.now);
+    this.core.stepClock(byMs, this.now);
     return this;
   }
 
@@ -205,7 +204,7 @@ class Farm {
   }
 
   explain(jobId = this.jobId, taskId = "") {
-    return explainJob(this.state, this.state.jobs.get(jobId), taskId, this.now);
+    return this.core.explainJob(this.state.jobs.get(jobId), taskId, this.now);
   }
 
   running(pool) {
@@ -221,7 +220,7 @@ class Farm {
   /** Each task's state, and its cause if it has one, by its id. */
   tasks(jobId = this.jobId) {
     const [live, query] = [this.state.jobs.get(jobId), { taskId: "", states: [], from: 0, limit: 1_000 }];
-    const page = live ? pageOfTasks(this.state, live, query, this.now) : this.store.outline(jobId).page(query);
+    const page = live ? this.core.pageOfTasks(live, query, this.now) : this.store.outline(jobId).page(query);
     return Object.fromEntries(page.tasks.map(({ id, state, cause }) => [id, cause ? `${state}: ${cause}` : state]));
   }
 

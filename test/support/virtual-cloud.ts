@@ -1,9 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import { noteStart, seeHosts } from "../../lib/core/hosts/lifecycle.js";
-import { restorePools, summarizePool } from "../../lib/core/hosts/pools.js";
-import { workerTimeLimitOf } from "../../lib/model/config/host-pools.js";
+import { restorePools } from "../../lib/core/hosts/pools.js";
+import { summarizePool } from "../../lib/core/views/host-pools.js";
 import { PoolConfigSchema, ProviderKind } from "../../lib/wire/gen/allot/v1/pool_pb.js";
 import { poolConfigFromWire } from "../../lib/wire/pools.js";
+import { offerOfHost } from "../../services/simulator/imitation.js";
 
 /** The provider of a farm's pools, on the farm's clock. */
 export class VirtualCloud {
@@ -35,7 +36,7 @@ export class VirtualCloud {
     const name = `${config.name}${++this.asked}`;
     this.calls.push(() => {
       if (!this.error) this.machines.set(name, { config, upAt: this.farm.now + config.bootTimeMs });
-      noteStart(this.farm.state, this.farm.state.hostPools.get(config.name), name, this.error, this.farm.now);
+      noteStart(this.farm.state, this.farm.state.hosts.pools.get(config.name), name, this.error, this.farm.now);
     });
     return { name, tokenSha256: "" };
   }
@@ -61,22 +62,16 @@ export class VirtualCloud {
       const worker = this.farm.worker(name);
       if (worker?.isReleased) worker.disconnect();
       if (worker || upAt > now || this.isBroken) continue;
-      const { slotsPerHost, labels, resources } = config;
-      const limitMs = workerTimeLimitOf(config);
-      this.farm.addWorker(
-        slotsPerHost,
-        { pool: config.name, labels, resources, lifetime: limitMs && { limitMs, leftMs: limitMs } },
-        name,
-      );
+      this.farm.addWorker(config.slotsPerHost, offerOfHost(config), name);
     }
-    for (const [pool, entity] of state.hostPools) {
+    for (const [pool, entity] of state.hosts.pools) {
       const listing = [...this.machines].flatMap(([name, { config }]) => (config.name === pool ? { name } : []));
       seeHosts(state, entity, listing, now, now);
     }
   }
 
   pool(name = "default") {
-    return summarizePool(this.farm.state, this.farm.state.hostPools.get(name));
+    return summarizePool(this.farm.state, this.farm.state.hosts.pools.get(name));
   }
 
   /** How many machines each pool has, where it has any. */

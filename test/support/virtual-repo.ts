@@ -33,16 +33,18 @@ export class VirtualRepo {
   /** Scores that are kept must be those that would be worked out afresh. */
   checkScores() {
     const { state, now } = this.farm;
-    for (const track of this.entity?.tracks.values() ?? []) {
-      if (state.staleTracks.has(track) || track.staleAt <= now) continue;
-      const fresh = new Proposals({ ...track, lengths: new Map() }, now, track.agedAt).ofCommits(commitsOf(track));
-      const kept = new Map([...track.scores].filter(([, score]) => score > 0));
+    for (const history of this.entity?.histories.values() ?? []) {
+      if (state.repos.stale.has(history) || history.staleAt <= now) continue;
+      const fresh = new Proposals({ ...history, lengths: new Map() }, now, history.agedAt).ofCommits(
+        commitsOf(history),
+      );
+      const kept = new Map([...history.scores].filter(([, score]) => score > 0));
       assert.deepEqual(kept, new Map(fresh.map(({ commit, score }) => [commit, score])));
     }
   }
 
   get entity() {
-    return this.farm.state.repos.get(this.definition.name);
+    return this.farm.state.repos.byName.get(this.definition.name);
   }
 
   commit(hash, { parents = this.commits.slice(0, 1).map((it) => it.hash), ...fields } = {}) {
@@ -103,7 +105,7 @@ export class VirtualRepo {
 
   queue(taskId = "unit") {
     const filter = { task: "", commit: "", jobId: "", labels: {} };
-    return candidatesIn(this.farm.state, this.entity.tracks.get(taskId), filter, this.farm.now);
+    return candidatesIn(this.farm.state, this.entity.histories.get(taskId), filter, this.farm.now);
   }
 
   explain(commit = "", taskId = "unit") {

@@ -1,15 +1,8 @@
-import { connectWorker, disconnectWorker, takeReport } from "../../lib/core/workers/reports.js";
+import { connectWorker, disconnectWorker } from "../../lib/core/workers/connection.js";
+import { takeReport } from "../../lib/core/workers/reports.js";
 import { attemptKey } from "../../lib/model/job/status.js";
+import { helloOf } from "../../services/simulator/imitation.js";
 
-const PLAIN = {
-  pool: "default",
-  memory: 0,
-  resources: {},
-  labels: {},
-  runsCommands: true,
-  runsContainers: false,
-  handlers: [],
-};
 let turns = 0;
 
 /** Runs the tasks of farm.ts by the farm's clock. */
@@ -27,14 +20,14 @@ export class VirtualWorker {
   stopMs = 0;
 
   constructor(farm, name, slots, offer) {
-    this.offer = { ...PLAIN, address: `${name}.farm`, ...offer };
+    this.offer = { address: `${name}.farm`, ...offer };
     Object.assign(this, { farm, name, slots, instance: `${name}.1`, snapshotId: "" });
   }
 
   connect() {
     const { farm, name, instance, slots, snapshotId, isDraining: draining } = this;
     const held = [...this.held.values()].map((run) => run.result.attempt);
-    const hello = { name, mayRename: false, instance, slots, held, snapshotId, draining, ...this.offer };
+    const hello = helloOf(name, { instance, slots, held, snapshotId, draining, ...this.offer });
     this.entity = connectWorker(farm.state, hello, farm.now);
     this.isConnected = true;
     this.report();

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
+import { sum } from "../../lib/base/collections.js";
 import { hours, seconds } from "../../lib/base/time.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
-import { sum } from "../../lib/policy/divide.js";
 import { cluster, task } from "../support/farm.js";
 import { randomFrom } from "../support/seeded.js";
 
@@ -21,7 +21,7 @@ function sharesOfSlotTime({ slots, meanSeconds, percents = PERCENTS, names = Obj
   while (farm.now < lengthMs) {
     names.forEach((name, index) => {
       const backlog = 20 + Math.ceil((slots * 120) / meanSeconds[index]);
-      if (farm.classes().named(name).waiting >= backlog) return;
+      if (farm.classes().byName.get(name).waiting >= backlog) return;
       const length = () => seconds(meanSeconds[index]) * scale * (0.5 + random());
       farm.submit(
         name,

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { sum } from "../../lib/base/collections.js";
 import { days, seconds } from "../../lib/base/time.js";
 import { pass } from "../../lib/core/pass.js";
-import { sum } from "../../lib/policy/divide.js";
 import { cluster, task } from "../support/farm.js";
 import { forAll } from "../support/seeded.js";
 
@@ -124,7 +124,7 @@ function audit(farm) {
     takenOn: (worker) => [...heldBy(farm, worker), ...reserved.filter(({ name }) => name === worker.name)],
     seatsTaken: seatsOf([...live, ...reserved]),
   };
-  const ready = [...state.jobs.values()].filter((job) => job.seats.size > 0).map((job) => job.steps[0].definition);
+  const ready = [...state.jobs.values()].filter((job) => job.queues.size > 0).map((job) => job.steps[0].definition);
   expect(ready.filter((definition) => fitsNow(definition, room))).toEqual([]);
   pass(state, farm.now);
   expect(farm.orders).toEqual([]);

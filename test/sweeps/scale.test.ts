@@ -4,8 +4,8 @@ import { hours, minutes, seconds } from "../../lib/base/time.js";
 import { checkInvariants } from "../../lib/core/invariants.js";
 import { addSchedule } from "../../lib/core/jobs/schedules.js";
 import { pass } from "../../lib/core/pass.js";
-import { statusOf } from "../../lib/core/views/jobs.js";
-import { LIMITS } from "../../lib/model/bounds.js";
+import { statusOf } from "../../lib/core/views/cluster.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { jobOf } from "../../lib/model/job/definition.js";
 import { cluster, task, tasks } from "../support/farm.js";
 
@@ -71,7 +71,7 @@ test("5,000 sizes of memory make few kinds, and all run without overfilling a wo
 
 test.each([{}, { cacheKey: "k" }])("a task %j runs if only its size before rounding fits a worker", (fields) => {
   const farm = cluster({ workers: [{ slots: 1, memory: 1_030 * MIB }] });
-  const small = times(LIMITS.exactSizes, (index) => task(`t${index}`, { ms: 1, memory: index + 1 }));
+  const small = times(BOUNDS.exactSizes, (index) => task(`t${index}`, { ms: 1, memory: index + 1 }));
   farm.submit("land", [
     ...small,
     task("tight", { ms: 1, memory: 1_029 * MIB, ...fields }),
@@ -128,7 +128,7 @@ test.each([
   const dueAt = farm.now + outageMs;
   farm.restart(outageMs).tick();
   expect(farm.state.jobs.size).toBe(1_000);
-  for (const schedule of farm.state.schedules.values())
+  for (const schedule of farm.state.schedules.byName.values())
     expect([schedule.runs[0].dueAt, schedule.missed]).toEqual([dueAt, missed]);
 });
 
@@ -136,7 +136,7 @@ test("a pool that has emptied leaves the passes, and only the latest such are re
   const farm = cluster({ slots: 1, isChecked: false });
   for (let index = 0; index < 1_000; index++) farm.addWorker(1, { pool: `p${index}` }).disconnect();
   const reported = statusOf(farm.tick().state).pools.map(({ name }) => name);
-  expect([farm.state.fleet.pools.active.size, reported.length]).toEqual([1, 1 + LIMITS.emptyPools]);
+  expect([farm.state.fleet.pools.active.size, reported.length]).toEqual([1, 1 + BOUNDS.emptyPools]);
   expect(reported).toContain("p999");
 
   farm.addWorker(1, { pool: "p0" });
@@ -153,5 +153,5 @@ test("explain gives each task its place in a large job whose order is not that o
   const farm = cluster({ slots: 1, isChecked: false });
   for (let index = 0; index < 5_000; index++) farm.state.durations.observe({ id: `t${index}` }, seconds(index + 1));
   const explained = farm.submit("land", tasks(5_000)).tick().explain();
-  expect(explained.map(({ figures }) => figures.place)).toEqual(times(LIMITS.explanations, (index) => 4_999 - index));
+  expect(explained.map(({ figures }) => figures.place)).toEqual(times(BOUNDS.explanations, (index) => 4_999 - index));
 });

@@ -9,7 +9,7 @@ interface Account {
 const NONE: Readonly<Account> = { total: 0, used: 0, reserved: 0 };
 
 /** Named amounts that tasks take and give back: a worker's slots, memory and resources, or the cluster's limits. */
-export class Stock {
+export class Capacity {
   private readonly accounts = new Map<string, Account>();
   /** The oldest first, which is the order in which they are served. So two can never wait for each other. */
   private readonly claims = new Map<object, Amounts>();

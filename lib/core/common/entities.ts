@@ -1,16 +1,21 @@
-// Jobs, and what they are made of. Workers and queues are in farm-entities.ts.
+// What every room works on: jobs, then queues, then workers. They point at each other, so that a pass looks nothing up,
+// and that is why they share one file.
 
-import type { Moves } from "../../base/ring-log.js";
+import type { RingLog } from "../../base/ring-log.js";
 import type { SortedSet } from "../../base/sorted-set.js";
-import type { Result } from "../../model/farm/worker.js";
+import type { Order } from "../../model/config/settings.js";
+import type { Abilities, WorkerState } from "../../model/farm/worker.js";
 import type { Submission, TaskDefinition } from "../../model/job/definition.js";
 import type { Outline, OutlineEntry } from "../../model/job/outline.js";
-import type { AttemptId, JobState, Outcome, Progress, SharedOutcome } from "../../model/job/status.js";
+import type { AttemptId, JobState, Outcome, Progress, Result, SharedOutcome } from "../../model/job/status.js";
 import type { TaskStates } from "../../model/job/task-states.js";
-import type { Standing } from "../../policy/order.js";
+import type { RankedJob, RankedRequestor, Standing } from "../../policy/order.js";
+import type { Ranking } from "../../policy/placement.js";
+import type { Requirements } from "../../policy/requirements.js";
 import type { Setbacks } from "../../policy/retry.js";
-import type { Kind, Seat, Turn, Worker } from "../farm-entities.js";
-import type { Track } from "../repos/entities.js";
+import type { Capacity } from "./capacity.js";
+import type { OpenWorkers } from "./open-workers.js";
+import type { StepQueue } from "./step-queue.js";
 
 export type Ending = Omit<Result, "attempt">;
 
@@ -24,10 +29,10 @@ export interface Requestor {
   /** How many of them only stand for candidates. */
   standIns: number;
   readonly jobsByBasis: Map<string, Set<Job>>;
-  readonly turns: Map<Kind, Turn>;
+  readonly queues: Map<Kind, RequestorQueue>;
   /** The cluster's. */
-  readonly moves: Moves;
-  /** The sizes that its tasks get exactly, each with kinds that have it; see sizes.ts. */
+  readonly rankChanges: RankChanges;
+  /** The sizes that its tasks get exactly, each with kinds that have it; see queue/sizes.ts. */
   readonly sizes: Map<string, readonly Kind[]>;
 }
 
@@ -45,15 +50,15 @@ export interface Job {
   /** By ordinal: those that have started and not finished. */
   readonly tasks: Map<number, Task>;
   /** One for each kind of which it has a ready task. */
-  readonly seats: Map<Kind, Seat>;
+  readonly queues: Map<Kind, JobQueue>;
   earlierJobs?: Map<string, EarlierJob>;
   /** Running attempts that have reported progress. */
   progress?: Map<Attempt, Progress>;
   standing: Standing;
   /** If it was submitted with a repo: that of each task. */
   standings?: Map<string, Standing>;
-  /** If it only holds the place of the candidates of a repo's task: which. It is not logged, and never starts. */
-  standsFor?: Track;
+  /** It only holds the place of the candidates of a repo's task. It is not logged, and never starts. */
+  isStandIn?: boolean;
   running: number;
   endedAttempts: number;
   startedAt?: number;
@@ -63,22 +68,22 @@ export interface Job {
 }
 
 export interface Abort {
-  /** Of the first abort; a later one can only widen the reach. */
+  /** Of the first abort; a later one can only widen the scope. */
   readonly cause: string;
   supersededBy: string;
   readonly isFailFast: boolean;
-  reach: Reach;
+  scope: AbortScope;
 }
 
 /** How much an abort kills. Each takes in those before it. */
-export enum Reach {
+export enum AbortScope {
   /** Spares the tasks that wait for a failure or run always. */
   OrdinaryTasks,
   AllTasks,
   Undos,
 }
 
-/** A point in a job's graph. It concludes once nothing is unmet or unfinished. */
+/** A point in a job's graph. It is done once nothing is unmet or unfinished. */
 export interface GraphNode {
   /** Nodes that it waits for. */
   unmet: number;
@@ -86,7 +91,7 @@ export interface GraphNode {
   unfinished: number;
   /** A skip that follows from a failure counts as one. */
   trouble?: "failed" | "skipped";
-  isConcluded?: boolean;
+  isDone?: boolean;
   dependents?: GraphNode[];
   /** The task that added it. */
   origin?: TaskRef;
@@ -109,7 +114,7 @@ export interface Step extends GraphNode, OutlineEntry {
   /** One for each of its pools. */
   kinds: readonly Kind[];
   /** The least abort that kills it. */
-  reach: Reach;
+  scope: AbortScope;
   readonly expectedMs: number;
   /** Whether its tasks may start: its needs are met, it is not aborted, and it waits for no shared run. */
   isOpen: boolean;
@@ -126,13 +131,13 @@ export interface Step extends GraphNode, OutlineEntry {
   requeued?: Set<Task>;
   needs?: (Step | EarlierJob)[];
   /** Needs on the task that added it, or on one that added that. They have succeeded already. */
-  forebears?: TaskRef[];
+  ancestors?: TaskRef[];
   added?: Step[];
   origin?: TaskRef;
   undoes?: Step;
   /** Whether it, or a step that it added, has left a result or outputs. */
   hasProducts?: boolean;
-  materialsKey?: string;
+  inputsKey?: string;
   gang?: Gang;
   run?: SharedRun;
 }
@@ -141,7 +146,7 @@ export interface Step extends GraphNode, OutlineEntry {
 export interface Gang extends Setbacks {
   /** By index, as of this round. */
   readonly peers: string[];
-  /** Members that have left their workers in this round, in that order. All are concluded with the last. */
+  /** Members that have left their workers in this round, in that order. Their attempts end with the last. */
   readonly ended: Map<Attempt, Ending>;
   /** The first of them that did not succeed. */
   culprit?: Attempt;
@@ -185,4 +190,221 @@ export interface Attempt {
   readonly queueMs: number;
   /** Why it has been told to stop. It holds its slot until the worker confirms. */
   stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested" | "GangStopped">;
+}
+
+/** Workers whose slots are shared out together. */
+export interface Pool {
+  readonly name: string;
+  readonly classes: ClassTable;
+  ranking: Ranking;
+  readonly kinds: Set<Kind>;
+  readonly startable: Startable;
+  readonly profiles: Set<Profile>;
+  readonly tags: Map<string, Tag>;
+  /** Free slots of the workers that take work, reserved or not. */
+  idleSlots: number;
+  /** How many of its workers have a time limit. */
+  limitedWorkers: number;
+  /** The oldest first. */
+  readonly reservations: Set<Reservation>;
+  /** Rises whenever the capacity of its kinds may have changed. */
+  version: number;
+  /** The version at which a pass last looked for large tasks to reserve for. */
+  reviewedVersion?: number;
+  /** When its fair amounts were last worked out. */
+  ratedAt?: number;
+  /** One that only tasks have named is not reported, and is forgotten with them. */
+  hasHadWorkers: boolean;
+  /** When it last took what pools compete for: some of a named limit, or the last of a pass's budget. */
+  servedAt?: number;
+  /** Since when the spread has been above the threshold. */
+  unbalancedSince?: number;
+  /** After a rebalance that found nothing to stop: when to look again. */
+  futileUntil?: number;
+}
+
+/** A pool's classes. */
+export interface ClassTable {
+  /** The largest percent first. */
+  all: readonly ShareClass[];
+  byName: ReadonlyMap<string, ShareClass>;
+  /** Up to when their time has been booked. */
+  accruedAt?: number;
+}
+
+/** The kinds of a pool that may have both a ready task and room for it. A pass looks at no others. */
+export interface Startable {
+  readonly kinds: Set<Kind>;
+  /** Kinds with a rare tag are found through its workers, so that all that compete for one are looked at together. */
+  readonly workers: Set<Worker>;
+  /** The same, the latest last. The latest go first, so that one task does not wait for a whole broadcast. */
+  readonly stack: Worker[];
+}
+
+/**
+ * The jobs whose rank has changed lately. A lane catches up with them when it is read, so that a start costs the same
+ * however many lanes its job waits in. It does not hold the job itself, which would then outlive its end.
+ */
+export type RankChanges = RingLog<Pick<Job, "requestor" | "queues">>;
+
+/** A class within one pool, named so as not to be the keyword. */
+export interface ShareClass {
+  readonly name: string;
+  percent: number;
+  order: Order;
+  /** In the order "queues": how many tasks it has started, and every how many are the mainline's. */
+  starts: number;
+  mainlineEvery: number;
+  /** In percent of the pool's slots. */
+  ceiling?: number;
+  /** Slots held. */
+  running: number;
+  /** Slots that its ready tasks would take, and how many tasks those are. */
+  waiting: number;
+  waitingTasks: number;
+  /** Slots that are kept for it. */
+  reserved: number;
+  readonly lanes: Map<Kind, Lane>;
+  /** The few that started a task last. */
+  readonly servedLanes: Set<Lane>;
+  readonly attempts: Set<Attempt>;
+  /** In slot-seconds. */
+  credit: number;
+  meanTaskMs?: number;
+  slotSeconds: number;
+  preempted: number;
+  /** When it last started a task. */
+  startedAt?: number;
+  /** As of the last pass: its fair amount, and the slots that it held. */
+  fair: number;
+  held: number;
+}
+
+/** What tasks ask of a worker in one pool. Tasks of one kind are matched as a group. */
+export interface Kind extends Requirements {
+  readonly key: string;
+  readonly pool: Pool;
+  /** The slots of one start: those of a task, or of a whole gang. */
+  readonly size: number;
+  /** Try jobs have kinds of their own, so that they can be served in turn with the rest. */
+  readonly isTry: boolean;
+  readonly suits: (worker: Abilities) => boolean;
+  readonly lanes: Set<Lane>;
+  /** Its tasks ask for a little less than its amounts; see queue/sizes.ts. */
+  readonly isRounded: boolean;
+  readonly tags: readonly Tag[];
+  /** One of them that few workers have. Then it is matched with those, and has no profiles. */
+  rareTag?: Tag;
+  /** Those whose workers may suit it. */
+  readonly profiles: Set<Profile>;
+  /** While room is scarce: every worker that may have some. This is what spares a pass from searching. */
+  shortlist?: Set<Worker>;
+  knownCapacity?: { slots: number; version: number };
+  /** The last worker that got such a task through its set-up. */
+  lastSetUpOn?: Worker;
+  /** For a kind that names its worker: since when that has been gone. */
+  absentSince?: number;
+}
+
+/** One class's tasks of one kind. It exists while any are ready or running. */
+export interface Lane {
+  readonly shareClass: ShareClass;
+  readonly kind: Kind;
+  /** All three in slots. */
+  running: number;
+  waiting: number;
+  reserved: number;
+  /** Of its ready tasks: the expected durations of those that came with a history, and how many did not. */
+  knownMs: number;
+  unknownTasks: number;
+  /** The next to be served first. Read it through `queueOf`, which brings it up to date. */
+  readonly queue: SortedSet<RequestorQueue>;
+  /** How many jobs are in the queue. */
+  jobCount: number;
+  readonly rankChanges: RankChanges;
+  rankChangesSeen: number;
+  startedAt?: number;
+  /** After a search for room to reserve that found none: when to look again. */
+  futileUntil?: number;
+}
+
+/** One requestor's ready jobs in a lane. It exists while the requestor has a ready task of that kind. */
+export interface RequestorQueue extends RankedRequestor {
+  readonly lane: Lane;
+  readonly jobs: SortedSet<JobQueue>;
+  best: JobQueue;
+}
+
+/** One job's ready steps in a lane. It is ranked as the job was when the lane was last read. */
+export interface JobQueue extends RankedJob {
+  readonly job: Job;
+  /** Those with a ready task. */
+  readonly steps: StepQueue<Step>;
+}
+
+/** A label with its value, or a worker's name, within one pool. */
+export interface Tag {
+  readonly key: string;
+  readonly workers: Set<Worker>;
+  /** Those that ask for it. */
+  readonly kinds: Set<Kind>;
+  /** Many workers have it and it has been asked for, so it is part of their profiles. */
+  isCommon: boolean;
+}
+
+/** Room that is kept for the next task of a lane. It is not logged: after a restart it is made again. */
+export interface Reservation {
+  readonly lane: Lane;
+  /** One for each member; a worker may come more than once. None while a limit or a ceiling is in the way. */
+  readonly places: readonly Worker[];
+  /** When it is given up and made afresh, since what it waits for may never end. */
+  expiresAt: number;
+  /** Tasks that will have ended by then may use its room meanwhile. Unset where tasks were stopped for it. */
+  startsBy?: number;
+}
+
+/** The workers that offer nearly the same. */
+export interface Profile {
+  readonly key: string;
+  readonly pool: Pool;
+  /** With only the common labels, and with memory and resources rounded up. */
+  readonly abilities: Abilities;
+  /** How special its workers are. The least special go first, to keep the rest free. */
+  readonly weight: number;
+  /** Those that it may suit. */
+  readonly kinds: Set<Kind>;
+  readonly workers: Set<Worker>;
+  /** Slots that run a task or could take one. */
+  slots: number;
+  /** Idle slots that are not reserved. */
+  openSlots: number;
+  readonly open: OpenWorkers<Worker>;
+}
+
+export interface Worker {
+  readonly name: string;
+  readonly instance: string;
+  address: string;
+  /** Both are unknown until its first hello to this scheduler. */
+  abilities?: Abilities;
+  profile?: Profile;
+  tags: readonly Tag[];
+  readonly capacity: Capacity;
+  link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
+  /** Follows from the link and the marks; kept by Fleet. */
+  state: WorkerState;
+  /** For placement; the lowest goes first. Kept by Fleet. */
+  rank?: number;
+  readonly attempts: Set<Attempt>;
+  /** Keys of attempts that it may still be running, although they no longer count. Their size is unknown. */
+  readonly strays: Set<string>;
+  /** Tasks whose set-up has failed here since one last got through. */
+  readonly strikes: Map<Task, { kind: Kind; cause: string }>;
+  snapshotId: string;
+  heardAt: number;
+  /** When it came, or last ended a task. */
+  busyAt: number;
+  lifetime?: { limitMs: number; endsAt: number };
+  /** It has had too little time left for a task that a fresh worker could run. */
+  isTooLate?: boolean;
 }

@@ -1,15 +1,20 @@
 import { SortedSet } from "../../base/sorted-set.js";
 import { compareText } from "../../base/text.js";
-import type { Worker } from "../farm-entities.js";
 
-export function byRank(a: Worker, b: Worker): number {
+interface Ranked {
+  readonly name: string;
+  rank?: number;
+  snapshotId: string;
+}
+
+export function byRank(a: Ranked, b: Ranked): number {
   return (a.rank ?? 0) - (b.rank ?? 0) || compareText(a.name, b.name);
 }
 
 /** The workers of a profile that have an open slot, by rank and by the snapshot that they last ran. */
-export class OpenWorkers {
-  private readonly cold = new SortedSet(byRank);
-  private readonly warm = new SortedSet(byRank);
+export class OpenWorkers<Worker extends Ranked> {
+  private readonly cold = new SortedSet<Worker>(byRank);
+  private readonly warm = new SortedSet<Worker>(byRank);
   private readonly warmBySnapshot = new Map<string, SortedSet<Worker>>();
 
   get size(): number {
@@ -20,7 +25,7 @@ export class OpenWorkers {
     const { snapshotId } = worker;
     (snapshotId ? this.warm : this.cold).add(worker);
     if (!snapshotId) return;
-    const peers = this.warmBySnapshot.get(snapshotId) ?? new SortedSet(byRank);
+    const peers = this.warmBySnapshot.get(snapshotId) ?? new SortedSet<Worker>(byRank);
     peers.add(worker);
     this.warmBySnapshot.set(snapshotId, peers);
   }

@@ -1,5 +1,4 @@
-import { compareSteps } from "../../policy/order.js";
-import type { Step } from "./entities.js";
+import { compareSteps, type RankedStep } from "../../policy/order.js";
 
 /** Up to so many newcomers are put in their places one by one. */
 const FEW = 64;
@@ -8,7 +7,7 @@ const FEW = 64;
  * A job's ready steps, in the order in which they start. Steps come and go by the hundred thousand, when a job is
  * submitted or killed, so both are only noted, and the order is mended when it is next read.
  */
-export class StepQueue {
+export class StepQueue<Step extends RankedStep> {
   size = 0;
   /** The next to start is at the end. */
   private sorted: Step[] = [];
@@ -66,11 +65,11 @@ export class StepQueue {
   }
 }
 
-function placeOf(step: Step, sorted: readonly Step[]): number {
+function placeOf(step: RankedStep, sorted: readonly RankedStep[]): number {
   let [low, high] = [0, sorted.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (compareSteps(sorted[middle] as Step, step) > 0) low = middle + 1;
+    if (compareSteps(sorted[middle] as RankedStep, step) > 0) low = middle + 1;
     else high = middle;
   }
   return low;

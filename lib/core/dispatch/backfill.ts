@@ -2,19 +2,18 @@
 
 import { copiesIn, SLOTS } from "../../model/resources.js";
 import { add } from "../common/capacity.js";
-import type { Step } from "../common/entities.js";
-import type { Lane, Pool, Reservation, Worker } from "../farm-entities.js";
+import type { Lane, Pool, Reservation, Step, Worker } from "../common/entities.js";
 import { takesWork } from "../fleet/fleet.js";
 import { kindsFor } from "../fleet/matching.js";
-import { mayStart } from "../fleet/placement.js";
-import { UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
+import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
 import { headOf, stepsNearFront } from "../queue/ready-queue.js";
 import { hasTimeFor } from "../queue/time-limits.js";
-import type { State } from "../state.js";
-import { clearAt, type EndOf, knownMs, likelyEnds } from "./forecast.js";
+import { mayStart } from "./demand.js";
+import { clearAt, type EndOf, likelyEnds } from "./forecast.js";
 import { start } from "./start.js";
+import type { DispatchState } from "./state.js";
 
-export function backfill(state: State, pool: Pool, now: number): void {
+export function backfill(state: DispatchState, pool: Pool, now: number): void {
   const endOf = earlyEnds(state, now);
   const deadlines = new Map<Worker, number>();
   for (const reservation of pool.reservations) {
@@ -24,17 +23,14 @@ export function backfill(state: State, pool: Pool, now: number): void {
   }
   const shortest = new Map<Lane, Candidate | undefined>();
   for (const [worker, deadline] of deadlines) {
-    while (deadline > now && takesWork(worker) && worker.stock.freeOf(SLOTS) > 0) {
+    while (deadline > now && takesWork(worker) && worker.capacity.freeOf(SLOTS) > 0) {
       const spareOf = spareAt(worker, deadline, endOf);
       const fitting = lanesThatFit(state, worker).flatMap((lane) => {
         if (!shortest.has(lane)) shortest.set(lane, shortestIn(state, lane));
         const short = shortest.get(lane);
-        const step =
-          copiesIn(lane.kind.amounts, spareOf) > 0
-            ? headOf(lane)
-            : short && now + short.ms <= deadline
-              ? short.step
-              : undefined;
+        const fitsBesideReservation = copiesIn(lane.kind.amounts, spareOf) > 0;
+        const endsInTime = short && now + short.ms <= deadline ? short.step : undefined;
+        const step = fitsBesideReservation ? headOf(lane) : endsInTime;
         return step && hasTimeFor(state, worker, step, now)
           ? { lane, step, ms: knownMs(state, step) ?? UNKNOWN_DURATION_MS }
           : [];
@@ -50,7 +46,7 @@ export function backfill(state: State, pool: Pool, now: number): void {
 }
 
 /** A task of unknown length may end at any moment. */
-function earlyEnds(state: State, now: number): EndOf {
+function earlyEnds(state: DispatchState, now: number): EndOf {
   const likely = likelyEnds(state, now);
   return (attempt) => (knownMs(state, attempt.task.step) === undefined ? now : likely(attempt));
 }
@@ -69,12 +65,12 @@ function bringForward(reservation: Reservation, endOf: EndOf, now: number): numb
 function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string) => number {
   const freed = new Map<string, number>();
   for (const attempt of worker.attempts) if (endOf(attempt) <= deadline) add(freed, attempt.kind.amounts, 1);
-  return (name) => worker.stock.openOf(name) + (freed.get(name) ?? 0);
+  return (name) => worker.capacity.openOf(name) + (freed.get(name) ?? 0);
 }
 
-function lanesThatFit(state: State, worker: Worker): Lane[] {
+function lanesThatFit(state: DispatchState, worker: Worker): Lane[] {
   return kindsFor(worker)
-    .filter((kind) => kind.members === 1 && kind.lanes.size > 0 && copiesIn(kind.amounts, worker.stock.freeOf) > 0)
+    .filter((kind) => kind.members === 1 && kind.lanes.size > 0 && copiesIn(kind.amounts, worker.capacity.freeOf) > 0)
     .flatMap((kind) => [...kind.lanes].filter((lane) => lane.reserved === 0 && mayStart(state, lane)));
 }
 
@@ -83,7 +79,7 @@ interface Candidate {
   ms: number;
 }
 
-function shortestIn(state: State, lane: Lane): Candidate | undefined {
+function shortestIn(state: DispatchState, lane: Lane): Candidate | undefined {
   let best: Candidate | undefined;
   for (const step of stepsNearFront(lane)) {
     const ms = knownMs(state, step);

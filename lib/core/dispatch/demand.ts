@@ -1,13 +1,14 @@
 // What classes want, less what no worker could give them.
+import { addTo, sum } from "../../base/collections.js";
 import { copiesIn } from "../../model/resources.js";
-import { divide, sum } from "../../policy/divide.js";
-import { copiesOn } from "../../policy/requirements.js";
+import { divide } from "../../policy/divide.js";
 import type { ClassDemand } from "../../policy/shares.js";
-import type { Kind, Lane, Pool, Profile, ShareClass, Worker } from "../farm-entities.js";
+import type { Lane, Pool, Profile, ShareClass, Worker } from "../common/entities.js";
+import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { openSlots } from "../fleet/fleet.js";
-import { slotsOf } from "../fleet/matching.js";
-import { ceilingOf, fewWithRoom, hasRoom } from "../fleet/placement.js";
-import type { State } from "../state.js";
+import { capacityOf, fewWithRoom, hasRoom } from "../fleet/placement.js";
+import { kindsThatCouldStart } from "../fleet/startable.js";
+import type { FleetState } from "../fleet/state.js";
 
 export interface Demand extends ClassDemand {
   shareClass: ShareClass;
@@ -25,26 +26,11 @@ function demandOf(shareClass: ShareClass, waiting: number, poolSlots: number): D
   };
 }
 
-/** The slots that tasks of the kind could hold at once, if there were no others. */
-export function capacityOf(state: State, kind: Kind): number {
-  if (kind.capacity?.version !== kind.pool.version)
-    kind.capacity = { slots: copiesInPool(state, kind) * kind.slots, version: kind.pool.version };
-  const slots = Math.min(kind.capacity.slots, kind.slots * copiesIn(kind.limits, state.limits.totalOf));
-  return kind.size * Math.floor(slots / kind.size);
-}
-
-/** A profile knows its workers' slots exactly, but not their other amounts. */
-function copiesInPool(state: State, kind: Kind): number {
-  if (kind.rareTag || kind.amounts.length > 1)
-    return sum([...state.fleet.suitableFor(kind)], ({ stock }) => copiesIn(kind.amounts, stock.totalOf));
-  return sum([...kind.profiles], ({ abilities, slots }) => (copiesOn(abilities, kind) * slots) / abilities.slots);
-}
-
 /**
  * A kind that only some slots can run counts for no more than the class's part of those slots. Otherwise a class would
  * be owed time that nobody can give it. `waiting` is below zero where it holds more than that part.
  */
-export function reachableDemand(state: State, pool: Pool): Demand[] {
+export function reachableDemand(state: FleetState, pool: Pool): Demand[] {
   const slots = slotsOf(pool);
   const beyondReach = new Map<ShareClass, number>();
   const wantOf = (lane: Lane): number => lane.running + lane.waiting;
@@ -64,7 +50,7 @@ export function reachableDemand(state: State, pool: Pool): Demand[] {
 }
 
 /** The most that each class could hold more, whoever has those workers now. It is what a rebalance may stop tasks for. */
-export function claimableDemand(state: State, pool: Pool): Demand[] {
+export function claimableDemand(state: FleetState, pool: Pool): Demand[] {
   const roomFor = ({ kind, running, waiting }: Lane): number =>
     Math.max(0, Math.min(waiting, capacityOf(state, kind) - running));
   return pool.classes.all.map((shareClass) => {
@@ -73,7 +59,7 @@ export function claimableDemand(state: State, pool: Pool): Demand[] {
   });
 }
 
-export interface Contestant extends Demand {
+export interface PlaceableDemand extends Demand {
   /** Those whose next task could start now. */
   lanes: Lane[];
 }
@@ -82,20 +68,20 @@ export interface Contestant extends Demand {
  * The idle slots that some ready task could take, and the classes to share them between. A class that waits only for
  * other workers is left out with its slots, so that a scarce worker is shared among those that can use it.
  */
-export function contestIn(
+export function demandForIdleSlots(
   pool: Pool,
   mayGo: (lane: Lane) => boolean,
-): { slots: number; classes: Contestant[] } | undefined {
+): { slots: number; classes: PlaceableDemand[] } | undefined {
   const placeable = new Map<ShareClass, Lane[]>();
   const [profiles, workers] = [new Set<Profile>(), new Set<Worker>()];
-  const kinds = pool.hopeful.sift((kind) => {
+  const kinds = kindsThatCouldStart(pool, (kind) => {
     const ready = kind.pool === pool ? [...kind.lanes].filter((lane) => lane.waiting > 0) : [];
-    if (ready.some(mayGo)) return hasRoom(kind) ? "could start" : "no hope";
-    return ready.length > 0 ? "held back" : "no hope";
+    if (ready.some(mayGo)) return hasRoom(kind) ? "could start" : "nothing to start";
+    return ready.length > 0 ? "held back" : "nothing to start";
   });
   for (const kind of kinds) {
     for (const lane of [...kind.lanes].filter(mayGo)) {
-      if (!placeable.get(lane.shareClass)?.push(lane)) placeable.set(lane.shareClass, [lane]);
+      addTo(placeable, lane.shareClass, lane);
     }
     const few = fewWithRoom(kind);
     if (few) for (const worker of few) workers.add(worker);
@@ -116,4 +102,12 @@ export function contestIn(
     sum([...profiles], (profile) => profile.openSlots) +
     sum([...workers], (worker) => (worker.profile && profiles.has(worker.profile) ? 0 : openSlots(worker)));
   return { slots: sum(classes, (it) => it.running) + idle, classes };
+}
+
+/** Whether anything but a lack of room holds back the lane's next task. */
+export function mayStart(state: FleetState, { shareClass, kind, waiting }: Lane): boolean {
+  if (waiting === 0 || shareClass.percent === 0) return false;
+  if (kind.limits.length > 0 && copiesIn(kind.limits, state.limits.openOf) < kind.members) return false;
+  if (shareClass.ceiling === undefined) return true;
+  return shareClass.running + shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool));
 }

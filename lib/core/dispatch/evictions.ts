@@ -1,13 +1,12 @@
+import { sum } from "../../base/collections.js";
 import { copiesIn, SLOTS } from "../../model/resources.js";
 import type { ClassDecision } from "../../policy/allocate.js";
-import { sum } from "../../policy/divide.js";
 import { EPSILON, type Share, wholePart } from "../../policy/shares.js";
 import { add } from "../common/capacity.js";
-import type { Attempt } from "../common/entities.js";
-import type { Kind, ShareClass, Worker } from "../farm-entities.js";
+import type { Attempt, Kind, ShareClass, Worker } from "../common/entities.js";
 import { takesWork } from "../fleet/fleet.js";
 import { couldRun } from "../fleet/matching.js";
-import type { State } from "../state.js";
+import type { FleetState } from "../fleet/state.js";
 import type { Demand } from "./demand.js";
 
 /** Of the workers that could be cleared for a task, the cheapest among so many is taken. */
@@ -45,7 +44,7 @@ export class Evictions {
   private readonly untried = new Map<Kind, Map<Lender, Set<Victim>>>();
 
   constructor(
-    private readonly state: State,
+    private readonly state: FleetState,
     shares: readonly Share<Demand>[],
     decisions: readonly ClassDecision[],
   ) {
@@ -62,14 +61,14 @@ export class Evictions {
     while (places.length < kind.members) {
       const way = this.cheapestWay(kind);
       if (!way) break;
-      for (const victim of way.victims) this.choose(victim, 1);
+      for (const victim of way.victims) this.choose(victim);
       victims.push(...way.victims);
       places.push(way.worker);
       add(this.comingOn(way.worker), kind.amounts, -1);
     }
     for (const worker of places) add(this.comingOn(worker), kind.amounts, 1);
     if (places.length === kind.members) return { places, victims: victims.flatMap((victim) => victim.attempts) };
-    for (const victim of victims) this.choose(victim, -1);
+    for (const victim of victims) this.spare(victim);
     return undefined;
   }
 
@@ -82,7 +81,8 @@ export class Evictions {
         add(this.comingOn(attempt.worker), attempt.kind.amounts, 1);
       } else if (step.definition.preemptible !== false && !step.undoes) {
         const victim = (step.gang && gangs.get(step)) ?? { attempts: [], slots: 0, lender };
-        if (victim.attempts.push(attempt) === 1) lender.victims.push(victim);
+        if (victim.attempts.length === 0) lender.victims.push(victim);
+        victim.attempts.push(attempt);
         victim.slots += attempt.kind.slots;
         if (step.gang) gangs.set(step, victim);
         this.victimOf.set(attempt, victim);
@@ -131,25 +131,31 @@ export class Evictions {
   /** The fewest of the worker's tasks, the seed and then the newest, whose stopping makes room. */
   private clear(worker: Worker, kind: Kind, seed: Victim): Victim[] | undefined {
     const victims = [seed];
-    this.choose(seed, 1);
+    this.choose(seed);
     const others = this.fits(worker, kind)
       ? []
       : [...worker.attempts].reverse().flatMap((it) => this.victimOf.get(it) ?? []);
     for (const victim of others.sort((a, b) => this.helps(worker, kind, b) - this.helps(worker, kind, a))) {
       if (this.fits(worker, kind)) break;
       if (!this.canStop(victim) || this.helps(worker, kind, victim) === 0) continue;
-      this.choose(victim, 1);
+      this.choose(victim);
       victims.push(victim);
     }
-    const isClear = this.fits(worker, kind);
-    const needed = victims.filter((victim) => {
-      this.choose(victim, -1);
-      const isNeeded = isClear && !this.fits(worker, kind);
-      if (isNeeded) this.choose(victim, 1);
-      return isNeeded;
-    });
-    for (const victim of needed) this.choose(victim, -1);
-    return isClear ? needed : undefined;
+    const needed = this.fits(worker, kind) ? this.spareUnneeded(worker, kind, victims) : undefined;
+    for (const victim of needed ?? victims) this.spare(victim);
+    return needed;
+  }
+
+  /** Takes victims that are all chosen, and leaves chosen only those without which there would be no room. */
+  private spareUnneeded(worker: Worker, kind: Kind, victims: readonly Victim[]): Victim[] {
+    const needed: Victim[] = [];
+    for (const victim of victims) {
+      this.spare(victim);
+      if (this.fits(worker, kind)) continue;
+      this.choose(victim);
+      needed.push(victim);
+    }
+    return needed;
   }
 
   /** How many of the amounts that are still short the victim holds some of. */
@@ -159,7 +165,7 @@ export class Evictions {
   }
 
   private fits(worker: Worker, { amounts }: Pick<Kind, "amounts">): boolean {
-    return copiesIn(amounts, (name) => worker.stock.openOf(name) + (this.coming.get(worker)?.get(name) ?? 0)) > 0;
+    return copiesIn(amounts, (name) => worker.capacity.openOf(name) + (this.coming.get(worker)?.get(name) ?? 0)) > 0;
   }
 
   private canStop(victim: Victim): boolean {
@@ -167,9 +173,17 @@ export class Evictions {
     return !this.chosen.has(victim) && isAboveFair(lender) && lender.held - victim.slots >= lender.floor;
   }
 
-  private choose(victim: Victim, sign: 1 | -1): void {
-    if (sign > 0) this.chosen.add(victim);
-    else this.chosen.delete(victim);
+  private choose(victim: Victim): void {
+    this.chosen.add(victim);
+    this.countAsStopped(victim, 1);
+  }
+
+  private spare(victim: Victim): void {
+    this.chosen.delete(victim);
+    this.countAsStopped(victim, -1);
+  }
+
+  private countAsStopped(victim: Victim, sign: 1 | -1): void {
     victim.lender.held -= sign * victim.slots;
     victim.lender.due -= sign * victim.slots;
     for (const { worker, kind } of victim.attempts) add(this.comingOn(worker), kind.amounts, sign);

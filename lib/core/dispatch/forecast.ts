@@ -1,27 +1,22 @@
 // When running tasks are expected to end, and so when room will be free.
+
 import { type Amounts, copiesIn } from "../../model/resources.js";
 import { add } from "../common/capacity.js";
-import type { Attempt, Step } from "../common/entities.js";
-import type { Kind, Worker } from "../farm-entities.js";
-import { UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
-import type { State } from "../state.js";
+import type { Attempt, Kind, Worker } from "../common/entities.js";
+import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
+import type { QueueState } from "../queue/state.js";
 
 /** Enough to find a good place, and few enough to look at within a tick. */
 const WORKERS_COMPARED = 200;
 
 export type EndOf = (attempt: Attempt) => number;
 
-/** From its history, or else its timeout. */
-export function knownMs(state: State, { definition }: Step): number | undefined {
-  if (definition.service) return Number.POSITIVE_INFINITY;
-  return state.durations.knownMs(definition) ?? definition.timeoutMs;
-}
-
 /** For choosing between workers. One that has overrun is taken to need as long again. */
-export function likelyEnds(state: State, now: number): EndOf {
+export function likelyEnds(state: QueueState, now: number): EndOf {
   return ({ task, startedAt, stop }) => {
     const end = startedAt + (knownMs(state, task.step) ?? UNKNOWN_DURATION_MS);
-    return stop ? now : end >= now ? end : now + (now - startedAt);
+    if (stop) return now;
+    return end >= now ? end : now + (now - startedAt);
   };
 }
 
@@ -55,7 +50,7 @@ function timesOfRoom(
 
 /** Where, and when, there will soonest be room that nobody has reserved. */
 export function soonestRoom(
-  state: State,
+  state: QueueState,
   kind: Kind,
   endOf: EndOf,
   now: number,
@@ -65,7 +60,7 @@ export function soonestRoom(
   let compared = 0;
   for (const worker of state.fleet.suitableFor(kind)) {
     if (!accepts(worker)) continue;
-    const times = timesOfRoom(worker, kind.amounts, worker.stock.openOf, kind.members, endOf, now);
+    const times = timesOfRoom(worker, kind.amounts, worker.capacity.openOf, kind.members, endOf, now);
     for (const at of times) offers.push({ worker, at });
     if (times.length > 0 && ++compared >= WORKERS_COMPARED + kind.members) break;
   }
@@ -77,7 +72,7 @@ export function soonestRoom(
 /** When all the places will be free; NaN if that cannot be told. */
 export function clearAt({ amounts }: Kind, places: readonly Worker[], endOf: EndOf, now: number): number {
   const times = [...membersByWorker(places)].map(([worker, members]) => {
-    return timesOfRoom(worker, amounts, worker.stock.freeOf, members, endOf, now)[members - 1] ?? Number.NaN;
+    return timesOfRoom(worker, amounts, worker.capacity.freeOf, members, endOf, now)[members - 1] ?? Number.NaN;
   });
   return Math.max(...times);
 }

@@ -1,22 +1,23 @@
+import { sum } from "../../base/collections.js";
 import { seconds } from "../../base/time.js";
 import { allocate } from "../../policy/allocate.js";
-import { sum } from "../../policy/divide.js";
 import { deficitOf, EPSILON, type Share, sharesOf, spreadOf } from "../../policy/shares.js";
-import type { Pool, ShareClass } from "../farm-entities.js";
-import { slotsOf } from "../fleet/matching.js";
-import { mayStart } from "../fleet/placement.js";
+import { tellToStop } from "../common/context.js";
+import type { Attempt, Pool, ShareClass } from "../common/entities.js";
+import { slotsOf } from "../fleet/classes.js";
 import { LaneOrder } from "../queue/lane-order.js";
-import type { State } from "../state.js";
-import { claimableDemand, type Demand } from "./demand.js";
+import { classOf } from "../queue/ready-queue.js";
+import { advance } from "../saga/advance.js";
+import { claimableDemand, type Demand, mayStart } from "./demand.js";
 import { Evictions } from "./evictions.js";
 import { release, reserve } from "./reservations.js";
-import { preempt } from "./start.js";
+import type { DispatchState } from "./state.js";
 
 /** Looking for what to stop reads every running task, which is too much for every tick. */
 const LOOK_AGAIN_MS = seconds(5);
 
 /** Once the spread has lasted, stops the newest tasks of the classes furthest above their share. */
-export function rebalanceIfDue(state: State, pool: Pool, now: number): void {
+export function rebalanceIfDue(state: DispatchState, pool: Pool, now: number): void {
   const shares = unbalancedShares(state, pool);
   if (!shares) {
     pool.unbalancedSince = undefined;
@@ -36,7 +37,7 @@ export function rebalanceIfDue(state: State, pool: Pool, now: number): void {
 }
 
 /** A class never claims more than it lacks, so what it gains is never taken from it in turn. */
-function claim(state: State, evictions: Evictions, shareClass: ShareClass, deficit: number, now: number): void {
+function claim(state: DispatchState, evictions: Evictions, shareClass: ShareClass, deficit: number, now: number): void {
   const lanes = new LaneOrder(shareClass.lanes.values());
   for (let lane = lanes.take(); lane && shareClass.reserved < deficit; lane = lanes.take()) {
     const mayClaim =
@@ -53,7 +54,7 @@ function claim(state: State, evictions: Evictions, shareClass: ShareClass, defic
  * A spread that no stop could mend, such as a lone class on borrowed slots, does not run the timer. If it did, the
  * first task of a newcomer would preempt at once, without the minimum duration's chance for slots to free up.
  */
-function unbalancedShares(state: State, pool: Pool): Share<Demand>[] | undefined {
+function unbalancedShares(state: DispatchState, pool: Pool): Share<Demand>[] | undefined {
   const threshold = state.settings.rebalanceThreshold;
   if (threshold === 0) return undefined;
   for (const reservation of pool.reservations) if (reservation.startsBy === undefined) return undefined;
@@ -61,4 +62,11 @@ function unbalancedShares(state: State, pool: Pool): Share<Demand>[] | undefined
   const shares = sharesOf(slots, claimableDemand(state, pool));
   const hasExcess = shares.some(({ demand, fair }) => demand.running > fair + EPSILON);
   return hasExcess && sum(shares, deficitOf) > 0 && spreadOf(slots, shares) > threshold + EPSILON ? shares : undefined;
+}
+
+function preempt(state: DispatchState, attempt: Attempt, now: number): void {
+  const { job } = attempt.task.step;
+  advance(state, job, { kind: "attemptPreempted", at: now, ordinal: attempt.id.ordinal });
+  classOf(job, attempt.kind).preempted++;
+  tellToStop(state, attempt);
 }

@@ -1,23 +1,23 @@
 // Room that is kept for a lane's next task, whether it is being freed by waiting or by stopping others.
 
 import { minutes } from "../../base/time.js";
-import type { Lane, Pool, Reservation } from "../farm-entities.js";
+import type { Lane, Pool, Reservation } from "../common/entities.js";
+import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { takesWork } from "../fleet/fleet.js";
-import { couldRun, slotsOf } from "../fleet/matching.js";
-import { ceilingOf } from "../fleet/placement.js";
+import { couldRun } from "../fleet/matching.js";
 import { headOf } from "../queue/ready-queue.js";
 import { hasTimeFor } from "../queue/time-limits.js";
-import type { State } from "../state.js";
 import { likelyEnds, membersByWorker, soonestRoom } from "./forecast.js";
 import { start } from "./start.js";
+import type { DispatchState } from "./state.js";
 
 /** How long past its forecast a reservation is kept. */
 const OVERRUN_MS = minutes(1);
 
-export function reserve(state: State, reservation: Reservation): void {
+export function reserve(state: DispatchState, reservation: Reservation): void {
   const { kind } = reservation.lane;
   for (const [worker, members] of membersByWorker(reservation.places)) {
-    state.fleet.update(worker, () => worker.stock.claim(reservation, kind.amounts, members));
+    state.fleet.update(worker, () => worker.capacity.claim(reservation, kind.amounts, members));
   }
   state.limits.claim(reservation, kind.limits, kind.members);
   kind.pool.reservations.add(reservation);
@@ -28,28 +28,29 @@ export function reserve(state: State, reservation: Reservation): void {
  * Where room is expected soonest. Returns whether there is such a place. A worker takes one such reservation at a time:
  * several would leave it nothing to backfill, and a large machine would stand half empty.
  */
-export function reserveSoonest(state: State, lane: Lane, now: number): boolean {
-  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now, (worker) => !worker.stock.isClaimed);
+export function reserveSoonest(state: DispatchState, lane: Lane, now: number): boolean {
+  const room = soonestRoom(state, lane.kind, likelyEnds(state, now), now, (worker) => !worker.capacity.isClaimed);
   if (room) reserve(state, { lane, places: room.places, startsBy: room.at, expiresAt: room.at + OVERRUN_MS });
   return room !== undefined;
 }
 
-export function release(state: State, reservation: Reservation): void {
-  for (const worker of new Set(reservation.places)) state.fleet.update(worker, () => worker.stock.release(reservation));
+export function release(state: DispatchState, reservation: Reservation): void {
+  for (const worker of new Set(reservation.places))
+    state.fleet.update(worker, () => worker.capacity.release(reservation));
   state.limits.release(reservation);
   reservation.lane.kind.pool.reservations.delete(reservation);
   count(reservation, -1);
 }
 
 /** Starts the tasks whose room is clear, and gives up what is no longer wanted. Returns how many of both. */
-export function honourReservations(state: State, pool: Pool, now: number): number {
+export function honourReservations(state: DispatchState, pool: Pool, now: number): number {
   const before = [...pool.reservations];
   if (before.length === 0) return 0;
   for (const reservation of before.toReversed()) if (!isWanted(state, reservation)) release(state, reservation);
   for (const reservation of pool.reservations) {
     const { lane, places } = reservation;
     const { shareClass, kind } = lane;
-    const isClear = places.every((worker) => worker.stock.meets(reservation)) && state.limits.meets(reservation);
+    const isClear = places.every((worker) => worker.capacity.meets(reservation)) && state.limits.meets(reservation);
     if (!isClear || shareClass.running + kind.size > ceilingOf(shareClass, slotsOf(pool))) continue;
     // An earlier start may have taken its task through another pool.
     const step = headOf(lane);
@@ -61,7 +62,7 @@ export function honourReservations(state: State, pool: Pool, now: number): numbe
   return before.filter((reservation) => !pool.reservations.has(reservation)).length;
 }
 
-function isWanted(state: State, { lane, places }: Reservation): boolean {
+function isWanted(state: DispatchState, { lane, places }: Reservation): boolean {
   const { kind, shareClass } = lane;
   return (
     lane.reserved <= lane.waiting &&

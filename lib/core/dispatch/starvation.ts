@@ -1,24 +1,23 @@
 // Other tasks take each slot or limit as it frees, so one that needs several at once would never find them all free.
 
 import { seconds } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import { copiesIn } from "../../model/resources.js";
 import { needsSeveral } from "../../policy/requirements.js";
 import { EPSILON, sharesOf } from "../../policy/shares.js";
-import type { Step, Task } from "../common/entities.js";
-import type { Kind, Lane, Pool, ShareClass } from "../farm-entities.js";
-import { slotsOf } from "../fleet/matching.js";
-import { ceilingOf, mayStart } from "../fleet/placement.js";
+import type { Kind, Lane, Pool, ShareClass } from "../common/entities.js";
+import { ceilingOf, slotsOf } from "../fleet/classes.js";
+import { capacityOf } from "../fleet/placement.js";
 import { bestLane } from "../queue/lane-order.js";
-import { headOf, queueOf } from "../queue/ready-queue.js";
-import type { State } from "../state.js";
-import { capacityOf, reachableDemand } from "./demand.js";
+import { queueOf, waitingSince } from "../queue/ready-queue.js";
+import { mayStart, reachableDemand } from "./demand.js";
 import { release, reserve, reserveSoonest } from "./reservations.js";
+import type { DispatchState } from "./state.js";
 
 const SEARCHES_A_TICK = 10;
 const SEARCH_AGAIN_MS = seconds(5);
 
-export function reserveForStarving(state: State, pool: Pool, now: number): void {
+export function reserveForStarving(state: DispatchState, pool: Pool, now: number): void {
   for (const reservation of pool.reservations) if (reservation.expiresAt <= now) release(state, reservation);
   const starving = starvingLanes(state, pool, now);
   if (starving.length === 0) return;
@@ -33,7 +32,7 @@ export function reserveForStarving(state: State, pool: Pool, now: number): void 
     if (kind.limits.some(([name]) => spokenFor.has(name))) continue;
     while (
       searches < SEARCHES_A_TICK &&
-      pool.reservations.size < LIMITS.reservations &&
+      pool.reservations.size < BOUNDS.reservations &&
       couldUseRoom(state, lane, now)
     ) {
       const isPassed = isPassedAtLimit(state, lane, now);
@@ -52,19 +51,12 @@ export function reserveForStarving(state: State, pool: Pool, now: number): void 
   }
 }
 
-/** When its next task became ready. */
-export function waitingSince(lane: Lane): number {
-  const step = headOf(lane) as Step;
-  const requeued: Task | undefined = step.requeued?.values().next().value;
-  return (requeued ?? step).readyAt;
-}
-
 function unservedSince(lane: Lane): number {
   return Math.max(waitingSince(lane), lane.startedAt ?? 0);
 }
 
 /** The longest unserved first. */
-function starvingLanes(state: State, pool: Pool, now: number): Lane[] {
+function starvingLanes(state: DispatchState, pool: Pool, now: number): Lane[] {
   const starving: { lane: Lane; since: number }[] = [];
   for (const kind of pool.kinds) {
     for (const lane of kind.lanes) {
@@ -77,7 +69,7 @@ function starvingLanes(state: State, pool: Pool, now: number): Lane[] {
 }
 
 /** Nothing is kept for a task that could not use it. */
-function couldUseRoom(state: State, lane: Lane, now: number): boolean {
+function couldUseRoom(state: DispatchState, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
   return (
     lane.waiting > lane.reserved &&
@@ -89,7 +81,7 @@ function couldUseRoom(state: State, lane: Lane, now: number): boolean {
 }
 
 /** One limit that is taken one at a time comes round by itself, unless others take it first. */
-function hasLimitsToReserve({ limits }: State, kind: Kind, isPassed: boolean): boolean {
+function hasLimitsToReserve({ limits }: DispatchState, kind: Kind, isPassed: boolean): boolean {
   const comesRound = !isPassed && kind.members === 1 && kind.limits.every(([, amount]) => amount === 1);
   return copiesIn(kind.limits, comesRound ? limits.openOf : limits.unclaimedOf) >= kind.members;
 }
@@ -100,7 +92,7 @@ function isOwed({ running, reserved, credit }: ShareClass, fair: number): boolea
 }
 
 /** Since when it has been unserved, if that is for the whole threshold and nothing is kept for it. */
-function neglectedSince(state: State, lane: Lane, now: number): number {
+function neglectedSince(state: DispatchState, lane: Lane, now: number): number {
   const since = unservedSince(lane);
   return lane.reserved === 0 && now - since >= state.settings.starvationThresholdMs ? since : Number.POSITIVE_INFINITY;
 }
@@ -110,17 +102,17 @@ function priorityOf(lane: Lane | undefined): number {
 }
 
 /** Where it needs only the one limit, a higher priority of its own class passes it by right. */
-function isPassedAtLimit(state: State, lane: Lane, now: number): boolean {
+function isPassedAtLimit(state: DispatchState, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
   return kind.limits.some(([name]) => {
-    const taker = state.limitTakers.get(name);
+    const taker = state.dispatch.limitTakers.get(name);
     if (!taker || taker.at <= neglectedSince(state, lane, now)) return false;
     return kind.limits.length > 1 || taker.className !== shareClass.name || taker.priority <= priorityOf(lane);
   });
 }
 
 /** By other tasks of its own class, and not by right: of priority if it needs several things, or else of order. */
-function isOvertaken(state: State, lane: Lane, now: number): boolean {
+function isOvertaken(state: DispatchState, lane: Lane, now: number): boolean {
   const { shareClass, kind } = lane;
   const since = neglectedSince(state, lane, now);
   if ((shareClass.startedAt ?? 0) <= since) return false;

@@ -3,8 +3,8 @@ import type { TaskFile } from "../../model/job/files.js";
 import type { Step, TaskRef } from "../common/entities.js";
 import { isStep } from "../saga/graph.js";
 
-export interface Materials {
-  inputs: TaskFile[];
+export interface TaskInputs {
+  files: TaskFile[];
   /** Ranges of the job's own ordinals, in order, each up to but not including its second. */
   ranges: [number, number][];
   /** Tasks that stand for themselves alone, even in an array: the one that added it, or the one that it undoes. */
@@ -12,25 +12,25 @@ export interface Materials {
   earlierJobs: string[];
 }
 
-/** Tasks with the same key get the same materials, which a worker then fetches once. It is empty if there are none. */
-export function materialsKeyOf({ step, ordinal }: TaskRef): string {
-  const { job, needs = [], forebears = [], undoes } = step;
+/** Tasks with the same key get the same inputs, which a worker then fetches once. It is empty if there are none. */
+export function inputsKeyOf({ step, ordinal }: TaskRef): string {
+  const { job, needs = [], ancestors = [], undoes } = step;
   if (undoes?.hasProducts) return `${job.id}/${ordinal}`;
-  if (step.materialsKey === undefined) {
-    const sources = [...needs, ...forebears.map((forebear) => forebear.step)];
+  if (step.inputsKey === undefined) {
+    const sources = [...needs, ...ancestors.map((ancestor) => ancestor.step)];
     const hasOwn = step.definition.inputs || sources.some((need) => !isStep(need) || need.hasProducts);
     const shared = job.submission.definition.inputs && !step.definition.handler ? job.id : "";
-    step.materialsKey = hasOwn ? `${job.id}/${step.first}` : shared;
+    step.inputsKey = hasOwn ? `${job.id}/${step.first}` : shared;
   }
-  return step.materialsKey;
+  return step.inputsKey;
 }
 
-export function materialsOf({ step, ordinal }: TaskRef): Materials {
-  const { job, definition, needs = [], forebears = [], undoes } = step;
+export function taskInputsOf({ step, ordinal }: TaskRef): TaskInputs {
+  const { job, definition, needs = [], ancestors = [], undoes } = step;
   return {
-    inputs: [...(job.submission.definition.inputs ?? []), ...(definition.inputs ?? [])],
+    files: [...(job.submission.definition.inputs ?? []), ...(definition.inputs ?? [])],
     ranges: rangesOf(needs.filter(isStep)),
-    singles: undoes ? [undoes.first + ordinal - step.first] : forebears.map((forebear) => forebear.ordinal),
+    singles: undoes ? [undoes.first + ordinal - step.first] : ancestors.map((ancestor) => ancestor.ordinal),
     earlierJobs: needs.filter((need) => !isStep(need)).map((need) => need.id),
   };
 }

@@ -2,10 +2,12 @@ import { type Settings, settingsOfPool } from "../../model/config/settings.js";
 import type { Abilities, Quarantine, WorkerState } from "../../model/farm/worker.js";
 import { amountsOf, SLOTS } from "../../model/resources.js";
 import { Ranking } from "../../policy/placement.js";
-import { Stock } from "../common/capacity.js";
-import type { Kind, Worker } from "../farm-entities.js";
+import { Capacity } from "../common/capacity.js";
+import type { Kind, Worker } from "../common/entities.js";
+import { configureClasses } from "./classes.js";
 import { couldRun, Matching } from "./matching.js";
 import { PoolTable } from "./pool-table.js";
+import { markKind, markWorker } from "./startable.js";
 
 /** With more workers than this that have room for a kind, a search finds one at once. */
 const SHORTLIST_LENGTH = 64;
@@ -15,16 +17,16 @@ export function takesWork(worker: Worker): boolean {
 }
 
 export function idleSlots(worker: Worker): number {
-  return takesWork(worker) ? Math.max(0, worker.stock.freeOf(SLOTS)) : 0;
+  return takesWork(worker) ? Math.max(0, worker.capacity.freeOf(SLOTS)) : 0;
 }
 
 export function openSlots(worker: Worker): number {
-  return takesWork(worker) ? Math.max(0, worker.stock.openOf(SLOTS)) : 0;
+  return takesWork(worker) ? Math.max(0, worker.capacity.openOf(SLOTS)) : 0;
 }
 
 /** How many tasks of the kind could start on a worker that suits it. */
 export function roomOn(worker: Worker, kind: Kind): number {
-  return takesWork(worker) ? worker.stock.copies(kind.amounts) : 0;
+  return takesWork(worker) ? worker.capacity.copies(kind.amounts) : 0;
 }
 
 /** The workers, indexed so that finding room or a silent worker scans nothing. */
@@ -56,7 +58,7 @@ export class Fleet {
     this.pools.settings = settings;
     for (const pool of this.pools) {
       const own = settingsOfPool(settings, pool.name);
-      pool.classes.configure({ ...settings, ...own });
+      configureClasses(pool.classes, { ...settings, ...own });
       if (pool.ranking.placement === own.placement && pool.ranking.seed === settings.seed) continue;
       pool.ranking = new Ranking(own.placement, settings.seed);
       for (const profile of pool.profiles) for (const worker of profile.workers) this.rankAfresh(worker);
@@ -72,7 +74,7 @@ export class Fleet {
       abilities: undefined,
       profile: undefined,
       tags: [],
-      stock: new Stock(),
+      capacity: new Capacity(),
       link: { kind: "disconnected" },
       state: "disconnected",
       rank: undefined,
@@ -113,7 +115,7 @@ export class Fleet {
     this.update(worker, () => {
       this.matching.discharge(worker);
       this.matching.enrol(worker, abilities);
-      worker.stock.setTotals(amountsOf(abilities));
+      worker.capacity.setTotals(amountsOf(abilities));
     });
     this.matching.promote(worker.tags);
   }
@@ -158,18 +160,17 @@ export class Fleet {
 
   private index(worker: Worker): void {
     worker.state = this.stateOf(worker);
-    const { profile, stock } = worker;
+    const { profile, capacity } = worker;
     if (this.count(worker, 1) === 0 || !profile) return;
-    worker.rank = profile.pool.ranking.rankOf(stock.usedOf(SLOTS) / stock.totalOf(SLOTS), worker.rank);
+    worker.rank = profile.pool.ranking.rankOf(capacity.usedOf(SLOTS) / capacity.totalOf(SLOTS), worker.rank);
     profile.open.add(worker);
 
-    const { hopeful } = profile.pool;
     for (const kind of profile.kinds) {
       if (!kind.shortlist || roomOn(worker, kind) === 0) continue;
-      if (kind.lanes.size > 0) hopeful.add(kind);
+      if (kind.lanes.size > 0) markKind(kind);
       if (kind.shortlist.add(worker).size > SHORTLIST_LENGTH + kind.members) kind.shortlist = undefined;
     }
-    if (worker.tags.some((tag) => !tag.isCommon && tag.kinds.size > 0)) hopeful.addWorker(worker);
+    if (worker.tags.some((tag) => !tag.isCommon && tag.kinds.size > 0)) markWorker(profile.pool, worker);
   }
 
   private unindex(worker: Worker): void {
@@ -184,7 +185,7 @@ export class Fleet {
     const [idle, open] = [idleSlots(worker), openSlots(worker)];
     if (worker.lifetime) profile.pool.limitedWorkers += sign;
     profile.pool.idleSlots += sign * idle;
-    profile.slots += sign * (idle + worker.stock.usedOf(SLOTS));
+    profile.slots += sign * (idle + worker.capacity.usedOf(SLOTS));
     profile.openSlots += sign * open;
     return open;
   }

@@ -3,10 +3,10 @@ import type { Abilities } from "../../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
 import { copiesIn, DEFAULT_POOL, roundedUp } from "../../model/resources.js";
 import { requirementsOf, suitsTest, weightOf } from "../../policy/requirements.js";
+import type { Kind, Pool, Profile, Tag, Worker } from "../common/entities.js";
 import { OpenWorkers } from "../common/open-workers.js";
-import type { Kind, Pool, Profile, Tag, Worker } from "../farm-entities.js";
 import type { PoolTable } from "./pool-table.js";
-import { rareKindsOf } from "./startable.js";
+import { markKind, rareKindsOf } from "./startable.js";
 import { commonLabels, forgetIfUnused, hasBecomeCommon, tagsIn } from "./tags.js";
 
 type Variety = Pick<Kind, "isTry" | "isRounded">;
@@ -44,7 +44,7 @@ export class Matching {
     for (const kind of kinds) {
       const { pool } = kind;
       pool.kinds.delete(kind);
-      pool.hopeful.delete(kind);
+      pool.startable.kinds.delete(kind);
       for (const profile of kind.profiles) profile.kinds.delete(kind);
       for (const tag of kind.tags) if (tag.kinds.delete(kind)) forgetIfUnused(pool, tag);
       // An active pool is retired by a pass, once that has closed its accounts.
@@ -133,7 +133,7 @@ function keyOf(task: TaskDefinition): string {
 
 function match(kind: Kind): void {
   kind.rareTag = kind.tags.find((tag) => !tag.isCommon);
-  kind.pool.hopeful.add(kind);
+  markKind(kind);
   if (!kind.rareTag) for (const profile of kind.pool.profiles) pair(kind, profile);
 }
 
@@ -175,18 +175,13 @@ function inOrder({
 
 /** Whether the worker could run such a task if it were idle. */
 export function couldRun(worker: Worker, kind: Kind): boolean {
-  const { profile, abilities, stock } = worker;
+  const { profile, abilities, capacity } = worker;
   if (!profile || !abilities) return false;
   if (kind.rareTag) return kind.rareTag.workers.has(worker) && kind.suits(abilities);
-  return profile.kinds.has(kind) && copiesIn(kind.amounts, stock.totalOf) > 0;
+  return profile.kinds.has(kind) && copiesIn(kind.amounts, capacity.totalOf) > 0;
 }
 
 /** Those that the worker could run if it were idle. */
 export function kindsFor(worker: Worker): Kind[] {
   return [...(worker.profile?.kinds ?? []), ...rareKindsOf(worker)].filter((kind) => couldRun(worker, kind));
-}
-
-/** Slots that run a task or could take one. */
-export function slotsOf(pool: Pool): number {
-  return pool.classes.running + pool.idleSlots;
 }

@@ -1,24 +1,13 @@
 // Where a task can start now.
+
+import { sum } from "../../base/collections.js";
 import { copiesIn } from "../../model/resources.js";
-import { wholePart } from "../../policy/shares.js";
+import { copiesOn } from "../../policy/requirements.js";
+import type { Kind, Worker } from "../common/entities.js";
 import { byRank } from "../common/open-workers.js";
-import type { Kind, Lane, ShareClass, Worker } from "../farm-entities.js";
-import type { State } from "../state.js";
 import { roomOn } from "./fleet.js";
-import { couldRun, slotsOf } from "./matching.js";
-
-/** The most slots that the class may hold. A ceiling never rounds down to none. */
-export function ceilingOf({ ceiling }: ShareClass, poolSlots: number): number {
-  return ceiling === undefined ? Number.POSITIVE_INFINITY : Math.max(1, wholePart((ceiling * poolSlots) / 100));
-}
-
-/** Whether anything but a lack of room holds back the lane's next task. */
-export function mayStart(state: State, { shareClass, kind, waiting }: Lane): boolean {
-  if (waiting === 0 || shareClass.percent === 0) return false;
-  if (kind.limits.length > 0 && copiesIn(kind.limits, state.limits.openOf) < kind.members) return false;
-  if (shareClass.ceiling === undefined) return true;
-  return shareClass.running + shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool));
-}
+import { couldRun } from "./matching.js";
+import type { FleetState } from "./state.js";
 
 export function hasRoom(kind: Kind): boolean {
   const few = fewWithRoom(kind);
@@ -56,8 +45,10 @@ function isIndexEnough({ rareTag, shortlist, amounts, slots, profiles }: Kind): 
 
 function byPreference(snapshotId: string): (a: Worker, b: Worker) => number {
   const weight = ({ profile }: Worker): number => profile?.weight ?? 0;
-  const affinity = (worker: Worker): number =>
-    worker.snapshotId === snapshotId ? 0 : worker.snapshotId === "" ? 1 : 2;
+  const affinity = (worker: Worker): number => {
+    if (worker.snapshotId === snapshotId) return 0;
+    return worker.snapshotId === "" ? 1 : 2;
+  };
   return (a, b) => weight(a) - weight(b) || affinity(a) - affinity(b) || byRank(a, b);
 }
 
@@ -85,4 +76,19 @@ function bestOfEachProfile(
   const best: Worker[] = [];
   for (const { open, openSlots } of profiles) if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
   return best;
+}
+
+/** The slots that tasks of the kind could hold at once, if there were no others. */
+export function capacityOf(state: FleetState, kind: Kind): number {
+  if (kind.knownCapacity?.version !== kind.pool.version)
+    kind.knownCapacity = { slots: copiesInPool(state, kind) * kind.slots, version: kind.pool.version };
+  const slots = Math.min(kind.knownCapacity.slots, kind.slots * copiesIn(kind.limits, state.limits.totalOf));
+  return kind.size * Math.floor(slots / kind.size);
+}
+
+/** A profile knows its workers' slots exactly, but not their other amounts. */
+function copiesInPool(state: FleetState, kind: Kind): number {
+  if (kind.rareTag || kind.amounts.length > 1)
+    return sum([...state.fleet.suitableFor(kind)], ({ capacity }) => copiesIn(kind.amounts, capacity.totalOf));
+  return sum([...kind.profiles], ({ abilities, slots }) => (copiesOn(abilities, kind) * slots) / abilities.slots);
 }

@@ -1,10 +1,9 @@
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import { type Settings, settingsOfPool } from "../../model/config/settings.js";
 import { DEFAULT_POOL } from "../../model/resources.js";
 import { Ranking } from "../../policy/placement.js";
-import type { Pool } from "../farm-entities.js";
-import { ClassTable } from "../queue/class-table.js";
-import { Hopeful } from "./startable.js";
+import type { Pool } from "../common/entities.js";
+import { configureClasses } from "./classes.js";
 
 /** The pools. One that has emptied costs a pass nothing, and is reported until many others have emptied after it. */
 export class PoolTable {
@@ -50,7 +49,7 @@ export class PoolTable {
     if (!pool.hasHadWorkers) this.byName.delete(pool.name);
     else if (pool.name !== DEFAULT_POOL) this.emptied.add(pool);
     for (const oldest of this.emptied) {
-      if (this.emptied.size <= LIMITS.emptyPools) return;
+      if (this.emptied.size <= BOUNDS.emptyPools) return;
       this.emptied.delete(oldest);
       this.byName.delete(oldest.name);
     }
@@ -60,10 +59,10 @@ export class PoolTable {
     const own = settingsOfPool(this.settings, name);
     return {
       name,
-      classes: new ClassTable({ ...this.settings, ...own }),
+      classes: configureClasses({ all: [], byName: new Map() }, { ...this.settings, ...own }),
       ranking: new Ranking(own.placement, this.settings.seed),
       kinds: new Set(),
-      hopeful: new Hopeful(),
+      startable: { kinds: new Set(), workers: new Set(), stack: [] },
       profiles: new Set(),
       tags: new Map(),
       idleSlots: 0,

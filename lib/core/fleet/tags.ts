@@ -1,6 +1,7 @@
 // Labels and names, indexed both ways. A label that few workers have, such as `host=…`, gives none a profile of its own.
+
 import type { Labels } from "../../model/resources.js";
-import type { Pool, Tag } from "../farm-entities.js";
+import type { Pool, Tag } from "../common/entities.js";
 
 /** So many workers are quicker to look at one by one than to give a profile. */
 const FEW = 16;

@@ -1,13 +1,13 @@
 // A host's life. It is stored before the provider is asked for it, and forgotten only once the provider has it no more.
 
-import { asCause, quote } from "../../base/text.js";
+import { quote } from "../../base/text.js";
 import { formatDuration, minutes, seconds } from "../../base/time.js";
+import { asCause } from "../../model/cause.js";
 import type { HostState, ListedHost } from "../../model/config/host-pools.js";
-import type { Worker } from "../farm-entities.js";
+import type { Worker } from "../common/entities.js";
 import { shutDownWorker } from "../fleet/draining.js";
-import type { State } from "../state.js";
-import type { Host, HostPool } from "./entities.js";
 import { hostNamed, poolNamed } from "./pools.js";
+import type { Host, HostPool, HostsState } from "./state.js";
 
 const FIRST_BACK_OFF_MS = seconds(5);
 const LONGEST_BACK_OFF_MS = minutes(10);
@@ -15,7 +15,7 @@ const LONGEST_BACK_OFF_MS = minutes(10);
 const LISTING_LAG_MS = seconds(30);
 const STOP_AGAIN_MS = seconds(30);
 
-export function startHost(state: State, pool: HostPool, now: number): void {
+export function startHost(state: HostsState, pool: HostPool, now: number): void {
   const { name, tokenSha256 } = state.effects.startHost(pool.config);
   const host: Host = {
     name,
@@ -31,26 +31,32 @@ export function startHost(state: State, pool: HostPool, now: number): void {
 }
 
 /** The provider's answer to a start. */
-export function noteStart(state: State, pool: HostPool, name: string, error: string | undefined, now: number): void {
+export function noteStart(
+  state: HostsState,
+  pool: HostPool,
+  name: string,
+  error: string | undefined,
+  now: number,
+): void {
   const host = pool.hosts.get(name);
   if (host) host.vouchedAt = now;
   if (host?.state === "starting" && error !== undefined) fail(state, pool, host, error, now);
 }
 
 /** Its worker gets no more tasks from this moment, and leaves once it has none. */
-export function drainHost(state: State, host: Host): void {
+export function drainHost(state: HostsState, host: Host): void {
   move(state, host, "draining");
   const worker = state.fleet.workers.get(host.name);
   if (worker && worker.state !== "draining" && worker.state !== "disconnected") shutDownWorker(state, worker, false);
 }
 
 /** For one that has not connected. */
-export function cancelHost(state: State, host: Host): void {
+export function cancelHost(state: HostsState, host: Host): void {
   move(state, host, "stopping");
 }
 
-/** Moves each host on by what its worker has done. */
-export function followWorkers(state: State, pool: HostPool, now: number): void {
+/** RankChanges each host on by what its worker has done. */
+export function followWorkers(state: HostsState, pool: HostPool, now: number): void {
   for (const host of pool.hosts.values()) {
     const worker = state.fleet.workers.get(host.name);
     if (worker) followPresence(state, pool, host, worker, now);
@@ -60,12 +66,12 @@ export function followWorkers(state: State, pool: HostPool, now: number): void {
 }
 
 /** As a worker comes or goes. By the next sizing, it could have been given a task, or have left no trace. */
-export function followOwnHost(state: State, worker: Worker, now: number): void {
+export function followOwnHost(state: HostsState, worker: Worker, now: number): void {
   const host = hostNamed(state, worker.name);
   if (host) followPresence(state, poolNamed(state, host.pool), host, worker, now);
 }
 
-function followPresence(state: State, pool: HostPool, host: Host, worker: Worker, now: number): void {
+function followPresence(state: HostsState, pool: HostPool, host: Host, worker: Worker, now: number): void {
   host.presentAt = Math.max(host.presentAt, worker.heardAt);
   const { abilities } = worker;
   if (!abilities) return;
@@ -80,7 +86,7 @@ function followPresence(state: State, pool: HostPool, host: Host, worker: Worker
   if (host.state !== "running" || worker.state === "draining") drainHost(state, host);
 }
 
-function followAbsence(state: State, pool: HostPool, host: Host, now: number): void {
+function followAbsence(state: HostsState, pool: HostPool, host: Host, now: number): void {
   const { startTimeoutMs } = pool.config;
   if (host.state === "draining") move(state, host, "stopping");
   else if (host.state === "running" && now - host.presentAt > state.timeouts.workerTimeoutMs) lose(state, pool, host);
@@ -92,7 +98,7 @@ function followAbsence(state: State, pool: HostPool, host: Host, now: number): v
 
 /** Takes all that the provider has of this pool, as of `askedAt` or later. */
 export function seeHosts(
-  state: State,
+  state: HostsState,
   pool: HostPool,
   listing: readonly ListedHost[],
   askedAt: number,
@@ -128,7 +134,7 @@ function adoptStray(pool: HostPool, name: string, now: number): void {
   pool.hosts.set(name, { name, pool: pool.config.name, state: "draining", tokenSha256: "", detail: "", ...times });
 }
 
-function dispose(state: State, pool: HostPool, host: Host, isListed: boolean, now: number): void {
+function dispose(state: HostsState, pool: HostPool, host: Host, isListed: boolean, now: number): void {
   if (!isListed) {
     pool.hosts.delete(host.name);
     state.effects.journal.hostChanged(host.name);
@@ -139,12 +145,12 @@ function dispose(state: State, pool: HostPool, host: Host, isListed: boolean, no
 }
 
 /** A host that worked and was taken away says nothing against the next one. */
-function lose(state: State, pool: HostPool, host: Host): void {
+function lose(state: HostsState, pool: HostPool, host: Host): void {
   pool.lost++;
   move(state, host, "stopping");
 }
 
-function fail(state: State, pool: HostPool, host: Host, cause: string, now: number): void {
+function fail(state: HostsState, pool: HostPool, host: Host, cause: string, now: number): void {
   pool.failed++;
   move(state, host, "stopping");
   const { rounds, until } = pool.backOff ?? { rounds: 0, until: Number.NEGATIVE_INFINITY };
@@ -153,8 +159,18 @@ function fail(state: State, pool: HostPool, host: Host, cause: string, now: numb
   pool.backOff = { ...next, cause: asCause(cause) };
 }
 
-function move(state: State, host: Host, to: HostState): void {
+function move(state: HostsState, host: Host, to: HostState): void {
   if (host.state === to && to !== "starting") return;
   host.state = to;
   state.effects.journal.hostChanged(host.name, host);
+}
+
+/** The provider's answer to a stop. */
+export function noteStop({ hosts }: HostPool, name: string, error: string | undefined): void {
+  const host = hosts.get(name);
+  if (host) host.stopError = error && asCause(error);
+}
+
+export function noteFailedListing(pool: HostPool, error: string): void {
+  pool.listingError = error;
 }

@@ -3,17 +3,16 @@
 import { hours } from "../../base/time.js";
 import type { Abilities } from "../../model/farm/worker.js";
 import { copiesOn } from "../../policy/requirements.js";
-import type { Kind } from "../farm-entities.js";
-import type { State } from "../state.js";
-import type { HostPool } from "./entities.js";
+import type { Kind } from "../common/entities.js";
 import { isStatic } from "./pools.js";
+import type { HostPool, HostsState } from "./state.js";
 
 /** After that, the hosts' image may have changed. */
 const SEEN_FOR_MS = hours(1);
 
 /** The pool, if it can start hosts. */
-export function growing(state: State, name: string): HostPool | undefined {
-  const pool = state.hostPools.get(name);
+export function growing(state: HostsState, name: string): HostPool | undefined {
+  const pool = state.hosts.pools.get(name);
   return pool && !isStatic(pool) ? pool : undefined;
 }
 
@@ -29,7 +28,7 @@ export function forgetOldOffer(pool: HostPool, now: number): void {
 }
 
 /** How many such tasks a new host of the kind's pool could run at once: none, if its hosts could never start one. */
-export function tasksPerNewHost(state: State, kind: Kind): number {
+export function tasksPerNewHost(state: HostsState, kind: Kind): number {
   const pool = growing(state, kind.pool.name);
   if (!pool || kind.worker || !kind.suits(abilitiesOf(pool))) return 0;
   const copies = copiesOn(abilitiesOf(pool), kind);

@@ -1,39 +1,39 @@
 // Starts the hosts that the allocators ask for, and retires those that are idle.
 
-import { minutes } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { minutes, seconds } from "../../base/time.js";
+import { BOUNDS } from "../../model/bounds.js";
 import { sizePools } from "../../policy/hosts.js";
-import type { Worker } from "../farm-entities.js";
-import type { State } from "../state.js";
-import type { Host, HostPool } from "./entities.js";
+import type { Worker } from "../common/entities.js";
 import { cancelHost, drainHost, followWorkers, startHost } from "./lifecycle.js";
 import { forgetOldOffer } from "./offers.js";
 import { countHosts, isStatic } from "./pools.js";
+import type { Host, HostPool, HostsState } from "./state.js";
 import { queuesOf, supplyOf } from "./workload.js";
 
+const SIZE_EVERY_MS = seconds(1);
 const LATE_MS = minutes(1);
 
-export function sizeFarm(state: State, now: number): void {
-  if (state.hostPools.size === 0 || Math.abs(now - state.sizedAt) < state.sizeEveryMs) return;
-  state.sizedAt = now;
-  for (const pool of state.hostPools.values()) {
+export function sizeFarm(state: HostsState, now: number): void {
+  if (state.hosts.pools.size === 0 || Math.abs(now - state.hosts.sizedAt) < SIZE_EVERY_MS) return;
+  state.hosts.sizedAt = now;
+  for (const pool of state.hosts.pools.values()) {
     followWorkers(state, pool, now);
     forgetOldOffer(pool, now);
   }
   const queues = queuesOf(state, now);
   const queued = new Set(queues.flatMap((queue) => queue.pools.map(({ name }) => name)));
-  const names = new Set([...state.hostPools.keys(), ...queued]);
+  const names = new Set([...state.hosts.pools.keys(), ...queued]);
   const sizings = sizePools(
     [...names].map((name) => supplyOf(state, name, queued.has(name), now)),
     queues,
   );
-  for (const [name, pool] of state.hostPools) {
+  for (const [name, pool] of state.hosts.pools) {
     pool.sizing = sizings.get(name);
     if (!isStatic(pool)) resize(state, pool, queued.has(name), now);
   }
 }
 
-function resize(state: State, pool: HostPool, hasQueue: boolean, now: number): void {
+function resize(state: HostsState, pool: HostPool, hasQueue: boolean, now: number): void {
   const { minHosts, maxHosts } = pool.bounds;
   const running = [...pool.hosts.values()].flatMap((host) => {
     const worker = host.state === "running" ? state.fleet.workers.get(host.name) : undefined;
@@ -43,7 +43,7 @@ function resize(state: State, pool: HostPool, hasQueue: boolean, now: number): v
   const [kept, newHosts] = [countHosts(pool, "starting", "running"), pool.sizing?.newHosts ?? 0];
   pool.wanted = Math.min(maxHosts, Math.max(minHosts, hasQueue ? kept + newHosts : running.length - idle.length));
 
-  for (let started = 0; started < Math.min(newHosts, LIMITS.hostsAtOnce); started++) startHost(state, pool, now);
+  for (let started = 0; started < Math.min(newHosts, BOUNDS.hostsAtOnce); started++) startHost(state, pool, now);
   const hasRested = ({ worker }: Occupied): boolean => now - worker.busyAt >= pool.config.idleTimeoutMs;
   const useless = idle.filter((it) => (it.worker.state === "active" ? it.worker.isTooLate && hasQueue : hasRested(it)));
   const spare = idle.filter(hasRested).slice(0, hasQueue ? 0 : Math.max(0, kept - useless.length - minHosts));

@@ -1,23 +1,20 @@
 // The state of the farm, in the terms of the allocators.
 
+import { sum } from "../../base/collections.js";
 import { hours } from "../../base/time.js";
 import { workerTimeLimitOf } from "../../model/config/host-pools.js";
 import { copiesIn } from "../../model/resources.js";
-import { sum } from "../../policy/divide.js";
 import { type PoolSupply, type Queue, runningWork } from "../../policy/hosts.js";
-import type { Attempt, Step } from "../common/entities.js";
-import { capacityOf } from "../dispatch/demand.js";
-import { knownMs } from "../dispatch/forecast.js";
-import { waitingSince } from "../dispatch/starvation.js";
-import type { Kind, Lane, Pool } from "../farm-entities.js";
+import type { Attempt, Kind, Lane, Pool, Step } from "../common/entities.js";
+import { classNamed } from "../fleet/classes.js";
 import { takesWork } from "../fleet/fleet.js";
-import { UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
-import { headOf, stepsNearFront } from "../queue/ready-queue.js";
+import { capacityOf } from "../fleet/placement.js";
+import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
+import { headOf, stepsNearFront, waitingSince } from "../queue/ready-queue.js";
 import { fitsFreshWorker } from "../queue/time-limits.js";
-import type { State } from "../state.js";
-import type { HostPool } from "./entities.js";
 import { abilitiesOf, growing, tasksPerNewHost } from "./offers.js";
 import { countHosts } from "./pools.js";
+import type { HostPool, HostsState } from "./state.js";
 
 /** For a pool that the config file does not name. */
 const DEFAULT_TARGET_MS = hours(1);
@@ -25,7 +22,7 @@ const DEFAULT_TARGET_MS = hours(1);
 const SERVICE_MS = hours(24);
 
 /** Workers that somebody else started are taken together, as hosts of their mean size. */
-function tasksPerHost(state: State, kind: Kind): number {
+function tasksPerHost(state: HostsState, kind: Kind): number {
   if (growing(state, kind.pool.name)) return tasksPerNewHost(state, kind);
   return capacityOf(state, kind) / kind.slots / Math.max(1, workersIn(kind.pool));
 }
@@ -35,7 +32,7 @@ function workersIn(pool: Pool | undefined): number {
 }
 
 /** Only those that some pool could grow for. */
-export function queuesOf(state: State, now: number): Queue[] {
+export function queuesOf(state: HostsState, now: number): Queue[] {
   const queues: Queue[] = [];
   for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
     if (!kinds.some((kind) => growing(state, kind.pool.name))) continue;
@@ -56,27 +53,27 @@ export function queuesOf(state: State, now: number): Queue[] {
   return queues;
 }
 
-function mayRunIn(state: State, lane: Lane, pool: Pool): boolean {
-  if (pool.classes.named(lane.shareClass.name).percent === 0) return false;
+function mayRunIn(state: HostsState, lane: Lane, pool: Pool): boolean {
+  if (classNamed(pool, lane.shareClass.name).percent === 0) return false;
   const limitMs = workerTimeLimitOf(growing(state, pool.name)?.config);
   return !limitMs || [...stepsNearFront(lane)].some((step) => fitsFreshWorker(state, step, limitMs));
 }
 
 /** Tasks that had no history when they came are taken to be like the next, if that has one by now. */
-function meanMs(state: State, lane: Lane): number {
+function meanMs(state: HostsState, lane: Lane): number {
   const { definition } = headOf(lane) as Step;
   if (definition.service) return SERVICE_MS;
   const unknownMs = state.durations.knownMs(definition) ?? UNKNOWN_DURATION_MS;
   return (lane.knownMs + lane.unknownTasks * unknownMs) / (lane.waiting / lane.kind.slots);
 }
 
-export function supplyOf(state: State, name: string, hasQueue: boolean, now: number): PoolSupply {
+export function supplyOf(state: HostsState, name: string, hasQueue: boolean, now: number): PoolSupply {
   const [pool, hostPool] = [state.fleet.pools.get(name), growing(state, name)];
   const {
     allocator = "duration",
     targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,
     bootTimeMs: bootMs = 0,
-  } = state.hostPools.get(name)?.config ?? {};
+  } = state.hosts.pools.get(name)?.config ?? {};
   const runningMs = pool && hasQueue && allocator === "duration" ? runningWorkIn(state, pool, targetMs, now) : 0;
   const common = { name, allocator, targetMs, bootMs, runningMs };
   if (!hostPool) return { ...common, hosts: workersIn(pool), freeHosts: 0, startingMs: [], room: 0, shortOfMinimum: 0 };
@@ -107,11 +104,11 @@ function roomIn(pool: HostPool, now: number): number {
   return now < pool.backOff.until || countHosts(pool, "starting") > 0 ? 0 : Math.min(1, room);
 }
 
-function runningWorkIn(state: State, pool: Pool, targetMs: number, now: number): number {
+function runningWorkIn(state: HostsState, pool: Pool, targetMs: number, now: number): number {
   const sizes = new Map<Kind, number>();
   const describe = ({ kind, task, startedAt, worker }: Attempt) => {
     if (!sizes.has(kind))
-      sizes.set(kind, tasksPerHost(state, kind) || copiesIn(kind.amounts, worker.stock.totalOf) || 1);
+      sizes.set(kind, tasksPerHost(state, kind) || copiesIn(kind.amounts, worker.capacity.totalOf) || 1);
     const expectedMs = knownMs(state, task.step) ?? UNKNOWN_DURATION_MS;
     return { expectedMs, elapsedMs: now - startedAt, tasksPerHost: sizes.get(kind) ?? 1 };
   };

@@ -1,25 +1,27 @@
 // What an attempt leaves is users' input like any other. If it cannot be taken whole, the attempt has failed.
 
-import { asCause, quote } from "../../base/text.js";
-import { LIMITS } from "../../model/bounds.js";
+import { isSame } from "../../base/json.js";
+import { quote } from "../../base/text.js";
+import { BOUNDS } from "../../model/bounds.js";
+import { asCause } from "../../model/cause.js";
 import { checkCondition, checkForCycle, faultOfNeed } from "../../model/job/check-needs.js";
 import { checkLimitsKnown, checkTask } from "../../model/job/check-task.js";
-import { countTasks, isSame, type TaskDefinition } from "../../model/job/definition.js";
+import { countTasks, type TaskDefinition } from "../../model/job/definition.js";
 import { checkFiles } from "../../model/job/files.js";
 import { checkResult } from "../../model/job/json.js";
 import { firstProblem, type Problems } from "../../model/problems.js";
 import type { Ending, GraphNode, Step, TaskRef } from "../common/entities.js";
-import { isDoomed } from "../saga/abort.js";
-import { forebearNamed, stepNamed } from "../saga/steps.js";
-import type { State } from "../state.js";
+import { isAborted } from "../saga/abort.js";
+import type { SagaState } from "../saga/state.js";
+import { ancestorNamed, stepNamed } from "../saga/steps.js";
 
 /** Each can succeed without its added tasks being run once, and waited for: by a restart, a reuse or a retry. */
 const CANNOT_ADD = ["service", "cacheKey", "gang"] as const;
 
 /** Returns what can be kept. Of the added tasks, that is those that are new to the job. */
-export function vet(state: State, task: TaskRef, ending: Ending): Ending {
+export function checkEnding(state: SagaState, task: TaskRef, ending: Ending): Ending {
   const { outcome, cause, result, outputs } = ending;
-  const offered = outcome === "Succeeded" && !isDoomed(task.step) ? (ending.added ?? []) : [];
+  const offered = outcome === "Succeeded" && !isAborted(task.step) ? (ending.added ?? []) : [];
   let added: TaskDefinition[] = [];
   const inResult = result && firstProblem((problems) => checkResult(problems, ["result"], result));
   const inOutputs = outputs && firstProblem((problems) => checkFiles(problems.within("outputs"), outputs));
@@ -56,10 +58,10 @@ function newTasks(problems: Problems, adder: TaskRef, offered: readonly TaskDefi
   const faultOf = (id: string): string | undefined => {
     const sibling = offered[indexById.get(id) ?? -1];
     if (sibling) return faultOfNeed(sibling);
-    if (forebearNamed(adder, id)) return undefined;
+    if (ancestorNamed(adder, id)) return undefined;
     const need = stepNamed(adder.step.job, id);
     if (!need) return `there is no task ${quote(id)}`;
-    if (need.isConcluded) return undefined;
+    if (need.isDone) return undefined;
     waitingForAdder ??= downstreamOf(adder.step);
     const cycle = `closes a cycle: ${quote(id)} waits for ${quote(adder.step.id)} and the tasks that it adds`;
     return waitingForAdder.has(need) ? cycle : faultOfNeed(need.definition);
@@ -86,12 +88,12 @@ function downstreamOf(step: Step): Set<GraphNode> {
   return nodes;
 }
 
-function checkRoom(problems: Problems, state: State, { job }: Step, added: readonly TaskDefinition[]): void {
+function checkRoom(problems: Problems, state: SagaState, { job }: Step, added: readonly TaskDefinition[]): void {
   const count = countTasks(added);
   const bounds: [number, number, string][] = [
-    [job.steps.length + added.length, LIMITS.listedTasks, "listed tasks of a job"],
-    [job.states.counts.total + count, LIMITS.tasks, "tasks of a job"],
-    [state.unfinishedTasks - 1 + count, state.settings.throttle, "unfinished tasks, which is the throttle"],
+    [job.steps.length + added.length, BOUNDS.listedTasks, "listed tasks of a job"],
+    [job.states.counts.total + count, BOUNDS.tasks, "tasks of a job"],
+    [state.saga.unfinishedTasks - 1 + count, state.settings.throttle, "unfinished tasks, which is the throttle"],
   ];
   const passed = bounds.find(([total, most]) => total > most);
   if (passed && count > 0) problems.add(["added"], `${count} more would pass the limit of ${passed[1]} ${passed[2]}`);

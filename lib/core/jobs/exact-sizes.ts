@@ -1,13 +1,12 @@
-import type { Step } from "../common/entities.js";
-import { capacityOf } from "../dispatch/demand.js";
-import type { Kind } from "../farm-entities.js";
+import type { Kind, Step } from "../common/entities.js";
+import { capacityOf } from "../fleet/placement.js";
 import { growing, tasksPerNewHost } from "../hosts/offers.js";
 import { setOpen, stepsIn } from "../queue/ready-queue.js";
 import { joinRun, leaveRun } from "../saga/cache-keys.js";
-import type { State } from "../state.js";
+import type { JobsState } from "./state.js";
 
 /** A task whose rounded size fits no worker and no new host gets its own size back, which may. */
-export function restoreExactSizes(state: State): void {
+export function restoreExactSizes(state: JobsState): void {
   const fitsSome = (kind: Kind): boolean => capacityOf(state, kind) + tasksPerNewHost(state, kind) > 0;
   const hasOffers = ({ pool }: Kind): boolean => pool.profiles.size > 0 || growing(state, pool.name) !== undefined;
   for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
@@ -19,7 +18,7 @@ export function restoreExactSizes(state: State): void {
   }
 }
 
-function restore(state: State, step: Step): void {
+function restore(state: JobsState, step: Step): void {
   const { matching } = state.fleet;
   const { kinds, run } = step;
   const exact = matching.acquireKinds(step.definition, { isTry: kinds[0]?.isTry ?? false, isRounded: false });

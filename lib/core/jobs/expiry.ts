@@ -1,37 +1,41 @@
-// Tasks that have waited too long.
+// Waits that end by the clock: the pause before a retry, and the queue timeout.
 
-import { asCause, quote } from "../../base/text.js";
+import { quote } from "../../base/text.js";
 import { formatDuration, minutes, seconds } from "../../base/time.js";
-import type { Step } from "../common/entities.js";
-import type { Kind } from "../farm-entities.js";
+import { asCause } from "../../model/cause.js";
+import type { Kind, Step } from "../common/entities.js";
 import { couldRun } from "../fleet/matching.js";
-import { stepsIn } from "../queue/ready-queue.js";
+import { requeue, stepsIn } from "../queue/ready-queue.js";
 import { advance } from "../saga/advance.js";
-import type { State } from "../state.js";
 import { lackOfStep } from "./obstacles.js";
+import type { JobsState } from "./state.js";
 
 /** Long enough for a machine to reboot. */
 const ABSENCE_MS = minutes(5);
 const LOOK_AGAIN_MS = seconds(1);
 
-export function expireTasks(state: State, now: number): void {
+export function expireTasks(state: JobsState, now: number): void {
   if (now < state.settlesAt) return;
-  for (let step = state.expiring.first(); step && (step.expiresAt ?? 0) <= now; step = state.expiring.first()) {
+  for (
+    let step = state.saga.expiring.first();
+    step && (step.expiresAt ?? 0) <= now;
+    step = state.saga.expiring.first()
+  ) {
     if (!state.budget.take("timers")) return;
-    state.expiring.delete(step);
+    state.saga.expiring.delete(step);
     timeOut(state, step, now);
   }
   for (const pool of state.fleet.pools)
     for (const kind of pool.kinds) if (kind.worker && kind.lanes.size > 0) expireIfGone(state, kind, now);
 }
 
-function timeOut(state: State, step: Step, now: number): void {
+function timeOut(state: JobsState, step: Step, now: number): void {
   const { run, definition } = step;
   const timeoutMs = definition.queueTimeoutMs ?? 0;
   // Its work has started, or may be done already. It is looked at again, in case the runner is killed.
   if (run && run.runner !== step && (run.runner || run.outcome || run.lookup !== "none")) {
     step.expiresAt = now + Math.max(timeoutMs, LOOK_AGAIN_MS);
-    state.expiring.add(step);
+    state.saga.expiring.add(step);
   } else if (isWaiting(step, step.first + step.started) && !(definition.broadcast && step.added)) {
     const lack = lackOfStep(state, step);
     const waited = `did not start within ${formatDuration(timeoutMs)}`;
@@ -40,7 +44,7 @@ function timeOut(state: State, step: Step, now: number): void {
 }
 
 /** A broadcast was for the workers of its day, and does not wait for ever for one that has left. */
-function expireIfGone(state: State, kind: Kind, now: number): void {
+function expireIfGone(state: JobsState, kind: Kind, now: number): void {
   const worker = state.fleet.workers.get(kind.worker ?? "");
   kind.absentSince = worker && (!worker.profile || couldRun(worker, kind)) ? undefined : (kind.absentSince ?? now);
   if (now - (kind.absentSince ?? now) < ABSENCE_MS || !state.budget.take("timers")) return;
@@ -53,11 +57,19 @@ function expireIfGone(state: State, kind: Kind, now: number): void {
   }
 }
 
-function expire(state: State, step: Step, cause: string, now: number, ordinal = step.first + step.started): void {
+function expire(state: JobsState, step: Step, cause: string, now: number, ordinal = step.first + step.started): void {
   if (!isWaiting(step, ordinal)) return;
   advance(state, step.job, { kind: "tasksExpired", at: now, ordinal, cause: asCause(cause) });
 }
 
 function isWaiting({ job, end }: Step, ordinal: number): boolean {
   return ordinal < end && job.states.get(ordinal) === "waiting";
+}
+
+export function endDelays(state: JobsState, now: number): void {
+  for (let task = state.saga.delayed.first(); task && task.readyAt <= now; task = state.saga.delayed.first()) {
+    if (!state.budget.take("timers")) return;
+    state.saga.delayed.delete(task);
+    requeue(task);
+  }
 }

@@ -1,4 +1,4 @@
-// Why something waits, as far as that is cheap to tell. explain.ts has the rest.
+// Why no worker could run a task even if all were idle. It is the cause when the task's queue timeout passes.
 
 import { plural, quote } from "../../base/text.js";
 import { formatElapsed } from "../../base/time.js";
@@ -6,31 +6,17 @@ import { workerTimeLimitOf } from "../../model/config/host-pools.js";
 import type { Abilities } from "../../model/farm/worker.js";
 import { copiesIn } from "../../model/resources.js";
 import { missingFrom } from "../../policy/requirements.js";
-import type { Job, Step } from "../common/entities.js";
-import { capacityOf } from "../dispatch/demand.js";
-import type { Kind, Pool } from "../farm-entities.js";
-import { slotsOf } from "../fleet/matching.js";
-import { ceilingOf } from "../fleet/placement.js";
-import type { HostPool } from "../hosts/entities.js";
+import type { Kind, Pool, Step } from "../common/entities.js";
+import { ceilingOf, slotsOf } from "../fleet/classes.js";
+import { capacityOf } from "../fleet/placement.js";
 import { growing, tasksPerNewHost } from "../hosts/offers.js";
 import { countHosts, poolNamed, problemOf } from "../hosts/pools.js";
+import type { HostPool, HostsState } from "../hosts/state.js";
 import { classOf } from "../queue/ready-queue.js";
 import { fitsFreshWorker, lengthOf } from "../queue/time-limits.js";
-import { nameOfNeed } from "../saga/graph.js";
-import type { State } from "../state.js";
-
-const NEEDS_NAMED = 5;
-
-export function pauseOf(job: Job): string | undefined {
-  if (job.states.counts.waiting === 0) return undefined;
-  for (const kind of job.seats.size > 0 ? job.seats.keys() : (job.steps[0]?.kinds ?? [])) {
-    if (classOf(job, kind).percent > 0) return undefined;
-  }
-  return `its class ${quote(job.requestor.className)} is paused at 0%`;
-}
 
 /** Why no worker could run it even if all were idle, if so. */
-export function lackOf(state: State, kind: Kind): string | undefined {
+export function lackOf(state: HostsState, kind: Kind): string | undefined {
   const { pool, worker: name, members } = kind;
   const limit = kind.limits.find((amount) => copiesIn([amount], state.limits.totalOf) < members);
   if (limit)
@@ -75,7 +61,7 @@ function outlookOf(pool: HostPool): string {
 }
 
 /** If no worker that the kind's pool has or could start has the time for it. */
-export function lackOfTime(state: State, step: Step, { pool }: Kind): string | undefined {
+export function lackOfTime(state: HostsState, step: Step, { pool }: Kind): string | undefined {
   const configured = workerTimeLimitOf(growing(state, pool.name)?.config) ?? 0;
   if (!configured && pool.limitedWorkers === 0) return undefined;
   const limitMs = Math.max(configured, offersIn(pool).longestMs);
@@ -84,7 +70,7 @@ export function lackOfTime(state: State, step: Step, { pool }: Kind): string | u
   return `it may take ${length}, and workers in pool ${quote(pool.name)} have a time limit of ${formatElapsed(limitMs)}`;
 }
 
-export function lackOfStep(state: State, step: Step): string | undefined {
+export function lackOfStep(state: HostsState, step: Step): string | undefined {
   const { kinds, job } = step;
   const lacks = kinds.map((kind) => {
     const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
@@ -96,23 +82,4 @@ export function lackOfStep(state: State, step: Step): string | undefined {
     );
   });
   return lacks.includes(undefined) ? undefined : [...new Set(lacks)].join("; ");
-}
-
-export function unmetNeedsOf(step: Step): string | undefined {
-  if (step.unmet === 0) return undefined;
-  if (step.undoes) return "waits for the undos of later tasks";
-  const unmet = step.needs?.filter((need) => !need.isConcluded) ?? [];
-  if (unmet.length === 0) return `waits for the rollback of job ${step.job.submission.after?.join(", ")}`;
-  const more = unmet.length > NEEDS_NAMED ? ` and ${unmet.length - NEEDS_NAMED} more` : "";
-  return `waits for ${unmet.slice(0, NEEDS_NAMED).map(nameOfNeed).join(", ")}${more}`;
-}
-
-export function sharedRunOf(step: Step): string | undefined {
-  const runner = step.run?.runner ?? step.run?.steps.get(step.kinds)?.first();
-  return runner && runner !== step ? `shares the run of task ${quote(runner.id)} of job ${runner.job.id}` : undefined;
-}
-
-/** For a step whose tasks are blocked or waiting. */
-export function causeOfWait(state: State, step: Step): string {
-  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? lackOfStep(state, step) ?? "";
 }

@@ -1,11 +1,11 @@
 // A schedule's new state is stored with the job that it submits, so a restart neither repeats a run nor loses one.
 
+import { isSame } from "../../base/json.js";
 import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
 import { formatElapsed, hours, minutes, seconds } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import { checkLimitsKnown } from "../../model/job/check-task.js";
-import { isSame } from "../../model/job/definition.js";
 import {
   type Schedule,
   type ScheduleDefinition,
@@ -14,8 +14,9 @@ import {
   timetableOf,
 } from "../../model/job/schedule.js";
 import { refuseProblems } from "../../model/problems.js";
-import type { State } from "../state.js";
-import { killJob, mayRollBack, submitJob } from "./submit.js";
+import { killJob } from "./kill.js";
+import type { JobsState } from "./state.js";
+import { mayRollBack, submitJob } from "./submit.js";
 
 /** A run that is no later than this, as after a quick restart, is on time. */
 const GRACE_MS = minutes(1);
@@ -28,7 +29,7 @@ const TASKS_A_TIMER = 10;
 
 /** Takes a definition that has been checked. */
 export function addSchedule(
-  state: State,
+  state: JobsState,
   definition: ScheduleDefinition,
   { addedBy, replace }: { addedBy: string; replace: boolean },
   now: number,
@@ -37,11 +38,11 @@ export function addSchedule(
   refuseProblems((problems) =>
     checkLimitsKnown(problems.within("job", "tasks"), definition.job.tasks, state.settings.limits),
   );
-  const old = state.schedules.get(name);
+  const old = state.schedules.byName.get(name);
   if (old && isSame(old.definition, definition)) return old;
   if (old && !replace) throw new Refusal("ALREADY_EXISTS", `schedule ${quote(name)} exists; replace it, or remove it`);
-  if (!old && state.schedules.size >= LIMITS.schedules) {
-    throw new Refusal("RESOURCE_EXHAUSTED", `there are ${LIMITS.schedules} schedules already`);
+  if (!old && state.schedules.byName.size >= BOUNDS.schedules) {
+    throw new Refusal("RESOURCE_EXHAUSTED", `there are ${BOUNDS.schedules} schedules already`);
   }
   const nextAt = timetableOf(definition)(now);
   if (nextAt === undefined) throw new Refusal("INVALID_ARGUMENT", `cron: ${quote(cron)} never comes`);
@@ -49,25 +50,25 @@ export function addSchedule(
   return store(state, { ...history, definition, addedBy, nextAt: history.paused ? undefined : nextAt });
 }
 
-export function scheduleNamed(state: State, name: string): Schedule {
-  const schedule = state.schedules.get(name);
+export function scheduleNamed(state: JobsState, name: string): Schedule {
+  const schedule = state.schedules.byName.get(name);
   if (!schedule) throw new Refusal("NOT_FOUND", `there is no schedule ${quote(name)}`);
   return schedule;
 }
 
-export function pauseSchedule(state: State, schedule: Schedule, paused: boolean, now: number): Schedule {
+export function pauseSchedule(state: JobsState, schedule: Schedule, paused: boolean, now: number): Schedule {
   if (schedule.paused === paused) return schedule;
   return store(state, { ...schedule, paused, nextAt: paused ? undefined : timetableOf(schedule.definition)(now) });
 }
 
-export function removeSchedule(state: State, { definition: { name } }: Schedule): void {
-  state.schedules.delete(name);
+export function removeSchedule(state: JobsState, { definition: { name } }: Schedule): void {
+  state.schedules.byName.delete(name);
   state.effects.journal.scheduleChanged(name);
 }
 
-export function runDueSchedules(state: State, now: number): void {
+export function runDueSchedules(state: JobsState, now: number): void {
   resetDoubted(state, now);
-  for (const schedule of state.schedules.values()) {
+  for (const schedule of state.schedules.byName.values()) {
     if (schedule.nextAt === undefined || schedule.nextAt > now) continue;
     if (!state.budget.allows("timers")) return;
     const timeAfter = timetableOf(schedule.definition);
@@ -82,16 +83,16 @@ export function runDueSchedules(state: State, now: number): void {
       nextAt: timeAfter(now),
       lastJobId: runs[0]?.jobId || schedule.lastJobId,
       missed: schedule.missed + runs.filter(({ jobId }) => jobId === "").length,
-      runs: [...runs, ...schedule.runs].slice(0, LIMITS.scheduleRuns),
+      runs: [...runs, ...schedule.runs].slice(0, BOUNDS.scheduleRuns),
     });
   }
 }
 
-function resetDoubted(state: State, now: number): void {
-  for (const name of state.doubtedSchedules) {
+function resetDoubted(state: JobsState, now: number): void {
+  for (const name of state.schedules.doubted) {
     if (!state.budget.take("timers")) return;
-    state.doubtedSchedules.delete(name);
-    const schedule = state.schedules.get(name);
+    state.schedules.doubted.delete(name);
+    const schedule = state.schedules.byName.get(name);
     if (schedule?.nextAt === undefined || schedule.nextAt <= now + SET_BACK_MS) continue;
     const timeAfter = timetableOf(schedule.definition);
     if ((timeAfter(now + SET_BACK_MS) ?? schedule.nextAt) < schedule.nextAt)
@@ -121,7 +122,7 @@ function lastTime(timeAfter: Timetable, known: number, now: number): number {
   return last;
 }
 
-function run(state: State, schedule: Schedule, dueAt: number, now: number): ScheduleRun {
+function run(state: JobsState, schedule: Schedule, dueAt: number, now: number): ScheduleRun {
   const { name, overlap, job } = schedule.definition;
   const previous = state.jobs.get(schedule.lastJobId);
   if (previous && overlap === "skip") return { dueAt, jobId: "", cause: `skipped: job ${previous.id} was still live` };
@@ -144,8 +145,8 @@ function run(state: State, schedule: Schedule, dueAt: number, now: number): Sche
   return { dueAt, jobId: id, cause: now - dueAt > GRACE_MS ? `caught up, ${formatElapsed(now - dueAt)} late` : "" };
 }
 
-function store(state: State, schedule: Schedule): Schedule {
-  state.schedules.set(schedule.definition.name, schedule);
+function store(state: JobsState, schedule: Schedule): Schedule {
+  state.schedules.byName.set(schedule.definition.name, schedule);
   state.effects.journal.scheduleChanged(schedule.definition.name, schedule);
   return schedule;
 }

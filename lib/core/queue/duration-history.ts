@@ -1,7 +1,8 @@
 import { minutes } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import type { DurationEstimate } from "../../model/farm/status.js";
 import type { TaskDefinition } from "../../model/job/definition.js";
+import type { Step } from "../common/entities.js";
 
 export const UNKNOWN_DURATION_MS = minutes(10);
 
@@ -35,7 +36,7 @@ export class DurationHistory {
   restore(estimate: DurationEstimate): void {
     this.estimates.delete(estimate.key);
     this.estimates.set(estimate.key, estimate);
-    if (this.estimates.size <= LIMITS.durationKeys) return;
+    if (this.estimates.size <= BOUNDS.durationKeys) return;
     const evicted = this.oldest.next().value ?? "";
     this.estimates.delete(evicted);
     this.unsaved.delete(evicted);
@@ -50,4 +51,10 @@ export class DurationHistory {
 
 function keyOf(task: TaskDefinition): string {
   return task.durationKey ?? task.id;
+}
+
+/** From its history, or else its timeout. */
+export function knownMs(state: { durations: DurationHistory }, { definition }: Step): number | undefined {
+  if (definition.service) return Number.POSITIVE_INFINITY;
+  return state.durations.knownMs(definition) ?? definition.timeoutMs;
 }

@@ -1,20 +1,20 @@
 // Which of a class's lanes goes next.
+
 import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS } from "../../policy/order.js";
-import type { Requestor, Step } from "../common/entities.js";
-import type { Lane, Turn } from "../farm-entities.js";
+import type { Lane, Requestor, RequestorQueue, Step } from "../common/entities.js";
 import { queueOf } from "./ready-queue.js";
 
 /** The lane whose next task the class would start first. Each has one. */
 export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
-  let best: Turn | undefined;
+  let best: RequestorQueue | undefined;
   for (const lane of lanes) {
-    const turn = queueOf(lane).first();
-    if (turn && (!best || compareTurns(turn, best) < 0)) best = turn;
+    const requestorQueue = queueOf(lane).first();
+    if (requestorQueue && (!best || compareRequestors(requestorQueue, best) < 0)) best = requestorQueue;
   }
   return best?.lane;
 }
 
-function compareTurns(a: Turn, b: Turn): number {
+function compareRequestors(a: RequestorQueue, b: RequestorQueue): number {
   return (
     precedenceOf(a) - precedenceOf(b) ||
     ORDERINGS[a.lane.shareClass.order].requestors(a, b) ||
@@ -23,7 +23,7 @@ function compareTurns(a: Turn, b: Turn): number {
 }
 
 /** In the order "queues": the high queue, then the one whose turn it is, then the other. */
-function precedenceOf({ lane: { shareClass, kind }, best }: Turn): number {
+function precedenceOf({ lane: { shareClass, kind }, best }: RequestorQueue): number {
   if (shareClass.order !== "queues" || isHighPriority(best)) return 0;
   return kind.isTry === isMainlineTurn(shareClass.starts + 1, shareClass.mainlineEvery) ? 2 : 1;
 }
@@ -79,5 +79,5 @@ export class LaneOrder {
 
 function worstFirst(a: Lane, b: Lane): number {
   const [ofA, ofB] = [queueOf(a).first(), queueOf(b).first()];
-  return ofA && ofB ? compareTurns(ofB, ofA) : Number(!!ofA) - Number(!!ofB);
+  return ofA && ofB ? compareRequestors(ofB, ofA) : Number(!!ofA) - Number(!!ofB);
 }

@@ -2,9 +2,22 @@
 
 import { SortedSet } from "../../base/sorted-set.js";
 import { ORDERINGS, type Standing } from "../../policy/order.js";
-import type { Attempt, Job, Requestor, Step, TaskRef } from "../common/entities.js";
+import type {
+  Attempt,
+  Job,
+  JobQueue,
+  Kind,
+  Lane,
+  Requestor,
+  RequestorQueue,
+  ShareClass,
+  Step,
+  Task,
+  TaskRef,
+} from "../common/entities.js";
 import { StepQueue } from "../common/step-queue.js";
-import type { Kind, Lane, Seat, ShareClass, Turn } from "../farm-entities.js";
+import { classNamed } from "../fleet/classes.js";
+import { markKind } from "../fleet/startable.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 
 export function readyIn(step: Step): number {
@@ -12,12 +25,12 @@ export function readyIn(step: Step): number {
 }
 
 export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {
-  return pool.classes.named(requestor.className);
+  return classNamed(pool, requestor.className);
 }
 
 /** The lane's requestors, the next to be served first. */
-export function queueOf(lane: Lane): SortedSet<Turn> {
-  if (lane.movesSeen !== lane.moves.count) catchUp(lane);
+export function queueOf(lane: Lane): SortedSet<RequestorQueue> {
+  if (lane.rankChangesSeen !== lane.rankChanges.count) catchUp(lane);
   return lane.queue;
 }
 
@@ -27,7 +40,7 @@ export function headOf(lane: Lane): Step | undefined {
 
 /** All that have a ready task, in no particular order. It may be left before the end. */
 export function* stepsIn({ queue }: Lane): Generator<Step> {
-  for (const turn of queue) for (const seat of turn.jobs) yield* seat.steps;
+  for (const requestorQueue of queue) for (const jobQueue of requestorQueue.jobs) yield* jobQueue.steps;
 }
 
 const JOBS_LOOKED_AT = 50;
@@ -35,8 +48,8 @@ const JOBS_LOOKED_AT = 50;
 /** The longest and the shortest step of each job near the front of the lane, in the order of the queue. */
 export function* stepsNearFront(lane: Lane): Generator<Step> {
   let jobs = 0;
-  for (const turn of queueOf(lane)) {
-    for (const { steps } of turn.jobs) {
+  for (const requestorQueue of queueOf(lane)) {
+    for (const { steps } of requestorQueue.jobs) {
       yield* new Set([steps.first(), steps.last()] as Step[]);
       if (++jobs === JOBS_LOOKED_AT) return;
     }
@@ -67,7 +80,7 @@ export function updateStep(step: Step, change: () => void): void {
 
 export function setStanding(job: Job, standing: Standing): void {
   job.standing = standing;
-  noteMove(job);
+  noteRankChange(job);
 }
 
 /** Counts an attempt in or out. */
@@ -75,7 +88,7 @@ export function countRunning(attempt: Attempt, sign: 1 | -1): void {
   const { job } = attempt.task.step;
   job.running += sign;
   job.requestor.running += sign * attempt.kind.slots;
-  noteMove(job);
+  noteRankChange(job);
 
   const lane = laneOf(job, attempt.kind);
   addLoad(lane, "running", sign);
@@ -98,7 +111,9 @@ function noteStart(lane: Lane, attempt: Attempt): void {
 
 /** Takes a requestor's work out of its class. Returns a function that puts it into whichever it has by then. */
 export function withdraw(requestor: Requestor): () => void {
-  const steps = [...requestor.jobs].flatMap((job) => [...job.seats.values()].flatMap((seat) => [...seat.steps]));
+  const steps = [...requestor.jobs].flatMap((job) =>
+    [...job.queues.values()].flatMap((jobQueue) => [...jobQueue.steps]),
+  );
   const attempts = [...requestor.jobs].flatMap(attemptsOf);
   for (const step of steps) setOpen(step, false);
   for (const attempt of attempts) countRunning(attempt, -1);
@@ -122,74 +137,82 @@ export function attemptsOf(job: Job): Attempt[] {
 function enqueue(step: Step, lane: Lane): void {
   const [{ job }, { kind }] = [step, lane];
   const { requestor, id, priority, running, standing } = job;
-  const seat = job.seats.get(kind) ?? {
+  const jobQueue = job.queues.get(kind) ?? {
     job,
     id,
     priority,
     running,
     standing,
-    steps: new StepQueue(),
+    steps: new StepQueue<Step>(),
   };
-  seat.steps.add(step);
-  kind.pool.hopeful.add(kind);
-  if (seat.steps.size > 1) return;
-  job.seats.set(kind, seat);
+  jobQueue.steps.add(step);
+  markKind(kind);
+  if (jobQueue.steps.size > 1) return;
+  job.queues.set(kind, jobQueue);
 
-  let turn = requestor.turns.get(kind);
-  turn?.lane.queue.delete(turn);
-  turn ??= { lane, jobs: new SortedSet<Seat>(ORDERINGS[lane.shareClass.order].jobs), best: seat, running: 0 };
-  requestor.turns.set(kind, turn);
-  turn.jobs.add(seat);
-  lane.seats++;
-  line(turn, requestor);
+  let requestorQueue = requestor.queues.get(kind);
+  requestorQueue?.lane.queue.delete(requestorQueue);
+  requestorQueue ??= {
+    lane,
+    jobs: new SortedSet<JobQueue>(ORDERINGS[lane.shareClass.order].jobs),
+    best: jobQueue,
+    running: 0,
+  };
+  requestor.queues.set(kind, requestorQueue);
+  requestorQueue.jobs.add(jobQueue);
+  lane.jobCount++;
+  putBack(requestorQueue, requestor);
 }
 
 function dequeue(step: Step, lane: Lane): void {
   const [{ job }, { kind }] = [step, lane];
-  const [seat, turn] = [job.seats.get(kind), job.requestor.turns.get(kind)];
-  seat?.steps.delete(step);
-  if (!turn || seat?.steps.size !== 0) return;
-  job.seats.delete(kind);
+  const [jobQueue, requestorQueue] = [job.queues.get(kind), job.requestor.queues.get(kind)];
+  jobQueue?.steps.delete(step);
+  if (!requestorQueue || jobQueue?.steps.size !== 0) return;
+  job.queues.delete(kind);
 
-  lane.queue.delete(turn);
-  turn.jobs.delete(seat);
-  lane.seats--;
-  if (turn.jobs.size > 0) line(turn, job.requestor);
-  else job.requestor.turns.delete(kind);
+  lane.queue.delete(requestorQueue);
+  requestorQueue.jobs.delete(jobQueue);
+  lane.jobCount--;
+  if (requestorQueue.jobs.size > 0) putBack(requestorQueue, job.requestor);
+  else job.requestor.queues.delete(kind);
 }
 
-function noteMove({ requestor, seats }: Job): void {
-  if (requestor.turns.size > 0) requestor.moves.add({ requestor, seats });
+function noteRankChange({ requestor, queues }: Job): void {
+  if (requestor.queues.size > 0) requestor.rankChanges.add({ requestor, queues });
 }
 
 function catchUp(lane: Lane): void {
   const { kind, queue } = lane;
-  const moves = lane.moves.since(lane.movesSeen, lane.seats);
-  lane.movesSeen = lane.moves.count;
-  if (moves) for (const { requestor, seats } of moves) reseat(lane, requestor, seats.get(kind));
-  else for (const seat of [...queue].flatMap((turn) => [...turn.jobs])) reseat(lane, seat.job.requestor, seat);
+  const rankChanges = lane.rankChanges.since(lane.rankChangesSeen, lane.jobCount);
+  lane.rankChangesSeen = lane.rankChanges.count;
+  if (rankChanges) for (const { requestor, queues } of rankChanges) rerank(lane, requestor, queues.get(kind));
+  else
+    for (const jobQueue of [...queue].flatMap((requestorQueue) => [...requestorQueue.jobs]))
+      rerank(lane, jobQueue.job.requestor, jobQueue);
 }
 
-/** Moves the requestor, and one of its jobs, to the places that their ranks have now. */
-function reseat(lane: Lane, requestor: Requestor, seat: Seat | undefined): void {
-  const turn = requestor.turns.get(lane.kind);
-  const hasMoved = seat && (seat.running !== seat.job.running || seat.standing !== seat.job.standing);
-  if (turn?.lane !== lane || (!hasMoved && turn.running === requestor.running)) return;
-  lane.queue.delete(turn);
+/** RankChanges the requestor, and one of its jobs, to the places that their ranks have now. */
+function rerank(lane: Lane, requestor: Requestor, jobQueue: JobQueue | undefined): void {
+  const requestorQueue = requestor.queues.get(lane.kind);
+  const hasMoved =
+    jobQueue && (jobQueue.running !== jobQueue.job.running || jobQueue.standing !== jobQueue.job.standing);
+  if (requestorQueue?.lane !== lane || (!hasMoved && requestorQueue.running === requestor.running)) return;
+  lane.queue.delete(requestorQueue);
   if (hasMoved) {
-    turn.jobs.delete(seat);
-    seat.running = seat.job.running;
-    seat.standing = seat.job.standing;
-    turn.jobs.add(seat);
+    requestorQueue.jobs.delete(jobQueue);
+    jobQueue.running = jobQueue.job.running;
+    jobQueue.standing = jobQueue.job.standing;
+    requestorQueue.jobs.add(jobQueue);
   }
-  line(turn, requestor);
+  putBack(requestorQueue, requestor);
 }
 
-/** Puts a turn that is out of its lane's queue back in, at its new place. */
-function line(turn: Turn, requestor: Requestor): void {
-  turn.best = turn.jobs.first() as Seat;
-  turn.running = requestor.running;
-  turn.lane.queue.add(turn);
+/** Puts a requestor that is out of its lane's queue back in, at its new place. */
+function putBack(requestorQueue: RequestorQueue, requestor: Requestor): void {
+  requestorQueue.best = requestorQueue.jobs.first() as JobQueue;
+  requestorQueue.running = requestor.running;
+  requestorQueue.lane.queue.add(requestorQueue);
 }
 
 function addLoad(lane: Lane, load: "running" | "waiting", tasks: number): void {
@@ -214,13 +237,27 @@ function laneOf(job: Job, kind: Kind): Lane {
       reserved: 0,
       knownMs: 0,
       unknownTasks: 0,
-      queue: new SortedSet<Turn>(ORDERINGS[shareClass.order].requestors),
-      seats: 0,
-      moves: job.requestor.moves,
-      movesSeen: job.requestor.moves.count,
+      queue: new SortedSet<RequestorQueue>(ORDERINGS[shareClass.order].requestors),
+      jobCount: 0,
+      rankChanges: job.requestor.rankChanges,
+      rankChangesSeen: job.requestor.rankChanges.count,
     };
     shareClass.lanes.set(kind, lane);
     kind.lanes.add(lane);
   }
   return lane;
+}
+
+/** When its next task became ready. */
+export function waitingSince(lane: Lane): number {
+  const step = headOf(lane) as Step;
+  const requeued: Task | undefined = step.requeued?.values().next().value;
+  return (requeued ?? step).readyAt;
+}
+
+/** Puts a task that has run before back in the queue. */
+export function requeue(task: Task): void {
+  updateStep(task.step, () => {
+    task.step.requeued = (task.step.requeued ?? new Set()).add(task);
+  });
 }

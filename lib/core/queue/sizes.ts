@@ -1,19 +1,18 @@
 // Tasks are matched by kind, and each size is a kind. So beyond a requestor's first sizes, they are rounded up.
 
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import type { TaskDefinition } from "../../model/job/definition.js";
 import { roundedUp, roundUp } from "../../model/resources.js";
-import type { Job, Requestor } from "../common/entities.js";
-import type { Kind } from "../farm-entities.js";
-import type { State } from "../state.js";
+import type { Job, Kind, Requestor } from "../common/entities.js";
+import type { QueueState } from "./state.js";
 
-export function acquireKinds({ fleet: { matching } }: State, job: Job, task: TaskDefinition): readonly Kind[] {
+export function acquireKinds({ fleet: { matching } }: QueueState, job: Job, task: TaskDefinition): readonly Kind[] {
   const isTry = job.submission.definition.kind === "try";
   if (!task.memory && !task.resources) return matching.acquireKinds(task, { isTry, isRounded: false });
 
   const { sizes } = job.requestor;
   const size = task.resources ? JSON.stringify([task.memory, task.resources]) : String(task.memory);
-  if (!sizes.has(size) && sizes.size === LIMITS.exactSizes) {
+  if (!sizes.has(size) && sizes.size === BOUNDS.exactSizes) {
     const rounded = task.resources ? { ...task, ...roundedUp(task) } : { ...task, memory: roundUp(task.memory ?? 0) };
     return matching.acquireKinds(rounded, { isTry, isRounded: true });
   }

@@ -1,9 +1,8 @@
 // A worker with a time limit, such as a batch job, takes no task that would outlast it.
 
-import type { Step } from "../common/entities.js";
-import type { Worker } from "../farm-entities.js";
-import type { State } from "../state.js";
+import type { Step, Worker } from "../common/entities.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
+import type { QueueState } from "./state.js";
 
 /** Half of all runs take longer than the mean. */
 const MARGIN = 1.5;
@@ -11,14 +10,14 @@ const MARGIN = 1.5;
 const FRESH = 0.9;
 
 /** One that has neither a history nor a timeout gets its chance on any worker that is fresh enough. */
-export function lengthOf(state: State, { definition }: Step, limitMs: number): number {
+export function lengthOf(state: QueueState, { definition }: Step, limitMs: number): number {
   const [meanMs, timeoutMs] = [state.durations.knownMs(definition), definition.timeoutMs];
   if (meanMs !== undefined) return Math.min(MARGIN * meanMs, timeoutMs ?? Number.POSITIVE_INFINITY);
   return timeoutMs ?? Math.min(UNKNOWN_DURATION_MS, limitMs / 2);
 }
 
 /** A worker that fails this is marked, so that its pool can replace it. */
-export function hasTimeFor(state: State, worker: Worker, step: Step, now: number): boolean {
+export function hasTimeFor(state: QueueState, worker: Worker, step: Step, now: number): boolean {
   if (!worker.lifetime) return true;
   const { limitMs, endsAt } = worker.lifetime;
   if (now + lengthOf(state, step, limitMs) <= endsAt) return true;
@@ -26,6 +25,6 @@ export function hasTimeFor(state: State, worker: Worker, step: Step, now: number
   return false;
 }
 
-export function fitsFreshWorker(state: State, step: Step, limitMs: number): boolean {
+export function fitsFreshWorker(state: QueueState, step: Step, limitMs: number): boolean {
   return lengthOf(state, step, limitMs) <= FRESH * limitMs;
 }

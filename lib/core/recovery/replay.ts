@@ -1,11 +1,11 @@
-import { asCause } from "../../base/text.js";
 import type { Turns } from "../../base/turns.js";
+import { asCause } from "../../model/cause.js";
 import type { Saga } from "../../model/job/records.js";
 import { advance } from "../saga/advance.js";
 import { apply, IllegalTransition } from "../saga/apply.js";
 import { openJob } from "../saga/live-jobs.js";
-import type { State } from "../state.js";
-import { summarizeJob } from "../views/jobs.js";
+import { summarizeJob } from "../saga/summary.js";
+import type { WorkersState } from "../workers/state.js";
 import { abandonJob } from "./abandon.js";
 
 const RECORDS_A_TURN = 1_000;
@@ -15,7 +15,7 @@ const RECORDS_A_TURN = 1_000;
  * A job whose log makes no sense fails, so that the others can go on; then the cause is returned.
  */
 export function* recoverJob(
-  state: State,
+  state: WorkersState,
   { submission, className, records }: Saga,
   now: number,
 ): Turns<string | undefined> {

@@ -1,4 +1,5 @@
 // Where candidates come from. A new reason to run something is one more Source.
+import { addTo } from "../../base/collections.js";
 import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo/repo.js";
 import { type Search, searchesIn } from "../../policy/bisect.js";
 import { BLAMELIST_CAP } from "../../policy/blamelists.js";
@@ -12,14 +13,14 @@ import {
   scoreOf,
 } from "../../policy/score.js";
 import type { Job } from "../common/entities.js";
-import type { Track } from "./entities.js";
+import type { TaskHistory } from "./state.js";
 import { colourAt, commitsOf, errorsAt, measure, rejectionsOf, runsAt } from "./task-history.js";
 
 /** However quiet a repo has been, its newest commit is still worth a run. */
 const LEAST_DECAY_AT_HEAD = 0.01;
 
 interface View {
-  track: Track;
+  history: TaskHistory;
   now: number;
   /** The time at which decay is taken. */
   agedAt: number;
@@ -34,34 +35,34 @@ type Source = (view: View) => Candidate[];
 
 const recentCommits: Source = (view) =>
   view.open
-    .filter(({ hash }) => !view.track.runs.has(hash))
+    .filter(({ hash }) => !view.history.runs.has(hash))
     .map((commit) => candidate(view, "recent", commit.hash, termsAt(view, commit)));
 
 /** One more run after a failure, which tells a flaky one, and several after errors, each worth less. */
 const retries: Source = (view) =>
   view.open
-    .filter(({ hash }) => view.track.runs.has(hash))
+    .filter(({ hash }) => view.history.runs.has(hash))
     .map((commit) => {
-      const errors = errorsAt(view.track, commit.hash);
-      const retry = errors > 0 ? retryFactor(errors, view.track.repo.stored.definition.maxErrors) : 1;
+      const errors = errorsAt(view.history, commit.hash);
+      const retry = errors > 0 ? retryFactor(errors, view.history.repo.stored.definition.maxErrors) : 1;
       return candidate(view, "retry", commit.hash, { ...termsAt(view, commit), retry });
     });
 
 const culpritSearches: Source = (view) =>
   view.searches.flatMap(({ next = "" }) => {
-    const commit = view.track.repo.commits.get(next);
+    const commit = view.history.repo.commits.get(next);
     return commit ? candidate(view, "culprit", next, { ...termsAt(view, commit), culprit: CULPRIT_TERM }) : [];
   });
 
 /** Forced, try and regular jobs that were submitted, and wait. */
 const requests: Source = (view) =>
-  [...view.track.requests].filter(isWaiting).map((job) => {
+  [...view.history.requests].filter(isWaiting).map((job) => {
     const { kind = "regular", commit: hash = "" } = job.submission.definition;
     const sharers = view.sharers.get(shareKeyOf(job)) ?? [job];
     const weight = combinedWeight(sharers.map(weightOf));
     const waitedMs = view.now - (sharers[0] ?? job).submission.submittedAt;
     const attempts = [...job.tasks.values()].reduce((most, task) => Math.max(most, task.failures), 0);
-    const commit = view.track.repo.commits.get(hash);
+    const commit = view.history.repo.commits.get(hash);
     const regular = (): ScoreTerms =>
       commit ? { ...termsAt(view, commit), weight } : regularTerms(1, undefined, 0, weight);
     const terms = kind === "regular" ? regular() : requestedTerms(kind, waitedMs, attempts, weight);
@@ -73,27 +74,27 @@ const OF_COMMITS: readonly Source[] = [retries, recentCommits];
 /** These are few, and are asked each time. Their proposal for a run stands above one from the others. */
 const OF_EVENTS: readonly Source[] = [culpritSearches, requests];
 
-/** Asks the sources about one track at one moment. */
+/** Asks the sources about one history at one moment. */
 export class Proposals {
   private readonly view: View;
   private readonly rejectionOf: (hash: string) => string | undefined;
   /** A measure of the work that it has done. */
   steps = 0;
 
-  constructor(track: Track, now: number, agedAt = now) {
-    this.rejectionOf = rejectionsOf(track, now);
+  constructor(history: TaskHistory, now: number, agedAt = now) {
+    this.rejectionOf = rejectionsOf(history, now);
     const sharers = new Map<string, Job[]>();
-    for (const job of [...track.requests].filter(isWaiting)) {
-      if (!sharers.get(shareKeyOf(job))?.push(job)) sharers.set(shareKeyOf(job), [job]);
+    for (const job of [...history.requests].filter(isWaiting)) {
+      addTo(sharers, shareKeyOf(job), job);
     }
-    const commits = track.mayHaveRed ? commitsOf(track) : [];
+    const commits = history.mayHaveRed ? commitsOf(history) : [];
     const searches = searchesIn(commits, {
-      colourOf: (hash) => colourAt(track, hash),
-      isRunning: (hash) => runsAt(track, hash).some(({ status }) => status === "running"),
+      colourOf: (hash) => colourAt(history, hash),
+      isRunning: (hash) => runsAt(history, hash).some(({ status }) => status === "running"),
       isTestable: (hash) => this.rejectionOf(hash) === undefined,
     });
-    this.view = { track, now, agedAt, searches, sharers, open: [] };
-    this.steps += commits.length / 4 + track.requests.size;
+    this.view = { history, now, agedAt, searches, sharers, open: [] };
+    this.steps += commits.length / 4 + history.requests.size;
   }
 
   get searches(): readonly Search[] {
@@ -106,23 +107,23 @@ export class Proposals {
 
   /** Takes commits that have the task, each before its parents. */
   ofCommits(commits: readonly Commit[]): Candidate[] {
-    this.steps += commits.length + measure(this.view.track, commits);
+    this.steps += commits.length + measure(this.view.history, commits);
     const view = { ...this.view, open: commits.filter(({ hash }) => !this.rejectionOf(hash)) };
     return ([] as Candidate[]).concat(...OF_COMMITS.map((source) => source(view).filter((it) => it.score > 0)));
   }
 }
 
 /** All of them, scored afresh. */
-export function candidatesOf(track: Track, now: number): Candidate[] {
-  const proposals = new Proposals(track, now);
+export function candidatesOf(history: TaskHistory, now: number): Candidate[] {
+  const proposals = new Proposals(history, now);
   const searched = new Set(proposals.searches.map((search) => search.next));
-  return [...proposals.ofEvents(), ...proposals.ofCommits(commitsOf(track)).filter((it) => !searched.has(it.commit))];
+  return [...proposals.ofEvents(), ...proposals.ofCommits(commitsOf(history)).filter((it) => !searched.has(it.commit))];
 }
 
-function candidate({ track }: View, source: Candidate["source"], commit: string, terms: ScoreTerms): Candidate {
+function candidate({ history }: View, source: Candidate["source"], commit: string, terms: ScoreTerms): Candidate {
   return {
-    repo: track.repo.stored.definition.name,
-    task: track.task,
+    repo: history.repo.stored.definition.name,
+    task: history.task,
     commit,
     kind: "regular",
     source,
@@ -131,13 +132,14 @@ function candidate({ track }: View, source: Candidate["source"], commit: string,
   };
 }
 
-function termsAt({ track, agedAt, sharers }: View, commit: Commit): ScoreTerms {
-  const { stored, head } = track.repo;
+function termsAt({ history, agedAt, sharers }: View, commit: Commit): ScoreTerms {
+  const { stored, head } = history.repo;
   const { decay: curve, weight, requestor } = stored.definition;
-  const victim = track.blamelists.ownerOf(commit.hash);
-  const length = victim?.commit === commit.hash ? victim.blamelist.length : (track.lengths.get(commit.hash) ?? 1);
+  const victim = history.blamelists.ownerOf(commit.hash);
+  const length = victim?.commit === commit.hash ? victim.blamelist.length : (history.lengths.get(commit.hash) ?? 1);
   // Past the cap a run stands for its own commit alone. The newest is still tested first.
-  const commits = Number.isFinite(length) ? length : commit === head && !victim ? BLAMELIST_CAP + 2 : 1;
+  const pastTheCap = commit === head && !victim ? BLAMELIST_CAP + 2 : 1;
+  const commits = Number.isFinite(length) ? length : pastTheCap;
   const decay = Math.max(decayAt(curve, agedAt - commit.landedAt), commit === head ? LEAST_DECAY_AT_HEAD : 0);
   const waiting = sharers.size > 0 ? sharers.get(`${requestor}\n${commit.hash}\n`) : undefined;
   return regularTerms(commits, victim, decay, waiting ? combinedWeight([weight, ...waiting.map(weightOf)]) : weight);

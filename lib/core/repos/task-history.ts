@@ -2,12 +2,12 @@
 import type { Commit, Run } from "../../model/repo/repo.js";
 import type { Evidence } from "../../policy/bisect.js";
 import { BLAMELIST_CAP, Blamelists, type ParentsOf } from "../../policy/blamelists.js";
-import type { Repo, Track } from "./entities.js";
+import type { Repo, TaskHistory } from "./state.js";
 
-export function trackOf(repo: Repo, task: string): Track {
-  let track = repo.tracks.get(task);
-  if (!track) {
-    track = {
+export function historyOf(repo: Repo, task: string): TaskHistory {
+  let history = repo.histories.get(task);
+  if (!history) {
+    history = {
       repo,
       task,
       blamelists: new Blamelists(),
@@ -22,12 +22,12 @@ export function trackOf(repo: Repo, task: string): Track {
       open: 0,
       staleAt: 0,
     };
-    repo.tracks.set(task, track);
+    repo.histories.set(task, history);
   }
-  return track;
+  return history;
 }
 
-export function parentsIn({ repo, task }: Track): ParentsOf {
+export function parentsIn({ repo, task }: TaskHistory): ParentsOf {
   return (hash) => {
     const commit = repo.commits.get(hash);
     return commit?.tasks.has(task) ? commit.parents : undefined;
@@ -35,25 +35,25 @@ export function parentsIn({ repo, task }: Track): ParentsOf {
 }
 
 /** Those that have the task, each before its parents. */
-export function commitsOf({ repo, task }: Track): Commit[] {
+export function commitsOf({ repo, task }: TaskHistory): Commit[] {
   return [...repo.commits.values()].filter((commit) => commit.tasks.has(task));
 }
 
-export function addRun(track: Track, run: Run): void {
-  track.blamelists.add(run);
-  track.scores.delete(run.commit);
-  track.mayHaveRed ||= run.status === "red";
-  track.runs.set(run.commit, [...runsAt(track, run.commit), run]);
+export function addRun(history: TaskHistory, run: Run): void {
+  history.blamelists.add(run);
+  history.scores.delete(run.commit);
+  history.mayHaveRed ||= run.status === "red";
+  history.runs.set(run.commit, [...runsAt(history, run.commit), run]);
 }
 
 const NO_RUNS: readonly Run[] = [];
 
-export function runsAt({ runs }: Track, hash: string): readonly Run[] {
+export function runsAt({ runs }: TaskHistory, hash: string): readonly Run[] {
   return runs.get(hash) ?? NO_RUNS;
 }
 
 /** Forgets the lengths and scores of the commits that a run owns or, without one, of those that none does. */
-export function unmeasure({ lengths, scores, blamelists }: Track, owner: Run | undefined): void {
+export function unmeasure({ lengths, scores, blamelists }: TaskHistory, owner: Run | undefined): void {
   for (const hash of owner?.blamelist ?? lengths.keys()) {
     if (blamelists.ownerOf(hash) !== owner) continue;
     lengths.delete(hash);
@@ -61,25 +61,25 @@ export function unmeasure({ lengths, scores, blamelists }: Track, owner: Run | u
   }
 }
 
-export function unmeasureAll({ lengths, scores }: Track): void {
+export function unmeasureAll({ lengths, scores }: TaskHistory): void {
   lengths.clear();
   scores.clear();
 }
 
 /** For a run whose status is new. Only the bonus reaches beyond its own commit. */
-export function unscore(track: Track, { commit, status, blamelist }: Run): void {
-  track.mayHaveRed ||= status === "red";
-  for (const hash of status === "green" ? [commit] : [commit, ...blamelist]) track.scores.delete(hash);
+export function unscore(history: TaskHistory, { commit, status, blamelist }: Run): void {
+  history.mayHaveRed ||= status === "red";
+  for (const hash of status === "green" ? [commit] : [commit, ...blamelist]) history.scores.delete(hash);
 }
 
 /** Works out the lengths that are missing. Only a merge takes a walk. Returns how many steps that was. */
-export function measure(track: Track, commits: readonly Commit[]): number {
-  const { lengths, blamelists } = track;
-  const parentsOf = parentsIn(track);
+export function measure(history: TaskHistory, commits: readonly Commit[]): number {
+  const { lengths, blamelists } = history;
+  const parentsOf = parentsIn(history);
   let steps = 0;
   for (let index = commits.length - 1; index >= 0; index--) {
     const { hash, parents } = commits[index] as Commit;
-    if (lengths.has(hash) || track.runs.has(hash)) continue;
+    if (lengths.has(hash) || history.runs.has(hash)) continue;
     const [parent = ""] = parents;
     const isAlike = parentsOf(parent) !== undefined && blamelists.ownerOf(parent) === blamelists.ownerOf(hash);
     let length = 1 + (isAlike ? (lengths.get(parent) ?? Number.NaN) : 0);
@@ -93,40 +93,43 @@ export function measure(track: Track, commits: readonly Commit[]): number {
   return steps;
 }
 
-export function colourAt(track: Track, hash: string): ReturnType<Evidence["colourOf"]> {
+export function colourAt(history: TaskHistory, hash: string): ReturnType<Evidence["colourOf"]> {
   let reds = 0;
-  for (const { status } of runsAt(track, hash)) {
+  for (const { status } of runsAt(history, hash)) {
     if (status === "green") return "green";
     if (status === "red") reds++;
   }
-  return reds === 0 ? undefined : reds === 1 ? "red" : "confirmed";
+  if (reds === 0) return undefined;
+  return reds === 1 ? "red" : "confirmed";
 }
 
-export function errorsAt(track: Track, hash: string): number {
-  return runsAt(track, hash).filter(({ status }) => status === "errored").length;
+export function errorsAt(history: TaskHistory, hash: string): number {
+  return runsAt(history, hash).filter(({ status }) => status === "errored").length;
 }
 
 /** When the pause after an errored run there ends, if the last one was. */
-export function cooledAt(track: Track, hash: string): number | undefined {
-  const last = runsAt(track, hash).at(-1);
-  return last?.status === "errored" ? (last.endedAt ?? 0) + track.repo.stored.definition.coolOffMs : undefined;
+export function cooledAt(history: TaskHistory, hash: string): number | undefined {
+  const last = runsAt(history, hash).at(-1);
+  return last?.status === "errored" ? (last.endedAt ?? 0) + history.repo.stored.definition.coolOffMs : undefined;
 }
 
 /** Why the task is not to be run at a commit of the window that has it, if so. */
-export function rejectionsOf(track: Track, now: number): (hash: string) => string | undefined {
-  const { rules, stored } = track.repo;
-  const own = rules.filter(({ patterns }) => patterns.length === 0 || patterns.some((it) => it.isFoundIn(track.task)));
+export function rejectionsOf(history: TaskHistory, now: number): (hash: string) => string | undefined {
+  const { rules, stored } = history.repo;
+  const own = rules.filter(
+    ({ patterns }) => patterns.length === 0 || patterns.some((it) => it.isFoundIn(history.task)),
+  );
   return (hash) => {
     const rule = own.find(({ commits }) => commits.size === 0 || commits.has(hash));
     if (rule) return `the rule "${rule.name}" skips it`;
-    const last = runsAt(track, hash).at(-1);
+    const last = runsAt(history, hash).at(-1);
     if (!last) return undefined;
-    if (runsAt(track, hash).some(({ status }) => status === "running")) return "it is running";
-    const colour = colourAt(track, hash);
+    if (runsAt(history, hash).some(({ status }) => status === "running")) return "it is running";
+    const colour = colourAt(history, hash);
     if (colour === "green" || colour === "confirmed")
       return colour === "green" ? "it has passed" : "it has failed twice";
     if (last.status === "skipped") return "a task that it needs has failed there";
-    if (errorsAt(track, hash) >= stored.definition.maxErrors) return "it has errored too often";
-    return now < (cooledAt(track, hash) ?? now) ? "it is cooling off after an error" : undefined;
+    if (errorsAt(history, hash) >= stored.definition.maxErrors) return "it has errored too often";
+    return now < (cooledAt(history, hash) ?? now) ? "it is cooling off after an error" : undefined;
   };
 }

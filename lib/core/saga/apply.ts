@@ -3,14 +3,16 @@
 import { plural, quote } from "../../base/text.js";
 import type { RecordOf, SagaRecord } from "../../model/job/records.js";
 import { isFailure, isLoss, type Outcome, type TaskState } from "../../model/job/status.js";
-import { type Attempt, type Job, Reach, type Step, type Task } from "../common/entities.js";
-import { setOpen, updateStep } from "../queue/ready-queue.js";
-import type { State } from "../state.js";
-import { abort, isDoomed, rollBackIfDue } from "./abort.js";
+import { AbortScope, type Attempt, type Job, type Step, type Task } from "../common/entities.js";
+import { requeue, setOpen, updateStep } from "../queue/ready-queue.js";
+import { abort, isAborted } from "./abort.js";
 import { lead } from "./cache-keys.js";
+import { chargedFor, hasLeftRound, joinRound, leaveRound } from "./gang-rounds.js";
 import { finishTasks, settle } from "./graph.js";
 import { occupy, vacate } from "./occupancy.js";
+import { rollBackIfDue } from "./rollback.js";
 import { shiftJob } from "./shift.js";
+import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
 
 export class IllegalTransition extends Error {
@@ -19,17 +21,17 @@ export class IllegalTransition extends Error {
   }
 }
 
-export function apply(state: State, job: Job, record: SagaRecord): void {
+export function apply(state: SagaState, job: Job, record: SagaRecord): void {
   const unfinishedBefore = job.states.unfinished;
   switch (record.kind) {
     case "attemptStarted":
-      startAttempt(state, job, record);
+      openAttempt(state, job, record);
       break;
     case "attemptPreempted":
       preemptAttempt(job, record);
       break;
     case "attemptEnded":
-      endAttempt(state, job, record);
+      closeAttempt(state, job, record);
       break;
     case "taskShared":
       shareOutcome(state, job, record);
@@ -60,17 +62,10 @@ export function apply(state: State, job: Job, record: SagaRecord): void {
       break;
   }
   rollBackIfDue(state, job, record.at);
-  state.unfinishedTasks += job.states.unfinished - unfinishedBefore;
+  state.saga.unfinishedTasks += job.states.unfinished - unfinishedBefore;
 }
 
-/** Puts a task that has run before back in the queue. */
-export function requeue(task: Task): void {
-  updateStep(task.step, () => {
-    task.step.requeued = (task.step.requeued ?? new Set()).add(task);
-  });
-}
-
-function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">): void {
+function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarted">): void {
   const { ordinal, at } = record;
   const step = waitingStep(job, record);
   const kind = step.kinds.find(({ pool }) => pool.name === record.pool);
@@ -95,7 +90,7 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
   updateStep(step, () => {
     step.isOpen = true;
     if (task.attempts === 1) step.started++;
-    else if (!step.requeued?.delete(task)) state.delayed.delete(task);
+    else stopWaiting(state, task);
   });
 
   if (step.run) lead(step.run, step);
@@ -103,9 +98,7 @@ function startAttempt(state: State, job: Job, record: RecordOf<"attemptStarted">
   job.tasks.set(ordinal, task);
   job.states.set(ordinal, "running");
   job.startedAt ??= at;
-  if (!step.gang) return;
-  step.gang.peers[ordinal - step.first] = record.address;
-  step.gang.culprit = undefined;
+  if (step.gang) joinRound(step.gang, task, record.address);
 }
 
 function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
@@ -114,17 +107,16 @@ function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
   attempt.stop = "RebalanceRequested";
 }
 
-function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): void {
+function closeAttempt(state: SagaState, job: Job, record: RecordOf<"attemptEnded">): void {
   const attempt = runningAttempt(job, record);
   const { task } = attempt;
-  const mayFollow: TaskState[] = isDoomed(task.step) ? ["succeeded", "killed"] : ["succeeded", "failed", "waiting"];
+  const mayFollow: TaskState[] = isAborted(task.step) ? ["succeeded", "killed"] : ["succeeded", "failed", "waiting"];
   if (!mayFollow.includes(record.taskState)) throw new IllegalTransition(job, record, "that state cannot follow");
 
   job.endedAttempts++;
-  const { gang } = task.step;
-  const account = !gang ? task : gang.culprit === attempt ? gang : undefined;
-  if (account && isFailure(record.outcome)) account.failures++;
-  if (account && isLoss(record.outcome)) account.losses++;
+  const setbacks = chargedFor(attempt);
+  if (setbacks && isFailure(record.outcome)) setbacks.failures++;
+  if (setbacks && isLoss(record.outcome)) setbacks.losses++;
   if (record.outcome === "SetupFailed") {
     task.avoid = (task.avoid ?? new Set()).add(attempt.worker.name);
     task.setupFailedAt = record.at;
@@ -132,7 +124,8 @@ function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): v
   if (record.taskState === "waiting") wait(state, task, record);
   else job.tasks.delete(task.ordinal);
   task.attempt = undefined;
-  if (!gang?.ended.delete(attempt)) vacate(state, attempt);
+  if (hasLeftRound(attempt)) task.step.gang?.ended.delete(attempt);
+  else vacate(state, attempt);
 
   if (record.hasProducts) noteProducts(task.step);
   if (record.added.length > 0)
@@ -140,46 +133,40 @@ function endAttempt(state: State, job: Job, record: RecordOf<"attemptEnded">): v
   if (record.taskState !== "waiting") finish(state, task.step, record);
 }
 
-function wait(state: State, task: Task, { at, delayMs }: RecordOf<"attemptEnded">): void {
+function wait(state: SagaState, task: Task, { at, delayMs }: RecordOf<"attemptEnded">): void {
   task.step.job.states.set(task.ordinal, "waiting");
   task.delayMs = delayMs;
   task.readyAt = at + delayMs;
-  if (delayMs > 0) state.delayed.add(task);
+  if (delayMs > 0) state.saga.delayed.add(task);
   else requeue(task);
 }
 
-/** Its attempt stays open until the last of the gang has left. If it did not succeed, the others are to stop. */
-function endMember(state: State, job: Job, record: RecordOf<"memberEnded">): void {
-  const attempt = runningAttempt(job, record);
-  const { step } = attempt.task;
-  const { gang } = step;
-  if (!gang || gang.ended.has(attempt))
-    throw new IllegalTransition(job, record, "it is not a running member of a gang");
-  gang.ended.set(attempt, record.result);
-  vacate(state, attempt);
-  if (record.result.outcome === "Succeeded" || gang.culprit) return;
-  gang.culprit = attempt;
-  for (let ordinal = step.first; ordinal < step.end; ordinal++) {
-    const peer = job.tasks.get(ordinal)?.attempt;
-    if (!peer || peer.stop || gang.ended.has(peer)) continue;
-    peer.stop = "GangStopped";
-    state.doomed.add(peer);
-  }
+/** One that has run before waits either in the queue or in its pause. */
+function stopWaiting(state: SagaState, task: Task): void {
+  const wasQueued = task.step.requeued?.delete(task);
+  if (!wasQueued) state.saga.delayed.delete(task);
 }
 
-function expireTasks(state: State, job: Job, record: RecordOf<"tasksExpired">): void {
+function endMember(state: SagaState, job: Job, record: RecordOf<"memberEnded">): void {
+  const attempt = runningAttempt(job, record);
+  const { gang } = attempt.task.step;
+  if (!gang || hasLeftRound(attempt)) throw new IllegalTransition(job, record, "it is not a running member of a gang");
+  leaveRound(state, gang, attempt, record.result);
+}
+
+function expireTasks(state: SagaState, job: Job, record: RecordOf<"tasksExpired">): void {
   const step = waitingStep(job, record);
   const task = job.tasks.get(record.ordinal);
   updateStep(step, () => {
     step.withheld = step.end - step.first - step.started;
-    if (task && !step.requeued?.delete(task)) state.delayed.delete(task);
+    if (task) stopWaiting(state, task);
   });
   job.tasks.delete(record.ordinal);
   step.cause = record.cause;
   finish(state, step, { ...record, taskState: "failed" }, step.end);
 }
 
-function broadcastTask(state: State, job: Job, record: RecordOf<"taskBroadcast">): void {
+function broadcastTask(state: SagaState, job: Job, record: RecordOf<"taskBroadcast">): void {
   const step = waitingStep(job, record);
   const { id, broadcast, durationKey = id, ...shared } = step.definition;
   if (!broadcast) throw new IllegalTransition(job, record, "it is no broadcast");
@@ -190,7 +177,7 @@ function broadcastTask(state: State, job: Job, record: RecordOf<"taskBroadcast">
   finish(state, step, { ...record, taskState: "succeeded", cause: "" });
 }
 
-function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): void {
+function shareOutcome(state: SagaState, job: Job, record: RecordOf<"taskShared">): void {
   const step = waitingStep(job, record);
   if (!step.definition.cacheKey || step.started > 0) throw new IllegalTransition(job, record, "it shares no run");
   setOpen(step, false);
@@ -202,7 +189,7 @@ function shareOutcome(state: State, job: Job, record: RecordOf<"taskShared">): v
 
 type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at"> & { outcome?: Outcome };
 
-function finish(state: State, step: Step, record: Finish, end?: number): void {
+function finish(state: SagaState, step: Step, record: Finish, end?: number): void {
   const { job } = step;
   finishTasks(state, step, record.taskState, record.ordinal, end);
   settle(state, [step], record.at);
@@ -213,7 +200,7 @@ function finish(state: State, step: Step, record: Finish, end?: number): void {
   job.firstFailure ??= cause;
   if (job.rollback) job.rollback.failure ??= cause;
   if (job.submission.definition.failFast && !job.abort) {
-    abort(state, job, { cause, supersededBy: "", isFailFast: true, reach: Reach.OrdinaryTasks }, record.at);
+    abort(state, job, { cause, supersededBy: "", isFailFast: true, scope: AbortScope.OrdinaryTasks }, record.at);
   }
 }
 
@@ -221,23 +208,23 @@ function noteProducts(step: Step): void {
   for (let at: Step | undefined = step; at && !at.hasProducts; at = at.origin?.step) at.hasProducts = true;
 }
 
-function endNeed(state: State, job: Job, record: RecordOf<"needEnded">): void {
+function endNeed(state: SagaState, job: Job, record: RecordOf<"needEnded">): void {
   const need = job.earlierJobs?.get(record.jobId);
-  if (!need || need.isConcluded) throw new IllegalTransition(job, record, "it does not wait for that job");
+  if (!need || need.isDone) throw new IllegalTransition(job, record, "it does not wait for that job");
   need.jobState = record.jobState;
   need.unfinished = 0;
   if (record.jobState !== "succeeded") need.trouble = "failed";
   settle(state, [need], record.at);
 }
 
-function abortJob(state: State, job: Job, record: RecordOf<"jobAborted">): void {
+function abortJob(state: SagaState, job: Job, record: RecordOf<"jobAborted">): void {
   const { cause, supersededBy, at } = record;
-  const reach = record.skipUndo ? Reach.Undos : Reach.AllTasks;
-  if (job.abort && job.abort.reach >= reach) throw new IllegalTransition(job, record, "it is aborted already");
-  abort(state, job, { cause, supersededBy, isFailFast: false, reach }, at);
+  const scope = record.skipUndo ? AbortScope.Undos : AbortScope.AllTasks;
+  if (job.abort && job.abort.scope >= scope) throw new IllegalTransition(job, record, "it is aborted already");
+  abort(state, job, { cause, supersededBy, isFailFast: false, scope }, at);
 }
 
-function endFoldedTasks(state: State, job: Job, record: RecordOf<"tasksFolded">): void {
+function endFoldedTasks(state: SagaState, job: Job, record: RecordOf<"tasksFolded">): void {
   const step = waitingStep(job, record);
   updateStep(step, () => {
     for (const [index, taskState] of record.states.entries()) {

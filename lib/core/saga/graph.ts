@@ -1,42 +1,48 @@
-// How the end of a task passes through a job's graph. It is part of `apply`: a replay gives the same.
+// How the end of a task passes through a job's graph.
 
 import { quote } from "../../base/text.js";
 import type { When } from "../../model/job/definition.js";
 import type { TaskState } from "../../model/job/status.js";
 import type { EarlierJob, GraphNode, Step } from "../common/entities.js";
 import { setOpen } from "../queue/ready-queue.js";
-import type { State } from "../state.js";
 import { joinRun, leaveRun } from "./cache-keys.js";
+import type { SagaState } from "./state.js";
 
 export const isStep = (node: GraphNode): node is Step => "definition" in node;
 
 export function link(need: GraphNode, dependent: GraphNode): void {
-  if (need.isConcluded) return;
+  if (need.isDone) return;
   need.dependents ??= [];
   need.dependents.push(dependent);
   dependent.unmet++;
 }
 
 /** Sets new nodes going, once all of them are linked. */
-export function activate(state: State, nodes: readonly GraphNode[], at: number): void {
+export function activate(state: SagaState, nodes: readonly GraphNode[], at: number): void {
   const roots = nodes.filter((node) => node.unmet === 0);
   for (const root of roots) if (isStep(root)) unblock(state, root, at);
   settle(state, roots, at);
 }
 
 /** Gives a final state to one task of the step or, with an `end`, to several that are in one state. */
-export function finishTasks(state: State, step: Step, taskState: TaskState, ordinal: number, end = ordinal + 1): void {
+export function finishTasks(
+  state: SagaState,
+  step: Step,
+  taskState: TaskState,
+  ordinal: number,
+  end = ordinal + 1,
+): void {
   step.job.states.set(ordinal, taskState, end);
   step.unfinished -= end - ordinal;
   if (taskState === "failed" || taskState === "killed") step.trouble = "failed";
   leaveRun(state, step);
 }
 
-/** Concludes those of the nodes that are done, and all that follows from it. It uses up the list. */
-export function settle(state: State, nodes: GraphNode[], at: number): void {
+/** Marks those of the nodes that are done, and all that follows from it. It uses up the list. */
+export function settle(state: SagaState, nodes: GraphNode[], at: number): void {
   for (let node = nodes.pop(); node; node = nodes.pop()) {
-    if (node.isConcluded || node.unmet > 0 || node.unfinished > 0) continue;
-    node.isConcluded = true;
+    if (node.isDone || node.unmet > 0 || node.unfinished > 0) continue;
+    node.isDone = true;
     for (const dependent of node.dependents ?? []) {
       if (--dependent.unmet > 0) continue;
       if (isStep(dependent)) unblock(state, dependent, at);
@@ -50,7 +56,7 @@ export function settle(state: State, nodes: GraphNode[], at: number): void {
   }
 }
 
-function unblock(state: State, step: Step, at: number): void {
+function unblock(state: SagaState, step: Step, at: number): void {
   const { job, first, end } = step;
   if (job.states.get(first) !== "blocked") return;
   const cause = obstacleTo(step);
@@ -62,14 +68,14 @@ function unblock(state: State, step: Step, at: number): void {
   step.readyAt = at;
   if (step.definition.queueTimeoutMs) {
     step.expiresAt = at + step.definition.queueTimeoutMs;
-    state.expiring.add(step);
+    state.saga.expiring.add(step);
   }
-  if (step.definition.broadcast) state.broadcasts.set(step, undefined);
+  if (step.definition.broadcast) state.saga.broadcasts.set(step, undefined);
   else if (step.definition.cacheKey) joinRun(state, step);
   else setOpen(step, true);
 }
 
-function skip(state: State, step: Step, cause: string): void {
+function skip(state: SagaState, step: Step, cause: string): void {
   const failed = step.needs?.filter((need) => need.trouble === "failed") ?? [];
   step.cause = cause;
   step.trouble = failed.length > 0 ? "failed" : "skipped";
@@ -78,9 +84,12 @@ function skip(state: State, step: Step, cause: string): void {
   finishTasks(state, step, "skipped", step.first, step.end);
 }
 
-/** A listed task without needs has those of its job, with their `when`. */
+/** A listed task without needs of its own has those of its job, and so its job's `when` too. */
 function whenOf({ definition, needs, origin, job }: Step): When {
-  return (definition.needs || origin || !needs ? definition : job.submission.definition).when ?? "succeeded";
+  const isListed = origin === undefined;
+  const hasJobsNeeds = isListed && needs !== undefined && definition.needs === undefined;
+  const { when = "succeeded" } = hasJobsNeeds ? job.submission.definition : definition;
+  return when;
 }
 
 function obstacleTo(step: Step): string | undefined {

@@ -6,24 +6,24 @@ import { TaskStates } from "../../model/job/task-states.js";
 import { UNTIED_SCORE } from "../../policy/score.js";
 import type { Job, Requestor, Step } from "../common/entities.js";
 import { forgetUnusedSizes } from "../queue/sizes.js";
-import type { State } from "../state.js";
+import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
 
-export function openJob(state: State, submission: Submission): Job {
+export function openJob(state: SagaState, submission: Submission): Job {
   const job = queueJob(state, submission);
   const { basis, repo } = submission.definition;
   const { jobsByBasis } = job.requestor;
   state.jobs.set(job.id, job);
-  state.unfinishedTasks += job.states.unfinished;
+  state.saga.unfinishedTasks += job.states.unfinished;
   if (basis !== "") jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
-  if (repo) state.movedRepoJobs.add(job);
+  if (repo) state.saga.changedRepoJobs.add(job);
   return job;
 }
 
 /** Puts it in the queues, and no more. */
-export function queueJob(state: State, submission: Submission): Job {
+export function queueJob(state: SagaState, submission: Submission): Job {
   const { id, definition } = submission;
-  const requestor = state.requestors.get(definition.requestor) ?? openRequestor(state, definition.requestor);
+  const requestor = state.queue.requestors.get(definition.requestor) ?? openRequestor(state, definition.requestor);
   const steps: Step[] = [];
   const states = new TaskStates();
   const job: Job = {
@@ -35,7 +35,7 @@ export function queueJob(state: State, submission: Submission): Job {
     states,
     outline: new Outline(id, steps, states),
     tasks: new Map(),
-    seats: new Map(),
+    queues: new Map(),
     standing: { score: UNTIED_SCORE, time: submission.submittedAt, dependents: 0, followsFailure: false },
     running: 0,
     endedAttempts: 0,
@@ -46,39 +46,39 @@ export function queueJob(state: State, submission: Submission): Job {
   return job;
 }
 
-export function closeJob(state: State, job: Job): void {
+export function closeJob(state: SagaState, job: Job): void {
   const { requestor } = job;
   const { basis } = job.submission.definition;
   const peers = requestor.jobsByBasis.get(basis);
   peers?.delete(job);
   if (peers?.size === 0) requestor.jobsByBasis.delete(basis);
   requestor.jobs.delete(job);
-  if (requestor.jobs.size === 0) state.requestors.delete(requestor.name);
+  if (requestor.jobs.size === 0) state.queue.requestors.delete(requestor.name);
   state.jobs.delete(job.id);
   for (const step of job.steps) {
     state.fleet.matching.releaseKinds(step.kinds);
-    if (step.definition.queueTimeoutMs) state.expiring.delete(step);
+    if (step.definition.queueTimeoutMs) state.saga.expiring.delete(step);
   }
   forgetUnusedSizes(requestor);
 
   for (const id of job.earlierJobs?.keys() ?? []) {
-    const waiters = state.awaited.get(id);
-    if (waiters?.delete(job) && waiters.size === 0) state.awaited.delete(id);
+    const waiters = state.earlierJobs.waiters.get(id);
+    if (waiters?.delete(job) && waiters.size === 0) state.earlierJobs.waiters.delete(id);
   }
 }
 
-function openRequestor(state: State, name: string): Requestor {
+function openRequestor(state: SagaState, name: string): Requestor {
   const requestor: Requestor = {
     name,
-    className: state.classify(name).className,
+    className: state.queue.classify(name).className,
     running: 0,
     jobs: new Set(),
     standIns: 0,
     jobsByBasis: new Map(),
-    turns: new Map(),
-    moves: state.moves,
+    queues: new Map(),
+    rankChanges: state.queue.rankChanges,
     sizes: new Map(),
   };
-  state.requestors.set(name, requestor);
+  state.queue.requestors.set(name, requestor);
   return requestor;
 }

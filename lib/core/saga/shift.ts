@@ -1,8 +1,8 @@
-// Moves the times that a job holds. It is part of `apply`: a replay gives the same.
+// RankChanges the times that a job holds.
 
 import type { SortedSet } from "../../base/sorted-set.js";
 import type { Job } from "../common/entities.js";
-import type { State } from "../state.js";
+import type { SagaState } from "./state.js";
 
 type Times<Key extends string> = { [Name in Key]?: number };
 
@@ -14,11 +14,11 @@ export function shift<Key extends string>(holder: Times<NoInfer<Key>> | undefine
   }
 }
 
-export function shiftJob(state: State, job: Job, byMs: number): void {
+export function shiftJob(state: SagaState, job: Job, byMs: number): void {
   shift(job, byMs, "startedAt");
-  for (const step of job.steps) whileOutOf(state.expiring, step, () => shift(step, byMs, "readyAt", "expiresAt"));
+  for (const step of job.steps) whileOutOf(state.saga.expiring, step, () => shift(step, byMs, "readyAt", "expiresAt"));
   for (const task of job.tasks.values()) {
-    whileOutOf(state.delayed, task, () => shift(task, byMs, "readyAt", "setupFailedAt"));
+    whileOutOf(state.saga.delayed, task, () => shift(task, byMs, "readyAt", "setupFailedAt"));
     shift(task.attempt, byMs, "startedAt");
   }
 }

@@ -1,12 +1,19 @@
 // How task definitions become steps of a job.
+
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
-import { type EarlierJob, type Job, Reach, type Step, type TaskRef } from "../common/entities.js";
+import { AbortScope, type EarlierJob, type Job, type Step, type TaskRef } from "../common/entities.js";
 import { acquireKinds } from "../queue/sizes.js";
-import type { State } from "../state.js";
 import { activate, link } from "./graph.js";
+import type { SagaState } from "./state.js";
 
 /** Takes definitions that have been checked. `origin` is the task that adds them, if one does. */
-export function addSteps(state: State, job: Job, tasks: readonly TaskDefinition[], at: number, origin?: TaskRef): void {
+export function addSteps(
+  state: SagaState,
+  job: Job,
+  tasks: readonly TaskDefinition[],
+  at: number,
+  origin?: TaskRef,
+): void {
   const steps = tasks.map((task) => appendStep(state, job, task));
   for (const step of steps) {
     if (origin) adopt(origin, step);
@@ -18,7 +25,7 @@ export function addSteps(state: State, job: Job, tasks: readonly TaskDefinition[
 }
 
 /** Its tasks are blocked until it is activated. */
-export function appendStep(state: State, job: Job, definition: TaskDefinition, size = sizeOf(definition)): Step {
+export function appendStep(state: SagaState, job: Job, definition: TaskDefinition, size = sizeOf(definition)): Step {
   const first = job.states.counts.total;
   const step: Step = {
     job,
@@ -28,7 +35,7 @@ export function appendStep(state: State, job: Job, definition: TaskDefinition, s
     end: first + size,
     isArray: definition.array !== undefined,
     kinds: acquireKinds(state, job, definition),
-    reach: definition.when ? Reach.AllTasks : Reach.OrdinaryTasks,
+    scope: definition.when ? AbortScope.AllTasks : AbortScope.OrdinaryTasks,
     expectedMs: state.durations.expectedMs(definition),
     isOpen: false,
     readyAt: 0,
@@ -49,27 +56,27 @@ export function stepNamed(job: Job, id: string): Step | undefined {
 }
 
 /** The task itself or one that led to its being added, if that has the id. */
-export function forebearNamed(task: TaskRef | undefined, id: string): TaskRef | undefined {
-  let forebear = task;
-  while (forebear && forebear.step.id !== id) forebear = forebear.step.origin;
-  return forebear;
+export function ancestorNamed(task: TaskRef | undefined, id: string): TaskRef | undefined {
+  let ancestor = task;
+  while (ancestor && ancestor.step.id !== id) ancestor = ancestor.step.origin;
+  return ancestor;
 }
 
-/** A step concludes only after those that it adds, so a need on it covers them. A service would hold it for ever. */
+/** A step is done only after those that it adds, so a need on it covers them. A service would hold it for ever. */
 function adopt(origin: TaskRef, step: Step): void {
   step.origin = origin;
-  step.reach = Math.max(step.reach, origin.step.reach);
+  step.scope = Math.max(step.scope, origin.step.scope);
   if (!step.definition.service) origin.step.unfinished++;
   origin.step.added ??= [];
   origin.step.added.push(step);
 }
 
-function linkNeeds(state: State, step: Step, ids: readonly string[]): void {
+function linkNeeds(state: SagaState, step: Step, ids: readonly string[]): void {
   step.needs = [];
   for (const id of new Set(ids)) {
-    const forebear = forebearNamed(step.origin, id);
-    if (forebear) {
-      step.forebears = [...(step.forebears ?? []), forebear];
+    const ancestor = ancestorNamed(step.origin, id);
+    if (ancestor) {
+      step.ancestors = [...(step.ancestors ?? []), ancestor];
       continue;
     }
     const need = (step.definition.needs && stepNamed(step.job, id)) ?? earlierJob(state, step.job, id);
@@ -78,11 +85,11 @@ function linkNeeds(state: State, step: Step, ids: readonly string[]): void {
   }
 }
 
-function earlierJob(state: State, job: Job, id: string): EarlierJob {
+function earlierJob(state: SagaState, job: Job, id: string): EarlierJob {
   job.earlierJobs ??= new Map();
   const need = job.earlierJobs.get(id) ?? { id, unmet: 0, unfinished: 1 };
   job.earlierJobs.set(id, need);
-  state.awaited.set(id, (state.awaited.get(id) ?? new Set()).add(job));
-  state.jobsToLookUp.add(id);
+  state.earlierJobs.waiters.set(id, (state.earlierJobs.waiters.get(id) ?? new Set()).add(job));
+  state.earlierJobs.toLookUp.add(id);
   return need;
 }

@@ -1,25 +1,23 @@
 // Why tasks wait, worked out on request. Nothing here is kept up to date, so it costs the tick nothing.
 
+import { sum } from "../../base/collections.js";
 import { plural, quote } from "../../base/text.js";
 import { formatElapsed } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import type { Explanation, Reason } from "../../model/job/explanation.js";
 import { copiesIn, describeAmount } from "../../model/resources.js";
-import { sum } from "../../policy/divide.js";
 import { needsSeveral } from "../../policy/requirements.js";
 import { EPSILON } from "../../policy/shares.js";
-import type { Job, Step, Task } from "../common/entities.js";
+import type { Job, Kind, Lane, Reservation, Step, Task } from "../common/entities.js";
 import { clearAt } from "../dispatch/forecast.js";
-import { waitingSince } from "../dispatch/starvation.js";
-import type { Kind, Lane, Reservation } from "../farm-entities.js";
-import { slotsOf } from "../fleet/matching.js";
-import { ceilingOf } from "../fleet/placement.js";
-import { lackOf, lackOfTime, sharedRunOf, unmetNeedsOf } from "../jobs/obstacles.js";
-import { classOf, headOf, readyIn } from "../queue/ready-queue.js";
-import type { State } from "../state.js";
+import { ceilingOf, slotsOf } from "../fleet/classes.js";
+import { lackOf, lackOfTime } from "../jobs/obstacles.js";
+import type { JobsState } from "../jobs/state.js";
+import { classOf, headOf, readyIn, waitingSince } from "../queue/ready-queue.js";
 import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
+import { sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
 
-export function explainJob(state: State, job: Job, taskId: string, now: number): Explanation[] {
+export function explainJob(state: JobsState, job: Job, taskId: string, now: number): Explanation[] {
   const [first, end] = job.outline.rangeOf(taskId);
   const held = heldSteps(job, first, end);
   const explainers = new Map<Kind, (step: Step) => Reason>();
@@ -30,11 +28,11 @@ export function explainJob(state: State, job: Job, taskId: string, now: number):
   };
 
   const explanations: Explanation[] = [...job.tasks.values()]
-    .filter((task) => task.ordinal >= first && task.ordinal < end && !task.attempt && state.delayed.has(task))
-    .slice(0, LIMITS.explanations)
+    .filter((task) => task.ordinal >= first && task.ordinal < end && !task.attempt && state.saga.delayed.has(task))
+    .slice(0, BOUNDS.explanations)
     .map((task) => ({ taskId: job.outline.idOf(task.ordinal), tasks: 1, ...backOff(task, now) }));
   for (const [step, tasks] of held) {
-    if (explanations.length >= LIMITS.explanations) break;
+    if (explanations.length >= BOUNDS.explanations) break;
     const own = ownReason(state, step, now);
     const reasons = own
       ? [own]
@@ -45,7 +43,7 @@ export function explainJob(state: State, job: Job, taskId: string, now: number):
     for (const reason of reasons)
       explanations.push({ taskId: tasks === 1 && taskId ? taskId : step.id, tasks, ...reason });
   }
-  return explanations.slice(0, LIMITS.explanations);
+  return explanations.slice(0, BOUNDS.explanations);
 }
 
 /** The first steps that hold tasks in the range, each with how many. */
@@ -53,7 +51,7 @@ function heldSteps(job: Job, first: number, end: number): Map<Step, number> {
   const held = new Map<Step, number>();
   for (const step of job.steps) {
     const tasks = step.first < end && step.end > first && step.unfinished > 0 ? heldIn(step, first, end) : 0;
-    if (tasks > 0 && held.set(step, tasks).size === LIMITS.explanations) break;
+    if (tasks > 0 && held.set(step, tasks).size === BOUNDS.explanations) break;
   }
   return held;
 }
@@ -73,7 +71,7 @@ function backOff({ attempts, readyAt }: Task, now: number): Reason {
   return { reason: "back-off", message, figures: { attempts, seconds: leftMs / 1_000 }, expectedAt: readyAt };
 }
 
-function ownReason(state: State, step: Step, now: number): Reason | undefined {
+function ownReason(state: JobsState, step: Step, now: number): Reason | undefined {
   const needs = unmetNeedsOf(step);
   if (needs) {
     const figures = { unmet: step.unmet, needs: Math.max(step.unmet, step.needs?.length ?? 0) };
@@ -84,23 +82,23 @@ function ownReason(state: State, step: Step, now: number): Reason | undefined {
   return { reason: "shared run", message: sharedRunOf(step) ?? "its cache key is being looked up", figures: {} };
 }
 
-function tooLong(state: State, step: Step, kind: Kind): Reason | undefined {
+function tooLong(state: JobsState, step: Step, kind: Kind): Reason | undefined {
   const message = lackOfTime(state, step, kind);
   return message ? { reason: "no worker", message, figures: {} } : undefined;
 }
 
 /** Known only once all that it waits for is running. */
-function endOfNeeds(state: State, { needs = [], job, unmet }: Step, now: number): number | undefined {
-  const awaited = new Set<unknown>(needs.filter((need) => !need.isConcluded));
+function endOfNeeds(state: JobsState, { needs = [], job, unmet }: Step, now: number): number | undefined {
+  const awaited = new Set<unknown>(needs.filter((need) => !need.isDone));
   const running = [...job.tasks.values()].flatMap(({ step, attempt }) => (attempt && awaited.has(step) ? attempt : []));
-  const unfinished = sum(needs, (need) => (need.isConcluded ? 0 : need.unfinished));
+  const unfinished = sum(needs, (need) => (need.isDone ? 0 : need.unfinished));
   const at = running.map(knownEnds(state, now)).reduce((a, b) => Math.max(a, b), now);
   return awaited.size === unmet && running.length === unfinished && Number.isFinite(at) ? at : undefined;
 }
 
 /** What is the same for all the job's steps of a kind is worked out once. */
 function laneExplainer(
-  state: State,
+  state: JobsState,
   job: Job,
   kind: Kind,
   steps: readonly Step[],
@@ -124,7 +122,7 @@ function laneExplainer(
 }
 
 /** What would hold it even beside an idle worker. */
-function obstacleTo(state: State, job: Job, kind: Kind): Reason | undefined {
+function obstacleTo(state: JobsState, job: Job, kind: Kind): Reason | undefined {
   const { limits } = state;
   const shareClass = classOf(job, kind);
   const { name, running } = shareClass;
@@ -149,7 +147,7 @@ function obstacleTo(state: State, job: Job, kind: Kind): Reason | undefined {
   return { reason: "limit", message, figures: { wanted, used, limit } };
 }
 
-function reserved(state: State, { lane, places, startsBy }: Reservation, now: number): Reason {
+function reserved(state: JobsState, { lane, places, startsBy }: Reservation, now: number): Reason {
   const at = clearAt(lane.kind, places, knownEnds(state, now), now);
   const names = [...new Set(places)].map((worker) => quote(worker.name));
   const how = startsBy === undefined ? "tasks are being stopped" : "room is reserved";
@@ -162,7 +160,7 @@ function reserved(state: State, { lane, places, startsBy }: Reservation, now: nu
   };
 }
 
-function crowdingOf(state: State, lane: Lane, now: number): Reason {
+function crowdingOf(state: JobsState, lane: Lane, now: number): Reason {
   const { kind, shareClass } = lane;
   const { pool } = kind;
   const target = (slotsOf(pool) * shareClass.percent) / sum(pool.classes.all, (it) => it.percent);
@@ -171,7 +169,7 @@ function crowdingOf(state: State, lane: Lane, now: number): Reason {
 
   const workers = [...state.fleet.suitableFor(kind)];
   const keptFree = workers.filter(
-    ({ stock }) => copiesIn(kind.amounts, stock.freeOf) > stock.copies(kind.amounts),
+    ({ capacity }) => copiesIn(kind.amounts, capacity.freeOf) > capacity.copies(kind.amounts),
   ).length;
   if (keptFree > 0 || copiesIn(kind.limits, state.limits.openOf) < kind.members) {
     const message = `the room that there is, on ${plural(keptFree, "worker")}, is reserved for other tasks; ${share}`;
@@ -181,7 +179,9 @@ function crowdingOf(state: State, lane: Lane, now: number): Reason {
   if (isContested && shareClass.running >= target - EPSILON)
     return { reason: "share", message: `its ${share}, and others wait`, figures };
 
-  const scarce = kind.amounts.filter(([name, amount]) => workers.every(({ stock }) => stock.freeOf(name) < amount));
+  const scarce = kind.amounts.filter(([name, amount]) =>
+    workers.every(({ capacity }) => capacity.freeOf(name) < amount),
+  );
   const wanted = (scarce.length > 0 ? scarce : kind.amounts)
     .map(([name, amount]) => describeAmount(name, amount))
     .join(" and ");

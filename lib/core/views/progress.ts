@@ -1,16 +1,8 @@
 // Progress is what workers last said. It is not logged: they say it again when they reconnect.
 
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import type { Progress } from "../../model/job/status.js";
 import type { Attempt, Job } from "../common/entities.js";
-import type { State } from "../state.js";
-
-export function noteProgress(state: State, attempt: Attempt, { fraction, message }: Progress): void {
-  const { job } = attempt.task.step;
-  job.progress ??= new Map();
-  job.progress.set(attempt, { fraction, message });
-  state.effects.journal.jobProgressed(job.id);
-}
 
 export function progressOfAttempt(attempt: Attempt, now: number): Progress | undefined {
   const reported = attempt.task.step.job.progress?.get(attempt);
@@ -19,7 +11,7 @@ export function progressOfAttempt(attempt: Attempt, now: number): Progress | und
 
 export function progressOfTasks(job: Job, now: number): { taskId: string; progress?: Progress }[] {
   return [...(job.progress?.keys() ?? [])]
-    .slice(0, LIMITS.progressReports)
+    .slice(0, BOUNDS.progressReports)
     .map((attempt) => ({ taskId: job.outline.idOf(attempt.id.ordinal), progress: progressOfAttempt(attempt, now) }));
 }
 
@@ -38,5 +30,5 @@ export function progressOfJob(job: Job, now: number): Progress {
 
 function timeLeft(fraction: number, elapsedMs: number): number | undefined {
   if (fraction === 0 || elapsedMs <= 0) return undefined;
-  return Math.min((elapsedMs * (1 - fraction)) / fraction, LIMITS.durationMs);
+  return Math.min((elapsedMs * (1 - fraction)) / fraction, BOUNDS.durationMs);
 }

@@ -1,13 +1,15 @@
 // Where a ready step stands in its lane, and when it should reach the front.
+
 import { ORDERINGS } from "../../policy/order.js";
 import { sharesOf } from "../../policy/shares.js";
-import type { Job, Step } from "../common/entities.js";
-import { capacityOf, reachableDemand } from "../dispatch/demand.js";
-import { type EndOf, knownMs, soonestRoom } from "../dispatch/forecast.js";
-import type { Lane } from "../farm-entities.js";
-import { slotsOf } from "../fleet/matching.js";
+import type { Job, Lane, Step } from "../common/entities.js";
+import { reachableDemand } from "../dispatch/demand.js";
+import { type EndOf, soonestRoom } from "../dispatch/forecast.js";
+import { slotsOf } from "../fleet/classes.js";
+import { capacityOf } from "../fleet/placement.js";
+import { knownMs } from "../queue/duration-history.js";
 import { queueOf, readyIn } from "../queue/ready-queue.js";
-import type { State } from "../state.js";
+import type { QueueState } from "../queue/state.js";
 
 export interface Ahead {
   tasks: number;
@@ -16,7 +18,7 @@ export interface Ahead {
 }
 
 /** All the tasks of a higher priority, one of each other job that is ahead now, and those before it in its own job. */
-export function aheadInLane(state: State, lane: Lane, job: Job, wanted: ReadonlySet<Step>): (step: Step) => Ahead {
+export function aheadInLane(state: QueueState, lane: Lane, job: Job, wanted: ReadonlySet<Step>): (step: Step) => Ahead {
   const { kind } = lane;
   const count = (ahead: Ahead, step: Step, tasks: number): void => {
     ahead.tasks += tasks;
@@ -24,25 +26,25 @@ export function aheadInLane(state: State, lane: Lane, job: Job, wanted: Readonly
   };
   const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
   const { order } = lane.shareClass;
-  const own = job.requestor.turns.get(kind);
-  for (const turn of queueOf(lane)) {
-    for (const other of turn.jobs) {
+  const own = job.requestor.queues.get(kind);
+  for (const requestorQueue of queueOf(lane)) {
+    for (const other of requestorQueue.jobs) {
       const rank =
-        turn === own
+        requestorQueue === own
           ? ORDERINGS[order].jobs(other, job)
           : ORDERINGS[order].requestors(
-              { running: turn.running, best: other },
+              { running: requestorQueue.running, best: other },
               { running: job.requestor.running, best: job },
             );
       if (rank >= 0) break;
-      if (other.job.standsFor || (order === "fair" && other.priority === job.priority))
+      if (other.job.isStandIn || (order === "fair" && other.priority === job.priority))
         count(ofOtherJobs, other.steps.first() as Step, kind.members);
       else for (const step of other.steps) count(ofOtherJobs, step, readyIn(step));
     }
   }
   const aheadOf = new Map<Step, Ahead>();
   const soFar = { ...ofOtherJobs };
-  for (const step of job.seats.get(kind)?.steps ?? []) {
+  for (const step of job.queues.get(kind)?.steps ?? []) {
     if (wanted.has(step)) aheadOf.set(step, { ...soFar });
     if (aheadOf.size === wanted.size) break;
     count(soFar, step, readyIn(step));
@@ -51,13 +53,13 @@ export function aheadInLane(state: State, lane: Lane, job: Job, wanted: Readonly
 }
 
 /** Without a history, a task's end is unknown; one that has overrun should end any moment. */
-export function knownEnds(state: State, now: number): EndOf {
+export function knownEnds(state: QueueState, now: number): EndOf {
   return ({ task, startedAt, stop }) => (stop ? now : startedAt + (knownMs(state, task.step) ?? Number.NaN));
 }
 
 /** When room is first expected, and then the time for the work ahead to pass through the class's part of the pool. */
 export function startEstimator(
-  state: State,
+  state: QueueState,
   { kind, shareClass }: Lane,
   now: number,
 ): (ahead: Ahead) => number | undefined {

@@ -1,25 +1,24 @@
 // Copies of what is known of repos, for readers.
 
+import { sum } from "../../base/collections.js";
 import { Refusal } from "../../base/refusal.js";
 import { compareText, plural, quote } from "../../base/text.js";
 import { formatElapsed } from "../../base/time.js";
-import { LIMITS } from "../../model/bounds.js";
+import { BOUNDS } from "../../model/bounds.js";
 import { redactUrl, shortHash } from "../../model/git-names.js";
 import type { JobKind } from "../../model/job/definition.js";
 import type { Explanation } from "../../model/job/explanation.js";
 import { type Candidate, type Commit, type RepoSummary, type Run, runKey } from "../../model/repo/repo.js";
 import type { Labels } from "../../model/resources.js";
 import type { Search } from "../../policy/bisect.js";
-import { sum } from "../../policy/divide.js";
-import type { Repo, Track } from "../repos/entities.js";
 import { candidatesOf } from "../repos/sources.js";
+import type { Repo, ReposState, TaskHistory } from "../repos/state.js";
 import { commitsOf, cooledAt, rejectionsOf } from "../repos/task-history.js";
-import type { State } from "../state.js";
 import { explainJob } from "./explain.js";
 
-export function summarizeRepo({ stored, head, commits, tracks, sighting }: Repo): RepoSummary {
+export function summarizeRepo({ stored, head, commits, histories, sighting }: Repo): RepoSummary {
   const { name, url, branch, requestor } = stored.definition;
-  const refused = [...tracks.values()].find((track) => track.refusal && track.best);
+  const refused = [...histories.values()].find((history) => history.refusal && history.best);
   const taskSets = new Set([...commits.values()].map((commit) => commit.tasks));
   return {
     skipRules: stored.skipRules,
@@ -29,7 +28,7 @@ export function summarizeRepo({ stored, head, commits, tracks, sighting }: Repo)
     head: head?.hash ?? "",
     commits: commits.size,
     tasks: new Set([...taskSets].flatMap((tasks) => [...tasks.keys()])).size,
-    candidates: sum([...tracks.values()], (track) => track.open),
+    candidates: sum([...histories.values()], (history) => history.open),
     fetchedAt: sighting.fetchedAt,
     problems: [
       ...sighting.problems,
@@ -40,10 +39,13 @@ export function summarizeRepo({ stored, head, commits, tracks, sighting }: Repo)
 }
 
 /** The newest first. */
-export function runsOf({ tracks }: Repo, { task, commit }: { task: string; commit: string }): (Run & { id: string })[] {
-  return [...tracks.values()]
-    .filter((track) => task === "" || track.task === task)
-    .flatMap((track) => [...track.runs].flatMap(([hash, runs]) => (hash.startsWith(commit) ? runs : [])))
+export function runsOf(
+  { histories }: Repo,
+  { task, commit }: { task: string; commit: string },
+): (Run & { id: string })[] {
+  return [...histories.values()]
+    .filter((history) => task === "" || history.task === task)
+    .flatMap((history) => [...history.runs].flatMap(([hash, runs]) => (hash.startsWith(commit) ? runs : [])))
     .map((run) => ({ id: runKey(run), ...run }))
     .sort((a, b) => compareText(b.id, a.id));
 }
@@ -62,19 +64,19 @@ export function gridOf(repo: Repo, query: { taskPrefix: string; from: string; li
   const start = query.from ? window.findIndex(({ hash }) => hash === query.from) : 0;
   if (start < 0) throw new Refusal("NOT_FOUND", `commit ${shortHash(query.from)} is not in the window any more`);
   const commits = window.slice(start, start + query.limit);
-  const matching = [...repo.tracks.values()].filter(({ task }) => task.startsWith(query.taskPrefix));
-  const tracks = matching.sort((a, b) => compareText(a.task, b.task)).slice(0, LIMITS.gridSide);
+  const matching = [...repo.histories.values()].filter(({ task }) => task.startsWith(query.taskPrefix));
+  const histories = matching.sort((a, b) => compareText(a.task, b.task)).slice(0, BOUNDS.gridSide);
 
   const blamelists = new Map<Run, string[]>();
-  for (const track of tracks) {
+  for (const history of histories) {
     for (const { hash } of commits) {
-      const run = track.blamelists.ownerOf(hash);
+      const run = history.blamelists.ownerOf(hash);
       if (run) blamelists.set(run, [...(blamelists.get(run) ?? []), hash]);
     }
   }
   return {
     commits,
-    tasks: tracks.map(({ task }) => task),
+    tasks: histories.map(({ task }) => task),
     totalTasks: matching.length,
     runs: [...blamelists].map(([run, blamelist]) => ({ ...run, blamelist })),
     next: window[start + query.limit]?.hash,
@@ -88,8 +90,8 @@ const STAGES: Record<Exclude<Search["stage"], "found">, string> = {
   "never green": "the task was not green before it, within the window",
 };
 
-export function searchesOf({ tracks }: Repo): { task: string; commit: string; suspects: number; stage: string }[] {
-  return [...tracks.values()].flatMap(({ task, searches }) =>
+export function searchesOf({ histories }: Repo): { task: string; commit: string; suspects: number; stage: string }[] {
+  return [...histories.values()].flatMap(({ task, searches }) =>
     searches.flatMap(({ red, suspects, stage }) =>
       stage === "found" ? [] : { task, commit: red, suspects, stage: STAGES[stage] },
     ),
@@ -105,49 +107,55 @@ export interface CandidateFilter {
 }
 
 /** The best first. */
-export function candidatesIn(state: State, track: Track, filter: CandidateFilter, now: number): Candidate[] {
-  if (filter.task !== "" && filter.task !== track.task) return [];
+export function candidatesIn(
+  state: ReposState,
+  history: TaskHistory,
+  filter: CandidateFilter,
+  now: number,
+): Candidate[] {
+  if (filter.task !== "" && filter.task !== history.task) return [];
   const hasLabels = ({ jobId = "", commit }: Candidate): boolean =>
     Object.entries(filter.labels).every(([name, value]) => {
-      const submitted = state.jobs.get(jobId)?.submission.definition.tasks.find(({ id }) => id === track.task);
-      return (submitted ?? track.repo.commits.get(commit)?.tasks.get(track.task)?.definition)?.labels?.[name] === value;
+      const submitted = state.jobs.get(jobId)?.submission.definition.tasks.find(({ id }) => id === history.task);
+      return (
+        (submitted ?? history.repo.commits.get(commit)?.tasks.get(history.task)?.definition)?.labels?.[name] === value
+      );
     });
-  return candidatesOf(track, now)
+  return candidatesOf(history, now)
     .filter((it) => it.commit.startsWith(filter.commit) && it.kind === (filter.kind ?? it.kind))
     .filter((it) => (filter.jobId === "" || it.jobId === filter.jobId) && hasLabels(it))
     .sort((a, b) => b.score - a.score);
 }
 
 export function explainCandidate(
-  state: State,
+  state: ReposState,
   repo: Repo,
   { task, commit }: { task: string; commit: string },
   now: number,
 ): { message: string; candidate?: Candidate; explanations?: Explanation[] } {
-  const track = repo.tracks.get(task);
-  if (!track) throw new Refusal("NOT_FOUND", `repo ${repo.stored.definition.name} has no task ${quote(task)}`);
-  const ranked = candidatesIn(state, track, { task, commit: "", jobId: "", labels: {} }, now).filter((it) => !it.jobId);
+  const history = repo.histories.get(task);
+  if (!history) throw new Refusal("NOT_FOUND", `repo ${repo.stored.definition.name} has no task ${quote(task)}`);
+  const ranked = candidatesIn(state, history, { task, commit: "", jobId: "", labels: {} }, now).filter(
+    (it) => !it.jobId,
+  );
   const place = ranked.findIndex((it) => it.commit.startsWith(commit));
   const candidate = ranked[place];
-  if (!candidate) return { message: whyNoCandidate(track, commit, now) };
+  if (!candidate) return { message: whyNoCandidate(history, commit, now) };
 
-  const next = track.pending ?? track.standIn?.job;
+  const next = history.pending ?? history.standIn?.job;
   const message = `${shortHash(candidate.commit)} is number ${place + 1} of the task's ${plural(ranked.length, "candidate")}`;
-  const held = track.pending
-    ? `, after job ${track.pending.id} has started`
-    : track.refusal
-      ? `, but ${track.refusal.cause}`
-      : "";
+  const refused = history.refusal ? `, but ${history.refusal.cause}` : "";
+  const held = history.pending ? `, after job ${history.pending.id} has started` : refused;
   return { message: message + held, candidate, explanations: next && explainJob(state, next, "", now) };
 }
 
-function whyNoCandidate(track: Track, start: string, now: number): string {
-  const hash = [...track.repo.commits.keys()].find((it) => it.startsWith(start));
-  if (!hash) return `${quote(start)} is not one of the ${plural(track.repo.commits.size, "commit")} in the window`;
-  const hasTask = commitsOf(track).some((it) => it.hash === hash);
+function whyNoCandidate(history: TaskHistory, start: string, now: number): string {
+  const hash = [...history.repo.commits.keys()].find((it) => it.startsWith(start));
+  if (!hash) return `${quote(start)} is not one of the ${plural(history.repo.commits.size, "commit")} in the window`;
+  const hasTask = commitsOf(history).some((it) => it.hash === hash);
   const cause = hasTask
-    ? (rejectionsOf(track, now)(hash) ?? "its score has decayed to 0")
+    ? (rejectionsOf(history, now)(hash) ?? "its score has decayed to 0")
     : "it does not have the task";
-  const leftMs = (cooledAt(track, hash) ?? now) - now;
+  const leftMs = (cooledAt(history, hash) ?? now) - now;
   return `${shortHash(hash)} is no candidate: ${cause}${cause.includes("cooling") ? `, for another ${formatElapsed(leftMs)}` : ""}`;
 }

@@ -1,10 +1,10 @@
 import { parseAddress } from "../../base/address.js";
 import { messageOf, quote } from "../../base/text.js";
 import { minutes, seconds } from "../../base/time.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import type { Problems } from "../problems.js";
 import { checkLabels, checkResources } from "../resources.js";
-import type { Bounds, PoolConfig, ProviderConfig, ProviderKind } from "./host-pools.js";
+import type { HostBounds, PoolConfig, ProviderConfig, ProviderKind } from "./host-pools.js";
 
 type Field = Exclude<keyof ProviderConfig, "kind">;
 
@@ -17,7 +17,7 @@ const FIELDS: Record<ProviderKind, { required: Field[]; optional: Field[] }> = {
 };
 
 export function checkPools(problems: Problems, pools: readonly PoolConfig[]): void {
-  problems.checkAtMost([], pools.length, LIMITS.pools);
+  problems.checkAtMost([], pools.length, BOUNDS.pools);
   const names = new Set<string>();
   pools.forEach((pool, index) => {
     if (names.has(pool.name)) problems.add([index, "name"], `${quote(pool.name)} is given twice`);
@@ -26,8 +26,8 @@ export function checkPools(problems: Problems, pools: readonly PoolConfig[]): vo
   });
 }
 
-export function checkBounds(problems: Problems, { minHosts, maxHosts }: Bounds): void {
-  problems.checkAtMost(["maxHosts"], maxHosts, LIMITS.hosts);
+export function checkBounds(problems: Problems, { minHosts, maxHosts }: HostBounds): void {
+  problems.checkAtMost(["maxHosts"], maxHosts, BOUNDS.hosts);
   if (minHosts > maxHosts) problems.add(["minHosts"], `${minHosts} is above maxHosts, which is ${maxHosts}`);
 }
 
@@ -39,7 +39,7 @@ function checkPool(problems: Problems, pool: PoolConfig): void {
   checkProvider(problems.within("provider"), provider);
   checkBounds(problems, pool);
   if (slotsPerHost < 1) problems.add(["slotsPerHost"], "must be at least 1");
-  problems.checkAtMost(["slotsPerHost"], slotsPerHost, LIMITS.workerSlots);
+  problems.checkAtMost(["slotsPerHost"], slotsPerHost, BOUNDS.workerSlots);
   problems.checkDuration(["targetTurnaround"], pool.targetTurnaroundMs, seconds(1));
   problems.checkDuration(["idleTimeout"], pool.idleTimeoutMs);
   problems.checkDuration(["bootTime"], pool.bootTimeMs);

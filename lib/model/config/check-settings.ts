@@ -1,7 +1,7 @@
+import { isSame } from "../../base/json.js";
 import { quote } from "../../base/text.js";
 import { seconds } from "../../base/time.js";
-import { LIMITS } from "../bounds.js";
-import { isSame } from "../job/definition.js";
+import { BOUNDS } from "../bounds.js";
 import { checkPattern } from "../pattern.js";
 import type { Problems } from "../problems.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "./settings.js";
@@ -12,19 +12,19 @@ const LARGEST_WEIGHT = 1e9;
 
 export function checkSettings(problems: Problems, settings: Partial<Settings>): void {
   checkPoolSettings(problems, settings);
-  problems.checkAtMost(["pools"], settings.pools?.size, LIMITS.pools);
+  problems.checkAtMost(["pools"], settings.pools?.size, BOUNDS.pools);
   for (const [name, own] of settings.pools ?? []) {
     problems.checkName(["pools", name], name);
     checkPoolSettings(problems.within("pools", name), own);
   }
-  problems.checkAtMost(["limits"], settings.limits?.size, LIMITS.namedLimits);
+  problems.checkAtMost(["limits"], settings.limits?.size, BOUNDS.namedLimits);
   for (const name of settings.limits?.keys() ?? []) problems.checkName(["limits", name], name);
-  problems.checkAtMost(["orders"], settings.orders?.size, LIMITS.classes);
+  problems.checkAtMost(["orders"], settings.orders?.size, BOUNDS.classes);
   for (const name of settings.orders?.keys() ?? []) problems.checkName(["orders", name], name);
   if (settings.mainlineEvery === 0) problems.add(["mainlineEvery"], "must be at least 1");
   problems.checkDuration(["starvationThreshold"], settings.starvationThresholdMs);
-  problems.checkAtMost(["requestors"], settings.requestors?.length, LIMITS.rules);
-  settings.requestors?.slice(0, LIMITS.rules).forEach((rule, index) => {
+  problems.checkAtMost(["requestors"], settings.requestors?.length, BOUNDS.rules);
+  settings.requestors?.slice(0, BOUNDS.rules).forEach((rule, index) => {
     checkPattern(problems, ["requestors", index, "pattern"], rule.pattern);
     problems.checkName(["requestors", index, "className"], rule.className);
   });
@@ -38,7 +38,7 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
 
 function checkPoolSettings(problems: Problems, { percents, ceilings }: Partial<PoolSettings>): void {
   if (percents) checkPercents(problems.within("percents"), percents);
-  problems.checkAtMost(["ceilings"], ceilings?.size, LIMITS.classes);
+  problems.checkAtMost(["ceilings"], ceilings?.size, BOUNDS.classes);
   for (const [name, percent] of ceilings ?? []) {
     problems.checkName(["ceilings", name], name);
     if (!(percent > 0 && percent <= 100))
@@ -47,7 +47,7 @@ function checkPoolSettings(problems: Problems, { percents, ceilings }: Partial<P
 }
 
 function checkPercents(problems: Problems, percents: Settings["percents"]): void {
-  problems.checkAtMost([], percents.size, LIMITS.classes);
+  problems.checkAtMost([], percents.size, BOUNDS.classes);
   for (const [name, percent] of percents) {
     if (name.trim() === "") problems.add([name], "a class needs a name");
     problems.checkLabel([name], name);

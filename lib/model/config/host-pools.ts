@@ -25,12 +25,12 @@ export interface ProviderConfig {
   worker: readonly string[];
 }
 
-export interface Bounds {
+export interface HostBounds {
   minHosts: number;
   maxHosts: number;
 }
 
-export interface PoolConfig extends Bounds {
+export interface PoolConfig extends HostBounds {
   name: string;
   provider: ProviderConfig;
   allocator: Allocator;
@@ -49,8 +49,8 @@ export interface PoolConfig extends Bounds {
 
 /** An admin's bounds, with those of the config file that they replaced. */
 export interface BoundsChange {
-  bounds: Bounds;
-  configured: Bounds;
+  bounds: HostBounds;
+  configured: HostBounds;
 }
 
 export interface StoredHost {
@@ -83,7 +83,7 @@ export interface Sizing {
   newHosts: number;
 }
 
-export interface PoolSummary extends Bounds {
+export interface PoolSummary extends HostBounds {
   name: string;
   provider: ProviderKind;
   allocator: Allocator;

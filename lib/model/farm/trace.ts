@@ -1,5 +1,7 @@
 // Described in proto/allot/v1/simulation_service.proto.
 
+import type { PoolConfig } from "../config/host-pools.js";
+
 export interface TraceTask {
   submitMs: number;
   durationMs: number;
@@ -49,4 +51,11 @@ export interface SimulationReport {
   classes: ClassReport[];
   intervalSeconds: number;
   slots: number[];
+}
+
+export interface Farm {
+  /** By pool: the slots of one machine that is always there. */
+  machines: ReadonlyMap<string, number>;
+  /** Those with a provider, whose hosts take their boot time and never fail. */
+  pools: readonly PoolConfig[];
 }

@@ -1,9 +1,9 @@
 // Described in proto/allot/v1/worker_service.proto and admin_service.proto.
 
-import { LIMITS } from "../bounds.js";
+import type { JsonText } from "../../base/json.js";
+import { BOUNDS } from "../bounds.js";
 import type { TaskDefinition } from "../job/definition.js";
-import type { JsonText } from "../job/json.js";
-import type { AttemptId, Outcome, Products } from "../job/status.js";
+import type { AttemptId, Result } from "../job/status.js";
 import type { Problems } from "../problems.js";
 import type { Checkout } from "../repo/repo.js";
 import { type Counts, checkLabels, checkResources, type Labels } from "../resources.js";
@@ -34,39 +34,16 @@ export interface Hello extends Abilities {
   lifetime?: { limitMs: number; leftMs: number };
 }
 
-export type AssignedTask = Pick<
-  TaskDefinition,
-  | "id"
-  | "argv"
-  | "script"
-  | "env"
-  | "outputs"
-  | "image"
-  | "memory"
-  | "handler"
-  | "input"
-  | "timeoutMs"
-  | "snapshotId"
-  | "slots"
-  | "resources"
->;
+/** A worker is sent only the fields that lib/wire/worker.ts names. */
+export type AssignedTask = TaskDefinition;
 
 export interface Assignment {
   attempt: AttemptId;
   task: AssignedTask;
   element?: { index: number; count: number; item?: JsonText };
-  materialsKey: string;
+  inputsKey: string;
   peers: readonly string[];
   checkout?: Checkout;
-}
-
-export interface Result extends Products {
-  attempt: AttemptId;
-  outcome: Outcome;
-  exitCode?: number;
-  cause: string;
-  runMs?: number;
-  added?: readonly TaskDefinition[];
 }
 
 export interface ProgressReport {
@@ -107,12 +84,12 @@ export function checkHello(problems: Problems, hello: Hello): void {
   problems.checkAtMost(["memory"], hello.memory, Number.MAX_SAFE_INTEGER);
   checkLabels(problems.within("labels"), hello.labels);
   checkResources(problems.within("resources"), hello.resources);
-  if (!/^[\w.:-]*$/.test(hello.address) || hello.address.length > LIMITS.addressLength) {
+  if (!/^[\w.:-]*$/.test(hello.address) || hello.address.length > BOUNDS.addressLength) {
     problems.add(["address"], "is not a host name or an IP address");
   }
   if (hello.slots < 1) problems.add(["slots"], "must be at least 1");
-  problems.checkAtMost(["slots"], hello.slots, LIMITS.workerSlots);
-  problems.checkAtMost(["handlers"], hello.handlers.length, LIMITS.handlers);
+  problems.checkAtMost(["slots"], hello.slots, BOUNDS.workerSlots);
+  problems.checkAtMost(["handlers"], hello.handlers.length, BOUNDS.handlers);
   for (const [index, name] of hello.handlers.entries()) problems.checkName(["handlers", index], name);
   if (!hello.runsCommands && hello.handlers.length === 0) problems.add(["handlers"], "the worker could run nothing");
 }

@@ -1,6 +1,6 @@
 import { byteLength, quote } from "../../base/text.js";
 import { atOnce, forEachInTurns, type Turns } from "../../base/turns.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import { checkRef } from "../git-names.js";
 import type { Problems } from "../problems.js";
 import { checkNeeds } from "./check-needs.js";
@@ -21,9 +21,9 @@ export function* checkJobInTurns(problems: Problems, job: JobDefinition): Turns 
   checkTie(problems, job);
   if (namesRepoTasks(job)) return;
   if (job.tasks.length === 0) problems.add(["tasks"], "a job needs at least one task");
-  problems.checkAtMost(["tasks"], job.tasks.length, LIMITS.listedTasks);
+  problems.checkAtMost(["tasks"], job.tasks.length, BOUNDS.listedTasks);
   const total = countTasks(job.tasks);
-  if (total > LIMITS.tasks) problems.add(["tasks"], `${total}, with arrays, is over the limit of ${LIMITS.tasks}`);
+  if (total > BOUNDS.tasks) problems.add(["tasks"], `${total}, with arrays, is over the limit of ${BOUNDS.tasks}`);
 
   const shared = checkInputs(problems, job.inputs);
   yield* forEachInTurns(job.tasks, (task, index) => {
@@ -40,11 +40,11 @@ function checkTie(problems: Problems, job: JobDefinition): void {
   }
   if (!repo) return;
   problems.checkName(["repo"], repo);
-  problems.checkAtMost(["tasks"], job.tasks.length, LIMITS.repoTasks);
+  problems.checkAtMost(["tasks"], job.tasks.length, BOUNDS.repoTasks);
   if (revision) checkRef(problems, ["revision"], revision);
   if (weight !== undefined) checkWeight(problems, weight);
   if (patch && kind !== "try") problems.add(["patch"], "needs the kind try");
-  if (byteLength(patch) > LIMITS.patchBytes) problems.add(["patch"], `is larger than ${LIMITS.patchBytes} bytes`);
+  if (byteLength(patch) > BOUNDS.patchBytes) problems.add(["patch"], `is larger than ${BOUNDS.patchBytes} bytes`);
 }
 
 export function checkWeight(problems: Problems, weight: number): void {

@@ -1,5 +1,5 @@
 import { nearest, quote } from "../../base/text.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import type { Problems } from "../problems.js";
 import { type Condition, isJobId, type JobDefinition, type TaskDefinition } from "./definition.js";
 
@@ -22,7 +22,7 @@ export function checkNeeds(problems: Problems, job: JobDefinition, indexById: Re
     edges += (task.needs ?? job.needs)?.length ?? 0;
     if (task.needs || task.when) checkCondition(problems.within("tasks", index), task, faultOf);
   });
-  if (edges > LIMITS.needs) problems.add(["tasks"], `have ${edges} needs in all, over the limit of ${LIMITS.needs}`);
+  if (edges > BOUNDS.needs) problems.add(["tasks"], `have ${edges} needs in all, over the limit of ${BOUNDS.needs}`);
   else if (edges > 0) checkForCycle(problems.within("tasks"), job.tasks, indexById);
 }
 

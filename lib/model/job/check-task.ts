@@ -1,5 +1,5 @@
 import { byteLength, nearest, quote } from "../../base/text.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import type { Path, Problems } from "../problems.js";
 import { checkLabels, checkResources } from "../resources.js";
 import { type Action, sizeOf, type TaskDefinition } from "./definition.js";
@@ -46,21 +46,21 @@ export function checkTask(problems: Problems, task: TaskDefinition): void {
 function checkPlacement(problems: Problems, task: TaskDefinition): void {
   const { slots, labels, resources, limits, pools, image } = task;
   if (slots === 0) problems.add(["slots"], "must be at least 1");
-  problems.checkAtMost(["slots"], slots, LIMITS.workerSlots);
+  problems.checkAtMost(["slots"], slots, BOUNDS.workerSlots);
   problems.checkAtMost(["memory"], task.memory, Number.MAX_SAFE_INTEGER);
   problems.checkLabel(["worker"], task.worker);
   problems.checkDuration(["queueTimeout"], task.queueTimeoutMs);
   if (labels) checkLabels(problems.within("labels"), labels);
   if (resources) checkResources(problems.within("resources"), resources);
-  if (limits) problems.checkAtMost(["limits"], Object.keys(limits).length, LIMITS.traits);
-  problems.checkAtMost(["pools"], pools?.length, LIMITS.traits);
+  if (limits) problems.checkAtMost(["limits"], Object.keys(limits).length, BOUNDS.traits);
+  problems.checkAtMost(["pools"], pools?.length, BOUNDS.traits);
   for (const [index, pool] of pools?.entries() ?? []) problems.checkName(["pools", index], pool);
   // It goes on an engine's command line, where a leading hyphen would make it a flag.
   if (image && !/^[A-Za-z0-9][\w.:/@+-]{0,511}$/.test(image)) {
     problems.add(["image"], `${quote(image)} is not the name of an image, such as debian:12`);
   }
   if (task.gang && !task.array) problems.add(["gang"], "needs an array, whose tasks are its members");
-  if (task.gang) problems.checkAtMost(["gang"], sizeOf(task), LIMITS.gang);
+  if (task.gang) problems.checkAtMost(["gang"], sizeOf(task), BOUNDS.gang);
 }
 
 /** Whether each limit that it names is one of the cluster's. */
@@ -84,7 +84,7 @@ export function checkLimitsKnown(
 function checkAction(problems: Problems, action: Action, env: TaskDefinition["env"]): void {
   const { argv, script, handler } = action;
   problems.checkDuration(["timeout"], action.timeoutMs);
-  problems.checkAtMost(["retries"], action.retries, LIMITS.retries);
+  problems.checkAtMost(["retries"], action.retries, BOUNDS.retries);
   problems.checkLabel(["handler"], handler);
   if (argv && script) problems.add(["script"], "give argv or script, not both");
   if (handler && (argv || script)) problems.add(["handler"], "give a handler or a command, not both");
@@ -99,14 +99,14 @@ function checkAction(problems: Problems, action: Action, env: TaskDefinition["en
     if (name === "" || name.includes("=")) problems.add(["env", name], 'a name cannot be empty or contain "="');
     total += checkArgument(problems, ["env", name], `${name}=${value}`);
   }
-  if (total > LIMITS.commandBytes) problems.add([], `argv, script and env come to over ${LIMITS.commandBytes} bytes`);
+  if (total > BOUNDS.commandBytes) problems.add([], `argv, script and env come to over ${BOUNDS.commandBytes} bytes`);
 }
 
 /** Returns its size. */
 function checkArgument(problems: Problems, path: Path, text: string): number {
   const bytes = byteLength(text);
   if (text.includes("\0")) problems.add(path, "contains a NUL byte");
-  if (bytes > LIMITS.argumentBytes) problems.add(path, `is longer than ${LIMITS.argumentBytes} bytes`);
+  if (bytes > BOUNDS.argumentBytes) problems.add(path, `is longer than ${BOUNDS.argumentBytes} bytes`);
   return bytes;
 }
 
@@ -127,11 +127,11 @@ function checkInput(problems: Problems, { input = "", handler, undo }: TaskDefin
 }
 
 function checkSize(problems: Problems, path: Path, json: string): void {
-  if (byteLength(json) > LIMITS.resultBytes) problems.add(path, `is larger than ${LIMITS.resultBytes} bytes as JSON`);
+  if (byteLength(json) > BOUNDS.resultBytes) problems.add(path, `is larger than ${BOUNDS.resultBytes} bytes as JSON`);
 }
 
 function checkOutputs(problems: Problems, { id, outputs = [] }: TaskDefinition): void {
-  problems.checkAtMost(["outputs"], outputs.length, LIMITS.outputPatterns);
+  problems.checkAtMost(["outputs"], outputs.length, BOUNDS.outputPatterns);
   for (const [index, path] of outputs.entries()) checkPath(problems, ["outputs", index], path);
   if (byteLength(folderName(id)) > NAME_BYTES) problems.add(["id"], "is too long to name the folder of its outputs");
 }

@@ -1,8 +1,8 @@
 // The fields are described in proto/allot/v1/definition.proto.
 
+import type { JsonText } from "../../base/json.js";
 import type { Counts, Labels } from "../resources.js";
 import type { TaskFile } from "./files.js";
-import type { JsonText } from "./json.js";
 
 export const WHENS = ["succeeded", "failed", "always"] as const;
 export type When = (typeof WHENS)[number];
@@ -86,11 +86,6 @@ export function sizeOf({ array }: TaskDefinition): number {
 
 export function countTasks(tasks: readonly TaskDefinition[]): number {
   return tasks.reduce((total, task) => total + sizeOf(task), 0);
-}
-
-/** For definitions that came through lib/wire, which gives equal ones the same fields in the same order. */
-export function isSame<Definition>(a: Definition, b: Definition): boolean {
-  return JSON.stringify(a) === JSON.stringify(b);
 }
 
 export function isJobId(text: string): boolean {

@@ -1,5 +1,5 @@
 import { byteLength, quote } from "../../base/text.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import type { Path, Problems } from "../problems.js";
 import { splitTaskId } from "./task-id.js";
 
@@ -37,7 +37,7 @@ export function faultOfPath(path: string): string | undefined {
   if (path.includes("\0")) return "contains a NUL byte";
   if (path.startsWith("/") || names.includes("..")) return "leads out of the task's directory";
   if (names.some((name) => name === "" || name === ".")) return "is not a plain relative path, such as dir/file";
-  if (byteLength(path) > LIMITS.pathBytes) return `is longer than ${LIMITS.pathBytes} bytes`;
+  if (byteLength(path) > BOUNDS.pathBytes) return `is longer than ${BOUNDS.pathBytes} bytes`;
   return names.some((name) => byteLength(name) > NAME_BYTES) ? `has a name of over ${NAME_BYTES} bytes` : undefined;
 }
 
@@ -53,9 +53,9 @@ export function checkPath(problems: Problems, at: Path, path: string): void {
 
 /** Files that are to stand in one directory, beside those of `others`. */
 export function checkFiles(problems: Problems, files: readonly TaskFile[], others = new FileTree()): FileTree {
-  problems.checkAtMost([], files.length, LIMITS.files);
+  problems.checkAtMost([], files.length, BOUNDS.files);
   const tree = new FileTree();
-  files.slice(0, LIMITS.files).forEach(({ path, sha256, source }, index) => {
+  files.slice(0, BOUNDS.files).forEach(({ path, sha256, source }, index) => {
     checkPath(problems, [index, "path"], path);
     if (!isSha256(sha256) || source) {
       problems.add([index, "sha256"], "must name uploaded content, in 64 hex digits, and without a source");

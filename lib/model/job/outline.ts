@@ -1,6 +1,6 @@
 import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import type { TaskCounts, TaskState, TaskSummary } from "./status.js";
 import { splitTaskId } from "./task-id.js";
 import type { TaskStates } from "./task-states.js";
@@ -42,7 +42,7 @@ export interface Graph {
 }
 
 export function linksOf({ needs = [], undoes, origin }: OutlineEntry): Links {
-  const shown = undoes ? [undoes] : needs.slice(0, LIMITS.graphNodes);
+  const shown = undoes ? [undoes] : needs.slice(0, BOUNDS.graphNodes);
   return { needs: shown.map(({ id }) => id), addedBy: origin?.step.id };
 }
 
@@ -81,7 +81,7 @@ export class Outline<Entry extends OutlineEntry = OutlineEntry> {
   }
 
   graph(): Graph {
-    const nodes = this.entries.slice(0, LIMITS.graphNodes).map((entry) => {
+    const nodes = this.entries.slice(0, BOUNDS.graphNodes).map((entry) => {
       return { taskId: entry.id, counts: this.states.countsOf(entry.first, entry.end), ...linksOf(entry) };
     });
     return { nodes, total: this.entries.length };

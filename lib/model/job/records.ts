@@ -1,6 +1,5 @@
-import type { Result } from "../farm/worker.js";
 import type { Submission, TaskDefinition } from "./definition.js";
-import type { AttemptId, JobState, Outcome, TaskState } from "./status.js";
+import type { AttemptId, JobState, Outcome, Result, TaskState } from "./status.js";
 
 /** Described in proto/allot/v1/log.proto. A record holds decisions, so replaying it depends on no setting. */
 export type SagaRecord = { at: number } & (

@@ -1,6 +1,8 @@
 // The lists are in the order of their enums in proto/allot/v1/job.proto, where all of this is described.
+
+import type { JsonText } from "../../base/json.js";
+import type { TaskDefinition } from "./definition.js";
 import type { TaskFile } from "./files.js";
-import type { JsonText } from "./json.js";
 
 export const JOB_STATES = [
   "waiting",
@@ -145,4 +147,13 @@ export interface OutputChunk {
   position: number;
   stream: OutputStream;
   data: Uint8Array;
+}
+
+export interface Result extends Products {
+  attempt: AttemptId;
+  outcome: Outcome;
+  exitCode?: number;
+  cause: string;
+  runMs?: number;
+  added?: readonly TaskDefinition[];
 }

@@ -1,5 +1,5 @@
 import { quote } from "../../base/text.js";
-import { LIMITS } from "../bounds.js";
+import { BOUNDS } from "../bounds.js";
 import { checkRef, checkUrl, isHash } from "../git-names.js";
 import { checkJobDefinition, checkWeight } from "../job/check-definition.js";
 import { jobOf, neededJobs, type TaskDefinition } from "../job/definition.js";
@@ -28,8 +28,8 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
   problems.checkDuration(["pollInterval"], repo.pollIntervalMs, SHORTEST_POLL_MS);
   problems.checkDuration(["window"], repo.windowMs);
   problems.checkDuration(["coolOff"], repo.coolOffMs);
-  problems.checkAtMost(["windowCommits"], repo.windowCommits, LIMITS.repoCommits);
-  problems.checkAtMost(["maxErrors"], repo.maxErrors, LIMITS.retries);
+  problems.checkAtMost(["windowCommits"], repo.windowCommits, BOUNDS.repoCommits);
+  problems.checkAtMost(["maxErrors"], repo.maxErrors, BOUNDS.retries);
   checkWeight(problems, repo.weight);
   if (!(decay.afterOneDay >= 0 && decay.afterOneDay <= 1))
     problems.add(["decay", "afterOneDay"], "must be from 0 to 1");
@@ -44,7 +44,7 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
 
 export function checkRepoTasks(problems: Problems, tasks: readonly TaskDefinition[]): void {
   const job = jobOf({ requestor: "repo", tasks });
-  problems.checkAtMost(["tasks"], tasks.length, LIMITS.repoTasks);
+  problems.checkAtMost(["tasks"], tasks.length, BOUNDS.repoTasks);
   tasks.forEach((task, index) => {
     for (const [field, why] of BARRED)
       if (task[field]) problems.add(["tasks", index, field], `is not for a repo's task: ${why}`);
@@ -56,8 +56,8 @@ export function checkRepoTasks(problems: Problems, tasks: readonly TaskDefinitio
 export function checkSkipRule(problems: Problems, { name, tasks, commits }: SkipRule): void {
   problems.checkName(["name"], name);
   if (tasks.length + commits.length === 0) problems.add([], "would skip everything: give tasks, commits or both");
-  problems.checkAtMost(["tasks"], tasks.length, LIMITS.traits);
-  problems.checkAtMost(["commits"], commits.length, LIMITS.traits);
+  problems.checkAtMost(["tasks"], tasks.length, BOUNDS.traits);
+  problems.checkAtMost(["commits"], commits.length, BOUNDS.traits);
   for (const [index, pattern] of tasks.entries()) checkPattern(problems, ["tasks", index], pattern);
   for (const [index, text] of commits.entries()) {
     const ends = text.split("..");

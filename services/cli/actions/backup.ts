@@ -9,8 +9,8 @@ import { describeFileError } from "../../../lib/files/file-error.js";
 import { isBackupHeader, restoreBackup, writeBackup } from "../../../lib/store/backup.js";
 import { connectStore, type Store, type StoreLocation, storeOn } from "../../../lib/store/database.js";
 import { findRunningServer } from "../../../lib/store/embedded/server.js";
-import { note, print } from "../display/terminal.js";
-import { UsageError } from "../failure.js";
+import { UsageError } from "../common/failure.js";
+import { note, print } from "../common/terminal.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
 
 export async function backup(flags: StoreFlags, path: string): Promise<void> {

@@ -6,11 +6,11 @@ import {
   ListChangesResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { statusFromWire, workerFromWire } from "../../../lib/wire/status.js";
-import type { ClientFlags } from "../commands/flags.js";
+import { UsageError } from "../common/failure.js";
+import type { ClientFlags } from "../common/flags.js";
+import { formatTime, note, print } from "../common/terminal.js";
 import { printStatus, printWorkers } from "../display/cluster.js";
 import { printTable } from "../display/table.js";
-import { formatTime, note, print } from "../display/terminal.js";
-import { UsageError } from "../failure.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
 export function workers(flags: ClientFlags): Promise<void> {

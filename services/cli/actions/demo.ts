@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { sum } from "../../../lib/base/collections.js";
 import { seconds } from "../../../lib/base/time.js";
-import { sum } from "../../../lib/policy/divide.js";
 import type { Connection } from "../../../lib/transport/connection.js";
 import { AdminService, type ClassStatus } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { stopRequests } from "../common/signals.js";
+import { note, print, rounded } from "../common/terminal.js";
 import { bar } from "../display/progress.js";
 import { printTable } from "../display/table.js";
-import { note, print, rounded } from "../display/terminal.js";
-import { stopRequests } from "../signals.js";
 import { withLocalCluster } from "./local-cluster.js";
 
 const SLOTS_OF_WORKERS = [8, 8];

@@ -5,11 +5,11 @@ import { followJob } from "../../../lib/transport/streams.js";
 import type { Progress } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { type WatchJobResponse, WatchJobResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire, progressFromWire } from "../../../lib/wire/job.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { outputClosed } from "../common/signals.js";
+import { clearStatusLine, print } from "../common/terminal.js";
 import { describeAttempt, describeJob } from "../display/job.js";
 import { ProgressBar } from "../display/progress.js";
-import { clearStatusLine, print } from "../display/terminal.js";
-import { outputClosed } from "../signals.js";
 import { connected, printJson } from "./session.js";
 
 interface Update {

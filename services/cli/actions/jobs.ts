@@ -1,4 +1,4 @@
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { JobState, TaskState } from "../../../lib/model/job/status.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import {
@@ -9,9 +9,9 @@ import {
   ListJobsResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire } from "../../../lib/wire/job.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { note, print } from "../common/terminal.js";
 import { describeExplanation, describeJob, printJob, printJobs, printTasks } from "../display/job.js";
-import { note, print } from "../display/terminal.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
 interface StatusFlags extends ClientFlags {
@@ -67,6 +67,6 @@ export function explain(flags: ClientFlags, jobId: string, taskId?: string): Pro
     print(describeJob(jobFromWire(job)));
     if (explanations.length === 0) print(taskId ? `${taskId} is not waiting.` : "No task is waiting.");
     for (const line of explanations.map(explanationFromWire).flatMap(describeExplanation)) print(line);
-    if (explanations.length === LIMITS.explanations) note("These are the first; name a task to see another.");
+    if (explanations.length === BOUNDS.explanations) note("These are the first; name a task to see another.");
   });
 }

@@ -3,10 +3,10 @@ import type { Connection } from "../../../lib/transport/connection.js";
 import { followLogs } from "../../../lib/transport/streams.js";
 import { outputStreams } from "../../../lib/wire/basics.js";
 import { JobService, type LogChunk, StreamLogsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { outputClosed } from "../common/signals.js";
+import { note, write } from "../common/terminal.js";
 import { Interleaver } from "../display/interleaver.js";
-import { note, write } from "../display/terminal.js";
-import { outputClosed } from "../signals.js";
 import { connected, printJson } from "./session.js";
 
 interface LogsFlags extends ClientFlags {

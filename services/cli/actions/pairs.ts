@@ -1,5 +1,5 @@
 import { quote } from "../../../lib/base/text.js";
-import { UsageError } from "../failure.js";
+import { UsageError } from "../common/failure.js";
 
 /** Splits an argument such as land=70 at its first or last equals sign. */
 export function splitPair(text: string, form: string, at: "first" | "last"): [string, string] {

@@ -1,9 +1,9 @@
 import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { poolFromWire } from "../../../lib/wire/pools.js";
-import type { ClientFlags } from "../commands/flags.js";
+import { UsageError } from "../common/failure.js";
+import type { ClientFlags } from "../common/flags.js";
+import { note, print } from "../common/terminal.js";
 import { printHosts, printPools } from "../display/pools.js";
-import { note, print } from "../display/terminal.js";
-import { UsageError } from "../failure.js";
 import { ask } from "./session.js";
 
 export function list(flags: ClientFlags, name?: string): Promise<void> {

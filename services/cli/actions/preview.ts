@@ -4,9 +4,9 @@ import { toDuration } from "../../../lib/wire/basics.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { updateToWire } from "../../../lib/wire/settings.js";
 import { simulationReportFromWire } from "../../../lib/wire/trace.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { note, print } from "../common/terminal.js";
 import { printTable } from "../display/table.js";
-import { note, print } from "../display/terminal.js";
 import { ask, warn } from "./session.js";
 
 export interface PreviewFlags {

@@ -9,10 +9,10 @@ import {
   RepoService,
 } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { explanationFromWire } from "../../../lib/wire/job.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { formatTime, note, print, rounded } from "../common/terminal.js";
 import { describeExplanation } from "../display/job.js";
 import { printTable } from "../display/table.js";
-import { formatTime, note, print, rounded } from "../display/terminal.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
 const { method } = RepoService;

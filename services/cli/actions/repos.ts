@@ -7,8 +7,8 @@ import { objectSource } from "../../../lib/files/source.js";
 import { readBytes } from "../../../lib/files/text-file.js";
 import { shortHash } from "../../../lib/model/git-names.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
-import type { ClientFlags } from "../commands/flags.js";
-import { print } from "../display/terminal.js";
+import type { ClientFlags } from "../common/flags.js";
+import { print } from "../common/terminal.js";
 import { ask, connected, warn } from "./session.js";
 import { submitFrom } from "./submit.js";
 

@@ -1,9 +1,9 @@
 import { downloadOutputs } from "../../../lib/client/download.js";
 import { followResults } from "../../../lib/transport/streams.js";
 import { StreamResultsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import type { ClientFlags, ServerFlags } from "../commands/flags.js";
-import { note, print, write } from "../display/terminal.js";
-import { outputClosed } from "../signals.js";
+import type { ClientFlags, ServerFlags } from "../common/flags.js";
+import { outputClosed } from "../common/signals.js";
+import { note, print, write } from "../common/terminal.js";
 import { connected, printJson } from "./session.js";
 
 /** The result of the one task that is named comes alone; others come after their ids and a tab. Each is one line. */

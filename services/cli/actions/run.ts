@@ -14,9 +14,9 @@ import { OutputStream } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
 import type { WorkerOptions } from "../../worker/worker.js";
-import type { ServerFlags } from "../commands/flags.js";
-import { note, write } from "../display/terminal.js";
-import { outputClosed, stopRequests } from "../signals.js";
+import type { ServerFlags } from "../common/flags.js";
+import { outputClosed, stopRequests } from "../common/signals.js";
+import { note, write } from "../common/terminal.js";
 import { splitPair } from "./pairs.js";
 import { connected, warn } from "./session.js";
 

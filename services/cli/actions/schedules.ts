@@ -7,9 +7,9 @@ import {
   type Schedule,
   ScheduleService,
 } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { formatTime, note, print } from "../common/terminal.js";
 import { printTable } from "../display/table.js";
-import { formatTime, note, print } from "../display/terminal.js";
 import { ask, connected, printJson } from "./session.js";
 
 const { method } = ScheduleService;

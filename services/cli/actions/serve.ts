@@ -7,8 +7,8 @@ import { readConfig } from "../../../lib/files/settings.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
+import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
-import { stopRequests, whenAborted } from "../signals.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
 import { startWorkerWith, type WorkerFlags } from "./work.js";
 

@@ -2,11 +2,11 @@
 import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/protobuf";
 import { STANDING_BY } from "../../../lib/base/refusal.js";
 import { readTextFile } from "../../../lib/files/text-file.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { Connection, type ConnectionOptions } from "../../../lib/transport/connection.js";
-import type { ClientFlags, ServerFlags } from "../commands/flags.js";
-import { clearStatusLine, note } from "../display/terminal.js";
-import { UsageError } from "../failure.js";
+import { UsageError } from "../common/failure.js";
+import type { ClientFlags, ServerFlags } from "../common/flags.js";
+import { clearStatusLine, note } from "../common/terminal.js";
 
 export async function connectionOptions({ server, tls, tlsCa }: ServerFlags): Promise<ConnectionOptions> {
   const ca = tlsCa && (await readTextFile(tlsCa));
@@ -54,10 +54,10 @@ export async function gatherPages<Page extends { nextPageToken: string }>(
   itemsOf: (page: Page) => unknown[],
   fetch: (paging: { pageSize: number; pageToken: string }) => Promise<Page>,
 ): Promise<Page> {
-  const whole = await fetch({ pageSize: Math.min(limit, LIMITS.pageSize), pageToken: "" });
+  const whole = await fetch({ pageSize: Math.min(limit, BOUNDS.pageSize), pageToken: "" });
   const items = itemsOf(whole);
   while (whole.nextPageToken !== "" && items.length < limit) {
-    const pageSize = Math.min(limit - items.length, LIMITS.pageSize);
+    const pageSize = Math.min(limit - items.length, BOUNDS.pageSize);
     const page = await fetch({ pageSize, pageToken: whole.nextPageToken });
     items.push(...itemsOf(page));
     whole.nextPageToken = page.nextPageToken;

@@ -6,25 +6,25 @@ import { classRows, overallRows } from "../../../lib/display/simulation.js";
 import { describeFileError } from "../../../lib/files/file-error.js";
 import { readYamlFile } from "../../../lib/files/read-yaml.js";
 import { readConfig } from "../../../lib/files/settings.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
-import type { TraceTask } from "../../../lib/model/farm/trace.js";
+import type { Farm, TraceTask } from "../../../lib/model/farm/trace.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import { SimulationReportSchema, SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { traceTaskFromWire } from "../../../lib/wire/trace.js";
-import { type Farm, misfitOf } from "../../simulator/farm.js";
+import { misfitOf } from "../../simulator/farm.js";
 import { pageOf } from "../../simulator/html.js";
 import { simulate as run } from "../../simulator/simulate.js";
 import type { DecimalMark } from "../../simulator/traces/numbers.js";
 import { readTrace } from "../../simulator/traces/read-trace.js";
 import type { Trace } from "../../simulator/traces/table.js";
-import type { ClientFlags, ServerFlags } from "../commands/flags.js";
+import { UsageError } from "../common/failure.js";
+import type { ClientFlags, ServerFlags } from "../common/flags.js";
+import { clearStatusLine, note, print, write } from "../common/terminal.js";
 import { slowProgress } from "../display/progress.js";
 import { printTable } from "../display/table.js";
-import { clearStatusLine, note, print, write } from "../display/terminal.js";
-import { UsageError } from "../failure.js";
 import { connected, printJson } from "./session.js";
 
 interface SimulateFlags extends ClientFlags {
@@ -65,8 +65,8 @@ export async function simulate(flags: SimulateFlags, path?: string): Promise<voi
 function reportSkipped(title: string, { tasks, skipped }: Trace, farm: Farm): void {
   const misfits = tasks.map((task) => ({ line: task.line, cause: misfitOf(task, farm) })).filter(({ cause }) => cause);
   const all = [...skipped, ...misfits].sort((a, b) => a.line - b.line);
-  for (const { line, cause } of all.slice(0, LIMITS.problems)) note(`warning: ${title}:${line}: skipped: ${cause}`);
-  if (all.length > LIMITS.problems) note(`warning: ${plural(all.length - LIMITS.problems, "more row")} skipped`);
+  for (const { line, cause } of all.slice(0, BOUNDS.problems)) note(`warning: ${title}:${line}: skipped: ${cause}`);
+  if (all.length > BOUNDS.problems) note(`warning: ${plural(all.length - BOUNDS.problems, "more row")} skipped`);
 }
 
 /** A stream that breaks starts over, so that it is gathered whole before any of it is used. */

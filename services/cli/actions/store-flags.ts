@@ -1,5 +1,5 @@
 import type { StoreLocation } from "../../../lib/store/database.js";
-import { UsageError } from "../failure.js";
+import { UsageError } from "../common/failure.js";
 
 const DEFAULT_DATA_DIR = ".allot";
 

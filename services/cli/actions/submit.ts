@@ -9,9 +9,9 @@ import {
   type SubmitJobResponse,
   SubmitJobResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import type { ClientFlags } from "../commands/flags.js";
+import type { ClientFlags } from "../common/flags.js";
+import { note, print } from "../common/terminal.js";
 import { describeJob } from "../display/job.js";
-import { note, print } from "../display/terminal.js";
 import { awaitEnd } from "./follow.js";
 import { connected, printJson, warn } from "./session.js";
 

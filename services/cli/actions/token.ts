@@ -3,7 +3,7 @@ import { checkToken } from "../../../lib/model/config/config.js";
 import type { Role } from "../../../lib/model/config/role.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { newSecret } from "../../scheduler/access/auth.js";
-import { note, print } from "../display/terminal.js";
+import { note, print } from "../common/terminal.js";
 
 interface TokenFlags {
   role: Role;

@@ -5,10 +5,10 @@ import { checkHello } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import type { ConnectionOptions } from "../../../lib/transport/connection.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
-import type { ServerFlags } from "../commands/flags.js";
+import { UsageError } from "../common/failure.js";
+import type { ServerFlags } from "../common/flags.js";
+import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
-import { UsageError } from "../failure.js";
-import { stopRequests, whenAborted } from "../signals.js";
 import { connectionOptions } from "./session.js";
 
 export interface WorkerFlags

@@ -1,7 +1,6 @@
 import { Argument, type Command, Option } from "commander";
 import { ROLES } from "../../../lib/model/config/role.js";
 import { ORDERS, PLACEMENTS } from "../../../lib/model/config/settings.js";
-import type { Topic } from "../display/settings.js";
 import {
   acceptServerFlags,
   asDuration,
@@ -11,7 +10,8 @@ import {
   lazily,
   withLimit,
   withServerFlags,
-} from "./flags.js";
+} from "../common/flags.js";
+import type { Topic } from "../display/settings.js";
 
 const cluster = () => import("../actions/cluster.js");
 const pools = () => import("../actions/pools.js");

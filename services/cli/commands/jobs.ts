@@ -12,7 +12,7 @@ import {
   setting,
   withLimit,
   withServerFlags,
-} from "./flags.js";
+} from "../common/flags.js";
 
 const actions = () => import("../actions/jobs.js");
 

@@ -2,10 +2,10 @@
 
 import { Command } from "commander";
 import { VERSION } from "../../../lib/wire/version.js";
+import { acceptServerFlags } from "../common/flags.js";
 import { addAdminCommands } from "./admin.js";
 import { addCompletionCommands } from "./completion.js";
 import { describeExamples } from "./examples.js";
-import { acceptServerFlags } from "./flags.js";
 import { addJobCommands } from "./jobs.js";
 import { addRepoCommands } from "./repos.js";
 import { addScheduleCommands } from "./schedules.js";

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { JOB_KINDS } from "../../../lib/model/job/definition.js";
-import { acceptServerFlags, asList, asPairs, asWhole, clientCommand, lazily, withLimit } from "./flags.js";
+import { acceptServerFlags, asList, asPairs, asWhole, clientCommand, lazily, withLimit } from "../common/flags.js";
 
 const changes = () => import("../actions/repos.js");
 const readings = () => import("../actions/repo-reports.js");

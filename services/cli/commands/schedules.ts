@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { acceptServerFlags, clientCommand, lazily } from "./flags.js";
+import { acceptServerFlags, clientCommand, lazily } from "../common/flags.js";
 
 const actions = () => import("../actions/schedules.js");
 

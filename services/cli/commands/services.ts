@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { DEFAULT_ADDRESS, DEFAULT_HTTP_ADDRESS } from "../../../lib/base/address.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import {
   asAddress,
   asAmountOrIds,
@@ -11,7 +11,7 @@ import {
   lazily,
   setting,
   withServerFlags,
-} from "./flags.js";
+} from "../common/flags.js";
 
 export function addServiceCommands(program: Command): void {
   const dev = program.command("dev").description("run a scheduler and one worker on this machine");
@@ -69,7 +69,7 @@ function withSchedulerFlags(command: Command): Command {
 function withWorkerFlags(command: Command): Command {
   const slots = setting("--slots <n>", "one-slot tasks to run at once (default: the number of cores)");
   return command
-    .addOption(slots.argParser(asWhole(1, LIMITS.workerSlots)))
+    .addOption(slots.argParser(asWhole(1, BOUNDS.workerSlots)))
     .addOption(setting("--name <name>", "the worker's name (default: the host name)"))
     .addOption(setting("--pool <pool>", "the pool that it is in (default: default)"))
     .addOption(setting("--label <name=value>", "for tasks to choose it by; may be repeated").argParser(asPairs(String)))

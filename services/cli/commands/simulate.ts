@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
-import { LIMITS } from "../../../lib/model/bounds.js";
-import { asDuration, asWhole, clientCommand, lazily } from "./flags.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
+import { asDuration, asWhole, clientCommand, lazily } from "../common/flags.js";
 
 export function addSimulateCommand(program: Command): void {
   clientCommand(program, "simulate [trace]", "replay a CSV, JSON Lines or SWF trace on a virtual clock")
-    .option("--slots <n>", "on one machine of this size", asWhole(1, LIMITS.workerSlots))
+    .option("--slots <n>", "on one machine of this size", asWhole(1, BOUNDS.workerSlots))
     .option("--config <file>", "with its settings, and on its pools")
     .option("--history <duration>", "instead of a trace: what the scheduler has run in this time", asDuration)
     .addOption(new Option("--decimal <mark>", "what the trace's numbers use").choices(["point", "comma"]))

@@ -3,8 +3,8 @@ import { formatElapsed } from "../../../lib/base/time.js";
 import type { ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
 import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
 import { DEFAULT_POOL, formatSize } from "../../../lib/model/resources.js";
+import { print, rounded } from "../common/terminal.js";
 import { printTable } from "./table.js";
-import { print, rounded } from "./terminal.js";
 
 const pairs = (table: Readonly<Record<string, string | number>>): string =>
   Object.entries(table)

@@ -1,4 +1,4 @@
-import { printable } from "./terminal.js";
+import { printable } from "../common/terminal.js";
 
 const LINE_FEED = 10;
 /** A line that never ends is broken, rather than held for ever. */

@@ -6,8 +6,8 @@ import type { AttemptSummary, JobSummary } from "../../../lib/model/job/status.j
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../lib/wire/job.js";
+import { formatTime } from "../common/terminal.js";
 import { printTable, type Row } from "./table.js";
-import { formatTime } from "./terminal.js";
 
 export function describeJob(job: JobSummary): string {
   const how = job.endedAt === undefined ? `is ${job.state}` : `${job.state} after ${ageOf(job, Date.now())}`;

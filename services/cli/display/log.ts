@@ -1,5 +1,5 @@
 import { type Logger, pino } from "pino";
-import { formatTime, note } from "./terminal.js";
+import { formatTime, note } from "../common/terminal.js";
 
 export interface LogFlags {
   logFormat: "text" | "json";

@@ -1,7 +1,7 @@
 import { describePool } from "../../../lib/display/host-pool.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
+import { formatTime, print } from "../common/terminal.js";
 import { printTable } from "./table.js";
-import { formatTime, print } from "./terminal.js";
 
 export function printPools(pools: readonly PoolSummary[]): void {
   const rows = pools.map((it) => [

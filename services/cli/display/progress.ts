@@ -1,7 +1,7 @@
 import { shorten } from "../../../lib/base/text.js";
 import { describeCounts, describeProgress } from "../../../lib/display/job.js";
 import type { JobSummary } from "../../../lib/model/job/status.js";
-import { clearStatusLine, printable } from "./terminal.js";
+import { clearStatusLine, printable } from "../common/terminal.js";
 
 const BAR_WIDTH = 24;
 

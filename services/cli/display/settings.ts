@@ -3,7 +3,7 @@ import { compareText } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
 import { specOfSettings } from "../../../lib/client/admin.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
-import { print } from "./terminal.js";
+import { print } from "../common/terminal.js";
 
 function largestFirst(percents: Settings["percents"]): [string, number][] {
   return [...percents].sort(([nameA, a], [nameB, b]) => b - a || compareText(nameA, nameB));

@@ -1,4 +1,4 @@
-import { print } from "./terminal.js";
+import { print } from "../common/terminal.js";
 
 export type Row = readonly (string | number)[];
 

@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import { formatNumber } from "../../../lib/base/text.js";
 import { fromTimestamp } from "../../../lib/wire/basics.js";
-import { linkTo } from "../address.js";
-import { api } from "../api.js";
-import { usePoll } from "../poll.js";
+import { linkTo } from "../common/address.js";
+import { api } from "../common/api.js";
+import { usePoll } from "../common/poll.js";
 import { Loaded, Page } from "../widgets/layout.js";
 import { Moment } from "../widgets/marks.js";
 import { Table } from "../widgets/table.js";

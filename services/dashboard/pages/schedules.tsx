@@ -1,9 +1,9 @@
 import type { VNode } from "preact";
 import type { Schedule } from "../../../lib/model/job/schedule.js";
 import { scheduleFromWire } from "../../../lib/wire/schedule.js";
-import { api } from "../api.js";
-import { usePoll } from "../poll.js";
-import { useRights } from "../session.js";
+import { api } from "../common/api.js";
+import { usePoll } from "../common/poll.js";
+import { useRights } from "../common/session.js";
 import { ActionButton } from "../widgets/controls.js";
 import { Loaded, Page } from "../widgets/layout.js";
 import { Badge, JobLink, Moment } from "../widgets/marks.js";

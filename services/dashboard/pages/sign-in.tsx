@@ -1,7 +1,7 @@
 import { Code } from "@connectrpc/connect";
 import type { VNode } from "preact";
-import { hasCode } from "../api.js";
-import { storedToken, storeToken } from "../session.js";
+import { hasCode } from "../common/api.js";
+import { storedToken, storeToken } from "../common/session.js";
 import { Form } from "../widgets/controls.js";
 import { Page, Problem } from "../widgets/layout.js";
 

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import { go, linkTo } from "../address.js";
-import { api } from "../api.js";
-import { useIdempotencyKey } from "../idempotency.js";
+import { go, linkTo } from "../common/address.js";
+import { api } from "../common/api.js";
+import { useIdempotencyKey } from "../common/idempotency.js";
 import { Form, useAction } from "../widgets/controls.js";
 import { Page, Problem } from "../widgets/layout.js";
 

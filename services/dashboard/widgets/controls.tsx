@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useId, useRef, useState } from "preact/hooks";
-import { go, linkWith, type Query } from "../address.js";
-import { refresh } from "../poll.js";
+import { go, linkWith, type Query } from "../common/address.js";
+import { refresh } from "../common/poll.js";
 import { Problem } from "./layout.js";
 
 export interface Action {

@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect } from "preact/hooks";
-import { describeError } from "../api.js";
-import type { Polled } from "../poll.js";
+import { describeError } from "../common/api.js";
+import type { Polled } from "../common/poll.js";
 
 interface Titled {
   title: string;

@@ -4,8 +4,8 @@ import type { VNode } from "preact";
 import { formatElapsed, seconds } from "../../../lib/base/time.js";
 import { describeCounts } from "../../../lib/display/job.js";
 import type { TaskCounts } from "../../../lib/model/job/status.js";
-import { linkTo } from "../address.js";
-import { widthOf } from "../format.js";
+import { linkTo } from "../common/address.js";
+import { widthOf } from "../common/format.js";
 
 const TONES = {
   good: ["succeeded", "active", "green"],

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from "preact";
-import { linkWith } from "../address.js";
+import { linkWith } from "../common/address.js";
 import { Empty, Scroller } from "./layout.js";
 
 /** Its title, its cell for a row, and how that is set: as a number, a small bar, prose that wraps, or wide. */

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useState } from "preact/hooks";
-import { refresh } from "../poll.js";
+import { refresh } from "../common/poll.js";
 
 const KEY = "allot-theme";
 

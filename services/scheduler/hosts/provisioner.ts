@@ -1,11 +1,10 @@
 import { randomBytes } from "node:crypto";
 import pLimit, { type LimitFunction } from "p-limit";
 import type { Log } from "../../../lib/base/log.js";
-import { asCause, messageOf } from "../../../lib/base/text.js";
+import { messageOf } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
-import { noteStart, seeHosts } from "../../../lib/core/hosts/lifecycle.js";
-import { countHosts, poolNamed } from "../../../lib/core/hosts/pools.js";
-import type { State } from "../../../lib/core/state.js";
+import type { Core } from "../../../lib/core/core.js";
+import { asCause } from "../../../lib/model/cause.js";
 import type { PoolConfig, StoredHost } from "../../../lib/model/config/host-pools.js";
 import { newHostSecret } from "../access/auth.js";
 import type { Source } from "./providers.js";
@@ -17,10 +16,10 @@ const BUSY_LIST_EVERY_MS = seconds(1);
 const PAUSE_FOR_EACH_MS = 4;
 const SERIAL_BYTES = 4;
 
-interface Core {
+interface Leader {
   readonly isOver: boolean;
-  readonly state: State;
-  run(command: (state: State, now: number) => void): Promise<void>;
+  readonly core: Core;
+  run(command: (core: Core, now: number) => void): Promise<void>;
   readonly loop: { onceStored(action: () => void): void };
 }
 
@@ -32,7 +31,7 @@ export class Provisioner {
   private readonly listAt = new Map<string, { ifBusy: number; otherwise: number }>();
 
   constructor(
-    private readonly core: Core,
+    private readonly leader: Leader,
     private readonly parts: { sources: ReadonlyMap<string, Source>; clusterId: string; log: Log },
   ) {}
 
@@ -41,7 +40,7 @@ export class Provisioner {
     const name = `${pool}-${this.parts.clusterId}-${randomBytes(SERIAL_BYTES).toString("hex")}`;
     const { secret, sha256 } = newHostSecret(name);
     this.later(`start ${pool}`, async () => {
-      const isWanted = poolNamed(this.core.state, pool).hosts.get(name)?.state === "starting";
+      const isWanted = this.leader.core.poolNamed(pool).hosts.get(name)?.state === "starting";
       const error = !isWanted
         ? undefined
         : await provider.start(name, { ...variables, ALLOT_NAME: name, ALLOT_TOKEN: secret }).then(
@@ -49,7 +48,7 @@ export class Provisioner {
             (cause) => messageOf(cause).replaceAll(secret, "…"),
           );
       if (error) this.parts.log.warn(`cannot start host ${name}: ${error}`);
-      await this.core.run((state, now) => noteStart(state, poolNamed(state, pool), name, error ?? undefined, now));
+      await this.leader.run((core, now) => core.noteStart(core.poolNamed(pool), name, error ?? undefined, now));
     });
     return { name, tokenSha256: sha256 };
   }
@@ -61,8 +60,8 @@ export class Provisioner {
         .then(() => undefined, messageOf);
       if (error) this.parts.log.warn(`cannot stop host ${name}, and will try again: ${error}`);
       else this.parts.log.info(`stopped host ${name}`);
-      const host = poolNamed(this.core.state, pool).hosts.get(name);
-      if (host) host.stopError = error && asCause(error);
+      const { core } = this.leader;
+      core.noteStop(core.poolNamed(pool), name, error);
     });
   }
 
@@ -70,10 +69,10 @@ export class Provisioner {
   poll(): void {
     const now = performance.now();
     for (const name of this.parts.sources.keys()) {
-      const pool = poolNamed(this.core.state, name);
+      const pool = this.leader.core.poolNamed(name);
       const { ifBusy = 0, otherwise = 0 } = this.listAt.get(name) ?? {};
       if (now < ifBusy) continue;
-      if (now >= otherwise || pool.listingError || countHosts(pool, "starting", "stopping") > 0)
+      if (now >= otherwise || pool.listingError || this.leader.core.countHosts(pool, "starting", "stopping") > 0)
         this.list(name, now).catch(() => {});
     }
   }
@@ -86,12 +85,11 @@ export class Provisioner {
       .catch((error) => asCause(messageOf(error)));
     const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (performance.now() - askedAt));
     this.listAt.set(pool, { ifBusy: askedAt + pauseMs, otherwise: askedAt + LIST_EVERY_MS });
-    await this.core.run((state, now) => {
-      if (typeof listing === "string") poolNamed(state, pool).listingError = listing;
+    await this.leader.run((core, now) => {
+      if (typeof listing === "string") core.noteFailedListing(core.poolNamed(pool), listing);
       else
-        seeHosts(
-          state,
-          poolNamed(state, pool),
+        core.seeHosts(
+          core.poolNamed(pool),
           listing.filter(({ name }) => isOurs.test(name)),
           now - (performance.now() - askedAt),
           now,
@@ -107,6 +105,6 @@ export class Provisioner {
   private later(key: string, call: () => Promise<void>): void {
     const inTurn = this.queues.get(key) ?? pLimit(CALLS_AT_ONCE);
     this.queues.set(key, inTurn);
-    this.core.loop.onceStored(() => void inTurn(() => (this.core.isOver ? undefined : call())).catch(() => {}));
+    this.leader.loop.onceStored(() => void inTurn(() => (this.leader.isOver ? undefined : call())).catch(() => {}));
   }
 }

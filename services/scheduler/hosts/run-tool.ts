@@ -4,7 +4,7 @@ import { fileURLToPath } from "node:url";
 import { within } from "../../../lib/base/async.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { ProviderConfig } from "../../../lib/model/config/host-pools.js";
 import type { Variables } from "./provider.js";
 
@@ -34,7 +34,7 @@ export async function runTool(
   const child = spawn(program, args, {
     cwd,
     env: environmentWith(variables),
-    timeout: LIMITS.providerCallMs,
+    timeout: BOUNDS.providerCallMs,
     killSignal: "SIGKILL",
   });
   const text = { stdout: "", stderr: "" };
@@ -53,7 +53,7 @@ export async function runTool(
   if (text.stdout.length > MOST_OUTPUT) throw new Error(`${program} printed over ${MOST_OUTPUT} characters`);
   if (code === 0) return text.stdout;
   const how = child.killed
-    ? `took over ${formatDuration(LIMITS.providerCallMs)}`
+    ? `took over ${formatDuration(BOUNDS.providerCallMs)}`
     : signal
       ? `got ${signal}`
       : `exited with ${code}`;

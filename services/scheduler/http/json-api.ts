@@ -12,7 +12,7 @@ import {
 import { codeFromString, codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { quote } from "../../../lib/base/text.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { type Admission, type Dispatcher, streamEnded } from "../rpc/dispatcher.js";
 import type { Route } from "../rpc/route.js";
 import { AS_ONE_STRING, BINARY, type Encoding, JSON_TEXT } from "./encodings.js";
@@ -62,7 +62,7 @@ export class JsonApi {
 
   private adapterFor(encoding: Encoding): Adapter {
     return connectNodeAdapter({
-      readMaxBytes: LIMITS.httpRequestBytes,
+      readMaxBytes: BOUNDS.httpRequestBytes,
       acceptCompression: [BOUNDED_GZIP],
       routes: (router) => {
         for (const route of this.dispatcher.routes.values())

@@ -9,10 +9,10 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { DurationSchema, FieldMaskSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { isObject } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
-import { isObject } from "../../../lib/model/job/json.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { type Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { describeUnknown } from "../../../lib/wire/unknown-fields.js";
 
@@ -52,7 +52,7 @@ function parse(bytes: Uint8Array): { text: string; json: JsonValue } {
 
 function checkMessage(problems: Problems, schema: DescMessage, json: JsonValue): void {
   if (schema.typeName === ValueSchema.typeName) {
-    if (isDeeperThan(LIMITS.jsonDepth, json)) problems.add([], `is nested more than ${LIMITS.jsonDepth} deep`);
+    if (isDeeperThan(BOUNDS.jsonDepth, json)) problems.add([], `is nested more than ${BOUNDS.jsonDepth} deep`);
   } else if (schema.typeName === DurationSchema.typeName) {
     if (typeof json !== "string" || !/^-?\d{1,11}(\.\d{1,9})?s$/.test(json))
       problems.add([], 'must be a number of seconds, such as "90s" or "1.5s"');

@@ -3,11 +3,11 @@
 import { Code, ConnectError } from "@connectrpc/connect";
 import type { UniversalHandler, UniversalServerRequest } from "@connectrpc/connect/protocol";
 import { compressionGzip } from "@connectrpc/connect-node";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 
 const tooLarge = (): ConnectError =>
   new ConnectError(
-    `the request is larger than ${LIMITS.httpRequestBytes} bytes, the limit over HTTP; send it over gRPC`,
+    `the request is larger than ${BOUNDS.httpRequestBytes} bytes, the limit over HTTP; send it over gRPC`,
     Code.ResourceExhausted,
   );
 
@@ -29,11 +29,11 @@ export function withBoundedBody(handler: UniversalHandler): UniversalHandler {
 }
 
 async function* bounded(body: AsyncIterable<Uint8Array>, declaredBytes: number): AsyncGenerator<Uint8Array> {
-  if (declaredBytes > LIMITS.httpRequestBytes) throw tooLarge();
+  if (declaredBytes > BOUNDS.httpRequestBytes) throw tooLarge();
   let bytes = 0;
   for await (const chunk of body) {
     bytes += chunk.length;
-    if (bytes > LIMITS.httpRequestBytes) throw tooLarge();
+    if (bytes > BOUNDS.httpRequestBytes) throw tooLarge();
     yield chunk;
   }
 }

@@ -61,7 +61,7 @@ async function answer(
       requireSameSite(request.headers, authenticator.isOpen);
       authenticator.identify(request.headers.authorization).require("read", "read metrics");
       return {
-        body: await metrics.render(leadership.leading?.state),
+        body: await metrics.render(leadership.leading?.core),
         headers: { "content-type": metrics.contentType },
       };
   }

@@ -1,8 +1,5 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
-import { summarizePool } from "../../../lib/core/hosts/pools.js";
-import type { State } from "../../../lib/core/state.js";
-import { statusOf } from "../../../lib/core/views/jobs.js";
-import { summarizeRepo } from "../../../lib/core/views/repos.js";
+import type { Core } from "../../../lib/core/core.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
 import type { ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
 import { WORKER_STATES } from "../../../lib/model/farm/worker.js";
@@ -148,20 +145,19 @@ export class Metrics {
     }
   }
 
-  /** Takes no state from a scheduler that is not leading. */
-  render(state: State | undefined): Promise<string> {
-    const status = state && statusOf(state);
-    this.leader.set(state ? 1 : 0);
-    for (const name of WORKER_STATES) this.workers.set({ state: name }, state?.fleet.counts[name] ?? 0);
+  /** Takes no core from a scheduler that is not leading. */
+  render(core: Core | undefined): Promise<string> {
+    const status = core?.statusOf();
+    this.leader.set(core ? 1 : 0);
+    for (const name of WORKER_STATES) this.workers.set({ state: name }, core?.workerCounts[name] ?? 0);
     fill(this.ofCluster, status && [status], () => ({}));
     fill(this.ofPools, status?.pools, ({ name }) => ({ pool: name }));
-    const hostPools = state && [...state.hostPools.values()].map((pool) => summarizePool(state, pool));
-    fill(this.ofHosts, hostPools, ({ name }) => ({ pool: name }));
+    fill(this.ofHosts, core?.summarizePools(), ({ name }) => ({ pool: name }));
     fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
-    fill(this.ofRepos, [...(state?.repos.values() ?? [])].map(summarizeRepo), ({ name }) => ({ repo: name }));
+    fill(this.ofRepos, core && [...core.repos.values()].map(core.summarizeRepo), ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
     for (const [name, pools] of this.poolsWaitedIn) {
-      if (!state || state.settings.percents.has(name)) continue;
+      if (!core || core.settings().percents.has(name)) continue;
       for (const pool of pools) this.waitSeconds.remove({ pool, class: name });
       this.poolsWaitedIn.delete(name);
     }

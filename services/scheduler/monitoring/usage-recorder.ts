@@ -1,8 +1,7 @@
 import type { Log } from "../../../lib/base/log.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
-import type { State } from "../../../lib/core/state.js";
-import { statusOf } from "../../../lib/core/views/jobs.js";
+import type { Core } from "../../../lib/core/core.js";
 import type { ClusterStatus } from "../../../lib/model/farm/status.js";
 import { type ClassUsage, USAGE_STEPS, type UsageInterval } from "../../../lib/model/farm/usage.js";
 
@@ -24,13 +23,13 @@ export class UsageRecorder {
     for (const tally of this.tallies) tally.waited(pool, className, queueMs);
   }
 
-  poll(state: State, now: number): void {
+  poll(core: Core, now: number): void {
     const second = Math.floor(now / SAMPLE_MS);
     if (second === this.sampledIn) return;
     this.sampledIn = second;
     // The longer interval is saved as it grows, so that it can be read before it ends.
     if (this.tallies.some((tally) => tally.isOver(now))) this.store(this.tallies.flatMap((tally) => tally.means()));
-    const status = statusOf(state);
+    const status = core.statusOf();
     for (const tally of this.tallies) tally.sample(status, now);
   }
 

@@ -4,8 +4,7 @@ import { join } from "node:path";
 import { after, deferred } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
-import { seeRepo } from "../../../lib/core/repos/repos.js";
-import type { State } from "../../../lib/core/state.js";
+import type { Core } from "../../../lib/core/core.js";
 import { Clone } from "../../../lib/git/clone.js";
 import type { RepoDefinition } from "../../../lib/model/repo/repo.js";
 import { Mirror } from "./mirror.js";
@@ -25,11 +24,11 @@ export class Followers {
 
   constructor(
     private readonly folder: string,
-    private readonly run: (command: (state: State) => void) => Promise<void>,
+    private readonly run: (command: (core: Core) => void) => Promise<void>,
   ) {}
 
   /** Follows what the core has, and nothing else. */
-  sync({ repos }: State): void {
+  sync({ repos }: Core): void {
     for (const [name, { mirror, clone, stop }] of this.byName) {
       const definition = repos.get(name)?.stored.definition;
       if (definition === mirror.repo) continue;
@@ -65,9 +64,9 @@ export class Followers {
     let cancel = (): void => {};
     const poll = async (): Promise<void> => {
       const sighting = await mirror.look();
-      const tell = (state: State): void => {
-        const repo = state.repos.get(definition.name);
-        if (repo?.stored.definition === definition) seeRepo(state, repo, sighting);
+      const tell = (core: Core): void => {
+        const repo = core.repos.get(definition.name);
+        if (repo?.stored.definition === definition) core.seeRepo(repo, sighting);
       };
       // If this fails, the term is over, and another will start afresh.
       await this.run(tell).catch(() => {});

@@ -1,8 +1,9 @@
 import { createHash } from "node:crypto";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { asCause, messageOf, plural, quote, shorten } from "../../../lib/base/text.js";
+import { messageOf, plural, quote, shorten } from "../../../lib/base/text.js";
 import type { Clone } from "../../../lib/git/clone.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
+import { asCause } from "../../../lib/model/cause.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
 import type { Commit, RepoDefinition, Sighting } from "../../../lib/model/repo/repo.js";
 import { windowOf } from "../../../lib/policy/window.js";
@@ -63,7 +64,7 @@ export class Mirror {
     const find = async (hash: string): Promise<string> => (await this.clone.find(hash)) ?? refuseUnknown(hash);
     const [start = "", end] = await Promise.all(range.split("..").map(find));
     if (!end) return [start];
-    const between = await this.lines(["rev-list", `--max-count=${LIMITS.repoCommits + 2}`, end, `^${start}`, "--"]);
+    const between = await this.lines(["rev-list", `--max-count=${BOUNDS.repoCommits + 2}`, end, `^${start}`, "--"]);
     if (between.length === 0)
       throw new Refusal("INVALID_ARGUMENT", `commits: ${quote(range)} does not end after it starts`);
     return [start, ...between.slice(1)];
@@ -82,7 +83,7 @@ export class Mirror {
       "rev-list",
       "--date-order",
       "--no-commit-header",
-      `--max-count=${LIMITS.repoCommits}`,
+      `--max-count=${BOUNDS.repoCommits}`,
       LOG_FORMAT,
       head,
       "--",
@@ -103,7 +104,7 @@ export class Mirror {
 
   /** When each head was first fetched, from git's own log of the ref. */
   private async sightings(): Promise<Map<string, number>> {
-    const walk = ["log", "--walk-reflogs", "--date=unix", "--format=%H %gd", `--max-count=${LIMITS.repoCommits}`];
+    const walk = ["log", "--walk-reflogs", "--date=unix", "--format=%H %gd", `--max-count=${BOUNDS.repoCommits}`];
     const entries = await this.lines([...walk, `refs/heads/${this.localBranch}`, "--"]);
     return new Map(
       entries.map((line) => [line.split(" ")[0] ?? "", 1_000 * Number(/\{(\d+)\}$/.exec(line)?.[1] ?? 0)]),
@@ -117,7 +118,7 @@ export class Mirror {
 
 function entryOf(line: string): Omit<Commit, "tasks" | "landedAt"> & { committedAt: number } {
   const [hash = "", parents = "", seconds, author = "", subject = ""] = line.split("\0");
-  const brief = (text: string): string => shorten(asCause(text), LIMITS.nameLength);
+  const brief = (text: string): string => shorten(asCause(text), BOUNDS.nameLength);
   return {
     hash,
     parents: parents.split(" ").filter(Boolean),

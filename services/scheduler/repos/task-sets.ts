@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { asCause } from "../../../lib/base/text.js";
 import { ReadingThread } from "../../../lib/files/reading-thread.js";
 import type { Clone } from "../../../lib/git/clone.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
+import { asCause } from "../../../lib/model/cause.js";
 import type { TaskDefinition } from "../../../lib/model/job/definition.js";
 import type { RepoDefinition, RepoTask, TaskSet } from "../../../lib/model/repo/repo.js";
 import { taskSetOf } from "../../../lib/policy/repo-tasks.js";
@@ -35,7 +35,7 @@ export function digested(tasks: readonly TaskDefinition[], salt: string): TaskSe
 /** A repo's tasks at any commit. Each version of the task file is read once, and gives the very same set each time. */
 export class TaskSets {
   private readonly fixed?: Reading;
-  private readonly byBlob = new LRUCache<string, Reading>({ max: LIMITS.repoCommits });
+  private readonly byBlob = new LRUCache<string, Reading>({ max: BOUNDS.repoCommits });
 
   constructor(
     private readonly repo: RepoDefinition,
@@ -69,8 +69,8 @@ export class TaskSets {
 
   private async parse(blob: string, size: number): Promise<Reading> {
     const { taskFile, name } = this.repo;
-    if (size > LIMITS.taskFileBytes)
-      return { tasks: NONE, fault: `${taskFile} is larger than ${LIMITS.taskFileBytes} bytes` };
+    if (size > BOUNDS.taskFileBytes)
+      return { tasks: NONE, fault: `${taskFile} is larger than ${BOUNDS.taskFileBytes} bytes` };
     const bytes = await this.clone.git(["cat-file", "blob", blob]);
     try {
       return { tasks: await takeIn(await thread.read(taskFile, { path: taskFile, bytes, salt: name })) };

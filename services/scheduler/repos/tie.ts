@@ -1,9 +1,8 @@
 import { nearest, quote } from "../../../lib/base/text.js";
-import { snapshotOf, withDurationKey } from "../../../lib/core/repos/stand-ins.js";
 import { shortHash } from "../../../lib/model/git-names.js";
 import { type JobDefinition, namesRepoTasks, type TaskDefinition } from "../../../lib/model/job/definition.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { sharedAt, withNeeds } from "../../../lib/policy/repo-tasks.js";
+import { sharedAt, snapshotOf, withDurationKey, withNeeds } from "../../../lib/policy/repo-tasks.js";
 import type { Mirror } from "./mirror.js";
 import { digested } from "./task-sets.js";
 

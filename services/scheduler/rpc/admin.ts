@@ -1,7 +1,5 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
-import { connectedWorkers, statusOf } from "../../../lib/core/views/jobs.js";
-import { offlineWorker, reinstateWorker, shutDownWorkers } from "../../../lib/core/workers/admin.js";
 import { checkSettings } from "../../../lib/model/config/check-settings.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
@@ -23,7 +21,7 @@ export function adminHandlers(
 ): Omit<Handlers<typeof AdminService>, "getCaller" | "listTokens" | "revokeToken" | "getUsage"> {
   return {
     async getSettings() {
-      return { settings: settingsToWire(await leadership.current().run((state) => state.settings)) };
+      return { settings: settingsToWire(await leadership.current().run((core) => core.settings())) };
     },
 
     async updateSettings(request, { caller }) {
@@ -41,29 +39,29 @@ export function adminHandlers(
     async classifyRequestor(request) {
       refuseProblems((problems) => problems.checkName(["requestor"], request.requestor));
       const change = request.settings && changeIn(request);
-      return leadership.current().run((state) => {
-        const classify = change ? classifierFor({ ...state.settings, ...change }) : state.classify;
+      return leadership.current().run((core) => {
+        const classify = change ? classifierFor({ ...core.settings(), ...change }) : core.classify;
         return classify(request.requestor);
       });
     },
 
     getStatus() {
-      return leadership.current().run((state) => {
-        const status = statusOf(state);
-        const offlineWorkers = [...state.fleet.offline].sort();
+      return leadership.current().run((core) => {
+        const status = core.statusOf();
+        const offlineWorkers = [...core.offlineWorkers].sort();
         return { ...status, pools: poolsToWire(status), offlineWorkers, version: VERSION };
       });
     },
 
     async listWorkers() {
-      return { workers: (await leadership.current().run(connectedWorkers)).map(workerToWire) };
+      return { workers: (await leadership.current().run((core) => core.connectedWorkers())).map(workerToWire) };
     },
 
     shutDownWorkers({ name, all, now: isUrgent }, { caller }) {
       if (all === (name !== "")) throw new Refusal("INVALID_ARGUMENT", "give either a worker's name or all");
       const term = leadership.current();
-      return term.run((state, now) => {
-        const workers = shutDownWorkers(state, all ? undefined : name, isUrgent);
+      return term.run((core, now) => {
+        const workers = core.shutDownWorkers(all ? undefined : name, isUrgent);
         const description = `shut down ${all ? "all workers" : `worker ${name}`}${isUrgent ? " now" : ""}`;
         term.loop.batch.changes.push({ madeAt: now, madeBy: caller.name, description });
         return { workers };
@@ -72,8 +70,8 @@ export function adminHandlers(
 
     offlineWorker({ name }, { caller }) {
       const term = leadership.current();
-      return term.run((state, now) => {
-        const runningTasks = offlineWorker(state, name);
+      return term.run((core, now) => {
+        const runningTasks = core.offlineWorker(name);
         storeMark(term, name, true, caller.name, now);
         return { runningTasks };
       });
@@ -81,8 +79,8 @@ export function adminHandlers(
 
     reinstateWorker({ name }, { caller }) {
       const term = leadership.current();
-      return term.run((state, now) => {
-        reinstateWorker(state, name);
+      return term.run((core, now) => {
+        core.reinstateWorker(name);
         storeMark(term, name, false, caller.name, now);
         return {};
       });

@@ -1,7 +1,7 @@
 // What a definition cannot show by itself: whether its sender may run it, and whether what it names exists.
 
 import { quote } from "../../../lib/base/text.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/job/definition.js";
 import { type Path, refuseProblems } from "../../../lib/model/problems.js";
 import type { Caller } from "../access/auth.js";
@@ -9,8 +9,8 @@ import type { Term } from "../term/term.js";
 
 export function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
   caller.requireRequestor(requestor);
-  if (priority > LIMITS.priorityWithoutAdmin) {
-    caller.require("administer", `set a priority above ${LIMITS.priorityWithoutAdmin}`);
+  if (priority > BOUNDS.priorityWithoutAdmin) {
+    caller.require("administer", `set a priority above ${BOUNDS.priorityWithoutAdmin}`);
   }
 }
 

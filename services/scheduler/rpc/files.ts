@@ -1,6 +1,6 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { isSha256 } from "../../../lib/model/job/files.js";
 import type { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import type { Leadership } from "../term/leadership.js";
@@ -20,8 +20,8 @@ export function fileHandlers(leadership: Leadership): Handlers<typeof FileServic
       attemptsOfCaller(term, call);
       const upload = await term.read(async (_, files) => files.begin());
       for await (const { data } of requests) {
-        if (upload.size + data.length > LIMITS.fileBytes) {
-          throw new Refusal("INVALID_ARGUMENT", `a file may have at most ${LIMITS.fileBytes} bytes`);
+        if (upload.size + data.length > BOUNDS.fileBytes) {
+          throw new Refusal("INVALID_ARGUMENT", `a file may have at most ${BOUNDS.fileBytes} bytes`);
         }
         await term.read(() => upload.append(data));
       }

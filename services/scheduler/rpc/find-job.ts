@@ -1,7 +1,6 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
-import type { Job } from "../../../lib/core/common/entities.js";
-import { summarizeJob } from "../../../lib/core/views/jobs.js";
+import type { Job } from "../../../lib/core/core.js";
 import type { Outline } from "../../../lib/model/job/outline.js";
 import type { JobSummary } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
@@ -21,9 +20,11 @@ export async function findJob<Detail>(
   look?: (job: Job, now: number) => Detail,
 ): Promise<FoundJob<Detail>> {
   refuseProblems((problems) => problems.checkName(["jobId"], id));
-  const live = await term.run((state, now) => {
-    const job = state.jobs.get(id);
-    return job && { job: summarizeJob(job, now), endedAttempts: job.endedAttempts, detail: look?.(job, now) };
+  const live = await term.run((core, now) => {
+    const job = core.jobs.get(id);
+    return (
+      job && { job: core.summarizeWithProgress(job, now), endedAttempts: job.endedAttempts, detail: look?.(job, now) }
+    );
   });
   return live ?? { job: (await term.read((history) => history.job(id))) ?? refuseUnknown(id) };
 }

@@ -1,4 +1,4 @@
-import type { JsonText } from "../../../lib/model/job/json.js";
+import type { JsonText } from "../../../lib/base/json.js";
 import type { Outline, OutlineEntry } from "../../../lib/model/job/outline.js";
 
 /** Writes the JSON object of a task's needs piece by piece, without parsing a result. Each call returns the next text. */

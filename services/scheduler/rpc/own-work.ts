@@ -1,14 +1,14 @@
 // What a worker may reach beside its stream: the attempts that it holds, and the files of their jobs.
 
 import { Refusal } from "../../../lib/base/refusal.js";
-import type { Attempt } from "../../../lib/core/common/entities.js";
+import type { Attempt } from "../../../lib/core/core.js";
 import type { Term } from "../term/term.js";
 import type { Call } from "./route.js";
 
 /** Undefined if the caller is not held to any. */
 export function attemptsOfCaller(term: Term, { caller, instance }: Call): Attempt[] | undefined {
   if (caller.role !== "worker") return undefined;
-  const worker = term.state.fleet.byInstance.get(instance);
+  const worker = term.core.workersByInstance.get(instance);
   if (worker?.attempts.size && worker.name === (caller.host ?? worker.name)) return [...worker.attempts];
   throw new Refusal("PERMISSION_DENIED", "this worker holds no attempt");
 }

@@ -2,7 +2,7 @@
 
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { fromDuration } from "../../../lib/wire/basics.js";
 
@@ -17,7 +17,7 @@ export function pageOf({ pageSize, pageToken }: PageRequest, tokenForm: RegExp):
   if (pageToken !== "" && !tokenForm.test(pageToken)) {
     throw new Refusal("INVALID_ARGUMENT", "pageToken: is not from a previous response");
   }
-  return { limit: Math.min(pageSize || LIMITS.defaultPageSize, LIMITS.pageSize), token: pageToken };
+  return { limit: Math.min(pageSize || BOUNDS.defaultPageSize, BOUNDS.pageSize), token: pageToken };
 }
 
 /** Takes one item more than the page holds, which tells whether another page follows. */

@@ -1,6 +1,5 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { compareText } from "../../../lib/base/text.js";
-import { poolNamed, setBounds, summarizePool } from "../../../lib/core/hosts/pools.js";
 import { definedOnly } from "../../../lib/wire/basics.js";
 import type { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { poolToWire } from "../../../lib/wire/pools.js";
@@ -12,9 +11,7 @@ export function poolHandlers(leadership: Leadership): Handlers<typeof PoolServic
     async listPools({ name }) {
       const pools = await leadership
         .current()
-        .run((state) =>
-          (name ? [poolNamed(state, name)] : [...state.hostPools.values()]).map((pool) => summarizePool(state, pool)),
-        );
+        .run((core) => (name ? [core.summarizePool(core.poolNamed(name))] : core.summarizePools()));
       return { pools: pools.sort((a, b) => compareText(a.name, b.name)).map(poolToWire) };
     },
 
@@ -22,9 +19,9 @@ export function poolHandlers(leadership: Leadership): Handlers<typeof PoolServic
       const change = definedOnly({ minHosts, maxHosts });
       const pairs = Object.entries(change).map((pair) => pair.join("="));
       if (pairs.length === 0) throw new Refusal("INVALID_ARGUMENT", "give minHosts, maxHosts or both");
-      const pool = await leadership.current().change(caller.name, `pool ${name} ${pairs.join(" ")}`, (state) => {
-        setBounds(state, poolNamed(state, name), change);
-        return summarizePool(state, poolNamed(state, name));
+      const pool = await leadership.current().change(caller.name, `pool ${name} ${pairs.join(" ")}`, (core) => {
+        core.setBounds(core.poolNamed(name), change);
+        return core.summarizePool(core.poolNamed(name));
       });
       return { pool: poolToWire(pool) };
     },

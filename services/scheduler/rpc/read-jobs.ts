@@ -1,5 +1,3 @@
-import { explainJob } from "../../../lib/core/views/explain.js";
-import { pageOfTasks, summarizeJob } from "../../../lib/core/views/jobs.js";
 import { isFinal } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
@@ -23,7 +21,7 @@ export function jobReaders(
       const query = { taskId: request.taskId, states, from: Number(token), limit };
 
       const { job, endedAttempts, detail } = await findJob(term, request.jobId, (live, now) =>
-        pageOfTasks(term.state, live, query, now),
+        term.core.pageOfTasks(live, query, now),
       );
       const { tasks, next } = detail ?? (await outlineOfEnded(term, job.id)).page(query);
 
@@ -46,7 +44,7 @@ export function jobReaders(
 
     async explainJob({ jobId, taskId }) {
       const term = leadership.current();
-      const { job, detail } = await findJob(term, jobId, (live, now) => explainJob(term.state, live, taskId, now));
+      const { job, detail } = await findJob(term, jobId, (live, now) => term.core.explainJob(live, taskId, now));
       if (!detail && taskId) (await outlineOfEnded(term, jobId)).rangeOf(taskId);
       return { job: jobToWire(job), explanations: detail?.map(explanationToWire) };
     },
@@ -65,10 +63,10 @@ export function jobReaders(
       );
 
       // The store has a live job's counts only as of its last change of state.
-      const jobs = await term.run((state) =>
+      const jobs = await term.run((core) =>
         items.map((stored) => {
-          const live = state.jobs.get(stored.id);
-          const fresh = live && summarizeJob(live);
+          const live = core.jobs.get(stored.id);
+          const fresh = live && core.summarizeJob(live);
           return fresh?.state === stored.state ? fresh : stored;
         }),
       );

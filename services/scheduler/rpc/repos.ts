@@ -3,16 +3,7 @@ import pMap from "p-map";
 import { within } from "../../../lib/base/async.js";
 import { compareText } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
-import { addRepo, removeRepo, repoNamed, setSkipRule } from "../../../lib/core/repos/repos.js";
-import {
-  candidatesIn,
-  explainCandidate,
-  gridOf,
-  runsOf,
-  searchesOf,
-  summarizeRepo,
-} from "../../../lib/core/views/repos.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { isPath } from "../../../lib/model/git-names.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { checkRepo, checkSkipRule } from "../../../lib/model/repo/check-repo.js";
@@ -46,23 +37,21 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
         checkRepo(problems, definition);
         if (url && isPath(url) && !url.startsWith("/")) problems.add(["url"], "a path must be absolute");
       });
-      await term.change(caller.name, `add repo ${name}`, (state) => addRepo(state, definition, replace));
-      term.followers.sync(term.state);
+      await term.change(caller.name, `add repo ${name}`, (core) => core.addRepo(definition, replace));
+      term.followers.sync(term.core);
       await within(FIRST_LOOK_MS, term.followers.mirrorOf(name));
-      return { repo: repoToWire(await term.run((state) => summarizeRepo(repoNamed(state, name)))) };
+      return { repo: repoToWire(await term.run((core) => core.summarizeRepo(core.repoNamed(name)))) };
     },
 
     async listRepos() {
-      const repos = await leadership.current().run((state) => [...state.repos.values()].map(summarizeRepo));
+      const repos = await leadership.current().run((core) => [...core.repos.values()].map(core.summarizeRepo));
       return { repos: repos.sort((a, b) => compareText(a.name, b.name)).map(repoToWire) };
     },
 
     async removeRepo({ name }, { caller }) {
       const term = leadership.current();
-      await term.change(caller.name, `remove repo ${name}`, (state, now) =>
-        removeRepo(state, repoNamed(state, name), now),
-      );
-      term.followers.sync(term.state);
+      await term.change(caller.name, `remove repo ${name}`, (core, now) => core.removeRepo(core.repoNamed(name), now));
+      term.followers.sync(term.core);
       return {};
     },
 
@@ -72,10 +61,10 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       refuseProblems((problems) => checkSkipRule(problems, { name, tasks, commits: ranges }));
       const mirror = await term.followers.mirrorOf(repo);
       const commits = [...new Set((await pMap(ranges, (range) => mirror.expand(range), { concurrency: 1 })).flat())];
-      refuseProblems((problems) => problems.checkAtMost(["commits"], commits.length, LIMITS.repoCommits));
+      refuseProblems((problems) => problems.checkAtMost(["commits"], commits.length, BOUNDS.repoCommits));
       const rule = { name, tasks, commits };
-      await term.change(caller.name, `add skip rule ${name} to repo ${repo}`, (state) =>
-        setSkipRule(state, repoNamed(state, repo), name, rule),
+      await term.change(caller.name, `add skip rule ${name} to repo ${repo}`, (core) =>
+        core.setSkipRule(core.repoNamed(repo), name, rule),
       );
       return { rule };
     },
@@ -84,21 +73,21 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       const description = `remove skip rule ${name} from repo ${repo}`;
       await leadership
         .current()
-        .change(caller.name, description, (state) => setSkipRule(state, repoNamed(state, repo), name));
+        .change(caller.name, description, (core) => core.setSkipRule(core.repoNamed(repo), name));
       return {};
     },
 
     async listRuns(request) {
       const { limit, token } = pageOf(request, RUN_TOKEN);
-      const runs = await leadership.current().run((state) => runsOf(repoNamed(state, request.repo), request));
+      const runs = await leadership.current().run((core) => core.runsOf(core.repoNamed(request.repo), request));
       const { items, nextPageToken } = cutPage(token ? runs.filter(({ id }) => id < token) : runs, limit);
       return { runs: items.map(runToWire), nextPageToken };
     },
 
     async listCommits(request) {
       const { limit, token } = pageOf(request, COMMIT_TOKEN);
-      const query = { taskPrefix: request.taskPrefix, from: token, limit: Math.min(limit, LIMITS.gridSide) };
-      const grid = await leadership.current().run((state) => gridOf(repoNamed(state, request.repo), query));
+      const query = { taskPrefix: request.taskPrefix, from: token, limit: Math.min(limit, BOUNDS.gridSide) };
+      const grid = await leadership.current().run((core) => core.gridOf(core.repoNamed(request.repo), query));
       return {
         ...grid,
         commits: grid.commits.map((commit) => ({ ...commit, landedAt: toTimestamp(commit.landedAt) })),
@@ -108,23 +97,23 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
     },
 
     listCulprits({ repo: name }) {
-      return leadership.current().run((state) => {
-        const repo = repoNamed(state, name);
-        return { culprits: repo.stored.culprits.map(culpritToWire), searches: searchesOf(repo) };
+      return leadership.current().run((core) => {
+        const repo = core.repoNamed(name);
+        return { culprits: repo.stored.culprits.map(culpritToWire), searches: core.searchesOf(repo) };
       });
     },
 
     async searchCandidates(request) {
       const term = leadership.current();
-      const limit = Math.min(request.limit || LIMITS.candidates, LIMITS.pageSize);
+      const limit = Math.min(request.limit || BOUNDS.candidates, BOUNDS.pageSize);
       const filter = { ...request, kind: request.kind ? jobKinds.fromWire(request.kind) : undefined };
-      const repos = await term.run((state) =>
-        request.repo ? [repoNamed(state, request.repo)] : [...state.repos.values()],
+      const repos = await term.run((core) =>
+        request.repo ? [core.repoNamed(request.repo)] : [...core.repos.values()],
       );
       let [best, total]: [Candidate[], number] = [[], 0];
       // A task at a time, so that a large queue does not hold up the tick.
-      for (const track of repos.flatMap((repo) => [...repo.tracks.values()])) {
-        const found = term.runNow((state, now) => candidatesIn(state, track, filter, now));
+      for (const history of repos.flatMap((repo) => [...repo.histories.values()])) {
+        const found = term.runNow((core, now) => core.candidatesIn(history, filter, now));
         total += found.length;
         best = [...best, ...found.slice(0, limit)].sort((a, b) => b.score - a.score).slice(0, limit);
         await breathe();
@@ -135,7 +124,7 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
     async explainCandidate(request) {
       const { message, candidate, explanations } = await leadership
         .current()
-        .run((state, now) => explainCandidate(state, repoNamed(state, request.repo), request, now));
+        .run((core, now) => core.explainCandidate(core.repoNamed(request.repo), request, now));
       return {
         message,
         candidate: candidate && candidateToWire(candidate),

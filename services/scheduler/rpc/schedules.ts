@@ -1,6 +1,5 @@
 import { compareText } from "../../../lib/base/text.js";
-import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "../../../lib/core/jobs/schedules.js";
-import type { State } from "../../../lib/core/state.js";
+import type { Core } from "../../../lib/core/core.js";
 import { checkSchedule, type Schedule } from "../../../lib/model/job/schedule.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import type { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
@@ -18,9 +17,9 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
       refuseProblems((problems) => checkSchedule(problems, definition));
       authorize(caller, job);
       await requireReferences(leadership.current(), job);
-      const schedule = await leadership.current().change(caller.name, `add schedule ${name}`, (state, now) => {
-        if (state.schedules.has(name)) owned(state, name, caller);
-        return addSchedule(state, definition, { addedBy: caller.name, replace }, now);
+      const schedule = await leadership.current().change(caller.name, `add schedule ${name}`, (core, now) => {
+        if (core.schedules.has(name)) owned(core, name, caller);
+        return core.addSchedule(definition, { addedBy: caller.name, replace }, now);
       });
       return { schedule: inBrief(schedule) };
     },
@@ -28,15 +27,15 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
     async listSchedules({ name }) {
       const schedules = await leadership
         .current()
-        .run((state) => (name ? [scheduleNamed(state, name)] : [...state.schedules.values()]));
+        .run((core) => (name ? [core.scheduleNamed(name)] : [...core.schedules.values()]));
       return { schedules: schedules.sort((a, b) => compareText(a.definition.name, b.definition.name)).map(inBrief) };
     },
 
     async pauseSchedule({ name, paused }, { caller }) {
       const schedule = await leadership
         .current()
-        .change(caller.name, `${paused ? "pause" : "resume"} schedule ${name}`, (state, now) =>
-          pauseSchedule(state, owned(state, name, caller), paused, now),
+        .change(caller.name, `${paused ? "pause" : "resume"} schedule ${name}`, (core, now) =>
+          core.pauseSchedule(owned(core, name, caller), paused, now),
         );
       return { schedule: inBrief(schedule) };
     },
@@ -44,14 +43,14 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
     async removeSchedule({ name }, { caller }) {
       await leadership
         .current()
-        .change(caller.name, `remove schedule ${name}`, (state) => removeSchedule(state, owned(state, name, caller)));
+        .change(caller.name, `remove schedule ${name}`, (core) => core.removeSchedule(owned(core, name, caller)));
       return {};
     },
   };
 }
 
-function owned(state: State, name: string, caller: Caller): Schedule {
-  const schedule = scheduleNamed(state, name);
+function owned(core: Core, name: string, caller: Caller): Schedule {
+  const schedule = core.scheduleNamed(name);
   caller.requireRequestor(schedule.definition.job.requestor);
   return schedule;
 }

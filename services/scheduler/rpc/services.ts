@@ -20,7 +20,7 @@ import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
 import { simulationHandlers } from "./simulation.js";
 import { jobStreams } from "./stream-jobs.js";
-import { materialHandlers } from "./task-inputs.js";
+import { taskInputHandlers } from "./task-inputs.js";
 import { tokenHandlers } from "./tokens.js";
 import { usageHandlers } from "./usage.js";
 import { workerHandlers } from "./work.js";
@@ -95,7 +95,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ),
     ...routesOf(
       WorkerService,
-      { ...workerHandlers(leadership), ...materialHandlers(leadership) },
+      { ...workerHandlers(leadership), ...taskInputHandlers(leadership) },
       { work: "work", readMaterials: "work" },
     ),
   ];

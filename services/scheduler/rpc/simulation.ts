@@ -2,15 +2,11 @@ import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { days, formatDuration, minutes, seconds } from "../../../lib/base/time.js";
-import { slotsOf } from "../../../lib/core/fleet/matching.js";
-import { isStatic } from "../../../lib/core/hosts/pools.js";
-import type { State } from "../../../lib/core/state.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { warningsAbout } from "../../../lib/model/config/check-settings.js";
 import type { SimulationReport, TraceTask } from "../../../lib/model/farm/trace.js";
 import type { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { traceTaskToWire } from "../../../lib/wire/trace.js";
-import type { Farm } from "../../simulator/farm.js";
 import type { PreviewOrder } from "../../simulator/preview-thread.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
@@ -25,7 +21,7 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
   return {
     async previewSettings(request) {
       const [term, change, sinceMs] = [leadership.current(), changeIn(request), sinceOf(request, days(1))];
-      const { settings, farm } = await term.run((state) => ({ settings: state.settings, farm: farmOf(state) }));
+      const { settings, farm } = await term.run((core) => ({ settings: core.settings(), farm: core.farmOf() }));
       if (farm.machines.size + farm.pools.length === 0)
         throw new Refusal("FAILED_PRECONDITION", "no worker is active, so there are no slots to replay the history on");
       if (isPreviewing) throw new Refusal("RESOURCE_EXHAUSTED", "another preview is running", seconds(5));
@@ -57,23 +53,6 @@ async function* historyOf(term: Term, sinceMs: number): AsyncGenerator<TraceTask
     yield page.value;
 }
 
-/** The workers that no provider started count as one machine in each pool. */
-function farmOf({ fleet, hostPools }: State): Farm {
-  const machines = new Map([...fleet.pools].map((pool) => [pool.name, slotsOf(pool)]));
-  const pools = [...hostPools.values()].filter((pool) => !isStatic(pool));
-  for (const { config, hosts } of pools) {
-    const provided = [...hosts.keys()].reduce(
-      (slots, name) => slots + (fleet.workers.get(name)?.abilities?.slots ?? 0),
-      0,
-    );
-    machines.set(config.name, (machines.get(config.name) ?? 0) - provided);
-  }
-  return {
-    machines: new Map([...machines].filter(([, slots]) => slots > 0)),
-    pools: pools.map(({ config, bounds }) => ({ ...config, ...bounds })),
-  };
-}
-
 async function replay(pages: AsyncIterable<TraceTask[]>, workerData: PreviewOrder): Promise<SimulationReport[]> {
   const thread = new Worker(new URL("../../simulator/preview-thread.js", import.meta.url), { workerData });
   const signal = AbortSignal.timeout(PATIENCE_MS);
@@ -81,7 +60,7 @@ async function replay(pages: AsyncIterable<TraceTask[]>, workerData: PreviewOrde
   answer.catch(() => {});
   thread.unref();
   try {
-    let left: number = LIMITS.previewTasks;
+    let left: number = BOUNDS.previewTasks;
     for await (const page of pages) {
       thread.postMessage(page.slice(0, left));
       left -= page.length;

@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Refusal } from "../../../lib/base/refusal.js";
-import type { Job } from "../../../lib/core/common/entities.js";
-import { progressOfTasks } from "../../../lib/core/views/progress.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import type { Job } from "../../../lib/core/core.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { type EndedAttempt, isFinal } from "../../../lib/model/job/status.js";
 import { outputStreams, taskStates } from "../../../lib/wire/basics.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -24,13 +23,13 @@ export function jobStreams(
       const changes = term.watchers.watch(jobId, signal);
       let sequence = Number(checked(cursor, 31n));
       for (;;) {
-        const { job, endedAttempts, detail = [] } = await findJob(term, jobId, progressOfTasks);
+        const { job, endedAttempts, detail = [] } = await findJob(term, jobId, term.core.progressOfTasks);
         let attempts: EndedAttempt[] = [];
         do {
           if (includeAttempts)
             attempts = await term.read((history) => history.attemptsAfter(jobId, sequence, endedAttempts));
           sequence = attempts.at(-1)?.sequence ?? sequence;
-          const isEarly = attempts.length === LIMITS.pageSize && job.endedAt !== undefined;
+          const isEarly = attempts.length === BOUNDS.pageSize && job.endedAt !== undefined;
           yield {
             job: jobToWire(isEarly ? { ...job, state: "running", endedAt: undefined } : job),
             attempts: attempts.map((attempt) => ({
@@ -41,7 +40,7 @@ export function jobStreams(
             cursor: BigInt(sequence),
             progress: detail.map(({ taskId, progress }) => ({ taskId, progress: progressToWire(progress) })),
           };
-        } while (attempts.length === LIMITS.pageSize);
+        } while (attempts.length === BOUNDS.pageSize);
         if (job.endedAt !== undefined) return;
         await Promise.all([changes.wait(), sleep(PACE_MS)]);
       }

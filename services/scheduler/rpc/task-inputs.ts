@@ -1,12 +1,11 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { type Materials, materialsOf } from "../../../lib/core/dispatch/task-inputs.js";
-import { attemptKnownAs } from "../../../lib/core/workers/reports.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import type { TaskInputs } from "../../../lib/core/core.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { folderOfTask, NEEDS_FOLDER } from "../../../lib/model/job/files.js";
 import type { Outline } from "../../../lib/model/job/outline.js";
 import type { TaskResult } from "../../../lib/model/job/status.js";
-import { sum } from "../../../lib/policy/divide.js";
 import type { ReadMaterialsResponseSchema, WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { attemptIdFromWire } from "../../../lib/wire/worker.js";
 import type { Leadership } from "../term/leadership.js";
@@ -21,22 +20,22 @@ type Part = Pick<MessageInitShape<typeof ReadMaterialsResponseSchema>, "files" |
 /** What a listed file is reckoned to weigh beyond its path. */
 const FILE_BYTES = 100;
 
-export function materialHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "readMaterials"> {
+export function taskInputHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "readMaterials"> {
   return {
     async *readMaterials(request, call) {
       const term = leadership.current();
-      const { job, materials } = await term.run((state) => {
-        const attempt = attemptKnownAs(state, attemptIdFromWire(request.attempt));
+      const { job, inputs } = await term.run((core) => {
+        const attempt = core.attemptKnownAs(attemptIdFromWire(request.attempt));
         if (!attempt || attemptsOfCaller(term, call)?.includes(attempt) === false)
           throw new Refusal("NOT_FOUND", "the attempt is not live on this worker");
-        return { job: attempt.task.step.job, materials: materialsOf(attempt.task) };
+        return { job: attempt.task.step.job, inputs: core.taskInputsOf(attempt.task) };
       });
 
       let bytes = 0;
-      for await (const part of partsOf(term, job.id, job.outline, materials)) {
+      for await (const part of partsOf(term, job.id, job.outline, inputs)) {
         bytes += (part.needsJson?.length ?? 0) + sum(part.files ?? [], (file) => FILE_BYTES + (file.path?.length ?? 0));
-        if (bytes > LIMITS.materialsBytes) {
-          throw new Refusal("RESOURCE_EXHAUSTED", `the results of its needs are over ${LIMITS.materialsBytes} bytes`);
+        if (bytes > BOUNDS.inputsBytes) {
+          throw new Refusal("RESOURCE_EXHAUSTED", `the results of its needs are over ${BOUNDS.inputsBytes} bytes`);
         }
         yield part;
       }
@@ -44,20 +43,20 @@ export function materialHandlers(leadership: Leadership): Pick<Handlers<typeof W
   };
 }
 
-async function* partsOf(term: Term, jobId: string, outline: Outline, materials: Materials): AsyncGenerator<Part> {
+async function* partsOf(term: Term, jobId: string, outline: Outline, inputs: TaskInputs): AsyncGenerator<Part> {
   const writer = new NeedsWriter();
-  yield { files: materials.inputs, needsJson: writer.open() };
-  for (const range of materials.ranges) {
+  yield { files: inputs.files, needsJson: writer.open() };
+  for (const range of inputs.ranges) {
     for await (const page of productsIn(term, jobId, range)) yield partOf(page, NEEDS_FOLDER, writer.of(outline));
   }
-  for (const ordinal of materials.singles) {
+  for (const ordinal of inputs.singles) {
     const id = outline.entryAt(ordinal)?.id ?? "";
     for await (const page of productsIn(term, jobId, [ordinal, ordinal + 1])) {
       const unnumbered = page.map((result) => ({ ...result, taskId: id }));
       yield partOf(unnumbered, NEEDS_FOLDER, (_, json) => writer.member(id, json));
     }
   }
-  for (const id of materials.earlierJobs) {
+  for (const id of inputs.earlierJobs) {
     const earlier = await outlineOfEnded(term, id);
     yield { needsJson: writer.open(id) };
     for await (const page of productsIn(term, id, earlier.rangeOf(""))) {

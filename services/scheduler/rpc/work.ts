@@ -1,11 +1,11 @@
 import { setImmediate } from "node:timers/promises";
+import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import type { Worker } from "../../../lib/core/farm-entities.js";
-import { attemptOn, connectWorker, disconnectWorker, nameFor, takeReport } from "../../../lib/core/workers/reports.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
-import { checkHello, type Hello, type Result } from "../../../lib/model/farm/worker.js";
+import type { Worker } from "../../../lib/core/core.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
+import { checkHello, type Hello } from "../../../lib/model/farm/worker.js";
+import type { Result } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { sum } from "../../../lib/policy/divide.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { Report, WorkerService, WorkRequest } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire/worker.js";
@@ -33,7 +33,7 @@ export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof Wor
       listen(term, session, worker, incoming).catch((error) => session.close(error));
 
       await term.loop.stored();
-      const heartbeatInterval = toDuration(term.state.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
+      const heartbeatInterval = toDuration(term.core.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
       yield { welcome: { name: worker.name, heartbeatInterval } };
       yield* session.responses();
     },
@@ -48,11 +48,11 @@ function helloIn(request: WorkRequest | undefined): Hello {
 }
 
 function connect(term: Term, session: WorkerSession, hello: Hello): Worker {
-  return term.runNow((state, now) => {
-    const name = nameFor(state, hello);
+  return term.runNow((core, now) => {
+    const name = core.nameFor(hello);
     term.sessions.get(name)?.close(new Refusal("UNAVAILABLE", "the worker has connected again"));
     term.sessions.set(name, session);
-    return connectWorker(state, hello, now);
+    return core.connectWorker(hello, now);
   });
 }
 
@@ -60,7 +60,7 @@ function disconnect(term: Term, session: WorkerSession, worker: Worker): void {
   session.close(streamEnded());
   if (term.sessions.get(worker.name) !== session) return;
   term.sessions.delete(worker.name);
-  if (!term.isOver) disconnectWorker(term.state, worker);
+  if (!term.isOver) term.core.disconnectWorker(worker);
 }
 
 async function listen(
@@ -89,13 +89,13 @@ async function take(term: Term, session: WorkerSession, worker: Worker, message:
   await term.loop.withRoom(bytes, () => {
     term.heldBack.delete(worker);
     if (term.sessions.get(worker.name) !== session) return;
-    term.runNow((state, now) => {
+    term.runNow((core, now) => {
       for (const chunk of output) {
-        const isWithinLimit = chunk.position + chunk.data.length <= LIMITS.outputBytes;
-        const attempt = attemptOn(state, worker, chunk.attempt);
+        const isWithinLimit = chunk.position + chunk.data.length <= BOUNDS.outputBytes;
+        const attempt = core.attemptOn(worker, chunk.attempt);
         if (isWithinLimit && attempt) term.loop.batch.addOutput({ ...chunk, attempt: attempt.id });
       }
-      takeReport(state, worker, report, now);
+      core.takeReport(worker, report, now);
     });
     if (message.sequence > 0n) term.loop.onceStored(() => session.acknowledge(message.sequence));
   });

@@ -1,11 +1,11 @@
 import { setImmediate } from "node:timers/promises";
+import { isSame } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { asCause, messageOf, quote } from "../../../lib/base/text.js";
+import { messageOf, quote } from "../../../lib/base/text.js";
 import { type Turns, withPauses } from "../../../lib/base/turns.js";
-import { killJob, requireLatest, submitJob } from "../../../lib/core/jobs/submit.js";
-import { repoNamed } from "../../../lib/core/repos/repos.js";
+import { asCause } from "../../../lib/model/cause.js";
 import { checkJobInTurns } from "../../../lib/model/job/check-definition.js";
-import { isSame, type JobDefinition } from "../../../lib/model/job/definition.js";
+import type { JobDefinition } from "../../../lib/model/job/definition.js";
 import { Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { unshared } from "../../../lib/policy/repo-tasks.js";
 import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/wire/encoded-job.js";
@@ -72,9 +72,9 @@ export function jobWriters(
       const term = leadership.current();
       caller.requireRequestor((await findJob(term, jobId)).job.requestor);
       const cause = asCause(`killed by ${caller.name}${reason ? `: ${reason}` : ""}`);
-      term.runNow((state, now) => {
-        const job = state.jobs.get(jobId);
-        if (job) killJob(state, job, { cause, skipUndo }, now);
+      term.runNow((core, now) => {
+        const job = core.jobs.get(jobId);
+        if (job) core.killJob(job, { cause, skipUndo }, now);
       });
       return { job: jobToWire((await findJob(term, jobId)).job) };
     },
@@ -142,12 +142,13 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
 
 async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller: Caller): Promise<Accepted> {
   const { batch } = term.loop;
-  const accepted = await term.run((state, now) => {
-    if (isRerun) requireLatest(state, definition);
-    if (definition.repo) repoNamed(state, definition.repo);
+  const accepted = await term.run((core, now) => {
+    if (isRerun) core.requireLatest(definition);
+    if (definition.repo) core.repoNamed(definition.repo);
     else if (encoded) batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
-    return { jobId, warnings: submitJob(state, { id: jobId, definition, submittedAt: now, submittedBy: caller.name }) };
+    const job = core.submitJob({ id: jobId, definition, submittedAt: now, submittedBy: caller.name });
+    return { jobId, warnings: core.warningsAboutJob(job) };
   });
   const refusal = batch.refusals.get(accepted.jobId);
   if (refusal) throw new Refusal("INVALID_ARGUMENT", `job: ${refusal}`);

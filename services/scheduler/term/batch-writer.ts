@@ -1,17 +1,18 @@
 import type { Log } from "../../../lib/base/log.js";
-import { asCause } from "../../../lib/base/text.js";
-import { abandonJob } from "../../../lib/core/recovery/abandon.js";
+import { asCause } from "../../../lib/model/cause.js";
 import { type Batch, emptyEntry, type JobEntry } from "../../../lib/store/batch.js";
 import { commit, durationWrites } from "../../../lib/store/commit.js";
 import type { Lease } from "../../../lib/store/lease.js";
 import { findUnstorable, isAboutContent, rehearse } from "../../../lib/store/unstorable.js";
 import type { Metrics } from "../monitoring/metrics.js";
-import type { Term } from "./term.js";
+import type { TermAccess } from "./access.js";
+import type { Pace } from "./pace.js";
 
 /** Stores batches. When the store refuses one for its content, the job that brought it fails, and the rest goes on. */
 export class BatchWriter {
   constructor(
-    private readonly term: Pick<Term, "loop" | "runNow" | "pace">,
+    private readonly term: TermAccess,
+    private readonly pace: Pace,
     private readonly parts: { lease: Lease; metrics: Metrics; log: Log },
   ) {}
 
@@ -22,7 +23,7 @@ export class BatchWriter {
       try {
         if (!(await commit(lease, batch))) return;
         const elapsedMs = performance.now() - startedAt;
-        this.term.pace.noteCommit(elapsedMs);
+        this.pace.noteCommit(elapsedMs);
         metrics.committed(batch, elapsedMs);
         return;
       } catch (error) {
@@ -54,11 +55,7 @@ export class BatchWriter {
     parts.log.warn(`job ${id} has failed: ${cause}`);
     parts.metrics.unstorableJobs.inc();
     for (const { refusals } of [batch, gathering]) refusals.set(id, cause);
-    term.runNow((state, now) => {
-      const job = state.jobs.get(id);
-      if (job) abandonJob(state, job, cause, now);
-      if (state.awaitedEnds.has(id)) state.awaitedEnds.set(id, "failed");
-    });
+    term.runNow((core, now) => core.abandonUnstorable(id, cause, now));
 
     const entries = [gathering.jobs.get(id), batch.jobs.get(id)];
     const ending = entries.find((entry) => entry?.outline);

@@ -1,15 +1,14 @@
 import { setImmediate } from "node:timers/promises";
+import { sum } from "../../../lib/base/collections.js";
 import type { Log } from "../../../lib/base/log.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
 import { withPauses } from "../../../lib/base/turns.js";
-import type { Job } from "../../../lib/core/common/entities.js";
-import { fold, replaced } from "../../../lib/core/recovery/checkpoint.js";
+import { fold, type Job, replaced } from "../../../lib/core/core.js";
 import type { SagaRecord } from "../../../lib/model/job/records.js";
-import { sum } from "../../../lib/policy/divide.js";
 import type { RewrittenRow } from "../../../lib/store/batch.js";
 import { decodeRecords, encodeRecords } from "../../../lib/wire/saga.js";
-import type { Term } from "./term.js";
+import type { TermAccess } from "./access.js";
 
 const EVERY_MS = seconds(1);
 /** Fewer attempts than this replay in a few milliseconds. */
@@ -31,14 +30,14 @@ export class Checkpoints {
   private isBusy = false;
 
   constructor(
-    private readonly term: Pick<Term, "state" | "loop" | "read" | "isOver">,
+    private readonly term: TermAccess,
     private readonly log: Log,
   ) {}
 
   /** A log is read again only once it has doubled, so all its checkpoints together cost what it does. */
   consider(jobIds: Iterable<string>): void {
     for (const id of jobIds) {
-      const job = this.term.state.jobs.get(id);
+      const job = this.term.core.jobs.get(id);
       if (!job || foldableAttempts(job) < LEAST_ATTEMPTS) continue;
       const { attempts = 0, keptBytes = 0 } = this.last.get(job) ?? {};
       if (foldableAttempts(job) - attempts >= Math.max(LEAST_ATTEMPTS, keptBytes / ATTEMPT_BYTES)) this.due.add(job);
@@ -59,7 +58,7 @@ export class Checkpoints {
   }
 
   private async write(job: Job): Promise<void> {
-    const isLive = (): boolean => this.term.state.jobs.has(job.id) && !this.term.isOver;
+    const isLive = (): boolean => this.term.core.jobs.has(job.id) && !this.term.isOver;
     for (let isWhole = false; !isWhole && isLive(); ) {
       const attempts = foldableAttempts(job);
       await this.term.loop.stored();

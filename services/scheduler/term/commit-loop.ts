@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from "../../../lib/base/async.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { Batch } from "../../../lib/store/batch.js";
 
 /** Up to this size, a job or a report passes those that wait for room. */
@@ -49,7 +49,7 @@ export class CommitLoop {
   /** Runs what adds so many bytes to the batch, once there is room. Large things delay only each other. */
   async withRoom<Result>(bytes: number, add: () => Promise<Result> | Result): Promise<Result> {
     if (this.closed) throw this.closed.reason;
-    if (this.batch.bytes < (bytes > SMALL_BYTES ? 1 : 2) * LIMITS.batchBytes) return add();
+    if (this.batch.bytes < (bytes > SMALL_BYTES ? 1 : 2) * BOUNDS.batchBytes) return add();
     const attempt = async (): Promise<Result> => add();
     this.wake();
     return new Promise((resolve, reject) => this.queued.add({ enter: () => resolve(attempt()), reject }));
@@ -86,7 +86,7 @@ export class CommitLoop {
   private admitQueued(): void {
     for (const waiter of this.queued) {
       this.wake();
-      if (this.batch.bytes >= LIMITS.batchBytes) return;
+      if (this.batch.bytes >= BOUNDS.batchBytes) return;
       this.queued.delete(waiter);
       waiter.enter();
     }

@@ -124,7 +124,7 @@ export class Leadership {
       if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();
-        this.log.info(`leading, with ${plural(term.state.jobs.size, "live job")}`);
+        this.log.info(`leading, with ${plural(term.core.jobs.size, "live job")}`);
         this.changes.dispatchEvent(new Event("change"));
         onLeading();
         await Promise.race([this.keepPruning(store, lease, term), term.ended]);
@@ -147,7 +147,7 @@ export class Leadership {
       !term.isOver;
       await sleep(seconds(1), undefined, ended).catch(() => {})
     ) {
-      const { retentionMs } = term.state.settings;
+      const { retentionMs } = term.core.settings();
       if (performance.now() - prunedAt < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
       prunedAt = performance.now();
       await prune(reader, lease, { now: term.clock.cautiousNow(), retentionMs }, ended.signal).catch((error) => {

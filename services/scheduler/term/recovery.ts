@@ -1,10 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type { Log } from "../../../lib/base/log.js";
 import { withPauses } from "../../../lib/base/turns.js";
-import { restorePools } from "../../../lib/core/hosts/pools.js";
-import { recoverJob } from "../../../lib/core/recovery/replay.js";
-import { restoreRepo } from "../../../lib/core/repos/repos.js";
-import { changeSettings } from "../../../lib/core/workers/admin.js";
 import type { Config } from "../../../lib/model/config/config.js";
 import * as stored from "../../../lib/store/recovery.js";
 import type { Database } from "../../../lib/store/schema.js";
@@ -22,24 +18,26 @@ interface Parts {
 
 /** Fills a new term's memory from the store. */
 export async function recover(db: Database, term: Term, { config, metrics, log, onRevoked }: Parts): Promise<void> {
-  const { state, clock } = term;
-  changeSettings(state, await stored.loadSettings(db, "current"), clock.now());
+  const { core, clock } = term;
+  core.changeSettings(await stored.loadSettings(db, "current"), clock.now());
   onRevoked(await stored.loadRevokedTokens(db));
   const lastJobId = await stored.loadLastJobId(db);
   if (lastJobId) continueJobIds(lastJobId);
-  for (const name of await stored.loadOfflineWorkers(db)) state.fleet.offline.add(name);
-  for (const [name, quarantine] of await stored.loadQuarantines(db)) state.fleet.quarantines.set(name, quarantine);
-  for (const estimate of await stored.loadDurations(db)) state.durations.restore(estimate);
-  for (const schedule of await stored.loadSchedules(db)) state.schedules.set(schedule.definition.name, schedule);
+  core.restoreTables({
+    offlineWorkers: await stored.loadOfflineWorkers(db),
+    quarantines: await stored.loadQuarantines(db),
+    durations: await stored.loadDurations(db),
+    schedules: await stored.loadSchedules(db),
+  });
 
   for await (const saga of stored.loadSagas(db)) {
-    const fault = await withPauses(recoverJob(state, saga, clock.now()), setImmediate);
+    const fault = await withPauses(core.recoverJob(saga, clock.now()), setImmediate);
     if (!fault) continue;
     log.warn(`job ${saga.submission.id} has failed: ${fault}`);
     metrics.unstorableJobs.inc();
   }
-  for await (const { repo, runs } of stored.loadRepos(db)) restoreRepo(state, repo, runs);
-  for (const { name, pool } of restorePools(state, config.pools, await stored.loadPools(db), clock.now()))
+  for await (const { repo, runs } of stored.loadRepos(db)) core.restoreRepo(repo, runs);
+  for (const { name, pool } of core.restorePools(config.pools, await stored.loadPools(db), clock.now()))
     log.warn(`host ${name} is no longer managed, since the config file has no provider for its pool ${pool}`);
   const warnings = await applyConfigured(term, await stored.loadSettings(db, "config"), config.settings);
   for (const warning of warnings) log.warn(`config file: ${warning}`);

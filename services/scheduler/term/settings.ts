@@ -1,4 +1,3 @@
-import { changeSettings } from "../../../lib/core/workers/admin.js";
 import { changedSettings, describeSettings } from "../../../lib/display/settings.js";
 import { warningsAbout } from "../../../lib/model/config/check-settings.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
@@ -10,12 +9,12 @@ export function updateSettings(
   change: Partial<Settings>,
   madeBy: string,
 ): Promise<{ settings: Settings; warnings: string[] }> {
-  return term.run((state, now) => {
-    changeSettings(state, change, now);
+  return term.run((core, now) => {
+    core.changeSettings(change, now);
     const { batch } = term.loop;
-    batch.settings.set("current", state.settings);
+    batch.settings.set("current", core.settings());
     for (const description of describeSettings(change)) batch.changes.push({ madeAt: now, madeBy, description });
-    return { settings: state.settings, warnings: warningsAbout(state.settings, change) };
+    return { settings: core.settings(), warnings: warningsAbout(core.settings(), change) };
   });
 }
 

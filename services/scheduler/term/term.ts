@@ -3,13 +3,7 @@ import type { Log } from "../../../lib/base/log.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { formatElapsed, minutes, seconds } from "../../../lib/base/time.js";
-import { correctStoredTimes, stepClock } from "../../../lib/core/clock.js";
-import type { Effects } from "../../../lib/core/common/effects.js";
-import type { Worker } from "../../../lib/core/farm-entities.js";
-import { answer, type Questions, takeQuestions } from "../../../lib/core/jobs/lookups.js";
-import { pass, TICK_MS, tick } from "../../../lib/core/pass.js";
-import { createState, type State } from "../../../lib/core/state.js";
-import { excuseStall, excuseWorker, forgiveSilence } from "../../../lib/core/workers/reports.js";
+import { type Core, createCore, type Effects, type Questions, TICK_MS, type Worker } from "../../../lib/core/core.js";
 import type { WorkerTimeouts } from "../../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
 import type { UsageInterval } from "../../../lib/model/farm/usage.js";
@@ -22,6 +16,7 @@ import { Provisioner } from "../hosts/provisioner.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import { UsageRecorder } from "../monitoring/usage-recorder.js";
 import { Followers } from "../repos/followers.js";
+import type { TermAccess } from "./access.js";
 import { BatchWriter } from "./batch-writer.js";
 import { Checkpoints } from "./checkpoints.js";
 import { CommitLoop } from "./commit-loop.js";
@@ -64,8 +59,8 @@ export interface TermParts {
  * One spell of leading: the core, wired to the clock, the log and the streams. When anything fails, the term ends and
  * its memory is thrown away, so memory never stays ahead of a log that refused it. The next term recovers afresh.
  */
-export class Term {
-  readonly state: State;
+export class Term implements TermAccess {
+  readonly core: Core;
   readonly loop: CommitLoop;
   readonly followers: Followers;
   readonly watchers = new Watchers();
@@ -95,8 +90,8 @@ export class Term {
       write: (batch) => this.write(batch),
       onFailure: (error) => this.end(error),
     });
-    this.state = createState(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
-    this.writer = new BatchWriter(this, parts);
+    this.core = createCore(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
+    this.writer = new BatchWriter(this, this.pace, parts);
     this.checkpoints = new Checkpoints(this, parts.log);
     this.provisioner = new Provisioner(this, parts);
     this.usage = new UsageRecorder(parts.saveUsage, parts.log);
@@ -114,18 +109,17 @@ export class Term {
 
   startTicking(): void {
     if (this.isOver) return;
-    this.followers.sync(this.state);
+    this.followers.sync(this.core);
     const now = this.clock.now();
-    correctStoredTimes(this.state, now);
-    forgiveSilence(this.state, now);
-    this.checkpoints.consider(this.state.jobs.keys());
+    this.core.startLeading(now);
+    this.checkpoints.consider(this.core.jobs.keys());
     this.tickedAt = performance.now();
     this.tick();
     this.ticker = setInterval(() => this.tick(), TICK_MS);
   }
 
   /** Reads or changes the core, and returns once what it saw and did is stored. */
-  async run<Result>(command: (state: State, now: number) => Result): Promise<Result> {
+  async run<Result>(command: (core: Core, now: number) => Result): Promise<Result> {
     try {
       return this.runNow(command);
     } finally {
@@ -135,19 +129,19 @@ export class Term {
   }
 
   /** Runs a change, and records who made it. */
-  change<Result>(madeBy: string, description: string, command: (state: State, now: number) => Result): Promise<Result> {
-    return this.run((state, now) => {
-      const result = command(state, now);
+  change<Result>(madeBy: string, description: string, command: (core: Core, now: number) => Result): Promise<Result> {
+    return this.run((core, now) => {
+      const result = command(core, now);
       this.loop.batch.changes.push({ madeAt: now, madeBy, description });
       return result;
     });
   }
 
   /** For callers that answer nobody, or that wait for the commit themselves. */
-  runNow<Result>(command: (state: State, now: number) => Result): Result {
+  runNow<Result>(command: (core: Core, now: number) => Result): Result {
     if (this.refusal) throw this.refusal;
     try {
-      return command(this.state, this.clock.now());
+      return command(this.core, this.clock.now());
     } catch (error) {
       if (error instanceof Refusal) throw error;
       // The core stopped half-way through a change, and cannot be trusted any more.
@@ -185,13 +179,13 @@ export class Term {
     const stopTimer = tickSeconds.startTimer();
     try {
       const now = this.clock.now();
-      if (gapMs > STALL_MS) excuseStall(this.state, gapMs - TICK_MS, now);
-      for (const worker of this.heldBack) excuseWorker(this.state, worker, now);
+      if (gapMs > STALL_MS) this.core.excuseStall(gapMs - TICK_MS, now);
+      for (const worker of this.heldBack) this.core.excuseWorker(worker, now);
       this.unanswered.clear();
-      tick(this.state, now);
+      this.core.tick(now);
       this.provisioner.poll();
       void this.checkpoints.poll();
-      this.usage.poll(this.state, now);
+      this.usage.poll(this.core, now);
     } catch (error) {
       this.end(error);
     }
@@ -201,35 +195,35 @@ export class Term {
 
   private stepClock(byMs: number, now: number): void {
     this.parts.log.warn(`the clock was set ${byMs > 0 ? "forward" : "back"} by ${formatElapsed(Math.abs(byMs))}`);
-    stepClock(this.state, byMs, now);
+    this.core.stepClock(byMs, now);
   }
 
   private prepare(batch: Batch): void {
-    const { budget } = this.state;
+    const { budget } = this.core;
     const startedAt = performance.now();
     budget.scale = this.pace.scale;
     budget.isCongested = this.unanswered.size + this.heldBack.size > UNANSWERED_WORKERS;
-    pass(this.state, this.clock.now());
+    this.core.pass(this.clock.now());
     const { hasRunOut } = budget;
     this.loop.onceStored(() => {
       this.pace.noteCycle(performance.now() - startedAt, hasRunOut);
       if (hasRunOut) this.loop.wake();
     });
-    batch.durations = this.state.durations.takeUnsaved();
-    const questions = takeQuestions(this.state);
+    batch.durations = this.core.takeUnsavedDurations();
+    const questions = this.core.takeQuestions();
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
   }
 
   private async lookUp(questions: Questions): Promise<void> {
     const { history } = this.parts;
     const jobStates = await history.jobStates(questions.jobIds);
-    const { retentionMs } = this.state.settings;
+    const { retentionMs } = this.core.settings();
     const cutoff = new Date(this.clock.cautiousNow() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
     const successes = await history.results.reusable(
       questions.runs.map((run) => run.key),
       cutoff,
     );
-    await this.run((state) => answer(state, questions, { jobStates, successes }));
+    await this.run((core) => core.answer(questions, { jobStates, successes }));
   }
 
   private async write(batch: Batch): Promise<void> {

@@ -1,7 +1,7 @@
 import { Doorbell } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { seconds } from "../../../lib/base/time.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 
 /** Tells streams only that their job has changed. Each reads at its own pace, so a slow one queues nothing. */
 export class Watchers {
@@ -11,8 +11,8 @@ export class Watchers {
   /** The bell rings until the signal aborts. */
   watch(jobId: string, signal: AbortSignal): Doorbell {
     signal.throwIfAborted();
-    if (this.count >= LIMITS.watchers) {
-      throw new Refusal("RESOURCE_EXHAUSTED", `${LIMITS.watchers} streams are open already`, seconds(5));
+    if (this.count >= BOUNDS.watchers) {
+      throw new Refusal("RESOURCE_EXHAUSTED", `${BOUNDS.watchers} streams are open already`, seconds(5));
     }
     const bell = new Doorbell();
     const bells = (this.byJob.get(jobId) ?? new Set()).add(bell);

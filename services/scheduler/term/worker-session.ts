@@ -1,8 +1,8 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Doorbell } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import type { Order } from "../../../lib/core/common/effects.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import type { Order } from "../../../lib/core/core.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { Assignment } from "../../../lib/model/farm/worker.js";
 import type { AttemptId } from "../../../lib/model/job/status.js";
 import type { WorkResponseSchema } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
@@ -11,7 +11,7 @@ import { assignmentToWire } from "../../../lib/wire/worker.js";
 /** A worker starts on one message while the next is being written. */
 const ASSIGNMENTS_A_MESSAGE = 250;
 /** Characters. The largest assignment on top of these still fits in a message. */
-const TEXT_A_MESSAGE = LIMITS.messageBytes / 16;
+const TEXT_A_MESSAGE = BOUNDS.messageBytes / 16;
 
 /** The sending half of one worker's stream. What gathers while it is busy goes out as one message. */
 export class WorkerSession {

@@ -1,4 +1,4 @@
-import { isObject } from "../../../lib/model/job/json.js";
+import { isObject } from "../../../lib/base/json.js";
 import { type Cells, columnsIn, type Table } from "./table.js";
 
 const hasData = (text: string): boolean => !/^\s*(#|\/\/|```|$)/.test(text);

@@ -4,7 +4,7 @@ import { gunzipSync } from "node:zlib";
 import { messageOf } from "../../../lib/base/text.js";
 import { FileError } from "../../../lib/files/file-error.js";
 import { decodeText, readBytes } from "../../../lib/files/text-file.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { formatSize } from "../../../lib/model/resources.js";
 import { Ambiguity } from "./ambiguity.js";
 import { csvTable } from "./csv.js";
@@ -37,10 +37,10 @@ function unpacked(path: string, bytes: Buffer): Buffer {
   const start = bytes.toString("hex", 0, 4);
   if (start === "504b0304" || start === "d0cf11e0")
     throw new FileError(`${path}: is a workbook or an archive; save it as CSV`);
-  const tooLarge = new FileError(`${path}: is over ${formatSize(LIMITS.traceBytes)}`);
-  if (bytes.length > LIMITS.traceBytes) throw tooLarge;
+  const tooLarge = new FileError(`${path}: is over ${formatSize(BOUNDS.traceBytes)}`);
+  if (bytes.length > BOUNDS.traceBytes) throw tooLarge;
   try {
-    return start.startsWith("1f8b") ? gunzipSync(bytes, { maxOutputLength: LIMITS.traceBytes }) : bytes;
+    return start.startsWith("1f8b") ? gunzipSync(bytes, { maxOutputLength: BOUNDS.traceBytes }) : bytes;
   } catch (error) {
     throw error instanceof RangeError ? tooLarge : new FileError(`${path}: cannot be unpacked: ${messageOf(error)}`);
   }

@@ -1,7 +1,7 @@
 // Every format becomes rows of named cells, and those become tasks in one place.
 
 import { quote } from "../../../lib/base/text.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { TraceTask } from "../../../lib/model/farm/trace.js";
 import { firstProblem } from "../../../lib/model/problems.js";
 import { Ambiguity } from "./ambiguity.js";
@@ -108,9 +108,9 @@ export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMar
       const submitMs =
         read("submit", (text) => offset(text) ?? parseInstant(text, order), "seconds or a date") ?? missing("submit");
       const durationMs = read("duration", length, "seconds from 0") ?? missing("duration");
-      if (durationMs > LIMITS.durationMs) unusable("duration_seconds: is over ten years");
+      if (durationMs > BOUNDS.durationMs) unusable("duration_seconds: is over ten years");
       const slots =
-        read("slots", whole(1, LIMITS.workerSlots), "a whole number from 1") ??
+        read("slots", whole(1, BOUNDS.workerSlots), "a whole number from 1") ??
         (cells.slots?.trim() ? missing("slots") : 1);
       const priority = read("priority", whole(-(2 ** 31), 2 ** 31 - 1), "a whole number") ?? 0;
       const estimateMs = read("estimate", length, "seconds from 0") || undefined;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { hours, minutes, seconds } from "../../../lib/base/time.js";
-import { statusOf } from "../../../lib/core/views/jobs.js";
+import { statusOf } from "../../../lib/core/views/cluster.js";
 import { offlineWorker } from "../../../lib/core/workers/admin.js";
 import { cluster, tasks } from "../../support/farm.js";
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
-import { statusOf } from "../../../lib/core/views/jobs.js";
+import { statusOf } from "../../../lib/core/views/cluster.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 
 const GIB = 2 ** 30;

@@ -52,7 +52,7 @@ describe("admission", () => {
   test("the throttle counts unfinished tasks, and lifts as they end", () => {
     const farm = cluster({ slots: 5, throttle: 5 }).submit("land", tasks(4, { ms: 1 }));
     expect(() => farm.submit("diff", tasks(2))).toThrow(exhausted("2 tasks on top of 4 unfinished .* throttle of 5"));
-    expect(farm.tick().submit("diff", tasks(5)).state.unfinishedTasks).toBe(5);
+    expect(farm.tick().submit("diff", tasks(5)).state.saga.unfinishedTasks).toBe(5);
   });
 
   test("jobs of one requestor, and requestors, are limited", () => {

@@ -19,7 +19,7 @@ function scheduled(start, { ms = seconds(1), settings, ...fields }) {
   addSchedule(farm.state, definition, { addedBy: "test" }, farm.now);
   return farm;
 }
-const scheduleOf = (farm) => farm.state.schedules.get("s");
+const scheduleOf = (farm) => farm.state.schedules.byName.get("s");
 const clock = (ms) => new Date(ms).toISOString().slice(5, 16);
 const submitted = (farm) => [...farm.store.jobs.values()].map(({ submission }) => clock(submission.submittedAt));
 

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
 import { StepQueue } from "../../../lib/core/common/step-queue.js";
 import { DurationHistory } from "../../../lib/core/queue/duration-history.js";
-import { LIMITS } from "../../../lib/model/bounds.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import { compareSteps } from "../../../lib/policy/order.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 import { forAll } from "../../support/seeded.js";
@@ -40,7 +40,7 @@ test("the duration history follows recent runs, and forgets the least recently r
   for (let run = 0; run < 100; run++) history.observe({ id: "a" }, 1_000);
   expect(history.expectedMs({ id: "a" })).toBeCloseTo(1_000, 0);
 
-  for (let key = 0; key < LIMITS.durationKeys; key++) history.observe({ id: `${key}` }, 5);
+  for (let key = 0; key < BOUNDS.durationKeys; key++) history.observe({ id: `${key}` }, 5);
   expect([history.expectedMs({ id: "a" }), history.expectedMs({ id: "0" })]).toEqual([minutes(10), 5]);
 });
 

@@ -59,7 +59,7 @@ test("candidates compete under their class's share, and are no jobs until they s
   expect(repo.explain().explanations).toMatchObject([{ reason: "busy", tasks: 40 }]);
   expect([farm.advance(seconds(1)).running(), farm.state.jobs.size]).toEqual([{ land: 7, regression: 3 }, 4]);
   removeRepo(farm.state, repo.entity, farm.now);
-  expect([farm.tick().running(), farm.store.runs.size, farm.state.requestors.size]).toEqual([{ land: 10 }, 0, 1]);
+  expect([farm.tick().running(), farm.store.runs.size, farm.state.queue.requestors.size]).toEqual([{ land: 10 }, 0, 1]);
 });
 
 test("a task is not run, or blamed, where it does not exist", () => {
@@ -129,7 +129,7 @@ describe("culprits", () => {
         repo.commit(`c${index + 1}`, { parents: [...parents] });
       });
       repo.breakAt(`c${1 + (place % shape.length)}`).push();
-      const track = repo.entity.tracks.get("unit");
+      const track = repo.entity.histories.get("unit");
       while (farm.state.jobs.size > 0) {
         for (const [hash, length] of track.lengths)
           expect(track.blamelists.listFor(hash, parentsIn(track)).commits).toHaveLength(length);
@@ -202,7 +202,7 @@ test("scores decay as the clock runs, and a commit at 0 is left, unless it is th
   const farm = cluster({ tickMs: hours(1), isChecked: false });
   const repo = new VirtualRepo(farm, { decay: { curve: "linear", afterOneDay: 0.5 } }).grow(3).push();
   farm.advance(days(1));
-  expect(repo.entity.tracks.get("unit").best.terms.decay).toBe(0.5);
+  expect(repo.entity.histories.get("unit").best.terms.decay).toBe(0.5);
   farm.advance(days(2)).addWorker(1);
   farm.advance(hours(1));
   expect([repo.ran(), repo.explain("c1").message]).toEqual([["c2"], "c1 is no candidate: its score has decayed to 0"]);

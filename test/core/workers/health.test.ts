@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
-import { connectedWorkers } from "../../../lib/core/views/jobs.js";
+import { connectedWorkers } from "../../../lib/core/views/cluster.js";
 import { reinstateWorker, shutDownWorkers } from "../../../lib/core/workers/admin.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 

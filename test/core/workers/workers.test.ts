@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
-import { connectedWorkers, statusOf } from "../../../lib/core/views/jobs.js";
+import { connectedWorkers, statusOf } from "../../../lib/core/views/cluster.js";
 import { offlineWorker, reinstateWorker } from "../../../lib/core/workers/admin.js";
-import { nameFor } from "../../../lib/core/workers/reports.js";
+import { nameFor } from "../../../lib/core/workers/connection.js";
 import { cluster, tasks } from "../../support/farm.js";
 
 const states = (farm) => Object.fromEntries(connectedWorkers(farm.state).map(({ name, state }) => [name, state]));

@@ -5,7 +5,7 @@ import { formatNumber, shorten } from "../../../../lib/base/text.js";
 import { describeCounts } from "../../../../lib/display/job.js";
 import { noTasks } from "../../../../lib/model/job/task-states.js";
 import type { GetJobGraphResponse, GraphNode } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { linkWith } from "../../address.js";
+import { linkWith } from "../../common/address.js";
 import { Card, Scroller } from "../../widgets/layout.js";
 import { toneOf } from "../../widgets/marks.js";
 

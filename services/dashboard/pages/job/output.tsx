@@ -3,8 +3,8 @@ import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
 import stripAnsi from "strip-ansi";
 import type { AttemptSummary } from "../../../../lib/model/job/status.js";
-import { api } from "../../api.js";
-import { usePoll } from "../../poll.js";
+import { api } from "../../common/api.js";
+import { usePoll } from "../../common/poll.js";
 import { Empty, Problem, Scroller } from "../../widgets/layout.js";
 
 const KEPT_CHARACTERS = 200_000;

@@ -5,10 +5,10 @@ import { type AttemptSummary, TASK_STATES } from "../../../../lib/model/job/stat
 import { taskStates } from "../../../../lib/wire/basics.js";
 import type { Task } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../../lib/wire/job.js";
-import { linkWith, type Query } from "../../address.js";
-import { api } from "../../api.js";
-import { widthOf } from "../../format.js";
-import { usePoll } from "../../poll.js";
+import { linkWith, type Query } from "../../common/address.js";
+import { api } from "../../common/api.js";
+import { widthOf } from "../../common/format.js";
+import { usePoll } from "../../common/poll.js";
 import { anyOf, QueryInput, QuerySelect } from "../../widgets/controls.js";
 import { Card, Loaded } from "../../widgets/layout.js";
 import { Badge, toneOf } from "../../widgets/marks.js";

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
-import { sum } from "../../../../lib/policy/divide.js";
-import { formatPercent } from "../../format.js";
-import { useRights } from "../../session.js";
+import { sum } from "../../../../lib/base/collections.js";
+import { formatPercent } from "../../common/format.js";
+import { useRights } from "../../common/session.js";
 import { Card } from "../../widgets/layout.js";
 import { Table } from "../../widgets/table.js";
 import type { Draft } from "./draft.js";

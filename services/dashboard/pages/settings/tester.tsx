@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import { updateToWire } from "../../../../lib/wire/settings.js";
-import { api } from "../../api.js";
-import { usePoll } from "../../poll.js";
+import { api } from "../../common/api.js";
+import { usePoll } from "../../common/poll.js";
 import { Card, Problem } from "../../widgets/layout.js";
 import { changeBetween, type Draft, isSame } from "./draft.js";
 

@@ -1,13 +1,13 @@
 import { Code, ConnectError, createClient, type Interceptor } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-web";
-import { STANDING_BY } from "../../lib/base/refusal.js";
-import { messageOf } from "../../lib/base/text.js";
-import { AdminService } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
-import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { PoolService } from "../../lib/wire/gen/allot/v1/pool_service_pb.js";
-import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
-import { ScheduleService } from "../../lib/wire/gen/allot/v1/schedule_service_pb.js";
-import { SimulationService } from "../../lib/wire/gen/allot/v1/simulation_service_pb.js";
+import { STANDING_BY } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
+import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
+import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
+import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { storedToken } from "./session.js";
 
 const withToken: Interceptor = (next) => (request) => {

@@ -1,5 +1,5 @@
-import { formatNumber } from "../../lib/base/text.js";
-import { formatElapsed, seconds } from "../../lib/base/time.js";
+import { formatNumber } from "../../../lib/base/text.js";
+import { formatElapsed, seconds } from "../../../lib/base/time.js";
 
 export function formatPercent(part: number, whole: number): string {
   return whole > 0 ? `${formatNumber((100 * part) / whole)}%` : "–";

@@ -1,10 +1,10 @@
 // A pool's stored usage, as columns for charts.
 
-import { parseDuration, seconds } from "../../lib/base/time.js";
-import { DEFAULT_POOL } from "../../lib/model/resources.js";
-import { sum } from "../../lib/policy/divide.js";
-import { fromDuration, fromTimestamp, toDuration } from "../../lib/wire/basics.js";
-import type { ClassUsage, Usage } from "../../lib/wire/gen/allot/v1/usage_pb.js";
+import { sum } from "../../../lib/base/collections.js";
+import { parseDuration, seconds } from "../../../lib/base/time.js";
+import { DEFAULT_POOL } from "../../../lib/model/resources.js";
+import { fromDuration, fromTimestamp, toDuration } from "../../../lib/wire/basics.js";
+import type { ClassUsage, Usage } from "../../../lib/wire/gen/allot/v1/usage_pb.js";
 import type { Query } from "./address.js";
 import { api } from "./api.js";
 import { type Polled, usePoll } from "./poll.js";

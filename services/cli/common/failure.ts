@@ -1,6 +1,6 @@
 import { CommanderError } from "commander";
-import { messageOf } from "../../lib/base/text.js";
-import { note } from "./display/terminal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import { note } from "./terminal.js";
 
 const FAILURE = 1;
 const WRONG_CALL = 2;

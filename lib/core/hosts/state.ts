@@ -1,10 +1,11 @@
-import type { Bounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
+import type { HostBounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
 import type { Abilities } from "../../model/farm/worker.js";
+import type { QueueState } from "../queue/state.js";
 
 /** A pool of the config file. */
 export interface HostPool {
   readonly config: PoolConfig;
-  bounds: Bounds;
+  bounds: HostBounds;
   /** By name, the oldest first. */
   readonly hosts: Map<string, Host>;
   /** What one of its hosts last turned out to offer, and when. */
@@ -31,4 +32,16 @@ export interface Host extends StoredHost {
   /** Until then, a call to start it that an earlier scheduler made may still be running. */
   mayAppearUntil?: number;
   detail: string;
+}
+
+export interface HostsState extends QueueState {
+  readonly hosts: {
+    /** The pools of the config file, by name. */
+    readonly pools: Map<string, HostPool>;
+    sizedAt: number;
+  };
+}
+
+export function hostsSlices(): Omit<HostsState, keyof QueueState> {
+  return { hosts: { pools: new Map(), sizedAt: Number.NEGATIVE_INFINITY } };
 }

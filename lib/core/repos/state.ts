@@ -3,6 +3,7 @@ import type { Candidate, Commit, Run, Sighting, StoredRepo } from "../../model/r
 import type { Search } from "../../policy/bisect.js";
 import type { Blamelists } from "../../policy/blamelists.js";
 import type { Job } from "../common/entities.js";
+import type { JobsState } from "../jobs/state.js";
 
 export interface Repo {
   readonly stored: StoredRepo;
@@ -12,13 +13,13 @@ export interface Repo {
   head?: Commit;
   sighting: Omit<Sighting, "commits">;
   /** By task id. */
-  readonly tracks: Map<string, Track>;
+  readonly histories: Map<string, TaskHistory>;
   /** Its live jobs, each with the runs that it is. */
   readonly jobs: Map<Job, Run[]>;
 }
 
 /** One task of a repo, over all commits. */
-export interface Track {
+export interface TaskHistory {
   readonly repo: Repo;
   readonly task: string;
   readonly blamelists: Blamelists<Run>;
@@ -48,4 +49,19 @@ export interface Track {
   refusal?: { cause: string; until: number };
   /** When time alone will have changed its scores enough. */
   staleAt: number;
+}
+
+export interface ReposState extends JobsState {
+  readonly repos: {
+    readonly byName: Map<string, Repo>;
+    /** Those whose candidates are to be ranked again, in that order. */
+    readonly stale: Set<TaskHistory>;
+    /** How often each has been picked in this pass. */
+    readonly picks: Map<TaskHistory, number>;
+    readonly byStandIn: WeakMap<Job, TaskHistory>;
+  };
+}
+
+export function reposSlices(): Omit<ReposState, keyof JobsState> {
+  return { repos: { byName: new Map(), stale: new Set(), picks: new Map(), byStandIn: new WeakMap() } };
 }

@@ -2,7 +2,7 @@
 
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
-import type { Role } from "../../lib/model/config/role.js";
+import type { Role } from "../../../lib/model/config/role.js";
 
 const KEY = "allot-token";
 

@@ -1,6 +1,6 @@
 import { type CallOptions, Code } from "@connectrpc/connect";
 import { useEffect, useState } from "preact/hooks";
-import { seconds } from "../../lib/base/time.js";
+import { seconds } from "../../../lib/base/time.js";
 import { hasCode } from "./api.js";
 
 const ANSWER_MS = seconds(20);

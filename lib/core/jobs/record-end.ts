@@ -1,0 +1,71 @@
+// Records the end of an attempt, once it is known what becomes of its task.
+
+import { plural } from "../../base/text.js";
+import { type EndedAttempt, isLoss } from "../../model/job/status.js";
+import type { Verdict } from "../../policy/retry.js";
+import type { Attempt, Ending } from "../common/entities.js";
+import { noteTaskLength } from "../queue/credit.js";
+import { classOf } from "../queue/ready-queue.js";
+import { isAborted } from "../saga/abort.js";
+import { advance } from "../saga/advance.js";
+import { reuseKeyOf } from "../saga/cache-keys.js";
+import type { SagaState } from "../saga/state.js";
+import { endRun } from "./reuse.js";
+
+export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, verdict: Verdict, now: number): void {
+  const { task, id, worker, startedAt, queueMs } = attempt;
+  const { step } = task;
+  const { job } = step;
+  let { outcome, cause, result, outputs, added = [], runMs = 0 } = ending;
+  const isCut = isAborted(step) && verdict.taskState !== "succeeded";
+  const { taskState, delayMs }: Verdict = isCut ? { taskState: "killed", delayMs: 0 } : verdict;
+  if (isLoss(outcome) && taskState === "failed") {
+    cause += `; given up after ${plural((step.gang ?? task).losses + 1, "loss", "losses")}`;
+  }
+
+  if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), runMs * attempt.kind.size);
+  // A failure may have been cut short anywhere, so it says little about how long the task takes.
+  if (taskState === "succeeded") state.durations.observe(step.definition, runMs);
+
+  const products = taskState !== "waiting" && (result || outputs) ? { result, outputs } : undefined;
+  const ended: EndedAttempt = {
+    jobId: job.id,
+    ordinal: id.ordinal,
+    number: id.number,
+    sequence: job.endedAttempts + 1,
+    taskId: job.outline.idOf(id.ordinal),
+    taskState,
+    worker: worker.name,
+    startedAt,
+    endedAt: now,
+    queueMs,
+    runMs,
+    outcome,
+    exitCode: ending.exitCode,
+    cause,
+    products,
+    load: {
+      pool: attempt.kind.pool.name,
+      slots: attempt.kind.slots,
+      durationKey: step.definition.durationKey ?? step.id,
+    },
+    reuseKey: taskState === "succeeded" ? reuseKeyOf(step) : undefined,
+  };
+  state.effects.journal.attemptEnded(ended);
+  const { ordinal } = id;
+  const hasProducts = products !== undefined;
+  // Its sharers take a success from the store, as any later task does.
+  if (step.run && taskState === "succeeded") step.run.lookup = "due";
+  if (step.run && taskState === "failed") endRun(state, step.run, { ...ended, hasProducts });
+  advance(state, job, {
+    kind: "attemptEnded",
+    at: now,
+    ordinal,
+    outcome,
+    cause,
+    taskState,
+    delayMs,
+    hasProducts,
+    added,
+  });
+}
