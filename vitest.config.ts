@@ -14,6 +14,8 @@ const built = {
 };
 const common = { ...patience, server: { deps: { external: [/\/dist\//] } } };
 
+const SWEEPS = "test/**/*.sweep.test.ts";
+
 export default defineConfig({
   test: {
     // Most of the time goes to waiting for real processes, so more files run at once than there may be cores.
@@ -26,10 +28,13 @@ export default defineConfig({
           ...common,
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{sweeps,operations,interop,browser}/**"],
+          exclude: ["test/{operations,interop,browser}/**", SWEEPS],
+          // Loading the built code once for each process, and not for each file, saves a tenth of the time.
+          isolate: false,
         },
       },
-      ...["sweeps", "operations", "interop", "browser"].map((name) => ({
+      { ...built, test: { ...common, name: "sweeps", include: [SWEEPS] } },
+      ...["operations", "interop", "browser"].map((name) => ({
         ...built,
         test: { ...common, name, include: [`test/${name}/*.test.ts`] },
       })),

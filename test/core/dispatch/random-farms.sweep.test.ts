@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { sum } from "../../lib/base/collections.js";
-import { days, seconds } from "../../lib/base/time.js";
-import { pass } from "../../lib/core/pass.js";
-import { cluster, task } from "../support/farm.js";
-import { forAll } from "../support/seeded.js";
+import { sum } from "../../../lib/base/collections.js";
+import { days, seconds } from "../../../lib/base/time.js";
+import { pass } from "../../../lib/core/pass.js";
+import { cluster, task } from "../../support/farm.js";
+import { forAll } from "../../support/seeded.js";
 
 const RUNS = Number(process.env.RUNS ?? 100);
 const SEATS = 3;

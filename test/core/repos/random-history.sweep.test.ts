@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { seconds } from "../../lib/base/time.js";
-import { pass } from "../../lib/core/pass.js";
-import { summarizeJob } from "../../lib/core/saga/summary.js";
-import { statusOf } from "../../lib/core/views/cluster.js";
-import { isFailure } from "../../lib/model/job/status.js";
-import { cluster, tasks } from "../support/farm.js";
-import { forAll } from "../support/seeded.js";
+import { seconds } from "../../../lib/base/time.js";
+import { pass } from "../../../lib/core/pass.js";
+import { summarizeJob } from "../../../lib/core/saga/summary.js";
+import { statusOf } from "../../../lib/core/views/cluster.js";
+import { isFailure } from "../../../lib/model/job/status.js";
+import { cluster, tasks } from "../../support/farm.js";
+import { forAll } from "../../support/seeded.js";
 
 const event = (kind, fields = {}) => fc.record({ kind: fc.constant(kind), ...fields });
 const events = fc.array(

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { seconds } from "../../lib/base/time.js";
-import { action, cluster, task } from "../support/farm.js";
-import { forAll } from "../support/seeded.js";
+import { seconds } from "../../../lib/base/time.js";
+import { action, cluster, task } from "../../support/farm.js";
+import { forAll } from "../../support/seeded.js";
 
 const someMs = fc.integer({ min: 1, max: seconds(3) });
 const nodes = fc.record({

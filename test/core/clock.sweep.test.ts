@@ -90,8 +90,8 @@ test("setting the clock, at any time and in either direction, changes nothing th
 });
 
 test("no time in memory is left behind when the clock is set", () => {
-  // These say when something was, by the clock of that day, and nothing waits on them. A witness may have left.
-  const ofRecord = /\.(submittedAt|standing\.time|witness\.\w+)$/;
+  // These say when something was, by the clock of that day, and nothing waits on them. A lastSetUpOn may have left.
+  const ofRecord = /\.(submittedAt|standing\.time|lastSetUpOn\.\w+)$/;
   for (const at of [1, 30, 60, 120]) {
     const farm = busyFarm().advance(seconds(at)).stepClock(days(400));
     const { effects, ...state } = farm.state;

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { sum } from "../../lib/base/collections.js";
-import { hours, seconds } from "../../lib/base/time.js";
-import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
-import { cluster, task } from "../support/farm.js";
-import { randomFrom } from "../support/seeded.js";
+import { sum } from "../../../lib/base/collections.js";
+import { hours, seconds } from "../../../lib/base/time.js";
+import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
+import { cluster, task } from "../../support/farm.js";
+import { randomFrom } from "../../support/seeded.js";
 
 const PERCENTS = Object.fromEntries(DEFAULT_SETTINGS.percents);
 const MEAN_SECONDS = {
