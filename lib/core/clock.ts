@@ -9,7 +9,7 @@ import { LONGEST_QUARANTINE_MS } from "./workers/quarantine.js";
 
 /** `now` is by the new clock. Schedules, and the ages of commits, follow the wall clock as it is. */
 export function stepClock(state: State, byMs: number, now: number): void {
-  shift(state, byMs, "settlesAt");
+  shift(state, byMs, "reconnectsUntil");
   shift(state.hosts, byMs, "sizedAt");
   for (const { jobs } of state.queue.requestors.values()) {
     for (const job of jobs) {
@@ -21,7 +21,7 @@ export function stepClock(state: State, byMs: number, now: number): void {
   shiftPools(state, byMs);
   shiftHosts(state, byMs);
   shiftRepos(state, byMs);
-  if (byMs < 0) doubtSchedules(state);
+  if (byMs < 0) recheckSchedules(state);
 }
 
 /** Comes after recovery. A stored time that lies in the future is from a clock that was ahead of this one. */
@@ -31,12 +31,12 @@ export function startLeading(state: State, now: number): void {
   for (const { hosts } of state.hosts.pools.values())
     for (const host of hosts.values()) host.requestedAt = Math.min(host.requestedAt, now);
   for (const run of runsIn(state)) if (run.endedAt !== undefined) run.endedAt = Math.min(run.endedAt, now);
-  doubtSchedules(state);
+  recheckSchedules(state);
   forgiveSilence(state, now);
 }
 
-function doubtSchedules(state: State): void {
-  for (const name of state.schedules.byName.keys()) state.schedules.doubted.add(name);
+function recheckSchedules(state: State): void {
+  for (const name of state.schedules.byName.keys()) state.schedules.toRecheck.add(name);
 }
 
 function shiftWorkers({ fleet, saga: { unconfirmed }, effects }: State, byMs: number): void {

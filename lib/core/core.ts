@@ -6,12 +6,12 @@ import type { WorkerState } from "../model/farm/worker.js";
 import { startLeading, stepClock } from "./clock.js";
 import type { Effects } from "./common/effects.js";
 import { taskInputsOf } from "./dispatch/task-inputs.js";
-import { noteFailedListing, noteStart, noteStop, seeHosts } from "./hosts/lifecycle.js";
-import { countHosts, hostNamed, poolNamed, restorePools, setBounds } from "./hosts/pools.js";
+import { noteFailedListing, noteHostStart, noteHostStop, reconcileHosts } from "./hosts/lifecycle.js";
+import { countHosts, hostNamed, hostPoolNamed, restoreHostPools, setHostBounds } from "./hosts/pools.js";
 import { killJob } from "./jobs/kill.js";
 import { answer, takeQuestions } from "./jobs/lookups.js";
 import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "./jobs/schedules.js";
-import { requireLatest, submitJob } from "./jobs/submit.js";
+import { refuseIfSuperseding, submitJob } from "./jobs/submit.js";
 import { pass, tick } from "./pass.js";
 import { abandonUnstorable } from "./recovery/abandon.js";
 import { recoverJob } from "./recovery/replay.js";
@@ -29,16 +29,16 @@ import { progressOfTasks } from "./views/progress.js";
 import { candidatesIn, explainCandidate, gridOf, runsOf, searchesOf, summarizeRepo } from "./views/repos.js";
 import { warningsAboutJob } from "./views/wait-causes.js";
 import { offlineWorker, reinstateWorker, shutDownWorkers } from "./workers/admin.js";
-import { connectWorker, disconnectWorker, nameFor } from "./workers/connection.js";
+import { connectWorker, disconnectWorker, workerNameFor } from "./workers/connection.js";
 import { excuseStall, excuseWorker } from "./workers/deadlines.js";
 import { attemptKnownAs, attemptOn, takeReport } from "./workers/reports.js";
 
-export type { Effects, Journal, Order } from "./common/effects.js";
+export type { Effects, Journal, WorkerOrder } from "./common/effects.js";
 export type { Attempt, Job, Worker } from "./common/entities.js";
 export type { TaskInputs } from "./dispatch/task-inputs.js";
 export type { Questions } from "./jobs/lookups.js";
 export { TICK_MS } from "./pass.js";
-export { fold, replaced } from "./recovery/checkpoint.js";
+export { applyCheckpoint, planCheckpoint } from "./recovery/checkpoint.js";
 
 /** Its methods are synchronous, and do no I/O. The jobs, workers, repos and pools that they return are only to be read. */
 export type Core = ReturnType<typeof coreOf>;
@@ -50,22 +50,22 @@ export function createCore(effects: Effects, settings: Settings, timeouts: Worke
 export function coreOf(state: State) {
   const commands = withState(state, {
     ...{ tick, pass, stepClock, takeQuestions, answer, changeSettings },
-    ...{ restoreTables, recoverJob, restoreRepo, restorePools, startLeading, abandonUnstorable },
-    ...{ submitJob, killJob, requireLatest, addSchedule, pauseSchedule, removeSchedule },
+    ...{ restoreTables, recoverJob, restoreRepo, restoreHostPools, startLeading, abandonUnstorable },
+    ...{ submitJob, killJob, refuseIfSuperseding, addSchedule, pauseSchedule, removeSchedule },
     ...{ connectWorker, disconnectWorker, takeReport, excuseStall, excuseWorker },
     ...{ offlineWorker, reinstateWorker, shutDownWorkers },
     ...{ addRepo, removeRepo, setSkipRule, seeRepo },
-    ...{ setBounds, noteStart, seeHosts },
+    ...{ setHostBounds, noteHostStart, reconcileHosts },
   });
   const queries = withState(state, {
     ...{ pageOfTasks, explainJob, warningsAboutJob, scheduleNamed },
-    ...{ statusOf, connectedWorkers, farmOf, nameFor, attemptOn, attemptKnownAs },
+    ...{ statusOf, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
-    ...{ poolNamed, hostNamed, summarizePool, summarizePools },
+    ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools },
   });
   return {
     ...commands,
-    ...{ noteStop, noteFailedListing },
+    ...{ noteHostStop, noteFailedListing },
     takeUnsavedDurations: () => state.durations.takeUnsaved(),
     budget: state.budget,
 

@@ -1,7 +1,7 @@
 // Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
 
 import { sum } from "../base/collections.js";
-import { add, type Capacity } from "./common/capacity.js";
+import { addAmounts, type Capacity } from "./common/capacity.js";
 import type { Attempt, Job, Pool, Step, Worker } from "./common/entities.js";
 import { classNamed } from "./fleet/classes.js";
 import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
@@ -155,7 +155,7 @@ function checkCapacity(
   field: "amounts" | "limits",
 ): Iterable<string> {
   const used = new Map<string, number>(capacity.names.map((name) => [name, 0]));
-  for (const { kind } of attempts) add(used, kind[field], 1);
+  for (const { kind } of attempts) addAmounts(used, kind[field], 1);
   for (const [name, amount] of used) same(`${name} used of ${owner}`, capacity.usedOf(name), amount);
   return used.keys();
 }

@@ -9,10 +9,10 @@ import { sizeFarm } from "./hosts/sizing.js";
 import { sendBroadcasts } from "./jobs/broadcast.js";
 import { tellWaiters } from "./jobs/earlier-jobs.js";
 import { restoreExactSizes } from "./jobs/exact-sizes.js";
-import { endDelays, expireTasks } from "./jobs/expiry.js";
-import { stopAborted } from "./jobs/kill.js";
-import { attendToRuns } from "./jobs/reuse.js";
+import { sendPendingStops } from "./jobs/kill.js";
+import { advanceSharedRuns } from "./jobs/reuse.js";
 import { runDueSchedules } from "./jobs/schedules.js";
+import { endRetryPauses, expireTasks } from "./jobs/timers.js";
 import { accrueCredit, setRates } from "./queue/credit.js";
 import { ageScores, rankStaleTasks } from "./repos/ranking.js";
 import { followRepoJobs } from "./repos/runs.js";
@@ -23,7 +23,7 @@ import { endQuarantines } from "./workers/quarantine.js";
 export const TICK_MS = 250;
 const KINDS_SURVEYED_A_PASS = 50;
 
-/** What time alone brings about, and a pass. */
+/** Runs every 250 ms. It does what time alone brings about, and a pass. */
 export function tick(state: State, now: number): void {
   enforceDeadlines(state, now);
   endQuarantines(state, now);
@@ -43,11 +43,11 @@ export function tick(state: State, now: number): void {
 export function pass(state: State, now: number): void {
   state.budget.renew();
   if (state.areTimersDue) runTimers(state, now);
-  stopAborted(state, now);
+  sendPendingStops(state, now);
   // Each can bring about the other, and a task that they make ready must not miss this pass's slots.
   do {
     tellWaiters(state, now);
-    attendToRuns(state, now);
+    advanceSharedRuns(state, now);
   } while (state.earlierJobs.ended.size > 0 && state.budget.allows("outcomes"));
   followRepoJobs(state, now);
   rankStaleTasks(state, now);
@@ -62,7 +62,7 @@ export function pass(state: State, now: number): void {
   fillIdleSlots(state, pools, now);
   // For the jobs that were picked in this pass, so that what they need is asked of the store with this commit.
   followRepoJobs(state, now);
-  attendToRuns(state, now);
+  advanceSharedRuns(state, now);
   for (const pool of pools) {
     if (!isSurveyDue(pool, now)) continue;
     setRates(slotsOf(pool), reachableDemand(state, pool));
@@ -71,13 +71,13 @@ export function pass(state: State, now: number): void {
   }
 }
 
-/** What looks at every kind of a pool is left to the ticks where there are many. */
+/** A pool with many kinds is surveyed once in a tick, and a small one in every pass. */
 function isSurveyDue({ kinds, ratedAt }: Pool, now: number): boolean {
   return kinds.size <= KINDS_SURVEYED_A_PASS || ratedAt === undefined || now - ratedAt >= TICK_MS;
 }
 
 function runTimers(state: State, now: number): void {
-  endDelays(state, now);
+  endRetryPauses(state, now);
   expireTasks(state, now);
   restoreExactSizes(state);
   runDueSchedules(state, now);

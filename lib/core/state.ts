@@ -13,14 +13,14 @@ import { sagaSlices } from "./saga/state.js";
 import type { WorkersState } from "./workers/state.js";
 import { workersSlices } from "./workers/state.js";
 
-/** Everything that the scheduler knows. Each room has its own slices, and sees those of the rooms below it. */
+/** Everything that the scheduler knows. Each folder owns its slices, and sees those of the folders that it may import. */
 export interface State extends WorkersState {
   /** From a tick until a pass has dealt with all that time has brought about. */
   areTimersDue: boolean;
 }
 
 export function createState(effects: Effects, settings: Settings, timeouts: WorkerTimeouts): State {
-  const context: Context = { effects, timeouts, settings, budget: new Budget(), settlesAt: 0 };
+  const context: Context = { effects, timeouts, settings, budget: new Budget(), reconnectsUntil: 0 };
   return {
     ...context,
     ...fleetSlices(settings),

@@ -3,7 +3,7 @@
 import { sum } from "../../lib/base/collections.js";
 import { SortedSet } from "../../lib/base/sorted-set.js";
 import { seconds } from "../../lib/base/time.js";
-import { type Core, createCore, type Effects, type Order, TICK_MS, type Worker } from "../../lib/core/core.js";
+import { type Core, createCore, type Effects, TICK_MS, type Worker, type WorkerOrder } from "../../lib/core/core.js";
 import type { PoolConfig } from "../../lib/model/config/host-pools.js";
 import type { Settings } from "../../lib/model/config/settings.js";
 import type { Farm, SimulationReport, TraceTask } from "../../lib/model/farm/trace.js";
@@ -56,7 +56,7 @@ class Simulation {
   /** By job id. Each task is a job. */
   private readonly live = new Map<string, LiveTask>();
   private readonly hosts = new Map<string, PoolConfig>();
-  private orders: [worker: string, order: Order][] = [];
+  private orders: [worker: string, order: WorkerOrder][] = [];
   private readonly origin: number;
   private readonly stepMs: number;
   /** Reservations and backfill are the tick's work, so then there is one before and after each event. */
@@ -83,8 +83,8 @@ class Simulation {
     this.core = createCore(this.effects(), unlimited, NO_TIMEOUTS);
     // Nobody waits for a simulated pass.
     this.core.budget.scale = Number.POSITIVE_INFINITY;
-    this.core.restorePools(pools, { changes: new Map(), hosts: [] }, 0);
-    for (const pool of this.core.hostPools.values()) this.core.seeHosts(pool, [], 0, 0);
+    this.core.restoreHostPools(pools, { changes: new Map(), hosts: [] }, 0);
+    for (const pool of this.core.hostPools.values()) this.core.reconcileHosts(pool, [], 0, 0);
     for (const [pool, slots] of machines) {
       this.count(slots, 1);
       this.core.connectWorker(helloOf(pool, { pool, slots }), this.now);
@@ -158,7 +158,7 @@ class Simulation {
     this.live.set(id, { task, tally, submittedAt: this.now, waitedMs: 0, readyAt: this.now });
   }
 
-  private obey(worker: Worker | undefined, order: Order): void {
+  private obey(worker: Worker | undefined, order: WorkerOrder): void {
     if (worker && order.kind === "assign") this.start(worker, order.assignment.attempt);
     else if (worker && order.kind === "stop") this.end(worker, order.attempt, "UserRequested");
     else if (worker && order.kind === "release") {
@@ -205,7 +205,7 @@ class Simulation {
     this.hosts.set(name, pool);
     this.count(pool.slotsPerHost, 1);
     this.later(pool.bootTimeMs, () => {
-      this.core.noteStart(this.core.poolNamed(pool.name), name, undefined, this.now);
+      this.core.noteHostStart(this.core.hostPoolNamed(pool.name), name, undefined, this.now);
       this.core.connectWorker(helloOf(name, offerOfHost(pool)), this.now);
     });
     return name;
@@ -215,7 +215,7 @@ class Simulation {
     for (const pool of this.core.hostPools.values()) {
       if (this.core.countHosts(pool, "stopping") === 0) continue;
       const listing = [...pool.hosts.values()].filter(({ name }) => this.hosts.has(name));
-      this.core.seeHosts(pool, listing, this.now, this.now);
+      this.core.reconcileHosts(pool, listing, this.now, this.now);
     }
   }
 

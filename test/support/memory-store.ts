@@ -1,5 +1,5 @@
 import { atOnce } from "../../lib/base/turns.js";
-import { fold, replaced } from "../../lib/core/recovery/checkpoint.js";
+import { applyCheckpoint, planCheckpoint } from "../../lib/core/recovery/checkpoint.js";
 import { decodeDefinition, encodeDefinition } from "../../lib/wire/encoded-job.js";
 import { decodeOutline, encodeOutline } from "../../lib/wire/outline.js";
 import { encodeRepo } from "../../lib/wire/repo.js";
@@ -83,7 +83,7 @@ export class MemoryStore {
 
   checkpoint(job) {
     const stored = this.jobs.get(job.id);
-    stored.records = replaced(stored.records, atOnce(fold(job, stored.records)));
+    stored.records = applyCheckpoint(stored.records, atOnce(planCheckpoint(job, stored.records)));
   }
 
   sagas() {

@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
-import { noteStart, seeHosts } from "../../lib/core/hosts/lifecycle.js";
-import { restorePools } from "../../lib/core/hosts/pools.js";
+import { noteHostStart, reconcileHosts } from "../../lib/core/hosts/lifecycle.js";
+import { restoreHostPools } from "../../lib/core/hosts/pools.js";
 import { summarizePool } from "../../lib/core/views/host-pools.js";
 import { PoolConfigSchema, ProviderKind } from "../../lib/wire/gen/allot/v1/pool_pb.js";
 import { poolConfigFromWire } from "../../lib/wire/pools.js";
@@ -29,14 +29,14 @@ export class VirtualCloud {
   restore() {
     const { state, store, now } = this.farm;
     this.calls = [];
-    restorePools(state, this.configs, { changes: store.bounds, hosts: [...store.hosts.values()] }, now);
+    restoreHostPools(state, this.configs, { changes: store.bounds, hosts: [...store.hosts.values()] }, now);
   }
 
   startHost(config) {
     const name = `${config.name}${++this.asked}`;
     this.calls.push(() => {
       if (!this.error) this.machines.set(name, { config, upAt: this.farm.now + config.bootTimeMs });
-      noteStart(this.farm.state, this.farm.state.hosts.pools.get(config.name), name, this.error, this.farm.now);
+      noteHostStart(this.farm.state, this.farm.state.hosts.pools.get(config.name), name, this.error, this.farm.now);
     });
     return { name, tokenSha256: "" };
   }
@@ -66,7 +66,7 @@ export class VirtualCloud {
     }
     for (const [pool, entity] of state.hosts.pools) {
       const listing = [...this.machines].flatMap(([name, { config }]) => (config.name === pool ? { name } : []));
-      seeHosts(state, entity, listing, now, now);
+      reconcileHosts(state, entity, listing, now, now);
     }
   }
 

@@ -35,7 +35,7 @@ const nothing = (): Record<Work, number> => ({
 export class Budget {
   /** The shell fits it to the machine. */
   scale = 1;
-  /** Many workers have yet to answer. A pass then gives work to few more, and it is an answer that brings the next. */
+  /** Many workers have yet to answer. A pass then gives work to only two, and the next pass waits for an answer. */
   isCongested = false;
   private spent = nothing();
   private readonly workers = new Set<object>();

@@ -73,7 +73,7 @@ export class Capacity {
     for (const [other, amounts] of this.claims) {
       if (copiesIn(own, (name) => this.freeOf(name) - (earlier.get(name) ?? 0)) === 0) return false;
       if (other === claimant) break;
-      add(earlier, amounts, 1);
+      addAmounts(earlier, amounts, 1);
     }
     return true;
   }
@@ -91,7 +91,7 @@ export class Capacity {
   }
 }
 
-export function add(tally: Map<string, number>, amounts: Amounts, times: number): void {
+export function addAmounts(tally: Map<string, number>, amounts: Amounts, times: number): void {
   for (const [name, amount] of amounts) {
     const sum = (tally.get(name) ?? 0) + amount * times;
     if (sum === 0) tally.delete(name);

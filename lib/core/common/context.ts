@@ -2,9 +2,8 @@ import type { WorkerTimeouts } from "../../model/config/config.js";
 import type { Settings } from "../../model/config/settings.js";
 import type { Budget } from "./budget.js";
 import type { Effects } from "./effects.js";
-import type { Attempt } from "./entities.js";
 
-/** What every room has, beside the slices of the state that it asks for. */
+/** What every folder of the core has, beside the slices of the state that it asks for. */
 export interface Context {
   readonly effects: Effects;
   readonly timeouts: WorkerTimeouts;
@@ -12,9 +11,5 @@ export interface Context {
   /** What this pass may still do. */
   readonly budget: Budget;
   /** Until then workers may still be reconnecting, so their absence means nothing. */
-  settlesAt: number;
-}
-
-export function tellToStop(state: Context, { worker, alias }: Attempt): void {
-  state.effects.tell(worker.name, { kind: "stop", attempt: alias });
+  reconnectsUntil: number;
 }

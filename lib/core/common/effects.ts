@@ -6,6 +6,7 @@ import type { SagaRecord } from "../../model/job/records.js";
 import type { Schedule } from "../../model/job/schedule.js";
 import type { AttemptId, EndedAttempt, JobSummary } from "../../model/job/status.js";
 import type { Run, StoredRepo } from "../../model/repo/repo.js";
+import type { Attempt } from "./entities.js";
 
 /** What the core wants stored. */
 export interface Journal {
@@ -28,7 +29,7 @@ export interface Journal {
   boundsChanged(pool: string, change?: BoundsChange): void;
 }
 
-export type Order =
+export type WorkerOrder =
   | { kind: "assign"; assignment: Assignment }
   | { kind: "stop"; attempt: AttemptId }
   | { kind: "release" }
@@ -38,11 +39,15 @@ export type Order =
 /** All that the core does to the world. An order must not leave before what was journalled with it is stored. */
 export interface Effects {
   journal: Journal;
-  tell(worker: string, order: Order): void;
+  tell(worker: string, order: WorkerOrder): void;
   /** Names a new host. Like an order, the call to the provider waits for the commit. */
   startHost(pool: PoolConfig): Pick<StoredHost, "name" | "tokenSha256">;
   stopHost(pool: PoolConfig, name: string): void;
   newJobId(now: number): string;
   /** For metrics: a task of the class started after this long in the queue. */
   waited(pool: string, className: string, queueMs: number): void;
+}
+
+export function tellToStop(state: { effects: Effects }, { worker, alias }: Attempt): void {
+  state.effects.tell(worker.name, { kind: "stop", attempt: alias });
 }

@@ -1,4 +1,4 @@
-// What every room works on: jobs, then queues, then workers. They point at each other, so that a pass looks nothing up,
+// What the whole core works on: jobs, then queues, then workers. They point at each other, so that a pass looks nothing up,
 // and that is why they share one file.
 
 import type { RingLog } from "../../base/ring-log.js";
@@ -252,7 +252,7 @@ export interface ShareClass {
   readonly name: string;
   percent: number;
   order: Order;
-  /** In the order "queues": how many tasks it has started, and every how many are the mainline's. */
+  /** For the order "queues": how many tasks it has started. Every Nth start goes to a mainline job. */
   starts: number;
   mainlineEvery: number;
   /** In percent of the pool's slots. */

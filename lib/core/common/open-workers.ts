@@ -40,9 +40,14 @@ export class OpenWorkers<Worker extends Ranked> {
   /** Those that last ran the snapshot, then those that ran none, then the rest. */
   best(count: number, snapshotId: string, isWanted: (worker: Worker) => boolean): Worker[] {
     const best: Worker[] = [];
-    const isLast = (worker: Worker): boolean =>
-      isWanted(worker) && !best.includes(worker) && best.push(worker) === count;
-    [this.warmBySnapshot.get(snapshotId), this.cold, this.warm].some((workers) => workers?.some(isLast));
+    const takeIfWanted = (worker: Worker): boolean => {
+      if (isWanted(worker) && !best.includes(worker)) best.push(worker);
+      return best.length === count;
+    };
+    for (const workers of [this.warmBySnapshot.get(snapshotId), this.cold, this.warm]) {
+      const isFull = workers?.some(takeIfWanted);
+      if (isFull) break;
+    }
     return best;
   }
 

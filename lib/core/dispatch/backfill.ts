@@ -1,13 +1,13 @@
 // Reserved room need not stand empty: a task that will have ended before the reservation starts may use it.
 
 import { copiesIn, SLOTS } from "../../model/resources.js";
-import { add } from "../common/capacity.js";
+import { addAmounts } from "../common/capacity.js";
 import type { Lane, Pool, Reservation, Step, Worker } from "../common/entities.js";
 import { takesWork } from "../fleet/fleet.js";
 import { kindsFor } from "../fleet/matching.js";
 import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
 import { headOf, stepsNearFront } from "../queue/ready-queue.js";
-import { hasTimeFor } from "../queue/time-limits.js";
+import { checkTimeLeft } from "../queue/time-limits.js";
 import { mayStart } from "./demand.js";
 import { clearAt, type EndOf, likelyEnds } from "./forecast.js";
 import { start } from "./start.js";
@@ -31,7 +31,7 @@ export function backfill(state: DispatchState, pool: Pool, now: number): void {
         const fitsBesideReservation = copiesIn(lane.kind.amounts, spareOf) > 0;
         const endsInTime = short && now + short.ms <= deadline ? short.step : undefined;
         const step = fitsBesideReservation ? headOf(lane) : endsInTime;
-        return step && hasTimeFor(state, worker, step, now)
+        return step && checkTimeLeft(state, worker, step, now)
           ? { lane, step, ms: knownMs(state, step) ?? UNKNOWN_DURATION_MS }
           : [];
       });
@@ -54,17 +54,15 @@ function earlyEnds(state: DispatchState, now: number): EndOf {
 /** It only ever moves earlier, so nothing can put it off. */
 function bringForward(reservation: Reservation, endOf: EndOf, now: number): number {
   if (reservation.startsBy === undefined || reservation.startsBy <= now) return now;
-  reservation.startsBy = Math.min(
-    reservation.startsBy,
-    clearAt(reservation.lane.kind, reservation.places, endOf, now) || now,
-  );
+  const at = clearAt(reservation.lane.kind, reservation.places, endOf, now);
+  reservation.startsBy = Math.min(reservation.startsBy, Number.isNaN(at) ? now : at);
   return reservation.startsBy;
 }
 
 /** What the worker will have left once its reservations have started. A task of any length may take that. */
 function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string) => number {
   const freed = new Map<string, number>();
-  for (const attempt of worker.attempts) if (endOf(attempt) <= deadline) add(freed, attempt.kind.amounts, 1);
+  for (const attempt of worker.attempts) if (endOf(attempt) <= deadline) addAmounts(freed, attempt.kind.amounts, 1);
   return (name) => worker.capacity.openOf(name) + (freed.get(name) ?? 0);
 }
 

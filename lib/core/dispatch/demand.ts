@@ -104,7 +104,7 @@ export function demandForIdleSlots(
   return { slots: sum(classes, (it) => it.running) + idle, classes };
 }
 
-/** Whether anything but a lack of room holds back the lane's next task. */
+/** Whether the lane's next task could start, given room. */
 export function mayStart(state: FleetState, { shareClass, kind, waiting }: Lane): boolean {
   if (waiting === 0 || shareClass.percent === 0) return false;
   if (kind.limits.length > 0 && copiesIn(kind.limits, state.limits.openOf) < kind.members) return false;

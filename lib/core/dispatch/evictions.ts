@@ -2,7 +2,7 @@ import { sum } from "../../base/collections.js";
 import { copiesIn, SLOTS } from "../../model/resources.js";
 import type { ClassDecision } from "../../policy/allocate.js";
 import { EPSILON, type Share, wholePart } from "../../policy/shares.js";
-import { add } from "../common/capacity.js";
+import { addAmounts } from "../common/capacity.js";
 import type { Attempt, Kind, ShareClass, Worker } from "../common/entities.js";
 import { takesWork } from "../fleet/fleet.js";
 import { couldRun } from "../fleet/matching.js";
@@ -64,9 +64,9 @@ export class Evictions {
       for (const victim of way.victims) this.choose(victim);
       victims.push(...way.victims);
       places.push(way.worker);
-      add(this.comingOn(way.worker), kind.amounts, -1);
+      addAmounts(this.comingOn(way.worker), kind.amounts, -1);
     }
-    for (const worker of places) add(this.comingOn(worker), kind.amounts, 1);
+    for (const worker of places) addAmounts(this.comingOn(worker), kind.amounts, 1);
     if (places.length === kind.members) return { places, victims: victims.flatMap((victim) => victim.attempts) };
     for (const victim of victims) this.spare(victim);
     return undefined;
@@ -78,7 +78,7 @@ export class Evictions {
       const { step } = attempt.task;
       if (attempt.stop) {
         lender.held -= attempt.kind.slots;
-        add(this.comingOn(attempt.worker), attempt.kind.amounts, 1);
+        addAmounts(this.comingOn(attempt.worker), attempt.kind.amounts, 1);
       } else if (step.definition.preemptible !== false && !step.undoes) {
         const victim = (step.gang && gangs.get(step)) ?? { attempts: [], slots: 0, lender };
         if (victim.attempts.length === 0) lender.victims.push(victim);
@@ -186,7 +186,7 @@ export class Evictions {
   private countAsStopped(victim: Victim, sign: 1 | -1): void {
     victim.lender.held -= sign * victim.slots;
     victim.lender.due -= sign * victim.slots;
-    for (const { worker, kind } of victim.attempts) add(this.comingOn(worker), kind.amounts, sign);
+    for (const { worker, kind } of victim.attempts) addAmounts(this.comingOn(worker), kind.amounts, sign);
   }
 
   private comingOn(worker: Worker): Map<string, number> {

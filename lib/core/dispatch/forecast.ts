@@ -1,7 +1,7 @@
 // When running tasks are expected to end, and so when room will be free.
 
 import { type Amounts, copiesIn } from "../../model/resources.js";
-import { add } from "../common/capacity.js";
+import { addAmounts } from "../common/capacity.js";
 import type { Attempt, Kind, Worker } from "../common/entities.js";
 import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
 import type { QueueState } from "../queue/state.js";
@@ -42,7 +42,7 @@ function timesOfRoom(
   const ends = [...worker.attempts].map((attempt) => ({ attempt, at: endOf(attempt) }));
   for (const { attempt, at } of ends.filter((end) => Number.isFinite(end.at)).sort((a, b) => a.at - b.at)) {
     if (times.length === most) break;
-    add(freed, attempt.kind.amounts, 1);
+    addAmounts(freed, attempt.kind.amounts, 1);
     note(at);
   }
   return times;

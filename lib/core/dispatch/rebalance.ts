@@ -2,7 +2,7 @@ import { sum } from "../../base/collections.js";
 import { seconds } from "../../base/time.js";
 import { allocate } from "../../policy/allocate.js";
 import { deficitOf, EPSILON, type Share, sharesOf, spreadOf } from "../../policy/shares.js";
-import { tellToStop } from "../common/context.js";
+import { tellToStop } from "../common/effects.js";
 import type { Attempt, Pool, ShareClass } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
 import { LaneOrder } from "../queue/lane-order.js";

@@ -6,7 +6,7 @@ import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { takesWork } from "../fleet/fleet.js";
 import { couldRun } from "../fleet/matching.js";
 import { headOf } from "../queue/ready-queue.js";
-import { hasTimeFor } from "../queue/time-limits.js";
+import { checkTimeLeft } from "../queue/time-limits.js";
 import { likelyEnds, membersByWorker, soonestRoom } from "./forecast.js";
 import { start } from "./start.js";
 import type { DispatchState } from "./state.js";
@@ -56,7 +56,7 @@ export function honourReservations(state: DispatchState, pool: Pool, now: number
     const step = headOf(lane);
     release(state, reservation);
     if (step && places.length === 0) reserveSoonest(state, lane, now);
-    else if (step && places.every((worker) => hasTimeFor(state, worker, step, now)))
+    else if (step && places.every((worker) => checkTimeLeft(state, worker, step, now)))
       start(state, lane, step, places, now);
   }
   return before.filter((reservation) => !pool.reservations.has(reservation)).length;

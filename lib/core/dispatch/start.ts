@@ -4,10 +4,10 @@ import { minutes, seconds } from "../../base/time.js";
 import { isHighPriority } from "../../policy/order.js";
 import type { Kind, Lane, Step, Task, Worker } from "../common/entities.js";
 import { findPlaces, hasRoom } from "../fleet/placement.js";
+import { recordStart } from "../jobs/record-start.js";
 import { holdRoom } from "../jobs/reuse.js";
-import { recordStart } from "../jobs/start-attempt.js";
 import { headOf, nextIn, stepsNearFront, updateStep } from "../queue/ready-queue.js";
-import { hasTimeFor } from "../queue/time-limits.js";
+import { checkTimeLeft } from "../queue/time-limits.js";
 import { pick } from "../repos/picks.js";
 import { assign, snapshotOfStep } from "./assignment.js";
 import type { DispatchState } from "./state.js";
@@ -31,7 +31,7 @@ export function startNext(state: DispatchState, lane: Lane, now: number): Move {
 
 function tryToStart(state: DispatchState, lane: Lane, step: Step, now: number): Move {
   const placesAvoiding = (names: ReadonlySet<string>): Worker[] | undefined =>
-    findPlaces(lane.kind, snapshotOfStep(step), (it) => !names.has(it.name) && hasTimeFor(state, it, step, now));
+    findPlaces(lane.kind, snapshotOfStep(step), (it) => !names.has(it.name) && checkTimeLeft(state, it, step, now));
   const tasks = comingBack(step);
   const avoid = tasks.length > 0 ? new Set(tasks.flatMap((task) => [...(task.avoid ?? [])])) : NOBODY;
   const preferred = avoid.size > 0 ? placesAvoiding(avoid) : undefined;
@@ -80,7 +80,7 @@ export function start(state: DispatchState, lane: Lane, next: Step, places: read
     state.dispatch.limitTakers.set(name, { at: now, className: lane.shareClass.name, priority: step.job.priority });
   }
   const attempts = places.map((worker, index) => {
-    state.fleet.chose(worker);
+    state.fleet.notePlacement(worker);
     state.budget.spendOnStart(worker);
     const task = step.gang ? { step, ordinal: step.first + index } : nextIn(step);
     return recordStart(state, task, { worker, kind: lane.kind }, now);

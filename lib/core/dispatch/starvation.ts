@@ -35,7 +35,7 @@ export function reserveForStarving(state: DispatchState, pool: Pool, now: number
       pool.reservations.size < BOUNDS.reservations &&
       couldUseRoom(state, lane, now)
     ) {
-      const isPassed = isPassedAtLimit(state, lane, now);
+      const isPassed = isOvertakenAtLimit(state, lane, now);
       if (!hasLimitsToReserve(state, kind, isPassed)) {
         if (isPassed) for (const [name] of kind.limits) spokenFor.add(name);
         break;
@@ -102,7 +102,7 @@ function priorityOf(lane: Lane | undefined): number {
 }
 
 /** Where it needs only the one limit, a higher priority of its own class passes it by right. */
-function isPassedAtLimit(state: DispatchState, lane: Lane, now: number): boolean {
+function isOvertakenAtLimit(state: DispatchState, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
   return kind.limits.some(([name]) => {
     const taker = state.dispatch.limitTakers.get(name);

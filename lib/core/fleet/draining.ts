@@ -1,6 +1,6 @@
 // A draining worker takes no more tasks, and is released once it has none.
 
-import { tellToStop } from "../common/context.js";
+import { tellToStop } from "../common/effects.js";
 import type { Worker } from "../common/entities.js";
 import type { FleetState } from "./state.js";
 

@@ -100,7 +100,8 @@ export class Fleet {
 
   /** Every change to a worker goes through here, to keep the indexes true. */
   update(worker: Worker, change: () => void): void {
-    const [{ profile, abilities, lifetime }, slots] = [worker, worker.profile?.slots];
+    const { profile, abilities, lifetime } = worker;
+    const slots = profile?.slots;
     // A reservation may outlive its worker.
     const isHere = this.workers.get(worker.name) === worker;
     if (isHere) this.unindex(worker);
@@ -121,7 +122,7 @@ export class Fleet {
   }
 
   /** Tells the placement policy that the worker got a task. */
-  chose(worker: Worker): void {
+  notePlacement(worker: Worker): void {
     const ranking = worker.profile?.pool.ranking;
     if (ranking?.placement !== "round-robin" && ranking?.placement !== "random") return;
     ranking.chose(worker.rank ?? 0);

@@ -6,7 +6,7 @@ import { asCause } from "../../model/cause.js";
 import type { HostState, ListedHost } from "../../model/config/host-pools.js";
 import type { Worker } from "../common/entities.js";
 import { shutDownWorker } from "../fleet/draining.js";
-import { hostNamed, poolNamed } from "./pools.js";
+import { hostNamed, hostPoolNamed } from "./pools.js";
 import type { Host, HostPool, HostsState } from "./state.js";
 
 const FIRST_BACK_OFF_MS = seconds(5);
@@ -31,7 +31,7 @@ export function startHost(state: HostsState, pool: HostPool, now: number): void 
 }
 
 /** The provider's answer to a start. */
-export function noteStart(
+export function noteHostStart(
   state: HostsState,
   pool: HostPool,
   name: string,
@@ -55,12 +55,12 @@ export function cancelHost(state: HostsState, host: Host): void {
   move(state, host, "stopping");
 }
 
-/** RankChanges each host on by what its worker has done. */
+/** Updates each host's state from what its worker has done. */
 export function followWorkers(state: HostsState, pool: HostPool, now: number): void {
   for (const host of pool.hosts.values()) {
     const worker = state.fleet.workers.get(host.name);
     if (worker) followPresence(state, pool, host, worker, now);
-    else if (now >= state.settlesAt) followAbsence(state, pool, host, now);
+    else if (now >= state.reconnectsUntil) followAbsence(state, pool, host, now);
     else host.presentAt = Math.max(host.presentAt, now);
   }
 }
@@ -68,7 +68,7 @@ export function followWorkers(state: HostsState, pool: HostPool, now: number): v
 /** As a worker comes or goes. By the next sizing, it could have been given a task, or have left no trace. */
 export function followOwnHost(state: HostsState, worker: Worker, now: number): void {
   const host = hostNamed(state, worker.name);
-  if (host) followPresence(state, poolNamed(state, host.pool), host, worker, now);
+  if (host) followPresence(state, hostPoolNamed(state, host.pool), host, worker, now);
 }
 
 function followPresence(state: HostsState, pool: HostPool, host: Host, worker: Worker, now: number): void {
@@ -97,7 +97,7 @@ function followAbsence(state: HostsState, pool: HostPool, host: Host, now: numbe
 }
 
 /** Takes all that the provider has of this pool, as of `askedAt` or later. */
-export function seeHosts(
+export function reconcileHosts(
   state: HostsState,
   pool: HostPool,
   listing: readonly ListedHost[],
@@ -166,7 +166,7 @@ function move(state: HostsState, host: Host, to: HostState): void {
 }
 
 /** The provider's answer to a stop. */
-export function noteStop({ hosts }: HostPool, name: string, error: string | undefined): void {
+export function noteHostStop({ hosts }: HostPool, name: string, error: string | undefined): void {
   const host = hosts.get(name);
   if (host) host.stopError = error && asCause(error);
 }

@@ -11,7 +11,7 @@ import type { HostPool, HostsState } from "./state.js";
 const SEEN_FOR_MS = hours(1);
 
 /** The pool, if it can start hosts. */
-export function growing(state: HostsState, name: string): HostPool | undefined {
+export function growablePool(state: HostsState, name: string): HostPool | undefined {
   const pool = state.hosts.pools.get(name);
   return pool && !isStatic(pool) ? pool : undefined;
 }
@@ -29,7 +29,7 @@ export function forgetOldOffer(pool: HostPool, now: number): void {
 
 /** How many such tasks a new host of the kind's pool could run at once: none, if its hosts could never start one. */
 export function tasksPerNewHost(state: HostsState, kind: Kind): number {
-  const pool = growing(state, kind.pool.name);
+  const pool = growablePool(state, kind.pool.name);
   if (!pool || kind.worker || !kind.suits(abilitiesOf(pool))) return 0;
   const copies = copiesOn(abilitiesOf(pool), kind);
   return copies * pool.bounds.maxHosts >= kind.members ? copies : 0;

@@ -12,7 +12,7 @@ import type { Host, HostPool, HostsState } from "./state.js";
 export const isStatic = ({ config }: HostPool): boolean => config.provider.kind === "static";
 
 /** Returns the hosts whose pools have left the config file. Nothing can stop those but their own workers. */
-export function restorePools(
+export function restoreHostPools(
   state: HostsState,
   configs: readonly PoolConfig[],
   { changes, hosts }: { changes: ReadonlyMap<string, BoundsChange>; hosts: readonly StoredHost[] },
@@ -39,7 +39,7 @@ export function restorePools(
   });
 }
 
-export function poolNamed(state: HostsState, name: string): HostPool {
+export function hostPoolNamed(state: HostsState, name: string): HostPool {
   const pool = state.hosts.pools.get(name);
   if (!pool) throw new Refusal("NOT_FOUND", `the config file has no pool ${quote(name)}`);
   return pool;
@@ -50,7 +50,7 @@ export function hostNamed(state: HostsState, name: string): Host | undefined {
   return undefined;
 }
 
-export function setBounds(state: HostsState, pool: HostPool, change: Partial<HostBounds>): void {
+export function setHostBounds(state: HostsState, pool: HostPool, change: Partial<HostBounds>): void {
   const { name, minHosts, maxHosts } = pool.config;
   if (isStatic(pool)) throw new Refusal("FAILED_PRECONDITION", `pool ${quote(name)} is static, so it has no bounds`);
   const bounds = { ...pool.bounds, ...change };

@@ -12,7 +12,7 @@ import { capacityOf } from "../fleet/placement.js";
 import { knownMs, UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
 import { headOf, stepsNearFront, waitingSince } from "../queue/ready-queue.js";
 import { fitsFreshWorker } from "../queue/time-limits.js";
-import { abilitiesOf, growing, tasksPerNewHost } from "./offers.js";
+import { abilitiesOf, growablePool, tasksPerNewHost } from "./offers.js";
 import { countHosts } from "./pools.js";
 import type { HostPool, HostsState } from "./state.js";
 
@@ -23,7 +23,7 @@ const SERVICE_MS = hours(24);
 
 /** Workers that somebody else started are taken together, as hosts of their mean size. */
 function tasksPerHost(state: HostsState, kind: Kind): number {
-  if (growing(state, kind.pool.name)) return tasksPerNewHost(state, kind);
+  if (growablePool(state, kind.pool.name)) return tasksPerNewHost(state, kind);
   return capacityOf(state, kind) / kind.slots / Math.max(1, workersIn(kind.pool));
 }
 
@@ -35,7 +35,7 @@ function workersIn(pool: Pool | undefined): number {
 export function queuesOf(state: HostsState, now: number): Queue[] {
   const queues: Queue[] = [];
   for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
-    if (!kinds.some((kind) => growing(state, kind.pool.name))) continue;
+    if (!kinds.some((kind) => growablePool(state, kind.pool.name))) continue;
     let allowed = copiesIn(kinds[0]?.limits ?? [], state.limits.freeOf);
     for (const lane of kinds[0]?.lanes ?? []) {
       const tasks = Math.min(allowed, lane.waiting / lane.kind.slots);
@@ -55,7 +55,7 @@ export function queuesOf(state: HostsState, now: number): Queue[] {
 
 function mayRunIn(state: HostsState, lane: Lane, pool: Pool): boolean {
   if (classNamed(pool, lane.shareClass.name).percent === 0) return false;
-  const limitMs = workerTimeLimitOf(growing(state, pool.name)?.config);
+  const limitMs = workerTimeLimitOf(growablePool(state, pool.name)?.config);
   return !limitMs || [...stepsNearFront(lane)].some((step) => fitsFreshWorker(state, step, limitMs));
 }
 
@@ -68,7 +68,7 @@ function meanMs(state: HostsState, lane: Lane): number {
 }
 
 export function supplyOf(state: HostsState, name: string, hasQueue: boolean, now: number): PoolSupply {
-  const [pool, hostPool] = [state.fleet.pools.get(name), growing(state, name)];
+  const [pool, hostPool] = [state.fleet.pools.get(name), growablePool(state, name)];
   const {
     allocator = "duration",
     targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,

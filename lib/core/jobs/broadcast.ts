@@ -5,7 +5,7 @@ import type { SagaState } from "../saga/state.js";
 
 /** Turns each broadcast that is ready into a task for each matching worker, once there is one. */
 export function sendBroadcasts(state: SagaState, now: number): void {
-  if (now < state.settlesAt) return;
+  if (now < state.reconnectsUntil) return;
   for (const [step, known] of [...state.saga.broadcasts]) {
     if (!state.budget.allows("copies")) return;
     // It comes back at the end, so that broadcasts take turns.

@@ -15,7 +15,7 @@ import { isAborted } from "../saga/abort.js";
 import type { SagaState } from "../saga/state.js";
 import { ancestorNamed, stepNamed } from "../saga/steps.js";
 
-/** Each can succeed without its added tasks being run once, and waited for: by a restart, a reuse or a retry. */
+/** A restart, a reuse or a gang's retry could repeat or skip what these add. */
 const CANNOT_ADD = ["service", "cacheKey", "gang"] as const;
 
 /** Returns what can be kept. Of the added tasks, that is those that are new to the job. */

@@ -6,7 +6,7 @@ import type { Attempt, Ending } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
 import type { SagaState } from "../saga/state.js";
 import { checkEnding } from "./check-ending.js";
-import { endRound } from "./gang-restart.js";
+import { finishOrRestartGang } from "./gang-restart.js";
 import { recordEnd } from "./record-end.js";
 
 export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending, now: number): void {
@@ -28,7 +28,7 @@ export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending,
   }
   const result = { ...ending, attempt: attempt.id };
   advance(state, job, { kind: "memberEnded", at: now, ordinal: task.ordinal, result });
-  if (gang.ended.size === gang.peers.length) endRound(state, task.step, gang, now);
+  if (gang.ended.size === gang.peers.length) finishOrRestartGang(state, task.step, gang, now);
 }
 
 /** A worker knows only that it was told to stop; why is known here. */

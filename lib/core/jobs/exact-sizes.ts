@@ -1,14 +1,14 @@
 import type { Kind, Step } from "../common/entities.js";
 import { capacityOf } from "../fleet/placement.js";
-import { growing, tasksPerNewHost } from "../hosts/offers.js";
+import { growablePool, tasksPerNewHost } from "../hosts/offers.js";
 import { setOpen, stepsIn } from "../queue/ready-queue.js";
-import { joinRun, leaveRun } from "../saga/cache-keys.js";
+import { joinSharedRun, leaveSharedRun } from "../saga/cache-keys.js";
 import type { JobsState } from "./state.js";
 
 /** A task whose rounded size fits no worker and no new host gets its own size back, which may. */
 export function restoreExactSizes(state: JobsState): void {
   const fitsSome = (kind: Kind): boolean => capacityOf(state, kind) + tasksPerNewHost(state, kind) > 0;
-  const hasOffers = ({ pool }: Kind): boolean => pool.profiles.size > 0 || growing(state, pool.name) !== undefined;
+  const hasOffers = ({ pool }: Kind): boolean => pool.profiles.size > 0 || growablePool(state, pool.name) !== undefined;
   for (const { kinds } of state.fleet.matching.kindsByKey.values()) {
     if (!kinds[0]?.isRounded || kinds.some(fitsSome) || !kinds.some(hasOffers)) continue;
     for (const lane of kinds[0].lanes) {
@@ -24,10 +24,10 @@ function restore(state: JobsState, step: Step): void {
   const exact = matching.acquireKinds(step.definition, { isTry: kinds[0]?.isTry ?? false, isRounded: false });
   const isRunner = run?.runner === step;
   setOpen(step, false);
-  leaveRun(state, step);
+  leaveSharedRun(state, step);
   step.kinds = exact;
   matching.releaseKinds(kinds);
-  if (run) joinRun(state, step);
+  if (run) joinSharedRun(state, step);
   if (step.run && isRunner) step.run.runner = step;
   if (!run || isRunner) setOpen(step, true);
 }

@@ -7,7 +7,7 @@ import type { SagaState } from "../saga/state.js";
 import { recordEnd } from "./record-end.js";
 
 /** All share the fate of the first that did not succeed. It is recorded first, so that it is the job's cause. */
-export function endRound(state: SagaState, step: Step, gang: Gang, now: number): void {
+export function finishOrRestartGang(state: SagaState, step: Step, gang: Gang, now: number): void {
   const { culprit, ended } = gang;
   const outcome = (culprit && ended.get(culprit)?.outcome) ?? "Succeeded";
   const verdict = verdictOn(step.definition, outcome, gang, state.settings.maxLosses);

@@ -1,11 +1,11 @@
-import { tellToStop } from "../common/context.js";
+import { tellToStop } from "../common/effects.js";
 import type { Attempt } from "../common/entities.js";
 import { AbortScope, type Job } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
 import { reuseKeyOf } from "../saga/cache-keys.js";
 import type { SagaState } from "../saga/state.js";
 import { endAttempt } from "./end-attempt.js";
-import { recordStart } from "./start-attempt.js";
+import { recordStart } from "./record-start.js";
 
 export interface Kill {
   cause: string;
@@ -24,12 +24,12 @@ export function killJob(
   advance(state, job, { kind: "jobAborted", at: now, cause, supersededBy, skipUndo });
 }
 
-export function stopAborted(state: SagaState, now: number): void {
+export function sendPendingStops(state: SagaState, now: number): void {
   for (const attempt of state.saga.toStop) if (!handOver(state, attempt, now)) tellToStop(state, attempt);
   state.saga.toStop.clear();
 }
 
-/** Passes the running attempt of an aborted job to a task that shares it, unknown to the worker. Returns whether. */
+/** Passes the running attempt of an aborted job to a task that shares it, unknown to the worker, if there is one. */
 function handOver(state: SagaState, attempt: Attempt, now: number): boolean {
   const { step } = attempt.task;
   const run = state.reuse.runs.get(reuseKeyOf(step) ?? "");

@@ -9,14 +9,14 @@ import { missingFrom } from "../../policy/requirements.js";
 import type { Kind, Pool, Step } from "../common/entities.js";
 import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { capacityOf } from "../fleet/placement.js";
-import { growing, tasksPerNewHost } from "../hosts/offers.js";
-import { countHosts, poolNamed, problemOf } from "../hosts/pools.js";
+import { growablePool, tasksPerNewHost } from "../hosts/offers.js";
+import { countHosts, hostPoolNamed, problemOf } from "../hosts/pools.js";
 import type { HostPool, HostsState } from "../hosts/state.js";
 import { classOf } from "../queue/ready-queue.js";
 import { fitsFreshWorker, lengthOf } from "../queue/time-limits.js";
 
 /** Why no worker could run it even if all were idle, if so. */
-export function lackOf(state: HostsState, kind: Kind): string | undefined {
+export function whyKindCannotRun(state: HostsState, kind: Kind): string | undefined {
   const { pool, worker: name, members } = kind;
   const limit = kind.limits.find((amount) => copiesIn([amount], state.limits.totalOf) < members);
   if (limit)
@@ -28,9 +28,9 @@ export function lackOf(state: HostsState, kind: Kind): string | undefined {
   if (name !== undefined && named?.profile?.pool !== pool) return `no worker named ${quote(name)} is ${where}`;
   const offers = named?.abilities ? [named.abilities] : offersIn(pool).abilities;
   if (tasksPerNewHost(state, kind) > 0)
-    return `no worker ${where} can take it yet; ${outlookOf(poolNamed(state, pool.name))}`;
+    return `no worker ${where} can take it yet; ${outlookOf(hostPoolNamed(state, pool.name))}`;
   if (offers.length === 0) {
-    return `no worker is ${where}${growing(state, pool.name) ? ", and the hosts that it may start could not run it" : ""}`;
+    return `no worker is ${where}${growablePool(state, pool.name) ? ", and the hosts that it may start could not run it" : ""}`;
   }
   const missing = missingFrom(offers, kind);
   if (missing) return named ? `worker ${quote(named.name)} lacks ${missing}` : `no worker ${where} has ${missing}`;
@@ -61,8 +61,8 @@ function outlookOf(pool: HostPool): string {
 }
 
 /** If no worker that the kind's pool has or could start has the time for it. */
-export function lackOfTime(state: HostsState, step: Step, { pool }: Kind): string | undefined {
-  const configured = workerTimeLimitOf(growing(state, pool.name)?.config) ?? 0;
+export function whyTooLong(state: HostsState, step: Step, { pool }: Kind): string | undefined {
+  const configured = workerTimeLimitOf(growablePool(state, pool.name)?.config) ?? 0;
   if (!configured && pool.limitedWorkers === 0) return undefined;
   const limitMs = Math.max(configured, offersIn(pool).longestMs);
   if (fitsFreshWorker(state, step, limitMs)) return undefined;
@@ -70,14 +70,14 @@ export function lackOfTime(state: HostsState, step: Step, { pool }: Kind): strin
   return `it may take ${length}, and workers in pool ${quote(pool.name)} have a time limit of ${formatElapsed(limitMs)}`;
 }
 
-export function lackOfStep(state: HostsState, step: Step): string | undefined {
+export function whyStepCannotRun(state: HostsState, step: Step): string | undefined {
   const { kinds, job } = step;
   const lacks = kinds.map((kind) => {
     const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
     const isOver = kind.size > ceiling;
     return (
-      lackOfTime(state, step, kind) ??
-      lackOf(state, kind) ??
+      whyTooLong(state, step, kind) ??
+      whyKindCannotRun(state, kind) ??
       (isOver ? `it needs ${kind.size} slots, and its class has a ceiling of ${ceiling}` : undefined)
     );
   });

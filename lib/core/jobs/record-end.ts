@@ -10,7 +10,7 @@ import { isAborted } from "../saga/abort.js";
 import { advance } from "../saga/advance.js";
 import { reuseKeyOf } from "../saga/cache-keys.js";
 import type { SagaState } from "../saga/state.js";
-import { endRun } from "./reuse.js";
+import { endSharedRun } from "./reuse.js";
 
 export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, verdict: Verdict, now: number): void {
   const { task, id, worker, startedAt, queueMs } = attempt;
@@ -56,7 +56,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   const hasProducts = products !== undefined;
   // Its sharers take a success from the store, as any later task does.
   if (step.run && taskState === "succeeded") step.run.lookup = "due";
-  if (step.run && taskState === "failed") endRun(state, step.run, { ...ended, hasProducts });
+  if (step.run && taskState === "failed") endSharedRun(state, step.run, { ...ended, hasProducts });
   advance(state, job, {
     kind: "attemptEnded",
     at: now,

@@ -13,11 +13,11 @@ export function reuseIfCached(state: SagaState, run: SharedRun, success: SharedO
   releaseRoom(state, run);
   // A success since the question was asked makes it due again.
   if (run.lookup === "asked") run.lookup = "none";
-  if (success && !run.runner && !run.outcome) endRun(state, run, success);
+  if (success && !run.runner && !run.outcome) endSharedRun(state, run, success);
   state.reuse.changed.add(run);
 }
 
-export function attendToRuns(state: SagaState, now: number): void {
+export function advanceSharedRuns(state: SagaState, now: number): void {
   // A run comes up again each time that it loses a step.
   for (const { steps, outcome } of state.reuse.ended.drain(() => state.budget.take("outcomes"))) {
     const [alike] = steps.values();
@@ -62,7 +62,7 @@ export function queueRun(state: SagaState, run: SharedRun): void {
 }
 
 /** The next pass begins to hand the outcome out. A task that comes later starts a new run. */
-export function endRun(state: SagaState, run: SharedRun, outcome: SharedOutcome): void {
+export function endSharedRun(state: SagaState, run: SharedRun, outcome: SharedOutcome): void {
   if (state.reuse.runs.get(run.key) === run) state.reuse.runs.delete(run.key);
   run.outcome = outcome;
   setContenders(run, []);

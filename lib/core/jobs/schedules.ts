@@ -67,7 +67,7 @@ export function removeSchedule(state: JobsState, { definition: { name } }: Sched
 }
 
 export function runDueSchedules(state: JobsState, now: number): void {
-  resetDoubted(state, now);
+  recheck(state, now);
   for (const schedule of state.schedules.byName.values()) {
     if (schedule.nextAt === undefined || schedule.nextAt > now) continue;
     if (!state.budget.allows("timers")) return;
@@ -88,10 +88,10 @@ export function runDueSchedules(state: JobsState, now: number): void {
   }
 }
 
-function resetDoubted(state: JobsState, now: number): void {
-  for (const name of state.schedules.doubted) {
+function recheck(state: JobsState, now: number): void {
+  for (const name of state.schedules.toRecheck) {
     if (!state.budget.take("timers")) return;
-    state.schedules.doubted.delete(name);
+    state.schedules.toRecheck.delete(name);
     const schedule = state.schedules.byName.get(name);
     if (schedule?.nextAt === undefined || schedule.nextAt <= now + SET_BACK_MS) continue;
     const timeAfter = timetableOf(schedule.definition);

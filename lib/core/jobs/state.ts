@@ -6,10 +6,10 @@ export interface JobsState extends SagaState, HostsState {
   readonly schedules: {
     readonly byName: Map<string, Schedule>;
     /** Names of those whose next time may be from a clock that was far ahead. */
-    readonly doubted: Set<string>;
+    readonly toRecheck: Set<string>;
   };
 }
 
 export function jobsSlices(): Pick<JobsState, "schedules"> {
-  return { schedules: { byName: new Map(), doubted: new Set() } };
+  return { schedules: { byName: new Map(), toRecheck: new Set() } };
 }

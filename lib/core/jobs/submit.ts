@@ -37,7 +37,7 @@ export function mayRollBack({ steps }: Job): boolean {
 }
 
 /** For a rerun, which is no new version and so must not supersede one. */
-export function requireLatest(state: JobsState, definition: JobDefinition): void {
+export function refuseIfSuperseding(state: JobsState, definition: JobDefinition): void {
   const [other] = outdatedBy(state, definition);
   if (!other) return;
   const { basis, tag } = other.submission.definition;

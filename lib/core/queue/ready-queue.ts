@@ -93,12 +93,12 @@ export function countRunning(attempt: Attempt, sign: 1 | -1): void {
   const lane = laneOf(job, attempt.kind);
   addLoad(lane, "running", sign);
   if (sign < 0) lane.shareClass.attempts.delete(attempt);
-  else noteStart(lane, attempt);
+  else noteLaneStart(lane, attempt);
 }
 
 const SERVED_LANES_KEPT = 32;
 
-function noteStart(lane: Lane, attempt: Attempt): void {
+function noteLaneStart(lane: Lane, attempt: Attempt): void {
   const { attempts, servedLanes } = lane.shareClass;
   attempts.add(attempt);
   for (const it of [lane, lane.shareClass]) it.startedAt = Math.max(it.startedAt ?? 0, attempt.startedAt);
@@ -192,7 +192,7 @@ function catchUp(lane: Lane): void {
       rerank(lane, jobQueue.job.requestor, jobQueue);
 }
 
-/** RankChanges the requestor, and one of its jobs, to the places that their ranks have now. */
+/** Moves the requestor, and one of its jobs, to the places that their ranks have now. */
 function rerank(lane: Lane, requestor: Requestor, jobQueue: JobQueue | undefined): void {
   const requestorQueue = requestor.queues.get(lane.kind);
   const hasMoved =

@@ -17,7 +17,7 @@ export function lengthOf(state: QueueState, { definition }: Step, limitMs: numbe
 }
 
 /** A worker that fails this is marked, so that its pool can replace it. */
-export function hasTimeFor(state: QueueState, worker: Worker, step: Step, now: number): boolean {
+export function checkTimeLeft(state: QueueState, worker: Worker, step: Step, now: number): boolean {
   if (!worker.lifetime) return true;
   const { limitMs, endsAt } = worker.lifetime;
   if (now + lengthOf(state, step, limitMs) <= endsAt) return true;

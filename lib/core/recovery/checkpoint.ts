@@ -17,7 +17,7 @@ interface History {
 }
 
 /** Takes any beginning of the job's log. */
-export function* fold({ outline }: Job, log: readonly SagaRecord[]): Turns<Replacements> {
+export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): Turns<Replacements> {
   const histories = new Map<number, History>();
   // The first ending of each sort can fail the job or mark its step, and the last can release what needs the step.
   const firstOfSort = new Map<string, SagaRecord>();
@@ -119,6 +119,6 @@ function countAttempts(records: readonly SagaRecord[]): { attempts: number; fail
   return counts;
 }
 
-export function replaced(records: readonly SagaRecord[], replacements: Replacements): SagaRecord[] {
+export function applyCheckpoint(records: readonly SagaRecord[], replacements: Replacements): SagaRecord[] {
   return records.flatMap((record) => (replacements.has(record) ? (replacements.get(record) ?? []) : record));
 }

@@ -16,7 +16,7 @@ const STEPS_AGED_A_TICK = 2_000;
 /** Of a pass's budget for ranking. The rest is kept for picks. */
 const SHARE_FOR_STALE_TASKS = 1 / 3;
 /** Reading a score that is kept, in steps. */
-const GLANCE = 1 / 25;
+const KEPT_SCORE_COST = 1 / 25;
 
 export function ageScores(state: ReposState, now: number): void {
   let steps = 0;
@@ -57,7 +57,7 @@ export function rank(state: ReposState, history: TaskHistory, now: number): void
   history.searches = proposals.searches;
   history.mayHaveRed = history.searches.length > 0;
   lookAgainAt(history, history.refusal?.until, now);
-  state.budget.spend("ranking", proposals.steps + GLANCE * repo.commits.size);
+  state.budget.spend("ranking", proposals.steps + KEPT_SCORE_COST * repo.commits.size);
 
   recordCulprits(state, history, now);
   updateStandIn(state, history, now);

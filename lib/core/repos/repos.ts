@@ -21,7 +21,7 @@ import { setStanding } from "../queue/ready-queue.js";
 import { followRepoJobs } from "./runs.js";
 import { removeStandIn } from "./stand-ins.js";
 import type { Repo, ReposState, TaskHistory } from "./state.js";
-import { addRun, historyOf, unmeasure, unmeasureAll } from "./task-history.js";
+import { addRun, forgetAllLengths, forgetLengths, historyOf } from "./task-history.js";
 
 export function repoNamed(state: ReposState, name: string): Repo {
   const repo = state.repos.byName.get(name);
@@ -130,9 +130,9 @@ export function seeRepo(state: ReposState, repo: Repo, { commits, ...sighting }:
   for (const history of repo.histories.values()) {
     state.repos.stale.add(history);
     for (const end of [head, repo.head]) history.scores.delete(end?.hash ?? "");
-    if (!isAllAtTheTip) unmeasureAll(history);
+    if (!isAllAtTheTip) forgetAllLengths(history);
     const owners = new Set(gone.map((hash) => history.blamelists.ownerOf(hash)));
-    for (const owner of owners) unmeasure(history, owner);
+    for (const owner of owners) forgetLengths(history, owner);
     for (const hash of gone) history.scores.delete(hash);
     const mayHaveLost = (run: Run): boolean => owners.has(run) || before.size === 0 || !isAllAtTheTip;
     forgetGone(state, history, mayHaveLost, bordering);
@@ -153,7 +153,7 @@ function forgetGone(
     for (const run of runs) {
       if (history.runs.has(hash) && (!mayHaveLost(run) || run.blamelist.every(isKept))) continue;
       // What it stood for has no owner now, which changes the lengths of all that have none.
-      if (!isInside && run.blamelist.some((it) => commits.has(it))) unmeasureAll(history);
+      if (!isInside && run.blamelist.some((it) => commits.has(it))) forgetAllLengths(history);
       history.blamelists.keepOnly(run, isKept);
       state.effects.journal.runChanged(runKey(run), history.runs.has(hash) ? run : undefined);
     }

@@ -5,7 +5,7 @@ import { type Run, type RunStatus, runKey } from "../../model/repo/repo.js";
 import type { Job, Step } from "../common/entities.js";
 import { stepNamed } from "../saga/steps.js";
 import type { Repo, ReposState, TaskHistory } from "./state.js";
-import { addRun, historyOf, parentsIn, runsAt, unmeasure, unscore } from "./task-history.js";
+import { addRun, forgetLengths, forgetScores, historyOf, parentsIn, runsAt } from "./task-history.js";
 
 export const pickerOf = ({ stored }: Repo): string => `repo ${stored.definition.name}`;
 
@@ -23,7 +23,7 @@ export function beginRun(state: ReposState, history: TaskHistory, job: Job, scor
     score,
     blames: false,
   };
-  unmeasure(history, victim);
+  forgetLengths(history, victim);
   addRun(history, run);
   history.repo.jobs.set(job, [...(history.repo.jobs.get(job) ?? []), run]);
   for (const changed of victim ? [victim, run] : [run]) state.effects.journal.runChanged(runKey(changed), changed);
@@ -88,7 +88,7 @@ function endRun(state: ReposState, history: TaskHistory, run: Run, status: RunSt
   const { journal } = state.effects;
   const { stored } = history.repo;
   Object.assign(run, { status, endedAt: now });
-  unscore(history, run);
+  forgetScores(history, run);
   state.repos.stale.add(history);
   const runs = runsAt(history, run.commit);
   // Its commit may have gone meanwhile, and the run with it.
@@ -97,7 +97,7 @@ function endRun(state: ReposState, history: TaskHistory, run: Run, status: RunSt
   const flaky = runs.some((it) => it.status === "green") ? runs.filter((it) => it.status === "red") : [];
   if (flaky.length === 0) return;
   for (const it of flaky) journal.runChanged(runKey(it), Object.assign(it, { status: "flaky", blames: false }));
-  for (const it of flaky) unscore(history, it);
+  for (const it of flaky) forgetScores(history, it);
   stored.flakyRuns += flaky.length;
   stored.culprits = stored.culprits.filter(({ task, commit }) => task !== run.task || commit !== run.commit);
   journal.repoChanged(stored.definition.name, stored);

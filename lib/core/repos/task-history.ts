@@ -53,7 +53,7 @@ export function runsAt({ runs }: TaskHistory, hash: string): readonly Run[] {
 }
 
 /** Forgets the lengths and scores of the commits that a run owns or, without one, of those that none does. */
-export function unmeasure({ lengths, scores, blamelists }: TaskHistory, owner: Run | undefined): void {
+export function forgetLengths({ lengths, scores, blamelists }: TaskHistory, owner: Run | undefined): void {
   for (const hash of owner?.blamelist ?? lengths.keys()) {
     if (blamelists.ownerOf(hash) !== owner) continue;
     lengths.delete(hash);
@@ -61,13 +61,13 @@ export function unmeasure({ lengths, scores, blamelists }: TaskHistory, owner: R
   }
 }
 
-export function unmeasureAll({ lengths, scores }: TaskHistory): void {
+export function forgetAllLengths({ lengths, scores }: TaskHistory): void {
   lengths.clear();
   scores.clear();
 }
 
 /** For a run whose status is new. Only the bonus reaches beyond its own commit. */
-export function unscore(history: TaskHistory, { commit, status, blamelist }: Run): void {
+export function forgetScores(history: TaskHistory, { commit, status, blamelist }: Run): void {
   history.mayHaveRed ||= status === "red";
   for (const hash of status === "green" ? [commit] : [commit, ...blamelist]) history.scores.delete(hash);
 }

@@ -3,7 +3,7 @@
 import { isFinal } from "../../model/job/status.js";
 import { type Abort, AbortScope, type Job, type Step } from "../common/entities.js";
 import { updateStep } from "../queue/ready-queue.js";
-import { leaveRun } from "./cache-keys.js";
+import { leaveSharedRun } from "./cache-keys.js";
 import { hasLeftRound } from "./gang-rounds.js";
 import { finishTasks, settle } from "./graph.js";
 import type { SagaState } from "./state.js";
@@ -39,7 +39,7 @@ function close(state: SagaState, step: Step): void {
     step.isOpen = false;
     step.requeued = undefined;
   });
-  leaveRun(state, step);
+  leaveSharedRun(state, step);
   const next = step.first + step.started;
   if (next < step.end && !isFinal(step.job.states.get(next))) finishTasks(state, step, "killed", next, step.end);
 }

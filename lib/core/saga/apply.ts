@@ -6,7 +6,7 @@ import { isFailure, isLoss, type Outcome, type TaskState } from "../../model/job
 import { AbortScope, type Attempt, type Job, type Step, type Task } from "../common/entities.js";
 import { requeue, setOpen, updateStep } from "../queue/ready-queue.js";
 import { abort, isAborted } from "./abort.js";
-import { lead } from "./cache-keys.js";
+import { setRunner } from "./cache-keys.js";
 import { chargedFor, hasLeftRound, joinRound, leaveRound } from "./gang-rounds.js";
 import { finishTasks, settle } from "./graph.js";
 import { occupy, vacate } from "./occupancy.js";
@@ -93,7 +93,7 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
     else stopWaiting(state, task);
   });
 
-  if (step.run) lead(step.run, step);
+  if (step.run) setRunner(step.run, step);
   task.attempt = attempt;
   job.tasks.set(ordinal, task);
   job.states.set(ordinal, "running");

@@ -15,7 +15,7 @@ function byUrgency(a: Step, b: Step): number {
   return b.job.priority - a.job.priority || compareText(a.job.id, b.job.id) || a.first - b.first;
 }
 
-export function joinRun(state: SagaState, step: Step): void {
+export function joinSharedRun(state: SagaState, step: Step): void {
   const key = reuseKeyOf(step) ?? "";
   const run = state.reuse.runs.get(key) ?? {
     key,
@@ -32,7 +32,7 @@ export function joinRun(state: SagaState, step: Step): void {
   state.reuse.changed.add(run);
 }
 
-export function leaveRun(state: SagaState, step: Step): void {
+export function leaveSharedRun(state: SagaState, step: Step): void {
   const { run, kinds } = step;
   if (!run) return;
   step.run = undefined;
@@ -50,7 +50,7 @@ export function setContenders(run: SharedRun, steps: Step[]): void {
   run.contenders = steps;
 }
 
-export function lead(run: SharedRun, runner: Step): void {
+export function setRunner(run: SharedRun, runner: Step): void {
   run.runner = runner;
   setContenders(run, []);
 }

@@ -5,7 +5,7 @@ import type { When } from "../../model/job/definition.js";
 import type { TaskState } from "../../model/job/status.js";
 import type { EarlierJob, GraphNode, Step } from "../common/entities.js";
 import { setOpen } from "../queue/ready-queue.js";
-import { joinRun, leaveRun } from "./cache-keys.js";
+import { joinSharedRun, leaveSharedRun } from "./cache-keys.js";
 import type { SagaState } from "./state.js";
 
 export const isStep = (node: GraphNode): node is Step => "definition" in node;
@@ -35,7 +35,7 @@ export function finishTasks(
   step.job.states.set(ordinal, taskState, end);
   step.unfinished -= end - ordinal;
   if (taskState === "failed" || taskState === "killed") step.trouble = "failed";
-  leaveRun(state, step);
+  leaveSharedRun(state, step);
 }
 
 /** Marks those of the nodes that are done, and all that follows from it. It uses up the list. */
@@ -71,7 +71,7 @@ function unblock(state: SagaState, step: Step, at: number): void {
     state.saga.expiring.add(step);
   }
   if (step.definition.broadcast) state.saga.broadcasts.set(step, undefined);
-  else if (step.definition.cacheKey) joinRun(state, step);
+  else if (step.definition.cacheKey) joinSharedRun(state, step);
   else setOpen(step, true);
 }
 

@@ -42,7 +42,8 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
   if (!undo || started === 0) return undefined;
   const image = undo.handler ? undefined : definition.image;
   // The workers that have a handler are seldom those that run commands.
-  const resources = !undo.handler === !definition.handler ? definition.resources : undefined;
+  const isSameSort = Boolean(undo.handler) === Boolean(definition.handler);
+  const resources = isSameSort ? definition.resources : undefined;
   return {
     ...undo,
     id: `${id}[undo]`,

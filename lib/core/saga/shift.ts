@@ -1,4 +1,4 @@
-// RankChanges the times that a job holds.
+// Shifts a job's times when the wall clock is set.
 
 import type { SortedSet } from "../../base/sorted-set.js";
 import type { Job } from "../common/entities.js";

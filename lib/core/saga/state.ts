@@ -5,7 +5,7 @@ import type { JobState } from "../../model/job/status.js";
 import type { Attempt, Job, SharedRun, Step, Task } from "../common/entities.js";
 import type { QueueState } from "../queue/state.js";
 
-/** What a record can change. The lists of things to be done are worked off by the rooms above. */
+/** What a record can change. The lists of things to be done are worked off by the passes. */
 export interface SagaState extends QueueState {
   /** The live ones, by id. */
   readonly jobs: Map<string, Job>;

@@ -17,7 +17,7 @@ export function stateOf({ states, abort, rollback, startedAt, firstFailure }: Jo
 
 function causeOf(job: Job): string {
   if (job.rollback?.failure) return `${job.abort?.cause}; then ${job.rollback.failure}`;
-  return job.abort?.cause ?? job.firstFailure ?? pauseOf(job) ?? "";
+  return job.abort?.cause ?? job.firstFailure ?? pausedClassCause(job) ?? "";
 }
 
 export function summarizeJob(job: Job): JobSummary {
@@ -40,7 +40,7 @@ export function summarizeJob(job: Job): JobSummary {
   };
 }
 
-export function pauseOf(job: Job): string | undefined {
+export function pausedClassCause(job: Job): string | undefined {
   if (job.states.counts.waiting === 0) return undefined;
   for (const kind of job.queues.size > 0 ? job.queues.keys() : (job.steps[0]?.kinds ?? [])) {
     if (classOf(job, kind).percent > 0) return undefined;

@@ -11,7 +11,7 @@ import { EPSILON } from "../../policy/shares.js";
 import type { Job, Kind, Lane, Reservation, Step, Task } from "../common/entities.js";
 import { clearAt } from "../dispatch/forecast.js";
 import { ceilingOf, slotsOf } from "../fleet/classes.js";
-import { lackOf, lackOfTime } from "../jobs/obstacles.js";
+import { whyKindCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { classOf, headOf, readyIn, waitingSince } from "../queue/ready-queue.js";
 import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
@@ -83,7 +83,7 @@ function ownReason(state: JobsState, step: Step, now: number): Reason | undefine
 }
 
 function tooLong(state: JobsState, step: Step, kind: Kind): Reason | undefined {
-  const message = lackOfTime(state, step, kind);
+  const message = whyTooLong(state, step, kind);
   return message ? { reason: "no worker", message, figures: {} } : undefined;
 }
 
@@ -128,7 +128,7 @@ function obstacleTo(state: JobsState, job: Job, kind: Kind): Reason | undefined 
   const { name, running } = shareClass;
   const short = kind.limits.find((amount) => copiesIn([amount], limits.freeOf) < kind.members);
   const isOverLimit = short && copiesIn([short], limits.totalOf) < kind.members;
-  const lack = isOverLimit ? undefined : lackOf(state, kind);
+  const lack = isOverLimit ? undefined : whyKindCannotRun(state, kind);
   if (lack) {
     const workers = sum([...kind.pool.profiles], (profile) => profile.workers.size);
     return { reason: "no worker", message: `${lack}; the pool has ${plural(workers, "worker")}`, figures: { workers } };

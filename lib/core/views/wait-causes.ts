@@ -4,22 +4,25 @@ import { quote } from "../../base/text.js";
 import { BOUNDS } from "../../model/bounds.js";
 import type { Job, Kind, Step } from "../common/entities.js";
 import { tasksPerNewHost } from "../hosts/offers.js";
-import { lackOfStep, lackOfTime } from "../jobs/obstacles.js";
+import { whyStepCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { nameOfNeed } from "../saga/graph.js";
-import { pauseOf } from "../saga/summary.js";
+import { pausedClassCause } from "../saga/summary.js";
 
 /** For the sender of a job that has just been accepted. */
 export function warningsAboutJob(state: JobsState, job: Job): string[] {
-  const pause = pauseOf(job);
+  const pause = pausedClassCause(job);
   if (pause) return [`the job waits because ${pause}`];
   if (state.fleet.counts.active + state.hosts.pools.size === 0) return ["no worker is active; the job waits for one"];
   const warnings: string[] = [];
   const seen = new Set<Step["kinds"]>();
   for (const step of job.steps) {
-    const isProvided = (kind: Kind): boolean => tasksPerNewHost(state, kind) > 0 && !lackOfTime(state, step, kind);
+    const isProvided = (kind: Kind): boolean => tasksPerNewHost(state, kind) > 0 && !whyTooLong(state, step, kind);
     const lack =
-      !seen.has(step.kinds) && !step.kinds[0]?.isRounded && !step.kinds.some(isProvided) && lackOfStep(state, step);
+      !seen.has(step.kinds) &&
+      !step.kinds[0]?.isRounded &&
+      !step.kinds.some(isProvided) &&
+      whyStepCannotRun(state, step);
     seen.add(step.kinds);
     if (lack && warnings.push(`task ${quote(step.id)} waits: ${lack}`) === BOUNDS.problems) break;
   }
@@ -44,5 +47,5 @@ export function sharedRunOf(step: Step): string | undefined {
 
 /** For a step whose tasks are blocked or waiting. */
 export function causeOfWait(state: JobsState, step: Step): string {
-  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? lackOfStep(state, step) ?? "";
+  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? whyStepCannotRun(state, step) ?? "";
 }

@@ -4,7 +4,7 @@ import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
 import type { Hello } from "../../model/farm/worker.js";
 import { type AttemptId, attemptKey } from "../../model/job/status.js";
-import { tellToStop } from "../common/context.js";
+import { tellToStop } from "../common/effects.js";
 import type { Worker } from "../common/entities.js";
 import { assign } from "../dispatch/assignment.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
@@ -14,7 +14,7 @@ import { attemptOn } from "./reports.js";
 import type { WorkersState } from "./state.js";
 
 /** The name that a worker will go by. It may reconnect under its own, or restart under one that is not in use. */
-export function nameFor(state: WorkersState, { name, instance, mayRename }: Hello): string {
+export function workerNameFor(state: WorkersState, { name, instance, mayRename }: Hello): string {
   for (let copy = 1; ; copy++) {
     const candidate = copy === 1 ? name : `${name}-${copy}`;
     const holder = state.fleet.workers.get(candidate);
@@ -25,7 +25,7 @@ export function nameFor(state: WorkersState, { name, instance, mayRename }: Hell
 
 export function connectWorker(state: WorkersState, hello: Hello, now: number): Worker {
   const { fleet } = state;
-  const name = nameFor(state, hello);
+  const name = workerNameFor(state, hello);
   const earlier = fleet.workers.get(name);
   if (earlier && earlier.instance !== hello.instance) loseWorker(state, earlier, "restarted", now);
 

@@ -35,7 +35,7 @@ export function forgiveSilence(state: WorkersState, now: number): void {
 
 /** The scheduler itself was away for so long. Each deadline is put off by that, and no more. */
 export function excuseStall(state: WorkersState, stallMs: number, now: number): void {
-  state.settlesAt = Math.max(state.settlesAt, now + Math.min(stallMs, RECONNECT_MS));
+  state.reconnectsUntil = Math.max(state.reconnectsUntil, now + Math.min(stallMs, RECONNECT_MS));
   for (const worker of state.fleet.workers.values()) worker.heardAt = Math.min(now, worker.heardAt + stallMs);
   for (const [attempt, sentAt] of state.saga.unconfirmed)
     state.saga.unconfirmed.set(attempt, Math.min(now, sentAt + stallMs));

@@ -3,7 +3,7 @@ import type { DispatchState } from "../dispatch/state.js";
 
 export interface WorkersState extends DispatchState {
   readonly health: {
-    /** Workers with enough failed set-ups to be quarantined, were there evidence. */
+    /** Workers that are quarantined once the set-ups that failed on them are seen to work elsewhere. */
     readonly suspects: Set<Worker>;
   };
 }

@@ -40,7 +40,7 @@ export class Provisioner {
     const name = `${pool}-${this.parts.clusterId}-${randomBytes(SERIAL_BYTES).toString("hex")}`;
     const { secret, sha256 } = newHostSecret(name);
     this.later(`start ${pool}`, async () => {
-      const isWanted = this.leader.core.poolNamed(pool).hosts.get(name)?.state === "starting";
+      const isWanted = this.leader.core.hostPoolNamed(pool).hosts.get(name)?.state === "starting";
       const error = !isWanted
         ? undefined
         : await provider.start(name, { ...variables, ALLOT_NAME: name, ALLOT_TOKEN: secret }).then(
@@ -48,7 +48,7 @@ export class Provisioner {
             (cause) => messageOf(cause).replaceAll(secret, "…"),
           );
       if (error) this.parts.log.warn(`cannot start host ${name}: ${error}`);
-      await this.leader.run((core, now) => core.noteStart(core.poolNamed(pool), name, error ?? undefined, now));
+      await this.leader.run((core, now) => core.noteHostStart(core.hostPoolNamed(pool), name, error ?? undefined, now));
     });
     return { name, tokenSha256: sha256 };
   }
@@ -61,7 +61,7 @@ export class Provisioner {
       if (error) this.parts.log.warn(`cannot stop host ${name}, and will try again: ${error}`);
       else this.parts.log.info(`stopped host ${name}`);
       const { core } = this.leader;
-      core.noteStop(core.poolNamed(pool), name, error);
+      core.noteHostStop(core.hostPoolNamed(pool), name, error);
     });
   }
 
@@ -69,7 +69,7 @@ export class Provisioner {
   poll(): void {
     const now = performance.now();
     for (const name of this.parts.sources.keys()) {
-      const pool = this.leader.core.poolNamed(name);
+      const pool = this.leader.core.hostPoolNamed(name);
       const { ifBusy = 0, otherwise = 0 } = this.listAt.get(name) ?? {};
       if (now < ifBusy) continue;
       if (now >= otherwise || pool.listingError || this.leader.core.countHosts(pool, "starting", "stopping") > 0)
@@ -86,10 +86,10 @@ export class Provisioner {
     const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (performance.now() - askedAt));
     this.listAt.set(pool, { ifBusy: askedAt + pauseMs, otherwise: askedAt + LIST_EVERY_MS });
     await this.leader.run((core, now) => {
-      if (typeof listing === "string") core.noteFailedListing(core.poolNamed(pool), listing);
+      if (typeof listing === "string") core.noteFailedListing(core.hostPoolNamed(pool), listing);
       else
-        core.seeHosts(
-          core.poolNamed(pool),
+        core.reconcileHosts(
+          core.hostPoolNamed(pool),
           listing.filter(({ name }) => isOurs.test(name)),
           now - (performance.now() - askedAt),
           now,

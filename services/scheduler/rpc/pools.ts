@@ -11,7 +11,7 @@ export function poolHandlers(leadership: Leadership): Handlers<typeof PoolServic
     async listPools({ name }) {
       const pools = await leadership
         .current()
-        .run((core) => (name ? [core.summarizePool(core.poolNamed(name))] : core.summarizePools()));
+        .run((core) => (name ? [core.summarizePool(core.hostPoolNamed(name))] : core.summarizePools()));
       return { pools: pools.sort((a, b) => compareText(a.name, b.name)).map(poolToWire) };
     },
 
@@ -20,8 +20,8 @@ export function poolHandlers(leadership: Leadership): Handlers<typeof PoolServic
       const pairs = Object.entries(change).map((pair) => pair.join("="));
       if (pairs.length === 0) throw new Refusal("INVALID_ARGUMENT", "give minHosts, maxHosts or both");
       const pool = await leadership.current().change(caller.name, `pool ${name} ${pairs.join(" ")}`, (core) => {
-        core.setBounds(core.poolNamed(name), change);
-        return core.summarizePool(core.poolNamed(name));
+        core.setHostBounds(core.hostPoolNamed(name), change);
+        return core.summarizePool(core.hostPoolNamed(name));
       });
       return { pool: poolToWire(pool) };
     },

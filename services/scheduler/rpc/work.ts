@@ -49,7 +49,7 @@ function helloIn(request: WorkRequest | undefined): Hello {
 
 function connect(term: Term, session: WorkerSession, hello: Hello): Worker {
   return term.runNow((core, now) => {
-    const name = core.nameFor(hello);
+    const name = core.workerNameFor(hello);
     term.sessions.get(name)?.close(new Refusal("UNAVAILABLE", "the worker has connected again"));
     term.sessions.set(name, session);
     return core.connectWorker(hello, now);

@@ -143,7 +143,7 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
 async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller: Caller): Promise<Accepted> {
   const { batch } = term.loop;
   const accepted = await term.run((core, now) => {
-    if (isRerun) core.requireLatest(definition);
+    if (isRerun) core.refuseIfSuperseding(definition);
     if (definition.repo) core.repoNamed(definition.repo);
     else if (encoded) batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);

@@ -4,7 +4,7 @@ import type { Log } from "../../../lib/base/log.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
 import { withPauses } from "../../../lib/base/turns.js";
-import { fold, type Job, replaced } from "../../../lib/core/core.js";
+import { applyCheckpoint, type Job, planCheckpoint } from "../../../lib/core/core.js";
 import type { SagaRecord } from "../../../lib/model/job/records.js";
 import type { RewrittenRow } from "../../../lib/store/batch.js";
 import { decodeRecords, encodeRecords } from "../../../lib/wire/saga.js";
@@ -95,7 +95,7 @@ function foldableAttempts({ endedAttempts, steps }: Job): number {
 
 async function rewrite(job: Job, rows: readonly Row[]): Promise<{ rewritten: RewrittenRow[]; keptBytes: number }> {
   const log = rows.flatMap((row) => row.records);
-  const replacements = await withPauses(fold(job, log), setImmediate);
+  const replacements = await withPauses(planCheckpoint(job, log), setImmediate);
   const rewritten: RewrittenRow[] = [];
   let keptBytes = 0;
   for (const { id, bytes, records } of rows) {
@@ -103,7 +103,7 @@ async function rewrite(job: Job, rows: readonly Row[]): Promise<{ rewritten: Rew
       keptBytes += bytes;
       continue;
     }
-    const kept = replaced(records, replacements);
+    const kept = applyCheckpoint(records, replacements);
     const encoded = kept.length > 0 ? await setImmediate(encodeRecords(kept)) : undefined;
     rewritten.push({ id, records: encoded });
     keptBytes += encoded?.length ?? 0;

@@ -37,7 +37,7 @@ export async function recover(db: Database, term: Term, { config, metrics, log, 
     metrics.unstorableJobs.inc();
   }
   for await (const { repo, runs } of stored.loadRepos(db)) core.restoreRepo(repo, runs);
-  for (const { name, pool } of core.restorePools(config.pools, await stored.loadPools(db), clock.now()))
+  for (const { name, pool } of core.restoreHostPools(config.pools, await stored.loadPools(db), clock.now()))
     log.warn(`host ${name} is no longer managed, since the config file has no provider for its pool ${pool}`);
   const warnings = await applyConfigured(term, await stored.loadSettings(db, "config"), config.settings);
   for (const warning of warnings) log.warn(`config file: ${warning}`);

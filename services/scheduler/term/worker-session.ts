@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Doorbell } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import type { Order } from "../../../lib/core/core.js";
+import type { WorkerOrder } from "../../../lib/core/core.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { Assignment } from "../../../lib/model/farm/worker.js";
 import type { AttemptId } from "../../../lib/model/job/status.js";
@@ -21,7 +21,7 @@ export class WorkerSession {
   private acknowledged = 0n;
   private readonly commands = { released: false, drain: false, abort: false };
 
-  deliver(order: Order): void {
+  deliver(order: WorkerOrder): void {
     if (order.kind === "assign") this.assignments.push(order.assignment);
     else if (order.kind === "stop") this.stops.push(order.attempt);
     else if (order.kind === "release") this.commands.released = true;

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { hours, minutes, seconds } from "../../../lib/base/time.js";
-import { setBounds } from "../../../lib/core/hosts/pools.js";
+import { setHostBounds } from "../../../lib/core/hosts/pools.js";
 import { shutDownWorkers } from "../../../lib/core/workers/admin.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 import { forAll } from "../../support/seeded.js";
@@ -113,7 +113,7 @@ test("bounds hold across a restart, until the config file changes them; hosts ab
   const farm = farmOf({})
     .submit("land", array(100, minutes(1)))
     .advance(seconds(20));
-  setBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 2 });
+  setHostBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 2 });
   expect(farm.restart().advance(minutes(1)).cloud.counts()).toEqual({ default: 2 });
   expect(new Set(farm.outcomes())).toEqual(new Set(["Succeeded"]));
   farm.cloud.configs[0].maxHosts = 4;
@@ -124,7 +124,7 @@ test("hosts that have not connected go first when the bounds fall, and go when t
   const farm = farmOf({}).submit("land", tasks(1)).advance(seconds(20));
   farm.cloud.isBroken = true;
   farm.submit("land", tasks(3)).advance(seconds(5));
-  setBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 2 });
+  setHostBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 2 });
   expect(farm.advance(seconds(5)).cloud.pool()).toMatchObject({ runningHosts: 1, startingHosts: 1, leavingHosts: 0 });
   expect(farm.kill().advance(minutes(2)).cloud.pool()).toMatchObject({
     runningHosts: 1,
@@ -159,7 +159,7 @@ describe("at the moment its worker connects", () => {
 
   test("a host that was given up takes no task", () => {
     const farm = starting();
-    setBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 0 });
+    setHostBounds(farm.state, farm.state.hosts.pools.get("default"), { maxHosts: 0 });
     const worker = farm.tick().addWorker(1, {}, "default1");
     farm.settle();
     expect([worker.held.size, worker.isReleased]).toEqual([0, true]);

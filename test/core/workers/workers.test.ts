@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
 import { connectedWorkers, statusOf } from "../../../lib/core/views/cluster.js";
 import { offlineWorker, reinstateWorker } from "../../../lib/core/workers/admin.js";
-import { nameFor } from "../../../lib/core/workers/connection.js";
+import { workerNameFor } from "../../../lib/core/workers/connection.js";
 import { cluster, tasks } from "../../support/farm.js";
 
 const states = (farm) => Object.fromEntries(connectedWorkers(farm.state).map(({ name, state }) => [name, state]));
@@ -84,6 +84,8 @@ test("a draining worker is released when its last task ends", () => {
 
 test("a name in use is refused, or numbered if the worker has no preference", () => {
   const { state } = cluster({ slots: 1 });
-  expect(nameFor(state, { name: "w1", instance: "other", mayRename: true })).toBe("w1-2");
-  expect(() => nameFor(state, { name: "w1", instance: "other" })).toThrow('another worker named "w1" is connected');
+  expect(workerNameFor(state, { name: "w1", instance: "other", mayRename: true })).toBe("w1-2");
+  expect(() => workerNameFor(state, { name: "w1", instance: "other" })).toThrow(
+    'another worker named "w1" is connected',
+  );
 });

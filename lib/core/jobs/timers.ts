@@ -7,7 +7,7 @@ import type { Kind, Step } from "../common/entities.js";
 import { couldRun } from "../fleet/matching.js";
 import { requeue, stepsIn } from "../queue/ready-queue.js";
 import { advance } from "../saga/advance.js";
-import { lackOfStep } from "./obstacles.js";
+import { whyStepCannotRun } from "./obstacles.js";
 import type { JobsState } from "./state.js";
 
 /** Long enough for a machine to reboot. */
@@ -15,7 +15,7 @@ const ABSENCE_MS = minutes(5);
 const LOOK_AGAIN_MS = seconds(1);
 
 export function expireTasks(state: JobsState, now: number): void {
-  if (now < state.settlesAt) return;
+  if (now < state.reconnectsUntil) return;
   for (
     let step = state.saga.expiring.first();
     step && (step.expiresAt ?? 0) <= now;
@@ -37,7 +37,7 @@ function timeOut(state: JobsState, step: Step, now: number): void {
     step.expiresAt = now + Math.max(timeoutMs, LOOK_AGAIN_MS);
     state.saga.expiring.add(step);
   } else if (isWaiting(step, step.first + step.started) && !(definition.broadcast && step.added)) {
-    const lack = lackOfStep(state, step);
+    const lack = whyStepCannotRun(state, step);
     const waited = `did not start within ${formatDuration(timeoutMs)}`;
     expire(state, step, lack ? `${waited}: ${lack}` : waited, now);
   }
@@ -66,7 +66,7 @@ function isWaiting({ job, end }: Step, ordinal: number): boolean {
   return ordinal < end && job.states.get(ordinal) === "waiting";
 }
 
-export function endDelays(state: JobsState, now: number): void {
+export function endRetryPauses(state: JobsState, now: number): void {
   for (let task = state.saga.delayed.first(); task && task.readyAt <= now; task = state.saga.delayed.first()) {
     if (!state.budget.take("timers")) return;
     state.saga.delayed.delete(task);
