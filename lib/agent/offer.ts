@@ -39,7 +39,9 @@ export function offerOf(options: OfferOptions): Offer {
   for (const [what, amount] of [["slots", slots], ["memory", memory], ...amounts] as const) {
     const most = what === "memory" ? Number.MAX_SAFE_INTEGER : 2 ** 32 - 1;
     if (!Number.isInteger(amount) || amount < 0 || amount > most)
-      throw new RangeError(`${quote(what)} must be a whole number from 0, not ${amount}`);
+      throw new RangeError(
+        `${quote(what)} must be a whole number${what === "memory" ? " of bytes" : ""} from 0, not ${amount}`,
+      );
   }
   const resources = Object.fromEntries(amounts);
   return {

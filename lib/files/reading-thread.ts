@@ -26,20 +26,21 @@ export class ReadingThread<Input, Output> {
   ) {}
 
   /** Throws a Refusal if the input is at fault, and another error if the thread could not be run. */
-  async read(name: string, input: Input): Promise<Output> {
-    const reply = await this.inTurn(() => this.ask(name, input));
+  async read(name: string, input: Input, signal?: AbortSignal): Promise<Output> {
+    const reply = await this.inTurn(() => this.ask(name, input, signal));
     if ("fault" in reply) throw new Refusal("INVALID_ARGUMENT", reply.fault);
     return reply.output;
   }
 
-  private async ask(name: string, input: Input): Promise<Reply<Output>> {
+  private async ask(name: string, input: Input, signal?: AbortSignal): Promise<Reply<Output>> {
+    signal?.throwIfAborted();
     clearTimeout(this.idle);
     this.thread ??= this.start();
     const { thread } = this;
     try {
       thread.ref();
       thread.postMessage(input);
-      const [reply] = await once(thread, "message");
+      const [reply] = await once(thread, "message", { signal });
       thread.unref();
       this.idle = setTimeout(() => this.stop(), IDLE_MS).unref();
       return reply;

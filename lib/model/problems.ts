@@ -43,6 +43,7 @@ export class Problems {
     if (text.length > BOUNDS.nameLength) this.add(path, `is longer than ${BOUNDS.nameLength} characters`);
     else if (text.includes("\0")) this.add(path, "contains a NUL byte");
     else if (/\p{Cc}/u.test(text)) this.add(path, `${quote(text)} contains a control character`);
+    else if (!text.isWellFormed()) this.add(path, `${quote(text)} contains half of a surrogate pair`);
   }
 
   checkName(path: Path, text: string): void {

@@ -75,8 +75,9 @@ export function checkLabels(problems: Problems, labels: Labels = {}): void {
   problems.checkAtMost([], Object.keys(labels).length, BOUNDS.traits);
   for (const [name, value] of Object.entries(labels)) {
     if (name.trim() === "") problems.add([name], "a label needs a name");
+    const before = problems.found.length;
     problems.checkLabel([name], name);
-    problems.checkLabel([name], value);
+    if (problems.found.length === before) problems.checkLabel([name], value);
   }
 }
 

@@ -47,7 +47,7 @@ export function* decodeInTurns(bytes: Uint8Array, problems?: Problems): Turns<Jo
   return jobDefinitionFromWire(rest, tasks.slice());
 }
 
-function decodeTask(bytes: Uint8Array, problems?: Problems): TaskDefinition {
+export function decodeTask(bytes: Uint8Array, problems?: Problems): TaskDefinition {
   const message = mergeFromBinary(TaskDefinitionSchema, blankTask(), bytes);
   if (problems) checkKnownFields(problems, TaskDefinitionSchema, message);
   return taskDefinitionFromWire(message);

@@ -1,9 +1,11 @@
+import { tasksAsField } from "./encoded-report.js";
+
 // The stored form of a saga's records.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { SagaRecord } from "../model/job/records.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
-import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
+import { taskDefinitionFromWire } from "./definition.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
 import { attemptIdFromWire, resultFromWire, resultToWire } from "./worker.js";
 
@@ -24,10 +26,10 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
       return { case: record.kind, value: record };
     case "attemptEnded": {
       const [outcome, taskState] = [outcomes.toWire(record.outcome), taskStates.toWire(record.taskState)];
-      return {
-        case: record.kind,
-        value: { ...record, outcome, taskState, added: record.added.map(taskDefinitionToWire) },
-      };
+      const value = create(wire.AttemptEndedSchema, { ...record, outcome, taskState, added: [] });
+      if (record.added.length > 0)
+        value.$unknown = tasksAsField(wire.AttemptEndedSchema.field.added.number, record.added);
+      return { case: record.kind, value };
     }
     case "memberEnded":
       return { case: record.kind, value: resultToWire(record.result) };

@@ -21,9 +21,9 @@ const forShortLists = new ReadingThread<string, TaskDefinition[]>(READER);
 const forLongLists = new ReadingThread<string, TaskDefinition[]>(READER);
 const SHORT_LIST_LENGTH = 64 * 1_024;
 
-async function readAdded(text = ""): Promise<TaskDefinition[]> {
-  if (text === "") return [];
-  return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text);
+async function readAdded(text: string | undefined, signal: AbortSignal): Promise<TaskDefinition[]> {
+  if (!text) return [];
+  return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text, signal);
 }
 
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
@@ -45,7 +45,8 @@ export async function withProducts(
   };
 
   const result = (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();
-  const added = await read("ALLOT_TASKS", BOUNDS.addedBytes).then(readAdded).catch(note);
+  const listed = signal.aborted ? undefined : await read("ALLOT_TASKS", BOUNDS.addedBytes).catch(note);
+  const added = await readAdded(listed, signal).catch(note);
   const found = new Map<string, LocalFile>();
   for (const pattern of task.outputs ?? []) {
     const matches = await matchesOf(directory.work, pattern);

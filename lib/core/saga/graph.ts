@@ -112,6 +112,6 @@ export function nameOfNeed(need: Step | EarlierJob): string {
 }
 
 function describeTrouble(need: Step | EarlierJob): string {
-  if (isStep(need)) return need.job.states.get(need.first) === "skipped" ? "was skipped" : "failed";
-  return need.jobState === "failed" ? "failed" : `was ${need.jobState}`;
+  const ended = isStep(need) ? need.job.states.get(need.first) : need.jobState;
+  return ended === "failed" || ended === "succeeded" ? "failed" : `was ${ended}`;
 }

@@ -5,7 +5,6 @@ import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
-import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
 import type { Authenticator } from "../access/auth.js";
 import { RateLimit } from "../access/rate-limit.js";
@@ -23,7 +22,7 @@ import { jobStreams } from "./stream-jobs.js";
 import { taskInputHandlers } from "./task-inputs.js";
 import { tokenHandlers } from "./tokens.js";
 import { usageHandlers } from "./usage.js";
-import { workerHandlers } from "./work.js";
+import { EncodedWorkerService, workerHandlers } from "./work.js";
 import { EncodedJobService, jobWriters } from "./write-jobs.js";
 
 /** Every RPC, and who may call it. */
@@ -94,7 +93,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
       },
     ),
     ...routesOf(
-      WorkerService,
+      EncodedWorkerService,
       { ...workerHandlers(leadership), ...taskInputHandlers(leadership) },
       { work: "work", readMaterials: "work" },
     ),

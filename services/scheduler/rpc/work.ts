@@ -1,14 +1,18 @@
 import { setImmediate } from "node:timers/promises";
-import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
+import { messageOf } from "../../../lib/base/text.js";
+import type { Turns } from "../../../lib/base/turns.js";
+import { withPauses } from "../../../lib/base/turns.js";
 import type { Worker } from "../../../lib/core/core.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { checkHello, type Hello } from "../../../lib/model/farm/worker.js";
-import type { Result } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { toDuration } from "../../../lib/wire/basics.js";
-import type { Report, WorkerService, WorkRequest } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
-import { helloFromWire, outputFromWire, reportFromWire } from "../../../lib/wire/worker.js";
+import type { DecodedReport } from "../../../lib/wire/encoded-report.js";
+import { decodeReport } from "../../../lib/wire/encoded-report.js";
+import { type EncodedWorkRequest, EncodedWorkRequestSchema } from "../../../lib/wire/gen/allot/v1/log_pb.js";
+import { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { helloFromWire } from "../../../lib/wire/worker.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { WorkerSession } from "../term/worker-session.js";
@@ -18,7 +22,12 @@ import type { Handlers } from "./route.js";
 /** So that a few may be late before the worker counts as lost. */
 const HEARTBEATS_PER_TIMEOUT = 5;
 
-export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof WorkerService>, "work"> {
+const workEncoded = { ...WorkerService.method.work, input: EncodedWorkRequestSchema };
+
+/** The worker service as this file serves it. On the wire it is the same. */
+export const EncodedWorkerService = { ...WorkerService, method: { ...WorkerService.method, work: workEncoded } };
+
+export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof EncodedWorkerService>, "work"> {
   return {
     async *work(requests, { caller, signal }) {
       const incoming = requests[Symbol.asyncIterator]();
@@ -40,7 +49,7 @@ export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof Wor
   };
 }
 
-function helloIn(request: WorkRequest | undefined): Hello {
+function helloIn(request: EncodedWorkRequest | undefined): Hello {
   if (request?.message.case !== "hello") throw new Refusal("INVALID_ARGUMENT", "the first message must be a hello");
   const hello = helloFromWire(request.message.value);
   refuseProblems((problems) => checkHello(problems, hello));
@@ -67,26 +76,23 @@ async function listen(
   term: Term,
   session: WorkerSession,
   worker: Worker,
-  incoming: AsyncIterator<WorkRequest>,
+  incoming: AsyncIterator<EncodedWorkRequest>,
 ): Promise<void> {
   for (let next = await incoming.next(); !next.done; next = await incoming.next()) {
     if (term.sessions.get(worker.name) !== session) return;
     const { message } = next.value;
     if (message.case !== "report") throw new Refusal("INVALID_ARGUMENT", "after the hello, only reports may follow");
     await take(term, session, worker, message.value);
-    // The commit of this report can then be under way while the next is read.
-    if (message.value.sequence > 0n) await setImmediate();
   }
   throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
 }
 
-async function take(term: Term, session: WorkerSession, worker: Worker, message: Report): Promise<void> {
+async function take(term: Term, session: WorkerSession, worker: Worker, bytes: Uint8Array): Promise<void> {
   term.unanswered.delete(worker.name);
   term.heldBack.add(worker);
   await term.reports.pass();
-  const [report, output] = [reportFromWire(message), message.output.map(outputFromWire)];
-  const bytes = sum(output, (chunk) => chunk.data.length) + sum(report.results, sizeOfResult);
-  await term.loop.withRoom(bytes, () => {
+  const { sequence, report, output } = await withPauses(readReport(bytes), setImmediate);
+  await term.loop.withRoom(sequence > 0n ? bytes.length : 0, () => {
     term.heldBack.delete(worker);
     if (term.sessions.get(worker.name) !== session) return;
     term.runNow((core, now) => {
@@ -97,10 +103,17 @@ async function take(term: Term, session: WorkerSession, worker: Worker, message:
       }
       core.takeReport(worker, report, now);
     });
-    if (message.sequence > 0n) term.loop.onceStored(() => session.acknowledge(message.sequence));
+    if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
   });
+  // The commit of this report can then be under way while the next is read.
+  if (sequence > 0n) await setImmediate();
 }
 
-function sizeOfResult({ result = "", outputs, added }: Result): number {
-  return result.length + (outputs?.length || added?.length ? JSON.stringify([outputs, added]).length : 0);
+function* readReport(bytes: Uint8Array): Turns<DecodedReport> {
+  try {
+    return yield* decodeReport(bytes);
+  } catch (error) {
+    if (error instanceof Refusal) throw error;
+    throw new Refusal("INVALID_ARGUMENT", `report: is not an allot.v1.Report: ${messageOf(error)}`);
+  }
 }

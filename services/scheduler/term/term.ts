@@ -234,6 +234,7 @@ export class Term implements TermAccess {
 
   private effects(): Effects {
     const { loop, sessions, unanswered } = this;
+    const { log } = this.parts;
     return {
       get journal() {
         return loop.batch;
@@ -241,6 +242,7 @@ export class Term implements TermAccess {
       tell(worker, order) {
         // An order is for the stream that is open now. A later one starts with a hello, which settles all anew.
         const session = sessions.get(worker);
+        if (order.kind === "drop") log.warn(order.cause);
         if (session && order.kind === "assign") unanswered.add(worker);
         if (session) loop.onceStored(() => session.deliver(order));
       },

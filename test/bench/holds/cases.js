@@ -127,6 +127,14 @@ export const CASES = {
       );
   },
 
+  async added(cluster, size) {
+    await crowd(cluster, 1);
+    return async () => {
+      const jobId = await cluster.submit({ tasks: [{ id: "adder", handler: "add", input: size }] });
+      await until(async () => (await countsOf(cluster, jobId)).total > size);
+    };
+  },
+
   async submit(cluster, size) {
     const tasks = listed(size);
     return async () => cluster.connection.call(killJob, { jobId: await cluster.submit({ tasks }) });
@@ -135,5 +143,5 @@ export const CASES = {
 
 export const SIZES = {
   ...{ explain: 50_000, labels: 2_000, broadcast: 5_000, sizes: 5_000, sharers: 20_000, schedules: 1_000 },
-  ...{ pools: 5_000, status: 500_000, result: 600, submit: 50_000 },
+  ...{ pools: 5_000, status: 500_000, result: 600, added: 60_000, submit: 50_000 },
 };

@@ -8,7 +8,12 @@ import { range } from "../timing.js";
 setPriority(19);
 
 const [count, options] = process.argv.slice(2);
-const handlers = { noop() {}, endless: () => new Promise(() => {}), large: () => "x".repeat(1e6) };
+const handlers = {
+  noop() {},
+  endless: () => new Promise(() => {}),
+  large: () => "x".repeat(1e6),
+  add: (count, { addTasks }) => addTasks(range(count).map((index) => ({ id: `${index}`, handler: "x" }))),
+};
 const connect = (index) =>
   new Promise((info) => {
     const own = JSON.parse(options.replaceAll("#", index));

@@ -109,8 +109,8 @@ test("with crashes at any point, no task starts before its needs, undos go in re
       audit(farm, jobId, submission.definition);
       endings.add(summary.state);
     }
-    const { sharedRuns, aliases, awaited, unfinishedTasks } = farm.state;
-    expect([sharedRuns.size, aliases.size, awaited.size, unfinishedTasks]).toEqual([0, 0, 0, 0]);
+    const { reuse, earlierJobs, saga } = farm.state;
+    expect([reuse.runs.size, reuse.aliases.size, earlierJobs.waiters.size, saga.unfinishedTasks]).toEqual([0, 0, 0, 0]);
   });
   expect([...endings].sort()).toEqual(["failed", "killed", "rolled back", "succeeded"]);
 });

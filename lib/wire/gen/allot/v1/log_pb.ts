@@ -12,7 +12,7 @@ import type { JobState, Outcome, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
 import type { Culprit, RepoDefinition, SkipRule } from "./repo_pb.js";
 import { file_allot_v1_repo } from "./repo_pb.js";
-import type { AttemptId, Result } from "./worker_service_pb.js";
+import type { AttemptId, Hello, Result } from "./worker_service_pb.js";
 import { file_allot_v1_worker_service } from "./worker_service_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLMAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiJCCglOZWVkRW5kZWQSDgoGam9iX2lkGAEgASgJEiUKCWpvYl9zdGF0ZRgCIAEoDjISLmFsbG90LnYxLkpvYlN0YXRlIo8BCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgSIgoHb3V0Y29tZRgFIAEoDjIRLmFsbG90LnYxLk91dGNvbWUiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCIdCgxDbG9ja1N0ZXBwZWQSDQoFYnlfbXMYASABKAEiZgoLVGFza3NGb2xkZWQSDwoHb3JkaW5hbBgBIAEoDRIQCghhdHRlbXB0cxgCIAEoDRIjCgZzdGF0ZXMYAyADKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDwoHbGVuZ3RocxgEIAMoDSJVCg5BdHRlbXB0c0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEhAKCGZhaWx1cmVzGAMgASgNEg4KBmxvc3NlcxgEIAEoDSJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIl4KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJEg0KBW5lZWRzGAQgAygJEhAKCGFkZGVkX2J5GAUgASgJIjMKF0VuY29kZWRTdWJtaXRKb2JSZXF1ZXN0EhAKA2pvYhgBIAEoDEgAiAEBQgYKBF9qb2IiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLMAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiJCCglOZWVkRW5kZWQSDgoGam9iX2lkGAEgASgJEiUKCWpvYl9zdGF0ZRgCIAEoDjISLmFsbG90LnYxLkpvYlN0YXRlIo8BCgpUYXNrU2hhcmVkEg8KB29yZGluYWwYASABKA0SJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRIUCgxoYXNfcHJvZHVjdHMYBCABKAgSIgoHb3V0Y29tZRgFIAEoDjIRLmFsbG90LnYxLk91dGNvbWUiRQoKSm9iQWJvcnRlZBINCgVjYXVzZRgBIAEoCRIVCg1zdXBlcnNlZGVkX2J5GAIgASgJEhEKCXNraXBfdW5kbxgDIAEoCCIdCgxDbG9ja1N0ZXBwZWQSDQoFYnlfbXMYASABKAEiZgoLVGFza3NGb2xkZWQSDwoHb3JkaW5hbBgBIAEoDRIQCghhdHRlbXB0cxgCIAEoDRIjCgZzdGF0ZXMYAyADKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDwoHbGVuZ3RocxgEIAMoDSJVCg5BdHRlbXB0c0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEhAKCGZhaWx1cmVzGAMgASgNEg4KBmxvc3NlcxgEIAEoDSJFCgpKb2JPdXRsaW5lEicKB2VudHJpZXMYASADKAsyFi5hbGxvdC52MS5PdXRsaW5lRW50cnkSDgoGc3RhdGVzGAIgASgMIl4KDE91dGxpbmVFbnRyeRIKCgJpZBgBIAEoCRISCgphcnJheV9zaXplGAIgASgNEg0KBWNhdXNlGAMgASgJEg0KBW5lZWRzGAQgAygJEhAKCGFkZGVkX2J5GAUgASgJIjMKF0VuY29kZWRTdWJtaXRKb2JSZXF1ZXN0EhAKA2pvYhgBIAEoDEgAiAEBQgYKBF9qb2IiUwoSRW5jb2RlZFdvcmtSZXF1ZXN0EiAKBWhlbGxvGAEgASgLMg8uYWxsb3QudjEuSGVsbG9IABIQCgZyZXBvcnQYAiABKAxIAEIJCgdtZXNzYWdlIiEKDEVuY29kZWRUYXNrcxINCgV0YXNrcxgCIAMoDDoCGAEiswEKClN0b3JlZFJlcG8SLAoKZGVmaW5pdGlvbhgBIAEoCzIYLmFsbG90LnYxLlJlcG9EZWZpbml0aW9uEiYKCnNraXBfcnVsZXMYAiADKAsyEi5hbGxvdC52MS5Ta2lwUnVsZRIjCghjdWxwcml0cxgDIAMoCzIRLmFsbG90LnYxLkN1bHByaXQSFgoOY3VscHJpdHNfZm91bmQYBCABKA0SEgoKZmxha3lfcnVucxgFIAEoDWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -687,6 +687,43 @@ export const EncodedSubmitJobRequestSchema: GenMessage<EncodedSubmitJobRequest> 
   messageDesc(file_allot_v1_log, 15);
 
 /**
+ * A WorkRequest whose report is left as it came, so that a long one can be decoded in parts.
+ *
+ * @generated from message allot.v1.EncodedWorkRequest
+ */
+export type EncodedWorkRequest = Message<"allot.v1.EncodedWorkRequest"> & {
+  /**
+   * See WorkRequest.
+   *
+   * @generated from oneof allot.v1.EncodedWorkRequest.message
+   */
+  message: {
+    /**
+     * The first message.
+     *
+     * @generated from field: allot.v1.Hello hello = 1;
+     */
+    value: Hello;
+    case: "hello";
+  } | {
+    /**
+     * A Report.
+     *
+     * @generated from field: bytes report = 2;
+     */
+    value: Uint8Array;
+    case: "report";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message allot.v1.EncodedWorkRequest.
+ * Use `create(EncodedWorkRequestSchema)` to create a new message.
+ */
+export const EncodedWorkRequestSchema: GenMessage<EncodedWorkRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 16);
+
+/**
  * A JobDefinition with its tasks left encoded. Nothing uses it, but a released name stays.
  *
  * @generated from message allot.v1.EncodedTasks
@@ -707,7 +744,7 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
  * @deprecated
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 16);
+  messageDesc(file_allot_v1_log, 17);
 
 /**
  * What the scheduler stores of a repo, apart from its runs.
@@ -756,5 +793,5 @@ export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
  * Use `create(StoredRepoSchema)` to create a new message.
  */
 export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 17);
+  messageDesc(file_allot_v1_log, 18);
 

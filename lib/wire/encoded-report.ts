@@ -1,0 +1,65 @@
+import type { UnknownField } from "@bufbuild/protobuf";
+// A worker's report as bytes. The tasks that an attempt adds can be tens of thousands.
+import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
+import type { Turns } from "../base/turns.js";
+import type { Report } from "../model/farm/worker.js";
+import type { TaskDefinition } from "../model/job/definition.js";
+import type { OutputChunk, Result } from "../model/job/status.js";
+import { taskDefinitionToWire } from "./definition.js";
+import { decodeTask } from "./encoded-job.js";
+import { forEachItem } from "./fields.js";
+import { TaskDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
+import { ReportSchema, ResultSchema } from "./gen/allot/v1/worker_service_pb.js";
+import { outputFromWire, reportFromWire, resultFromWire } from "./worker.js";
+
+const LARGE_BYTES = 16 << 10;
+
+export interface DecodedReport {
+  sequence: bigint;
+  report: Report;
+  output: OutputChunk[];
+}
+
+/** What long lists of added tasks came as, so that they are logged without being encoded again. */
+const arrivedAs = new WeakMap<TaskDefinition, Uint8Array>();
+
+export function* decodeReport(bytes: Uint8Array): Turns<DecodedReport> {
+  const results: Result[] = [];
+  const encodedRest =
+    bytes.length <= LARGE_BYTES
+      ? bytes
+      : yield* forEachItem(bytes, ReportSchema.field.results.number, (result) => {
+          if (result.length > LARGE_BYTES) return addLargeResult(results, result);
+          results.push(resultFromWire(fromBinary(ResultSchema, result)));
+          return undefined;
+        });
+  const rest = fromBinary(ReportSchema, encodedRest);
+  const report = reportFromWire(rest);
+  const output = rest.output.map(outputFromWire);
+  return { sequence: rest.sequence, report: results.length > 0 ? { ...report, results } : report, output };
+}
+
+function* addLargeResult(results: Result[], bytes: Uint8Array): Turns {
+  const added: TaskDefinition[] = [];
+  const rest = yield* forEachItem(bytes, ResultSchema.field.added.number, (encoded) => {
+    const task = decodeTask(encoded);
+    arrivedAs.set(task, new BinaryWriter().bytes(encoded).finish());
+    added.push(task);
+    return undefined;
+  });
+  results.push({ ...resultFromWire(fromBinary(ResultSchema, rest)), added });
+}
+
+/** The tasks as ready-made items of a repeated field, which are written out as they are. */
+export function tasksAsField(no: number, tasks: readonly TaskDefinition[]): UnknownField[] {
+  return tasks.map((task) => {
+    const data = arrivedAs.get(task) ?? new BinaryWriter().bytes(encodeTask(task)).finish();
+    arrivedAs.delete(task);
+    return { no, wireType: WireType.LengthDelimited, data };
+  });
+}
+
+function encodeTask(task: TaskDefinition): Uint8Array {
+  return toBinary(TaskDefinitionSchema, create(TaskDefinitionSchema, taskDefinitionToWire(task)));
+}
