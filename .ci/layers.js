@@ -8,7 +8,7 @@ const ORDERS = {
   "": "lib services",
   lib: "base model display policy core wire git store transport files agent client",
   "lib/model": ". job repo config farm",
-  "lib/core": "common fleet queue hosts saga jobs repos dispatch workers recovery views .",
+  "lib/core": "common fleet queue shares hosts saga jobs repos dispatch workers recovery views .",
   "lib/wire": "gen .",
   "lib/store": "embedded .",
   services: "simulator worker scheduler dashboard cli",

@@ -1,3 +1,4 @@
+import { definedOnly } from "../base/collections.js";
 import { formatDuration } from "../base/time.js";
 import { readSettings } from "../files/settings.js";
 import { objectSource } from "../files/source.js";
@@ -7,7 +8,7 @@ import type { Change, ClusterStatus } from "../model/farm/status.js";
 import type { WorkerSummary } from "../model/farm/worker.js";
 import type { Connection } from "../transport/connection.js";
 import { pagesOf } from "../transport/pages.js";
-import { definedOnly, fieldsOf, fromTimestamp } from "../wire/basics.js";
+import { fieldsOf, fromTimestamp } from "../wire/basics.js";
 import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
 import { statusFromWire, workerFromWire } from "../wire/status.js";
@@ -18,6 +19,8 @@ const { method } = AdminService;
 export function specOfSettings(settings: Settings): Required<SettingsSpec> {
   const {
     percents,
+    parents,
+    repaymentHalfLifeMs,
     ceilings,
     limits,
     orders,
@@ -31,7 +34,9 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
   return {
     percents: Object.fromEntries(percents),
     ceilings: Object.fromEntries(ceilings),
+    parents: Object.fromEntries(parents),
     ...plain,
+    repayment: { halfLife: formatDuration(repaymentHalfLifeMs) },
     rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
     starvationThreshold: formatDuration(starvationThresholdMs),
     retention: formatDuration(retentionMs),

@@ -54,8 +54,9 @@ function shiftWorkers({ fleet, saga: { unconfirmed }, effects }: State, byMs: nu
 function shiftPools({ fleet, dispatch: { limitTakers } }: State, byMs: number): void {
   for (const taker of limitTakers.values()) shift(taker, byMs, "at");
   for (const pool of fleet.pools) {
-    shift(pool, byMs, "ratedAt", "servedAt", "unbalancedSince", "futileUntil");
-    shift(pool.classes, byMs, "accruedAt");
+    shift(pool, byMs, "servedAt", "unbalancedSince", "futileUntil");
+    shift(pool.classes, byMs, "accruedAt", "savedAt");
+    shift(pool.classes.survey, byMs, "at");
     for (const kind of pool.kinds) shift(kind, byMs, "absentSince");
     for (const reservation of pool.reservations) shift(reservation, byMs, "expiresAt", "startsBy");
     for (const shareClass of pool.classes.all) {

@@ -2,11 +2,12 @@
 
 import { sum } from "../base/collections.js";
 import { addAmounts, type Capacity } from "./common/capacity.js";
-import type { Attempt, Job, Pool, Step, Worker } from "./common/entities.js";
+import type { Attempt, Job, Lane, Pool, Step, Worker } from "./common/entities.js";
 import { classNamed } from "./fleet/classes.js";
 import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
 import { couldRun } from "./fleet/matching.js";
 import { isMarked } from "./fleet/startable.js";
+import { holdingOf } from "./queue/holdings.js";
 import { attemptsOf, classOf, queueOf, readyIn } from "./queue/ready-queue.js";
 import type { State } from "./state.js";
 
@@ -82,7 +83,8 @@ function checkJob(state: State, job: Job): void {
 }
 
 function checkRequestors(state: State): void {
-  for (const { name, jobs, className, queues, running } of state.queue.requestors.values()) {
+  for (const requestor of state.queue.requestors.values()) {
+    const { name, jobs, className, queues, running } = requestor;
     same(`${name} class`, className, state.queue.classify(name).className);
     total(`${name} running`, running, [...jobs].flatMap(attemptsOf), slotsOfAttempt);
     for (const [kind, requestorQueue] of queues) {
@@ -94,7 +96,8 @@ function checkRequestors(state: State): void {
         (it) => it.running !== it.job.running || it.standing !== it.job.standing,
       );
       same(`${name} best job`, requestorQueue.best, requestorQueue.jobs.first());
-      same(`${name} running in its queue`, requestorQueue.running, running);
+      same(`${name} running in its queue`, requestorQueue.running, holdingOf(requestor, kind).running);
+      same(`${name} turn in its queue`, requestorQueue.turn, holdingOf(requestor, kind).turn);
       same(`${name} being queued`, classNamed(kind.pool, className).lanes.get(kind)?.queue.has(requestorQueue), true);
     }
   }
@@ -102,16 +105,21 @@ function checkRequestors(state: State): void {
 
 function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[]): void {
   for (const shareClass of pool.classes.all) {
-    const { name, running, waiting, reserved, attempts, lanes } = shareClass;
+    const { name, running, waiting, attempts, lanes } = shareClass;
     total(`${name} running`, running, attempts, slotsOfAttempt);
     total(`${name} running in lanes`, running, lanes.values(), (lane) => lane.running);
     total(`${name} waiting`, waiting, lanes.values(), (lane) => lane.waiting);
     total(
       `${name} reserved`,
-      reserved,
+      shareClass.slots.reserved,
       pool.reservations,
       ({ lane }) => lane.shareClass === shareClass && lane.kind.size,
     );
+    for (const account of pool.classes.survey ? shareClass.accounts.values() : []) {
+      const heldBy = ({ uses, running, kind }: Lane): number =>
+        sum(uses, (use) => (use.account === account ? (use.amount * running) / kind.slots : 0));
+      total(`${name} holding ${account.yardstick.name}`, account.held, lanes.values(), heldBy);
+    }
     for (const { kind, waiting } of lanes.values()) {
       const steps = jobs.flatMap((job) => (classOf(job, kind) === shareClass ? job.steps : []));
       total(

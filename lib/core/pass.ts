@@ -1,10 +1,7 @@
-import type { Pool } from "./common/entities.js";
 import { backfill } from "./dispatch/backfill.js";
-import { reachableDemand } from "./dispatch/demand.js";
 import { fillIdleSlots } from "./dispatch/idle-slots.js";
 import { rebalanceIfDue } from "./dispatch/rebalance.js";
 import { reserveForStarving } from "./dispatch/starvation.js";
-import { slotsOf } from "./fleet/classes.js";
 import { sizeFarm } from "./hosts/sizing.js";
 import { sendBroadcasts } from "./jobs/broadcast.js";
 import { tellWaiters } from "./jobs/earlier-jobs.js";
@@ -13,15 +10,15 @@ import { sendPendingStops } from "./jobs/kill.js";
 import { advanceSharedRuns } from "./jobs/reuse.js";
 import { runDueSchedules } from "./jobs/schedules.js";
 import { endRetryPauses, expireTasks } from "./jobs/timers.js";
-import { accrueCredit, setRates } from "./queue/credit.js";
 import { ageScores, rankStaleTasks } from "./repos/ranking.js";
 import { followRepoJobs } from "./repos/runs.js";
+import { accrueCredit, saveCreditIfDue, setRates } from "./shares/credit.js";
+import { surveyIfDue } from "./shares/survey.js";
 import type { State } from "./state.js";
 import { enforceDeadlines } from "./workers/deadlines.js";
 import { endQuarantines } from "./workers/quarantine.js";
 
 export const TICK_MS = 250;
-const KINDS_SURVEYED_A_PASS = 50;
 
 /** Runs every 250 ms. It does what time alone brings about, and a pass. */
 export function tick(state: State, now: number): void {
@@ -54,9 +51,10 @@ export function pass(state: State, now: number): void {
   sendBroadcasts(state, now);
   const pools = [...state.fleet.pools.active].sort((a, b) => (a.servedAt ?? -1) - (b.servedAt ?? -1));
   for (const pool of pools) {
-    accrueCredit(pool, now);
+    accrueCredit(state, pool, now);
+    const isSurveyed = surveyIfDue(state, pool, now);
     // After a restart, the room that was being cleared must be reserved again before it is shared out.
-    if (pool.reviewedVersion !== pool.version && isSurveyDue(pool, now)) reserveForStarving(state, pool, now);
+    if (pool.reviewedVersion !== pool.version && isSurveyed) reserveForStarving(state, pool, now);
     pool.reviewedVersion = pool.version;
   }
   fillIdleSlots(state, pools, now);
@@ -64,16 +62,10 @@ export function pass(state: State, now: number): void {
   followRepoJobs(state, now);
   advanceSharedRuns(state, now);
   for (const pool of pools) {
-    if (!isSurveyDue(pool, now)) continue;
-    setRates(slotsOf(pool), reachableDemand(state, pool));
-    pool.ratedAt = now;
+    setRates(pool);
+    saveCreditIfDue(state, pool, now);
     state.fleet.pools.retireIfEmpty(pool);
   }
-}
-
-/** A pool with many kinds is surveyed once in a tick, and a small one in every pass. */
-function isSurveyDue({ kinds, ratedAt }: Pool, now: number): boolean {
-  return kinds.size <= KINDS_SURVEYED_A_PASS || ratedAt === undefined || now - ratedAt >= TICK_MS;
 }
 
 function runTimers(state: State, now: number): void {

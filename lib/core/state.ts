@@ -10,6 +10,7 @@ import { jobsSlices } from "./jobs/state.js";
 import { queueSlices } from "./queue/state.js";
 import { reposSlices } from "./repos/state.js";
 import { sagaSlices } from "./saga/state.js";
+import { sharesSlices } from "./shares/state.js";
 import type { WorkersState } from "./workers/state.js";
 import { workersSlices } from "./workers/state.js";
 
@@ -25,6 +26,7 @@ export function createState(effects: Effects, settings: Settings, timeouts: Work
     ...context,
     ...fleetSlices(settings),
     ...queueSlices(settings),
+    ...sharesSlices(),
     ...hostsSlices(),
     ...sagaSlices(),
     ...jobsSlices(),

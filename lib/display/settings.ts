@@ -16,6 +16,9 @@ function describePool([name, own]: [string, Partial<PoolSettings>]): string {
 
 const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string } = {
   percents: (percents) => `percents ${pairs(percents)}`,
+  parents: (parents) => `parents ${pairs(parents)}`,
+  paused: (names) => `paused ${names.toSorted().join(" ") || "none"}`,
+  repaymentHalfLifeMs: (ms) => (ms > 0 ? `repayment half-life ${formatDuration(ms)}` : "repayment off"),
   ceilings: (ceilings) => `ceilings ${pairs(ceilings)}`,
   limits: (limits) => `limits ${pairs(limits)}`,
   placement: (placement) => `placement ${placement}`,

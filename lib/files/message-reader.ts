@@ -9,12 +9,13 @@ import {
   ScalarType,
 } from "@bufbuild/protobuf";
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { definedOnly } from "../base/collections.js";
 import { isObject } from "../base/json.js";
 import { quote } from "../base/text.js";
 import { DURATION_HINT, parseDuration } from "../base/time.js";
 import type { Problems } from "../model/problems.js";
 import { parseSize, SIZE_HINT } from "../model/resources.js";
-import { definedOnly, toDuration } from "../wire/basics.js";
+import { toDuration } from "../wire/basics.js";
 import { blankTask } from "../wire/definition.js";
 import { TaskDefinitionSchema, TaskFileSchema, UndoSchema } from "../wire/gen/allot/v1/definition_pb.js";
 import { describeUnknown, namesOf } from "../wire/unknown-fields.js";

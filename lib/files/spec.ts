@@ -86,6 +86,9 @@ export interface PoolSpec {
 
 export interface SettingsSpec extends PoolSpec {
   requestors?: readonly { pattern: string; className: string }[];
+  parents?: Readonly<Record<string, string>>;
+  paused?: readonly string[];
+  repayment?: { halfLife?: Duration };
   rebalance?: { threshold?: number; minDuration?: Duration };
   throttle?: number;
   maxJobsPerRequestor?: number;
@@ -93,7 +96,7 @@ export interface SettingsSpec extends PoolSpec {
   maxLosses?: number;
   retention?: Duration;
   limits?: Readonly<Record<string, number>>;
-  orders?: Readonly<Record<string, "fair" | "score" | "fifo" | "queues">>;
+  orders?: Readonly<Record<string, "fair" | "score" | "fifo" | "queues" | "even">>;
   mainlineEvery?: number;
   seed?: number;
   starvationThreshold?: Duration;

@@ -64,6 +64,10 @@ export const BOUNDS = {
   addressLength: 253,
   /** A larger amount of a resource is only counted. */
   resourceIds: 1_024,
+  /** Of one pool, beside its slots: the scarce things that are shared out by themselves. */
+  yardsticks: 32,
+  /** How deep classes nest. */
+  classLevels: 8,
   namedLimits: 1_000,
   pools: 1_000,
   /** Pools without workers or tasks that are still reported. */

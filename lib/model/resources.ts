@@ -54,6 +54,11 @@ export function describeAmount(name: string, amount: number): string {
   return name === MEMORY ? `${formatSize(amount)} of memory` : `${amount} ${name}`;
 }
 
+/** Without the name of the resource, and to two decimals. */
+export function formatAmount(name: string, amount: number): string {
+  return name === MEMORY ? formatSize(amount) : String(Number(amount.toFixed(2)));
+}
+
 export const SIZE_HINT = "a size such as 512MiB or 4GB";
 const PREFIXES = "KMGT";
 

@@ -22,8 +22,15 @@ export interface Standing {
   isCandidate?: boolean;
 }
 
-export interface RankedRequestor {
+/** What a requestor has had. */
+export interface Holding {
+  /** Slots held. */
   running: number;
+  /** The number of its latest start, among all starts. */
+  turn: number;
+}
+
+export interface RankedRequestor extends Holding {
   /** The best of its jobs that have a ready task. */
   best: RankedJob;
 }
@@ -57,16 +64,21 @@ const asEvergreen: Compare<RankedJob> = (a, b) =>
   Number(b.standing.followsFailure) - Number(a.standing.followsFailure) ||
   byAge(a, b);
 
+const byPriorityThenEvenly: Compare<RankedRequestor> = (a, b) =>
+  byPriority(a.best, b.best) ||
+  a.running - b.running ||
+  byScore(a.best, b.best) ||
+  a.turn - b.turn ||
+  fairly(a.best, b.best);
+
 function regardlessOfRequestor(jobs: Compare<RankedJob>): Ordering {
   return { jobs, requestors: (a, b) => jobs(a.best, b.best) };
 }
 
 export const ORDERINGS: Record<Order, Ordering> = {
   // Priority outranks evenness between requestors, which outranks the score and evenness between jobs.
-  fair: {
-    jobs: fairly,
-    requestors: (a, b) => byPriority(a.best, b.best) || a.running - b.running || fairly(a.best, b.best),
-  },
+  fair: { jobs: fairly, requestors: byPriorityThenEvenly },
+  even: { jobs: fairly, requestors: (a, b) => a.running - b.running || a.turn - b.turn || fairly(a.best, b.best) },
   score: regardlessOfRequestor((a, b) => byScore(a, b) || byAge(a, b)),
   fifo: regardlessOfRequestor(
     (a, b) => (a.standing.isCandidate && b.standing.isCandidate && byScore(a, b)) || byAge(a, b),

@@ -38,13 +38,15 @@ export function sharesOf<Demand extends ClassDemand>(slots: number, classes: rea
   }));
 }
 
+export type Position = { demand: Pick<ClassDemand, "running" | "waiting">; target: number };
+
 /** In points: the largest shortfall of a waiting class plus the largest excess. It is 0 when nobody waits. */
-export function spreadOf(slots: number, shares: readonly Share[]): number {
-  const waiting = shares.filter(({ demand }) => demand.waiting > 0 && demand.percent > 0);
-  if (slots === 0 || waiting.length === 0) return 0;
+export function spreadOf(total: number, positions: readonly Position[]): number {
+  const waiting = positions.filter(({ demand }) => demand.waiting > 0);
+  if (total === 0 || waiting.length === 0) return 0;
   const shortfall = Math.max(...waiting.map(({ demand, target }) => target - demand.running));
-  const excess = Math.max(...shares.map(({ demand, target }) => demand.running - target));
-  return Math.max(0, (100 * (shortfall + excess)) / slots);
+  const excess = Math.max(0, ...positions.map(({ demand, target }) => demand.running - target));
+  return Math.max(0, (100 * (shortfall + excess)) / total);
 }
 
 /** Slots that a class lacks of the whole part of its fair amount. */

@@ -1,5 +1,6 @@
 import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
+import type { StoredCredit } from "../model/farm/credit.js";
 import type { Change, DurationEstimate } from "../model/farm/status.js";
 import type { Quarantine } from "../model/farm/worker.js";
 import { contentsOf, type JobDefinition, type Submission } from "../model/job/definition.js";
@@ -50,6 +51,8 @@ export class Batch {
   readonly runs = new Map<string, Run | undefined>();
   readonly hosts = new Map<string, StoredHost | undefined>();
   readonly bounds = new Map<string, BoundsChange | undefined>();
+  /** By pool. */
+  readonly credits = new Map<string, StoredCredit>();
   /** Their hashes. */
   readonly revokedTokens: string[] = [];
   readonly changes: Change[] = [];
@@ -125,6 +128,10 @@ export class Batch {
 
   boundsChanged(pool: string, change?: BoundsChange): void {
     this.bounds.set(pool, change);
+  }
+
+  creditChanged(credit: StoredCredit): void {
+    this.credits.set(credit.pool, credit);
   }
 
   addOutput(chunk: OutputChunk): void {

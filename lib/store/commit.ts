@@ -105,6 +105,11 @@ function keyedWrites(batch: Batch): Statement[] {
       return { name, pool, state, requested_at: new Date(requestedAt), token_sha256: tokenSha256 };
     }),
     ...mirror("pool_bounds", "pool", batch.bounds, (change, pool) => ({ pool, change })),
+    ...mirror("credits", "pool", batch.credits, ({ pool, savedAt, accounts }) => ({
+      pool,
+      saved_at: new Date(savedAt),
+      accounts,
+    })),
     ...mirror("repos", "name", batch.repos, (repo, name) => ({ name, repo: encodeRepo(repo) })),
     ...mirror("runs", "key", batch.runs, ({ jobId, endedAt, ...run }, key) => {
       return { key, job_id: jobId, ended_at: endedAt === undefined ? null : new Date(endedAt), ...run };

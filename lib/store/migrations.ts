@@ -160,6 +160,9 @@ const MIGRATIONS: Record<string, string> = {
     alter table attempts add column origin_job_id text collate "C", add column origin_sequence integer;
     create index attempts_by_origin on attempts (origin_job_id, job_id) where origin_job_id is not null;
   `,
+  "0003-accounts": `
+    create table credits (pool text primary key, saved_at timestamptz not null, accounts jsonb not null);
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

@@ -6,6 +6,7 @@ import { withPauses } from "../base/turns.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
+import type { StoredCredit } from "../model/farm/credit.js";
 import type { DurationEstimate } from "../model/farm/status.js";
 import type { Quarantine } from "../model/farm/worker.js";
 import type { Saga, SagaRecord } from "../model/job/records.js";
@@ -33,6 +34,11 @@ export async function loadOfflineWorkers(db: Database): Promise<string[]> {
 export async function loadQuarantines(db: Database): Promise<[string, Quarantine][]> {
   const rows = await db.selectFrom("quarantines").selectAll().execute();
   return rows.map(({ name, until, rounds, cause }) => [name, { until: until.getTime(), rounds, cause }]);
+}
+
+export async function loadCredits(db: Database): Promise<StoredCredit[]> {
+  const rows = await db.selectFrom("credits").selectAll().execute();
+  return rows.map(({ pool, saved_at, accounts }) => ({ pool, savedAt: saved_at.getTime(), accounts }));
 }
 
 export async function loadRevokedTokens(db: Database): Promise<string[]> {

@@ -1,4 +1,5 @@
 import { sql } from "kysely";
+import { days } from "../base/time.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { Lease } from "./lease.js";
 import type { Database } from "./schema.js";
@@ -6,6 +7,8 @@ import { remove } from "./statements.js";
 import { expiredUsage } from "./usage.js";
 
 const JOBS_A_WRITE = 200;
+/** Of a pool in which classes no longer compete. */
+const CREDIT_KEPT_MS = days(90);
 
 /**
  * Deletes the jobs that are past the retention period, and what is beyond the limits of the other tables.
@@ -52,6 +55,7 @@ export async function prune(
           where updated_at < (select updated_at from durations order by 1 desc offset ${BOUNDS.durationKeys} limit 1)
           for update skip locked)`,
       sql`delete from changes using leader where id <= (select max(id) from changes) - ${BOUNDS.changes}`,
+      sql`delete from credits using leader where saved_at < ${new Date(now - CREDIT_KEPT_MS)}`,
       ...expiredUsage(now),
     ],
     db,

@@ -3,6 +3,7 @@
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
 import type { BoundsChange, HostState } from "../model/config/host-pools.js";
+import type { StoredCredit } from "../model/farm/credit.js";
 import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
 import type { RunStatus } from "../model/repo/repo.js";
 
@@ -37,6 +38,7 @@ export interface Tables {
   cluster: { id: string };
   hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
   pool_bounds: { pool: string; change: BoundsChange };
+  credits: { pool: string; saved_at: Date; accounts: StoredCredit["accounts"] };
   revoked_tokens: { sha256: string };
   offline_workers: { name: string };
   quarantines: { name: string; until: Date; rounds: number; cause: string };

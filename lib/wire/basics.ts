@@ -4,6 +4,7 @@ import { create, type Message } from "@bufbuild/protobuf";
 import { type Duration, DurationSchema, type Timestamp, timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import { Refusal } from "../base/refusal.js";
 import { compareText } from "../base/text.js";
+import { CLASS_ACTIONS } from "../model/config/change-class.js";
 import { ALLOCATORS, HOST_STATES, PROVIDER_KINDS } from "../model/config/host-pools.js";
 import { ROLES } from "../model/config/role.js";
 import { ORDERS, PLACEMENTS } from "../model/config/settings.js";
@@ -48,6 +49,7 @@ export const placements = new EnumCodec("placement", PLACEMENTS);
 export const waitReasons = new EnumCodec("wait reason", WAIT_REASONS);
 export const jobKinds = new EnumCodec("job kind", JOB_KINDS);
 export const orders = new EnumCodec("order", ORDERS);
+export const classActions = new EnumCodec("class action", CLASS_ACTIONS);
 export const curves = new EnumCodec("curve", CURVES);
 export const runStatuses = new EnumCodec("run status", RUN_STATUSES);
 export const providerKinds = new EnumCodec("provider kind", PROVIDER_KINDS);
@@ -70,11 +72,6 @@ export function toTimestamp(ms: number | undefined): Timestamp | undefined {
 
 export function fromTimestamp(timestamp: Timestamp | undefined): number | undefined {
   return timestamp && timestampMs(timestamp);
-}
-
-/** Drops the fields that are undefined, so that spreading the result overwrites nothing with them. */
-export function definedOnly<Fields extends object>(fields: Fields): Partial<Fields> {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
 }
 
 /** A message's own fields, without what protobuf-es adds. */

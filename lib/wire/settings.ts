@@ -1,7 +1,8 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
+import { definedOnly } from "../base/collections.js";
 import { type Config, DEFAULT_CONFIG } from "../model/config/config.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/config/settings.js";
-import { definedOnly, fromDuration, orders, placements, roles, toDuration } from "./basics.js";
+import { fromDuration, orders, placements, roles, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import {
   type PoolSettings as PoolSettingsMessage,
@@ -23,6 +24,9 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
   return definedOnly({
     percents: tableOf("percents", message.percents),
     requestors: requestors.length > 0 || named.includes("requestors") ? requestors : undefined,
+    parents: tableOf("parents", message.parents),
+    paused: message.paused.length > 0 || named.includes("paused") ? message.paused : undefined,
+    repaymentHalfLifeMs: fromDuration(message.repayment?.halfLife),
     rebalanceThreshold: message.rebalance?.threshold,
     rebalanceMinDurationMs: fromDuration(message.rebalance?.minDuration),
     throttle: message.throttle,
@@ -79,12 +83,16 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     threshold: settings.rebalanceThreshold,
     minDuration: toDuration(settings.rebalanceMinDurationMs),
   });
+  const halfLife = toDuration(settings.repaymentHalfLifeMs);
   const { percents, ceilings, placement } = poolSettingsToWire(settings);
   return create(SettingsSchema, {
     ...settings,
     percents,
     ceilings,
     placement,
+    parents: Object.fromEntries(settings.parents ?? []),
+    paused: settings.paused?.slice(),
+    repayment: halfLife && { halfLife },
     limits: Object.fromEntries(settings.limits ?? []),
     orders: Object.fromEntries([...(settings.orders ?? [])].map(([name, order]) => [name, orders.toWire(order)])),
     pools: Object.fromEntries([...(settings.pools ?? [])].map(([name, own]) => [name, poolSettingsToWire(own)])),

@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { ClusterStatus } from "../model/farm/status.js";
+import type { ClassStatus, ClusterStatus } from "../model/farm/status.js";
 import type { WorkerSummary } from "../model/farm/worker.js";
 import { fieldsOf, fromTimestamp, toTimestamp, workerStates } from "./basics.js";
 import type * as wire from "./gen/allot/v1/admin_service_pb.js";
@@ -11,10 +11,15 @@ export function poolsToWire({ pools }: ClusterStatus): MessageInitShape<typeof w
 export function statusFromWire(status: wire.GetStatusResponse): ClusterStatus {
   return {
     ...fieldsOf(status),
-    classes: status.classes.map(fieldsOf),
+    classes: status.classes.map(classFromWire),
+    parentClasses: status.parentClasses.map(classFromWire),
     limits: status.limits.map(fieldsOf),
     pools: status.pools.map((pool) => ({ ...fieldsOf(pool), rebalanceAt: fromTimestamp(pool.rebalanceAt) })),
   };
+}
+
+function classFromWire(status: wire.ClassStatus): ClassStatus {
+  return { ...fieldsOf(status), accounts: status.accounts.map(fieldsOf) };
 }
 
 export function workerToWire(worker: WorkerSummary): MessageInitShape<typeof wire.WorkerSchema> {

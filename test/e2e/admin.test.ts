@@ -7,7 +7,9 @@ const admin = (...args) => cluster.ok("admin", ...args);
 
 test("a change of percents is in force at once: loans are called back, and metrics follow", async () => {
   const { stderr } = await cluster.allot("admin", "percents", "set", "land=75", "diff=25");
-  expect(stderr).toMatch(/warning: these built-in rules name a class without a percent.*\^sandbox=sandbox/);
+  expect(stderr).toBe(
+    "Removed 6 classes: regression, sandbox, ktf, coverage, tryout, unknown; 0 live jobs moved to another class.\n",
+  );
   const backlog = (requestor) => cluster.submit({ requestor, tasks: listed(10, { argv: ["sleep", "600"] }) });
   const [diff, land] = [await backlog("diff-bot"), await backlog("land-bot")];
   expect(await cluster.metrics()).toMatchObject({

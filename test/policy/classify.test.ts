@@ -4,7 +4,8 @@ import { classifierFor } from "../../lib/policy/classify.js";
 
 function classOf(requestor, percents, rules) {
   const requestors = rules.map(([pattern, className]) => ({ pattern, className }));
-  return classifierFor({ percents: new Map(Object.entries(percents)), requestors })(requestor).className;
+  return classifierFor({ parents: new Map(), percents: new Map(Object.entries(percents)), requestors })(requestor)
+    .className;
 }
 
 test.each([

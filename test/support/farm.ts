@@ -168,6 +168,7 @@ class Farm {
       offlineWorkers: [],
       durations: [],
       quarantines,
+      credits: this.store.credits.values(),
       schedules: schedules.map((bytes) => decodeSchedule(bytes)),
     });
     for (const saga of this.store.sagas()) {
@@ -245,7 +246,7 @@ class Farm {
 }
 
 function settingsOf({ rules, rebalance, pools, ...settings }) {
-  for (const table of ["percents", "ceilings", "limits", "orders"]) {
+  for (const table of ["percents", "ceilings", "limits", "orders", "parents"]) {
     if (settings[table]) settings[table] = new Map(Object.entries(settings[table]));
   }
   if (pools) settings.pools = new Map(Object.entries(pools).map(([name, own]) => [name, settingsOf(own)]));

@@ -16,6 +16,7 @@ export class MemoryStore {
   hosts = new Map();
   bounds = new Map();
   quarantines = new Map();
+  credits = new Map();
 
   jobSubmitted(submission, summary) {
     this.jobs.set(submission.id, { submission, summary, records: [] });
@@ -67,6 +68,10 @@ export class MemoryStore {
   boundsChanged(pool, change) {
     if (change) this.bounds.set(pool, change);
     else this.bounds.delete(pool);
+  }
+
+  creditChanged(credit) {
+    this.credits.set(credit.pool, JSON.parse(JSON.stringify(credit)));
   }
 
   outline(jobId) {

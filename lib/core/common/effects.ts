@@ -1,4 +1,5 @@
 import type { BoundsChange, PoolConfig, StoredHost } from "../../model/config/host-pools.js";
+import type { StoredCredit } from "../../model/farm/credit.js";
 import type { Assignment, Quarantine } from "../../model/farm/worker.js";
 import type { Submission } from "../../model/job/definition.js";
 import type { Outline } from "../../model/job/outline.js";
@@ -27,6 +28,7 @@ export interface Journal {
   runChanged(key: string, run?: Run): void;
   hostChanged(name: string, host?: StoredHost): void;
   boundsChanged(pool: string, change?: BoundsChange): void;
+  creditChanged(credit: StoredCredit): void;
 }
 
 export type WorkerOrder =

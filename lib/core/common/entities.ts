@@ -9,10 +9,11 @@ import type { Submission, TaskDefinition } from "../../model/job/definition.js";
 import type { Outline, OutlineEntry } from "../../model/job/outline.js";
 import type { AttemptId, JobState, Outcome, Progress, Result, SharedOutcome } from "../../model/job/status.js";
 import type { TaskStates } from "../../model/job/task-states.js";
-import type { RankedJob, RankedRequestor, Standing } from "../../policy/order.js";
+import type { Holding, RankedJob, RankedRequestor, Standing } from "../../policy/order.js";
 import type { Ranking } from "../../policy/placement.js";
 import type { Requirements } from "../../policy/requirements.js";
 import type { Setbacks } from "../../policy/retry.js";
+import type { Account, Use, Yardstick } from "./accounts.js";
 import type { Capacity } from "./capacity.js";
 import type { OpenWorkers } from "./open-workers.js";
 import type { StepQueue } from "./step-queue.js";
@@ -20,11 +21,11 @@ import type { StepQueue } from "./step-queue.js";
 export type Ending = Omit<Result, "attempt">;
 
 /** Exists while it has live jobs. */
-export interface Requestor {
+export interface Requestor extends Holding {
   readonly name: string;
   className: string;
-  /** Slots held. */
-  running: number;
+  /** By the specialty of its tasks; see queue/holdings.ts. */
+  readonly holdings: Map<string, Holding>;
   readonly jobs: Set<Job>;
   /** How many of them only stand for candidates. */
   standIns: number;
@@ -211,8 +212,6 @@ export interface Pool {
   version: number;
   /** The version at which a pass last looked for large tasks to reserve for. */
   reviewedVersion?: number;
-  /** When its fair amounts were last worked out. */
-  ratedAt?: number;
   /** One that only tasks have named is not reported, and is forgotten with them. */
   hasHadWorkers: boolean;
   /** When it last took what pools compete for: some of a named limit, or the last of a pass's budget. */
@@ -225,11 +224,22 @@ export interface Pool {
 
 /** A pool's classes. */
 export interface ClassTable {
-  /** The largest percent first. */
+  /** Those without children, to which jobs belong. The largest comes first. */
   all: readonly ShareClass[];
+  parents: readonly ShareClass[];
   byName: ReadonlyMap<string, ShareClass>;
+  /** Whether the percents alone say how slots are shared: nothing is nested, and nothing is repaid. */
+  isByPercent: boolean;
+  readonly slots: Yardstick;
+  /** Those in use, the pool's slots first. */
+  yardsticks: readonly Yardstick[];
+  /** When the fair amounts were worked out, at which version of the pool, and for how many lanes times yardsticks. */
+  survey?: { at: number; version: number; size: number; isLaneMissing: boolean };
   /** Up to when their time has been booked. */
   accruedAt?: number;
+  /** When their credit was last stored or restored, and whether it has moved since. */
+  savedAt?: number;
+  hasUnsavedCredit: boolean;
 }
 
 /** The kinds of a pool that may have both a ready task and room for it. A pass looks at no others. */
@@ -250,33 +260,38 @@ export type RankChanges = RingLog<Pick<Job, "requestor" | "queues">>;
 /** A class within one pool, named so as not to be the keyword. */
 export interface ShareClass {
   readonly name: string;
+  parent?: ShareClass;
+  /** Its weight among its siblings, and its percent of the whole pool. */
   percent: number;
+  overallPercent: number;
+  /** It or a class above it is paused or at 0%. */
+  isPaused: boolean;
   order: Order;
   /** For the order "queues": how many tasks it has started. Every Nth start goes to a mainline job. */
   starts: number;
   mainlineEvery: number;
-  /** In percent of the pool's slots. */
+  /** In percent of each yardstick. */
   ceiling?: number;
+  /** Whether it or a class above it has one. */
+  isUnderCeiling: boolean;
+  /** By the name of the yardstick. One that is out of use is kept for its credit. */
+  readonly accounts: Map<string, Account>;
+  /** That of the pool's slots. */
+  readonly slots: Account;
   /** Slots held. */
   running: number;
   /** Slots that its ready tasks would take, and how many tasks those are. */
   waiting: number;
   waitingTasks: number;
-  /** Slots that are kept for it. */
-  reserved: number;
   readonly lanes: Map<Kind, Lane>;
   /** The few that started a task last. */
   readonly servedLanes: Set<Lane>;
   readonly attempts: Set<Attempt>;
-  /** In slot-seconds. */
-  credit: number;
-  meanTaskMs?: number;
   slotSeconds: number;
   preempted: number;
   /** When it last started a task. */
   startedAt?: number;
-  /** As of the last pass: its fair amount, and the slots that it held. */
-  fair: number;
+  /** The slots that it held after the last pass. */
   held: number;
 }
 
@@ -288,6 +303,8 @@ export interface Kind extends Requirements {
   readonly size: number;
   /** Try jobs have kinds of their own, so that they can be served in turn with the rest. */
   readonly isTry: boolean;
+  /** Its labels, and the names of its resources and limits. It is empty for most tasks. */
+  readonly specialty: string;
   readonly suits: (worker: Abilities) => boolean;
   readonly lanes: Set<Lane>;
   /** Its tasks ask for a little less than its amounts; see queue/sizes.ts. */
@@ -314,6 +331,11 @@ export interface Lane {
   running: number;
   waiting: number;
   reserved: number;
+  /** Until the next survey, a new lane has only the pool's slots. */
+  uses: readonly Use[];
+  /** The one of them that decides when its turn comes: that of the scarce thing. */
+  judge: Use;
+  isSurveyed: boolean;
   /** Of its ready tasks: the expected durations of those that came with a history, and how many did not. */
   knownMs: number;
   unknownTasks: number;

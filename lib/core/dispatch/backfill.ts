@@ -35,7 +35,7 @@ export function backfill(state: DispatchState, pool: Pool, now: number): void {
           ? { lane, step, ms: knownMs(state, step) ?? UNKNOWN_DURATION_MS }
           : [];
       });
-      const loadOf = ({ shareClass }: Lane): number => shareClass.running / shareClass.percent;
+      const loadOf = ({ judge: { account } }: Lane): number => account.held / account.due;
       const [next] = fitting.sort((a, b) => loadOf(a.lane) - loadOf(b.lane) || a.ms - b.ms);
       if (!next) break;
       start(state, next.lane, next.step, [worker], now);

@@ -1,13 +1,13 @@
 import { sum } from "../../base/collections.js";
 import { copiesIn, SLOTS } from "../../model/resources.js";
-import type { ClassDecision } from "../../policy/allocate.js";
-import { EPSILON, type Share, wholePart } from "../../policy/shares.js";
+import { wholePart } from "../../policy/shares.js";
+import type { Account, Use } from "../common/accounts.js";
+import { isPoolSlots, toleranceOf } from "../common/accounts.js";
 import { addAmounts } from "../common/capacity.js";
-import type { Attempt, Kind, ShareClass, Worker } from "../common/entities.js";
+import type { Attempt, Kind, Lane, Pool, ShareClass, Worker } from "../common/entities.js";
 import { takesWork } from "../fleet/fleet.js";
 import { couldRun } from "../fleet/matching.js";
 import type { FleetState } from "../fleet/state.js";
-import type { Demand } from "./demand.js";
 
 /** Of the workers that could be cleared for a task, the cheapest among so many is taken. */
 const WORKERS_COMPARED = 20;
@@ -16,24 +16,24 @@ const WORKERS_COMPARED = 20;
 interface Victim {
   attempts: Attempt[];
   slots: number;
-  lender: Lender;
+  lane: Lane;
 }
 
+/** An account that may be above its due. */
 interface Lender {
-  /** Slots that it will still hold. */
+  account: Account;
+  shareClass: ShareClass;
+  /** What it will still hold. */
   held: number;
-  fair: number;
-  /** It is never stopped below this. */
-  floor: number;
   /** Slots that `allocate` would have it stop, if any slot would do. */
-  due: number;
-  /** The newest first. */
+  toStop: number;
+  /** Those that are judged by it, the newest first. */
   victims: Victim[];
 }
 
 /** Works out, for one rebalance, which tasks to stop so that given others can start. */
 export class Evictions {
-  private readonly lenders: Lender[] = [];
+  private readonly lenders = new Map<Account, Lender>();
   private readonly victimOf = new Map<Attempt, Victim>();
   private readonly chosen = new Set<Victim>();
   /** By worker: what stopping tasks will free, less what the plan in hand has promised. */
@@ -45,21 +45,25 @@ export class Evictions {
 
   constructor(
     private readonly state: FleetState,
-    shares: readonly Share<Demand>[],
-    decisions: readonly ClassDecision[],
+    pool: Pool,
+    slotsToStop: ReadonlyMap<Account, number>,
   ) {
-    shares.forEach(({ demand: { shareClass }, target, fair }, index) => {
-      const due = decisions[index]?.stop ?? 0;
-      this.enlist(shareClass, { held: shareClass.running, fair, floor: wholePart(target), due, victims: [] });
-    });
+    for (const shareClass of pool.classes.all) {
+      for (const account of shareClass.accounts.values()) {
+        const toStop = slotsToStop.get(account) ?? 0;
+        this.lenders.set(account, { account, shareClass, held: account.held, toStop, victims: [] });
+      }
+      this.enlist(shareClass);
+    }
   }
 
   /** If there is a way, the victims count as stopped from now on, and the caller must reserve the places. */
-  makeRoomFor(kind: Kind): { places: Worker[]; victims: Attempt[] } | undefined {
+  makeRoomFor(lane: Lane): { places: Worker[]; victims: Attempt[] } | undefined {
+    const { kind } = lane;
     const places: Worker[] = [];
     const victims: Victim[] = [];
     while (places.length < kind.members) {
-      const way = this.cheapestWay(kind);
+      const way = this.cheapestWay(lane);
       if (!way) break;
       for (const victim of way.victims) this.choose(victim);
       victims.push(...way.victims);
@@ -72,36 +76,41 @@ export class Evictions {
     return undefined;
   }
 
-  private enlist(shareClass: ShareClass, lender: Lender): void {
+  private enlist(shareClass: ShareClass): void {
     const gangs = new Map<object, Victim>();
     for (const attempt of [...shareClass.attempts].reverse().sort((a, b) => b.startedAt - a.startedAt)) {
       const { step } = attempt.task;
+      const lane = shareClass.lanes.get(attempt.kind) as Lane;
       if (attempt.stop) {
-        lender.held -= attempt.kind.slots;
+        for (const use of lane.uses) this.lenderOf(use).held -= use.amount;
         addAmounts(this.comingOn(attempt.worker), attempt.kind.amounts, 1);
       } else if (step.definition.preemptible !== false && !step.undoes) {
-        const victim = (step.gang && gangs.get(step)) ?? { attempts: [], slots: 0, lender };
-        if (victim.attempts.length === 0) lender.victims.push(victim);
+        const victim = (step.gang && gangs.get(step)) ?? { attempts: [], slots: 0, lane };
+        if (victim.attempts.length === 0) this.lenderOf(lane.judge).victims.push(victim);
         victim.attempts.push(attempt);
         victim.slots += attempt.kind.slots;
         if (step.gang) gangs.set(step, victim);
         this.victimOf.set(attempt, victim);
       }
     }
-    this.lenders.push(lender);
   }
 
-  private cheapestWay(kind: Kind): { worker: Worker; victims: Victim[] } | undefined {
+  private lenderOf({ account }: Use): Lender {
+    return this.lenders.get(account) as Lender;
+  }
+
+  private cheapestWay({ kind, shareClass }: Lane): { worker: Worker; victims: Victim[] } | undefined {
     const free = this.withRoomComing(kind);
     if (free) return { worker: free, victims: [] };
 
     let best: { worker: Worker; victims: Victim[]; slots: number } | undefined;
     let compared = 0;
-    for (const lender of this.lenders.filter(isAboveFair).sort(byExcess)) {
+    const lenders = [...this.lenders.values()].filter((it) => it.shareClass !== shareClass && isAboveDue(it));
+    for (const lender of lenders.sort(byExcess)) {
       const untried = this.untriedOf(kind, lender);
       for (const seed of untried) {
         const worker = seed.attempts.find((it) => takesWork(it.worker) && couldRun(it.worker, kind))?.worker;
-        const victims = worker && this.canStop(seed) ? this.clear(worker, kind, seed) : undefined;
+        const victims = worker && this.canStop(seed) ? this.clear(worker, kind, seed, shareClass) : undefined;
         if (!worker || !victims) {
           untried.delete(seed);
           continue;
@@ -129,7 +138,7 @@ export class Evictions {
   }
 
   /** The fewest of the worker's tasks, the seed and then the newest, whose stopping makes room. */
-  private clear(worker: Worker, kind: Kind, seed: Victim): Victim[] | undefined {
+  private clear(worker: Worker, kind: Kind, seed: Victim, claimant: ShareClass): Victim[] | undefined {
     const victims = [seed];
     this.choose(seed);
     const others = this.fits(worker, kind)
@@ -137,7 +146,8 @@ export class Evictions {
       : [...worker.attempts].reverse().flatMap((it) => this.victimOf.get(it) ?? []);
     for (const victim of others.sort((a, b) => this.helps(worker, kind, b) - this.helps(worker, kind, a))) {
       if (this.fits(worker, kind)) break;
-      if (!this.canStop(victim) || this.helps(worker, kind, victim) === 0) continue;
+      if (victim.lane.shareClass === claimant || !this.canStop(victim) || this.helps(worker, kind, victim) === 0)
+        continue;
       this.choose(victim);
       victims.push(victim);
     }
@@ -169,8 +179,9 @@ export class Evictions {
   }
 
   private canStop(victim: Victim): boolean {
-    const { lender } = victim;
-    return !this.chosen.has(victim) && isAboveFair(lender) && lender.held - victim.slots >= lender.floor;
+    const { judge } = victim.lane;
+    const [lender, size] = [this.lenderOf(judge), judge.amount * victim.attempts.length];
+    return !this.chosen.has(victim) && isAboveDue(lender) && lender.held - size >= floorOf(judge.account, size);
   }
 
   private choose(victim: Victim): void {
@@ -184,8 +195,10 @@ export class Evictions {
   }
 
   private countAsStopped(victim: Victim, sign: 1 | -1): void {
-    victim.lender.held -= sign * victim.slots;
-    victim.lender.due -= sign * victim.slots;
+    for (const use of victim.lane.uses) {
+      this.lenderOf(use).held -= sign * use.amount * victim.attempts.length;
+      this.lenderOf(use).toStop -= sign * victim.slots;
+    }
     for (const { worker, kind } of victim.attempts) addAmounts(this.comingOn(worker), kind.amounts, sign);
   }
 
@@ -204,10 +217,17 @@ export class Evictions {
   }
 }
 
-function isAboveFair({ held, fair }: Lender): boolean {
-  return held > fair + EPSILON;
+function isAboveDue({ held, account }: Lender): boolean {
+  return held > account.due + toleranceOf(account);
+}
+
+/** It is never stopped below the whole part of its target: in slots, or else in tasks of that size if it is due one. */
+function floorOf({ yardstick, target }: Account, size: number): number {
+  const unit = isPoolSlots(yardstick) ? 1 : size <= target ? size : yardstick.grain;
+  return unit * wholePart(target / unit);
 }
 
 function byExcess(a: Lender, b: Lender): number {
-  return Number(b.due > 0) - Number(a.due > 0) || b.held - b.fair - (a.held - a.fair);
+  const excessOf = ({ held, account }: Lender): number => (held - account.due) / account.yardstick.total;
+  return Number(b.toStop > 0) - Number(a.toStop > 0) || excessOf(b) - excessOf(a);
 }

@@ -1,14 +1,16 @@
-import { sum } from "../../base/collections.js";
 import { seconds } from "../../base/time.js";
 import { allocate } from "../../policy/allocate.js";
-import { deficitOf, EPSILON, type Share, sharesOf, spreadOf } from "../../policy/shares.js";
+import { EPSILON } from "../../policy/shares.js";
+import type { Account } from "../common/accounts.js";
 import { tellToStop } from "../common/effects.js";
-import type { Attempt, Pool, ShareClass } from "../common/entities.js";
+import type { Attempt, Lane, Pool, ShareClass } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
+import { capacityOf } from "../fleet/placement.js";
 import { LaneOrder } from "../queue/lane-order.js";
 import { classOf } from "../queue/ready-queue.js";
 import { advance } from "../saga/advance.js";
-import { claimableDemand, type Demand, mayStart } from "./demand.js";
+import { hasDueFor, isInDebt, isJudgedBySlots, sizeOfNext, spreadIn } from "../shares/dues.js";
+import { demandFor, mayStart } from "./demand.js";
 import { Evictions } from "./evictions.js";
 import { release, reserve } from "./reservations.js";
 import type { DispatchState } from "./state.js";
@@ -18,8 +20,7 @@ const LOOK_AGAIN_MS = seconds(5);
 
 /** Once the spread has lasted, stops the newest tasks of the classes furthest above their share. */
 export function rebalanceIfDue(state: DispatchState, pool: Pool, now: number): void {
-  const shares = unbalancedShares(state, pool);
-  if (!shares) {
+  if (!isUnbalanced(state, pool)) {
     pool.unbalancedSince = undefined;
     return;
   }
@@ -28,21 +29,38 @@ export function rebalanceIfDue(state: DispatchState, pool: Pool, now: number): v
 
   // Room that is only waited for is of no use to plan around. What is still wanted of it is reserved again.
   for (const reservation of pool.reservations) release(state, reservation);
-  const decisions = allocate({ slots: slotsOf(pool), rebalance: true, classes: shares.map((share) => share.demand) });
-  const evictions = new Evictions(state, shares, decisions);
-  for (const share of shares) claim(state, evictions, share.demand.shareClass, deficitOf(share), now);
+  const evictions = new Evictions(state, pool, slotsToStop(pool));
+  const lanesOf = ({ lanes }: ShareClass): Lane[] => [...lanes.values()].filter((lane) => mayClaim(state, lane, 0));
+  const claimants = pool.classes.all.map(lanesOf);
+  // Room with a scarce thing in it counts towards a class's slots too, so it is claimed first.
+  for (const lanes of claimants)
+    claim(
+      state,
+      evictions,
+      lanes.filter((lane) => !isJudgedBySlots(lane)),
+      now,
+    );
+  for (const lanes of claimants) claim(state, evictions, lanes.filter(isJudgedBySlots), now);
 
   if (pool.reservations.size > 0) pool.unbalancedSince = undefined;
   else pool.futileUntil = now + LOOK_AGAIN_MS;
 }
 
-/** A class never claims more than it lacks, so what it gains is never taken from it in turn. */
-function claim(state: DispatchState, evictions: Evictions, shareClass: ShareClass, deficit: number, now: number): void {
-  const lanes = new LaneOrder(shareClass.lanes.values());
-  for (let lane = lanes.take(); lane && shareClass.reserved < deficit; lane = lanes.take()) {
-    const mayClaim =
-      lane.reserved < lane.waiting && shareClass.reserved + lane.kind.size <= deficit && mayStart(state, lane);
-    const plan = mayClaim ? evictions.makeRoomFor(lane.kind) : undefined;
+/** What `allocate` would have each class stop, if any slot would do. */
+function slotsToStop(pool: Pool): Map<Account, number> {
+  const classes = pool.classes.all.map((shareClass) => {
+    const waiting = Math.max(0, Math.ceil(shareClass.slots.demand) - shareClass.running);
+    return { ...demandFor(shareClass, pool, []), waiting };
+  });
+  const decisions = allocate({ slots: slotsOf(pool), rebalance: true, classes });
+  return new Map(classes.map(({ shareClass }, index) => [shareClass.slots, decisions[index]?.stop ?? 0]));
+}
+
+function claim(state: DispatchState, evictions: Evictions, claimants: readonly Lane[], now: number): void {
+  const lanes = new LaneOrder(claimants);
+  for (let lane = lanes.take(); lane; lane = lanes.take()) {
+    const isWanted = lane.reserved < lane.waiting && mayClaim(state, lane, lane.judge.account.reserved);
+    const plan = isWanted && mayStart(state, lane) ? evictions.makeRoomFor(lane) : undefined;
     if (!plan) continue;
     lanes.put(lane);
     for (const victim of plan.victims) preempt(state, victim, now);
@@ -50,18 +68,37 @@ function claim(state: DispatchState, evictions: Evictions, shareClass: ShareClas
   }
 }
 
+/** A class never claims more than it lacks, so what it gains is never taken from it in turn. */
+function mayClaim(state: DispatchState, lane: Lane, claimed: number): boolean {
+  const { judge, kind, shareClass, running, waiting } = lane;
+  if (waiting === 0 || shareClass.isPaused || running + kind.size > capacityOf(state, kind)) return false;
+  return hasDueFor(judge.account, claimed + sizeOfNext(lane)) || (claimed === 0 && isOwedFirstTurn(lane));
+}
+
+/** Of a thing too rare for anyone to be due a whole one, a newcomer may take the next turn from a class that borrows. */
+function isOwedFirstTurn(lane: Lane): boolean {
+  const { account } = lane.judge;
+  const { all, slots } = lane.kind.pool.classes;
+  return (
+    !isJudgedBySlots(lane) &&
+    lane.startedAt === undefined &&
+    account.held === 0 &&
+    !isInDebt(account) &&
+    hasDueFor(account, sizeOfNext(lane) / 2) &&
+    all.some(({ running, overallPercent }) => running > (slots.total * overallPercent) / 100 + EPSILON)
+  );
+}
+
 /**
  * A spread that no stop could mend, such as a lone class on borrowed slots, does not run the timer. If it did, the
  * first task of a newcomer would preempt at once, without the minimum duration's chance for slots to free up.
  */
-function unbalancedShares(state: DispatchState, pool: Pool): Share<Demand>[] | undefined {
+function isUnbalanced(state: DispatchState, pool: Pool): boolean {
   const threshold = state.settings.rebalanceThreshold;
-  if (threshold === 0) return undefined;
-  for (const reservation of pool.reservations) if (reservation.startsBy === undefined) return undefined;
-  const slots = slotsOf(pool);
-  const shares = sharesOf(slots, claimableDemand(state, pool));
-  const hasExcess = shares.some(({ demand, fair }) => demand.running > fair + EPSILON);
-  return hasExcess && sum(shares, deficitOf) > 0 && spreadOf(slots, shares) > threshold + EPSILON ? shares : undefined;
+  if (threshold === 0) return false;
+  for (const reservation of pool.reservations) if (reservation.startsBy === undefined) return false;
+  const hasExcess = pool.classes.yardsticks.some(({ accounts }) => accounts.some((account) => !hasDueFor(account, 0)));
+  return hasExcess && spreadIn(pool, (lane) => mayClaim(state, lane, 0)) > threshold + EPSILON;
 }
 
 function preempt(state: DispatchState, attempt: Attempt, now: number): void {

@@ -1,12 +1,13 @@
 // Room that is kept for a lane's next task, whether it is being freed by waiting or by stopping others.
 
 import { minutes } from "../../base/time.js";
+import { book } from "../common/accounts.js";
 import type { Lane, Pool, Reservation } from "../common/entities.js";
-import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { takesWork } from "../fleet/fleet.js";
 import { couldRun } from "../fleet/matching.js";
 import { headOf } from "../queue/ready-queue.js";
 import { checkTimeLeft } from "../queue/time-limits.js";
+import { ceilingInTheWay, slotCeilingOf } from "../shares/ceilings.js";
 import { likelyEnds, membersByWorker, soonestRoom } from "./forecast.js";
 import { start } from "./start.js";
 import type { DispatchState } from "./state.js";
@@ -49,9 +50,8 @@ export function honourReservations(state: DispatchState, pool: Pool, now: number
   for (const reservation of before.toReversed()) if (!isWanted(state, reservation)) release(state, reservation);
   for (const reservation of pool.reservations) {
     const { lane, places } = reservation;
-    const { shareClass, kind } = lane;
     const isClear = places.every((worker) => worker.capacity.meets(reservation)) && state.limits.meets(reservation);
-    if (!isClear || shareClass.running + kind.size > ceilingOf(shareClass, slotsOf(pool))) continue;
+    if (!isClear || ceilingInTheWay(lane, ({ held }) => held)) continue;
     // An earlier start may have taken its task through another pool.
     const step = headOf(lane);
     release(state, reservation);
@@ -66,8 +66,8 @@ function isWanted(state: DispatchState, { lane, places }: Reservation): boolean 
   const { kind, shareClass } = lane;
   return (
     lane.reserved <= lane.waiting &&
-    shareClass.percent > 0 &&
-    kind.size <= ceilingOf(shareClass, slotsOf(kind.pool)) &&
+    !shareClass.isPaused &&
+    kind.size <= slotCeilingOf(shareClass, kind.pool) &&
     kind.limits.every(([name]) => state.limits.unclaimedOf(name) >= 0) &&
     places.every((worker) => takesWork(worker) && couldRun(worker, kind))
   );
@@ -75,5 +75,5 @@ function isWanted(state: DispatchState, { lane, places }: Reservation): boolean 
 
 function count({ lane }: Reservation, sign: 1 | -1): void {
   lane.reserved += sign * lane.kind.size;
-  lane.shareClass.reserved += sign * lane.kind.size;
+  book(lane.uses, "reserved", sign * lane.kind.members);
 }

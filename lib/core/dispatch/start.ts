@@ -77,7 +77,7 @@ export function start(state: DispatchState, lane: Lane, next: Step, places: read
   if (!isHighPriority(step.job)) lane.shareClass.starts++;
   for (const [name] of lane.kind.limits) {
     lane.kind.pool.servedAt = now;
-    state.dispatch.limitTakers.set(name, { at: now, className: lane.shareClass.name, priority: step.job.priority });
+    state.dispatch.limitTakers.set(name, { at: now, requestor: step.job.requestor, priority: step.job.priority });
   }
   const attempts = places.map((worker, index) => {
     state.fleet.notePlacement(worker);

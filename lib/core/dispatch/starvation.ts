@@ -4,13 +4,14 @@ import { seconds } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import { copiesIn } from "../../model/resources.js";
 import { needsSeveral } from "../../policy/requirements.js";
-import { EPSILON, sharesOf } from "../../policy/shares.js";
-import type { Kind, Lane, Pool, ShareClass } from "../common/entities.js";
-import { ceilingOf, slotsOf } from "../fleet/classes.js";
+import type { Job, Kind, Lane, Pool } from "../common/entities.js";
 import { capacityOf } from "../fleet/placement.js";
 import { bestLane } from "../queue/lane-order.js";
 import { queueOf, waitingSince } from "../queue/ready-queue.js";
-import { mayStart, reachableDemand } from "./demand.js";
+import { ceilingInTheWay, heldAndReserved } from "../shares/ceilings.js";
+import { costOf } from "../shares/credit.js";
+import { fitsInDue, isBelowDue, isContested, isInDebt, isJudgedBySlots, sizeOfNext } from "../shares/dues.js";
+import { mayStart } from "./demand.js";
 import { release, reserve, reserveSoonest } from "./reservations.js";
 import type { DispatchState } from "./state.js";
 
@@ -21,14 +22,12 @@ export function reserveForStarving(state: DispatchState, pool: Pool, now: number
   for (const reservation of pool.reservations) if (reservation.expiresAt <= now) release(state, reservation);
   const starving = starvingLanes(state, pool, now);
   if (starving.length === 0) return;
-  const shares = sharesOf(slotsOf(pool), reachableDemand(state, pool));
-  const fairOf = new Map(shares.map(({ demand, fair }) => [demand.shareClass, fair]));
   // Limits that an earlier lane waits to reserve. Otherwise later ones could keep each of them reserved in turn.
   const spokenFor = new Set<string>();
 
   let searches = 0;
   for (const lane of starving) {
-    const { kind, shareClass } = lane;
+    const { kind } = lane;
     if (kind.limits.some(([name]) => spokenFor.has(name))) continue;
     while (
       searches < SEARCHES_A_TICK &&
@@ -40,8 +39,7 @@ export function reserveForStarving(state: DispatchState, pool: Pool, now: number
         if (isPassed) for (const [name] of kind.limits) spokenFor.add(name);
         break;
       }
-      const isOwedRoom = needsSeveral(kind) && isOwed(shareClass, fairOf.get(shareClass) ?? 0);
-      if (!isPassed && !isOwedRoom && !isOvertaken(state, lane, now)) break;
+      if (!isPassed && !isOwedRoom(state, lane, now) && !isOvertaken(state, lane, now)) break;
       searches++;
       // No worker idles for a task that a limit or a ceiling holds back. It gets its place once those are clear.
       if (!mayStart(state, lane))
@@ -62,7 +60,8 @@ function starvingLanes(state: DispatchState, pool: Pool, now: number): Lane[] {
     for (const lane of kind.lanes) {
       if (lane.waiting <= lane.reserved) continue;
       const since = needsSeveral(kind) ? waitingSince(lane) : unservedSince(lane);
-      if (now - since >= state.settings.starvationThresholdMs) starving.push({ lane, since: unservedSince(lane) });
+      if (now - since >= state.settings.starvationThresholdMs || isCrowdedOut(lane))
+        starving.push({ lane, since: unservedSince(lane) });
     }
   }
   return starving.sort((a, b) => a.since - b.since).map(({ lane }) => lane);
@@ -73,9 +72,9 @@ function couldUseRoom(state: DispatchState, lane: Lane, now: number): boolean {
   const { kind, shareClass } = lane;
   return (
     lane.waiting > lane.reserved &&
-    shareClass.percent > 0 &&
+    !shareClass.isPaused &&
     now >= (lane.futileUntil ?? now) &&
-    shareClass.reserved + kind.size <= ceilingOf(shareClass, slotsOf(kind.pool)) &&
+    !ceilingInTheWay(lane, ({ reserved }) => reserved) &&
     capacityOf(state, kind) >= kind.size
   );
 }
@@ -86,9 +85,22 @@ function hasLimitsToReserve({ limits }: DispatchState, kind: Kind, isPassed: boo
   return copiesIn(kind.limits, comesRound ? limits.openOf : limits.unclaimedOf) >= kind.members;
 }
 
-/** By other classes. A task larger than its class's share leaves a debt, which is paid before the next. */
-function isOwed({ running, reserved, credit }: ShareClass, fair: number): boolean {
-  return running + reserved < fair - EPSILON && credit >= -EPSILON;
+/** Its class is owed the room, and the much smaller tasks of others take each piece of that as it frees. */
+function isCrowdedOut(lane: Lane): boolean {
+  const { account } = lane.judge;
+  return sizeOfNext(lane) > 2 * account.yardstick.grain && fitsInDue(lane) && isContested(account);
+}
+
+/**
+ * By other classes. A task that takes its class past its due leaves a debt, so it must be the class's only one and
+ * the last must have been paid for, or the class must have saved up for it.
+ */
+function isOwedRoom(state: DispatchState, lane: Lane, now: number): boolean {
+  const { account } = lane.judge;
+  if (!needsSeveral(lane.kind) || !isBelowDue(account, account.reserved)) return false;
+  if (now - waitingSince(lane) < state.settings.starvationThresholdMs) return isCrowdedOut(lane);
+  if (fitsInDue(lane)) return true;
+  return heldAndReserved(account) === 0 ? !isInDebt(account) : account.credit >= costOf(account) / 1_000;
 }
 
 /** Since when it has been unserved, if that is for the whole threshold and nothing is kept for it. */
@@ -97,28 +109,35 @@ function neglectedSince(state: DispatchState, lane: Lane, now: number): number {
   return lane.reserved === 0 && now - since >= state.settings.starvationThresholdMs ? since : Number.POSITIVE_INFINITY;
 }
 
-function priorityOf(lane: Lane | undefined): number {
-  return (lane && queueOf(lane).first()?.best.priority) ?? Number.NEGATIVE_INFINITY;
+/** Under the order "even", a priority means nothing to other requestors. */
+function isOutrankedBy(lane: Lane, rival: Pick<Job, "priority" | "requestor"> | undefined): boolean {
+  const own = queueOf(lane).first()?.best.job;
+  if (!own || !rival || rival.priority <= own.priority) return false;
+  return lane.shareClass.order !== "even" || rival.requestor.name === own.requestor.name;
 }
 
-/** Where it needs only the one limit, a higher priority of its own class passes it by right. */
+/** Where it needs only the one limit, it is passed by right while its class is in debt, or by a higher priority of that. */
 function isOvertakenAtLimit(state: DispatchState, lane: Lane, now: number): boolean {
-  const { kind, shareClass } = lane;
+  const { kind, shareClass, judge } = lane;
   return kind.limits.some(([name]) => {
     const taker = state.dispatch.limitTakers.get(name);
     if (!taker || taker.at <= neglectedSince(state, lane, now)) return false;
-    return kind.limits.length > 1 || taker.className !== shareClass.name || taker.priority <= priorityOf(lane);
+    if (kind.limits.length > 1) return true;
+    if (taker.requestor.className === shareClass.name) return !isOutrankedBy(lane, taker);
+    return !(judge.account.yardstick.isLimit && isInDebt(judge.account));
   });
 }
 
 /** By other tasks of its own class, and not by right: of priority if it needs several things, or else of order. */
 function isOvertaken(state: DispatchState, lane: Lane, now: number): boolean {
-  const { shareClass, kind } = lane;
+  const { shareClass, kind, judge } = lane;
   const since = neglectedSince(state, lane, now);
   if ((shareClass.startedAt ?? 0) <= since) return false;
-  const rival = bestLane(
-    [...shareClass.servedLanes].filter((other) => other !== lane && (other.startedAt ?? 0) > since),
-  );
-  if (needsSeveral(kind)) return priorityOf(lane) >= priorityOf(rival);
+  const served = [...shareClass.servedLanes].filter((other) => other !== lane && (other.startedAt ?? 0) > since);
+  // What its class starts elsewhere does not take the scarce thing from it.
+  const rivals = served.filter((other) => other.uses.some(({ account }) => account === judge.account));
+  if (rivals.length === 0 && !isJudgedBySlots(lane)) return false;
+  const rival = bestLane(rivals);
+  if (needsSeveral(kind)) return !isOutrankedBy(lane, rival && queueOf(rival).first()?.best.job);
   return rival !== undefined && bestLane([rival, lane]) === lane;
 }

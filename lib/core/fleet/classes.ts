@@ -1,32 +1,53 @@
 // The classes of one pool, as the settings give them.
 
 import { sum } from "../../base/collections.js";
-import { compareText } from "../../base/text.js";
-import type { PoolSettings, Settings } from "../../model/config/settings.js";
-import { wholePart } from "../../policy/shares.js";
+import { compareText, quote } from "../../base/text.js";
+import { leavesOf, lineageOf, overallPercents } from "../../model/config/class-tree.js";
+import type { Settings } from "../../model/config/settings.js";
+import { orderOf } from "../../model/config/settings.js";
+import { SLOTS } from "../../model/resources.js";
+import { newAccount, newYardstick } from "../common/accounts.js";
 import type { ClassTable, Pool, ShareClass } from "../common/entities.js";
 
-type ClassSettings = PoolSettings & Pick<Settings, "orders" | "mainlineEvery">;
-
-/** A class that stays keeps its queue and its counters. Credit earned under other percents is void. */
-export function configureClasses(table: ClassTable, settings: ClassSettings): ClassTable {
-  const samePercents =
-    settings.percents.size === table.all.length &&
-    table.all.every(({ name, percent }) => settings.percents.get(name) === percent);
-  if (!samePercents) setPercents(table, settings.percents);
-  for (const shareClass of table.all) {
-    shareClass.ceiling = settings.ceilings.get(shareClass.name);
-    shareClass.order = settings.orders.get(shareClass.name) ?? "fair";
-    shareClass.mainlineEvery = settings.mainlineEvery;
-  }
-  return table;
+export function newClassTable(): ClassTable {
+  const slots = newYardstick({ name: SLOTS });
+  return {
+    all: [],
+    parents: [],
+    byName: new Map(),
+    isByPercent: true,
+    slots,
+    yardsticks: [slots],
+    hasUnsavedCredit: false,
+  };
 }
 
-function setPercents(table: ClassTable, percents: PoolSettings["percents"]): void {
-  table.all = [...percents]
-    .map(([name, percent]) => Object.assign(table.byName.get(name) ?? newClass(name), { percent, credit: 0 }))
-    .sort((a, b) => b.percent - a.percent || compareText(a.name, b.name));
-  table.byName = new Map(table.all.map((shareClass) => [shareClass.name, shareClass]));
+/** A class that stays keeps its queue, its counters and its credit. */
+export function configureClasses(table: ClassTable, settings: Settings): ClassTable {
+  const { percents, parents, ceilings } = settings;
+  const [overall, paused] = [overallPercents(settings), new Set(settings.paused)];
+  table.byName = new Map([...percents.keys()].map((name) => [name, table.byName.get(name) ?? newClass(name, table)]));
+  for (const [name, shareClass] of table.byName) {
+    const lineage = lineageOf(settings, name);
+    shareClass.parent = table.byName.get(parents.get(name) ?? "");
+    shareClass.percent = percents.get(name) ?? 0;
+    shareClass.overallPercent = overall.get(name) ?? 0;
+    shareClass.isPaused = shareClass.overallPercent === 0 || lineage.some((member) => paused.has(member));
+    shareClass.ceiling = ceilings.get(name);
+    shareClass.isUnderCeiling = lineage.some((member) => ceilings.has(member));
+    shareClass.order = orderOf(settings, name);
+    shareClass.mainlineEvery = settings.mainlineEvery;
+    Object.assign(shareClass.slots, { parent: shareClass.parent?.slots, ceiling: shareClass.ceiling });
+  }
+  const leaves = new Set(leavesOf(settings));
+  const sorted = [...table.byName.values()].sort(
+    (a, b) => b.overallPercent - a.overallPercent || compareText(a.name, b.name),
+  );
+  table.all = sorted.filter(({ name }) => leaves.has(name));
+  table.parents = sorted.filter(({ name }) => !leaves.has(name));
+  table.isByPercent = parents.size === 0 && settings.repaymentHalfLifeMs === 0;
+  table.survey = undefined;
+  return table;
 }
 
 export function classNamed({ classes }: Pool, name: string): ShareClass {
@@ -35,34 +56,43 @@ export function classNamed({ classes }: Pool, name: string): ShareClass {
   return shareClass;
 }
 
+/** Of a class that is paused, for a job in it. */
+export function describePause(shareClass: ShareClass): string {
+  let cause = shareClass;
+  while (cause.parent?.isPaused) cause = cause.parent;
+  const own = `its class ${quote(shareClass.name)}`;
+  const who = cause === shareClass ? own : `${own} is under ${quote(cause.name)}, which`;
+  return `${who} is paused${cause.percent === 0 ? " at 0%" : ""}`;
+}
+
 /** Slots that run a task or could take one. */
 export function slotsOf({ classes, idleSlots }: Pool): number {
   return sum(classes.all, (shareClass) => shareClass.running) + idleSlots;
 }
 
-function newClass(name: string): ShareClass {
+function newClass(name: string, table: ClassTable): ShareClass {
+  const slots = newAccount(table.slots);
   return {
     name,
+    parent: undefined,
     percent: 0,
+    overallPercent: 0,
+    isPaused: true,
     order: "fair",
     starts: 0,
     mainlineEvery: 1,
+    ceiling: undefined,
+    isUnderCeiling: false,
+    accounts: new Map([[SLOTS, slots]]),
+    slots,
     running: 0,
     waiting: 0,
+    waitingTasks: 0,
     lanes: new Map(),
     servedLanes: new Set(),
     attempts: new Set(),
-    credit: 0,
-    waitingTasks: 0,
-    reserved: 0,
     slotSeconds: 0,
     preempted: 0,
-    fair: 0,
     held: 0,
   };
-}
-
-/** The most slots that the class may hold. A ceiling never rounds down to none. */
-export function ceilingOf({ ceiling }: ShareClass, poolSlots: number): number {
-  return ceiling === undefined ? Number.POSITIVE_INFINITY : Math.max(1, wholePart((ceiling * poolSlots) / 100));
 }

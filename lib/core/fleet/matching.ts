@@ -1,7 +1,8 @@
 import { compareText } from "../../base/text.js";
 import type { Abilities } from "../../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
-import { copiesIn, DEFAULT_POOL, roundedUp } from "../../model/resources.js";
+import { copiesIn, DEFAULT_POOL, MEMORY, roundedUp, SLOTS } from "../../model/resources.js";
+import type { Requirements } from "../../policy/requirements.js";
 import { requirementsOf, suitsTest, weightOf } from "../../policy/requirements.js";
 import type { Kind, Pool, Profile, Tag, Worker } from "../common/entities.js";
 import { OpenWorkers } from "../common/open-workers.js";
@@ -90,6 +91,7 @@ export class Matching {
       key,
       pool,
       size,
+      specialty: specialtyOf(requirements),
       suits,
       tags,
       lanes: new Set(),
@@ -129,6 +131,11 @@ function keyOf(task: TaskDefinition): string {
   const isPlain = !(image || labels || worker || slots || resources || limits || pools || gang);
   if (isPlain) return memory ? `\n${memory} ${handler}` : handler;
   return `\n${JSON.stringify([handler, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools, gang && sizeOf(task)])}`;
+}
+
+function specialtyOf({ labels, amounts, limits }: Requirements): string {
+  const names = [...amounts, ...limits].map(([name]) => name).filter((name) => name !== SLOTS && name !== MEMORY);
+  return [...Object.entries(labels).map((label) => label.join("=")), ...names].sort().join("\n");
 }
 
 function match(kind: Kind): void {
@@ -184,4 +191,11 @@ export function couldRun(worker: Worker, kind: Kind): boolean {
 /** Those that the worker could run if it were idle. */
 export function kindsFor(worker: Worker): Kind[] {
   return [...(worker.profile?.kinds ?? []), ...rareKindsOf(worker)].filter((kind) => couldRun(worker, kind));
+}
+
+/** Whether some worker may suit both. */
+export function haveWorkerInCommon(a: Kind, b: Kind): boolean {
+  const few = (a.rareTag ?? b.rareTag)?.workers;
+  if (few) return [...few].some((worker) => couldRun(worker, a) && couldRun(worker, b));
+  return [...a.profiles].some((profile) => b.profiles.has(profile));
 }

@@ -3,7 +3,7 @@ import { type Settings, settingsOfPool } from "../../model/config/settings.js";
 import { DEFAULT_POOL } from "../../model/resources.js";
 import { Ranking } from "../../policy/placement.js";
 import type { Pool } from "../common/entities.js";
-import { configureClasses } from "./classes.js";
+import { configureClasses, newClassTable } from "./classes.js";
 
 /** The pools. One that has emptied costs a pass nothing, and is reported until many others have emptied after it. */
 export class PoolTable {
@@ -59,7 +59,7 @@ export class PoolTable {
     const own = settingsOfPool(this.settings, name);
     return {
       name,
-      classes: configureClasses({ all: [], byName: new Map() }, { ...this.settings, ...own }),
+      classes: configureClasses(newClassTable(), { ...this.settings, ...own }),
       ranking: new Ranking(own.placement, this.settings.seed),
       kinds: new Set(),
       startable: { kinds: new Set(), workers: new Set(), stack: [] },

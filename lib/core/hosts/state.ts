@@ -1,6 +1,6 @@
 import type { HostBounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
 import type { Abilities } from "../../model/farm/worker.js";
-import type { QueueState } from "../queue/state.js";
+import type { SharesState } from "../shares/state.js";
 
 /** A pool of the config file. */
 export interface HostPool {
@@ -34,7 +34,7 @@ export interface Host extends StoredHost {
   detail: string;
 }
 
-export interface HostsState extends QueueState {
+export interface HostsState extends SharesState {
   readonly hosts: {
     /** The pools of the config file, by name. */
     readonly pools: Map<string, HostPool>;
@@ -42,6 +42,6 @@ export interface HostsState extends QueueState {
   };
 }
 
-export function hostsSlices(): Omit<HostsState, keyof QueueState> {
+export function hostsSlices(): Omit<HostsState, keyof SharesState> {
   return { hosts: { pools: new Map(), sizedAt: Number.NEGATIVE_INFINITY } };
 }

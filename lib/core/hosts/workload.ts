@@ -54,7 +54,7 @@ export function queuesOf(state: HostsState, now: number): Queue[] {
 }
 
 function mayRunIn(state: HostsState, lane: Lane, pool: Pool): boolean {
-  if (classNamed(pool, lane.shareClass.name).percent === 0) return false;
+  if (classNamed(pool, lane.shareClass.name).isPaused) return false;
   const limitMs = workerTimeLimitOf(growablePool(state, pool.name)?.config);
   return !limitMs || [...stepsNearFront(lane)].some((step) => fitsFreshWorker(state, step, limitMs));
 }

@@ -7,13 +7,13 @@ import type { Abilities } from "../../model/farm/worker.js";
 import { copiesIn } from "../../model/resources.js";
 import { missingFrom } from "../../policy/requirements.js";
 import type { Kind, Pool, Step } from "../common/entities.js";
-import { ceilingOf, slotsOf } from "../fleet/classes.js";
 import { capacityOf } from "../fleet/placement.js";
 import { growablePool, tasksPerNewHost } from "../hosts/offers.js";
 import { countHosts, hostPoolNamed, problemOf } from "../hosts/pools.js";
 import type { HostPool, HostsState } from "../hosts/state.js";
 import { classOf } from "../queue/ready-queue.js";
 import { fitsFreshWorker, lengthOf } from "../queue/time-limits.js";
+import { slotCeilingOf } from "../shares/ceilings.js";
 
 /** Why no worker could run it even if all were idle, if so. */
 export function whyKindCannotRun(state: HostsState, kind: Kind): string | undefined {
@@ -73,7 +73,7 @@ export function whyTooLong(state: HostsState, step: Step, { pool }: Kind): strin
 export function whyStepCannotRun(state: HostsState, step: Step): string | undefined {
   const { kinds, job } = step;
   const lacks = kinds.map((kind) => {
-    const ceiling = ceilingOf(classOf(job, kind), slotsOf(kind.pool));
+    const ceiling = slotCeilingOf(classOf(job, kind), kind.pool);
     const isOver = kind.size > ceiling;
     return (
       whyTooLong(state, step, kind) ??

@@ -4,12 +4,12 @@ import { plural } from "../../base/text.js";
 import { type EndedAttempt, isLoss } from "../../model/job/status.js";
 import type { Verdict } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
-import { noteTaskLength } from "../queue/credit.js";
 import { classOf } from "../queue/ready-queue.js";
 import { isAborted } from "../saga/abort.js";
 import { advance } from "../saga/advance.js";
 import { reuseKeyOf } from "../saga/cache-keys.js";
 import type { SagaState } from "../saga/state.js";
+import { noteTaskLength } from "../shares/credit.js";
 import { endSharedRun } from "./reuse.js";
 
 export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, verdict: Verdict, now: number): void {
@@ -23,7 +23,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
     cause += `; given up after ${plural((step.gang ?? task).losses + 1, "loss", "losses")}`;
   }
 
-  if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), runMs * attempt.kind.size);
+  if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), attempt.kind, runMs);
   // A failure may have been cut short anywhere, so it says little about how long the task takes.
   if (taskState === "succeeded") state.durations.observe(step.definition, runMs);
 

@@ -1,5 +1,6 @@
 // Which of a class's lanes goes next.
 
+import type { RankedRequestor } from "../../policy/order.js";
 import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS } from "../../policy/order.js";
 import type { Lane, Requestor, RequestorQueue, Step } from "../common/entities.js";
 import { queueOf } from "./ready-queue.js";
@@ -15,11 +16,19 @@ export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
 }
 
 function compareRequestors(a: RequestorQueue, b: RequestorQueue): number {
+  const { requestors } = ORDERINGS[a.lane.shareClass.order];
+  const areAlike = a.lane.kind.specialty === b.lane.kind.specialty;
   return (
     precedenceOf(a) - precedenceOf(b) ||
-    ORDERINGS[a.lane.shareClass.order].requestors(a, b) ||
+    (areAlike ? requestors(a, b) : requestors(inAll(a), inAll(b))) ||
     compareSteps(a.best.steps.first() as Step, b.best.steps.first() as Step)
   );
+}
+
+/** Ranked by all that it holds. */
+function inAll({ best }: RequestorQueue): RankedRequestor {
+  const { running, turn } = best.job.requestor;
+  return { running, turn, best };
 }
 
 /** In the order "queues": the high queue, then the one whose turn it is, then the other. */

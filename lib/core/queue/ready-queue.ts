@@ -2,6 +2,7 @@
 
 import { SortedSet } from "../../base/sorted-set.js";
 import { ORDERINGS, type Standing } from "../../policy/order.js";
+import { book } from "../common/accounts.js";
 import type {
   Attempt,
   Job,
@@ -19,6 +20,7 @@ import { StepQueue } from "../common/step-queue.js";
 import { classNamed } from "../fleet/classes.js";
 import { markKind } from "../fleet/startable.js";
 import { UNKNOWN_DURATION_MS } from "./duration-history.js";
+import { addHeld, holdingOf } from "./holdings.js";
 
 export function readyIn(step: Step): number {
   return step.isOpen ? step.end - step.first - step.started - (step.withheld ?? 0) + (step.requeued?.size ?? 0) : 0;
@@ -87,10 +89,11 @@ export function setStanding(job: Job, standing: Standing): void {
 export function countRunning(attempt: Attempt, sign: 1 | -1): void {
   const { job } = attempt.task.step;
   job.running += sign;
-  job.requestor.running += sign * attempt.kind.slots;
+  addHeld(job.requestor, attempt.kind, sign);
   noteRankChange(job);
 
   const lane = laneOf(job, attempt.kind);
+  book(lane.uses, "held", sign);
   addLoad(lane, "running", sign);
   if (sign < 0) lane.shareClass.attempts.delete(attempt);
   else noteLaneStart(lane, attempt);
@@ -157,6 +160,7 @@ function enqueue(step: Step, lane: Lane): void {
     jobs: new SortedSet<JobQueue>(ORDERINGS[lane.shareClass.order].jobs),
     best: jobQueue,
     running: 0,
+    turn: 0,
   };
   requestor.queues.set(kind, requestorQueue);
   requestorQueue.jobs.add(jobQueue);
@@ -197,7 +201,9 @@ function rerank(lane: Lane, requestor: Requestor, jobQueue: JobQueue | undefined
   const requestorQueue = requestor.queues.get(lane.kind);
   const hasMoved =
     jobQueue && (jobQueue.running !== jobQueue.job.running || jobQueue.standing !== jobQueue.job.standing);
-  if (requestorQueue?.lane !== lane || (!hasMoved && requestorQueue.running === requestor.running)) return;
+  if (requestorQueue?.lane !== lane) return;
+  const { running, turn } = holdingOf(requestor, lane.kind);
+  if (!hasMoved && requestorQueue.running === running && requestorQueue.turn === turn) return;
   lane.queue.delete(requestorQueue);
   if (hasMoved) {
     requestorQueue.jobs.delete(jobQueue);
@@ -211,7 +217,7 @@ function rerank(lane: Lane, requestor: Requestor, jobQueue: JobQueue | undefined
 /** Puts a requestor that is out of its lane's queue back in, at its new place. */
 function putBack(requestorQueue: RequestorQueue, requestor: Requestor): void {
   requestorQueue.best = requestorQueue.jobs.first() as JobQueue;
-  requestorQueue.running = requestor.running;
+  ({ running: requestorQueue.running, turn: requestorQueue.turn } = holdingOf(requestor, requestorQueue.lane.kind));
   requestorQueue.lane.queue.add(requestorQueue);
 }
 
@@ -229,12 +235,17 @@ function laneOf(job: Job, kind: Kind): Lane {
   const shareClass = classOf(job, kind);
   let lane = shareClass.lanes.get(kind);
   if (!lane) {
+    const judge = { account: shareClass.slots, amount: kind.slots };
+    if (kind.pool.classes.survey) kind.pool.classes.survey.isLaneMissing = true;
     lane = {
       shareClass,
       kind,
       running: 0,
       waiting: 0,
       reserved: 0,
+      uses: [judge],
+      judge,
+      isSurveyed: false,
       knownMs: 0,
       unknownTasks: 0,
       queue: new SortedSet<RequestorQueue>(ORDERINGS[shareClass.order].requestors),

@@ -13,13 +13,20 @@ export interface QueueState extends FleetState {
     classify: Classifier;
     readonly requestors: Map<string, Requestor>;
     readonly rankChanges: RankChanges;
+    /** How many tasks have started. */
+    turns: number;
   };
   readonly durations: DurationHistory;
 }
 
 export function queueSlices(settings: Settings): Omit<QueueState, keyof FleetState> {
   return {
-    queue: { classify: classifierFor(settings), requestors: new Map(), rankChanges: new RingLog(RANK_CHANGES_KEPT) },
+    queue: {
+      classify: classifierFor(settings),
+      requestors: new Map(),
+      rankChanges: new RingLog(RANK_CHANGES_KEPT),
+      turns: 0,
+    },
     durations: new DurationHistory(),
   };
 }

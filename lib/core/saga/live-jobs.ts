@@ -5,6 +5,7 @@ import { Outline } from "../../model/job/outline.js";
 import { TaskStates } from "../../model/job/task-states.js";
 import { UNTIED_SCORE } from "../../policy/score.js";
 import type { Job, Requestor, Step } from "../common/entities.js";
+import { newcomersTurn } from "../queue/holdings.js";
 import { forgetUnusedSizes } from "../queue/sizes.js";
 import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
@@ -72,6 +73,8 @@ function openRequestor(state: SagaState, name: string): Requestor {
     name,
     className: state.queue.classify(name).className,
     running: 0,
+    turn: newcomersTurn(state),
+    holdings: new Map(),
     jobs: new Set(),
     standIns: 0,
     jobsByBasis: new Map(),

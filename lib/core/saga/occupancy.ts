@@ -2,12 +2,14 @@
 
 import { attemptKey } from "../../model/job/status.js";
 import type { Attempt } from "../common/entities.js";
+import { takeTurn } from "../queue/holdings.js";
 import { countRunning } from "../queue/ready-queue.js";
 import type { SagaState } from "./state.js";
 
 export function occupy(state: SagaState, attempt: Attempt): void {
   const { worker, kind, alias, id } = attempt;
   const { definition, job } = attempt.task.step;
+  takeTurn(state, job.requestor, kind);
   countRunning(attempt, 1);
   state.limits.take(kind.limits, 1);
   // In a replay, the attempt that took over from this one may have come first.

@@ -1,8 +1,8 @@
 // What is stored of a job beside its log.
 
-import { quote } from "../../base/text.js";
 import type { JobState, JobSummary } from "../../model/job/status.js";
-import type { Job } from "../common/entities.js";
+import type { Job, ShareClass } from "../common/entities.js";
+import { describePause } from "../fleet/classes.js";
 import { classOf } from "../queue/ready-queue.js";
 
 export function stateOf({ states, abort, rollback, startedAt, firstFailure }: Job): JobState {
@@ -42,8 +42,10 @@ export function summarizeJob(job: Job): JobSummary {
 
 export function pausedClassCause(job: Job): string | undefined {
   if (job.states.counts.waiting === 0) return undefined;
+  let paused: ShareClass | undefined;
   for (const kind of job.queues.size > 0 ? job.queues.keys() : (job.steps[0]?.kinds ?? [])) {
-    if (classOf(job, kind).percent > 0) return undefined;
+    paused = classOf(job, kind);
+    if (!paused.isPaused) return undefined;
   }
-  return `its class ${quote(job.requestor.className)} is paused at 0%`;
+  return paused && describePause(paused);
 }

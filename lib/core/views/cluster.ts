@@ -2,15 +2,16 @@
 
 import { sum } from "../../base/collections.js";
 import { compareText } from "../../base/text.js";
-import type { ClassStatus, ClusterStatus, PoolStatus } from "../../model/farm/status.js";
+import type { ClusterStatus, PoolStatus } from "../../model/farm/status.js";
 import type { Farm } from "../../model/farm/trace.js";
 import type { WorkerSummary } from "../../model/farm/worker.js";
 import { SLOTS } from "../../model/resources.js";
-import { sharesOf, spreadOf } from "../../policy/shares.js";
 import type { Pool } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
 import { isStatic } from "../hosts/pools.js";
 import type { JobsState } from "../jobs/state.js";
+import { spreadIn } from "../shares/dues.js";
+import { statusOfClasses } from "./classes.js";
 
 export function connectedWorkers({ fleet }: JobsState): WorkerSummary[] {
   return [...fleet.workers.values()]
@@ -26,6 +27,7 @@ export function statusOf(state: JobsState): ClusterStatus {
   const { fleet, limits } = state;
   const reported = [...fleet.pools].filter((pool) => pool.hasHadWorkers).sort((a, b) => compareText(a.name, b.name));
   const pools = reported.map((pool) => statusOfPool(state, pool));
+  const trees = reported.map((pool) => statusOfClasses(pool, fleet.pools.hasEmptied(pool)));
   return {
     slots: sum(pools, (pool) => pool.slots),
     idleSlots: sum(pools, (pool) => pool.idleSlots),
@@ -33,7 +35,8 @@ export function statusOf(state: JobsState): ClusterStatus {
     liveJobs: state.jobs.size,
     unfinishedTasks: state.saga.unfinishedTasks,
     pools,
-    classes: reported.flatMap((pool) => statusOfClasses(pool, fleet.pools.hasEmptied(pool))),
+    classes: trees.flatMap((tree) => tree.classes),
+    parentClasses: trees.flatMap((tree) => tree.parentClasses),
     limits: [...state.settings.limits]
       .sort(([a], [b]) => compareText(a, b))
       .map(([name, limit]) => ({ name, limit, used: limits.usedOf(name) })),
@@ -47,28 +50,10 @@ function statusOfPool({ settings }: JobsState, pool: Pool): PoolStatus {
     name,
     slots,
     idleSlots,
-    reservedSlots: sum(classes.all, (shareClass) => shareClass.reserved),
-    spread: slots === 0 ? 0 : spreadOf(slots, sharesOf(slots, classes.all)),
+    reservedSlots: sum(classes.all, (shareClass) => shareClass.slots.reserved),
+    spread: spreadIn(pool, ({ waiting, shareClass }) => waiting > 0 && !shareClass.isPaused),
     rebalanceAt: unbalancedSince === undefined ? undefined : unbalancedSince + settings.rebalanceMinDurationMs,
   };
-}
-
-/** A pool that has emptied keeps only the classes that used it. */
-function statusOfClasses(pool: Pool, hasEmptied: boolean): ClassStatus[] {
-  const totalPercent = sum(pool.classes.all, (shareClass) => shareClass.percent);
-  const classes = hasEmptied ? pool.classes.all.filter((it) => it.slotSeconds > 0) : pool.classes.all;
-  return sharesOf(slotsOf(pool), classes).map(({ demand, target }) => ({
-    pool: pool.name,
-    name: demand.name,
-    percent: demand.percent && (100 * demand.percent) / totalPercent,
-    targetSlots: target,
-    runningSlots: demand.running,
-    loanedSlots: Math.max(0, demand.running - target),
-    waitingTasks: demand.waitingTasks,
-    slotSeconds: demand.slotSeconds,
-    preemptedTasks: demand.preempted,
-    credit: demand.credit,
-  }));
 }
 
 /** The workers that no provider started count as one machine in each pool. */

@@ -7,14 +7,14 @@ import { BOUNDS } from "../../model/bounds.js";
 import type { Explanation, Reason } from "../../model/job/explanation.js";
 import { copiesIn, describeAmount } from "../../model/resources.js";
 import { needsSeveral } from "../../policy/requirements.js";
-import { EPSILON } from "../../policy/shares.js";
 import type { Job, Kind, Lane, Reservation, Step, Task } from "../common/entities.js";
 import { clearAt } from "../dispatch/forecast.js";
-import { ceilingOf, slotsOf } from "../fleet/classes.js";
+import { describePause } from "../fleet/classes.js";
 import { whyKindCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { classOf, headOf, readyIn, waitingSince } from "../queue/ready-queue.js";
 import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
+import { ceilingReason, isHeldByShare, standingOf } from "./standing.js";
 import { sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
 
 export function explainJob(state: JobsState, job: Job, taskId: string, now: number): Explanation[] {
@@ -125,7 +125,6 @@ function laneExplainer(
 function obstacleTo(state: JobsState, job: Job, kind: Kind): Reason | undefined {
   const { limits } = state;
   const shareClass = classOf(job, kind);
-  const { name, running } = shareClass;
   const short = kind.limits.find((amount) => copiesIn([amount], limits.freeOf) < kind.members);
   const isOverLimit = short && copiesIn([short], limits.totalOf) < kind.members;
   const lack = isOverLimit ? undefined : whyKindCannotRun(state, kind);
@@ -133,17 +132,15 @@ function obstacleTo(state: JobsState, job: Job, kind: Kind): Reason | undefined 
     const workers = sum([...kind.pool.profiles], (profile) => profile.workers.size);
     return { reason: "no worker", message: `${lack}; the pool has ${plural(workers, "worker")}`, figures: { workers } };
   }
-  if (shareClass.percent === 0) {
-    return { reason: "paused", message: `its class ${quote(name)} is paused at 0%`, figures: { percent: 0 } };
-  }
-  const ceiling = ceilingOf(shareClass, slotsOf(kind.pool));
-  if (running + kind.size > ceiling) {
-    const message = `its class ${quote(name)} holds ${running} of a ceiling of ${plural(ceiling, "slot")}, and it needs ${kind.size}`;
-    return { reason: "ceiling", message, figures: { running, ceiling, slots: kind.size } };
-  }
+  if (shareClass.isPaused)
+    return { reason: "paused", message: describePause(shareClass), figures: { percent: shareClass.percent } };
+  const lane = shareClass.lanes.get(kind);
+  const ceiling = lane && ceilingReason(lane);
+  if (ceiling) return ceiling;
   if (!short) return undefined;
   const [wanted, used, limit] = [short[1] * kind.members, limits.usedOf(short[0]), limits.totalOf(short[0])];
-  const message = `needs ${wanted} of the limit ${quote(short[0])}, of which ${used} of ${limit} are in use`;
+  const share = lane?.judge.account.yardstick.isLimit ? `; its ${standingOf(lane).text}` : "";
+  const message = `needs ${wanted} of the limit ${quote(short[0])}, of which ${used} of ${limit} are in use${share}`;
   return { reason: "limit", message, figures: { wanted, used, limit } };
 }
 
@@ -161,12 +158,8 @@ function reserved(state: JobsState, { lane, places, startsBy }: Reservation, now
 }
 
 function crowdingOf(state: JobsState, lane: Lane, now: number): Reason {
-  const { kind, shareClass } = lane;
-  const { pool } = kind;
-  const target = (slotsOf(pool) * shareClass.percent) / sum(pool.classes.all, (it) => it.percent);
-  const figures = { running: shareClass.running, target };
-  const share = `class ${quote(shareClass.name)} holds ${plural(shareClass.running, "slot")} against a target of ${Number(target.toFixed(2))}`;
-
+  const { kind } = lane;
+  const { text: share, figures } = standingOf(lane);
   const workers = [...state.fleet.suitableFor(kind)];
   const keptFree = workers.filter(
     ({ capacity }) => copiesIn(kind.amounts, capacity.freeOf) > capacity.copies(kind.amounts),
@@ -175,9 +168,7 @@ function crowdingOf(state: JobsState, lane: Lane, now: number): Reason {
     const message = `the room that there is, on ${plural(keptFree, "worker")}, is reserved for other tasks; ${share}`;
     return { reason: "reservation", message, figures: { ...figures, workers: keptFree } };
   }
-  const isContested = pool.classes.all.some((it) => it !== shareClass && it.percent > 0 && it.waiting > 0);
-  if (isContested && shareClass.running >= target - EPSILON)
-    return { reason: "share", message: `its ${share}, and others wait`, figures };
+  if (isHeldByShare(state, lane)) return { reason: "share", message: `its ${share}, and others wait`, figures };
 
   const scarce = kind.amounts.filter(([name, amount]) =>
     workers.every(({ capacity }) => capacity.freeOf(name) < amount),

@@ -1,13 +1,11 @@
 // Where a ready step stands in its lane, and when it should reach the front.
 
 import { ORDERINGS } from "../../policy/order.js";
-import { sharesOf } from "../../policy/shares.js";
 import type { Job, Lane, Step } from "../common/entities.js";
-import { reachableDemand } from "../dispatch/demand.js";
 import { type EndOf, soonestRoom } from "../dispatch/forecast.js";
-import { slotsOf } from "../fleet/classes.js";
 import { capacityOf } from "../fleet/placement.js";
 import { knownMs } from "../queue/duration-history.js";
+import { holdingOf } from "../queue/holdings.js";
 import { queueOf, readyIn } from "../queue/ready-queue.js";
 import type { QueueState } from "../queue/state.js";
 
@@ -26,6 +24,7 @@ export function aheadInLane(state: QueueState, lane: Lane, job: Job, wanted: Rea
   };
   const ofOtherJobs: Ahead = { tasks: 0, slotMs: 0 };
   const { order } = lane.shareClass;
+  const { running, turn } = holdingOf(job.requestor, kind);
   const own = job.requestor.queues.get(kind);
   for (const requestorQueue of queueOf(lane)) {
     for (const other of requestorQueue.jobs) {
@@ -33,12 +32,15 @@ export function aheadInLane(state: QueueState, lane: Lane, job: Job, wanted: Rea
         requestorQueue === own
           ? ORDERINGS[order].jobs(other, job)
           : ORDERINGS[order].requestors(
-              { running: requestorQueue.running, best: other },
-              { running: job.requestor.running, best: job },
+              { running: requestorQueue.running, turn: requestorQueue.turn, best: other },
+              { running, turn, best: job },
             );
       if (rank >= 0) break;
-      if (other.job.isStandIn || (order === "fair" && other.priority === job.priority))
-        count(ofOtherJobs, other.steps.first() as Step, kind.members);
+      const isInTurns =
+        other.priority === job.priority
+          ? order === "fair" || order === "even"
+          : order === "even" && requestorQueue !== own;
+      if (other.job.isStandIn || isInTurns) count(ofOtherJobs, other.steps.first() as Step, kind.members);
       else for (const step of other.steps) count(ofOtherJobs, step, readyIn(step));
     }
   }
@@ -60,13 +62,11 @@ export function knownEnds(state: QueueState, now: number): EndOf {
 /** When room is first expected, and then the time for the work ahead to pass through the class's part of the pool. */
 export function startEstimator(
   state: QueueState,
-  { kind, shareClass }: Lane,
+  { kind, judge }: Lane,
   now: number,
 ): (ahead: Ahead) => number | undefined {
   const firstRoom = soonestRoom(state, kind, knownEnds(state, now), now)?.at ?? Number.NaN;
-  const shares = sharesOf(slotsOf(kind.pool), reachableDemand(state, kind.pool));
-  const fair = shares.find(({ demand }) => demand.shareClass === shareClass)?.fair ?? 0;
-  const slots = Math.min(fair, capacityOf(state, kind));
+  const slots = Math.min((judge.account.due / judge.amount) * kind.slots, capacityOf(state, kind));
   return ({ slotMs }) => {
     const at = firstRoom + slotMs / slots;
     return Number.isFinite(at) ? at : undefined;

@@ -1,10 +1,11 @@
-import { isSame } from "../../base/json.js";
-import { quote } from "../../base/text.js";
+import { nearest, quote } from "../../base/text.js";
 import { seconds } from "../../base/time.js";
 import { BOUNDS } from "../bounds.js";
 import { checkPattern } from "../pattern.js";
-import type { Problems } from "../problems.js";
-import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "./settings.js";
+import type { Path, Problems } from "../problems.js";
+import { refuseProblems } from "../problems.js";
+import { leavesOf, lineageOf, overallPercents } from "./class-tree.js";
+import type { PoolSettings, Settings } from "./settings.js";
 
 /** A shortfall and an excess can each be 100 points. */
 const LARGEST_SPREAD = 200;
@@ -12,6 +13,8 @@ const LARGEST_WEIGHT = 1e9;
 
 export function checkSettings(problems: Problems, settings: Partial<Settings>): void {
   checkPoolSettings(problems, settings);
+  checkTree(problems, settings);
+  problems.checkDuration(["repayment", "halfLife"], settings.repaymentHalfLifeMs);
   problems.checkAtMost(["pools"], settings.pools?.size, BOUNDS.pools);
   for (const [name, own] of settings.pools ?? []) {
     problems.checkName(["pools", name], name);
@@ -60,33 +63,49 @@ function checkPercents(problems: Problems, percents: Settings["percents"]): void
   }
 }
 
-/** What is allowed, but may not be meant. */
-export function warningsAbout(settings: Settings, change: Partial<Settings>): string[] {
-  const warnings: string[] = [];
-  if (change.percents || change.requestors) {
-    const orphans = settings.requestors.filter((rule) => !settings.percents.has(rule.className));
-    const rules = orphans.map(({ pattern, className }) => quote(`${pattern}=${className}`));
-    const kind = isSame(settings.requestors, DEFAULT_SETTINGS.requestors) ? "built-in rules" : "rules";
-    if (rules.length > 0)
-      warnings.push(`these ${kind} name a class without a percent, and are passed over: ${rules.join(", ")}`);
-  }
-  if (change.percents || change.ceilings || change.pools || change.orders) {
-    const tables = [
-      settings.ceilings,
-      settings.orders,
-      ...[...settings.pools.values()].flatMap((own) => [own.percents, own.ceilings]),
-    ];
-    const strangers = new Set(
-      tables.flatMap((table) => [...(table?.keys() ?? [])]).filter((it) => !settings.percents.has(it)),
-    );
-    if (strangers.size > 0) {
-      warnings.push(
-        `ceilings, orders or pools name classes that are not in percents: ${[...strangers].map(quote).join(", ")}`,
+/** As far as the settings that are given allow. */
+function checkTree(problems: Problems, { percents, parents = new Map(), paused = [] }: Partial<Settings>): void {
+  const before = problems.found.length;
+  const checkClass = (path: Path, name: string): void => {
+    if (percents && !percents.has(name)) problems.add(path, noSuchClass(name, percents));
+    else problems.checkName(path, name);
+  };
+  problems.checkAtMost(["parents"], parents.size, BOUNDS.classes);
+  problems.checkAtMost(["paused"], paused.length, BOUNDS.classes);
+  if (problems.found.length > before) return;
+  for (const [index, name] of paused.entries()) checkClass(["paused", index], name);
+  for (const [name, parent] of parents) {
+    for (const member of [name, parent]) checkClass(["parents", name], member);
+    const lineage = lineageOf({ parents }, name);
+    if (parents.get(lineage.at(-1) ?? "") === name)
+      problems.add(
+        ["parents", name],
+        `a class cannot be under itself: ${[...lineage, name].map(quote).join(" under ")}`,
       );
-    }
+    else if (lineage.length === BOUNDS.classLevels + 1)
+      problems.add(["parents", name], `classes nest at most ${BOUNDS.classLevels} levels deep`);
   }
-  const total = [...(change.percents?.values() ?? [100])].reduce((sum, percent) => sum + percent, 0);
-  if (Math.abs(total - 100) > 1e-6) warnings.push(`the percents add up to ${total}, so they count as weights`);
-  if (change.throttle === 0) warnings.push("with a throttle of 0, every new job is refused");
-  return warnings;
+  if (!percents || parents.size === 0 || problems.found.length > before) return;
+  const overall = overallPercents({ percents, parents });
+  if (!leavesOf({ percents, parents }).some((name) => overall.get(name)))
+    problems.add(["percents"], "every class without children is at 0, or is under one that is, so nothing could run");
+}
+
+export function noSuchClass(name: string, percents: Settings["percents"]): string {
+  const meant = nearest(name, [...percents.keys()]);
+  return `there is no class ${quote(name)}${meant === undefined ? "" : `; did you mean ${quote(meant)}?`}`;
+}
+
+/** Adds what follows from a change: classes that it removes are no longer nested or paused. Refuses a broken tree. */
+export function completeChange(settings: Settings, change: Partial<Settings>): Partial<Settings> {
+  const { percents = settings.percents } = change;
+  const parents = new Map([...settings.parents].filter((pair) => pair.every((name) => percents.has(name))));
+  const paused = settings.paused.filter((name) => percents.has(name));
+  const complete = {
+    ...(parents.size < settings.parents.size && { parents }),
+    ...(paused.length < settings.paused.length && { paused }),
+    ...change,
+  };
+  refuseProblems((problems) => checkTree(problems, { ...settings, ...complete }));
+  return complete;
 }

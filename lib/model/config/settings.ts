@@ -1,4 +1,5 @@
 import { days, minutes } from "../../base/time.js";
+import { lineageOf, withOwnPercents } from "./class-tree.js";
 
 export interface RequestorRule {
   pattern: string;
@@ -8,7 +9,7 @@ export interface RequestorRule {
 export const PLACEMENTS = ["least-loaded", "round-robin", "random", "packing"] as const;
 export type Placement = (typeof PLACEMENTS)[number];
 
-export const ORDERS = ["fair", "score", "fifo", "queues"] as const;
+export const ORDERS = ["fair", "score", "fifo", "queues", "even"] as const;
 export type Order = (typeof ORDERS)[number];
 
 /** What a pool may have its own of. */
@@ -20,6 +21,10 @@ export interface PoolSettings {
 
 /** The fields are described in proto/allot/v1/settings.proto. Each is changed as a whole. */
 export interface Settings extends PoolSettings {
+  parents: ReadonlyMap<string, string>;
+  paused: readonly string[];
+  /** 0 is off. */
+  repaymentHalfLifeMs: number;
   requestors: readonly RequestorRule[];
   rebalanceThreshold: number;
   rebalanceMinDurationMs: number;
@@ -38,14 +43,16 @@ export interface Settings extends PoolSettings {
 
 export function settingsOfPool(settings: Settings, name: string): PoolSettings {
   const { percents, ceilings = settings.ceilings, placement = settings.placement } = settings.pools.get(name) ?? {};
-  const own = percents && new Map([...settings.percents.keys()].map((it) => [it, percents.get(it) ?? 0]));
-  return { percents: own ?? settings.percents, ceilings, placement };
+  return { percents: percents ? withOwnPercents(settings, percents) : settings.percents, ceilings, placement };
 }
 
 const NAMED_CLASSES = { land: 40, diff: 25, regression: 17, sandbox: 10, ktf: 3, coverage: 2, tryout: 2 };
 
 export const DEFAULT_SETTINGS: Settings = {
   percents: new Map([...Object.entries(NAMED_CLASSES), ["unknown", 1]]),
+  parents: new Map(),
+  paused: [],
+  repaymentHalfLifeMs: 0,
   requestors: [
     ...Object.keys(NAMED_CLASSES).map((className) => ({ pattern: `^${className}`, className })),
     { pattern: "^CI", className: "regression" },
@@ -67,3 +74,24 @@ export const DEFAULT_SETTINGS: Settings = {
   starvationThresholdMs: minutes(5),
   pools: new Map(),
 };
+
+/** The operator's rules, and the built-in ones if those still follow them. */
+export function splitRules(rules: Settings["requestors"]): Record<"own" | "builtIn", Settings["requestors"]> {
+  const builtIn = DEFAULT_SETTINGS.requestors;
+  const start = rules.length - builtIn.length;
+  const isKept = builtIn.every(({ pattern, className }, index) => {
+    const rule = rules[start + index];
+    return rule?.pattern === pattern && rule.className === className;
+  });
+  return isKept ? { own: rules.slice(0, start), builtIn } : { own: rules, builtIn: [] };
+}
+
+/** Whether a requestor goes to the class whose name it starts with. It does until the operator replaces the rules. */
+export function matchesByName(rules: Settings["requestors"]): boolean {
+  return rules.length === 0 || splitRules(rules).builtIn.length > 0;
+}
+
+/** A class without an order has its parent's. */
+export function orderOf(settings: Settings, name: string): Order {
+  return lineageOf(settings, name).flatMap((member) => settings.orders.get(member) ?? [])[0] ?? "fair";
+}

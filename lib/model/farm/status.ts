@@ -11,6 +11,19 @@ export interface ClassStatus {
   slotSeconds: number;
   preemptedTasks: number;
   credit: number;
+  parent: string;
+  paused: boolean;
+  accounts: ClassAccount[];
+}
+
+export interface ClassAccount {
+  yardstick: string;
+  resource: string;
+  scarce: boolean;
+  total: number;
+  held: number;
+  due: number;
+  credit: number;
 }
 
 export interface ClusterStatus {
@@ -20,6 +33,7 @@ export interface ClusterStatus {
   liveJobs: number;
   unfinishedTasks: number;
   classes: ClassStatus[];
+  parentClasses: ClassStatus[];
   pools: PoolStatus[];
   limits: { name: string; limit: number; used: number }[];
 }

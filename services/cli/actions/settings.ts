@@ -1,4 +1,5 @@
-import { quote } from "../../../lib/base/text.js";
+import { definedOnly } from "../../../lib/base/collections.js";
+import { plural, quote } from "../../../lib/base/text.js";
 import { describeSettings } from "../../../lib/display/settings.js";
 import { parseDecimal } from "../../../lib/files/message-reader.js";
 import { readYamlFile } from "../../../lib/files/read-yaml.js";
@@ -12,13 +13,12 @@ import {
   settingsOfPool,
 } from "../../../lib/model/config/settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
-import { definedOnly } from "../../../lib/wire/basics.js";
 import { AdminService, UpdateSettingsResponseSchema } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../../../lib/wire/settings.js";
 import { UsageError } from "../common/failure.js";
 import type { ClientFlags } from "../common/flags.js";
 import { note, print } from "../common/terminal.js";
-import { printAsFile, printTopic, type Topic } from "../display/settings.js";
+import { printAsFile, printClassTree, printTopic, type Topic } from "../display/settings.js";
 import { splitPair } from "./pairs.js";
 import { type PreviewFlags, preview } from "./preview.js";
 import { ask, connected, printJson, warn } from "./session.js";
@@ -40,10 +40,16 @@ export function printAll(flags: ClientFlags): Promise<void> {
   return show(flags, printAsFile);
 }
 
+export function printClasses(flags: ClientFlags): Promise<void> {
+  return show(flags, printClassTree);
+}
+
 export function classify(flags: ClientFlags, requestor: string): Promise<void> {
-  return ask(flags, [AdminService.method.classifyRequestor, { requestor }], ({ className, rule }) => {
+  return ask(flags, [AdminService.method.classifyRequestor, { requestor }], ({ className, rule, prefix }) => {
     print(className);
-    note(rule ? `by the pattern ${rule.pattern}` : "no rule matches, so it is the smallest class above 0%");
+    if (rule) note(`by the pattern ${rule.pattern}`);
+    else if (prefix) note(`it starts with the name of the class ${prefix}`);
+    else note("no rule matches, so it is the smallest class above 0%");
   });
 }
 
@@ -82,11 +88,15 @@ function tableIn(pairs: readonly string[], field: string, form: string): Map<str
   return table;
 }
 
+export async function currentSettings(flags: ClientFlags): Promise<Settings> {
+  const { settings } = await connected(flags, (connection) => connection.call(AdminService.method.getSettings, {}));
+  return allSettingsFromWire(settings);
+}
+
 /** The pools are one setting, so the others are read first and sent back as they were. */
 async function updatePool(flags: PoolFlags, change: Partial<PoolSettings>): Promise<void> {
   if (flags.pool === undefined) return update(flags, change);
-  const { settings } = await connected(flags, (connection) => connection.call(AdminService.method.getSettings, {}));
-  const pools = new Map(allSettingsFromWire(settings).pools);
+  const pools = new Map((await currentSettings(flags)).pools);
   return update(flags, { pools: pools.set(flags.pool, { ...pools.get(flags.pool), ...change }) });
 }
 
@@ -112,13 +122,13 @@ export async function apply(flags: ClientFlags, file: string): Promise<void> {
   await update(flags, await readSettings(await readYamlFile(file)));
 }
 
-function numberIn(text: string, field: string): number {
+export function numberIn(text: string, field: string): number {
   const value = parseDecimal(text);
   if (value === undefined) throw new UsageError(`${field}: expected a number, such as 2.5, but found ${quote(text)}`);
   return value;
 }
 
-async function update(flags: ClientFlags & PreviewFlags, change: Partial<Settings>): Promise<void> {
+export async function update(flags: ClientFlags & PreviewFlags, change: Partial<Settings>): Promise<void> {
   refuseProblems((problems) => checkSettings(problems, change));
   if (flags.preview) return preview(flags, change);
   if (flags.since !== undefined) throw new UsageError("--since is for --preview");
@@ -128,4 +138,18 @@ async function update(flags: ClientFlags & PreviewFlags, change: Partial<Setting
   warn(response.warnings);
   if (flags.json) printJson(UpdateSettingsResponseSchema, response);
   else for (const description of describeSettings(change)) print(description);
+  noteConsequences(response);
+}
+
+export function noteConsequences({
+  removedClasses = [],
+  movedJobs,
+}: {
+  removedClasses?: string[];
+  movedJobs: number;
+}): void {
+  const moved = `${plural(movedJobs, "live job")} moved to another class`;
+  if (removedClasses.length > 0)
+    note(`Removed ${plural(removedClasses.length, "class", "classes")}: ${removedClasses.join(", ")}; ${moved}.`);
+  else if (movedJobs > 0) note(`${moved}.`);
 }

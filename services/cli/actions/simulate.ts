@@ -7,6 +7,7 @@ import { describeFileError } from "../../../lib/files/file-error.js";
 import { readYamlFile } from "../../../lib/files/read-yaml.js";
 import { readConfig } from "../../../lib/files/settings.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
+import { completeChange } from "../../../lib/model/config/check-settings.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
 import type { Farm, TraceTask } from "../../../lib/model/farm/trace.js";
@@ -48,7 +49,12 @@ export async function simulate(flags: SimulateFlags, path?: string): Promise<voi
   const trace = path ? await readTrace(path, flags.decimal) : await readHistory(flags, flags.history);
   reportSkipped(title, trace, farm);
 
-  const report = run(trace.tasks, farm, { ...DEFAULT_SETTINGS, ...config.settings }, slowProgress("simulating"));
+  const report = run(
+    trace.tasks,
+    farm,
+    { ...DEFAULT_SETTINGS, ...completeChange(DEFAULT_SETTINGS, config.settings) },
+    slowProgress("simulating"),
+  );
   report.skipped += trace.skipped.length;
   clearStatusLine();
   if (flags.html) {

@@ -1,4 +1,5 @@
 import { Argument, type Command, Option } from "commander";
+import type { ClassChange } from "../../../lib/model/config/change-class.js";
 import { ROLES } from "../../../lib/model/config/role.js";
 import { ORDERS, PLACEMENTS } from "../../../lib/model/config/settings.js";
 import {
@@ -28,6 +29,7 @@ export function addAdminCommands(program: Command): void {
   clientCommand(admin, "status", "show each class's target and use").action(
     lazily(async () => (await cluster()).status),
   );
+  addClassCommands(admin);
   addSettingCommands(admin);
   clientCommand(admin, "classify <requestor>", "print a requestor's class").action(
     lazily(async () => (await settings()).classify),
@@ -78,6 +80,28 @@ function withPreview(command: Command): Command {
   return command
     .option("--preview", "change nothing, but replay recent history with and without the change")
     .option("--since <duration>", "how far back a preview goes (default: 1d)", asDuration);
+}
+
+function addClassCommands(admin: Command): void {
+  const group = acceptServerFlags(admin.command("class").description("change one class, and leave the others alone"));
+  const changer = (action: ClassChange["action"], description: string): Command =>
+    withPreview(clientCommand(group, `${action} <name>`, description)).action(
+      lazily(async () => (await import("../actions/classes.js")).changer(action)),
+    );
+  const withTraits = (command: Command, isNew: boolean): Command =>
+    command
+      .addOption(new Option("--percent <n>", "its share of its parent, or of the whole").makeOptionMandatory(isNew))
+      .option("--under <parent>", "the class that it is part of")
+      .option("--requestor <pattern>", "add a rule that puts such requestors in it; may be repeated", asList);
+
+  clientCommand(group, "list", "print the tree of classes").action(lazily(async () => (await settings()).printClasses));
+  withTraits(changer("add", "add a class"), true);
+  withTraits(changer("set", "change a class's percent, parent or rules"), false).addOption(
+    new Option("--top", "take it out from under its parent").conflicts("under"),
+  );
+  changer("pause", "start nothing more of a class or of those under it; it keeps its percent");
+  changer("resume", "undo a pause");
+  changer("remove", "remove a class with its rules; its jobs move to another");
 }
 
 function addSettingCommands(admin: Command): void {

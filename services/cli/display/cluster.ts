@@ -1,8 +1,10 @@
 import { plural } from "../../../lib/base/text.js";
 import { formatElapsed } from "../../../lib/base/time.js";
-import type { ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
+import type { Branch } from "../../../lib/display/class-tree.js";
+import { scarceAccounts, treeOfPool } from "../../../lib/display/class-tree.js";
+import type { ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
 import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
-import { DEFAULT_POOL, formatSize } from "../../../lib/model/resources.js";
+import { DEFAULT_POOL, formatAmount, formatSize } from "../../../lib/model/resources.js";
 import { print, rounded } from "../common/terminal.js";
 import { printTable } from "./table.js";
 
@@ -34,18 +36,39 @@ export function printStatus(status: ClusterStatus, version: string, offline: rea
   ];
   printTable(fields.filter(([, value]) => value !== ""));
   for (const pool of status.pools) {
-    const classes = status.classes.filter((share) => share.pool === pool.name);
-    const isUnused = pool.slots === 0 && classes.every((share) => share.waitingTasks === 0);
+    const tree = treeOfPool(status, pool.name);
+    const isUnused = pool.slots === 0 && tree.every(({ item }) => item.waitingTasks === 0);
     if (isUnused && (pool.name !== DEFAULT_POOL || status.slots > 0)) continue;
-    const rows = classes.map(
-      ({ name, percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks }) => {
-        return [name, ...[percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks].map(rounded)];
-      },
-    );
     print("");
     print(describePool(pool));
-    printTable([["CLASS", "PERCENT", "TARGET", "RUNNING", "LOANED", "WAITING", "PREEMPTED"], ...rows]);
+    printClasses(tree);
+    printScarce(tree);
   }
+}
+
+function indented({ item: { name, paused, percent }, depth }: Branch<ClassStatus>): string {
+  return `${"  ".repeat(depth)}${name}${paused && percent > 0 ? " (paused)" : ""}`;
+}
+
+function printClasses(tree: readonly Branch<ClassStatus>[]): void {
+  const rows = tree.map((branch) => {
+    const { percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks } = branch.item;
+    return [
+      indented(branch),
+      ...[percent, targetSlots, runningSlots, loanedSlots, waitingTasks, preemptedTasks].map(rounded),
+    ];
+  });
+  printTable([["CLASS", "PERCENT", "TARGET", "RUNNING", "LOANED", "WAITING", "PREEMPTED"], ...rows]);
+}
+
+function printScarce(tree: readonly Branch<ClassStatus>[]): void {
+  const rows = scarceAccounts(tree).map((row) => {
+    const { yardstick, resource, total, held, due } = row.account;
+    return [yardstick, indented(row), ...[held, due, total].map((amount) => formatAmount(resource, amount))];
+  });
+  if (rows.length === 0) return;
+  print("");
+  printTable([["SCARCE", "CLASS", "HOLDS", "DUE", "OF"], ...rows]);
 }
 
 function describePool({ name, slots, idleSlots, reservedSlots, spread, rebalanceAt }: PoolStatus): string {

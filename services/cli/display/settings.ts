@@ -2,8 +2,12 @@ import { stringify } from "yaml";
 import { compareText } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
 import { specOfSettings } from "../../../lib/client/admin.js";
+import { inTreeOrder } from "../../../lib/display/class-tree.js";
+import { overallPercents } from "../../../lib/model/config/class-tree.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
-import { print } from "../common/terminal.js";
+import { orderOf } from "../../../lib/model/config/settings.js";
+import { print, rounded } from "../common/terminal.js";
+import { printTable } from "./table.js";
 
 function largestFirst(percents: Settings["percents"]): [string, number][] {
   return [...percents].sort(([nameA, a], [nameB, b]) => b - a || compareText(nameA, nameB));
@@ -14,7 +18,7 @@ const TOPICS = {
   percents: ({ percents }) => largestFirst(percents).map(([name, percent]) => `${name}=${percent}`),
   ceilings: ({ ceilings }) => largestFirst(ceilings).map(([name, percent]) => `${name}=${percent}`),
   limits: ({ limits }) => [...limits].map(([name, limit]) => `${name}=${limit}`).sort(),
-  orders: ({ percents, orders }) => largestFirst(percents).map(([name]) => `${name}=${orders.get(name) ?? "fair"}`),
+  orders: (settings) => largestFirst(settings.percents).map(([name]) => `${name}=${orderOf(settings, name)}`),
   placement: ({ placement }) => [placement],
   requestors: ({ requestors }) => requestors.map(({ pattern, className }) => `${pattern}=${className}`),
   rebalance: ({ rebalanceThreshold, rebalanceMinDurationMs }) => [
@@ -28,6 +32,24 @@ export type Topic = keyof typeof TOPICS;
 
 export function printTopic(topic: Topic, settings: Settings): void {
   for (const line of TOPICS[topic](settings)) print(line);
+}
+
+export function printClassTree(settings: Settings): void {
+  const { percents, parents, paused, ceilings } = settings;
+  const overall = overallPercents(settings);
+  const classes = [...percents].map(([name, percent]) => ({ name, percent, parent: parents.get(name) ?? "" }));
+  const rows = inTreeOrder(classes).map(({ item: { name, percent }, depth }) => {
+    const state = paused.includes(name) ? "paused" : "";
+    return [
+      "  ".repeat(depth) + name,
+      percent,
+      rounded(overall.get(name) ?? 0),
+      ceilings.get(name) ?? "",
+      orderOf(settings, name),
+      state,
+    ];
+  });
+  printTable([["CLASS", "PERCENT", "OVERALL", "CEILING", "ORDER", "STATE"], ...rows]);
 }
 
 export function printAsFile(settings: Settings): void {

@@ -1,7 +1,7 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
 import type { Core } from "../../../lib/core/core.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
-import type { ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
+import type { ClassAccount, ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
 import { WORKER_STATES } from "../../../lib/model/farm/worker.js";
 import { OUTCOMES } from "../../../lib/model/job/status.js";
 import type { RepoSummary } from "../../../lib/model/repo/repo.js";
@@ -72,6 +72,18 @@ const CLASS_GAUGES: Readings<ClassStatus> = [
   ["allot_class_running_slots", "Slots that the class holds.", (status) => status.runningSlots],
   ["allot_class_loaned_slots", "Slots that the class holds above its target.", (status) => status.loanedSlots],
   ["allot_class_waiting_tasks", "Tasks of the class that are ready to start.", (status) => status.waitingTasks],
+  ["allot_class_paused", "1 while the class starts nothing.", (status) => Number(status.paused)],
+];
+
+const SHARE_GAUGES: Readings<ClassAccount> = [
+  ["allot_share_held", "What the class holds of the yardstick, with the classes under it.", (it) => it.held],
+  ["allot_share_due", "What the class is due of the yardstick, with the classes under it.", (it) => it.due],
+  ["allot_share_credit", "What the class is owed of the yardstick, times seconds.", (it) => it.credit],
+];
+
+const YARDSTICK_GAUGES: Readings<ClassAccount> = [
+  ["allot_yardstick_capacity", "How much there is of something that classes compete for.", (it) => it.total],
+  ["allot_yardstick_scarce", "1 while the classes want all of it.", (it) => Number(it.scarce)],
 ];
 
 const CLASS_COUNTERS: Readings<ClassStatus> = [
@@ -121,6 +133,8 @@ export class Metrics {
   private readonly ofLimits = this.readers(["limit"], LIMIT_GAUGES);
   private readonly ofRepos = this.readers(["repo"], REPO_GAUGES, REPO_COUNTERS);
   private readonly ofClasses = this.readers(["pool", "class"], CLASS_GAUGES, CLASS_COUNTERS);
+  private readonly ofShares = this.readers(["pool", "class", "parent", "yardstick"], SHARE_GAUGES);
+  private readonly ofYardsticks = this.readers(["pool", "yardstick"], YARDSTICK_GAUGES);
   /** By class. */
   private readonly poolsWaitedIn = new Map<string, Set<string>>();
 
@@ -156,6 +170,12 @@ export class Metrics {
     fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
     fill(this.ofRepos, core && [...core.repos.values()].map(core.summarizeRepo), ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
+    const accounts = [...(status?.classes ?? []), ...(status?.parentClasses ?? [])].flatMap(
+      ({ accounts, pool, name, parent }) => accounts.map((account) => ({ ...account, pool, name, parent })),
+    );
+    fill(this.ofShares, accounts, ({ pool, name, parent, yardstick }) => ({ pool, class: name, parent, yardstick }));
+    const yardsticks = new Map(accounts.map((account) => [`${account.pool}\n${account.yardstick}`, account]));
+    fill(this.ofYardsticks, [...yardsticks.values()], ({ pool, yardstick }) => ({ pool, yardstick }));
     for (const [name, pools] of this.poolsWaitedIn) {
       if (!core || core.settings().percents.has(name)) continue;
       for (const pool of pools) this.waitSeconds.remove({ pool, class: name });
@@ -190,7 +210,7 @@ export class Metrics {
 
 /** A source that has gone takes its series with it. */
 function fill<Source>(
-  readers: readonly Reader<Source>[],
+  readers: readonly Reader<NoInfer<Source>>[],
   sources: readonly Source[] | undefined,
   labelsOf: (source: Source) => Record<string, string>,
 ): void {

@@ -1,10 +1,12 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
-import { checkSettings } from "../../../lib/model/config/check-settings.js";
+import { changedSettings } from "../../../lib/display/settings.js";
+import { CLASS_ACTIONS, settingsForClass } from "../../../lib/model/config/change-class.js";
+import { checkSettings, completeChange } from "../../../lib/model/config/check-settings.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { classifierFor } from "../../../lib/policy/classify.js";
-import { toTimestamp } from "../../../lib/wire/basics.js";
+import { classActions, toTimestamp } from "../../../lib/wire/basics.js";
 import type { AdminService, UpdateSettingsRequest } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { SettingsSchema } from "../../../lib/wire/gen/allot/v1/settings_pb.js";
 import { maskOf, settingsFromWire, settingsToWire } from "../../../lib/wire/settings.js";
@@ -25,8 +27,21 @@ export function adminHandlers(
     },
 
     async updateSettings(request, { caller }) {
-      const { settings, warnings } = await updateSettings(leadership.current(), changeIn(request), caller.name);
-      return { settings: settingsToWire(settings), warnings };
+      const change = changeIn(request);
+      const update = await updateSettings(leadership.current(), () => change, caller.name);
+      return { ...update, settings: settingsToWire(update.settings) };
+    },
+
+    async changeClass(request, { caller }) {
+      const action = classActions.find(request.action);
+      if (!action) throw new Refusal("INVALID_ARGUMENT", `action: give one of ${CLASS_ACTIONS.join(", ")}`);
+      const changeOf = (settings: Settings): Partial<Settings> => {
+        const change = changedSettings(settings, settingsForClass(settings, { ...request, action }));
+        refuseProblems((problems) => checkSettings(problems, change));
+        return change;
+      };
+      const { settings, warnings, movedJobs } = await updateSettings(leadership.current(), changeOf, caller.name);
+      return { settings: settingsToWire(settings), warnings, movedJobs };
     },
 
     async listChanges(request) {
@@ -40,7 +55,8 @@ export function adminHandlers(
       refuseProblems((problems) => problems.checkName(["requestor"], request.requestor));
       const change = request.settings && changeIn(request);
       return leadership.current().run((core) => {
-        const classify = change ? classifierFor({ ...core.settings(), ...change }) : core.classify;
+        const settings = core.settings();
+        const classify = change ? classifierFor({ ...settings, ...completeChange(settings, change) }) : core.classify;
         return classify(request.requestor);
       });
     },

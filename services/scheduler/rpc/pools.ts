@@ -1,6 +1,6 @@
+import { definedOnly } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { compareText } from "../../../lib/base/text.js";
-import { definedOnly } from "../../../lib/wire/basics.js";
 import type { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { poolToWire } from "../../../lib/wire/pools.js";
 import type { Leadership } from "../term/leadership.js";

@@ -3,7 +3,8 @@ import { Worker } from "node:worker_threads";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { days, formatDuration, minutes, seconds } from "../../../lib/base/time.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
-import { warningsAbout } from "../../../lib/model/config/check-settings.js";
+import { completeChange } from "../../../lib/model/config/check-settings.js";
+import { warningsAbout } from "../../../lib/model/config/settings-warnings.js";
 import type { SimulationReport, TraceTask } from "../../../lib/model/farm/trace.js";
 import type { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { traceTaskToWire } from "../../../lib/wire/trace.js";
@@ -25,8 +26,8 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
       if (farm.machines.size + farm.pools.length === 0)
         throw new Refusal("FAILED_PRECONDITION", "no worker is active, so there are no slots to replay the history on");
       if (isPreviewing) throw new Refusal("RESOURCE_EXHAUSTED", "another preview is running", seconds(5));
+      const changed = { ...settings, ...completeChange(settings, change) };
       isPreviewing = true;
-      const changed = { ...settings, ...change };
       const [present, proposed] = await replay(historyOf(term, sinceMs), {
         farm,
         alternatives: [settings, changed],

@@ -27,6 +27,7 @@ export async function recover(db: Database, term: Term, { config, metrics, log, 
     offlineWorkers: await stored.loadOfflineWorkers(db),
     quarantines: await stored.loadQuarantines(db),
     durations: await stored.loadDurations(db),
+    credits: await stored.loadCredits(db),
     schedules: await stored.loadSchedules(db),
   });
 

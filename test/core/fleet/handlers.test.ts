@@ -47,5 +47,6 @@ test("a rebalance stops nothing on a worker that the waiting task could not use"
   farm.submit("diff", calls("scan", 9, minutes(60))).tick();
   farm.submit("diff", tasks(9)).tick();
   farm.submit("land", calls("scan", 9, minutes(60))).advance(minutes(1));
-  expect(farm.attempts()).toMatchObject(Array(2).fill({ worker: "w2", outcome: "RebalanceRequested" }));
+  // Each class is due one of the two slots that have the handler.
+  expect(farm.attempts()).toMatchObject([{ worker: "w2", outcome: "RebalanceRequested" }]);
 });

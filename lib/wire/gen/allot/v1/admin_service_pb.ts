@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJQChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkiOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siVgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlIhIKEEdldFN0YXR1c1JlcXVlc3QikgIKEUdldFN0YXR1c1Jlc3BvbnNlEg0KBXNsb3RzGAEgASgNEhIKCmlkbGVfc2xvdHMYAiABKA0SDwoHd29ya2VycxgDIAEoDRIRCglsaXZlX2pvYnMYBCABKA0SGAoQdW5maW5pc2hlZF90YXNrcxgFIAEoDRImCgdjbGFzc2VzGAYgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMSIwoFcG9vbHMYByADKAsyFC5hbGxvdC52MS5Qb29sU3RhdHVzEiUKBmxpbWl0cxgIIAMoCzIVLmFsbG90LnYxLkxpbWl0U3RhdHVzEhcKD29mZmxpbmVfd29ya2VycxgJIAMoCRIPCgd2ZXJzaW9uGAogASgJIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0i0wEKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSIUChJMaXN0V29ya2Vyc1JlcXVlc3QiOAoTTGlzdFdvcmtlcnNSZXNwb25zZRIhCgd3b3JrZXJzGAEgAygLMhAuYWxsb3QudjEuV29ya2VyItcDCgZXb3JrZXISDAoEbmFtZRgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLmFsbG90LnYxLldvcmtlclN0YXRlEg0KBXNsb3RzGAMgASgNEhUKDXJ1bm5pbmdfc2xvdHMYBCABKA0SEwoLc25hcHNob3RfaWQYBSABKAkSLAoIaGVhcmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDXJ1bnNfY29tbWFuZHMYByABKAgSEAoIaGFuZGxlcnMYCCADKAkSFwoPcnVuc19jb250YWluZXJzGAkgASgIEgwKBHBvb2wYCiABKAkSLAoGbGFiZWxzGAsgAygLMhwuYWxsb3QudjEuV29ya2VyLkxhYmVsc0VudHJ5Eg4KBm1lbW9yeRgMIAEoBBIyCglyZXNvdXJjZXMYDSADKAsyHy5hbGxvdC52MS5Xb3JrZXIuUmVzb3VyY2VzRW50cnkSDQoFY2F1c2UYDiABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMosICgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJBCghHZXRVc2FnZRIZLmFsbG90LnYxLkdldFVzYWdlUmVxdWVzdBoaLmFsbG90LnYxLkdldFVzYWdlUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IsECChFHZXRTdGF0dXNSZXNwb25zZRINCgVzbG90cxgBIAEoDRISCgppZGxlX3Nsb3RzGAIgASgNEg8KB3dvcmtlcnMYAyABKA0SEQoJbGl2ZV9qb2JzGAQgASgNEhgKEHVuZmluaXNoZWRfdGFza3MYBSABKA0SJgoHY2xhc3NlcxgGIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzEiMKBXBvb2xzGAcgAygLMhQuYWxsb3QudjEuUG9vbFN0YXR1cxIlCgZsaW1pdHMYCCADKAsyFS5hbGxvdC52MS5MaW1pdFN0YXR1cxIXCg9vZmZsaW5lX3dvcmtlcnMYCSADKAkSDwoHdmVyc2lvbhgKIAEoCRItCg5wYXJlbnRfY2xhc3NlcxgLIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0inQIKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJEg4KBnBhcmVudBgLIAEoCRIOCgZwYXVzZWQYDCABKAgSKAoIYWNjb3VudHMYDSADKAsyFi5hbGxvdC52MS5DbGFzc0FjY291bnQifQoMQ2xhc3NBY2NvdW50EhEKCXlhcmRzdGljaxgBIAEoCRIQCghyZXNvdXJjZRgCIAEoCRIOCgZzY2FyY2UYAyABKAgSDQoFdG90YWwYBCABKAESDAoEaGVsZBgFIAEoARILCgNkdWUYBiABKAESDgoGY3JlZGl0GAcgASgBIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSIUChJMaXN0V29ya2Vyc1JlcXVlc3QiOAoTTGlzdFdvcmtlcnNSZXNwb25zZRIhCgd3b3JrZXJzGAEgAygLMhAuYWxsb3QudjEuV29ya2VyItcDCgZXb3JrZXISDAoEbmFtZRgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLmFsbG90LnYxLldvcmtlclN0YXRlEg0KBXNsb3RzGAMgASgNEhUKDXJ1bm5pbmdfc2xvdHMYBCABKA0SEwoLc25hcHNob3RfaWQYBSABKAkSLAoIaGVhcmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDXJ1bnNfY29tbWFuZHMYByABKAgSEAoIaGFuZGxlcnMYCCADKAkSFwoPcnVuc19jb250YWluZXJzGAkgASgIEgwKBHBvb2wYCiABKAkSLAoGbGFiZWxzGAsgAygLMhwuYWxsb3QudjEuV29ya2VyLkxhYmVsc0VudHJ5Eg4KBm1lbW9yeRgMIAEoBBIyCglyZXNvdXJjZXMYDSADKAsyHy5hbGxvdC52MS5Xb3JrZXIuUmVzb3VyY2VzRW50cnkSDQoFY2F1c2UYDiABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKqEBCgtDbGFzc0FjdGlvbhIcChhDTEFTU19BQ1RJT05fVU5TUEVDSUZJRUQQABIUChBDTEFTU19BQ1RJT05fQUREEAESFAoQQ0xBU1NfQUNUSU9OX1NFVBACEhYKEkNMQVNTX0FDVElPTl9QQVVTRRADEhcKE0NMQVNTX0FDVElPTl9SRVNVTUUQBBIXChNDTEFTU19BQ1RJT05fUkVNT1ZFEAUq1QEKC1dvcmtlclN0YXRlEhwKGFdPUktFUl9TVEFURV9VTlNQRUNJRklFRBAAEhcKE1dPUktFUl9TVEFURV9BQ1RJVkUQARIZChVXT1JLRVJfU1RBVEVfRFJBSU5JTkcQAhIYChRXT1JLRVJfU1RBVEVfT0ZGTElORRADEh0KGVdPUktFUl9TVEFURV9VTlJFU1BPTlNJVkUQBBIdChlXT1JLRVJfU1RBVEVfRElTQ09OTkVDVEVEEAUSHAoYV09SS0VSX1NUQVRFX1FVQVJBTlRJTkVEEAYy1wgKDEFkbWluU2VydmljZRJKCgtHZXRTZXR0aW5ncxIcLmFsbG90LnYxLkdldFNldHRpbmdzUmVxdWVzdBodLmFsbG90LnYxLkdldFNldHRpbmdzUmVzcG9uc2USUwoOVXBkYXRlU2V0dGluZ3MSHy5hbGxvdC52MS5VcGRhdGVTZXR0aW5nc1JlcXVlc3QaIC5hbGxvdC52MS5VcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEkoKC0NoYW5nZUNsYXNzEhwuYWxsb3QudjEuQ2hhbmdlQ2xhc3NSZXF1ZXN0Gh0uYWxsb3QudjEuQ2hhbmdlQ2xhc3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJBCghHZXRVc2FnZRIZLmFsbG90LnYxLkdldFVzYWdlUmVxdWVzdBoaLmFsbG90LnYxLkdldFVzYWdlUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -103,6 +103,20 @@ export type UpdateSettingsResponse = Message<"allot.v1.UpdateSettingsResponse"> 
    * @generated from field: repeated string warnings = 2;
    */
   warnings: string[];
+
+  /**
+   * Classes that there were before, and are no more.
+   *
+   * @generated from field: repeated string removed_classes = 3;
+   */
+  removedClasses: string[];
+
+  /**
+   * Live jobs that are now in another class.
+   *
+   * @generated from field: uint32 moved_jobs = 4;
+   */
+  movedJobs: number;
 };
 
 /**
@@ -111,6 +125,90 @@ export type UpdateSettingsResponse = Message<"allot.v1.UpdateSettingsResponse"> 
  */
 export const UpdateSettingsResponseSchema: GenMessage<UpdateSettingsResponse> = /*@__PURE__*/
   messageDesc(file_allot_v1_admin_service, 3);
+
+/**
+ * A change to one class.
+ *
+ * @generated from message allot.v1.ChangeClassRequest
+ */
+export type ChangeClassRequest = Message<"allot.v1.ChangeClassRequest"> & {
+  /**
+   * ALREADY_EXISTS if it is added a second time, and NOT_FOUND if there is none to change.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What to do.
+   *
+   * @generated from field: allot.v1.ClassAction action = 2;
+   */
+  action: ClassAction;
+
+  /**
+   * To add or set: its share of its parent, or of the whole.
+   *
+   * @generated from field: optional double percent = 3;
+   */
+  percent?: number | undefined;
+
+  /**
+   * To add or set: the class that it is under. Empty means the top.
+   *
+   * @generated from field: optional string parent = 4;
+   */
+  parent?: string | undefined;
+
+  /**
+   * To add or set: patterns of requestors that are to be in it. Their rules go ahead of the others.
+   *
+   * @generated from field: repeated string requestors = 5;
+   */
+  requestors: string[];
+};
+
+/**
+ * Describes the message allot.v1.ChangeClassRequest.
+ * Use `create(ChangeClassRequestSchema)` to create a new message.
+ */
+export const ChangeClassRequestSchema: GenMessage<ChangeClassRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 4);
+
+/**
+ * The change is stored.
+ *
+ * @generated from message allot.v1.ChangeClassResponse
+ */
+export type ChangeClassResponse = Message<"allot.v1.ChangeClassResponse"> & {
+  /**
+   * With every field set.
+   *
+   * @generated from field: allot.v1.Settings settings = 1;
+   */
+  settings?: Settings | undefined;
+
+  /**
+   * For people.
+   *
+   * @generated from field: repeated string warnings = 2;
+   */
+  warnings: string[];
+
+  /**
+   * Live jobs that are now in another class.
+   *
+   * @generated from field: uint32 moved_jobs = 3;
+   */
+  movedJobs: number;
+};
+
+/**
+ * Describes the message allot.v1.ChangeClassResponse.
+ * Use `create(ChangeClassResponseSchema)` to create a new message.
+ */
+export const ChangeClassResponseSchema: GenMessage<ChangeClassResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 5);
 
 /**
  * Selects a page of changes.
@@ -138,7 +236,7 @@ export type ListChangesRequest = Message<"allot.v1.ListChangesRequest"> & {
  * Use `create(ListChangesRequestSchema)` to create a new message.
  */
 export const ListChangesRequestSchema: GenMessage<ListChangesRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 4);
+  messageDesc(file_allot_v1_admin_service, 6);
 
 /**
  * A page of changes.
@@ -166,7 +264,7 @@ export type ListChangesResponse = Message<"allot.v1.ListChangesResponse"> & {
  * Use `create(ListChangesResponseSchema)` to create a new message.
  */
 export const ListChangesResponseSchema: GenMessage<ListChangesResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 5);
+  messageDesc(file_allot_v1_admin_service, 7);
 
 /**
  * Something that an admin did.
@@ -201,7 +299,7 @@ export type Change = Message<"allot.v1.Change"> & {
  * Use `create(ChangeSchema)` to create a new message.
  */
 export const ChangeSchema: GenMessage<Change> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 6);
+  messageDesc(file_allot_v1_admin_service, 8);
 
 /**
  * A requestor to look up.
@@ -236,7 +334,7 @@ export type ClassifyRequestorRequest = Message<"allot.v1.ClassifyRequestorReques
  * Use `create(ClassifyRequestorRequestSchema)` to create a new message.
  */
 export const ClassifyRequestorRequestSchema: GenMessage<ClassifyRequestorRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 7);
+  messageDesc(file_allot_v1_admin_service, 9);
 
 /**
  * A requestor's class.
@@ -257,6 +355,13 @@ export type ClassifyRequestorResponse = Message<"allot.v1.ClassifyRequestorRespo
    * @generated from field: allot.v1.RequestorRule rule = 2;
    */
   rule?: RequestorRule | undefined;
+
+  /**
+   * Without a rule: the class whose name the requestor starts with, if that decided.
+   *
+   * @generated from field: string prefix = 3;
+   */
+  prefix: string;
 };
 
 /**
@@ -264,7 +369,7 @@ export type ClassifyRequestorResponse = Message<"allot.v1.ClassifyRequestorRespo
  * Use `create(ClassifyRequestorResponseSchema)` to create a new message.
  */
 export const ClassifyRequestorResponseSchema: GenMessage<ClassifyRequestorResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 8);
+  messageDesc(file_allot_v1_admin_service, 10);
 
 /**
  * Has no fields.
@@ -279,7 +384,7 @@ export type GetStatusRequest = Message<"allot.v1.GetStatusRequest"> & {
  * Use `create(GetStatusRequestSchema)` to create a new message.
  */
 export const GetStatusRequestSchema: GenMessage<GetStatusRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 9);
+  messageDesc(file_allot_v1_admin_service, 11);
 
 /**
  * The cluster at one moment.
@@ -323,7 +428,7 @@ export type GetStatusResponse = Message<"allot.v1.GetStatusResponse"> & {
   unfinishedTasks: number;
 
   /**
-   * By pool, and then the largest percent first.
+   * Those without children: by pool, and then the largest percent first.
    *
    * @generated from field: repeated allot.v1.ClassStatus classes = 6;
    */
@@ -356,6 +461,13 @@ export type GetStatusResponse = Message<"allot.v1.GetStatusResponse"> & {
    * @generated from field: string version = 10;
    */
   version: string;
+
+  /**
+   * Those with children, in the same order. Each has the sums of the classes under it.
+   *
+   * @generated from field: repeated allot.v1.ClassStatus parent_classes = 11;
+   */
+  parentClasses: ClassStatus[];
 };
 
 /**
@@ -363,7 +475,7 @@ export type GetStatusResponse = Message<"allot.v1.GetStatusResponse"> & {
  * Use `create(GetStatusResponseSchema)` to create a new message.
  */
 export const GetStatusResponseSchema: GenMessage<GetStatusResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 10);
+  messageDesc(file_allot_v1_admin_service, 12);
 
 /**
  * One pool.
@@ -419,7 +531,7 @@ export type PoolStatus = Message<"allot.v1.PoolStatus"> & {
  * Use `create(PoolStatusSchema)` to create a new message.
  */
 export const PoolStatusSchema: GenMessage<PoolStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 11);
+  messageDesc(file_allot_v1_admin_service, 13);
 
 /**
  * One named limit.
@@ -454,7 +566,7 @@ export type LimitStatus = Message<"allot.v1.LimitStatus"> & {
  * Use `create(LimitStatusSchema)` to create a new message.
  */
 export const LimitStatusSchema: GenMessage<LimitStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 12);
+  messageDesc(file_allot_v1_admin_service, 14);
 
 /**
  * One class's share of one pool.
@@ -470,7 +582,7 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
   name: string;
 
   /**
-   * Scaled so that all add up to 100.
+   * Of the whole pool, scaled so that the classes without children add up to 100.
    *
    * @generated from field: double percent = 2;
    */
@@ -531,6 +643,27 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
    * @generated from field: string pool = 10;
    */
   pool: string;
+
+  /**
+   * The class that it is under, if any.
+   *
+   * @generated from field: string parent = 11;
+   */
+  parent: string;
+
+  /**
+   * It, or a class above it, is paused or at 0%.
+   *
+   * @generated from field: bool paused = 12;
+   */
+  paused: boolean;
+
+  /**
+   * One for the pool's slots, and then one for each other yardstick that its tasks need.
+   *
+   * @generated from field: repeated allot.v1.ClassAccount accounts = 13;
+   */
+  accounts: ClassAccount[];
 };
 
 /**
@@ -538,7 +671,70 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
  * Use `create(ClassStatusSchema)` to create a new message.
  */
 export const ClassStatusSchema: GenMessage<ClassStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 13);
+  messageDesc(file_allot_v1_admin_service, 15);
+
+/**
+ * A class's part of a yardstick: one resource of some or all of a pool's workers, or a named limit.
+ *
+ * @generated from message allot.v1.ClassAccount
+ */
+export type ClassAccount = Message<"allot.v1.ClassAccount"> & {
+  /**
+   * Such as "slots", "memory", "gpu", "slots on os=mac" or "limit licence".
+   *
+   * @generated from field: string yardstick = 1;
+   */
+  yardstick: string;
+
+  /**
+   * The unit of the amounts: "slots", "memory" for bytes, or the name of a resource. Empty for a named limit.
+   *
+   * @generated from field: string resource = 2;
+   */
+  resource: string;
+
+  /**
+   * Whether the classes want all of it.
+   *
+   * @generated from field: bool scarce = 3;
+   */
+  scarce: boolean;
+
+  /**
+   * How much there is.
+   *
+   * @generated from field: double total = 4;
+   */
+  total: number;
+
+  /**
+   * What the class holds.
+   *
+   * @generated from field: double held = 5;
+   */
+  held: number;
+
+  /**
+   * What it would hold if everything were shared out afresh, with any repayment.
+   *
+   * @generated from field: double due = 6;
+   */
+  due: number;
+
+  /**
+   * What it is owed (or, below 0, owes), times seconds.
+   *
+   * @generated from field: double credit = 7;
+   */
+  credit: number;
+};
+
+/**
+ * Describes the message allot.v1.ClassAccount.
+ * Use `create(ClassAccountSchema)` to create a new message.
+ */
+export const ClassAccountSchema: GenMessage<ClassAccount> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 16);
 
 /**
  * Selects a pool and a time.
@@ -566,7 +762,7 @@ export type GetUsageRequest = Message<"allot.v1.GetUsageRequest"> & {
  * Use `create(GetUsageRequestSchema)` to create a new message.
  */
 export const GetUsageRequestSchema: GenMessage<GetUsageRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 14);
+  messageDesc(file_allot_v1_admin_service, 17);
 
 /**
  * A pool's use over time.
@@ -594,7 +790,7 @@ export type GetUsageResponse = Message<"allot.v1.GetUsageResponse"> & {
  * Use `create(GetUsageResponseSchema)` to create a new message.
  */
 export const GetUsageResponseSchema: GenMessage<GetUsageResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 15);
+  messageDesc(file_allot_v1_admin_service, 18);
 
 /**
  * Has no fields.
@@ -609,7 +805,7 @@ export type ListWorkersRequest = Message<"allot.v1.ListWorkersRequest"> & {
  * Use `create(ListWorkersRequestSchema)` to create a new message.
  */
 export const ListWorkersRequestSchema: GenMessage<ListWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 16);
+  messageDesc(file_allot_v1_admin_service, 19);
 
 /**
  * The connected workers.
@@ -630,7 +826,7 @@ export type ListWorkersResponse = Message<"allot.v1.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 17);
+  messageDesc(file_allot_v1_admin_service, 20);
 
 /**
  * A process that runs tasks.
@@ -742,7 +938,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 18);
+  messageDesc(file_allot_v1_admin_service, 21);
 
 /**
  * A worker to take out of use.
@@ -763,7 +959,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 19);
+  messageDesc(file_allot_v1_admin_service, 22);
 
 /**
  * The mark is stored.
@@ -784,7 +980,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 20);
+  messageDesc(file_allot_v1_admin_service, 23);
 
 /**
  * A worker to use again.
@@ -805,7 +1001,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 21);
+  messageDesc(file_allot_v1_admin_service, 24);
 
 /**
  * The mark is removed.
@@ -820,7 +1016,7 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 22);
+  messageDesc(file_allot_v1_admin_service, 25);
 
 /**
  * Workers to shut down: either a name or all.
@@ -855,7 +1051,7 @@ export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> 
  * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
  */
 export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 23);
+  messageDesc(file_allot_v1_admin_service, 26);
 
 /**
  * The workers have been told.
@@ -876,7 +1072,7 @@ export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"
  * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
  */
 export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 24);
+  messageDesc(file_allot_v1_admin_service, 27);
 
 /**
  * Has no fields.
@@ -891,7 +1087,7 @@ export type GetCallerRequest = Message<"allot.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 25);
+  messageDesc(file_allot_v1_admin_service, 28);
 
 /**
  * The caller.
@@ -912,7 +1108,7 @@ export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 26);
+  messageDesc(file_allot_v1_admin_service, 29);
 
 /**
  * Has no fields.
@@ -927,7 +1123,7 @@ export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 27);
+  messageDesc(file_allot_v1_admin_service, 30);
 
 /**
  * The tokens.
@@ -948,7 +1144,7 @@ export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 28);
+  messageDesc(file_allot_v1_admin_service, 31);
 
 /**
  * A token, without its hash.
@@ -990,7 +1186,7 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
  * Use `create(TokenStatusSchema)` to create a new message.
  */
 export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 29);
+  messageDesc(file_allot_v1_admin_service, 32);
 
 /**
  * A token to revoke.
@@ -1011,7 +1207,7 @@ export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 30);
+  messageDesc(file_allot_v1_admin_service, 33);
 
 /**
  * The revocation is stored.
@@ -1026,7 +1222,62 @@ export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
  * Use `create(RevokeTokenResponseSchema)` to create a new message.
  */
 export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 31);
+  messageDesc(file_allot_v1_admin_service, 34);
+
+/**
+ * What is done to a class.
+ *
+ * @generated from enum allot.v1.ClassAction
+ */
+export enum ClassAction {
+  /**
+   * Refused.
+   *
+   * @generated from enum value: CLASS_ACTION_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * Needs a percent.
+   *
+   * @generated from enum value: CLASS_ACTION_ADD = 1;
+   */
+  ADD = 1,
+
+  /**
+   * Changes what is given.
+   *
+   * @generated from enum value: CLASS_ACTION_SET = 2;
+   */
+  SET = 2,
+
+  /**
+   * Its running tasks go on, and its jobs wait.
+   *
+   * @generated from enum value: CLASS_ACTION_PAUSE = 3;
+   */
+  PAUSE = 3,
+
+  /**
+   * Undoes a pause.
+   *
+   * @generated from enum value: CLASS_ACTION_RESUME = 4;
+   */
+  RESUME = 4,
+
+  /**
+   * With its rules, ceilings and order. FAILED_PRECONDITION while it has children.
+   *
+   * @generated from enum value: CLASS_ACTION_REMOVE = 5;
+   */
+  REMOVE = 5,
+}
+
+/**
+ * Describes the enum allot.v1.ClassAction.
+ */
+export const ClassActionSchema: GenEnum<ClassAction> = /*@__PURE__*/
+  enumDesc(file_allot_v1_admin_service, 0);
 
 /**
  * Whether a worker is given work.
@@ -1088,7 +1339,7 @@ export enum WorkerState {
  * Describes the enum allot.v1.WorkerState.
  */
 export const WorkerStateSchema: GenEnum<WorkerState> = /*@__PURE__*/
-  enumDesc(file_allot_v1_admin_service, 0);
+  enumDesc(file_allot_v1_admin_service, 1);
 
 /**
  * Reads and tunes the scheduler. Viewers and submitters may read; changes need the admin role.
@@ -1116,6 +1367,16 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof UpdateSettingsRequestSchema;
     output: typeof UpdateSettingsResponseSchema;
+  },
+  /**
+   * Adds, changes, pauses, resumes or removes one class, and leaves the others alone.
+   *
+   * @generated from rpc allot.v1.AdminService.ChangeClass
+   */
+  changeClass: {
+    methodKind: "unary";
+    input: typeof ChangeClassRequestSchema;
+    output: typeof ChangeClassResponseSchema;
   },
   /**
    * Lists changes to settings, schedules and workers' offline marks, newest first.

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/settings.proto.
  */
 export const file_allot_v1_settings: GenFile = /*@__PURE__*/
-  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEigwgKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRIuCgZvcmRlcnMYDyADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5PcmRlcnNFbnRyeRIbCg5tYWlubGluZV9ldmVyeRgQIAEoDUgFiAEBGi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARotCgtMaW1pdHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi8KDUNlaWxpbmdzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARpECgpQb29sc0VudHJ5EgsKA2tleRgBIAEoCRIlCgV2YWx1ZRgCIAEoCzIWLmFsbG90LnYxLlBvb2xTZXR0aW5nczoCOAEaPgoLT3JkZXJzRW50cnkSCwoDa2V5GAEgASgJEh4KBXZhbHVlGAIgASgOMg8uYWxsb3QudjEuT3JkZXI6AjgBQgsKCV90aHJvdHRsZUIZChdfbWF4X2pvYnNfcGVyX3JlcXVlc3RvckIRCg9fbWF4X3JlcXVlc3RvcnNCDQoLX21heF9sb3NzZXNCBwoFX3NlZWRCEQoPX21haW5saW5lX2V2ZXJ5IogCCgxQb29sU2V0dGluZ3MSNgoIcGVyY2VudHMYASADKAsyJC5hbGxvdC52MS5Qb29sU2V0dGluZ3MuUGVyY2VudHNFbnRyeRI2CghjZWlsaW5ncxgCIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5DZWlsaW5nc0VudHJ5EiYKCXBsYWNlbWVudBgDIAEoDjITLmFsbG90LnYxLlBsYWNlbWVudBovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLwoNQ2VpbGluZ3NFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIjQKDVJlcXVlc3RvclJ1bGUSDwoHcGF0dGVybhgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJImIKCVJlYmFsYW5jZRIWCgl0aHJlc2hvbGQYASABKAFIAIgBARIvCgxtaW5fZHVyYXRpb24YAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CDAoKX3RocmVzaG9sZCphCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX0ZBSVIQARIPCgtPUkRFUl9TQ09SRRACEg4KCk9SREVSX0ZJRk8QAxIQCgxPUkRFUl9RVUVVRVMQBCqKAQoJUGxhY2VtZW50EhkKFVBMQUNFTUVOVF9VTlNQRUNJRklFRBAAEhoKFlBMQUNFTUVOVF9MRUFTVF9MT0FERUQQARIZChVQTEFDRU1FTlRfUk9VTkRfUk9CSU4QAhIUChBQTEFDRU1FTlRfUkFORE9NEAMSFQoRUExBQ0VNRU5UX1BBQ0tJTkcQBGIGcHJvdG8z", [file_google_protobuf_duration]);
+  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEinQkKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRIuCgZvcmRlcnMYDyADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5PcmRlcnNFbnRyeRIbCg5tYWlubGluZV9ldmVyeRgQIAEoDUgFiAEBEjAKB3BhcmVudHMYESADKAsyHy5hbGxvdC52MS5TZXR0aW5ncy5QYXJlbnRzRW50cnkSDgoGcGF1c2VkGBIgAygJEiYKCXJlcGF5bWVudBgTIAEoCzITLmFsbG90LnYxLlJlcGF5bWVudBovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaRAoKUG9vbHNFbnRyeRILCgNrZXkYASABKAkSJQoFdmFsdWUYAiABKAsyFi5hbGxvdC52MS5Qb29sU2V0dGluZ3M6AjgBGj4KC09yZGVyc0VudHJ5EgsKA2tleRgBIAEoCRIeCgV2YWx1ZRgCIAEoDjIPLmFsbG90LnYxLk9yZGVyOgI4ARouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUILCglfdGhyb3R0bGVCGQoXX21heF9qb2JzX3Blcl9yZXF1ZXN0b3JCEQoPX21heF9yZXF1ZXN0b3JzQg0KC19tYXhfbG9zc2VzQgcKBV9zZWVkQhEKD19tYWlubGluZV9ldmVyeSI5CglSZXBheW1lbnQSLAoJaGFsZl9saWZlGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIogCCgxQb29sU2V0dGluZ3MSNgoIcGVyY2VudHMYASADKAsyJC5hbGxvdC52MS5Qb29sU2V0dGluZ3MuUGVyY2VudHNFbnRyeRI2CghjZWlsaW5ncxgCIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5DZWlsaW5nc0VudHJ5EiYKCXBsYWNlbWVudBgDIAEoDjITLmFsbG90LnYxLlBsYWNlbWVudBovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLwoNQ2VpbGluZ3NFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIjQKDVJlcXVlc3RvclJ1bGUSDwoHcGF0dGVybhgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJImIKCVJlYmFsYW5jZRIWCgl0aHJlc2hvbGQYASABKAFIAIgBARIvCgxtaW5fZHVyYXRpb24YAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CDAoKX3RocmVzaG9sZCpxCgVPcmRlchIVChFPUkRFUl9VTlNQRUNJRklFRBAAEg4KCk9SREVSX0ZBSVIQARIPCgtPUkRFUl9TQ09SRRACEg4KCk9SREVSX0ZJRk8QAxIQCgxPUkRFUl9RVUVVRVMQBBIOCgpPUkRFUl9FVkVOEAUqigEKCVBsYWNlbWVudBIZChVQTEFDRU1FTlRfVU5TUEVDSUZJRUQQABIaChZQTEFDRU1FTlRfTEVBU1RfTE9BREVEEAESGQoVUExBQ0VNRU5UX1JPVU5EX1JPQklOEAISFAoQUExBQ0VNRU5UX1JBTkRPTRADEhUKEVBMQUNFTUVOVF9QQUNLSU5HEARiBnByb3RvMw", [file_google_protobuf_duration]);
 
 /**
  * What an admin can change while the scheduler runs. A settings file has the same fields.
@@ -21,7 +21,8 @@ export const file_allot_v1_settings: GenFile = /*@__PURE__*/
  */
 export type Settings = Message<"allot.v1.Settings"> & {
   /**
-   * Each class's share of the slots. They are weights if they don't add up to 100. A class at 0 is paused.
+   * Each class's share of its parent, or of the whole. They are weights if they don't add up to 100. A class at 0 is
+   * paused. A class that is left out is removed, also from parents and paused.
    *
    * @generated from field: map<string, double> percents = 1;
    */
@@ -29,7 +30,8 @@ export type Settings = Message<"allot.v1.Settings"> & {
 
   /**
    * The first rule whose pattern is found in a requestor gives its class; a rule whose class has no percent is
-   * passed over. With no match, it is the smallest class above 0.
+   * passed over. While the list is empty or ends with the built-in rules, the longest name of a class that the
+   * requestor starts with comes before those. With no match, it is the smallest class above 0.
    *
    * @generated from field: repeated allot.v1.RequestorRule requestors = 2;
    */
@@ -85,7 +87,7 @@ export type Settings = Message<"allot.v1.Settings"> & {
   limits: { [key: string]: number };
 
   /**
-   * The most of a pool's slots that a class may hold, loans included, in percent.
+   * The most of a pool's slots, or of anything else scarce in it, that a class may hold, loans included, in percent.
    *
    * @generated from field: map<string, double> ceilings = 10;
    */
@@ -132,6 +134,27 @@ export type Settings = Message<"allot.v1.Settings"> & {
    * @generated from field: optional uint32 mainline_every = 16;
    */
   mainlineEvery?: number | undefined;
+
+  /**
+   * By the name of a class: the class that it is under. Jobs belong to the classes without children.
+   *
+   * @generated from field: map<string, string> parents = 17;
+   */
+  parents: { [key: string]: string };
+
+  /**
+   * Classes that start nothing, with all that are under them. They keep their percents.
+   *
+   * @generated from field: repeated string paused = 18;
+   */
+  paused: string[];
+
+  /**
+   * Whether a class gets back what it was due and did not get.
+   *
+   * @generated from field: allot.v1.Repayment repayment = 19;
+   */
+  repayment?: Repayment | undefined;
 };
 
 /**
@@ -142,13 +165,35 @@ export const SettingsSchema: GenMessage<Settings> = /*@__PURE__*/
   messageDesc(file_allot_v1_settings, 0);
 
 /**
+ * Credit moves what a class is due, so as to be paid off in about an hour.
+ *
+ * @generated from message allot.v1.Repayment
+ */
+export type Repayment = Message<"allot.v1.Repayment"> & {
+  /**
+   * In this time, credit that has not been paid off fades by half. 0, the default, turns repayment off.
+   *
+   * @generated from field: google.protobuf.Duration half_life = 1;
+   */
+  halfLife?: Duration | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Repayment.
+ * Use `create(RepaymentSchema)` to create a new message.
+ */
+export const RepaymentSchema: GenMessage<Repayment> = /*@__PURE__*/
+  messageDesc(file_allot_v1_settings, 1);
+
+/**
  * Each field that is set replaces that of Settings within one pool.
  *
  * @generated from message allot.v1.PoolSettings
  */
 export type PoolSettings = Message<"allot.v1.PoolSettings"> & {
   /**
-   * Of classes in Settings.percents. One that is left out is paused in this pool.
+   * Of classes in Settings.percents. One that is left out is paused in this pool, except that the children of a class
+   * keep their general percents if none of them is named, and a parent has the sum of those that are.
    *
    * @generated from field: map<string, double> percents = 1;
    */
@@ -174,7 +219,7 @@ export type PoolSettings = Message<"allot.v1.PoolSettings"> & {
  * Use `create(PoolSettingsSchema)` to create a new message.
  */
 export const PoolSettingsSchema: GenMessage<PoolSettings> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 1);
+  messageDesc(file_allot_v1_settings, 2);
 
 /**
  * Maps requestors to a class.
@@ -202,7 +247,7 @@ export type RequestorRule = Message<"allot.v1.RequestorRule"> & {
  * Use `create(RequestorRuleSchema)` to create a new message.
  */
 export const RequestorRuleSchema: GenMessage<RequestorRule> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 2);
+  messageDesc(file_allot_v1_settings, 3);
 
 /**
  * Tasks are stopped once the spread has stayed above the threshold for the minimum duration.
@@ -230,7 +275,7 @@ export type Rebalance = Message<"allot.v1.Rebalance"> & {
  * Use `create(RebalanceSchema)` to create a new message.
  */
 export const RebalanceSchema: GenMessage<Rebalance> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 3);
+  messageDesc(file_allot_v1_settings, 4);
 
 /**
  * Which of a class's jobs goes next.
@@ -246,7 +291,8 @@ export enum Order {
   UNSPECIFIED = 0,
 
   /**
-   * Priority; the requestor with the fewest slots; score; the job with the fewest running tasks; the oldest.
+   * Priority; the requestor with the fewest slots; score; the requestor served least lately; the job with the fewest
+   * running tasks; the oldest.
    *
    * @generated from enum value: ORDER_FAIR = 1;
    */
@@ -272,6 +318,13 @@ export enum Order {
    * @generated from enum value: ORDER_QUEUES = 4;
    */
   QUEUES = 4,
+
+  /**
+   * The requestor with the fewest slots, and then the one served least lately. Priority ranks only its own jobs.
+   *
+   * @generated from enum value: ORDER_EVEN = 5;
+   */
+  EVEN = 5,
 }
 
 /**

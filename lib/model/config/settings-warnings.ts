@@ -1,0 +1,51 @@
+import { quote } from "../../base/text.js";
+import { Pattern } from "../pattern.js";
+import { leavesOf, lineageOf, smallestLeaves, totalsByParent } from "./class-tree.js";
+import type { Settings } from "./settings.js";
+import { matchesByName, splitRules } from "./settings.js";
+/** What is allowed, but may not be meant. The settings have the change in them already. */
+export function warningsAbout(settings: Settings, change: Partial<Settings>): string[] {
+  const isOfClasses = change.percents || change.parents;
+  const warnings: string[] = [];
+  const warnOf = (what: string, items: Iterable<string>): void => {
+    const quoted = [...new Set(items)].map(quote);
+    if (quoted.length > 0) warnings.push(`${what}: ${quoted.join(", ")}`);
+  };
+  if (isOfClasses || change.requestors) {
+    const orphans = splitRules(settings.requestors).own.filter((rule) => !settings.percents.has(rule.className));
+    warnOf(
+      "these rules name a class without a percent, and are passed over",
+      orphans.map(({ pattern, className }) => `${pattern}=${className}`),
+    );
+    warnOf("no rule leads to these classes, so no job can reach them", unreachableClasses(settings));
+  }
+  if (change.percents || change.ceilings || change.pools || change.orders) {
+    const ofPools = [...settings.pools.values()].flatMap((own) => [own.percents, own.ceilings]);
+    const named = [settings.ceilings, settings.orders, ...ofPools].flatMap((table) => [...(table?.keys() ?? [])]);
+    warnOf(
+      "ceilings, orders or pools name classes that are not in percents",
+      named.filter((it) => !settings.percents.has(it)),
+    );
+  }
+  for (const [parent, total] of isOfClasses ? totalsByParent(settings) : []) {
+    const where = parent === undefined ? "" : ` under ${quote(parent)}`;
+    const sum = Number(total.toPrecision(12));
+    if (Math.abs(total - 100) > 1e-6) warnings.push(`the percents${where} add up to ${sum}, so they count as weights`);
+  }
+  if (change.throttle === 0) warnings.push("with a throttle of 0, every new job is refused");
+  return warnings;
+}
+
+function unreachableClasses(settings: Settings): string[] {
+  const rules = settings.requestors.filter((rule) => settings.percents.has(rule.className));
+  const last = rules.findIndex(({ pattern }) => matchesAnything(new Pattern(pattern)));
+  if (last < 0 && matchesByName(settings.requestors)) return [];
+  const reached = new Set((last < 0 ? rules : rules.slice(0, last + 1)).map((rule) => rule.className));
+  if (last < 0) reached.add(smallestLeaves(settings).get(undefined) ?? "");
+  return leavesOf(settings).filter((name) => !lineageOf(settings, name).some((member) => reached.has(member)));
+}
+
+/** As `.*` and `.` do. No other pattern that people write is found in all of these. */
+function matchesAnything(pattern: Pattern): boolean {
+  return ["a", "Z", "0", "-", "\u00e9 \u00e9"].every((requestor) => pattern.isFoundIn(requestor));
+}
