@@ -17,7 +17,8 @@ export function readJson(problems: Problems, whole: unknown, asTyped: boolean): 
     if (depth > BOUNDS.jsonDepth) return refuse(`is nested more than ${BOUNDS.jsonDepth} deep`);
     if (source instanceof Bare) {
       if (asTyped && String(source.value) !== source.text) return source.text;
-      const isRounded = /^[-+]?\d+$/.test(source.text) && !Number.isSafeInteger(source.value);
+      const isLarge = /^[-+]?\d+$/.test(source.text) && !Number.isSafeInteger(source.value);
+      const isRounded = isLarge && String(source.value) !== source.text;
       return isRounded ? refuse("would lose digits as a number; put it in quotes") : read(at, source.value, depth);
     }
     room -= 1 + (typeof source === "string" ? source.length : 0);

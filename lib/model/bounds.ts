@@ -77,6 +77,7 @@ export const BOUNDS = {
   hostsAtOnce: 500,
   providerCallMs: 5 * 60_000,
   /** Tasks of the history that a preview replays. */
+  simulatedWorkers: 100_000,
   previewTasks: 100_000,
   /** Unpacked. */
   traceBytes: 500 * MIB,

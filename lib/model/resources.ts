@@ -1,3 +1,4 @@
+import { definedOnly } from "../base/collections.js";
 import { plural, quote } from "../base/text.js";
 import { BOUNDS } from "./bounds.js";
 import type { Problems } from "./problems.js";
@@ -8,8 +9,27 @@ export const DEFAULT_POOL = "default";
 export const SLOTS = "slots";
 export const MEMORY = "memory";
 
+/** For a worker whose memory is not known. */
+export const UNLIMITED_MEMORY = Number.MAX_SAFE_INTEGER;
+
 export type Counts = Readonly<Record<string, number>>;
 export type Labels = Readonly<Record<string, string>>;
+
+/** What a task asks of a worker beside slots. */
+export interface Needs {
+  /** In bytes. */
+  memory?: number;
+  resources?: Counts;
+  labels?: Labels;
+}
+
+/** Undefined if there are none. */
+export function needsOf({ memory, resources = {}, labels = {} }: Needs): Needs | undefined {
+  const some = <Table extends object>(table: Table): Table | undefined =>
+    Object.keys(table).length > 0 ? table : undefined;
+  const needs = definedOnly({ memory: memory || undefined, resources: some(resources), labels: some(labels) });
+  return some(needs);
+}
 
 /** Names and quantities, none of them zero. */
 export type Amounts = readonly (readonly [name: string, amount: number])[];

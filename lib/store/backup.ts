@@ -12,7 +12,7 @@ const BATCH_CHARACTERS = 8 << 20;
 const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
   ...{ jobs: 100, saga_log: 100, attempts: 200, output: 200, files: 1_000, file_chunks: 4, file_uses: 1_000 },
   ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
-  ...{ usage: 1_000, credits: 10 },
+  ...{ usage: 1_000, credits: 10, totals: 5_000 },
   ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
 };
 

@@ -13,6 +13,7 @@ import type { Lease, Statement } from "./lease.js";
 import { attemptRow, outputRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
 import { insert, mirror, remove, removeRows, update } from "./statements.js";
+import { totalWrites } from "./totals.js";
 
 /**
  * Stores all of a batch or none of it; if this fails, only a new recovery can tell which.
@@ -80,6 +81,7 @@ function historyWrites(jobs: JobEntries): Statement[] {
   const fileUses = jobs.flatMap(([id, { files }]) => files.map((sha256) => ({ job_id: id, sha256 })));
   return [
     ...insert("attempts", attempts),
+    ...totalWrites(jobs.map(([, entry]) => entry.attempts)),
     ...insert("output", output, "ignore"),
     ...insert("file_uses", fileUses, "ignore"),
   ];

@@ -6,6 +6,7 @@ import { minutes } from "../base/time.js";
 import { withPauses } from "../base/turns.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { Change } from "../model/farm/status.js";
+import type { Totals } from "../model/farm/totals.js";
 import type { TraceTask } from "../model/farm/trace.js";
 import type { JobDefinition } from "../model/job/definition.js";
 import type { Outline } from "../model/job/outline.js";
@@ -16,6 +17,8 @@ import { decodeOutline } from "../wire/outline.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
+import type { TotalsQuery } from "./totals.js";
+import { loadTotals } from "./totals.js";
 import { tracePages } from "./trace.js";
 import { loadUsage } from "./usage.js";
 
@@ -185,6 +188,10 @@ export class History {
 
   usage(pool: string, stepMs: number, since: Date): Promise<Usage[]> {
     return loadUsage(this.db, pool, stepMs, since);
+  }
+
+  totals(query: TotalsQuery): Promise<Totals[]> {
+    return loadTotals(this.db, query);
   }
 
   private async jobsWithKeys(keys: readonly JobKey[]): Promise<(KeyedJob | undefined)[]> {

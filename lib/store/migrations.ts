@@ -162,6 +162,34 @@ const MIGRATIONS: Record<string, string> = {
   `,
   "0003-accounts": `
     create table credits (pool text primary key, saved_at timestamptz not null, accounts jsonb not null);
+    alter table attempts add column needs jsonb;
+
+    create table totals (
+      day integer,
+      class_name text collate "C",
+      requestor text collate "C",
+      measure text collate "C",
+      amount double precision not null,
+      primary key (day, class_name, requestor, measure)
+    );
+    -- The attempts that are still kept. They do not say what memory or resources they held.
+    insert into totals
+    select part.day, class_name, requestor, part.measure, sum(part.amount)
+    from attempts join jobs on jobs.id = job_id,
+      lateral (select extract(epoch from attempts.started_at)::float8 as since,
+                      floor(extract(epoch from attempts.ended_at) / 86400)::integer as last_day) times,
+      lateral (
+        select day, measure, slots * (least(since + run_ms / 1000, (day + 1) * 86400.0) - greatest(since, day * 86400.0))
+        from generate_series(floor(since / 86400)::integer, floor((since + run_ms / 1000) / 86400)::integer) day,
+          unnest(case outcome when 'RebalanceRequested' then array['slots', 'preempted'] else array['slots'] end) measure
+        union all values
+          (last_day, 'attempts', 1),
+          (last_day, 'tasks', (task_state <> 'waiting')::integer),
+          (last_day, 'wait', queue_ms / 1000),
+          (last_day, 'waits ' || ceil(ln(greatest(queue_ms, 1)) / ln(1.05::float8)), 1)
+      ) part (day, measure, amount)
+    where slots > 0 and part.amount > 0
+    group by 1, 2, 3, 4;
   `,
 };
 

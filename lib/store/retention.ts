@@ -4,6 +4,7 @@ import { BOUNDS } from "../model/bounds.js";
 import type { Lease } from "./lease.js";
 import type { Database } from "./schema.js";
 import { remove } from "./statements.js";
+import { expiredTotals } from "./totals.js";
 import { expiredUsage } from "./usage.js";
 
 const JOBS_A_WRITE = 200;
@@ -57,6 +58,7 @@ export async function prune(
       sql`delete from changes using leader where id <= (select max(id) from changes) - ${BOUNDS.changes}`,
       sql`delete from credits using leader where saved_at < ${new Date(now - CREDIT_KEPT_MS)}`,
       ...expiredUsage(now),
+      expiredTotals(now),
     ],
     db,
   );

@@ -68,6 +68,7 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     pool: attempt.load?.pool ?? "",
     slots: attempt.load?.slots ?? 0,
     duration_key: attempt.load?.durationKey ?? null,
+    needs: attempt.load?.needs ?? null,
     started_at: new Date(attempt.startedAt),
     ended_at: new Date(attempt.endedAt),
     queue_ms: attempt.queueMs,

@@ -6,6 +6,7 @@ import type { BoundsChange, HostState } from "../model/config/host-pools.js";
 import type { StoredCredit } from "../model/farm/credit.js";
 import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
 import type { RunStatus } from "../model/repo/repo.js";
+import type { Needs } from "../model/resources.js";
 
 export interface Tables {
   lease: { epoch: string; holder: string; expires_at: Date };
@@ -35,6 +36,7 @@ export interface Tables {
   settings: { name: SettingsName; fields: string[]; value: JsonValue };
   changes: { id: Generated<string>; made_at: Date; made_by: string; description: string };
   usage: { key: string; step_ms: number; at: Date; pool: string; usage: Uint8Array };
+  totals: TotalRow;
   cluster: { id: string };
   hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
   pool_bounds: { pool: string; change: BoundsChange };
@@ -86,6 +88,7 @@ export interface AttemptRow {
   pool: string;
   slots: number;
   duration_key: string | null;
+  needs: Needs | null;
   started_at: Date;
   ended_at: Date;
   queue_ms: number;
@@ -109,4 +112,14 @@ export interface OutputRow {
   position: number;
   stream: OutputStream;
   data: Uint8Array;
+}
+
+/** One sum of one day. The measures are in model/farm/totals.ts. */
+export interface TotalRow {
+  /** Counted from 1970, in UTC. */
+  day: number;
+  class_name: string;
+  requestor: string;
+  measure: string;
+  amount: number;
 }

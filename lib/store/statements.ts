@@ -22,6 +22,22 @@ export function insert<Name extends Table>(
   return [sql`insert into ${sql.table(table)} (${names}) select ${names} from ${source(table, rows)} ${conflict}`];
 }
 
+/** Adds to a column of the row with the same keys, which is made if need be. */
+export function addUp<Name extends Table>(
+  table: Name,
+  keys: readonly Column<Name>[],
+  column: Column<Name>,
+  rows: readonly Insertable<Tables[Name]>[],
+): Statement[] {
+  if (rows.length === 0) return [];
+  const [names, amount] = [sql.join(keys.map((key) => sql.id(key))), sql.id(column)];
+  return [
+    sql`insert into ${sql.table(table)} (${names}, ${amount})
+        select ${names}, sum(${amount}) from ${source(table, rows)} group by ${names}
+        on conflict (${names}) do update set ${amount} = ${sql.id(table, column)} + excluded.${amount}`,
+  ];
+}
+
 export function update<Name extends Table>(
   table: Name,
   keys: readonly Column<Name>[],

@@ -27,6 +27,7 @@ export async function* tracePages(db: Database, since: Date): AsyncGenerator<Tra
         "priority",
         "pool",
         "duration_key",
+        "needs",
       ])
       .where("job_id", ">=", oldest.id)
       .where(sql<boolean>`(job_id, sequence) < (${after.job_id}, ${after.sequence})`)
@@ -38,7 +39,7 @@ export async function* tracePages(db: Database, since: Date): AsyncGenerator<Tra
       .limit(ROWS_A_PAGE)
       .execute();
     if (rows.length === 0) return;
-    yield rows.map(({ started_at, queue_ms, run_ms, requestor, slots, priority, pool, duration_key }) => {
+    yield rows.map(({ started_at, queue_ms, run_ms, requestor, slots, priority, pool, duration_key, needs }) => {
       return {
         submitMs: started_at.getTime() - queue_ms,
         durationMs: run_ms,
@@ -47,6 +48,7 @@ export async function* tracePages(db: Database, since: Date): AsyncGenerator<Tra
         slots,
         priority,
         pool,
+        needs: needs ?? undefined,
       };
     });
     after = rows.at(-1) ?? after;

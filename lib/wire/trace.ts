@@ -1,15 +1,25 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { SimulationReport, TraceTask } from "../model/farm/trace.js";
+import { needsOf } from "../model/resources.js";
 import { fieldsOf, fromDuration, fromTimestamp, toDuration, toTimestamp } from "./basics.js";
 import type * as wire from "./gen/allot/v1/simulation_service_pb.js";
 
 export function traceTaskToWire(task: TraceTask): MessageInitShape<typeof wire.TraceTaskSchema> {
-  return { ...task, submittedAt: toTimestamp(task.submitMs), duration: toDuration(task.durationMs) };
+  const { memory = 0, resources, labels } = task.needs ?? {};
+  return {
+    ...task,
+    memory: BigInt(memory),
+    resources,
+    labels,
+    submittedAt: toTimestamp(task.submitMs),
+    duration: toDuration(task.durationMs),
+  };
 }
 
 export function traceTaskFromWire(message: wire.TraceTask): TraceTask {
-  const { submittedAt, duration, ...task } = fieldsOf(message);
-  return { ...task, submitMs: fromTimestamp(submittedAt) ?? 0, durationMs: fromDuration(duration) ?? 0 };
+  const { submittedAt, duration, memory, resources, labels, ...task } = fieldsOf(message);
+  const needs = needsOf({ memory: Number(memory), resources, labels });
+  return { ...task, needs, submitMs: fromTimestamp(submittedAt) ?? 0, durationMs: fromDuration(duration) ?? 0 };
 }
 
 export function simulationReportFromWire(report: wire.SimulationReport): SimulationReport {

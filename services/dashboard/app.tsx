@@ -17,6 +17,7 @@ import { SchedulesPage } from "./pages/schedules.js";
 import { SettingsPage } from "./pages/settings/settings.js";
 import { SignInPage } from "./pages/sign-in.js";
 import { SubmitPage } from "./pages/submit.js";
+import { UsagePage } from "./pages/usage.js";
 import { WorkersPage } from "./pages/workers.js";
 import { Empty, Loaded, Page } from "./widgets/layout.js";
 import { ThemeSelect } from "./widgets/theme.js";
@@ -27,6 +28,7 @@ const SECTIONS = {
   workers: "Workers",
   repos: "Repos",
   schedules: "Schedules",
+  usage: "Usage",
   settings: "Settings",
 };
 
@@ -118,6 +120,8 @@ function pageAt({ path: [section = "", name], query }: Address): VNode {
       return name ? <RepoPage name={name} query={query} /> : <ReposPage />;
     case "schedules":
       return <SchedulesPage />;
+    case "usage":
+      return <UsagePage query={query} />;
     case "settings":
       return <SettingsPage query={query} />;
     default:

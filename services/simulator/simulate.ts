@@ -9,7 +9,8 @@ import type { Settings } from "../../lib/model/config/settings.js";
 import type { Farm, SimulationReport, TraceTask } from "../../lib/model/farm/trace.js";
 import { jobOf } from "../../lib/model/job/definition.js";
 import type { AttemptId, Outcome } from "../../lib/model/job/status.js";
-import { type Placed, place } from "./farm.js";
+import { needsSeveral, requirementsOf } from "../../lib/policy/requirements.js";
+import { offerOfPool, offerOnly, offersOf, type Placed, placerFor } from "./farm.js";
 import { effectsOf, helloOf, NO_TIMEOUTS, offerOfHost, reportOf } from "./imitation.js";
 import { Tally } from "./tally.js";
 
@@ -28,10 +29,13 @@ export function simulate(
   settings: Settings,
   onProgress: (fraction: number) => void = () => {},
 ): SimulationReport {
-  const tasks = trace.flatMap((task) => place(task, farm) ?? []).sort((a, b) => a.submitMs - b.submitMs);
+  const tasks = trace
+    .map(placerFor(farm))
+    .filter((task) => typeof task !== "string")
+    .sort((a, b) => a.submitMs - b.submitMs);
   const simulation = new Simulation(tasks, farm, settings, onProgress);
   simulation.run();
-  return simulation.tally.report(settings.percents, trace.length - tasks.length);
+  return simulation.tally.report(settings, trace.length - tasks.length);
 }
 
 interface Event {
@@ -46,7 +50,8 @@ interface LiveTask {
   submittedAt: number;
   waitedMs: number;
   readyAt: number;
-  end?: Event;
+  /** By ordinal, for each member that is running. */
+  ends: Map<number, Event>;
 }
 
 class Simulation {
@@ -70,24 +75,25 @@ class Simulation {
 
   constructor(
     private readonly tasks: readonly Placed[],
-    { machines, pools }: Farm,
+    farm: Farm,
     settings: Settings,
     private readonly onProgress: (fraction: number) => void,
   ) {
+    const { pools } = farm;
     this.origin = tasks[0]?.submitMs ?? 0;
     const spanMs = tasks.reduce((most, task) => Math.max(most, task.submitMs + task.durationMs - this.origin), 0);
     this.stepMs = Math.max(TICK_MS, spanMs / TIMED_TICKS);
     this.leastHosts = sum(pools, (pool) => pool.minHosts);
-    this.hasLargeTasks = tasks.some((task) => task.slots > 1);
+    this.hasLargeTasks = tasks.some(({ definition }) => needsSeveral(requirementsOf(definition)));
     const unlimited = { ...settings, throttle: NEVER, maxJobsPerRequestor: NEVER, maxRequestors: NEVER };
     this.core = createCore(this.effects(), unlimited, NO_TIMEOUTS);
     // Nobody waits for a simulated pass.
     this.core.budget.scale = Number.POSITIVE_INFINITY;
     this.core.restoreHostPools(pools, { changes: new Map(), hosts: [] }, 0);
     for (const pool of this.core.hostPools.values()) this.core.reconcileHosts(pool, [], 0, 0);
-    for (const [pool, slots] of machines) {
-      this.count(slots, 1);
-      this.core.connectWorker(helloOf(pool, { pool, slots }), this.now);
+    for (const [index, offer] of offersOf(farm).entries()) {
+      this.count(offer.slots, 1);
+      this.core.connectWorker(helloOf(`#${index}`, offerOnly(offer)), this.now);
     }
   }
 
@@ -144,18 +150,17 @@ class Simulation {
   }
 
   private submit(task: Placed): void {
-    const { requestor, priority, slots, pools, durationKey, estimateMs: timeoutMs } = task;
+    const { requestor, priority, definition } = task;
     const id = String(this.arrived).padStart(10, "0");
-    const tasks = [{ id: "task", argv: [], slots: slots > 1 ? slots : undefined, pools, durationKey, timeoutMs }];
     const job = this.core.submitJob({
       id,
-      definition: jobOf({ requestor, priority, tasks }),
+      definition: jobOf({ requestor, priority, tasks: [definition] }),
       submittedAt: this.now,
       submittedBy: "",
     });
     const tally = this.tally.of(job.requestor.className);
     tally.waiting++;
-    this.live.set(id, { task, tally, submittedAt: this.now, waitedMs: 0, readyAt: this.now });
+    this.live.set(id, { task, tally, submittedAt: this.now, waitedMs: 0, readyAt: this.now, ends: new Map() });
   }
 
   private obey(worker: Worker | undefined, order: WorkerOrder): void {
@@ -170,19 +175,27 @@ class Simulation {
 
   private start(worker: Worker, attempt: AttemptId): void {
     const live = this.live.get(attempt.jobId) as LiveTask;
+    live.ends.set(
+      attempt.ordinal,
+      this.later(live.task.durationMs, () => this.end(worker, attempt, "Succeeded")),
+    );
+    if (live.ends.size > 1) return;
     live.waitedMs += this.now - live.readyAt;
     live.tally.waiting--;
     live.tally.running += live.task.slots;
-    live.end = this.later(live.task.durationMs, () => this.end(worker, attempt, "Succeeded"));
   }
 
   private end(worker: Worker, attempt: AttemptId, outcome: Outcome): void {
-    const live = this.live.get(attempt.jobId) as LiveTask;
+    const live = this.live.get(attempt.jobId);
+    const end = live?.ends.get(attempt.ordinal);
+    if (!live || !end) return;
     const { task, tally } = live;
-    tally.running -= task.slots;
+    this.events.delete(end);
+    live.ends.delete(attempt.ordinal);
     this.core.takeReport(worker, reportOf({ results: [{ attempt, outcome, cause: "" }] }), this.now);
+    if (live.ends.size > 0) return;
+    tally.running -= task.slots;
     if (outcome !== "Succeeded") {
-      this.events.delete(live.end as Event);
       live.readyAt = this.now;
       tally.waiting++;
       tally.preempted++;
@@ -206,7 +219,7 @@ class Simulation {
     this.count(pool.slotsPerHost, 1);
     this.later(pool.bootTimeMs, () => {
       this.core.noteHostStart(this.core.hostPoolNamed(pool.name), name, undefined, this.now);
-      this.core.connectWorker(helloOf(name, offerOfHost(pool)), this.now);
+      this.core.connectWorker(helloOf(name, { ...offerOfHost(pool), ...offerOfPool(pool) }), this.now);
     });
     return name;
   }

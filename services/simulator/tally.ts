@@ -1,5 +1,7 @@
 import { sum } from "../../lib/base/collections.js";
 import { hours } from "../../lib/base/time.js";
+import type { ClassTree } from "../../lib/model/config/class-tree.js";
+import { lineageOf, overallPercents } from "../../lib/model/config/class-tree.js";
 import type { ClassReport, SimulationReport, Times } from "../../lib/model/farm/trace.js";
 import { Timeline } from "./timeline.js";
 
@@ -51,16 +53,21 @@ export class Tally {
     this.timeline.extend(ms, levels);
   }
 
-  report(percents: ReadonlyMap<string, number>, skipped: number): SimulationReport {
+  report(tree: ClassTree, skipped: number): SimulationReport {
     const tallies = [...this.classes.values()];
     const total = (amountOf: (tally: ClassTally) => number): number => sum(tallies, amountOf);
-    const totalPercent = sum([...this.classes.keys()], (name) => percents.get(name) ?? 0);
+    // The targets are those of the classes that the trace has, as if there were no others.
+    const present = new Set([...this.classes.keys()].flatMap((name) => lineageOf(tree, name)));
+    const targets = overallPercents({
+      ...tree,
+      percents: new Map([...tree.percents].filter(([name]) => present.has(name))),
+    });
     const classes = [...this.classes].map(
       ([name, tally]): ClassReport => ({
         name,
         tasks: tally.waitsMs.length,
         slotSeconds: rounded(tally.usefulMs / 1_000),
-        targetPercent: 100 * ratio(percents.get(name) ?? 0, totalPercent),
+        targetPercent: targets.get(name) ?? 0,
         sharePercent:
           100 *
           ratio(

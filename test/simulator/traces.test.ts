@@ -81,7 +81,9 @@ test.for([
 
 test("--decimal settles what the file leaves open", () => {
   expect(
-    ["point", "comma"].map((mark) => parseTrace("t", "submit;duration\n0;1.234", mark).tasks[0].durationMs),
+    ["point", "comma"].map(
+      (mark) => parseTrace("t", "submit;duration\n0;1.234", { decimal: mark }).tasks[0].durationMs,
+    ),
   ).toEqual([1_234, 1_234_000]);
 });
 

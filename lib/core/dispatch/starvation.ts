@@ -99,8 +99,10 @@ function isOwedRoom(state: DispatchState, lane: Lane, now: number): boolean {
   const { account } = lane.judge;
   if (!needsSeveral(lane.kind) || !isBelowDue(account, account.reserved)) return false;
   if (now - waitingSince(lane) < state.settings.starvationThresholdMs) return isCrowdedOut(lane);
-  if (fitsInDue(lane)) return true;
-  return heldAndReserved(account) === 0 ? !isInDebt(account) : account.credit >= costOf(account) / 1_000;
+  if (fitsInDue(lane) || !isContested(account)) return true;
+  if (heldAndReserved(account) === 0) return !isInDebt(account);
+  // Clearing several workers again and again would leave too much of them idle.
+  return lane.kind.members === 1 && account.credit >= costOf(account) / 1_000;
 }
 
 /** Since when it has been unserved, if that is for the whole threshold and nothing is kept for it. */

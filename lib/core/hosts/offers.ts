@@ -2,6 +2,7 @@
 
 import { hours } from "../../base/time.js";
 import type { Abilities } from "../../model/farm/worker.js";
+import { UNLIMITED_MEMORY } from "../../model/resources.js";
 import { copiesOn } from "../../policy/requirements.js";
 import type { Kind } from "../common/entities.js";
 import { isStatic } from "./pools.js";
@@ -19,7 +20,7 @@ export function growablePool(state: HostsState, name: string): HostPool | undefi
 /** Until a host has shown otherwise, what the config file leaves open is taken to be there. */
 export function abilitiesOf({ config, seen }: HostPool): Abilities {
   const { name, slotsPerHost, memoryPerHost, labels, resources, handlers } = config;
-  const offer = { slots: slotsPerHost, memory: memoryPerHost || Number.MAX_SAFE_INTEGER, labels, resources, handlers };
+  const offer = { slots: slotsPerHost, memory: memoryPerHost || UNLIMITED_MEMORY, labels, resources, handlers };
   return seen?.abilities ?? { pool: name, runsCommands: true, runsContainers: true, ...offer };
 }
 

@@ -2,6 +2,7 @@
 
 import { plural } from "../../base/text.js";
 import { type EndedAttempt, isLoss } from "../../model/job/status.js";
+import { needsOf } from "../../model/resources.js";
 import type { Verdict } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
 import { classOf } from "../queue/ready-queue.js";
@@ -45,6 +46,9 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
     cause,
     products,
     load: {
+      className: job.requestor.className,
+      requestor: job.requestor.name,
+      needs: attempt.kind.amounts.length > 1 || step.definition.labels ? needsOf(step.definition) : undefined,
       pool: attempt.kind.pool.name,
       slots: attempt.kind.slots,
       durationKey: step.definition.durationKey ?? step.id,

@@ -8,6 +8,7 @@ import type { WorkerSummary } from "../../model/farm/worker.js";
 import { SLOTS } from "../../model/resources.js";
 import type { Pool } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
+import { abilitiesOf } from "../hosts/offers.js";
 import { isStatic } from "../hosts/pools.js";
 import type { JobsState } from "../jobs/state.js";
 import { spreadIn } from "../shares/dues.js";
@@ -56,19 +57,18 @@ function statusOfPool({ settings }: JobsState, pool: Pool): PoolStatus {
   };
 }
 
-/** The workers that no provider started count as one machine in each pool. */
-export function farmOf({ fleet, hosts: { pools: hostPools } }: JobsState): Farm {
-  const machines = new Map([...fleet.pools].map((pool) => [pool.name, slotsOf(pool)]));
-  const pools = [...hostPools.values()].filter((pool) => !isStatic(pool));
-  for (const { config, hosts } of pools) {
-    const provided = [...hosts.keys()].reduce(
-      (slots, name) => slots + (fleet.workers.get(name)?.abilities?.slots ?? 0),
-      0,
-    );
-    machines.set(config.name, (machines.get(config.name) ?? 0) - provided);
-  }
+/** The workers that no provider started, and the pools with what their hosts are known to offer. */
+export function farmOf({ fleet, hosts }: JobsState): Farm {
+  const pools = [...hosts.pools.values()].filter((pool) => !isStatic(pool));
+  const own = [...fleet.workers.values()].filter(
+    ({ name, state }) => state === "active" && !pools.some((pool) => pool.hosts.has(name)),
+  );
   return {
-    machines: new Map([...machines].filter(([, slots]) => slots > 0)),
-    pools: pools.map(({ config, bounds }) => ({ ...config, ...bounds })),
+    machines: new Map(),
+    workers: own.flatMap(({ abilities }) => abilities ?? []),
+    pools: pools.map((pool) => {
+      const { memory: memoryPerHost, labels, resources } = abilitiesOf(pool);
+      return { ...pool.config, ...pool.bounds, memoryPerHost, labels, resources };
+    }),
   };
 }

@@ -1,6 +1,8 @@
 // Described in proto/allot/v1/simulation_service.proto.
 
 import type { PoolConfig } from "../config/host-pools.js";
+import type { Needs } from "../resources.js";
+import type { Abilities } from "./worker.js";
 
 export interface TraceTask {
   submitMs: number;
@@ -13,6 +15,10 @@ export interface TraceTask {
   durationKey: string;
   /** What its submitter said that it would take at most. */
   estimateMs?: number;
+  /** Of the whole task. */
+  needs?: Needs;
+  /** How many workers it was spread over, if several. */
+  nodes?: number;
 }
 
 export interface Times {
@@ -53,9 +59,13 @@ export interface SimulationReport {
   slots: number[];
 }
 
+export type Offer = Pick<Abilities, "pool" | "slots" | "memory" | "resources" | "labels">;
+
 export interface Farm {
   /** By pool: the slots of one machine that is always there. */
   machines: ReadonlyMap<string, number>;
+  /** Only a farm that describes its workers, even as none, gives tasks their memory, resources and labels. */
+  workers?: readonly Offer[];
   /** Those with a provider, whose hosts take their boot time and never fail. */
   pools: readonly PoolConfig[];
 }

@@ -1,6 +1,7 @@
 // The lists are in the order of their enums in proto/allot/v1/job.proto, where all of this is described.
 
 import type { JsonText } from "../../base/json.js";
+import type { Needs } from "../resources.js";
 import type { TaskDefinition } from "./definition.js";
 import type { TaskFile } from "./files.js";
 
@@ -115,8 +116,8 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   products?: Products;
   /** If it took the outcome of another attempt that has products: which. They are stored only there. */
   origin?: { jobId: string; sequence: number };
-  /** If it ran, and on its way to the store: what a simulation needs to run it again. */
-  load?: { pool: string; slots: number; durationKey: string };
+  /** If it ran, and on its way to the store: whom to account it to, and what a simulation needs to run it again. */
+  load?: { className: string; requestor: string; pool: string; slots: number; durationKey: string; needs?: Needs };
   /** If later tasks with this key may take its success. */
   reuseKey?: string;
 }

@@ -41,7 +41,15 @@ allot repo unskip app bad-toolchain
 allot repo remove app
 allot workers --json
 allot pools default
+allot usage --since 30d --by requestor
+allot usage --since 2026-11-01 --until 2026-11-30 --csv > november.csv
 allot admin status
+allot admin class add web-ci --percent 80 --under web --requestor '^jenkins-web'
+allot admin class list
+allot admin class pause sandbox
+allot admin class resume sandbox
+allot admin class set web --percent 40 --preview
+allot admin class remove web-ci
 allot admin percents set land=70 diff=30
 allot admin percents set land=50 diff=50 --preview
 allot admin percents get --pool ml
@@ -72,6 +80,7 @@ allot token new land-ci --role submitter --requestor land
 allot token list
 allot token revoke land-ci
 allot simulate ci.csv --slots 200 --html report.html
+allot simulate sacct.txt --workers workers.yaml
 allot simulate --history 7d --config proposed.yaml
 source <(allot completion bash)
 allot completion fish > ~/.config/fish/completions/allot.fish

@@ -1,3 +1,5 @@
+import { scarceAccounts, treeOfPool } from "../../../lib/display/class-tree.js";
+import { colourAt, GREY, Scarce, Shares } from "./shares.js";
 import type { VNode } from "preact";
 import { sum } from "../../../lib/base/collections.js";
 import { formatNumber } from "../../../lib/base/text.js";
@@ -16,11 +18,7 @@ import { Card, Empty, Facts, Loaded, Page, Problem } from "../widgets/layout.js"
 import { Moment } from "../widgets/marks.js";
 import { Table } from "../widgets/table.js";
 
-const COLOURS = ["#3b82d6", "#e08a1e", "#21a179", "#c65fa3", "#8a6fdf", "#d9594c", "#2aa7c4", "#96961f"];
-const GREY = "#8a8f98";
 const MOST_CHARTED = 12;
-
-const colourAt = (index: number): string => COLOURS[index % COLOURS.length] as string;
 
 export function OverviewPage({ query }: { query: Query }): VNode {
   const status = usePoll(async (options) => statusFromWire(await api.admin.getStatus({}, options)), [], {
@@ -49,6 +47,8 @@ function Overview({ cluster, poolName, course }: { cluster: ClusterStatus; poolN
   const pool = cluster.pools.find(({ name }) => name === poolName);
   if (!pool) return <Empty>No pool named {poolName} has had a worker.</Empty>;
   const classes = cluster.classes.filter((it) => it.pool === poolName);
+  const tree = treeOfPool(cluster, poolName);
+  const scarce = scarceAccounts(tree);
   const held = pool.slots - pool.idleSlots;
   const tiles = {
     Utilisation: formatPercent(held, pool.slots),
@@ -77,8 +77,13 @@ function Overview({ cluster, poolName, course }: { cluster: ClusterStatus; poolN
       )}
       <Facts kind="tiles" facts={tiles} />
       <Card title="Shares now" tools={key}>
-        <Shares classes={classes} slots={pool.slots} course={course} />
+        <Shares tree={tree} leaves={classes} slots={pool.slots} course={course} />
       </Card>
+      {scarce.length > 0 && (
+        <Card title="What is scarce">
+          <Scarce rows={scarce} leaves={classes} />
+        </Card>
+      )}
       {course && <Charts course={course} order={classes.map(({ name }) => name)} />}
       {cluster.limits.length > 0 && (
         <Card title="Named limits">
@@ -93,38 +98,6 @@ function Overview({ cluster, poolName, course }: { cluster: ClusterStatus; poolN
         </Card>
       )}
     </>
-  );
-}
-
-function Shares({ classes, slots, course }: { classes: ClassStatus[]; slots: number; course?: Course }): VNode {
-  const scale = 1.03 * Math.max(...classes.flatMap((it) => [it.targetSlots, it.runningSlots]));
-  const bar = ({ runningSlots, loanedSlots, targetSlots }: ClassStatus, index: number): VNode => (
-    <span class="bar share" style={{ "--tone": colourAt(index) }}>
-      {runningSlots > 0 && <span style={{ width: widthOf(runningSlots - loanedSlots, scale) }} />}
-      {loanedSlots > 0 && <span class="loan" style={{ width: widthOf(loanedSlots, scale) }} />}
-      <i style={{ left: widthOf(targetSlots, scale) }} />
-    </span>
-  );
-  const meanWait = ({ name }: ClassStatus): string => {
-    const wait = course?.meanWaitOf(name);
-    return wait === undefined ? "–" : formatSeconds(wait);
-  };
-  return (
-    <Table
-      label="shares"
-      rows={classes}
-      keyOf={(it) => it.name}
-      columns={[
-        ["Class", (it) => <a href={linkTo(["jobs"], { class: it.name })}>{it.name}</a>],
-        ["Share", bar, "wide"],
-        ["Target", (it) => (it.percent > 0 ? formatPercent(it.percent, 100) : "paused"), "number"],
-        ["Actual", (it) => formatPercent(it.runningSlots, slots), "number"],
-        ["Slots", (it) => formatNumber(it.runningSlots), "number"],
-        ["On loan", (it) => formatNumber(it.loanedSlots), "number"],
-        ["Waiting", (it) => formatNumber(it.waitingTasks), "number"],
-        ["Mean wait", meanWait, "number"],
-      ]}
-    />
   );
 }
 

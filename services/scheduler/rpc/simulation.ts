@@ -23,7 +23,7 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
     async previewSettings(request) {
       const [term, change, sinceMs] = [leadership.current(), changeIn(request), sinceOf(request, days(1))];
       const { settings, farm } = await term.run((core) => ({ settings: core.settings(), farm: core.farmOf() }));
-      if (farm.machines.size + farm.pools.length === 0)
+      if (!farm.workers?.length && farm.pools.length === 0)
         throw new Refusal("FAILED_PRECONDITION", "no worker is active, so there are no slots to replay the history on");
       if (isPreviewing) throw new Refusal("RESOURCE_EXHAUSTED", "another preview is running", seconds(5));
       const changed = { ...settings, ...completeChange(settings, change) };

@@ -1,7 +1,9 @@
 import { CsvError, parse } from "csv-parse/sync";
 import { plural, quote } from "../../../lib/base/text.js";
 import { Ambiguity } from "./ambiguity.js";
-import { type Cells, type Column, columnsIn, type Table } from "./table.js";
+import type { Cells, Column } from "./columns.js";
+import { columnsIn, columnsInMs } from "./columns.js";
+import type { Table } from "./table.js";
 
 const DELIMITERS = [",", ";", "\t", "|"];
 /** A title and notes may stand above the header. */
@@ -23,6 +25,7 @@ interface Layout {
   first: number;
   /** Whether the header says so of the submit times. */
   isInSeconds: boolean;
+  inMs?: Column[];
 }
 
 const isBlank = (cells: readonly string[]): boolean => cells.every((cell) => cell.trim() === "");
@@ -31,14 +34,14 @@ const isBlank = (cells: readonly string[]): boolean => cells.every((cell) => cel
 const isComment = ([first = ""]: readonly string[]): boolean => /^(#(?![A-Z][A-Z/])|```)/.test(first);
 
 export function csvTable(lines: readonly string[]): Table {
-  const { delimiter, columns, width, first, isInSeconds } = layoutOf(lines);
+  const { delimiter, columns, width, first, isInSeconds, inMs } = layoutOf(lines);
   const table: Table = { rows: [], skipped: [], presumed: delimiter === ";" ? "comma" : "point" };
   const take = (record: string[], line: number): void => {
     const cells: Cells = {};
     for (const [column, place] of columns) cells[column] = record[place];
     // Files that are joined have their header again.
     if (isBlank(record) || isComment(record) || (!/\d/.test(cells.submit ?? "") && isHeader(record, line))) return;
-    if (isBlank(record.slice(width))) table.rows.push({ line, cells });
+    if (isBlank(record.slice(width))) table.rows.push({ line, cells, inMs });
     else table.skipped.push({ line, cause: `has ${plural(record.length, "cell")}, where ${width} are expected` });
   };
   try {
@@ -68,7 +71,7 @@ function isHeader(names: readonly string[], line: number): boolean {
   return columns.has("submit") && columns.has("duration");
 }
 
-function cellsOf(line: string, delimiter: string): string[] {
+export function cellsOf(line: string, delimiter: string): string[] {
   try {
     return parse(line, optionsFor(delimiter))[0] ?? [];
   } catch {
@@ -85,6 +88,7 @@ function layoutOf(lines: readonly string[]): Layout {
         return {
           delimiter,
           columns: columnsIn(names, index + 1),
+          inMs: columnsInMs(names, columnsIn(names, index + 1)),
           width: names.length,
           first: index + 1,
           isInSeconds: names.some((name) => /(submit|arrival).*\W?s(ec|econds)?\W*$/i.test(name)),

@@ -1,5 +1,7 @@
 import { isObject } from "../../../lib/base/json.js";
-import { type Cells, columnsIn, type Table } from "./table.js";
+import type { Cells } from "./columns.js";
+import { columnsIn, columnsInMs } from "./columns.js";
+import type { Table } from "./table.js";
 
 const hasData = (text: string): boolean => !/^\s*(#|\/\/|```|$)/.test(text);
 
@@ -20,7 +22,7 @@ export function jsonLinesTable(lines: readonly string[]): Table {
     const columns = layouts.get(names.join()) ?? columnsIn(names, line);
     layouts.set(names.join(), columns);
     for (const [column, place] of columns) cells[column] = textOf(values[place]);
-    table.rows.push({ line, cells });
+    table.rows.push({ line, cells, inMs: columnsInMs(names, columns) });
   }
   return table;
 }

@@ -9,20 +9,20 @@ import { formatSize } from "../../../lib/model/resources.js";
 import { Ambiguity } from "./ambiguity.js";
 import { csvTable } from "./csv.js";
 import { isJsonLines, jsonLinesTable } from "./json-lines.js";
-import type { DecimalMark } from "./numbers.js";
+import { sacctTable } from "./sacct.js";
 import { isSwf, swfTable } from "./swf.js";
+import type { Table, TraceOptions } from "./table.js";
 import { type Trace, traceOf } from "./table.js";
 
-export async function readTrace(path: string, decimal?: DecimalMark): Promise<Trace> {
-  return parseTrace(path, decodeText(path, unpacked(path, await readBytes(path))), decimal);
+export async function readTrace(path: string, options: TraceOptions = {}): Promise<Trace> {
+  return parseTrace(path, decodeText(path, unpacked(path, await readBytes(path))), options);
 }
 
-export function parseTrace(path: string, text: string, decimal?: DecimalMark): Trace {
+export function parseTrace(path: string, text: string, options: TraceOptions = {}): Trace {
   if (text.trim() === "") throw new FileError(`${path}: is empty`);
   try {
     const lines = text.split("\n");
-    const table = isJsonLines(lines) ? jsonLinesTable(lines) : isSwf(lines) ? swfTable(lines) : csvTable(lines);
-    const trace = traceOf(table, decimal);
+    const trace = traceOf(tableOf(lines), options);
     const [first] = trace.skipped;
     if (trace.tasks.length > 0) return trace;
     throw new Ambiguity(first?.line, first ? `${first.cause}, and no other row can be used either` : "has no tasks");
@@ -31,6 +31,11 @@ export function parseTrace(path: string, text: string, decimal?: DecimalMark): T
       throw new FileError(`${path}${error.line ? `:${error.line}` : ""}: ${error.message}`);
     throw error;
   }
+}
+
+function tableOf(lines: readonly string[]): Table {
+  if (isJsonLines(lines)) return jsonLinesTable(lines);
+  return sacctTable(lines) ?? (isSwf(lines) ? swfTable(lines) : csvTable(lines));
 }
 
 function unpacked(path: string, bytes: Buffer): Buffer {

@@ -4,33 +4,13 @@ import { quote } from "../../../lib/base/text.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { TraceTask } from "../../../lib/model/farm/trace.js";
 import { firstProblem } from "../../../lib/model/problems.js";
+import { checkLabels, checkResources, needsOf, parseSize, SIZE_HINT } from "../../../lib/model/resources.js";
 import { Ambiguity } from "./ambiguity.js";
+import type { Cells, Column } from "./columns.js";
+import { NAMES } from "./columns.js";
 import { type DecimalMark, decimalMarkOf, parseNumber } from "./numbers.js";
-import { dateOrderOf, parseInstant, parseLength, parseOffset } from "./times.js";
-
-/** The first name of each is the one that the manual gives. */
-const NAMES = {
-  submit: [
-    "submit_seconds",
-    "submit",
-    "submit_time",
-    "submitted",
-    "submitted_at",
-    "arrival",
-    "arrival_seconds",
-    "arrival_time",
-  ],
-  duration: ["duration_seconds", "duration", "run_time", "run_seconds", "run_time_seconds"],
-  requestor: ["requestor", "requester", "user"],
-  slots: ["slots", "processors", "cores", "cpus"],
-  priority: ["priority"],
-  pool: ["pool"],
-  durationKey: ["duration_key"],
-  estimate: ["estimate_seconds", "estimate", "requested_time"],
-} as const;
-
-export type Column = keyof typeof NAMES;
-export type Cells = Partial<Record<Column, string>>;
+import { parsePairs } from "./pairs.js";
+import { dateOrderOf, epochUnitOf, parseInstant, parseLength, parseOffset } from "./times.js";
 
 export interface Skipped {
   line: number;
@@ -38,8 +18,9 @@ export interface Skipped {
 }
 
 export interface Table {
-  rows: { line: number; cells: Cells }[];
+  rows: { line: number; cells: Cells; inMs?: readonly Column[] }[];
   skipped: Skipped[];
+  warnings?: string[];
   /** What the format says of a number such as 1.234, if anything. */
   presumed?: DecimalMark;
 }
@@ -47,52 +28,29 @@ export interface Table {
 export interface Trace {
   tasks: (TraceTask & { line: number })[];
   skipped: Skipped[];
+  /** What was assumed in reading it. */
+  warnings: string[];
 }
 
-const plain = (name: string): string =>
-  name
-    .normalize("NFKC")
-    .toLowerCase()
-    .replace(/\((s|sec|seconds)\)/, "")
-    .replace(/[^\p{L}\d]/gu, "");
-const BY_NAME = new Map(
-  Object.entries(NAMES).flatMap(([column, names]) =>
-    names.map((name, rank) => [plain(name), { column: column as Column, rank }]),
-  ),
-);
-
-/** The place of each column that is known. A column's own name wins over another name for it. */
-export function columnsIn(names: readonly string[], line: number): Map<Column, number> {
-  const places = new Map<Column, number>();
-  const known = names.flatMap((name, place) => {
-    const found = BY_NAME.get(plain(name));
-    return found ? { ...found, place } : [];
-  });
-  for (const { column, rank, place } of known.toSorted((a, b) => a.rank - b.rank)) {
-    const twin = known.find((it) => it.place === places.get(column));
-    if (!twin) places.set(column, place);
-    else if (twin.rank > 0 || rank === 0)
-      throw new Ambiguity(
-        line,
-        `${quote(names[twin.place] ?? "")} and ${quote(names[place] ?? "")} could both be ${NAMES[column][0]}`,
-      );
-  }
-  return places;
+export interface TraceOptions {
+  decimal?: DecimalMark;
+  /** Whether the simulation has a use for memory, resources, labels and nodes. */
+  readsNeeds?: boolean;
 }
 
 class Unusable extends Error {}
 
-export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMark): Trace {
+export function traceOf(
+  { rows, skipped, warnings = [], presumed }: Table,
+  { decimal, readsNeeds }: TraceOptions,
+): Trace {
   const mark = decimal ?? decimalMarkOf(textsOf(rows, ["submit", "duration", "estimate"]), presumed);
   const order = dateOrderOf(textsOf(rows, ["submit"]));
-  const trace: Trace = { tasks: [], skipped };
+  const trace: Trace = { tasks: [], skipped, warnings };
+  let epochUnit: string | undefined;
   let origin: { line: number; isDate: boolean } | undefined;
-  for (const { line, cells } of rows) {
-    const read = (
-      column: Column,
-      parse: (text: string) => number | undefined,
-      expected: string,
-    ): number | undefined => {
+  for (const { line, cells, inMs } of rows) {
+    const read: ReadCell = (column, parse, expected) => {
       const text = cells[column]?.trim();
       // Archives write -1 for what they do not know.
       if (!text || (column !== "priority" && parseNumber(text, mark) === -1)) return undefined;
@@ -102,18 +60,23 @@ export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMar
       const value = parseNumber(text, mark);
       return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
     };
-    const length = (text: string): number | undefined => parseLength(text, mark);
-    const offset = (text: string): number | undefined => parseOffset(text, mark);
+    const perSecond = (column: Column): number => (inMs?.includes(column) ? 1_000 : 1);
+    const length = (column: Column) => (text: string) => parseLength(text, mark, perSecond(column));
+    const offset = (text: string): number | undefined => {
+      const epoch = epochUnitOf(parseNumber(text, mark));
+      if (!inMs?.includes("submit")) epochUnit ??= epoch?.name;
+      return parseOffset(text, mark, epoch?.perSecond ?? perSecond("submit"));
+    };
     try {
       const submitMs =
         read("submit", (text) => offset(text) ?? parseInstant(text, order), "seconds or a date") ?? missing("submit");
-      const durationMs = read("duration", length, "seconds from 0") ?? missing("duration");
+      const durationMs = read("duration", length("duration"), "seconds from 0") ?? missing("duration");
       if (durationMs > BOUNDS.durationMs) unusable("duration_seconds: is over ten years");
       const slots =
         read("slots", whole(1, BOUNDS.workerSlots), "a whole number from 1") ??
         (cells.slots?.trim() ? missing("slots") : 1);
       const priority = read("priority", whole(-(2 ** 31), 2 ** 31 - 1), "a whole number") ?? 0;
-      const estimateMs = read("estimate", length, "seconds from 0") || undefined;
+      const estimateMs = read("estimate", length("estimate"), "seconds from 0") || undefined;
       const requestor = cells.requestor?.trim() || "unknown";
       const problem = firstProblem((problems) => problems.checkName(["requestor"], requestor));
       if (problem) unusable(problem);
@@ -122,14 +85,51 @@ export function traceOf({ rows, skipped, presumed }: Table, decimal?: DecimalMar
       if (isDate !== origin.isDate)
         throw new Ambiguity(line, `this and line ${origin.line} mix dates and seconds as submit times`);
       const [pool, durationKey] = [cells.pool?.trim() ?? "", cells.durationKey?.trim() || requestor];
-      trace.tasks.push({ line, submitMs, durationMs, requestor, slots, priority, pool, durationKey, estimateMs });
+      const task = { line, submitMs, durationMs, requestor, slots, priority, pool, durationKey, estimateMs };
+      trace.tasks.push(readsNeeds ? Object.assign(task, needsIn(read, whole)) : task);
     } catch (error) {
       if (!(error instanceof Unusable)) throw error;
       trace.skipped.push({ line, cause: error.message });
     }
   }
+  if (epochUnit) {
+    const others = rows[0]?.inMs?.includes("duration")
+      ? ""
+      : ", and the durations as seconds; if those are milliseconds, name their column duration_ms";
+    warnings.push(`the submit times are read as ${epochUnit} since 1970${others}`);
+  }
+  if (rows.every(({ cells }) => !cells.requestor?.trim()))
+    warnings.push(
+      `no task has a requestor, so all are in one class; name that column ${NAMES.requestor.join(", or ")}`,
+    );
   trace.skipped.sort((a, b) => a.line - b.line);
   return trace;
+}
+
+type ReadCell = <Value>(
+  column: Column,
+  parse: (text: string) => Value | undefined,
+  expected: string,
+) => Value | undefined;
+
+function needsIn(
+  read: ReadCell,
+  whole: (least: number, most: number) => (text: string) => number | undefined,
+): Pick<TraceTask, "needs" | "nodes"> {
+  const count = whole(0, 2 ** 31 - 1);
+  const gpu = read("gpus", count, "a whole number");
+  const resources = {
+    ...read("resources", (text) => parsePairs(text, count), "pairs such as gpu=1"),
+    ...(gpu ? { gpu } : {}),
+  };
+  const labels = read("labels", (text) => parsePairs(text, String), "pairs such as os=mac");
+  const problem = firstProblem((problems) => {
+    checkResources(problems.within("resources"), resources);
+    checkLabels(problems.within("labels"), labels);
+  });
+  if (problem) unusable(problem);
+  const needs = needsOf({ memory: read("memory", parseSize, SIZE_HINT), resources, labels });
+  return { needs, nodes: read("nodes", whole(1, BOUNDS.gang), `a whole number from 1 to ${BOUNDS.gang}`) };
 }
 
 function* textsOf(rows: Table["rows"], columns: readonly Column[]): Generator<{ line: number; text: string }> {

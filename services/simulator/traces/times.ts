@@ -13,18 +13,30 @@ const DATE =
 const numberIn = (text = "0"): number => Number(text.replace(",", "."));
 
 /** Seconds, h:mm:ss, or 1h30m. */
-export function parseLength(text: string, mark: DecimalMark): number | undefined {
+export function parseLength(text: string, mark: DecimalMark, perSecond = 1): number | undefined {
   const count = parseNumber(text, mark);
-  if (count !== undefined) return count >= 0 ? Math.round(seconds(count)) : undefined;
+  if (count !== undefined) return count >= 0 ? Math.round(seconds(count / perSecond)) : undefined;
   const [, hour, minute, second] = CLOCK.exec(text) ?? [];
   return hour ? minutes(60 * Number(hour) + Number(minute)) + seconds(numberIn(second)) : parseDuration(text);
 }
 
 /** From any origin, but near enough to it for milliseconds to be exact. */
-export function parseOffset(text: string, mark: DecimalMark): number | undefined {
+export function parseOffset(text: string, mark: DecimalMark, perSecond = 1): number | undefined {
   const count = parseNumber(text, mark);
-  const ms = count === undefined ? parseLength(text, mark) : Math.round(seconds(count));
+  const ms = count === undefined ? parseLength(text, mark) : Math.round(seconds(count / perSecond));
   return ms !== undefined && Math.abs(ms) <= Number.MAX_SAFE_INTEGER / 2 ? ms : undefined;
+}
+
+/** As seconds, the least of these would be after the year 5000. As what it is taken for, it is 1973. */
+const EPOCH_UNITS = [
+  { name: "nanoseconds", perSecond: 1e9 },
+  { name: "microseconds", perSecond: 1e6 },
+  { name: "milliseconds", perSecond: 1e3 },
+];
+
+/** Of a time since 1970 that is too large to be in seconds. */
+export function epochUnitOf(count = 0): (typeof EPOCH_UNITS)[number] | undefined {
+  return EPOCH_UNITS.find(({ perSecond }) => count >= 1e8 * perSecond && count < 1e10 * perSecond);
 }
 
 /** 14 Mar 2026 and March 14, 2026 become 2026-3-14. */

@@ -65,7 +65,7 @@ describe.for([1, 2, 3])("with seed %i", (seed) => {
   test.for([
     ["labelled for Linux", LINUX],
     ["that could run anywhere", {}],
-  ])("macs: the 90%% class also fills the rest, with tasks %s", ([, rest], context) => {
+  ])("macs: the large class also fills the rest, with tasks %s", ([, rest], context) => {
     const farm = rivals({ a: 90, b: 10 }, MACS_AND_LINUX)
       .keep("a", { ...rest, queued: 200 })
       .keep("a", MAC)

@@ -1,20 +1,25 @@
 // Settings as they stand in the form, where anything may be half typed.
 
-import { compareText, quote } from "../../../../lib/base/text.js";
+import { quote } from "../../../../lib/base/text.js";
 import { DURATION_HINT, formatDuration, parseDuration } from "../../../../lib/base/time.js";
+import { inTreeOrder } from "../../../../lib/display/class-tree.js";
 import type { RequestorRule, Settings } from "../../../../lib/model/config/settings.js";
 
 export interface Draft {
-  classes: { name: string; percent: string }[];
+  classes: { name: string; percent: string; parent: string }[];
   rules: readonly RequestorRule[];
   threshold: string;
   minDuration: string;
 }
 
 export function draftOf(settings: Settings): Draft {
-  const percents = [...settings.percents].sort(([nameA, a], [nameB, b]) => b - a || compareText(nameA, nameB));
+  const classes = [...settings.percents].map(([name, percent]) => ({
+    name,
+    percent,
+    parent: settings.parents.get(name) ?? "",
+  }));
   return {
-    classes: percents.map(([name, percent]) => ({ name, percent: `${percent}` })),
+    classes: inTreeOrder(classes).map(({ item }) => ({ ...item, percent: `${item.percent}` })),
     rules: settings.requestors,
     threshold: `${settings.rebalanceThreshold}`,
     minDuration: formatDuration(settings.rebalanceMinDurationMs),
@@ -27,12 +32,17 @@ export const isSame = (a: unknown, b: unknown): boolean => JSON.stringify(a) ===
 export function changeBetween(base: Draft, draft: Draft): Partial<Settings> {
   const change: Partial<Settings> = {};
   if (!isSame(base.classes, draft.classes)) change.percents = percentsOf(draft);
+  if (!isSame([...parentsOf(base)], [...parentsOf(draft)])) change.parents = parentsOf(draft);
   if (!isSame(base.rules, draft.rules)) change.requestors = draft.rules;
   if (base.threshold !== draft.threshold) change.rebalanceThreshold = numberIn(draft.threshold, "the threshold");
   if (base.minDuration !== draft.minDuration)
     change.rebalanceMinDurationMs =
       parseDuration(draft.minDuration) ?? refuse(`the minimum duration must be ${DURATION_HINT}`);
   return change;
+}
+
+export function parentsOf({ classes }: Draft): Map<string, string> {
+  return new Map(classes.flatMap(({ name, parent }) => (parent.trim() ? [[name.trim(), parent.trim()]] : [])));
 }
 
 function percentsOf({ classes }: Draft): Map<string, number> {

@@ -1,3 +1,5 @@
+import { overallPercents } from "../../../../lib/model/config/class-tree.js";
+import { parentsOf } from "./draft.js";
 import type { VNode } from "preact";
 import { sum } from "../../../../lib/base/collections.js";
 import { formatPercent } from "../../common/format.js";
@@ -43,11 +45,13 @@ function Sign({ sign, label, onClick }: { sign: string; label: string; onClick()
   );
 }
 
-export function Percents({ draft: { classes }, edit }: Editing): VNode {
+export function Percents({ draft, edit }: Editing): VNode {
   const { isAdmin } = useRights();
-  const total = sum(classes, (it) => Number(it.percent));
+  const { classes } = draft;
+  const percents = new Map(classes.map(({ name, percent }) => [name.trim(), Number(percent)]));
+  const overall = overallPercents({ percents, parents: parentsOf(draft) });
   const add = (
-    <button type="button" onClick={() => edit({ classes: [...classes, { name: "", percent: "1" }] })}>
+    <button type="button" onClick={() => edit({ classes: [...classes, { name: "", percent: "1", parent: "" }] })}>
       Add a class
     </button>
   );
@@ -79,7 +83,17 @@ export function Percents({ draft: { classes }, edit }: Editing): VNode {
               />
             ),
           ],
-          ["Share", (it) => formatPercent(Number(it.percent), total), "number"],
+          [
+            "Under",
+            (it, at) => (
+              <Input
+                label={`Parent of ${it.name}`}
+                value={it.parent}
+                onEdit={(parent) => edit({ classes: classes.with(at, { ...it, parent }) })}
+              />
+            ),
+          ],
+          ["Share", (it) => formatPercent(overall.get(it.name.trim()) || 0, 100), "number"],
           isAdmin && [
             "Remove",
             (it, at) => (
@@ -92,7 +106,7 @@ export function Percents({ draft: { classes }, edit }: Editing): VNode {
           ],
         ]}
       />
-      <p class="muted">They are weights if they don't add up to 100. A class at 0 is paused.</p>
+      <p class="muted">A percent is of the class above, if there is one. They are weights if they don't add up to 100. A class at 0 is paused.</p>
     </Card>
   );
 }

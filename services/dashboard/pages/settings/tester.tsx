@@ -36,6 +36,8 @@ export function RequestorTester({ base, draft }: { base: Draft; draft: Draft }):
               <>
                 by the rule <code>{data.rule.pattern}</code>
               </>
+            ) : data.prefix ? (
+              "by its name"
             ) : (
               "since no rule matches"
             )}

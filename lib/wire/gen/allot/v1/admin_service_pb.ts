@@ -8,7 +8,7 @@ import type { Role } from "./config_pb.js";
 import { file_allot_v1_config } from "./config_pb.js";
 import type { RequestorRule, Settings } from "./settings_pb.js";
 import { file_allot_v1_settings } from "./settings_pb.js";
-import type { Usage } from "./usage_pb.js";
+import type { Grouping, Totals, Usage } from "./usage_pb.js";
 import { file_allot_v1_usage } from "./usage_pb.js";
 import type { Duration, FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IsECChFHZXRTdGF0dXNSZXNwb25zZRINCgVzbG90cxgBIAEoDRISCgppZGxlX3Nsb3RzGAIgASgNEg8KB3dvcmtlcnMYAyABKA0SEQoJbGl2ZV9qb2JzGAQgASgNEhgKEHVuZmluaXNoZWRfdGFza3MYBSABKA0SJgoHY2xhc3NlcxgGIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzEiMKBXBvb2xzGAcgAygLMhQuYWxsb3QudjEuUG9vbFN0YXR1cxIlCgZsaW1pdHMYCCADKAsyFS5hbGxvdC52MS5MaW1pdFN0YXR1cxIXCg9vZmZsaW5lX3dvcmtlcnMYCSADKAkSDwoHdmVyc2lvbhgKIAEoCRItCg5wYXJlbnRfY2xhc3NlcxgLIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0inQIKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJEg4KBnBhcmVudBgLIAEoCRIOCgZwYXVzZWQYDCABKAgSKAoIYWNjb3VudHMYDSADKAsyFi5hbGxvdC52MS5DbGFzc0FjY291bnQifQoMQ2xhc3NBY2NvdW50EhEKCXlhcmRzdGljaxgBIAEoCRIQCghyZXNvdXJjZRgCIAEoCRIOCgZzY2FyY2UYAyABKAgSDQoFdG90YWwYBCABKAESDAoEaGVsZBgFIAEoARILCgNkdWUYBiABKAESDgoGY3JlZGl0GAcgASgBIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSIUChJMaXN0V29ya2Vyc1JlcXVlc3QiOAoTTGlzdFdvcmtlcnNSZXNwb25zZRIhCgd3b3JrZXJzGAEgAygLMhAuYWxsb3QudjEuV29ya2VyItcDCgZXb3JrZXISDAoEbmFtZRgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLmFsbG90LnYxLldvcmtlclN0YXRlEg0KBXNsb3RzGAMgASgNEhUKDXJ1bm5pbmdfc2xvdHMYBCABKA0SEwoLc25hcHNob3RfaWQYBSABKAkSLAoIaGVhcmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDXJ1bnNfY29tbWFuZHMYByABKAgSEAoIaGFuZGxlcnMYCCADKAkSFwoPcnVuc19jb250YWluZXJzGAkgASgIEgwKBHBvb2wYCiABKAkSLAoGbGFiZWxzGAsgAygLMhwuYWxsb3QudjEuV29ya2VyLkxhYmVsc0VudHJ5Eg4KBm1lbW9yeRgMIAEoBBIyCglyZXNvdXJjZXMYDSADKAsyHy5hbGxvdC52MS5Xb3JrZXIuUmVzb3VyY2VzRW50cnkSDQoFY2F1c2UYDiABKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyJeCgtUb2tlblN0YXR1cxIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDwoHcmV2b2tlZBgEIAEoCCIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIVChNSZXZva2VUb2tlblJlc3BvbnNlKqEBCgtDbGFzc0FjdGlvbhIcChhDTEFTU19BQ1RJT05fVU5TUEVDSUZJRUQQABIUChBDTEFTU19BQ1RJT05fQUREEAESFAoQQ0xBU1NfQUNUSU9OX1NFVBACEhYKEkNMQVNTX0FDVElPTl9QQVVTRRADEhcKE0NMQVNTX0FDVElPTl9SRVNVTUUQBBIXChNDTEFTU19BQ1RJT05fUkVNT1ZFEAUq1QEKC1dvcmtlclN0YXRlEhwKGFdPUktFUl9TVEFURV9VTlNQRUNJRklFRBAAEhcKE1dPUktFUl9TVEFURV9BQ1RJVkUQARIZChVXT1JLRVJfU1RBVEVfRFJBSU5JTkcQAhIYChRXT1JLRVJfU1RBVEVfT0ZGTElORRADEh0KGVdPUktFUl9TVEFURV9VTlJFU1BPTlNJVkUQBBIdChlXT1JLRVJfU1RBVEVfRElTQ09OTkVDVEVEEAUSHAoYV09SS0VSX1NUQVRFX1FVQVJBTlRJTkVEEAYy1wgKDEFkbWluU2VydmljZRJKCgtHZXRTZXR0aW5ncxIcLmFsbG90LnYxLkdldFNldHRpbmdzUmVxdWVzdBodLmFsbG90LnYxLkdldFNldHRpbmdzUmVzcG9uc2USUwoOVXBkYXRlU2V0dGluZ3MSHy5hbGxvdC52MS5VcGRhdGVTZXR0aW5nc1JlcXVlc3QaIC5hbGxvdC52MS5VcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEkoKC0NoYW5nZUNsYXNzEhwuYWxsb3QudjEuQ2hhbmdlQ2xhc3NSZXF1ZXN0Gh0uYWxsb3QudjEuQ2hhbmdlQ2xhc3NSZXNwb25zZRJKCgtMaXN0Q2hhbmdlcxIcLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDaGFuZ2VzUmVzcG9uc2USXAoRQ2xhc3NpZnlSZXF1ZXN0b3ISIi5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlcXVlc3QaIy5hbGxvdC52MS5DbGFzc2lmeVJlcXVlc3RvclJlc3BvbnNlEkQKCUdldFN0YXR1cxIaLmFsbG90LnYxLkdldFN0YXR1c1JlcXVlc3QaGy5hbGxvdC52MS5HZXRTdGF0dXNSZXNwb25zZRJBCghHZXRVc2FnZRIZLmFsbG90LnYxLkdldFVzYWdlUmVxdWVzdBoaLmFsbG90LnYxLkdldFVzYWdlUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IsECChFHZXRTdGF0dXNSZXNwb25zZRINCgVzbG90cxgBIAEoDRISCgppZGxlX3Nsb3RzGAIgASgNEg8KB3dvcmtlcnMYAyABKA0SEQoJbGl2ZV9qb2JzGAQgASgNEhgKEHVuZmluaXNoZWRfdGFza3MYBSABKA0SJgoHY2xhc3NlcxgGIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzEiMKBXBvb2xzGAcgAygLMhQuYWxsb3QudjEuUG9vbFN0YXR1cxIlCgZsaW1pdHMYCCADKAsyFS5hbGxvdC52MS5MaW1pdFN0YXR1cxIXCg9vZmZsaW5lX3dvcmtlcnMYCSADKAkSDwoHdmVyc2lvbhgKIAEoCRItCg5wYXJlbnRfY2xhc3NlcxgLIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0inQIKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJEg4KBnBhcmVudBgLIAEoCRIOCgZwYXVzZWQYDCABKAgSKAoIYWNjb3VudHMYDSADKAsyFi5hbGxvdC52MS5DbGFzc0FjY291bnQifQoMQ2xhc3NBY2NvdW50EhEKCXlhcmRzdGljaxgBIAEoCRIQCghyZXNvdXJjZRgCIAEoCRIOCgZzY2FyY2UYAyABKAgSDQoFdG90YWwYBCABKAESDAoEaGVsZBgFIAEoARILCgNkdWUYBiABKAESDgoGY3JlZGl0GAcgASgBIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSLVAQoRTGlzdFRvdGFsc1JlcXVlc3QSKQoFc3RhcnQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKA2VuZBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASHgoCYnkYAyABKA4yEi5hbGxvdC52MS5Hcm91cGluZxISCgpjbGFzc19uYW1lGAQgASgJEhEKCXJlcXVlc3RvchgFIAEoCRIRCglwYWdlX3NpemUYBiABKA0SEgoKcGFnZV90b2tlbhgHIAEoCSKhAQoSTGlzdFRvdGFsc1Jlc3BvbnNlEh4KBHJvd3MYASADKAsyEC5hbGxvdC52MS5Ub3RhbHMSKQoFc3RhcnQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKA2VuZBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFwoPbmV4dF9wYWdlX3Rva2VuGAQgASgJIhQKEkxpc3RXb3JrZXJzUmVxdWVzdCI4ChNMaXN0V29ya2Vyc1Jlc3BvbnNlEiEKB3dvcmtlcnMYASADKAsyEC5hbGxvdC52MS5Xb3JrZXIi1wMKBldvcmtlchIMCgRuYW1lGAEgASgJEiQKBXN0YXRlGAIgASgOMhUuYWxsb3QudjEuV29ya2VyU3RhdGUSDQoFc2xvdHMYAyABKA0SFQoNcnVubmluZ19zbG90cxgEIAEoDRITCgtzbmFwc2hvdF9pZBgFIAEoCRIsCghoZWFyZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFQoNcnVuc19jb21tYW5kcxgHIAEoCBIQCghoYW5kbGVycxgIIAMoCRIXCg9ydW5zX2NvbnRhaW5lcnMYCSABKAgSDAoEcG9vbBgKIAEoCRIsCgZsYWJlbHMYCyADKAsyHC5hbGxvdC52MS5Xb3JrZXIuTGFiZWxzRW50cnkSDgoGbWVtb3J5GAwgASgEEjIKCXJlc291cmNlcxgNIAMoCzIfLmFsbG90LnYxLldvcmtlci5SZXNvdXJjZXNFbnRyeRINCgVjYXVzZRgOIAEoCRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEiJAoUT2ZmbGluZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIuChVPZmZsaW5lV29ya2VyUmVzcG9uc2USFQoNcnVubmluZ190YXNrcxgBIAEoDSImChZSZWluc3RhdGVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiGQoXUmVpbnN0YXRlV29ya2VyUmVzcG9uc2UiQAoWU2h1dERvd25Xb3JrZXJzUmVxdWVzdBIMCgRuYW1lGAEgASgJEgsKA2FsbBgCIAEoCBILCgNub3cYAyABKAgiKgoXU2h1dERvd25Xb3JrZXJzUmVzcG9uc2USDwoHd29ya2VycxgBIAMoCSISChBHZXRDYWxsZXJSZXF1ZXN0IjkKEUdldENhbGxlclJlc3BvbnNlEiQKBXRva2VuGAEgASgLMhUuYWxsb3QudjEuVG9rZW5TdGF0dXMiEwoRTGlzdFRva2Vuc1JlcXVlc3QiOwoSTGlzdFRva2Vuc1Jlc3BvbnNlEiUKBnRva2VucxgBIAMoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIl4KC1Rva2VuU3RhdHVzEgwKBG5hbWUYASABKAkSHAoEcm9sZRgCIAEoDjIOLmFsbG90LnYxLlJvbGUSEgoKcmVxdWVzdG9ycxgDIAMoCRIPCgdyZXZva2VkGAQgASgIIiIKElJldm9rZVRva2VuUmVxdWVzdBIMCgRuYW1lGAEgASgJIhUKE1Jldm9rZVRva2VuUmVzcG9uc2UqoQEKC0NsYXNzQWN0aW9uEhwKGENMQVNTX0FDVElPTl9VTlNQRUNJRklFRBAAEhQKEENMQVNTX0FDVElPTl9BREQQARIUChBDTEFTU19BQ1RJT05fU0VUEAISFgoSQ0xBU1NfQUNUSU9OX1BBVVNFEAMSFwoTQ0xBU1NfQUNUSU9OX1JFU1VNRRAEEhcKE0NMQVNTX0FDVElPTl9SRU1PVkUQBSrVAQoLV29ya2VyU3RhdGUSHAoYV09SS0VSX1NUQVRFX1VOU1BFQ0lGSUVEEAASFwoTV09SS0VSX1NUQVRFX0FDVElWRRABEhkKFVdPUktFUl9TVEFURV9EUkFJTklORxACEhgKFFdPUktFUl9TVEFURV9PRkZMSU5FEAMSHQoZV09SS0VSX1NUQVRFX1VOUkVTUE9OU0lWRRAEEh0KGVdPUktFUl9TVEFURV9ESVNDT05ORUNURUQQBRIcChhXT1JLRVJfU1RBVEVfUVVBUkFOVElORUQQBjKgCQoMQWRtaW5TZXJ2aWNlEkoKC0dldFNldHRpbmdzEhwuYWxsb3QudjEuR2V0U2V0dGluZ3NSZXF1ZXN0Gh0uYWxsb3QudjEuR2V0U2V0dGluZ3NSZXNwb25zZRJTCg5VcGRhdGVTZXR0aW5ncxIfLmFsbG90LnYxLlVwZGF0ZVNldHRpbmdzUmVxdWVzdBogLmFsbG90LnYxLlVwZGF0ZVNldHRpbmdzUmVzcG9uc2USSgoLQ2hhbmdlQ2xhc3MSHC5hbGxvdC52MS5DaGFuZ2VDbGFzc1JlcXVlc3QaHS5hbGxvdC52MS5DaGFuZ2VDbGFzc1Jlc3BvbnNlEkoKC0xpc3RDaGFuZ2VzEhwuYWxsb3QudjEuTGlzdENoYW5nZXNSZXF1ZXN0Gh0uYWxsb3QudjEuTGlzdENoYW5nZXNSZXNwb25zZRJcChFDbGFzc2lmeVJlcXVlc3RvchIiLmFsbG90LnYxLkNsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBojLmFsbG90LnYxLkNsYXNzaWZ5UmVxdWVzdG9yUmVzcG9uc2USRAoJR2V0U3RhdHVzEhouYWxsb3QudjEuR2V0U3RhdHVzUmVxdWVzdBobLmFsbG90LnYxLkdldFN0YXR1c1Jlc3BvbnNlEkEKCEdldFVzYWdlEhkuYWxsb3QudjEuR2V0VXNhZ2VSZXF1ZXN0GhouYWxsb3QudjEuR2V0VXNhZ2VSZXNwb25zZRJHCgpMaXN0VG90YWxzEhsuYWxsb3QudjEuTGlzdFRvdGFsc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG90YWxzUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -793,6 +793,111 @@ export const GetUsageResponseSchema: GenMessage<GetUsageResponse> = /*@__PURE__*
   messageDesc(file_allot_v1_admin_service, 18);
 
 /**
+ * Selects a period, which is widened to whole days in UTC.
+ *
+ * @generated from message allot.v1.ListTotalsRequest
+ */
+export type ListTotalsRequest = Message<"allot.v1.ListTotalsRequest"> & {
+  /**
+   * Its start: 7 days ago if unset.
+   *
+   * @generated from field: google.protobuf.Timestamp start = 1;
+   */
+  start?: Timestamp | undefined;
+
+  /**
+   * Its end, which is not part of it: now if unset.
+   *
+   * @generated from field: google.protobuf.Timestamp end = 2;
+   */
+  end?: Timestamp | undefined;
+
+  /**
+   * What a row is for.
+   *
+   * @generated from field: allot.v1.Grouping by = 3;
+   */
+  by: Grouping;
+
+  /**
+   * Count only this class.
+   *
+   * @generated from field: string class_name = 4;
+   */
+  className: string;
+
+  /**
+   * Count only this requestor.
+   *
+   * @generated from field: string requestor = 5;
+   */
+  requestor: string;
+
+  /**
+   * Rows a page: 1,000 if unset, which is also the most.
+   *
+   * @generated from field: uint32 page_size = 6;
+   */
+  pageSize: number;
+
+  /**
+   * From the previous response.
+   *
+   * @generated from field: string page_token = 7;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListTotalsRequest.
+ * Use `create(ListTotalsRequestSchema)` to create a new message.
+ */
+export const ListTotalsRequestSchema: GenMessage<ListTotalsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 19);
+
+/**
+ * A page of totals.
+ *
+ * @generated from message allot.v1.ListTotalsResponse
+ */
+export type ListTotalsResponse = Message<"allot.v1.ListTotalsResponse"> & {
+  /**
+   * By name. Those that used nothing are left out.
+   *
+   * @generated from field: repeated allot.v1.Totals rows = 1;
+   */
+  rows: Totals[];
+
+  /**
+   * The midnight at which the period starts.
+   *
+   * @generated from field: google.protobuf.Timestamp start = 2;
+   */
+  start?: Timestamp | undefined;
+
+  /**
+   * The midnight at which it ends.
+   *
+   * @generated from field: google.protobuf.Timestamp end = 3;
+   */
+  end?: Timestamp | undefined;
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 4;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListTotalsResponse.
+ * Use `create(ListTotalsResponseSchema)` to create a new message.
+ */
+export const ListTotalsResponseSchema: GenMessage<ListTotalsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 20);
+
+/**
  * Has no fields.
  *
  * @generated from message allot.v1.ListWorkersRequest
@@ -805,7 +910,7 @@ export type ListWorkersRequest = Message<"allot.v1.ListWorkersRequest"> & {
  * Use `create(ListWorkersRequestSchema)` to create a new message.
  */
 export const ListWorkersRequestSchema: GenMessage<ListWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 19);
+  messageDesc(file_allot_v1_admin_service, 21);
 
 /**
  * The connected workers.
@@ -826,7 +931,7 @@ export type ListWorkersResponse = Message<"allot.v1.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 20);
+  messageDesc(file_allot_v1_admin_service, 22);
 
 /**
  * A process that runs tasks.
@@ -938,7 +1043,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 21);
+  messageDesc(file_allot_v1_admin_service, 23);
 
 /**
  * A worker to take out of use.
@@ -959,7 +1064,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 22);
+  messageDesc(file_allot_v1_admin_service, 24);
 
 /**
  * The mark is stored.
@@ -980,7 +1085,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 23);
+  messageDesc(file_allot_v1_admin_service, 25);
 
 /**
  * A worker to use again.
@@ -1001,7 +1106,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 24);
+  messageDesc(file_allot_v1_admin_service, 26);
 
 /**
  * The mark is removed.
@@ -1016,7 +1121,7 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 25);
+  messageDesc(file_allot_v1_admin_service, 27);
 
 /**
  * Workers to shut down: either a name or all.
@@ -1051,7 +1156,7 @@ export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> 
  * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
  */
 export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 26);
+  messageDesc(file_allot_v1_admin_service, 28);
 
 /**
  * The workers have been told.
@@ -1072,7 +1177,7 @@ export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"
  * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
  */
 export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 27);
+  messageDesc(file_allot_v1_admin_service, 29);
 
 /**
  * Has no fields.
@@ -1087,7 +1192,7 @@ export type GetCallerRequest = Message<"allot.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 28);
+  messageDesc(file_allot_v1_admin_service, 30);
 
 /**
  * The caller.
@@ -1108,7 +1213,7 @@ export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 29);
+  messageDesc(file_allot_v1_admin_service, 31);
 
 /**
  * Has no fields.
@@ -1123,7 +1228,7 @@ export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 30);
+  messageDesc(file_allot_v1_admin_service, 32);
 
 /**
  * The tokens.
@@ -1144,7 +1249,7 @@ export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 31);
+  messageDesc(file_allot_v1_admin_service, 33);
 
 /**
  * A token, without its hash.
@@ -1186,7 +1291,7 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
  * Use `create(TokenStatusSchema)` to create a new message.
  */
 export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 32);
+  messageDesc(file_allot_v1_admin_service, 34);
 
 /**
  * A token to revoke.
@@ -1207,7 +1312,7 @@ export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 33);
+  messageDesc(file_allot_v1_admin_service, 35);
 
 /**
  * The revocation is stored.
@@ -1222,7 +1327,7 @@ export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
  * Use `create(RevokeTokenResponseSchema)` to create a new message.
  */
 export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 34);
+  messageDesc(file_allot_v1_admin_service, 36);
 
 /**
  * What is done to a class.
@@ -1417,6 +1522,16 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof GetUsageRequestSchema;
     output: typeof GetUsageResponseSchema;
+  },
+  /**
+   * Returns what each class or requestor has used in a period. Totals are kept by the day for two years.
+   *
+   * @generated from rpc allot.v1.AdminService.ListTotals
+   */
+  listTotals: {
+    methodKind: "unary";
+    input: typeof ListTotalsRequestSchema;
+    output: typeof ListTotalsResponseSchema;
   },
   /**
    * Lists the workers that are connected now.

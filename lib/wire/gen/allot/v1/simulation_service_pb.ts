@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/simulation_service.proto.
  */
 export const file_allot_v1_simulation_service: GenFile = /*@__PURE__*/
-  fileDesc("CiFhbGxvdC92MS9zaW11bGF0aW9uX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIpkBChZQcmV2aWV3U2V0dGluZ3NSZXF1ZXN0EiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSLwoLdXBkYXRlX21hc2sYAiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrEigKBXNpbmNlGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIoYBChdQcmV2aWV3U2V0dGluZ3NSZXNwb25zZRIrCgdwcmVzZW50GAEgASgLMhouYWxsb3QudjEuU2ltdWxhdGlvblJlcG9ydBIsCghwcm9wb3NlZBgCIAEoCzIaLmFsbG90LnYxLlNpbXVsYXRpb25SZXBvcnQSEAoId2FybmluZ3MYAyADKAkiQAoURXhwb3J0SGlzdG9yeVJlcXVlc3QSKAoFc2luY2UYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iOwoVRXhwb3J0SGlzdG9yeVJlc3BvbnNlEiIKBXRhc2tzGAEgAygLMhMuYWxsb3QudjEuVHJhY2VUYXNrIsIBCglUcmFjZVRhc2sSMAoMc3VibWl0dGVkX2F0GAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCghkdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIRCglyZXF1ZXN0b3IYAyABKAkSDQoFc2xvdHMYBCABKA0SEAoIcHJpb3JpdHkYBSABKAUSDAoEcG9vbBgGIAEoCRIUCgxkdXJhdGlvbl9rZXkYByABKAkiuQIKEFNpbXVsYXRpb25SZXBvcnQSDQoFdGFza3MYASABKA0SDwoHc2tpcHBlZBgCIAEoDRISCgp1bmZpbmlzaGVkGAMgASgNEg8KB3NlY29uZHMYBCABKAESFAoMc2xvdF9zZWNvbmRzGAUgASgBEhkKEW1lYW5fd2FpdF9zZWNvbmRzGAYgASgBEhsKE21lZGlhbl93YWl0X3NlY29uZHMYByABKAESGAoQcDk1X3dhaXRfc2Vjb25kcxgIIAEoARITCgt1dGlsaXNhdGlvbhgJIAEoARISCgpob3N0X2hvdXJzGAogASgBEiYKB2NsYXNzZXMYCyADKAsyFS5hbGxvdC52MS5DbGFzc1JlcG9ydBIYChBpbnRlcnZhbF9zZWNvbmRzGAwgASgBEg0KBXNsb3RzGA0gAygBIssCCgtDbGFzc1JlcG9ydBIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgASgNEhQKDHNsb3Rfc2Vjb25kcxgDIAEoARIWCg50YXJnZXRfcGVyY2VudBgEIAEoARIVCg1zaGFyZV9wZXJjZW50GAUgASgBEh8KF2NvbnRlbmRlZF9zaGFyZV9wZXJjZW50GAYgASgBEiUKDHdhaXRfc2Vjb25kcxgHIAEoCzIPLmFsbG90LnYxLlRpbWVzEisKEnR1cm5hcm91bmRfc2Vjb25kcxgIIAEoCzIPLmFsbG90LnYxLlRpbWVzEhcKD3ByZWVtcHRlZF90YXNrcxgJIAEoDRIeChZwcmVlbXB0ZWRfc2xvdF9zZWNvbmRzGAogASgBEhUKDXJ1bm5pbmdfc2xvdHMYCyADKAESFQoNd2FpdGluZ190YXNrcxgMIAMoASIyCgVUaW1lcxIMCgRtZWFuGAEgASgBEg4KBm1lZGlhbhgCIAEoARILCgNwOTUYAyABKAEyvwEKEVNpbXVsYXRpb25TZXJ2aWNlElYKD1ByZXZpZXdTZXR0aW5ncxIgLmFsbG90LnYxLlByZXZpZXdTZXR0aW5nc1JlcXVlc3QaIS5hbGxvdC52MS5QcmV2aWV3U2V0dGluZ3NSZXNwb25zZRJSCg1FeHBvcnRIaXN0b3J5Eh4uYWxsb3QudjEuRXhwb3J0SGlzdG9yeVJlcXVlc3QaHy5hbGxvdC52MS5FeHBvcnRIaXN0b3J5UmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_settings, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("CiFhbGxvdC92MS9zaW11bGF0aW9uX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIpkBChZQcmV2aWV3U2V0dGluZ3NSZXF1ZXN0EiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSLwoLdXBkYXRlX21hc2sYAiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrEigKBXNpbmNlGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIoYBChdQcmV2aWV3U2V0dGluZ3NSZXNwb25zZRIrCgdwcmVzZW50GAEgASgLMhouYWxsb3QudjEuU2ltdWxhdGlvblJlcG9ydBIsCghwcm9wb3NlZBgCIAEoCzIaLmFsbG90LnYxLlNpbXVsYXRpb25SZXBvcnQSEAoId2FybmluZ3MYAyADKAkiQAoURXhwb3J0SGlzdG9yeVJlcXVlc3QSKAoFc2luY2UYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iOwoVRXhwb3J0SGlzdG9yeVJlc3BvbnNlEiIKBXRhc2tzGAEgAygLMhMuYWxsb3QudjEuVHJhY2VUYXNrIpsDCglUcmFjZVRhc2sSMAoMc3VibWl0dGVkX2F0GAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCghkdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIRCglyZXF1ZXN0b3IYAyABKAkSDQoFc2xvdHMYBCABKA0SEAoIcHJpb3JpdHkYBSABKAUSDAoEcG9vbBgGIAEoCRIUCgxkdXJhdGlvbl9rZXkYByABKAkSDgoGbWVtb3J5GAggASgEEjUKCXJlc291cmNlcxgJIAMoCzIiLmFsbG90LnYxLlRyYWNlVGFzay5SZXNvdXJjZXNFbnRyeRIvCgZsYWJlbHMYCiADKAsyHy5hbGxvdC52MS5UcmFjZVRhc2suTGFiZWxzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIjUKC1dvcmtlcnNGaWxlEiYKB3dvcmtlcnMYASADKAsyFS5hbGxvdC52MS5Xb3JrZXJHcm91cCLCAgoLV29ya2VyR3JvdXASEgoFY291bnQYASABKA1IAIgBARISCgVzbG90cxgCIAEoDUgBiAEBEg4KBm1lbW9yeRgDIAEoBBI3CglyZXNvdXJjZXMYBCADKAsyJC5hbGxvdC52MS5Xb3JrZXJHcm91cC5SZXNvdXJjZXNFbnRyeRIxCgZsYWJlbHMYBSADKAsyIS5hbGxvdC52MS5Xb3JrZXJHcm91cC5MYWJlbHNFbnRyeRIMCgRwb29sGAYgASgJEgwKBG5hbWUYByABKAkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQggKBl9jb3VudEIICgZfc2xvdHMiuQIKEFNpbXVsYXRpb25SZXBvcnQSDQoFdGFza3MYASABKA0SDwoHc2tpcHBlZBgCIAEoDRISCgp1bmZpbmlzaGVkGAMgASgNEg8KB3NlY29uZHMYBCABKAESFAoMc2xvdF9zZWNvbmRzGAUgASgBEhkKEW1lYW5fd2FpdF9zZWNvbmRzGAYgASgBEhsKE21lZGlhbl93YWl0X3NlY29uZHMYByABKAESGAoQcDk1X3dhaXRfc2Vjb25kcxgIIAEoARITCgt1dGlsaXNhdGlvbhgJIAEoARISCgpob3N0X2hvdXJzGAogASgBEiYKB2NsYXNzZXMYCyADKAsyFS5hbGxvdC52MS5DbGFzc1JlcG9ydBIYChBpbnRlcnZhbF9zZWNvbmRzGAwgASgBEg0KBXNsb3RzGA0gAygBIssCCgtDbGFzc1JlcG9ydBIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgASgNEhQKDHNsb3Rfc2Vjb25kcxgDIAEoARIWCg50YXJnZXRfcGVyY2VudBgEIAEoARIVCg1zaGFyZV9wZXJjZW50GAUgASgBEh8KF2NvbnRlbmRlZF9zaGFyZV9wZXJjZW50GAYgASgBEiUKDHdhaXRfc2Vjb25kcxgHIAEoCzIPLmFsbG90LnYxLlRpbWVzEisKEnR1cm5hcm91bmRfc2Vjb25kcxgIIAEoCzIPLmFsbG90LnYxLlRpbWVzEhcKD3ByZWVtcHRlZF90YXNrcxgJIAEoDRIeChZwcmVlbXB0ZWRfc2xvdF9zZWNvbmRzGAogASgBEhUKDXJ1bm5pbmdfc2xvdHMYCyADKAESFQoNd2FpdGluZ190YXNrcxgMIAMoASIyCgVUaW1lcxIMCgRtZWFuGAEgASgBEg4KBm1lZGlhbhgCIAEoARILCgNwOTUYAyABKAEyvwEKEVNpbXVsYXRpb25TZXJ2aWNlElYKD1ByZXZpZXdTZXR0aW5ncxIgLmFsbG90LnYxLlByZXZpZXdTZXR0aW5nc1JlcXVlc3QaIS5hbGxvdC52MS5QcmV2aWV3U2V0dGluZ3NSZXNwb25zZRJSCg1FeHBvcnRIaXN0b3J5Eh4uYWxsb3QudjEuRXhwb3J0SGlzdG9yeVJlcXVlc3QaHy5hbGxvdC52MS5FeHBvcnRIaXN0b3J5UmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_settings, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * A change, as in UpdateSettingsRequest.
@@ -52,7 +52,7 @@ export const PreviewSettingsRequestSchema: GenMessage<PreviewSettingsRequest> = 
   messageDesc(file_allot_v1_simulation_service, 0);
 
 /**
- * The same tasks twice, on the slots that each pool has now, or on the hosts that it may start.
+ * The same tasks twice, on the workers that each pool has now, or on the hosts that it may start.
  *
  * @generated from message allot.v1.PreviewSettingsResponse
  */
@@ -182,6 +182,27 @@ export type TraceTask = Message<"allot.v1.TraceTask"> & {
    * @generated from field: string duration_key = 7;
    */
   durationKey: string;
+
+  /**
+   * In bytes: what it asked for.
+   *
+   * @generated from field: uint64 memory = 8;
+   */
+  memory: bigint;
+
+  /**
+   * What it asked for.
+   *
+   * @generated from field: map<string, uint32> resources = 9;
+   */
+  resources: { [key: string]: number };
+
+  /**
+   * What it asked for.
+   *
+   * @generated from field: map<string, string> labels = 10;
+   */
+  labels: { [key: string]: string };
 };
 
 /**
@@ -190,6 +211,90 @@ export type TraceTask = Message<"allot.v1.TraceTask"> & {
  */
 export const TraceTaskSchema: GenMessage<TraceTask> = /*@__PURE__*/
   messageDesc(file_allot_v1_simulation_service, 4);
+
+/**
+ * The file that `allot simulate --workers` reads.
+ *
+ * @generated from message allot.v1.WorkersFile
+ */
+export type WorkersFile = Message<"allot.v1.WorkersFile"> & {
+  /**
+   * At least one.
+   *
+   * @generated from field: repeated allot.v1.WorkerGroup workers = 1;
+   */
+  workers: WorkerGroup[];
+};
+
+/**
+ * Describes the message allot.v1.WorkersFile.
+ * Use `create(WorkersFileSchema)` to create a new message.
+ */
+export const WorkersFileSchema: GenMessage<WorkersFile> = /*@__PURE__*/
+  messageDesc(file_allot_v1_simulation_service, 5);
+
+/**
+ * Workers that are alike.
+ *
+ * @generated from message allot.v1.WorkerGroup
+ */
+export type WorkerGroup = Message<"allot.v1.WorkerGroup"> & {
+  /**
+   * 1 by default.
+   *
+   * @generated from field: optional uint32 count = 1;
+   */
+  count?: number | undefined;
+
+  /**
+   * Of each. 1 by default.
+   *
+   * @generated from field: optional uint32 slots = 2;
+   */
+  slots?: number | undefined;
+
+  /**
+   * Of each, in bytes. There is no limit by default.
+   *
+   * @generated from field: uint64 memory = 3;
+   */
+  memory: bigint;
+
+  /**
+   * Of each.
+   *
+   * @generated from field: map<string, uint32> resources = 4;
+   */
+  resources: { [key: string]: number };
+
+  /**
+   * Of each.
+   *
+   * @generated from field: map<string, string> labels = 5;
+   */
+  labels: { [key: string]: string };
+
+  /**
+   * "default" by default.
+   *
+   * @generated from field: string pool = 6;
+   */
+  pool: string;
+
+  /**
+   * For people.
+   *
+   * @generated from field: string name = 7;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message allot.v1.WorkerGroup.
+ * Use `create(WorkerGroupSchema)` to create a new message.
+ */
+export const WorkerGroupSchema: GenMessage<WorkerGroup> = /*@__PURE__*/
+  messageDesc(file_allot_v1_simulation_service, 6);
 
 /**
  * What a simulation found. `allot simulate --json` prints one.
@@ -294,7 +399,7 @@ export type SimulationReport = Message<"allot.v1.SimulationReport"> & {
  * Use `create(SimulationReportSchema)` to create a new message.
  */
 export const SimulationReportSchema: GenMessage<SimulationReport> = /*@__PURE__*/
-  messageDesc(file_allot_v1_simulation_service, 5);
+  messageDesc(file_allot_v1_simulation_service, 7);
 
 /**
  * One class of a simulation.
@@ -392,7 +497,7 @@ export type ClassReport = Message<"allot.v1.ClassReport"> & {
  * Use `create(ClassReportSchema)` to create a new message.
  */
 export const ClassReportSchema: GenMessage<ClassReport> = /*@__PURE__*/
-  messageDesc(file_allot_v1_simulation_service, 6);
+  messageDesc(file_allot_v1_simulation_service, 8);
 
 /**
  * A distribution.
@@ -427,7 +532,7 @@ export type Times = Message<"allot.v1.Times"> & {
  * Use `create(TimesSchema)` to create a new message.
  */
 export const TimesSchema: GenMessage<Times> = /*@__PURE__*/
-  messageDesc(file_allot_v1_simulation_service, 7);
+  messageDesc(file_allot_v1_simulation_service, 9);
 
 /**
  * Replays what has run. Nothing here changes anything.

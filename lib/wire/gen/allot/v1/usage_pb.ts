@@ -2,8 +2,8 @@
 // @generated from file allot/v1/usage.proto (package allot.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/usage.proto.
  */
 export const file_allot_v1_usage: GenFile = /*@__PURE__*/
-  fileDesc("ChRhbGxvdC92MS91c2FnZS5wcm90bxIIYWxsb3QudjEiZQoFVXNhZ2USJgoCYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg0KBXNsb3RzGAIgASgBEiUKB2NsYXNzZXMYAyADKAsyFC5hbGxvdC52MS5DbGFzc1VzYWdlIosBCgpDbGFzc1VzYWdlEgwKBG5hbWUYASABKAkSFAoMdGFyZ2V0X3Nsb3RzGAIgASgBEhUKDXJ1bm5pbmdfc2xvdHMYAyABKAESFQoNd2FpdGluZ190YXNrcxgEIAEoARIVCg1zdGFydGVkX3Rhc2tzGAUgASgNEhQKDHdhaXRfc2Vjb25kcxgGIAEoAWIGcHJvdG8z", [file_google_protobuf_timestamp]);
+  fileDesc("ChRhbGxvdC92MS91c2FnZS5wcm90bxIIYWxsb3QudjEiZQoFVXNhZ2USJgoCYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg0KBXNsb3RzGAIgASgBEiUKB2NsYXNzZXMYAyADKAsyFC5hbGxvdC52MS5DbGFzc1VzYWdlIosBCgpDbGFzc1VzYWdlEgwKBG5hbWUYASABKAkSFAoMdGFyZ2V0X3Nsb3RzGAIgASgBEhUKDXJ1bm5pbmdfc2xvdHMYAyABKAESFQoNd2FpdGluZ190YXNrcxgEIAEoARIVCg1zdGFydGVkX3Rhc2tzGAUgASgNEhQKDHdhaXRfc2Vjb25kcxgGIAEoASK4AgoGVG90YWxzEgwKBG5hbWUYASABKAkSFAoMc2xvdF9zZWNvbmRzGAIgASgBEhsKE21lbW9yeV9ieXRlX3NlY29uZHMYAyABKAESPwoQcmVzb3VyY2Vfc2Vjb25kcxgEIAMoCzIlLmFsbG90LnYxLlRvdGFscy5SZXNvdXJjZVNlY29uZHNFbnRyeRINCgV0YXNrcxgFIAEoARIQCghhdHRlbXB0cxgGIAEoARIZChFtZWFuX3dhaXRfc2Vjb25kcxgHIAEoARIYChBwOTVfd2FpdF9zZWNvbmRzGAggASgBEh4KFnByZWVtcHRlZF9zbG90X3NlY29uZHMYCSABKAEaNgoUUmVzb3VyY2VTZWNvbmRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ASpQCghHcm91cGluZxIYChRHUk9VUElOR19VTlNQRUNJRklFRBAAEhIKDkdST1VQSU5HX0NMQVNTEAESFgoSR1JPVVBJTkdfUkVRVUVTVE9SEAJiBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * One pool in one interval. Amounts are the means of samples that are taken each second.
@@ -104,4 +104,116 @@ export type ClassUsage = Message<"allot.v1.ClassUsage"> & {
  */
 export const ClassUsageSchema: GenMessage<ClassUsage> = /*@__PURE__*/
   messageDesc(file_allot_v1_usage, 1);
+
+/**
+ * What the attempts of one class or requestor have used. All that ran count, the killed, lost and preempted too.
+ * An attempt is counted when it ends. Its time goes to the days in which it ran, and the rest to its last day.
+ *
+ * @generated from message allot.v1.Totals
+ */
+export type Totals = Message<"allot.v1.Totals"> & {
+  /**
+   * The class or the requestor.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Slots times run time.
+   *
+   * @generated from field: double slot_seconds = 2;
+   */
+  slotSeconds: number;
+
+  /**
+   * The memory that the tasks asked for, times run time.
+   *
+   * @generated from field: double memory_byte_seconds = 3;
+   */
+  memoryByteSeconds: number;
+
+  /**
+   * The same for each named resource.
+   *
+   * @generated from field: map<string, double> resource_seconds = 4;
+   */
+  resourceSeconds: { [key: string]: number };
+
+  /**
+   * Tasks that ran and have ended. It is a double so that it is a number in JSON, however large.
+   *
+   * @generated from field: double tasks = 5;
+   */
+  tasks: number;
+
+  /**
+   * Their attempts, and those of tasks that will run again.
+   *
+   * @generated from field: double attempts = 6;
+   */
+  attempts: number;
+
+  /**
+   * From an attempt being ready to its start.
+   *
+   * @generated from field: double mean_wait_seconds = 7;
+   */
+  meanWaitSeconds: number;
+
+  /**
+   * The same, to within 2.5%.
+   *
+   * @generated from field: double p95_wait_seconds = 8;
+   */
+  p95WaitSeconds: number;
+
+  /**
+   * The part of slot_seconds that was thrown away by rebalancing.
+   *
+   * @generated from field: double preempted_slot_seconds = 9;
+   */
+  preemptedSlotSeconds: number;
+};
+
+/**
+ * Describes the message allot.v1.Totals.
+ * Use `create(TotalsSchema)` to create a new message.
+ */
+export const TotalsSchema: GenMessage<Totals> = /*@__PURE__*/
+  messageDesc(file_allot_v1_usage, 2);
+
+/**
+ * What totals are given for.
+ *
+ * @generated from enum allot.v1.Grouping
+ */
+export enum Grouping {
+  /**
+   * As GROUPING_CLASS.
+   *
+   * @generated from enum value: GROUPING_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The class that the job was in when the attempt ended.
+   *
+   * @generated from enum value: GROUPING_CLASS = 1;
+   */
+  CLASS = 1,
+
+  /**
+   * The job's requestor.
+   *
+   * @generated from enum value: GROUPING_REQUESTOR = 2;
+   */
+  REQUESTOR = 2,
+}
+
+/**
+ * Describes the enum allot.v1.Grouping.
+ */
+export const GroupingSchema: GenEnum<Grouping> = /*@__PURE__*/
+  enumDesc(file_allot_v1_usage, 0);
 
