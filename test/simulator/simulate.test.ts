@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { readConfig } from "../../lib/files/settings.js";
 import { objectSource } from "../../lib/files/source.js";
+import { readWorkers } from "../../lib/files/workers.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { pageOf } from "../../services/simulator/html.js";
 import { simulate } from "../../services/simulator/simulate.js";
@@ -17,11 +18,15 @@ const rows = (count, requestor, submit, duration, fields) =>
     ...fields,
   });
 
-async function run(trace, { slots, ...file }) {
+async function run(trace, { slots, workers, ...file }) {
   const { settings, pools } = await readConfig(objectSource(file));
   return simulate(
     trace,
-    { machines: new Map(slots ? [["default", slots]] : []), pools },
+    {
+      machines: new Map(slots ? [["default", slots]] : []),
+      workers: workers && (await readWorkers(objectSource({ workers }))),
+      pools,
+    },
     { ...DEFAULT_SETTINGS, ...settings },
   );
 }
@@ -104,4 +109,34 @@ test("names in the page are text", async () => {
   const page = pageOf("<b>", await run(rows(1, "x", 0, 1), { slots: 1, settings: { percents: { "<script>": 1 } } }));
   expect(page).toContain("&#60;script&#62;");
   expect(page).not.toMatch(/<script|<b>|https?:|NaN/);
+});
+
+test("described workers give tasks their memory, resources, labels and nodes", async () => {
+  const workers = [{ count: 2, slots: 8, memory: "10GiB", resources: { gpu: 1 } }, { labels: { os: "mac" } }];
+  const secondsFor = async (count, fields) => (await run(rows(count, "land", 0, 10, fields), { workers })).seconds;
+  expect(await secondsFor(4, { needs: { resources: { gpu: 1 } } })).toBe(20);
+  expect(await secondsFor(3, { needs: { labels: { os: "mac" } } })).toBe(30);
+  expect(await secondsFor(4, { slots: 2, needs: { memory: 6 * 2 ** 30 } })).toBe(20);
+  expect(await secondsFor(3, { slots: 12, nodes: 2 })).toBe(30);
+  const misfits = [{ slots: 12 }, { slots: 24, nodes: 3 }, { needs: { labels: { os: "bsd" } } }];
+  expect(
+    await run(
+      misfits.flatMap((fields) => rows(1, "land", 0, 1, fields)),
+      { workers },
+    ),
+  ).toMatchObject({ tasks: 0, skipped: 3 });
+});
+
+test("nested classes have their targets, and a preempted gang runs again whole", async () => {
+  const settings = {
+    percents: { web: 50, ci: 80, dev: 20, data: 50 },
+    parents: { ci: "web", dev: "web" },
+    rebalance: { threshold: 1, minDuration: "1s" },
+  };
+  const trace = [...rows(2, "dev", 0, 100, { slots: 4, nodes: 2 }), ...rows(4, "data", 10, 100)];
+  const { classes } = await run(trace, { workers: [{ count: 4, slots: 2 }], settings });
+  expect(classes).toMatchObject([
+    { name: "dev", targetPercent: 50, tasks: 2, preemptedTasks: 1, slotSeconds: 800 },
+    { name: "data", targetPercent: 50, tasks: 4 },
+  ]);
 });

@@ -25,6 +25,9 @@ const FORMS = {
   "a repeated header": "submit,duration,user\n10,1234.5,land\nsubmit,duration,user\n100,60,diff",
   "times before the origin": "submit,duration,user\n-100,1234.5,land\n-10,60,diff",
   "Unix times": "submit,duration,user\n1790000000,1234.5,land\n1790000090,60,diff",
+  "Unix times in milliseconds": "submit,duration,user\n1790000000000,1234.5,land\n1790000090000,60,diff",
+  "Unix times in microseconds": "submit,duration,user\n1790000000000000,1234.5,land\n1790000090000000,60,diff",
+  "columns named for milliseconds": "submit_ms,Duration (ms),user\n10000,1234500,land\n100000,60000,diff",
   "dates in two zones": "submit,duration,user\n2026-03-01T10:00:00Z,0:20:34.5,land\n2026-03-01 11:01:30+01:00,1m,diff",
   "American dates": "submit,duration,user\n3/12/2026 11:59 PM,1234.5,land\n3/13/2026 12:00:30 AM,60,diff",
   "names of months": 'submit,duration,user\n# a note\n14 Mar 2026 10:00,1234.5,land\n"March 14, 2026 10:01:30",60,diff',
@@ -103,4 +106,25 @@ test("damage anywhere in a trace gives usable tasks or a refusal", () => {
       if (!(error instanceof FileError)) throw error;
     }
   });
+});
+
+test.for([
+  ["submit,duration,team\n0,1,web", "no task has a requestor, so all are in one class"],
+  [
+    "submit,duration,user\n1790000000000,1,web",
+    "the submit times are read as milliseconds since 1970, and the durations as seconds",
+  ],
+])("what is assumed about %j is said", ([text, warning]) => {
+  expect(parseTrace("t", text).warnings).toEqual([expect.stringContaining(warning)]);
+});
+
+test.for([
+  "submit,duration,memory,gpus,labels\n0,1,2GiB,1,os=mac arch=arm\n0,1,lots,,",
+  '{"submit":0,"duration":1,"memory":"2GiB","resources":{"gpu":1},"labels":{"os":"mac","arch":"arm"}}\n{"submit":0,"duration":1,"labels":"mac"}',
+])("needs are read only where workers are described: %j", (text) => {
+  const { tasks, skipped } = parseTrace("t", text, { readsNeeds: true });
+  expect(tasks.map(({ needs }) => needs)).toEqual([
+    { memory: 2 ** 31, resources: { gpu: 1 }, labels: { os: "mac", arch: "arm" } },
+  ]);
+  expect([skipped.length, parseTrace("t", text).tasks.length]).toEqual([1, 2]);
 });

@@ -12,7 +12,7 @@ export interface Yardstick {
   /** Whether only some of the pool's workers count. */
   readonly isNarrow: boolean;
   total: number;
-  /** Whether the classes want all of it. */
+  /** Whether the classes want all of it, or all that a ceiling allows. */
   isScarce: boolean;
   /** Those of the classes without children. */
   accounts: Account[];

@@ -122,8 +122,8 @@ function turnsByAccount(_: Pool, placeable: readonly Lane[]): Turn[] {
 
 /** What is wholly a class's own comes first, then what is split between classes, by credit, and then loans. */
 function byPartOfDue(a: Turn, b: Turn): number {
-  const tier = tierOf(a);
-  return tier - tierOf(b) || (tier === SPLIT ? 0 : partOfDue(a) - partOfDue(b)) || creditOf(b) - creditOf(a);
+  const [tier, byHeld, byCredit] = [tierOf(a), partOfDue(a) - partOfDue(b), creditOf(b) - creditOf(a)];
+  return tier - tierOf(b) || (tier === SPLIT ? byCredit || byHeld : byHeld || byCredit);
 }
 
 const [OWN, SPLIT, LOAN] = [0, 1, 2];

@@ -53,7 +53,7 @@ function unservedSince(lane: Lane): number {
   return Math.max(waitingSince(lane), lane.startedAt ?? 0);
 }
 
-/** The longest unserved first. */
+/** The longest waiting first. At a limit it is the longest unserved, or old backlogs could keep it reserved in turn. */
 function starvingLanes(state: DispatchState, pool: Pool, now: number): Lane[] {
   const starving: { lane: Lane; since: number }[] = [];
   for (const kind of pool.kinds) {
@@ -61,7 +61,7 @@ function starvingLanes(state: DispatchState, pool: Pool, now: number): Lane[] {
       if (lane.waiting <= lane.reserved) continue;
       const since = needsSeveral(kind) ? waitingSince(lane) : unservedSince(lane);
       if (now - since >= state.settings.starvationThresholdMs || isCrowdedOut(lane))
-        starving.push({ lane, since: unservedSince(lane) });
+        starving.push({ lane, since: kind.limits.length > 0 ? unservedSince(lane) : since });
     }
   }
   return starving.sort((a, b) => a.since - b.since).map(({ lane }) => lane);
@@ -99,7 +99,7 @@ function isOwedRoom(state: DispatchState, lane: Lane, now: number): boolean {
   const { account } = lane.judge;
   if (!needsSeveral(lane.kind) || !isBelowDue(account, account.reserved)) return false;
   if (now - waitingSince(lane) < state.settings.starvationThresholdMs) return isCrowdedOut(lane);
-  if (fitsInDue(lane) || !isContested(account)) return true;
+  if (fitsInDue(lane)) return true;
   if (heldAndReserved(account) === 0) return !isInDebt(account);
   // Clearing several workers again and again would leave too much of them idle.
   return lane.kind.members === 1 && account.credit >= costOf(account) / 1_000;

@@ -70,6 +70,9 @@ function survey(state: SharesState, pool: Pool): number {
     const scarce = yardsticks[isContested ? scarcestOf(group, yardsticks) : 0];
     for (const { lane } of group.lanes) lane.judge = lane.uses.find((use) => use.account.yardstick === scarce) as Use;
   }
+  // What a ceiling keeps from a class is scarce too, but no reason to judge other classes by it.
+  for (const [index, yardstick] of yardsticks.entries())
+    yardstick.isScarce ||= groups.some(({ allowed }) => allowed[index] !== 1);
   return sum(kinds, (kind) => kind.lanes.size) * yardsticks.length;
 }
 

@@ -83,7 +83,7 @@ const SHARE_GAUGES: Readings<ClassAccount> = [
 
 const YARDSTICK_GAUGES: Readings<ClassAccount> = [
   ["allot_yardstick_capacity", "How much there is of something that classes compete for.", (it) => it.total],
-  ["allot_yardstick_scarce", "1 while the classes want all of it.", (it) => Number(it.scarce)],
+  ["allot_yardstick_scarce", "1 while the classes want all that they may have of it.", (it) => Number(it.scarce)],
 ];
 
 const CLASS_COUNTERS: Readings<ClassStatus> = [

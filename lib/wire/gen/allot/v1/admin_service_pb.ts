@@ -694,7 +694,7 @@ export type ClassAccount = Message<"allot.v1.ClassAccount"> & {
   resource: string;
 
   /**
-   * Whether the classes want all of it.
+   * Whether the classes want all of it, or all that a ceiling allows.
    *
    * @generated from field: bool scarce = 3;
    */
