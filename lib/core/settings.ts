@@ -2,6 +2,7 @@ import { sum } from "../base/collections.js";
 import type { Settings } from "../model/config/settings.js";
 import { classifierFor } from "../policy/classify.js";
 import { withdraw } from "./queue/ready-queue.js";
+import { rankChangesOf } from "./queue/state.js";
 import { summarizeJob } from "./saga/summary.js";
 import { accrueCredit } from "./shares/credit.js";
 import type { State } from "./state.js";
@@ -21,9 +22,12 @@ export function changeSettings(state: State, change: Partial<Settings>, now: num
     .filter(({ requestor, className }) => className !== requestor.className || mayReorder)
     .map((move) => ({ ...move, restore: withdraw(move.requestor) }));
   state.fleet.configure(state.settings);
+  for (const name of state.queue.rankChanges.keys())
+    if (!state.settings.percents.has(name)) state.queue.rankChanges.delete(name);
   const moved = moves.filter(({ requestor, className }) => className !== requestor.className);
   for (const { requestor, className, restore } of moves) {
     requestor.className = className;
+    requestor.rankChanges = rankChangesOf(state, className);
     restore();
     for (const job of requestor.jobs) if (!job.isStandIn) state.effects.journal.jobChanged(summarizeJob(job));
   }

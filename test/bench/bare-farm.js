@@ -17,19 +17,49 @@ function needsOf(kind) {
   return { labels: { rack: `${kind % 25}` }, memory: 1 + (Math.floor(kind / 25) % 4), ...gpu };
 }
 
+/** Two organisations of four teams of five classes. */
+const TEAMS = range(8).map((team) => `org${team % 2}-team${team}`);
+const LEAVES = range(40).map((leaf) => `${TEAMS[leaf % 8]}-${Math.floor(leaf / 8)}`);
+const NESTED = [...TEAMS, ...LEAVES];
+const TREE = {
+  percents: new Map(["org0", "org1", ...NESTED].map((name, index) => [name, 1 + (index % 7)])),
+  parents: new Map(NESTED.map((name) => [name, name.slice(0, name.lastIndexOf("-"))])),
+};
+/** With the pool's slots, these make five yardsticks. Each is both what a fifth of the workers have, and what tasks ask. */
+const SPECIALTIES = [
+  {},
+  { resources: { gpu: 1 } },
+  { memory: 8 },
+  { labels: { os: "mac" } },
+  { labels: { arch: "arm" } },
+];
+
+const SHAPES = {
+  plain: { classes: CLASSES, offerOf: () => ({}), needsOf: () => ({}) },
+  kinds: {
+    classes: CLASSES,
+    offerOf: (index) => ({ memory: 4, labels: { rack: `${index % 25}` }, resources: index % 2 ? { gpu: 1 } : {} }),
+    needsOf: (job) => needsOf(job % 200),
+  },
+  tree: {
+    settings: TREE,
+    classes: LEAVES,
+    offerOf: (index) => SPECIALTIES[index % 5],
+    needsOf: (job) => SPECIALTIES[job % 5],
+  },
+};
+
 class Farm extends BareCore {
-  constructor(kinds, waiting) {
-    super();
-    for (let index = 0; index < WORKERS; index++) {
-      const mixed = { memory: 4, labels: { rack: `${index % 25}` }, resources: index % 2 ? { gpu: 1 } : {} };
-      this.addWorker(`w${index}`, kinds > 1 ? mixed : {});
-    }
-    for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submitListed(name, (WORKERS * percent) / 100);
+  constructor(shape, waiting) {
+    const { settings, classes, offerOf, needsOf } = SHAPES[shape];
+    super(settings);
+    for (let index = 0; index < WORKERS; index++) this.addWorker(`w${index}`, offerOf(index));
+    if (settings)
+      for (const needs of SPECIALTIES) for (const name of classes) this.submitListed(name, WORKERS / 200, needs);
+    else for (const [name, percent] of DEFAULT_SETTINGS.percents) this.submitListed(name, (WORKERS * percent) / 100);
     pass(this.state, 0);
-    for (let job = 0; job < JOBS; job++) {
-      const requestor = `${CLASSES[Math.floor(job / 7) % CLASSES.length]}-${job % 13}`;
-      this.submitListed(requestor, waiting / JOBS, kinds > 1 && needsOf(job % kinds));
-    }
+    for (let job = 0; job < JOBS; job++)
+      this.submitListed(`${classes[Math.floor(job / 7) % classes.length]}-${job % 13}`, waiting / JOBS, needsOf(job));
   }
 
   /** Listed one by one, which is the harder case. */
@@ -50,22 +80,22 @@ class Farm extends BareCore {
 }
 
 /** Few rounds, so that the shorter queue keeps its shape. */
-function roundsOf(kinds, waiting) {
-  const farm = new Farm(kinds, waiting);
+function roundsOf(shape, waiting) {
+  const farm = new Farm(shape, waiting);
   globalThis.gc();
   return Array.from({ length: ROUNDS }, () => farm.round());
 }
 
 const CASES = {
-  pass(kinds, waiting) {
-    for (let warming = 0; warming < REPEATS; warming++) roundsOf(kinds, 10_000);
-    const rounds = range(REPEATS).flatMap(() => roundsOf(kinds, waiting));
+  pass(shape, waiting) {
+    for (let warming = 0; warming < REPEATS; warming++) roundsOf(shape, 10_000);
+    const rounds = range(REPEATS).flatMap(() => roundsOf(shape, waiting));
     const [passMs, tickMs, started] = ["passMs", "tickMs", "started"].map((field) => {
       const values = rounds.map((round) => round[field]);
       return quantile(values, 0.5);
     });
     assert.ok(started >= 0.9 * FREED);
-    return { passMs, tickMs };
+    return { passMs, tickMs, meanMs: rounds.reduce((sum, round) => sum + round.passMs, 0) / rounds.length };
   },
 
   burst() {
@@ -100,4 +130,4 @@ const CASES = {
 };
 
 const [name, ...args] = process.argv.slice(2);
-console.log(JSON.stringify(CASES[name](...args.map(Number))));
+console.log(JSON.stringify(CASES[name](...args.map((arg) => (arg in SHAPES ? arg : Number(arg))))));

@@ -360,7 +360,11 @@ const CASES = {
   async "Tasks in a preview"(most, patienceMinutes) {
     const ended = { durationMs: 1, requestor: "land", slots: 1, priority: 0, pool: "", durationKey: "" };
     const history = { trace: () => [times(most + 1, (submitMs) => ({ ...ended, submitMs }))].values() };
-    const farm = { machines: new Map([["default", 100]]), pools: [] };
+    const farm = {
+      machines: new Map(),
+      workers: [{ pool: "default", slots: 100, resources: {}, labels: {} }],
+      pools: [],
+    };
     const term = { run: async () => ({ settings: DEFAULT_SETTINGS, farm }), read: async (read) => read(history) };
     const { previewSettings } = simulationHandlers({ current: () => term });
     const request = { settings: create(SettingsSchema, { throttle: 2 * most }), updateMask: { paths: ["throttle"] } };
@@ -393,6 +397,33 @@ const CASES = {
   },
 
   Retries: (most) => refusesTask({ retries: most + 1 }, `retries: ${over(most)}`),
+
+  "Levels of classes"(most) {
+    const percents = Object.fromEntries(times(most + 1, (at) => [`c${at}`, 1]));
+    const parents = Object.fromEntries(times(most, (at) => [`c${at + 1}`, `c${at}`]));
+    return refusesSettings({ percents, parents }, `classes nest at most ${most} levels deep`);
+  },
+
+  "[Yardsticks](shares.md#what-is-scarce) of a pool, beside its slots"(most) {
+    const on = (at) => ({ labels: { rack: `${at}` } });
+    const farm = virtualFarm({ workers: times(most + 9, (at) => ({ slots: 1, ...on(at) })) });
+    farm
+      .submit(
+        "land",
+        times(most + 9, (at) => task(`t${at}`, on(at))),
+      )
+      .submit("diff", [task("t", on(most + 5))]);
+    const names = farm
+      .tick()
+      .classes()
+      .yardsticks.map(({ name }) => name);
+    expect([names.length, names.includes(`slots on rack=${most + 5}`)]).toEqual([most + 1, true]);
+  },
+
+  "Workers in the file of a simulation"(most) {
+    const workers = cluster.write("workers.yaml", `workers: [{ count: ${most + 1} }]`);
+    return refusesCommand(["simulate", "--history", "1h", "--workers", workers], `the most is ${most}`);
+  },
 
   async "Classes; rules; characters in a pattern"(most) {
     const rule = (pattern) => ({ pattern, className: "land" });

@@ -31,8 +31,8 @@ export interface Requestor extends Holding {
   standIns: number;
   readonly jobsByBasis: Map<string, Set<Job>>;
   readonly queues: Map<Kind, RequestorQueue>;
-  /** The cluster's. */
-  readonly rankChanges: RankChanges;
+  /** Its class's. */
+  rankChanges: RankChanges;
   /** The sizes that its tasks get exactly, each with kinds that have it; see queue/sizes.ts. */
   readonly sizes: Map<string, readonly Kind[]>;
 }

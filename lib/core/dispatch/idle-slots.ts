@@ -4,7 +4,6 @@ import { addTo } from "../../base/collections.js";
 import { allocate } from "../../policy/allocate.js";
 import type { Account } from "../common/accounts.js";
 import type { Lane, Pool } from "../common/entities.js";
-import { hasRoom } from "../fleet/placement.js";
 import { LaneOrder } from "../queue/lane-order.js";
 import { hasDueFor, isBelowDue, isInFunds, isJudgedBySlots, sizeOfNext } from "../shares/dues.js";
 import { demandForIdleSlots, mayStart, placeableLanes } from "./demand.js";
@@ -83,7 +82,7 @@ function takeTurns(state: DispatchState, pool: Pool, { admits, compare }: Contes
     .reverse();
   let changes = 0;
   for (let turn = turns.pop(); turn && pool.idleSlots > 0 && mayStartMore(state); turn = turns.pop()) {
-    turn.order ??= new LaneOrder(turn.lanes.filter((lane) => changes === 0 || hasRoom(lane.kind)));
+    turn.order ??= new LaneOrder(turn.lanes);
     const lane = turn.order.take();
     const move = lane && admits(lane) && mayStart(state, lane) ? startNext(state, lane, now) : "no room";
     if (lane && move !== "no room") {

@@ -12,7 +12,8 @@ export interface QueueState extends FleetState {
   readonly queue: {
     classify: Classifier;
     readonly requestors: Map<string, Requestor>;
-    readonly rankChanges: RankChanges;
+    /** By class. */
+    readonly rankChanges: Map<string, RankChanges>;
     /** How many tasks have started. */
     turns: number;
   };
@@ -24,9 +25,15 @@ export function queueSlices(settings: Settings): Omit<QueueState, keyof FleetSta
     queue: {
       classify: classifierFor(settings),
       requestors: new Map(),
-      rankChanges: new RingLog(RANK_CHANGES_KEPT),
+      rankChanges: new Map(),
       turns: 0,
     },
     durations: new DurationHistory(),
   };
+}
+
+export function rankChangesOf({ queue: { rankChanges } }: QueueState, className: string): RankChanges {
+  const log = rankChanges.get(className) ?? new RingLog(RANK_CHANGES_KEPT);
+  rankChanges.set(className, log);
+  return log;
 }

@@ -7,6 +7,7 @@ import { UNTIED_SCORE } from "../../policy/score.js";
 import type { Job, Requestor, Step } from "../common/entities.js";
 import { newcomersTurn } from "../queue/holdings.js";
 import { forgetUnusedSizes } from "../queue/sizes.js";
+import { rankChangesOf } from "../queue/state.js";
 import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -69,9 +70,10 @@ export function closeJob(state: SagaState, job: Job): void {
 }
 
 function openRequestor(state: SagaState, name: string): Requestor {
+  const { className } = state.queue.classify(name);
   const requestor: Requestor = {
     name,
-    className: state.queue.classify(name).className,
+    className,
     running: 0,
     turn: newcomersTurn(state),
     holdings: new Map(),
@@ -79,7 +81,7 @@ function openRequestor(state: SagaState, name: string): Requestor {
     standIns: 0,
     jobsByBasis: new Map(),
     queues: new Map(),
-    rankChanges: state.queue.rankChanges,
+    rankChanges: rankChangesOf(state, className),
     sizes: new Map(),
   };
   state.queue.requestors.set(name, requestor);

@@ -1,9 +1,8 @@
-import { scarceAccounts, treeOfPool } from "../../../lib/display/class-tree.js";
-import { colourAt, GREY, Scarce, Shares } from "./shares.js";
 import type { VNode } from "preact";
 import { sum } from "../../../lib/base/collections.js";
 import { formatNumber } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
+import { scarceAccounts, treeOfPool } from "../../../lib/display/class-tree.js";
 import type { ClassStatus, ClusterStatus } from "../../../lib/model/farm/status.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import { statusFromWire } from "../../../lib/wire/status.js";
@@ -17,6 +16,7 @@ import { QuerySelect } from "../widgets/controls.js";
 import { Card, Empty, Facts, Loaded, Page, Problem } from "../widgets/layout.js";
 import { Moment } from "../widgets/marks.js";
 import { Table } from "../widgets/table.js";
+import { colourAt, GREY, Scarce, Shares } from "./shares.js";
 
 const MOST_CHARTED = 12;
 

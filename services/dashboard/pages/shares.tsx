@@ -36,7 +36,17 @@ function Bar({ held, mark, scale, colour }: { held: number; mark: number; scale:
   );
 }
 
-export function Shares({ tree, leaves, slots, course }: { tree: Row[]; leaves: ClassStatus[]; slots: number; course?: Course }): VNode {
+export function Shares({
+  tree,
+  leaves,
+  slots,
+  course,
+}: {
+  tree: Row[];
+  leaves: ClassStatus[];
+  slots: number;
+  course?: Course;
+}): VNode {
   const scale = 1.03 * Math.max(...tree.flatMap(({ item }) => [item.targetSlots, item.runningSlots]));
   const bar = ({ item }: Row): VNode => (
     <Bar held={item.runningSlots} mark={item.targetSlots} scale={scale} colour={colourAt(leaves.indexOf(item))} />
@@ -78,7 +88,14 @@ export function Scarce({ rows, leaves }: { rows: ReturnType<typeof scarceAccount
         ["Class", nameOf],
         [
           "Share",
-          ({ item, account }) => <Bar held={account.held} mark={account.due} scale={1.01 * account.total} colour={colourAt(leaves.indexOf(item))} />,
+          ({ item, account }) => (
+            <Bar
+              held={account.held}
+              mark={account.due}
+              scale={1.01 * account.total}
+              colour={colourAt(leaves.indexOf(item))}
+            />
+          ),
           "wide",
         ],
         ["Holds", ({ account }) => formatAmount(account.resource, account.held), "number"],

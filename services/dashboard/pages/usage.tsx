@@ -29,9 +29,15 @@ export function UsagePage({ query }: { query: Query }): VNode {
     const start = midnightOf(query.from) ?? Date.now() - days(Number(query.last ?? PERIODS[0][0]) || 0) - 1;
     const lastDay = midnightOf(query.to);
     const end = lastDay === undefined ? undefined : lastDay + DAY_MS;
-    const request = { start: toTimestamp(start), end: toTimestamp(end), by: groupings.toWire(by), className: query.class };
+    const request = {
+      start: toTimestamp(start),
+      end: toTimestamp(end),
+      by: groupings.toWire(by),
+      className: query.class,
+    };
     const pages: ListTotalsResponse[] = [];
-    for await (const page of pagesOf((paging) => api.admin.listTotals({ ...request, ...paging }, options))) pages.push(page);
+    for await (const page of pagesOf((paging) => api.admin.listTotals({ ...request, ...paging }, options)))
+      pages.push(page);
     return { ...(pages[0] as ListTotalsResponse), rows: pages.flatMap((page) => page.rows) };
   };
   const polled = usePoll(load, [by, query.last, query.from, query.to, query.class], { everyMs: seconds(30) });
@@ -61,7 +67,12 @@ function DayInput({ label, name, query }: { label: string; name: string; query: 
   return (
     <span class="field">
       <label for={id}>{label}</label>
-      <input id={id} type="date" value={query[name] ?? ""} onChange={(event) => go(linkWith({ [name]: event.currentTarget.value }))} />
+      <input
+        id={id}
+        type="date"
+        value={query[name] ?? ""}
+        onChange={(event) => go(linkWith({ [name]: event.currentTarget.value }))}
+      />
     </span>
   );
 }
@@ -69,13 +80,21 @@ function DayInput({ label, name, query }: { label: string; name: string; query: 
 function TotalsCard({ response, by }: { response: ListTotalsResponse; by: Grouping }): VNode {
   const rows = mostUsedFirst(response.rows);
   const download = (
-    <a class="button" download="usage.csv" href={`data:text/csv;charset=utf-8,${encodeURIComponent(totalsAsCsv(rows))}`}>
+    <a
+      class="button"
+      download="usage.csv"
+      href={`data:text/csv;charset=utf-8,${encodeURIComponent(totalsAsCsv(rows))}`}
+    >
       Download CSV
     </a>
   );
-  const linkOf = ({ name }: Totals): string => (by === "class" ? linkWith({ by: "requestor", class: name }) : linkTo(["jobs"], { requestor: name }));
+  const linkOf = ({ name }: Totals): string =>
+    by === "class" ? linkWith({ by: "requestor", class: name }) : linkTo(["jobs"], { requestor: name });
   return (
-    <Card title={describePeriod(fromTimestamp(response.start) ?? 0, fromTimestamp(response.end) ?? 0)} tools={rows.length > 0 && download}>
+    <Card
+      title={describePeriod(fromTimestamp(response.start) ?? 0, fromTimestamp(response.end) ?? 0)}
+      tools={rows.length > 0 && download}
+    >
       <Table<Totals>
         label="usage"
         rows={rows}

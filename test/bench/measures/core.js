@@ -5,13 +5,16 @@ import { medians } from "../timing.js";
 const BARE_FARM = ["--expose-gc", fileURLToPath(new URL("../bare-farm.js", import.meta.url))];
 const apart = (...args) => JSON.parse(execFileSync(process.execPath, [...BARE_FARM, ...args]));
 
+const SHAPES = { plain: "", kinds: ", 200 kinds of need", tree: ", 50 classes in three levels and five yardsticks" };
+
 export async function pass({ report }) {
-  for (const kinds of [1, 200]) {
-    const timesWith = (waiting) => medians(() => apart("pass", kinds, waiting));
+  for (const [shape, description] of Object.entries(SHAPES)) {
+    const timesWith = (waiting) => medians(() => apart("pass", shape, waiting));
     const [few, many] = [await timesWith(10_000), await timesWith(1_000_000)];
-    const what = `A pass, a million waiting${kinds > 1 ? `, ${kinds} kinds of need` : ""}`;
+    const what = `A pass, a million waiting${description}`;
     report(what, many.passMs, "ms", { peers: { "10,000 waiting": few.passMs }, atMost: 1.5 });
-    if (kinds === 1) report(what, many.passMs, "ms", { under: 2 });
+    if (shape === "plain") report(what, many.passMs, "ms", { under: 2 });
+    report(what.replace("A pass", "The mean pass"), many.meanMs, "ms", { peers: { "10,000 waiting": few.meanMs } });
     report(what.replace("A pass", "An idle tick"), many.tickMs, "ms", { peers: { "10,000 waiting": few.tickMs } });
   }
 }

@@ -1,12 +1,12 @@
-import { overallPercents } from "../../../../lib/model/config/class-tree.js";
-import { parentsOf } from "./draft.js";
 import type { VNode } from "preact";
 import { sum } from "../../../../lib/base/collections.js";
+import { overallPercents } from "../../../../lib/model/config/class-tree.js";
 import { formatPercent } from "../../common/format.js";
 import { useRights } from "../../common/session.js";
 import { Card } from "../../widgets/layout.js";
 import { Table } from "../../widgets/table.js";
 import type { Draft } from "./draft.js";
+import { parentsOf } from "./draft.js";
 
 export interface Editing {
   draft: Draft;
@@ -106,7 +106,10 @@ export function Percents({ draft, edit }: Editing): VNode {
           ],
         ]}
       />
-      <p class="muted">A percent is of the class above, if there is one. They are weights if they don't add up to 100. A class at 0 is paused.</p>
+      <p class="muted">
+        A percent is of the class above, if there is one. They are weights if they don't add up to 100. A class at 0 is
+        paused.
+      </p>
     </Card>
   );
 }
