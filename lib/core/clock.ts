@@ -51,7 +51,8 @@ function shiftWorkers({ fleet, saga: { unconfirmed }, effects }: State, byMs: nu
   }
 }
 
-function shiftPools({ fleet, dispatch: { limitTakers } }: State, byMs: number): void {
+function shiftPools({ fleet, credits, dispatch: { limitTakers } }: State, byMs: number): void {
+  for (const credit of credits.values()) shift(credit, byMs, "savedAt");
   for (const taker of limitTakers.values()) shift(taker, byMs, "at");
   for (const pool of fleet.pools) {
     shift(pool, byMs, "servedAt", "unbalancedSince", "futileUntil");

@@ -19,12 +19,12 @@ const ROLES = ["viewer", "submitter", "worker", "admin"];
 const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
-    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage GetCaller ListCommits`,
+    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits`,
   "submitter admin": "SubmitJob RerunJob KillJob AddSchedule PauseSchedule RemoveSchedule",
   "submitter worker admin": "FindMissingFiles UploadFile",
   "viewer submitter worker admin": "DownloadFile",
   "worker admin": "Work ReadMaterials",
-  admin: `UpdateSettings OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
+  admin: `UpdateSettings ChangeClass OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
     AddRepo RemoveRepo AddSkipRule RemoveSkipRule`,
 };
 

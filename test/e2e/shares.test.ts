@@ -127,6 +127,12 @@ test("usage equals the sum over attempts, killed ones too, and outlasts the jobs
   ]);
   expect(rows[1].memoryByteSeconds / 2 ** 30).toEqual(near(sums[0].held / 2));
   expect(Math.abs(rows[1].p95WaitSeconds / sums[0].most - 1)).toBeLessThan(0.03);
+  const overHttp = await fetch(`http://${own.http}/allot.v1.AdminService/ListTotals`, {
+    method: "POST",
+    headers: { "content-type": "application/json" },
+    body: JSON.stringify({ start: "2020-01-01T00:00:00Z", by: "GROUPING_REQUESTOR" }),
+  });
+  expect((await overHttp.json()).rows).toMatchObject([{ name: formula }, { name: "land" }]);
   const csv = parse(await own.ok("usage", "--by", "requestor", "--csv"), { columns: true });
   expect(csv.map(({ name }) => name).sort()).toEqual([`'${formula}`, "land"]);
 

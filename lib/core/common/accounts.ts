@@ -9,7 +9,7 @@ export interface Yardstick {
   readonly name: string;
   readonly resource: string;
   readonly isLimit: boolean;
-  /** Whether only some of the pool's workers count. */
+  /** Whether only some of the pool's workers have it. */
   readonly isNarrow: boolean;
   total: number;
   /** Whether the classes want all of it, or all that a ceiling allows. */

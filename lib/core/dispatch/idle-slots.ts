@@ -122,7 +122,9 @@ function turnsByAccount(_: Pool, placeable: readonly Lane[]): Turn[] {
 /** What is wholly a class's own comes first, then what is split between classes, by credit, and then loans. */
 function byPartOfDue(a: Turn, b: Turn): number {
   const [tier, byHeld, byCredit] = [tierOf(a), partOfDue(a) - partOfDue(b), creditOf(b) - creditOf(a)];
-  return tier - tierOf(b) || (tier === SPLIT ? byCredit || byHeld : byHeld || byCredit);
+  // What only some workers have goes first, since other tasks can go elsewhere.
+  const byChoice = Number(b.account.yardstick.isNarrow) - Number(a.account.yardstick.isNarrow);
+  return tier - tierOf(b) || byChoice || (tier === SPLIT ? byCredit || byHeld : byHeld || byCredit);
 }
 
 const [OWN, SPLIT, LOAN] = [0, 1, 2];

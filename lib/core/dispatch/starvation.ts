@@ -91,13 +91,20 @@ function isCrowdedOut(lane: Lane): boolean {
   return sizeOfNext(lane) > 2 * account.yardstick.grain && fitsInDue(lane) && isContested(account);
 }
 
+/** It has only some of the workers, and tasks that are judged by other yardsticks go ahead of it on those. */
+function isShutOut(state: DispatchState, lane: Lane, now: number): boolean {
+  const { slots, yardsticks } = lane.kind.pool.classes;
+  const isNarrow = yardsticks.length > 1 && capacityOf(state, lane.kind) < slots.total;
+  return isNarrow && isContested(lane.shareClass.slots) && neglectedSince(state, lane, now) <= now;
+}
+
 /**
  * By other classes. A task that takes its class past its due leaves a debt, so it must be the class's only one and
  * the last must have been paid for, or the class must have saved up for it.
  */
 function isOwedRoom(state: DispatchState, lane: Lane, now: number): boolean {
   const { account } = lane.judge;
-  if (!needsSeveral(lane.kind) || !isBelowDue(account, account.reserved)) return false;
+  if (!isBelowDue(account, account.reserved) || !(needsSeveral(lane.kind) || isShutOut(state, lane, now))) return false;
   if (now - waitingSince(lane) < state.settings.starvationThresholdMs) return isCrowdedOut(lane);
   if (fitsInDue(lane)) return true;
   if (heldAndReserved(account) === 0) return !isInDebt(account);

@@ -17,6 +17,7 @@ interface Proposal {
   name: string;
   resource: string;
   isLimit: boolean;
+  isNarrow: boolean;
   scope?: Scope;
   total: number;
 }
@@ -38,11 +39,11 @@ export function findYardsticks(
 ): { yardsticks: Yardstick[]; readingOf: (kind: Kind) => Reading } {
   const chosen = choose(state, kinds);
   const taken = new Set<string>();
-  const yardsticks = chosen.map(({ name: wanted, resource, isLimit, scope, total }) => {
+  const yardsticks = chosen.map(({ name: wanted, resource, isLimit, isNarrow, total }) => {
     let name = wanted;
     for (let number = 2; taken.has(name); number++) name = `${wanted} (${number})`;
     taken.add(name);
-    return newYardstick({ name, resource, isLimit, isNarrow: scope !== undefined, total });
+    return newYardstick({ name, resource, isLimit, isNarrow, total });
   });
   const list = chosen.map(({ key }) => key).join("\n");
   const readingOf = (kind: Kind): Reading => {
@@ -72,7 +73,7 @@ function choose({ limits }: FleetState, kinds: readonly Kind[]): Proposal[] {
     if (own) add(own, kind);
     for (const [resource] of kind.limits) {
       const [name, total] = [`limit ${resource}`, limits.totalOf(resource)];
-      if (total > 0) add({ key: name, name, resource, isLimit: true, total }, kind);
+      if (total > 0) add({ key: name, name, resource, isLimit: true, isNarrow: false, total }, kind);
     }
   }
   const entries = [...found.values()];
@@ -120,7 +121,12 @@ function propose(kind: Kind, scope: Scope): Proposal | undefined {
     .map(([resource, amount]) => ({ resource, amount, total: totalIn(scope.members, resource) }))
     .reduce((a, b) => (b.amount / b.total > a.amount / a.total ? b : a));
   if (total === 0) return undefined;
-  const traits = { resource, total, isLimit: false };
+  const traits = {
+    resource,
+    total,
+    isLimit: false,
+    isNarrow: totalIn(scope.members, SLOTS) < totalIn(kind.pool.profiles, SLOTS),
+  };
   if (total < totalIn(kind.pool.profiles, resource))
     return { ...traits, scope, key: `${resource} ${scope.key}`, name: `${resource} on ${describeWorkers(kind)}` };
   return resource === SLOTS ? undefined : { ...traits, key: resource, name: resource };

@@ -4,11 +4,12 @@ import {
   type DescEnum,
   type DescField,
   type DescMessage,
+  fromJson,
   fromJsonString,
   type JsonValue,
   toBinary,
 } from "@bufbuild/protobuf";
-import { DurationSchema, FieldMaskSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { DurationSchema, FieldMaskSchema, TimestampSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
 import { isObject } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
@@ -56,11 +57,22 @@ function checkMessage(problems: Problems, schema: DescMessage, json: JsonValue):
   } else if (schema.typeName === DurationSchema.typeName) {
     if (typeof json !== "string" || !/^-?\d{1,11}(\.\d{1,9})?s$/.test(json))
       problems.add([], 'must be a number of seconds, such as "90s" or "1.5s"');
+  } else if (schema.typeName === TimestampSchema.typeName) {
+    if (!isTimestamp(json)) problems.add([], 'must be a time such as "2026-12-31T09:30:00Z"');
   } else if (schema.typeName === FieldMaskSchema.typeName) {
     if (typeof json !== "string" || json.includes("_"))
       problems.add([], 'must be one string of names in camel case, such as "percents,maxLosses"');
   } else if (isObject(json)) checkFields(problems, schema, json);
   else problems.add([], "must be an object");
+}
+
+function isTimestamp(json: JsonValue): boolean {
+  try {
+    fromJson(TimestampSchema, json);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function isDeeperThan(depth: number, json: JsonValue): boolean {

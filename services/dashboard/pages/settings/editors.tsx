@@ -1,5 +1,4 @@
 import type { VNode } from "preact";
-import { sum } from "../../../../lib/base/collections.js";
 import { overallPercents } from "../../../../lib/model/config/class-tree.js";
 import { formatPercent } from "../../common/format.js";
 import { useRights } from "../../common/session.js";
