@@ -150,6 +150,31 @@ test("a schedule is paused, resumed and removed", async () => {
   await sees(page.getByRole("main"), "There are no schedules");
 });
 
+test("a class is put under another, and the overview shows the tree and who holds the scarce thing", async () => {
+  await cluster.ok("admin", "class", "add", "ml", "--percent", "30");
+  await cluster.ok("admin", "class", "add", "train", "--percent", "30", "--requestor", "^train");
+  const page = await open(cluster, "settings");
+  await page.getByLabel("Parent of train").fill("ml");
+  await button(page, "Save").click();
+  await expect.poll(async () => (await cluster.client.admin.settings()).parents).toEqual({ train: "ml" });
+
+  await cluster.startWorker({ name: "big", slots: 4, offer: ["--resource", "gpu=2"] });
+  const tasks = [{ id: "fit", array: { count: 5 }, resources: { gpu: 1 }, script: until("never") }];
+  const id = await cluster.submit({ requestor: "train-bot", tasks });
+  await page.getByRole("link", { name: "Overview" }).click();
+  await sees(card(page, "Table of shares"), /ml .* train /);
+  await sees(card(page, "Table of scarce things"), /gpu \(2\) ml 2 2 train 2 2/);
+  await cluster.client.job(id).kill();
+});
+
+test("usage is read by class, then by that class's requestors, and downloaded", async () => {
+  const page = await open(cluster, "usage");
+  await card(page, "Table of usage").getByRole("link", { name: "land", exact: true }).click();
+  await sees(card(page, "Table of usage"), /^Requestor .* land-bot /);
+  const link = await page.getByRole("link", { name: "Download CSV" }).getAttribute("href");
+  expect(decodeURIComponent(link)).toMatch(/\nland-bot,[\d.]+,0,4,4,/);
+});
+
 test("a page says that its scheduler is away, keeps what it had, and goes on when that is back", async () => {
   const page = await open(cluster, "jobs");
   await sees(page.getByRole("main"), "land-bot");

@@ -46,6 +46,8 @@ beforeAll(async () => {
     repos: "app",
     "repos/app": new RegExp(`Culprits .* unit \\w+ ${MARKUP} .*Commits .* ! ${MARKUP}`),
     schedules: MARKUP,
+    usage: MARKUP,
+    "usage?by=requestor": MARKUP,
     settings: new RegExp(`History.*${MARKUP}`),
     nowhere: "No such page",
   });
