@@ -21,6 +21,7 @@ import { summarizeJob } from "./saga/summary.js";
 import { changeSettings } from "./settings.js";
 import type { State } from "./state.js";
 import { createState } from "./state.js";
+import { contestsIn } from "./views/classes.js";
 import { connectedWorkers, farmOf, statusOf } from "./views/cluster.js";
 import { explainJob } from "./views/explain.js";
 import { summarizePool, summarizePools } from "./views/host-pools.js";
@@ -59,7 +60,7 @@ export function coreOf(state: State) {
   });
   const queries = withState(state, {
     ...{ pageOfTasks, explainJob, warningsAboutJob, scheduleNamed },
-    ...{ statusOf, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
+    ...{ statusOf, contestsIn, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
     ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools },
   });

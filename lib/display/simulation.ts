@@ -2,7 +2,8 @@
 
 import { formatNumber } from "../base/text.js";
 import { formatElapsed, seconds } from "../base/time.js";
-import type { ClassReport, SimulationReport } from "../model/farm/trace.js";
+import type { ClassReport, ScarceReport, SimulationReport } from "../model/farm/trace.js";
+import { DEFAULT_POOL } from "../model/resources.js";
 
 const time = (count: number): string => formatElapsed(seconds(count));
 const percent = (value: number): string => `${value.toFixed(1)}%`;
@@ -57,7 +58,30 @@ export function comparisonRows(present: SimulationReport, proposed: SimulationRe
   const names = new Set([...present.classes, ...proposed.classes].map(({ name }) => name));
   const cell = (name: string, column: (typeof shown)[number]): string => {
     const classes = [present, proposed].map((report) => report.classes.find((it) => it.name === name));
-    return [...new Set(classes.map((it) => (it ? COLUMNS[column](it) : "-")))].join(" → ");
+    return changeOf(classes, COLUMNS[column]);
   };
   return [["CLASS", ...shown], ...[...names].map((name) => [name, ...shown.map((column) => cell(name, column))])];
+}
+
+/** Of one report, or of the present and the proposed. There are none if only slots were scarce. */
+export function scarceRows(...reports: SimulationReport[]): string[][] {
+  const titleOf = ({ pool, yardstick }: ScarceReport): string =>
+    pool === DEFAULT_POOL ? yardstick : `${yardstick} in pool ${pool}`;
+  const titles = new Set(reports.flatMap(({ scarce }) => scarce.map(titleOf)));
+  const rows = [...titles].flatMap((title) => {
+    const found = reports.map(({ scarce }) => scarce.find((it) => titleOf(it) === title));
+    const names = new Set(found.flatMap((it) => Object.keys(it?.duePercents ?? {})));
+    return [...names].map((name) => [
+      title,
+      name,
+      changeOf(found, (it) => percent(it.duePercents[name] ?? 0)),
+      changeOf(found, (it) => percent(it.heldPercents[name] ?? 0)),
+      changeOf(found, (it) => time(it.seconds)),
+    ]);
+  });
+  return rows.length > 0 ? [["SCARCE", "CLASS", "DUE", "HELD", "FOR"], ...rows] : [];
+}
+
+function changeOf<Item>(items: readonly (Item | undefined)[], show: (item: Item) => string): string {
+  return [...new Set(items.map((it) => (it ? show(it) : "-")))].join(" → ");
 }

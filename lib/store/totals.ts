@@ -5,6 +5,7 @@ import type { EndedAttempt } from "../model/job/status.js";
 import type { Statement } from "./lease.js";
 import type { Database, TotalRow } from "./schema.js";
 import { addUp } from "./statements.js";
+
 /** In the same commit as the attempts, so that the totals always equal the sum over them. */
 export function totalWrites(jobs: Iterable<readonly EndedAttempt[]>): Statement[] {
   const owners = new Map<string, Map<number, Map<string, TotalRow>>>();
@@ -37,8 +38,10 @@ export interface TotalsQuery {
   lastDay: number;
   by: Grouping;
   /** Empty for all. */
-  className: string;
+  classNames: readonly string[];
   requestor: string;
+  /** By class: the name that it is counted under, if that is not its own. */
+  branches: ReadonlyMap<string, string>;
   /** The page starts after this name. */
   after?: string;
   limit: number;
@@ -46,16 +49,17 @@ export interface TotalsQuery {
 
 /** By name. */
 export async function loadTotals(db: Database, query: TotalsQuery): Promise<Totals[]> {
-  const { firstDay, lastDay, by, className, requestor, after, limit } = query;
-  const name = by === "class" ? "class_name" : "requestor";
+  const { firstDay, lastDay, by, classNames, requestor, branches, after, limit } = query;
+  const branch = sql<string>`coalesce(${JSON.stringify(Object.fromEntries(branches))}::jsonb ->> class_name, class_name)`;
+  const name = by === "branch" ? branch : sql.ref<string>(by === "class" ? "class_name" : "requestor");
   const sums = db
     .selectFrom("totals")
-    .select((row) => [row.ref(name).as("name"), "measure", row.fn.sum("amount").as("amount")])
+    .select((row) => [name.as("name"), "measure", row.fn.sum("amount").as("amount")])
     .where((where) => where.between("day", firstDay, lastDay))
-    .$if(className !== "", (all) => all.where("class_name", "=", className))
+    .$if(classNames.length > 0, (all) => all.where("class_name", "in", classNames))
     .$if(requestor !== "", (all) => all.where("requestor", "=", requestor))
     .$if(after !== undefined, (all) => all.where(name, ">", after ?? ""))
-    .groupBy([name, "measure"]);
+    .groupBy(["name", "measure"]);
   const rows = await db
     .selectFrom(sums.as("sums"))
     .select(["name", sql<Record<string, number>>`json_object_agg(measure, amount)`.as("sums")])

@@ -1,7 +1,7 @@
 // A report as one page that loads nothing.
 
 import { formatElapsed, seconds } from "../../lib/base/time.js";
-import { classRows, overallRows } from "../../lib/display/simulation.js";
+import { classRows, overallRows, scarceRows } from "../../lib/display/simulation.js";
 import type { SimulationReport } from "../../lib/model/farm/trace.js";
 
 /** Okabe and Ito's, which readers with any colour vision can tell apart. */
@@ -23,9 +23,10 @@ const colourOf = (index: number): string => COLOURS[index % COLOURS.length] as s
 
 export function pageOf(title: string, report: SimulationReport): string {
   const { classes, slots } = report;
-  const [head = [], ...rows] = classRows(report);
   const row = (cells: readonly (string | number)[], tag = "td"): string =>
     `<tr>${cells.map((cell) => `<${tag}>${asHtml(cell)}</${tag}>`).join("")}</tr>`;
+  const table = ([head, ...rows]: string[][]): string =>
+    head ? `<div class="table"><table>${row(head, "th")}${rows.map((cells) => row(cells)).join("")}</table></div>` : "";
   const keys = classes.map(
     ({ name }, index) => `<span class="key"><i style="background:${colourOf(index)}"></i>${asHtml(name)}</span>`,
   );
@@ -36,7 +37,7 @@ export function pageOf(title: string, report: SimulationReport): string {
 <table>${overallRows(report)
     .map((cells) => row(cells))
     .join("")}</table>
-<div class="table"><table>${row(head, "th")}${rows.map((cells) => row(cells)).join("")}</table></div>
+${table(classRows(report))}${table(scarceRows(report))}
 <p>${keys.join(" ")}</p>
 ${plot(
   "Slots held, under the slots that there were",

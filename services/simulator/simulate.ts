@@ -105,7 +105,7 @@ class Simulation {
       const hasTimers = isSizing || this.core.hasWaitingTasks();
       const tickAt = hasTimers ? this.tickedAt + (isSizing ? Math.min(this.stepMs, SIZING_MS) : this.stepMs) : NEVER;
       const at = Math.max(this.now, Math.min(eventAt, tickAt));
-      this.tally.pass(at - this.now);
+      if (at > this.now) this.tally.pass(at - this.now, this.core.contestsIn());
       this.now = at;
       const isTick = at >= tickAt || this.hasLargeTasks;
       if (this.hasLargeTasks && hasTimers && at === eventAt) this.decide(true);

@@ -2,7 +2,8 @@ import { sum } from "../../lib/base/collections.js";
 import { hours } from "../../lib/base/time.js";
 import type { ClassTree } from "../../lib/model/config/class-tree.js";
 import { lineageOf, overallPercents } from "../../lib/model/config/class-tree.js";
-import type { ClassReport, SimulationReport, Times } from "../../lib/model/farm/trace.js";
+import type { ClassReport, Contest, SimulationReport, Times } from "../../lib/model/farm/trace.js";
+import { Scarcity } from "./scarcity.js";
 import { Timeline } from "./timeline.js";
 
 class ClassTally {
@@ -30,6 +31,7 @@ export class Tally {
   private elapsedMs = 0;
   private readonly classes = new Map<string, ClassTally>();
   private readonly timeline = new Timeline();
+  private readonly scarcity = new Scarcity();
 
   of(className: string): ClassTally {
     const tally = this.classes.get(className) ?? new ClassTally(className);
@@ -37,8 +39,8 @@ export class Tally {
     return tally;
   }
 
-  pass(ms: number): void {
-    if (ms === 0) return;
+  pass(ms: number, contests: readonly Contest[]): void {
+    this.scarcity.extend(ms, contests);
     this.elapsedMs += ms;
     this.hostMs += this.hosts * ms;
     this.slotMs += this.slots * ms;
@@ -56,6 +58,7 @@ export class Tally {
   report(tree: ClassTree, skipped: number): SimulationReport {
     const tallies = [...this.classes.values()];
     const total = (amountOf: (tally: ClassTally) => number): number => sum(tallies, amountOf);
+    const [heldMs, contendedMs] = [total((it) => it.heldMs), total((it) => it.contendedMs)];
     // The targets are those of the classes that the trace has, as if there were no others.
     const present = new Set([...this.classes.keys()].flatMap((name) => lineageOf(tree, name)));
     const targets = overallPercents({
@@ -68,18 +71,8 @@ export class Tally {
         tasks: tally.waitsMs.length,
         slotSeconds: rounded(tally.usefulMs / 1_000),
         targetPercent: targets.get(name) ?? 0,
-        sharePercent:
-          100 *
-          ratio(
-            tally.heldMs,
-            total((it) => it.heldMs),
-          ),
-        contendedSharePercent:
-          100 *
-          ratio(
-            tally.contendedMs,
-            total((it) => it.contendedMs),
-          ),
+        sharePercent: 100 * ratio(tally.heldMs, heldMs),
+        contendedSharePercent: 100 * ratio(tally.contendedMs, contendedMs),
         waitSeconds: timesOf(tally.waitsMs),
         turnaroundSeconds: timesOf(tally.turnaroundsMs),
         preemptedTasks: tally.preempted,
@@ -96,14 +89,12 @@ export class Tally {
       seconds: rounded(this.elapsedMs / 1_000),
       slotSeconds: rounded(total((it) => it.usefulMs) / 1_000),
       ...{ meanWaitSeconds: waits.mean, medianWaitSeconds: waits.median, p95WaitSeconds: waits.p95 },
-      utilisation: ratio(
-        total((it) => it.heldMs),
-        this.slotMs,
-      ),
+      utilisation: ratio(heldMs, this.slotMs),
       hostHours: this.hostMs / hours(1),
       classes: classes.sort((a, b) => b.targetPercent - a.targetPercent),
       intervalSeconds: this.timeline.intervalMs / 1_000,
       slots: this.timeline.meansOf("slots"),
+      scarce: this.scarcity.report(),
     };
   }
 }
@@ -114,14 +105,6 @@ const rounded = (seconds: number): number => Number(seconds.toFixed(3));
 function timesOf(ms: readonly number[]): Times {
   const sorted = Float64Array.from(ms).sort();
   const at = (fraction: number): number => rounded((sorted[Math.ceil(fraction * sorted.length) - 1] ?? 0) / 1_000);
-  return {
-    mean: rounded(
-      ratio(
-        sum(ms, (it) => it),
-        ms.length,
-      ) / 1_000,
-    ),
-    median: at(0.5),
-    p95: at(0.95),
-  };
+  const totalMs = sum(ms, Number);
+  return { mean: rounded(ratio(totalMs, ms.length) / 1_000), median: at(0.5), p95: at(0.95) };
 }

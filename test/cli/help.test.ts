@@ -39,3 +39,8 @@ test.for([
   const lines = await succeed([...ALLOT, "__complete", "--", ...typed.split(" ")]);
   expect(lines.replace(/\t.*/g, "").trim().replaceAll("\n", " ")).toBe(expected);
 });
+
+test("help goes down to any command, and names one that there is not", async () => {
+  expect(await succeed([...ALLOT, "help", "admin", "class", "add"])).toMatch(/^Usage: allot admin class add /);
+  await expect(succeed([...ALLOT, "help", "admin", "nope"])).rejects.toThrow("unknown command 'nope'");
+});

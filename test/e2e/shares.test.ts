@@ -31,7 +31,11 @@ test("classes are added, nested, paused and removed one at a time, and that surv
   await admin("class", "remove", "ci");
   expect(await admin("requestors", "get")).not.toContain("=ci");
   const { stderr } = await cluster.allot("admin", "percents", "set", "dev=70", "data=30");
-  expect(stderr).toBe("Removed 2 classes: web, mobile; 1 live job moved to another class.\n");
+  expect(stderr.split("\n")).toEqual([
+    'warning: "dev" was under "web", and is now at the top',
+    "Removed 2 classes: web, mobile; 1 live job moved to another class.",
+    "",
+  ]);
   await admin("apply", cluster.write("dump.yaml", dump));
   expect(await admin("settings")).toBe(dump);
 });
@@ -42,6 +46,7 @@ test.for([
   [["add", "new", "--percent", "-1"], "percents.new: -1 is negative"],
   [["add", "new", "--percent", "1", "--requestor", "("], "is not an RE2 pattern"],
   [["set", "web", "--under", "ci"], "a class cannot be under itself"],
+  [["add", "__proto__", "--percent", "1"], "this name cannot be used"],
   [["pause", "nobody"], 'there is no class "nobody"'],
   [["remove", "web"], 'remove or move the classes under "web" first'],
 ])("class %j is refused, and changes nothing", async ([args, message]) => {
@@ -79,6 +84,28 @@ test("on a live cluster, macs and memory go by the percents, and that is shown",
     /memory on os=linux +big +96GiB +96GiB +128GiB\n(.*\n)+slots on os=mac +small +1 +1 +4/,
   );
   expect(await own.ok("explain", macJob)).toContain('class "big" holds 3 of the 4 slots on os=mac and is due 3');
+});
+
+test("usage adds up a branch of the tree, and a class that loses its parent goes to the one above", async () => {
+  const settings = {
+    percents: { org: 60, team: 100, ci: 50, dev: 50, data: 40 },
+    parents: { team: "org", ci: "team", dev: "team" },
+  };
+  const own = await ownCluster().start({ slots: 3, config: { settings } });
+  for (const requestor of ["ci", "dev", "data"])
+    await own.finished(await own.submit({ requestor, tasks: listed(1, { argv: ["true"] }) }));
+  const tasksBy = async (...flags) => (await own.json("usage", ...flags)).rows.map((it) => `${it.name} ${it.tasks}`);
+  expect(await tasksBy("--by", "branch")).toEqual(["data 1", "org 2"]);
+  expect(await tasksBy("--by", "branch", "--class", "org")).toEqual(["team 2"]);
+  expect(await tasksBy("--class", "org")).toEqual(["ci 1", "dev 1"]);
+  expect((await own.allot("usage", "--class", "orgs")).stderr).toContain('no class "orgs"; did you mean "org"?');
+
+  const { stderr } = await own.allot("admin", "percents", "set", "org=60", "ci=100", "data=40");
+  expect(stderr).toContain('"ci" was under "team", and is now under "org"');
+  expect(await tasksBy("--class", "dev")).toEqual(["dev 1"]);
+  const file = own.write("settings.yaml", await own.ok("admin", "settings"));
+  const { classes } = await own.json("simulate", "--history", "1h", "--slots", "1", "--settings", file);
+  expect(classes).toMatchObject([{ name: "ci", targetPercent: 60 }, { name: "data" }]);
 });
 
 test("credit is there after kill -9", async () => {

@@ -153,6 +153,16 @@ test("fields that sacct has cut short are warned of, and a step is still no task
   );
 });
 
+test("jobs whose size or length cannot be told are counted, with the field that would tell it", () => {
+  const { warnings, skipped } = read([
+    "JobID|User|Submit|Start|End|AllocTRES",
+    "1|u|2026-01-05T08:00:00|2026-01-05T08:00:00|2026-01-05T09:00:00|billing=1+",
+    "2|u|2026-01-05T08:00:00|2026-01-05T08:00:00|Unknown|cpu=2",
+  ]);
+  expect(warnings).toContainEqual(expect.stringMatching(/^the CPUs of 1 job are not known.*NCPUS$/));
+  expect(skipped).toEqual([{ line: 3, cause: "is still running, and there is no Elapsed field to say for how long" }]);
+});
+
 test("sacct's default fields are refused with the ones to ask for", () => {
   expect(() => read(["JobID|JobName|Partition|Account|AllocCPUS|State|ExitCode", "1|a|p|c|1|COMPLETED|0:0"])).toThrow(
     "t:1: it has no Submit field; sacct -P -o JobID,",

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { scarceRows } from "../../lib/display/simulation.js";
 import { readConfig } from "../../lib/files/settings.js";
 import { objectSource } from "../../lib/files/source.js";
 import { readWorkers } from "../../lib/files/workers.js";
@@ -139,4 +140,17 @@ test("nested classes have their targets, and a preempted gang runs again whole",
     { name: "dev", targetPercent: 50, tasks: 2, preemptedTasks: 1, slotSeconds: 800 },
     { name: "data", targetPercent: 50, tasks: 4 },
   ]);
+});
+
+test("where GPUs are what is scarce, the report has each class's part of those", async () => {
+  const gpu = { needs: { resources: { gpu: 1 } } };
+  const trace = [...rows(60, "a", 0, 10, gpu), ...rows(20, "b", 0, 10, { slots: 8, ...gpu })];
+  const settings = { percents: { a: 75, b: 25 } };
+  const report = await run(trace, { workers: [{ slots: 64, resources: { gpu: 4 } }], settings });
+  expect(scarceRows(report)).toEqual([
+    ["SCARCE", "CLASS", "DUE", "HELD", "FOR"],
+    ["gpu", "a", "75.0%", "75.0%", "3m20s"],
+    ["gpu", "b", "25.0%", "25.0%", "3m20s"],
+  ]);
+  expect((await run(trace, { slots: 16, settings })).scarce).toEqual([]);
 });

@@ -21,7 +21,16 @@ function attemptOf({ requestor = "r", hour, runHours, queueMs = 0, outcome = "Su
 }
 
 const totalsIn = (db, firstDay, lastDay, more) =>
-  loadTotals(db, { firstDay, lastDay, by: "requestor", className: "", requestor: "", limit: 100, ...more });
+  loadTotals(db, {
+    firstDay,
+    lastDay,
+    by: "requestor",
+    classNames: [],
+    branches: new Map(),
+    requestor: "",
+    limit: 100,
+    ...more,
+  });
 
 test("time goes to the days in which it was spent, and is kept for two years", async () => {
   const store = await ownStore();

@@ -2,9 +2,11 @@
 
 import { addTo, sum } from "../../base/collections.js";
 import type { ClassAccount, ClassStatus, ClusterStatus } from "../../model/farm/status.js";
-import type { Yardstick } from "../common/accounts.js";
+import type { Contest } from "../../model/farm/trace.js";
+import { isPoolSlots, type Yardstick } from "../common/accounts.js";
 import type { Pool, ShareClass } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
+import type { FleetState } from "../fleet/state.js";
 
 /** A pool that has emptied keeps only the classes that used it. */
 export function statusOfClasses(pool: Pool, hasEmptied: boolean): Pick<ClusterStatus, "classes" | "parentClasses"> {
@@ -56,4 +58,19 @@ function accountOf(
     due: account.due,
     credit,
   };
+}
+
+/** Of everything but a pool's slots. */
+export function contestsIn({ fleet }: FleetState): Contest[] {
+  return [...fleet.pools].flatMap(({ name: pool, classes }) =>
+    classes.yardsticks.flatMap((yardstick) => {
+      if (!yardstick.isScarce || isPoolSlots(yardstick)) return [];
+      const parts = classes.all.flatMap(({ name: className, accounts }) => {
+        const account = accounts.get(yardstick.name);
+        if (account?.yardstick !== yardstick || account.held + account.due === 0) return [];
+        return { className, held: account.held / yardstick.total, due: account.due / yardstick.total };
+      });
+      return parts.length > 1 ? { pool, yardstick: yardstick.name, parts } : [];
+    }),
+  );
 }

@@ -6,8 +6,9 @@ import type { ClusterStatus, PoolStatus } from "../../model/farm/status.js";
 import type { Farm } from "../../model/farm/trace.js";
 import type { WorkerSummary } from "../../model/farm/worker.js";
 import { SLOTS } from "../../model/resources.js";
-import type { Pool } from "../common/entities.js";
+import type { Lane, Pool } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
+import { capacityOf } from "../fleet/placement.js";
 import { abilitiesOf } from "../hosts/offers.js";
 import { isStatic } from "../hosts/pools.js";
 import type { JobsState } from "../jobs/state.js";
@@ -44,17 +45,24 @@ export function statusOf(state: JobsState): ClusterStatus {
   };
 }
 
-function statusOfPool({ settings }: JobsState, pool: Pool): PoolStatus {
-  const { name, idleSlots, classes, unbalancedSince } = pool;
-  const slots = slotsOf(pool);
+function statusOfPool(state: JobsState, pool: Pool): PoolStatus {
+  const couldHaveMore = ({ waiting, running, shareClass, kind }: Lane): boolean =>
+    waiting > 0 && !shareClass.isPaused && running < capacityOf(state, kind);
   return {
-    name,
-    slots,
-    idleSlots,
-    reservedSlots: sum(classes.all, (shareClass) => shareClass.slots.reserved),
-    spread: spreadIn(pool, ({ waiting, shareClass }) => waiting > 0 && !shareClass.isPaused),
-    rebalanceAt: unbalancedSince === undefined ? undefined : unbalancedSince + settings.rebalanceMinDurationMs,
+    name: pool.name,
+    slots: slotsOf(pool),
+    idleSlots: pool.idleSlots,
+    reservedSlots: sum(pool.classes.all, (shareClass) => shareClass.slots.reserved),
+    spread: spreadIn(pool, couldHaveMore),
+    rebalanceAt: rebalanceTimeOf(state, pool),
   };
+}
+
+/** There is none once its time has come and nothing that could be stopped would help. */
+function rebalanceTimeOf({ settings }: JobsState, { unbalancedSince, futileUntil }: Pool): number | undefined {
+  if (unbalancedSince === undefined) return undefined;
+  const at = unbalancedSince + settings.rebalanceMinDurationMs;
+  return futileUntil !== undefined && futileUntil > at ? undefined : at;
 }
 
 /** The workers that no provider started, and the pools with what their hosts are known to offer. */

@@ -1,5 +1,6 @@
 // Where a ready step stands in its lane, and when it should reach the front.
 
+import { seconds } from "../../base/time.js";
 import { ORDERINGS } from "../../policy/order.js";
 import type { Job, Lane, Step } from "../common/entities.js";
 import { type EndOf, soonestRoom } from "../dispatch/forecast.js";
@@ -8,6 +9,8 @@ import { knownMs } from "../queue/duration-history.js";
 import { holdingOf } from "../queue/holdings.js";
 import { queueOf, readyIn } from "../queue/ready-queue.js";
 import type { QueueState } from "../queue/state.js";
+
+const START_UP_MS = seconds(2);
 
 export interface Ahead {
   tasks: number;
@@ -54,9 +57,13 @@ export function aheadInLane(state: QueueState, lane: Lane, job: Job, wanted: Rea
   return (step) => aheadOf.get(step) ?? soFar;
 }
 
-/** Without a history, a task's end is unknown; one that has overrun should end any moment. */
+/** A task that has just overrun should end any moment. Without a history, or long past it, its end is unknown. */
 export function knownEnds(state: QueueState, now: number): EndOf {
-  return ({ task, startedAt, stop }) => (stop ? now : startedAt + (knownMs(state, task.step) ?? Number.NaN));
+  return ({ task, startedAt, stop }) => {
+    const ms = knownMs(state, task.step) ?? Number.NaN;
+    if (stop) return now;
+    return now - startedAt <= 2 * ms + START_UP_MS ? startedAt + ms : Number.NaN;
+  };
 }
 
 /** When room is first expected, and then the time for the work ahead to pass through the class's part of the pool. */

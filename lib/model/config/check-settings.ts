@@ -53,6 +53,8 @@ function checkPercents(problems: Problems, percents: Settings["percents"]): void
   problems.checkAtMost([], percents.size, BOUNDS.classes);
   for (const [name, percent] of percents) {
     if (name.trim() === "") problems.add([name], "a class needs a name");
+    // No settings file could hold it.
+    if (name === "__proto__") problems.add([name], "this name cannot be used");
     problems.checkLabel([name], name);
     if (percent < 0) problems.add([name], `${percent} is negative`);
     else if (!(percent <= LARGEST_WEIGHT)) problems.add([name], `${percent} is not a usable percent`);
@@ -96,10 +98,11 @@ export function noSuchClass(name: string, percents: Settings["percents"]): strin
   return `there is no class ${quote(name)}${meant === undefined ? "" : `; did you mean ${quote(meant)}?`}`;
 }
 
-/** Adds what follows from a change: classes that it removes are no longer nested or paused. Refuses a broken tree. */
+/** Adds what follows from a change: a class that it removes leaves its children to its parent. Refuses a broken tree. */
 export function completeChange(settings: Settings, change: Partial<Settings>): Partial<Settings> {
   const { percents = settings.percents } = change;
-  const parents = new Map([...settings.parents].filter((pair) => pair.every((name) => percents.has(name))));
+  const lineages = [...percents.keys()].map((name) => lineageOf(settings, name).filter((it) => percents.has(it)));
+  const parents = new Map(lineages.flatMap(([name = "", parent]) => (parent === undefined ? [] : [[name, parent]])));
   const paused = settings.paused.filter((name) => percents.has(name));
   const complete = {
     ...(parents.size < settings.parents.size && { parents }),

@@ -15,6 +15,11 @@ export function lineageOf({ parents }: Pick<ClassTree, "parents">, name: string)
   return [...lineage];
 }
 
+/** The class, and all that are under it. */
+export function classesIn(tree: Pick<ClassTree, "parents">, name: string): string[] {
+  return [name, ...[...tree.parents.keys()].filter((it) => lineageOf(tree, it).lastIndexOf(name) > 0)];
+}
+
 export function leavesOf({ percents, parents }: ClassTree): string[] {
   const inner = new Set(parents.values());
   return [...percents.keys()].filter((name) => !inner.has(name));

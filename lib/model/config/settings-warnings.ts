@@ -3,6 +3,7 @@ import { Pattern } from "../pattern.js";
 import { leavesOf, lineageOf, smallestLeaves, totalsByParent } from "./class-tree.js";
 import type { Settings } from "./settings.js";
 import { matchesByName, splitRules } from "./settings.js";
+
 /** What is allowed, but may not be meant. The settings have the change in them already. */
 export function warningsAbout(settings: Settings, change: Partial<Settings>): string[] {
   const isOfClasses = change.percents || change.parents;
@@ -36,9 +37,33 @@ export function warningsAbout(settings: Settings, change: Partial<Settings>): st
   return warnings;
 }
 
+/** Of the classes whose parent a change has removed. */
+export function warningsAboutOrphans(before: Settings, { percents, parents }: Settings): string[] {
+  return [...before.parents]
+    .filter(([name, parent]) => percents.has(name) && !percents.has(parent))
+    .map(([name, former]) => {
+      const parent = parents.get(name);
+      const place = parent === undefined ? "at the top" : `under ${quote(parent)}`;
+      return `${quote(name)} was under ${quote(former)}, and is now ${place}`;
+    });
+}
+
+/** Where requestors go that match nothing, unless a rule takes them all. */
+export function fallbackClassOf(settings: Settings): string | undefined {
+  return catchAllIn(usableRules(settings)) < 0 ? smallestLeaves(settings).get(undefined) : undefined;
+}
+
+function usableRules({ requestors, percents }: Settings): Settings["requestors"] {
+  return requestors.filter((rule) => percents.has(rule.className));
+}
+
+function catchAllIn(rules: Settings["requestors"]): number {
+  return rules.findIndex(({ pattern }) => matchesAnything(new Pattern(pattern)));
+}
+
 function unreachableClasses(settings: Settings): string[] {
-  const rules = settings.requestors.filter((rule) => settings.percents.has(rule.className));
-  const last = rules.findIndex(({ pattern }) => matchesAnything(new Pattern(pattern)));
+  const rules = usableRules(settings);
+  const last = catchAllIn(rules);
   if (last < 0 && matchesByName(settings.requestors)) return [];
   const reached = new Set((last < 0 ? rules : rules.slice(0, last + 1)).map((rule) => rule.className));
   if (last < 0) reached.add(smallestLeaves(settings).get(undefined) ?? "");

@@ -7,7 +7,7 @@ export const DAY_MS = days(1);
 /** Two years, a leap day, and the day in progress. */
 export const DAYS_KEPT = 732;
 
-export const GROUPINGS = ["class", "requestor"] as const;
+export const GROUPINGS = ["class", "requestor", "branch"] as const;
 export type Grouping = (typeof GROUPINGS)[number];
 
 /** Described in proto/allot/v1/usage.proto. */

@@ -43,6 +43,21 @@ export interface ClassReport {
   waitingTasks: number[];
 }
 
+export interface ScarceReport {
+  pool: string;
+  yardstick: string;
+  seconds: number;
+  duePercents: Record<string, number>;
+  heldPercents: Record<string, number>;
+}
+
+/** A yardstick that several classes want more of than there is. The parts are fractions of it. */
+export interface Contest {
+  pool: string;
+  yardstick: string;
+  parts: { className: string; held: number; due: number }[];
+}
+
 export interface SimulationReport {
   tasks: number;
   skipped: number;
@@ -57,6 +72,7 @@ export interface SimulationReport {
   classes: ClassReport[];
   intervalSeconds: number;
   slots: number[];
+  scarce: ScarceReport[];
 }
 
 export type Offer = Pick<Abilities, "pool" | "slots" | "memory" | "resources" | "labels">;

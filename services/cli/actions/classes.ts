@@ -2,12 +2,13 @@ import type { ClassChange } from "../../../lib/model/config/change-class.js";
 import { settingsForClass } from "../../../lib/model/config/change-class.js";
 import { lineageOf, overallPercents } from "../../../lib/model/config/class-tree.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
+import { fallbackClassOf } from "../../../lib/model/config/settings-warnings.js";
 import { classActions } from "../../../lib/wire/basics.js";
 import { AdminService, ChangeClassResponseSchema } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { allSettingsFromWire } from "../../../lib/wire/settings.js";
 import { UsageError } from "../common/failure.js";
 import type { ClientFlags } from "../common/flags.js";
-import { print, rounded } from "../common/terminal.js";
+import { note, print, rounded } from "../common/terminal.js";
 import type { PreviewFlags } from "./preview.js";
 import { connected, printJson, warn } from "./session.js";
 import { currentSettings, noteConsequences, numberIn, update } from "./settings.js";
@@ -34,11 +35,12 @@ export function changer(action: ClassChange["action"]): (flags: ClassFlags, name
       connection.call(AdminService.method.changeClass, { ...change, action: classActions.toWire(action) }),
     );
     warn(response.warnings);
+    const settings = allSettingsFromWire(response.settings);
     if (flags.json) printJson(ChangeClassResponseSchema, response);
-    else
-      print(
-        `class ${name} is ${DONE[action]}${action === "remove" ? "" : standingIn(allSettingsFromWire(response.settings), name)}`,
-      );
+    else print(`class ${name} is ${DONE[action]}${action === "remove" ? "" : standingIn(settings, name)}`);
+    const fallback = fallbackClassOf(settings);
+    if (fallback !== undefined && lineageOf(settings, fallback).includes(name))
+      note(`Requestors that match nothing go to ${fallback}, which is the smallest class.`);
     noteConsequences(response);
   };
 }

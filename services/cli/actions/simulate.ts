@@ -2,10 +2,10 @@ import { writeFile } from "node:fs/promises";
 import { create } from "@bufbuild/protobuf";
 import { plural, quote } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
-import { classRows, overallRows } from "../../../lib/display/simulation.js";
+import { classRows, overallRows, scarceRows } from "../../../lib/display/simulation.js";
 import { describeFileError } from "../../../lib/files/file-error.js";
 import { readYamlFile } from "../../../lib/files/read-yaml.js";
-import { readConfig } from "../../../lib/files/settings.js";
+import { readConfig, readSettings } from "../../../lib/files/settings.js";
 import { readWorkers } from "../../../lib/files/workers.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { completeChange } from "../../../lib/model/config/check-settings.js";
@@ -28,9 +28,9 @@ import { readTrace } from "../../simulator/traces/read-trace.js";
 import type { Trace } from "../../simulator/traces/table.js";
 import { UsageError } from "../common/failure.js";
 import type { ClientFlags, ServerFlags } from "../common/flags.js";
-import { clearStatusLine, note, print, write } from "../common/terminal.js";
+import { clearStatusLine, note, write } from "../common/terminal.js";
 import { slowProgress } from "../display/progress.js";
-import { printTable } from "../display/table.js";
+import { printTables } from "../display/table.js";
 import { connected, printJson } from "./session.js";
 import { currentSettings } from "./settings.js";
 
@@ -38,6 +38,7 @@ interface SimulateFlags extends ClientFlags {
   slots?: number;
   workers?: string;
   config?: string;
+  settings?: string;
   history?: number;
   decimal?: DecimalMark;
   html?: string;
@@ -50,10 +51,11 @@ export async function simulate(flags: SimulateFlags, path?: string): Promise<voi
   const title = path ?? `the last ${formatDuration(flags.history ?? 0)}`;
   const options = { decimal: flags.decimal, readsNeeds: farm.workers !== undefined };
   const trace = path ? await readTrace(path, options) : await readHistory(flags, flags.history);
-  for (const warning of trace.warnings) note(`warning: ${title}: ${warning}`);
   reportSkipped(title, trace, farm);
+  for (const warning of trace.warnings) note(`warning: ${title}: ${warning}`);
 
-  const changed = { ...settings, ...completeChange(settings, config.settings) };
+  const own = flags.settings ? await readSettings(await readYamlFile(flags.settings)) : {};
+  const changed = { ...settings, ...completeChange(settings, { ...config.settings, ...own }) };
   const report = run(trace.tasks, farm, changed, slowProgress("simulating"));
   warnOfOneClass(trace, report);
   report.skipped += trace.skipped.length;
@@ -64,9 +66,7 @@ export async function simulate(flags: SimulateFlags, path?: string): Promise<voi
     });
   }
   if (flags.json) return printJson(SimulationReportSchema, create(SimulationReportSchema, report));
-  printTable(overallRows(report));
-  print("");
-  printTable(classRows(report));
+  printTables(overallRows(report), classRows(report), scarceRows(report));
 }
 
 /** A history without a farm of its own is run on the scheduler's workers, and starts from the scheduler's settings. */
@@ -90,7 +90,7 @@ function warnOfOneClass({ tasks }: Trace, { classes: [only, other] }: Simulation
   const requestors = new Set(tasks.map((task) => task.requestor));
   if (only && !other && requestors.size > 1)
     note(
-      `warning: all ${requestors.size} requestors are in the class ${quote(only.name)}; --config can give percents and rules`,
+      `warning: all ${requestors.size} requestors are in the class ${quote(only.name)}; --settings can give percents and rules`,
     );
 }
 

@@ -28,8 +28,10 @@ export function addAdminCommands(program: Command): void {
   clientCommand(program, "usage", "show what each class or requestor has used, over whole days in UTC")
     .option("--since <when>", "a time ago, or the first day as 2026-12-01 (default: 7d)")
     .option("--until <when>", "a time ago, or the last day (default: today)")
-    .addOption(new Option("--by <what>", "what a row is for").choices(["class", "requestor"]).default("class"))
-    .option("--class <class>", "count only this class")
+    .addOption(
+      new Option("--by <what>", "what a row is for").choices(["class", "requestor", "branch"]).default("class"),
+    )
+    .option("--class <class>", "count only this class and those under it")
     .option("--requestor <requestor>", "count only this requestor")
     .addOption(new Option("--csv", "print CSV, in seconds").conflicts("json"))
     .action(lazily(async () => (await import("../actions/usage.js")).usage));

@@ -81,7 +81,8 @@ allot token list
 allot token revoke land-ci
 allot simulate ci.csv --slots 200 --html report.html
 allot simulate sacct.txt --workers workers.yaml
-allot simulate --history 7d --config proposed.yaml
+allot simulate --history 7d --settings proposed.yaml
+allot help admin class add
 source <(allot completion bash)
 allot completion fish > ~/.config/fish/completions/allot.fish
 `

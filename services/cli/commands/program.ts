@@ -28,5 +28,15 @@ export function createProgram(): Command {
   addAdminCommands(program.commandsGroup("Administration:"));
   addSimulateCommand(program);
   addCompletionCommands(program.commandsGroup("The command line:"));
-  return program.helpCommand("help [command]", "show the help of a command");
+  // Commander's own goes only one level down.
+  program
+    .helpCommand(false)
+    .command("help [command...]")
+    .description("show the help of a command")
+    .action((words: string[]) => words.reduce(commandUnder, program).help());
+  return program;
+}
+
+function commandUnder(parent: Command, word: string): Command {
+  return parent.commands.find((it) => it.name() === word) ?? parent.error(`error: unknown command '${word}'`);
 }

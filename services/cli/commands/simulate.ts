@@ -11,6 +11,7 @@ export function addSimulateCommand(program: Command): void {
       ),
     )
     .option("--config <file>", "with its settings, and on its pools")
+    .option("--settings <file>", "with these settings, as `admin settings` prints them")
     .option("--history <duration>", "instead of a trace: what the scheduler has run in this time", asDuration)
     .addOption(new Option("--decimal <mark>", "what the trace's numbers use").choices(["point", "comma"]))
     .option("--html <file>", "also write a page with plots")

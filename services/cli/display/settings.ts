@@ -3,10 +3,10 @@ import { compareText } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
 import { specOfSettings } from "../../../lib/client/admin.js";
 import { inTreeOrder } from "../../../lib/display/class-tree.js";
-import { overallPercents } from "../../../lib/model/config/class-tree.js";
+import { lineageOf, overallPercents } from "../../../lib/model/config/class-tree.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
-import { orderOf } from "../../../lib/model/config/settings.js";
-import { print, rounded } from "../common/terminal.js";
+import { orderOf, splitRules } from "../../../lib/model/config/settings.js";
+import { note, print, rounded } from "../common/terminal.js";
 import { printTable } from "./table.js";
 
 function largestFirst(percents: Settings["percents"]): [string, number][] {
@@ -32,6 +32,9 @@ export type Topic = keyof typeof TOPICS;
 
 export function printTopic(topic: Topic, settings: Settings): void {
   for (const line of TOPICS[topic](settings)) print(line);
+  const { builtIn } = splitRules(settings.requestors);
+  if (topic === "requestors" && builtIn.length > 0)
+    note(`The last ${builtIn.length} are built in, and apply only to a requestor that starts with no class's name.`);
 }
 
 export function printClassTree(settings: Settings): void {
@@ -39,7 +42,7 @@ export function printClassTree(settings: Settings): void {
   const overall = overallPercents(settings);
   const classes = [...percents].map(([name, percent]) => ({ name, percent, parent: parents.get(name) ?? "" }));
   const rows = inTreeOrder(classes).map(({ item: { name, percent }, depth }) => {
-    const state = paused.includes(name) ? "paused" : "";
+    const state = lineageOf(settings, name).some((it) => paused.includes(it)) ? "paused" : "";
     return [
       "  ".repeat(depth) + name,
       percent,
@@ -53,5 +56,7 @@ export function printClassTree(settings: Settings): void {
 }
 
 export function printAsFile(settings: Settings): void {
-  process.stdout.write(stringify({ ...specOfSettings(settings), percents: new Map(largestFirst(settings.percents)) }));
+  const percents = new Map(largestFirst(settings.percents));
+  const parents = new Map([...settings.parents].sort(([a], [b]) => compareText(a, b)));
+  process.stdout.write(stringify({ ...specOfSettings(settings), percents, parents }));
 }

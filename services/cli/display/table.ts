@@ -13,3 +13,11 @@ export function printTable(rows: readonly Row[]): void {
     print(padded.join("  ").trimEnd());
   }
 }
+
+/** With a blank line between them. Those without rows are left out. */
+export function printTables(...tables: (readonly Row[])[]): void {
+  for (const [index, rows] of tables.filter((rows) => rows.length > 0).entries()) {
+    if (index > 0) print("");
+    printTable(rows);
+  }
+}

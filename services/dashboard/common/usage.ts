@@ -53,8 +53,8 @@ export class Course {
   }
 
   /** In seconds, over all of it. */
-  meanWaitOf(name: string): number | undefined {
-    const all = this.intervals.flatMap((usage) => usage?.classes.filter((it) => it.name === name) ?? []);
+  meanWaitOf(names: readonly string[]): number | undefined {
+    const all = this.intervals.flatMap((usage) => usage?.classes.filter((it) => names.includes(it.name)) ?? []);
     const started = sum(all, (it) => it.startedTasks);
     return started > 0 ? sum(all, (it) => it.waitSeconds) / started : undefined;
   }

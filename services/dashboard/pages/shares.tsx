@@ -3,6 +3,7 @@
 import type { VNode } from "preact";
 import { formatNumber } from "../../../lib/base/text.js";
 import type { Branch, scarceAccounts } from "../../../lib/display/class-tree.js";
+import { classesIn } from "../../../lib/model/config/class-tree.js";
 import type { ClassStatus } from "../../../lib/model/farm/status.js";
 import { formatAmount } from "../../../lib/model/resources.js";
 import { linkTo } from "../common/address.js";
@@ -51,8 +52,9 @@ export function Shares({
   const bar = ({ item }: Row): VNode => (
     <Bar held={item.runningSlots} mark={item.targetSlots} scale={scale} colour={colourAt(leaves.indexOf(item))} />
   );
+  const parents = new Map(tree.map(({ item }) => [item.name, item.parent]));
   const meanWait = ({ item }: Row): string => {
-    const wait = course?.meanWaitOf(item.name);
+    const wait = course?.meanWaitOf(classesIn({ parents }, item.name));
     return wait === undefined ? "–" : formatSeconds(wait);
   };
   return (

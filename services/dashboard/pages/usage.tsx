@@ -24,7 +24,7 @@ const PERIODS = [
 ] as const;
 
 export function UsagePage({ query }: { query: Query }): VNode {
-  const by = query.by === "requestor" ? "requestor" : "class";
+  const by = GROUPINGS.find((it) => it === query.by) ?? "class";
   const load = async (options: CallOptions): Promise<ListTotalsResponse> => {
     const start = midnightOf(query.from) ?? Date.now() - days(Number(query.last ?? PERIODS[0][0]) || 0) - 1;
     const lastDay = midnightOf(query.to);
@@ -89,7 +89,9 @@ function TotalsCard({ response, by }: { response: ListTotalsResponse; by: Groupi
     </a>
   );
   const linkOf = ({ name }: Totals): string =>
-    by === "class" ? linkWith({ by: "requestor", class: name }) : linkTo(["jobs"], { requestor: name });
+    by === "requestor"
+      ? linkTo(["jobs"], { requestor: name })
+      : linkWith({ by: by === "branch" ? "class" : "requestor", class: name });
   return (
     <Card
       title={describePeriod(fromTimestamp(response.start) ?? 0, fromTimestamp(response.end) ?? 0)}
@@ -101,7 +103,7 @@ function TotalsCard({ response, by }: { response: ListTotalsResponse; by: Groupi
         keyOf={(it) => it.name}
         empty="Nothing ran in this period."
         columns={[
-          [by === "class" ? "Class" : "Requestor", (it) => <a href={linkOf(it)}>{it.name}</a>, "wide"],
+          [by === "requestor" ? "Requestor" : "Class", (it) => <a href={linkOf(it)}>{it.name}</a>, "wide"],
           ...totalsColumns(rows).map(({ title, show }): Column<Totals> => [title, show, "number"]),
         ]}
       />

@@ -1,9 +1,13 @@
+import { Refusal } from "../../../lib/base/refusal.js";
 import { days, hours } from "../../../lib/base/time.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
+import { noSuchClass } from "../../../lib/model/config/check-settings.js";
+import { type ClassTree, classesIn, lineageOf } from "../../../lib/model/config/class-tree.js";
 import { DAY_MS, dayOf } from "../../../lib/model/farm/totals.js";
 import { USAGE_STEPS } from "../../../lib/model/farm/usage.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
+import type { TotalsQuery } from "../../../lib/store/totals.js";
 import { fromTimestamp, groupings, toDuration, toTimestamp } from "../../../lib/wire/basics.js";
 import type { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import type { Leadership } from "../term/leadership.js";
@@ -44,9 +48,13 @@ export function usageHandlers(leadership: Leadership): Pick<Handlers<typeof Admi
         dayOf(end - 1),
         request.by ? groupings.fromWire(request.by) : "class",
       ];
-      const rows = await leadership
-        .current()
-        .read((history) => history.totals({ firstDay, lastDay, by, className, requestor, after, limit: limit + 1 }));
+      const term = leadership.current();
+      const tree = await term.run((core) => core.settings());
+      const query = { firstDay, lastDay, by, requestor, after, limit: limit + 1, ...partOf(tree, className) };
+      const rows = await term.read((history) => history.totals(query));
+      // A class that has been removed may still have totals.
+      if (rows.length === 0 && !after && className !== "" && !tree.percents.has(className))
+        throw new Refusal("NOT_FOUND", noSuchClass(className, tree.percents));
       return {
         rows: rows.slice(0, limit),
         start: toTimestamp(firstDay * DAY_MS),
@@ -54,5 +62,15 @@ export function usageHandlers(leadership: Leadership): Pick<Handlers<typeof Admi
         nextPageToken: rows.length > limit ? Buffer.from(rows[limit - 1]?.name ?? "").toString("hex") : "",
       };
     },
+  };
+}
+
+/** The part of the tree that is asked for, which is all of it without a name. */
+function partOf(tree: ClassTree, className: string): Pick<TotalsQuery, "classNames" | "branches"> {
+  const branchOf = (name: string): string =>
+    lineageOf(tree, name).find((it) => (tree.parents.get(it) ?? "") === className) ?? name;
+  return {
+    classNames: className === "" ? [] : classesIn(tree, className),
+    branches: new Map([...tree.parents.keys()].map((name) => [name, branchOf(name)])),
   };
 }

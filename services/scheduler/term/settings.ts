@@ -2,7 +2,7 @@ import { messageOf } from "../../../lib/base/text.js";
 import { changedSettings, describeSettings } from "../../../lib/display/settings.js";
 import { completeChange } from "../../../lib/model/config/check-settings.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
-import { warningsAbout } from "../../../lib/model/config/settings-warnings.js";
+import { warningsAbout, warningsAboutOrphans } from "../../../lib/model/config/settings-warnings.js";
 import type { Term } from "./term.js";
 
 export interface Update {
@@ -26,7 +26,8 @@ export function updateSettings(
     batch.settings.set("current", settings);
     for (const description of describeSettings(change)) batch.changes.push({ madeAt: now, madeBy, description });
     const removedClasses = [...before.percents.keys()].filter((name) => !settings.percents.has(name));
-    return { settings, warnings: warningsAbout(settings, change), removedClasses, movedJobs };
+    const warnings = [...warningsAboutOrphans(before, settings), ...warningsAbout(settings, change)];
+    return { settings, warnings, removedClasses, movedJobs };
   });
 }
 

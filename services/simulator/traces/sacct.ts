@@ -1,6 +1,6 @@
 // Slurm's accounting records. Each job or element of an array is a task, and its steps are passed over.
 
-import { quote } from "../../../lib/base/text.js";
+import { plural, quote } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
 import { Ambiguity } from "./ambiguity.js";
 import type { Cells } from "./columns.js";
@@ -23,6 +23,7 @@ export function sacctTable(lines: readonly string[]): Table | undefined {
 
   const table: Table = { rows: [], skipped: [], presumed: "point" };
   const cutShort = new Set<string>();
+  let unsized = 0;
   for (const [index, text] of lines.entries()) {
     // Files that are joined have their header again.
     if (index <= header || /^[-\s|,;]*$|^(#|```)/.test(text) || text.trim() === lines[header]?.trim()) continue;
@@ -32,13 +33,22 @@ export function sacctTable(lines: readonly string[]): Table | undefined {
     else if (isStep(fields)) continue;
     else if (hasNeverStarted(fields))
       table.skipped.push({ line, cause: `never started${fields.state ? ` (${quote(fields.state)})` : ""}` });
-    else table.rows.push({ line, cells: cellsOfJob(fields) });
+    else if (!has("elapsed", "elapsedraw") && !isTime(fields.end))
+      table.skipped.push({ line, cause: "is still running, and there is no Elapsed field to say for how long" });
+    else {
+      table.rows.push({ line, cells: cellsOfJob(fields) });
+      if (cpusOf(fields) === undefined) unsized++;
+    }
     for (const name of ["User", "Account", "AllocTRES", "ReqTRES"])
       if (fields[name.toLowerCase()]?.endsWith("+")) cutShort.add(name);
   }
   table.warnings = [...cutShort].map((name) => `sacct has cut its ${name} field short; give it -P to have all of it`);
   if (!has("alloccpus", "ncpus", "reqcpus", "alloctres", "reqtres"))
     table.warnings.push("it has no AllocTRES or NCPUS field, so each job takes one slot");
+  else if (unsized > 0)
+    table.warnings.push(
+      `the CPUs of ${plural(unsized, "job")} are not known, so each takes one slot and the waits come out too short; add the field NCPUS`,
+    );
   return table;
 }
 
@@ -66,9 +76,7 @@ function hasNeverStarted({ start, state = "", nodelist = "", elapsed, elapsedraw
 
 function cellsOfJob(fields: Fields): Cells {
   const { user, account, jobname, partition, submit, eligible, timelimit = "", timelimitraw = "" } = fields;
-  const tres = tresIn(fields.alloctres || fields.reqtres || "");
-  const firstCount = (...texts: (string | undefined)[]): number | undefined => texts.map(countIn).find(Boolean);
-  const cpus = firstCount(tres.get("cpu"), fields.alloccpus, fields.ncpus, fields.reqcpus) ?? 1;
+  const [tres, cpus] = [tresOf(fields), cpusOf(fields) ?? 1];
   const nodes = firstCount(tres.get("node"), fields.allocnodes, fields.nnodes) ?? 1;
   // A class that is named as the account takes all its users, who then take turns.
   const requestor = [account, user].filter(Boolean).join("/");
@@ -86,6 +94,12 @@ function cellsOfJob(fields: Fields): Cells {
     memory: memoryIn(tres.get("mem") ?? fields.reqmem ?? "", cpus, nodes),
     resources: resourcesIn(tres),
   };
+}
+
+const firstCount = (...texts: (string | undefined)[]): number | undefined => texts.map(countIn).find(Boolean);
+
+function cpusOf(fields: Fields): number | undefined {
+  return firstCount(tresOf(fields).get("cpu"), fields.alloccpus, fields.ncpus, fields.reqcpus);
 }
 
 function durationOf({ elapsed, elapsedraw, start = "", end = "" }: Fields): string {
@@ -106,8 +120,8 @@ function secondsIn(text: string): number | undefined {
 }
 
 /** `cpu=2,mem=8G`. The last pair of one that is cut short is dropped. */
-function tresIn(text: string): Map<string, string> {
-  const pairs = text.split(",").map((pair) => pair.split("="));
+function tresOf({ alloctres, reqtres = "" }: Fields): Map<string, string> {
+  const pairs = (alloctres || reqtres).split(",").map((pair) => pair.split("="));
   return new Map(
     pairs.flatMap(([name = "", value]) => (value === undefined || value.endsWith("+") ? [] : [[name, value]])),
   );

@@ -103,3 +103,24 @@ test("a paused class starts nothing, and its jobs say why", () => {
   expect(farm.warnings).toEqual(['the job waits because its class "land" is paused at 0%']);
   expect(farm.set({ percents: { land: 1 } }).running()).toEqual({ land: 1 });
 });
+
+test("there is no spread while each class has all the workers that it could use", () => {
+  const farm = cluster({
+    percents: { big: 90, small: 10 },
+    workers: [
+      { name: "one", slots: 4 },
+      { name: "two", slots: 4 },
+    ],
+  });
+  farm.submit("big", tasks(9, { ms: minutes(5), worker: "one" }));
+  farm.submit("small", tasks(9, { ms: minutes(5), worker: "two" })).advance(seconds(2));
+  expect(statusOf(farm.state).pools[0]).toMatchObject({ idleSlots: 0, spread: 0 });
+});
+
+test("no rebalance is announced once it has found nothing that it may stop", () => {
+  const farm = cluster({ slots: 4, percents: { a: 50, b: 50 }, rebalance: { threshold: 10, after: seconds(5) } });
+  farm.submit("a", tasks(4, { ms: minutes(5), preemptible: false })).tick();
+  farm.submit("b", tasks(4, { ms: minutes(5) })).tick();
+  expect(statusOf(farm.state).pools[0].rebalanceAt).toBeGreaterThan(farm.now);
+  expect(statusOf(farm.advance(seconds(20)).state).pools[0]).toMatchObject({ spread: 100, rebalanceAt: undefined });
+});

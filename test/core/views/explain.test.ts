@@ -57,3 +57,12 @@ test("the place and the estimated start follow from what is ahead, once duration
   expect(farm.advance(minutes(5.5)).explain(urgent)).toMatchObject([{ reason: "needs", expectedAt }]);
   expect(farm.advance(minutes(1)).started.find(({ jobId }) => jobId === mine).at).toBe(expectedAt);
 });
+
+test("no start is promised behind a task that is long past its usual length", () => {
+  const farm = cluster({ slots: 1, tickMs: seconds(1) });
+  farm.submit("land", [task("work", { ms: seconds(10) })]).finish();
+  farm.submit("land", [task("work", { ms: minutes(5) })]).tick();
+  const { jobId } = farm.submit("land", [task("next")]).advance(seconds(15));
+  expect(farm.explain(jobId)).toMatchObject([{ expectedAt: farm.now }]);
+  expect(farm.advance(seconds(15)).explain(jobId)).toMatchObject([{ expectedAt: undefined }]);
+});

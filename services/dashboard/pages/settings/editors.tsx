@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { overallPercents } from "../../../../lib/model/config/class-tree.js";
+import { splitRules } from "../../../../lib/model/config/settings.js";
 import { formatPercent } from "../../common/format.js";
 import { useRights } from "../../common/session.js";
 import { Card } from "../../widgets/layout.js";
@@ -121,6 +122,7 @@ export function Rules({ draft: { rules, classes }, edit }: Editing): VNode {
       Add a rule
     </button>
   );
+  const { own, builtIn } = splitRules(rules);
   const classOf = (rule: Draft["rules"][number], at: number): VNode => (
     <select
       aria-label={`Class of rule ${at + 1}`}
@@ -130,7 +132,7 @@ export function Rules({ draft: { rules, classes }, edit }: Editing): VNode {
     >
       {[...new Set([...names, rule.className])].map((name) => (
         <option key={name} value={name}>
-          {names.includes(name) ? name : `${name} (no such class)`}
+          {names.includes(name) ? name : `${name} (${at < own.length ? "no such class" : "built in, not in use"})`}
         </option>
       ))}
     </select>
@@ -168,7 +170,12 @@ export function Rules({ draft: { rules, classes }, edit }: Editing): VNode {
           isAdmin && ["Change", changes],
         ]}
       />
-      <p class="muted">The first pattern that is found in a requestor wins. With none, it is the smallest class.</p>
+      <p class="muted">
+        The first pattern that is found in a requestor wins.
+        {builtIn.length > 0 &&
+          ` The last ${builtIn.length} are built in: before them comes the class whose name the requestor starts with.`}{" "}
+        With no match, it is the smallest class.
+      </p>
     </Card>
   );
 }

@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import { comparisonRows, overallComparisonRows } from "../../../../lib/display/simulation.js";
+import { comparisonRows, overallComparisonRows, scarceRows } from "../../../../lib/display/simulation.js";
 import type { PreviewSettingsResponse } from "../../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { simulationReportFromWire } from "../../../../lib/wire/trace.js";
 import { Warnings } from "../../widgets/layout.js";
@@ -14,6 +14,9 @@ export function Preview({ response }: { response: PreviewSettingsResponse }): VN
         <>
           <Rows label="the preview" rows={overallComparisonRows(present, proposed)} />
           <Rows label="the preview by class" rows={comparisonRows(present, proposed)} />
+          {present.scarce.length + proposed.scarce.length > 0 && (
+            <Rows label="the preview by scarce thing" rows={scarceRows(present, proposed)} />
+          )}
           <p class="muted">
             A cell that changes shows present → proposed. Contended is the share of slot time while several classes
             waited; turn is from submit to end.

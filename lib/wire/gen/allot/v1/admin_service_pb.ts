@@ -820,7 +820,7 @@ export type ListTotalsRequest = Message<"allot.v1.ListTotalsRequest"> & {
   by: Grouping;
 
   /**
-   * Count only this class.
+   * Count only this class, and those that are under it now.
    *
    * @generated from field: string class_name = 4;
    */

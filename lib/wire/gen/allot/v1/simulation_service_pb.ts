@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/simulation_service.proto.
  */
 export const file_allot_v1_simulation_service: GenFile = /*@__PURE__*/
-  fileDesc("CiFhbGxvdC92MS9zaW11bGF0aW9uX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIpkBChZQcmV2aWV3U2V0dGluZ3NSZXF1ZXN0EiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSLwoLdXBkYXRlX21hc2sYAiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrEigKBXNpbmNlGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIoYBChdQcmV2aWV3U2V0dGluZ3NSZXNwb25zZRIrCgdwcmVzZW50GAEgASgLMhouYWxsb3QudjEuU2ltdWxhdGlvblJlcG9ydBIsCghwcm9wb3NlZBgCIAEoCzIaLmFsbG90LnYxLlNpbXVsYXRpb25SZXBvcnQSEAoId2FybmluZ3MYAyADKAkiQAoURXhwb3J0SGlzdG9yeVJlcXVlc3QSKAoFc2luY2UYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iOwoVRXhwb3J0SGlzdG9yeVJlc3BvbnNlEiIKBXRhc2tzGAEgAygLMhMuYWxsb3QudjEuVHJhY2VUYXNrIpsDCglUcmFjZVRhc2sSMAoMc3VibWl0dGVkX2F0GAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCghkdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIRCglyZXF1ZXN0b3IYAyABKAkSDQoFc2xvdHMYBCABKA0SEAoIcHJpb3JpdHkYBSABKAUSDAoEcG9vbBgGIAEoCRIUCgxkdXJhdGlvbl9rZXkYByABKAkSDgoGbWVtb3J5GAggASgEEjUKCXJlc291cmNlcxgJIAMoCzIiLmFsbG90LnYxLlRyYWNlVGFzay5SZXNvdXJjZXNFbnRyeRIvCgZsYWJlbHMYCiADKAsyHy5hbGxvdC52MS5UcmFjZVRhc2suTGFiZWxzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIjUKC1dvcmtlcnNGaWxlEiYKB3dvcmtlcnMYASADKAsyFS5hbGxvdC52MS5Xb3JrZXJHcm91cCLCAgoLV29ya2VyR3JvdXASEgoFY291bnQYASABKA1IAIgBARISCgVzbG90cxgCIAEoDUgBiAEBEg4KBm1lbW9yeRgDIAEoBBI3CglyZXNvdXJjZXMYBCADKAsyJC5hbGxvdC52MS5Xb3JrZXJHcm91cC5SZXNvdXJjZXNFbnRyeRIxCgZsYWJlbHMYBSADKAsyIS5hbGxvdC52MS5Xb3JrZXJHcm91cC5MYWJlbHNFbnRyeRIMCgRwb29sGAYgASgJEgwKBG5hbWUYByABKAkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQggKBl9jb3VudEIICgZfc2xvdHMiuQIKEFNpbXVsYXRpb25SZXBvcnQSDQoFdGFza3MYASABKA0SDwoHc2tpcHBlZBgCIAEoDRISCgp1bmZpbmlzaGVkGAMgASgNEg8KB3NlY29uZHMYBCABKAESFAoMc2xvdF9zZWNvbmRzGAUgASgBEhkKEW1lYW5fd2FpdF9zZWNvbmRzGAYgASgBEhsKE21lZGlhbl93YWl0X3NlY29uZHMYByABKAESGAoQcDk1X3dhaXRfc2Vjb25kcxgIIAEoARITCgt1dGlsaXNhdGlvbhgJIAEoARISCgpob3N0X2hvdXJzGAogASgBEiYKB2NsYXNzZXMYCyADKAsyFS5hbGxvdC52MS5DbGFzc1JlcG9ydBIYChBpbnRlcnZhbF9zZWNvbmRzGAwgASgBEg0KBXNsb3RzGA0gAygBIssCCgtDbGFzc1JlcG9ydBIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgASgNEhQKDHNsb3Rfc2Vjb25kcxgDIAEoARIWCg50YXJnZXRfcGVyY2VudBgEIAEoARIVCg1zaGFyZV9wZXJjZW50GAUgASgBEh8KF2NvbnRlbmRlZF9zaGFyZV9wZXJjZW50GAYgASgBEiUKDHdhaXRfc2Vjb25kcxgHIAEoCzIPLmFsbG90LnYxLlRpbWVzEisKEnR1cm5hcm91bmRfc2Vjb25kcxgIIAEoCzIPLmFsbG90LnYxLlRpbWVzEhcKD3ByZWVtcHRlZF90YXNrcxgJIAEoDRIeChZwcmVlbXB0ZWRfc2xvdF9zZWNvbmRzGAogASgBEhUKDXJ1bm5pbmdfc2xvdHMYCyADKAESFQoNd2FpdGluZ190YXNrcxgMIAMoASIyCgVUaW1lcxIMCgRtZWFuGAEgASgBEg4KBm1lZGlhbhgCIAEoARILCgNwOTUYAyABKAEyvwEKEVNpbXVsYXRpb25TZXJ2aWNlElYKD1ByZXZpZXdTZXR0aW5ncxIgLmFsbG90LnYxLlByZXZpZXdTZXR0aW5nc1JlcXVlc3QaIS5hbGxvdC52MS5QcmV2aWV3U2V0dGluZ3NSZXNwb25zZRJSCg1FeHBvcnRIaXN0b3J5Eh4uYWxsb3QudjEuRXhwb3J0SGlzdG9yeVJlcXVlc3QaHy5hbGxvdC52MS5FeHBvcnRIaXN0b3J5UmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_settings, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("CiFhbGxvdC92MS9zaW11bGF0aW9uX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIpkBChZQcmV2aWV3U2V0dGluZ3NSZXF1ZXN0EiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSLwoLdXBkYXRlX21hc2sYAiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrEigKBXNpbmNlGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIoYBChdQcmV2aWV3U2V0dGluZ3NSZXNwb25zZRIrCgdwcmVzZW50GAEgASgLMhouYWxsb3QudjEuU2ltdWxhdGlvblJlcG9ydBIsCghwcm9wb3NlZBgCIAEoCzIaLmFsbG90LnYxLlNpbXVsYXRpb25SZXBvcnQSEAoId2FybmluZ3MYAyADKAkiQAoURXhwb3J0SGlzdG9yeVJlcXVlc3QSKAoFc2luY2UYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iOwoVRXhwb3J0SGlzdG9yeVJlc3BvbnNlEiIKBXRhc2tzGAEgAygLMhMuYWxsb3QudjEuVHJhY2VUYXNrIpsDCglUcmFjZVRhc2sSMAoMc3VibWl0dGVkX2F0GAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCghkdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIRCglyZXF1ZXN0b3IYAyABKAkSDQoFc2xvdHMYBCABKA0SEAoIcHJpb3JpdHkYBSABKAUSDAoEcG9vbBgGIAEoCRIUCgxkdXJhdGlvbl9rZXkYByABKAkSDgoGbWVtb3J5GAggASgEEjUKCXJlc291cmNlcxgJIAMoCzIiLmFsbG90LnYxLlRyYWNlVGFzay5SZXNvdXJjZXNFbnRyeRIvCgZsYWJlbHMYCiADKAsyHy5hbGxvdC52MS5UcmFjZVRhc2suTGFiZWxzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIjUKC1dvcmtlcnNGaWxlEiYKB3dvcmtlcnMYASADKAsyFS5hbGxvdC52MS5Xb3JrZXJHcm91cCLCAgoLV29ya2VyR3JvdXASEgoFY291bnQYASABKA1IAIgBARISCgVzbG90cxgCIAEoDUgBiAEBEg4KBm1lbW9yeRgDIAEoBBI3CglyZXNvdXJjZXMYBCADKAsyJC5hbGxvdC52MS5Xb3JrZXJHcm91cC5SZXNvdXJjZXNFbnRyeRIxCgZsYWJlbHMYBSADKAsyIS5hbGxvdC52MS5Xb3JrZXJHcm91cC5MYWJlbHNFbnRyeRIMCgRwb29sGAYgASgJEgwKBG5hbWUYByABKAkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQggKBl9jb3VudEIICgZfc2xvdHMi4QIKEFNpbXVsYXRpb25SZXBvcnQSDQoFdGFza3MYASABKA0SDwoHc2tpcHBlZBgCIAEoDRISCgp1bmZpbmlzaGVkGAMgASgNEg8KB3NlY29uZHMYBCABKAESFAoMc2xvdF9zZWNvbmRzGAUgASgBEhkKEW1lYW5fd2FpdF9zZWNvbmRzGAYgASgBEhsKE21lZGlhbl93YWl0X3NlY29uZHMYByABKAESGAoQcDk1X3dhaXRfc2Vjb25kcxgIIAEoARITCgt1dGlsaXNhdGlvbhgJIAEoARISCgpob3N0X2hvdXJzGAogASgBEiYKB2NsYXNzZXMYCyADKAsyFS5hbGxvdC52MS5DbGFzc1JlcG9ydBIYChBpbnRlcnZhbF9zZWNvbmRzGAwgASgBEg0KBXNsb3RzGA0gAygBEiYKBnNjYXJjZRgOIAMoCzIWLmFsbG90LnYxLlNjYXJjZVJlcG9ydCKpAgoMU2NhcmNlUmVwb3J0EgwKBHBvb2wYASABKAkSEQoJeWFyZHN0aWNrGAIgASgJEg8KB3NlY29uZHMYAyABKAESPQoMZHVlX3BlcmNlbnRzGAQgAygLMicuYWxsb3QudjEuU2NhcmNlUmVwb3J0LkR1ZVBlcmNlbnRzRW50cnkSPwoNaGVsZF9wZXJjZW50cxgFIAMoCzIoLmFsbG90LnYxLlNjYXJjZVJlcG9ydC5IZWxkUGVyY2VudHNFbnRyeRoyChBEdWVQZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaMwoRSGVsZFBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ASLLAgoLQ2xhc3NSZXBvcnQSDAoEbmFtZRgBIAEoCRINCgV0YXNrcxgCIAEoDRIUCgxzbG90X3NlY29uZHMYAyABKAESFgoOdGFyZ2V0X3BlcmNlbnQYBCABKAESFQoNc2hhcmVfcGVyY2VudBgFIAEoARIfChdjb250ZW5kZWRfc2hhcmVfcGVyY2VudBgGIAEoARIlCgx3YWl0X3NlY29uZHMYByABKAsyDy5hbGxvdC52MS5UaW1lcxIrChJ0dXJuYXJvdW5kX3NlY29uZHMYCCABKAsyDy5hbGxvdC52MS5UaW1lcxIXCg9wcmVlbXB0ZWRfdGFza3MYCSABKA0SHgoWcHJlZW1wdGVkX3Nsb3Rfc2Vjb25kcxgKIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAsgAygBEhUKDXdhaXRpbmdfdGFza3MYDCADKAEiMgoFVGltZXMSDAoEbWVhbhgBIAEoARIOCgZtZWRpYW4YAiABKAESCwoDcDk1GAMgASgBMr8BChFTaW11bGF0aW9uU2VydmljZRJWCg9QcmV2aWV3U2V0dGluZ3MSIC5hbGxvdC52MS5QcmV2aWV3U2V0dGluZ3NSZXF1ZXN0GiEuYWxsb3QudjEuUHJldmlld1NldHRpbmdzUmVzcG9uc2USUgoNRXhwb3J0SGlzdG9yeRIeLmFsbG90LnYxLkV4cG9ydEhpc3RvcnlSZXF1ZXN0Gh8uYWxsb3QudjEuRXhwb3J0SGlzdG9yeVJlc3BvbnNlMAFiBnByb3RvMw", [file_allot_v1_settings, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * A change, as in UpdateSettingsRequest.
@@ -392,6 +392,13 @@ export type SimulationReport = Message<"allot.v1.SimulationReport"> & {
    * @generated from field: repeated double slots = 13;
    */
   slots: number[];
+
+  /**
+   * What classes competed for besides a pool's slots: the 8 things that were scarce the longest.
+   *
+   * @generated from field: repeated allot.v1.ScarceReport scarce = 14;
+   */
+  scarce: ScarceReport[];
 };
 
 /**
@@ -400,6 +407,55 @@ export type SimulationReport = Message<"allot.v1.SimulationReport"> & {
  */
 export const SimulationReportSchema: GenMessage<SimulationReport> = /*@__PURE__*/
   messageDesc(file_allot_v1_simulation_service, 7);
+
+/**
+ * One yardstick, over the time in which several classes wanted more of it than there was.
+ *
+ * @generated from message allot.v1.ScarceReport
+ */
+export type ScarceReport = Message<"allot.v1.ScarceReport"> & {
+  /**
+   * Its pool.
+   *
+   * @generated from field: string pool = 1;
+   */
+  pool: string;
+
+  /**
+   * Such as "gpu" or "slots on os=mac".
+   *
+   * @generated from field: string yardstick = 2;
+   */
+  yardstick: string;
+
+  /**
+   * How long that was.
+   *
+   * @generated from field: double seconds = 3;
+   */
+  seconds: number;
+
+  /**
+   * By class: the mean that it was due, in percent of all that there was.
+   *
+   * @generated from field: map<string, double> due_percents = 4;
+   */
+  duePercents: { [key: string]: number };
+
+  /**
+   * By class: the mean that it held.
+   *
+   * @generated from field: map<string, double> held_percents = 5;
+   */
+  heldPercents: { [key: string]: number };
+};
+
+/**
+ * Describes the message allot.v1.ScarceReport.
+ * Use `create(ScarceReportSchema)` to create a new message.
+ */
+export const ScarceReportSchema: GenMessage<ScarceReport> = /*@__PURE__*/
+  messageDesc(file_allot_v1_simulation_service, 8);
 
 /**
  * One class of a simulation.
@@ -443,7 +499,7 @@ export type ClassReport = Message<"allot.v1.ClassReport"> & {
   sharePercent: number;
 
   /**
-   * Of the slot time while at least two classes waited. This is what the percents decide.
+   * Of the slot time while at least two classes waited. The percents decide this if slots are what is scarce.
    *
    * @generated from field: double contended_share_percent = 6;
    */
@@ -497,7 +553,7 @@ export type ClassReport = Message<"allot.v1.ClassReport"> & {
  * Use `create(ClassReportSchema)` to create a new message.
  */
 export const ClassReportSchema: GenMessage<ClassReport> = /*@__PURE__*/
-  messageDesc(file_allot_v1_simulation_service, 8);
+  messageDesc(file_allot_v1_simulation_service, 9);
 
 /**
  * A distribution.
@@ -532,7 +588,7 @@ export type Times = Message<"allot.v1.Times"> & {
  * Use `create(TimesSchema)` to create a new message.
  */
 export const TimesSchema: GenMessage<Times> = /*@__PURE__*/
-  messageDesc(file_allot_v1_simulation_service, 9);
+  messageDesc(file_allot_v1_simulation_service, 10);
 
 /**
  * Replays what has run. Nothing here changes anything.
