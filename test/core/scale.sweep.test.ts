@@ -155,3 +155,18 @@ test("explain gives each task its place in a large job whose order is not that o
   const explained = farm.submit("land", tasks(5_000)).tick().explain();
   expect(explained.map(({ figures }) => figures.place)).toEqual(times(BOUNDS.explanations, (index) => 4_999 - index));
 });
+
+test.for([
+  ["for other workers", { labels: { os: "mac" } }],
+  ["that could run anywhere", {}],
+])("while one job fills 1,000 workers, a task %s starts in the next pass", ([, fields]) => {
+  const workers = [...times(1_000, () => ({ slots: 2, labels: { os: "linux" } })), { slots: 5, labels: { os: "mac" } }];
+  const farm = cluster({ workers, isChecked: false });
+  farm.submit("land", tasks(2_000, { labels: { os: "linux" } }));
+  pass(farm.state, farm.now);
+  const { jobId } = farm.submit("diff", [task("small", fields)]);
+  pass(farm.state, farm.now);
+  const runningIn = (id) => farm.state.jobs.get(id).states.counts.running;
+  expect([runningIn(jobId), poolOf(farm).idleSlots > 1_000]).toEqual([1, true]);
+  expect(farm.tick().running()).toMatchObject({ diff: 1 });
+});

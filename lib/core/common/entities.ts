@@ -216,6 +216,8 @@ export interface Pool {
   hasHadWorkers: boolean;
   /** When it last took what pools compete for: some of a named limit, or the last of a pass's budget. */
   servedAt?: number;
+  /** The last pass ran out of budget, and may have left room unfilled. */
+  isFilling?: boolean;
   /** Since when the spread has been above the threshold. */
   unbalancedSince?: number;
   /** After a rebalance that found nothing to stop: when to look again. */

@@ -5,7 +5,7 @@ import { allocate } from "../../policy/allocate.js";
 import type { Account } from "../common/accounts.js";
 import type { Lane, Pool } from "../common/entities.js";
 import { LaneOrder } from "../queue/lane-order.js";
-import { hasDueFor, isBelowDue, isInFunds, isJudgedBySlots, sizeOfNext } from "../shares/dues.js";
+import { fitsInDue, hasDueFor, isBelowDue, isInFunds, isJudgedBySlots, sizeOfNext } from "../shares/dues.js";
 import { demandForIdleSlots, mayStart, placeableLanes } from "./demand.js";
 import { honourReservations } from "./reservations.js";
 import { startNext } from "./start.js";
@@ -22,6 +22,7 @@ export function fillIdleSlots(state: DispatchState, pools: readonly Pool[], now:
       break;
     }
   }
+  for (const pool of pools) pool.isFilling = !mayStartMore(state);
 }
 
 function mayStartMore({ budget }: DispatchState): boolean {
@@ -62,10 +63,22 @@ const CONTESTS: readonly Contest[] = [
   { ...FOR_OTHERS, admits: (lane) => !isJudgedBySlots(lane) },
 ];
 
+/** Filling thousands of workers takes many passes. A class with few tasks does not wait that out for what it is due. */
+const CONTESTS_WHILE_FILLING: readonly Contest[] = [
+  ...CONTESTS.map((it) => ({ ...it, admits: (lane: Lane) => isSmallClaim(lane) && it.admits(lane) })),
+  ...CONTESTS,
+];
+
+const FEW_TASKS = 20;
+
+function isSmallClaim(lane: Lane): boolean {
+  return lane.shareClass.waitingTasks <= FEW_TASKS && (lane.judge.account.held === 0 || fitsInDue(lane));
+}
+
 /** One round. What a class is granted and cannot place goes to the others in the next. Returns how much it did. */
 function shareIdleRoom(state: DispatchState, pool: Pool, now: number): number {
   const placeable = pool.idleSlots > 0 ? placeableLanes(state, pool) : [];
-  for (const contest of CONTESTS) {
+  for (const contest of pool.isFilling ? CONTESTS_WHILE_FILLING : CONTESTS) {
     const lanes = placeable.filter(contest.admits);
     const changes = lanes.length > 0 ? takeTurns(state, pool, contest, contest.turnsOf(pool, lanes), now) : 0;
     if (changes > 0) return changes;
