@@ -56,9 +56,7 @@ export class Budget {
 
   /** From 0 to 1, or more. */
   shareUsed(work: Work): number {
-    return (
-      this.spent[work] / (work === "workers" && this.isCongested ? WORKERS_WHEN_CONGESTED : this.scale * A_PASS[work])
-    );
+    return this.spent[work] / (this.isSlowed(work) ? WORKERS_WHEN_CONGESTED : this.scale * A_PASS[work]);
   }
 
   allows(work: Work): boolean {
@@ -74,6 +72,11 @@ export class Budget {
 
   /** Then work may be left over, and another pass is to follow at once. */
   get hasRunOut(): boolean {
-    return WORKS.some((work) => !this.allows(work) && !(work === "workers" && this.isCongested));
+    return WORKS.some((work) => !this.allows(work) && !this.isSlowed(work));
+  }
+
+  /** Copies that could not be started would only pile up, for every pass to look through. */
+  private isSlowed(work: Work): boolean {
+    return this.isCongested && (work === "workers" || work === "copies");
   }
 }

@@ -16,7 +16,7 @@ import type { SharesState } from "./state.js";
 import type { Reading } from "./yardsticks.js";
 import { findYardsticks } from "./yardsticks.js";
 
-/** Lanes times yardsticks. A pool of at most this size is surveyed in every pass. */
+/** Lanes times yardsticks. A pool of at most this size is surveyed in every pass; a larger one pauses by its size. */
 const SMALL = 64;
 const SOON_MS = 250;
 const LATEST_MS = 1_000;
@@ -36,7 +36,8 @@ export function surveyIfDue(state: SharesState, pool: Pool, now: number): boolea
   const last = classes.survey;
   if (last && kinds.size > 0 && Math.max(last.size, kinds.size) > SMALL) {
     const isOutdated = last.isLaneMissing || last.version !== version;
-    if (now - last.at < Math.min(last.size, isOutdated ? SOON_MS : LATEST_MS)) return false;
+    const pauseMs = isOutdated ? Math.max(Math.min(last.size, SOON_MS), last.size / 4) : last.size;
+    if (now - last.at < Math.min(pauseMs, LATEST_MS)) return false;
   }
   restoreCredit(state, pool, now);
   classes.survey = { at: now, version, size: survey(state, pool), isLaneMissing: false };
