@@ -9,6 +9,7 @@ import { startEmbeddedServer } from "./embedded/server.js";
 import { LeaseKeeper } from "./lease-keeper.js";
 import { migrate } from "./migrations.js";
 import { poolOf } from "./pool.js";
+import { PreparedQueries } from "./prepared.js";
 import type { Database, Tables } from "./schema.js";
 
 export type StoreLocation = { dataDir: string } | { databaseUrl: string };
@@ -17,6 +18,8 @@ export interface Store {
   /** For the lease and the commits, which must never queue behind readers. */
   writer: Database;
   reader: Database;
+  /** On the connections of the writer. */
+  commits: PreparedQueries;
   /** This process, as the lease and PostgreSQL's list of connections name it. */
   holder: string;
   keeper: LeaseKeeper;
@@ -74,6 +77,7 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
   const store = {
     writer,
     reader,
+    commits: new PreparedQueries(pools[0]),
     holder,
     keeper,
     isPrivate: stopServer !== undefined,

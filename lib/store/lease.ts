@@ -56,10 +56,12 @@ export class Lease {
    * Runs statements as one: atomically, in one round trip, and only while the epoch is ours.
    * Each must join `leader`, which has one row if it is and none if not.
    */
-  async write(statements: readonly Statement[], db: Database = this.store.writer): Promise<void> {
-    const parts = statements.map((statement, index) => sql`${sql.id(`write_${index}`)} as (${statement})`);
+  async write(statements: readonly Statement[], db?: Database): Promise<void> {
+    const { commits, writer } = this.store;
+    const parts = statements.map((statement, index) => sql`${sql.raw(`write_${index}`)} as (${statement})`);
     const leader = sql`leader as (select from lease where epoch = ${this.epoch} for key share)`;
-    const { rows } = await sql`with ${sql.join([leader, ...parts])} select true from leader`.execute(db);
+    const query = sql`with ${sql.join([leader, ...parts])} select true from leader`;
+    const { rows } = await (db ? query.execute(db) : commits.run(query.compile(writer)));
     if (rows.length === 0) throw new LeaseLost();
   }
 

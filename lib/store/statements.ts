@@ -16,10 +16,10 @@ export function insert<Name extends Table>(
   const columns = Object.keys(rows[0]);
   const conflict =
     typeof onConflict === "object"
-      ? sql`on conflict (${sql.id(onConflict.replaceBy)}) do update set ${assignments(columns, "excluded")}`
-      : sql.raw(onConflict ? "on conflict do nothing" : "");
-  const names = sql.join(columns.map((column) => sql.id(column)));
-  return [sql`insert into ${sql.table(table)} (${names}) select ${names} from ${source(table, rows)} ${conflict}`];
+      ? `on conflict (${listOf([onConflict.replaceBy])}) do update set ${assignments(columns, "excluded")}`
+      : onConflict && "on conflict do nothing";
+  const names = listOf(columns);
+  return over(table, rows, `insert into ${table} (${names}) select ${names} from`, conflict);
 }
 
 /** Adds to a column of the row with the same keys, which is made if need be. */
@@ -30,12 +30,13 @@ export function addUp<Name extends Table>(
   rows: readonly Insertable<Tables[Name]>[],
 ): Statement[] {
   if (rows.length === 0) return [];
-  const [names, amount] = [sql.join(keys.map((key) => sql.id(key))), sql.id(column)];
-  return [
-    sql`insert into ${sql.table(table)} (${names}, ${amount})
-        select ${names}, sum(${amount}) from ${source(table, rows)} group by ${names}
-        on conflict (${names}) do update set ${amount} = ${sql.id(table, column)} + excluded.${amount}`,
-  ];
+  const names = listOf(keys);
+  return over(
+    table,
+    rows,
+    `insert into ${table} (${names}, "${column}") select ${names}, sum("${column}") from`,
+    `group by ${names} on conflict (${names}) do update set "${column}" = ${table}."${column}" + excluded."${column}"`,
+  );
 }
 
 export function update<Name extends Table>(
@@ -45,10 +46,7 @@ export function update<Name extends Table>(
 ): Statement[] {
   if (!rows[0]) return [];
   const columns = Object.keys(rows[0]).filter((column) => !keys.some((key) => key === column));
-  return [
-    sql`update ${sql.table(table)} set ${assignments(columns, "given")} from ${source(table, rows)}
-        where ${matches(table, keys)}`,
-  ];
+  return over(table, rows, `update ${table} set ${assignments(columns, "given")} from`, matching(table, keys));
 }
 
 export function removeRows<Name extends Table>(
@@ -57,7 +55,7 @@ export function removeRows<Name extends Table>(
   rows: readonly object[],
 ): Statement[] {
   if (rows.length === 0) return [];
-  return [sql`delete from ${sql.table(table)} using ${source(table, rows)} where ${matches(table, keys)}`];
+  return over(table, rows, `delete from ${table} using`, matching(table, keys));
 }
 
 export function remove<Name extends Table>(table: Name, key: Column<Name>, values: readonly string[]): Statement[] {
@@ -78,19 +76,22 @@ export function mirror<Name extends Table, Value>(
   return [...insert(table, rows, { replaceBy: key }), ...remove(table, key, gone)];
 }
 
-function matches(table: Table, keys: readonly string[]): Statement {
-  return sql.join(
-    keys.map((key) => sql`${sql.id(table, key)} = ${sql.id("given", key)}`),
-    sql` and `,
-  );
+function listOf(columns: readonly string[]): string {
+  return `"${columns.join('", "')}"`;
 }
 
-function assignments(columns: readonly string[], from: string): Statement {
-  return sql.join(columns.map((column) => sql`${sql.id(column)} = ${sql.id(from, column)}`));
+function matching(table: Table, keys: readonly string[]): string {
+  return `where ${keys.map((key) => `${table}."${key}" = given."${key}"`).join(" and ")}`;
 }
 
-function source(table: Table, rows: readonly object[]): Statement {
-  return sql`leader, json_populate_recordset(null::${sql.table(table)}, ${storable(rows.map(inJsonTypes))}) given`;
+function assignments(columns: readonly string[], from: string): string {
+  return columns.map((column) => `"${column}" = ${from}."${column}"`).join(", ");
+}
+
+/** The text around the rows holds only the schema's names. As nodes of the query builder, it would cost more than they. */
+function over(table: Table, rows: readonly object[], before: string, after = ""): Statement[] {
+  const opening = sql.raw(`${before} leader, json_populate_recordset(null::${table}, `);
+  return [sql`${opening}${storable(rows.map(inJsonTypes))}${sql.raw(`) given ${after}`)}`];
 }
 
 /** An escaped backslash is matched so that it is stepped over. JSON.stringify escapes a surrogate only if it is alone. */
