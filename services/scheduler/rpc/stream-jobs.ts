@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { Refusal } from "../../../lib/base/refusal.js";
 import type { Job } from "../../../lib/core/core.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
@@ -11,16 +10,13 @@ import type { Term } from "../term/term.js";
 import { findJob, outlineOf } from "./find-job.js";
 import type { Handlers } from "./route.js";
 
-/** Changes that come closer together than this are sent as one. */
-const PACE_MS = 20;
-
 export function jobStreams(
   leadership: Leadership,
 ): Pick<Handlers<typeof JobService>, "watchJob" | "streamLogs" | "streamResults"> {
   return {
     async *watchJob({ jobId, includeAttempts, cursor }, { signal }) {
       const term = leadership.current();
-      const changes = term.watchers.watch(jobId, signal);
+      const changed = term.watchers.watch(jobId, signal);
       let sequence = Number(checked(cursor, 31n));
       for (;;) {
         const { job, endedAttempts, detail = [] } = await findJob(term, jobId, term.core.progressOfTasks);
@@ -42,7 +38,7 @@ export function jobStreams(
           };
         } while (attempts.length === BOUNDS.pageSize);
         if (job.endedAt !== undefined) return;
-        await Promise.all([changes.wait(), sleep(PACE_MS)]);
+        await changed();
       }
     },
 
@@ -84,8 +80,8 @@ async function* pagesOf<Item>(
   read: () => Promise<Item[]>,
   signal: AbortSignal,
 ): AsyncGenerator<Item[]> {
-  const changes = term.watchers.watch(jobId, signal);
-  for (let isFirst = true; ; await Promise.all([changes.wait(), sleep(PACE_MS)])) {
+  const changed = term.watchers.watch(jobId, signal);
+  for (let isFirst = true; ; await changed()) {
     // Asked before reading: whatever a finished task left is stored by then.
     const isDone = !follow || (await term.run(({ jobs }) => hasFinished(jobs.get(jobId), ordinals)));
     for (let page = await read(); page.length > 0 || isFirst; page = await read()) {

@@ -228,7 +228,7 @@ export class Term implements TermAccess {
 
   private async write(batch: Batch): Promise<void> {
     await this.writer.write(batch);
-    this.watchers.notify(batch.jobs.keys());
+    for (const [id, { outline }] of batch.jobs) this.watchers.notify(id, outline !== undefined);
     this.checkpoints.consider(batch.jobs.keys());
   }
 

@@ -1,37 +1,65 @@
-import { Doorbell } from "../../../lib/base/async.js";
+import { Doorbell, deferred, within } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { seconds } from "../../../lib/base/time.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 
+/** Changes that come closer together are sent as one. The pause grows while a job keeps changing. */
+const [LEAST_PAUSE_MS, LONGEST_PAUSE_MS] = [20, 200];
+const PAUSE_GROWTH = 1.2;
+
 /** Tells streams only that their job has changed. Each reads at its own pace, so a slow one queues nothing. */
 export class Watchers {
-  private readonly byJob = new Map<string, Set<Doorbell>>();
+  private readonly byJob = new Map<string, Set<Watcher>>();
   private count = 0;
 
-  /** The bell rings until the signal aborts. */
-  watch(jobId: string, signal: AbortSignal): Doorbell {
+  /** Returns a function that waits for the next change, and throws once the signal aborts. */
+  watch(jobId: string, signal: AbortSignal): () => Promise<void> {
     signal.throwIfAborted();
     if (this.count >= BOUNDS.watchers) {
       throw new Refusal("RESOURCE_EXHAUSTED", `${BOUNDS.watchers} streams are open already`, seconds(5));
     }
-    const bell = new Doorbell();
-    const bells = (this.byJob.get(jobId) ?? new Set()).add(bell);
-    this.byJob.set(jobId, bells);
+    const watcher = new Watcher();
+    const watchers = (this.byJob.get(jobId) ?? new Set()).add(watcher);
+    this.byJob.set(jobId, watchers);
     this.count++;
     signal.addEventListener("abort", () => {
-      bell.close(signal.reason);
-      bells.delete(bell);
-      if (bells.size === 0) this.byJob.delete(jobId);
+      watcher.bell.close(signal.reason);
+      watchers.delete(watcher);
+      if (watchers.size === 0) this.byJob.delete(jobId);
       this.count--;
     });
-    return bell;
+    return () => watcher.nextChange();
   }
 
-  notify(jobIds: Iterable<string>): void {
-    for (const jobId of jobIds) for (const bell of this.byJob.get(jobId) ?? []) bell.ring();
+  notify(jobId: string, hasEnded: boolean): void {
+    for (const watcher of this.byJob.get(jobId) ?? []) watcher.notify(hasEnded);
   }
 
   close(reason: unknown): void {
-    for (const bells of this.byJob.values()) for (const bell of bells) bell.close(reason);
+    for (const watchers of this.byJob.values()) for (const { bell } of watchers) bell.close(reason);
+  }
+}
+
+class Watcher {
+  readonly bell = new Doorbell();
+  private pauseMs = LEAST_PAUSE_MS;
+  private hasEnded = false;
+  private cutPause?: () => void;
+
+  notify(hasEnded: boolean): void {
+    this.bell.ring();
+    this.hasEnded ||= hasEnded;
+    if (hasEnded) this.cutPause?.();
+  }
+
+  async nextChange(): Promise<void> {
+    const startedAt = performance.now();
+    await this.bell.wait();
+    const leftMs = startedAt + this.pauseMs - performance.now();
+    this.pauseMs = leftMs > 0 ? Math.min(this.pauseMs * PAUSE_GROWTH, LONGEST_PAUSE_MS) : LEAST_PAUSE_MS;
+    if (leftMs <= 0 || this.hasEnded) return;
+    const end = deferred();
+    this.cutPause = end.resolve;
+    await within(leftMs, end.promise);
   }
 }
