@@ -13,6 +13,7 @@ const ORDERS = {
   "lib/store": "embedded .",
   services: "simulator worker scheduler dashboard cli",
   "services/simulator": "traces .",
+  "services/worker": "processes setup .",
   "services/scheduler": "access monitoring hosts repos term rpc http .",
   "services/dashboard": "common widgets pages .",
   "services/cli": "common display actions commands .",

@@ -4,6 +4,8 @@ tasks:
   - id: greet
     argv: [echo, hello]
   - id: flaky
-    script: echo "attempt $ALLOT_ATTEMPT"; [ "$ALLOT_ATTEMPT" -ge 2 ]
+    commands:
+      - echo "attempt $ALLOT_ATTEMPT"
+      - test "$ALLOT_ATTEMPT" -ge 2
     retries: 2
     timeout: 1m

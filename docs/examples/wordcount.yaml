@@ -11,6 +11,7 @@ tasks:
 
   - id: reduce
     needs: [map]
+    mergeOutput: true
     script: |
       set -e
       awk '{ n[$2] += $1 } END { for (word in n) print n[word], word }' needs/map/*/counts | sort -rn > total.txt

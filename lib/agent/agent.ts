@@ -21,6 +21,7 @@ import {
 import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import type { Runner } from "./execution.js";
+import { Lease, monotonicMs } from "./lease.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
 import { type Ending, Stop } from "./stop.js";
@@ -84,6 +85,7 @@ class Agent {
   /** When it last had a scheduler. */
   private connectedAt = performance.now();
   private readonly held = new Map<string, Held>();
+  private readonly leases = new Set<Lease>();
   private readonly outbox = new Outbox();
   private readonly leaving = new AbortController();
   private readonly fetchInputs: AttemptParts["fetchInputs"];
@@ -224,6 +226,8 @@ class Agent {
       if (attempt) attempt.stop.request(ending);
       else this.outbox.add({ attempt: id, ...ending });
     }
+    const { renewal } = response;
+    if (renewal) for (const lease of this.leases) lease.renew(renewal.sentAt, fromDuration(renewal.timeout) ?? 0);
     if ((response.drain && this.mode === "working") || (response.abort && this.mode !== "aborting")) {
       this.options.log.info("an admin is shutting this worker down");
       if (response.abort) void this.abort();
@@ -248,12 +252,17 @@ class Agent {
       this.flushLater();
     };
     const launched = (): void => {
+      if (held.isLaunched) return;
       held.isLaunched = true;
       this.launched.push(held);
       this.flushLater();
     };
+    const takeLease = (): Lease => {
+      this.flushSoon();
+      return new Lease(stop, this.leases);
+    };
     const { fetchInputs, dispenser, options } = this;
-    const parts = { stop, emit, progress, launched, fetchInputs, dispenser, run: options.run };
+    const parts = { stop, emit, progress, launched, takeLease, fetchInputs, dispenser, run: options.run };
     const held: Held = {
       id,
       stop,
@@ -292,6 +301,7 @@ class Agent {
       results: results.map(resultToWire),
       progress: [...this.progressed].flatMap((held) => held.progress ?? []),
       draining: this.mode !== "working",
+      sentAt: this.leases.size > 0 ? monotonicMs() : 0,
     };
     [this.accepted, this.launched] = [[], []];
     this.progressed.clear();

@@ -1,6 +1,6 @@
 import { after } from "../base/async.js";
 import { messageOf } from "../base/text.js";
-import { formatDuration } from "../base/time.js";
+import { formatDuration, seconds } from "../base/time.js";
 import { asCause } from "../model/cause.js";
 import type { Assignment } from "../model/farm/worker.js";
 import type { Result } from "../model/job/status.js";
@@ -9,7 +9,11 @@ import type { Execution, Runner, TaskInputs } from "./execution.js";
 import type { IdDispenser, ResourceIds } from "./offer.js";
 import type { Ending } from "./stop.js";
 
-export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progress" | "launched"> {
+/** So that a very short timeout is spent on the task. */
+const SHORTEST_SETUP_MS = seconds(1);
+const FIRST_ACTIVITY = "fetching its inputs";
+
+export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progress" | "launched" | "takeLease"> {
   fetchInputs(assignment: Assignment): Promise<TaskInputs>;
   dispenser: IdDispenser;
   run: Runner;
@@ -17,12 +21,21 @@ export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progres
 
 /** Takes an assignment to its result, whatever goes wrong on the way. */
 export async function runAttempt(assignment: Assignment, parts: AttemptParts): Promise<Result> {
-  const { stop, emit, progress, launched, dispenser } = parts;
-  const { timeoutMs } = assignment.task;
+  const { stop, emit, progress, launched, takeLease, dispenser } = parts;
+  const { timeoutMs = 0 } = assignment.task;
+  const timedOut = (): string => `timed out after ${formatDuration(timeoutMs)}`;
+  let execution: Execution | undefined;
+  const stopSetupClock =
+    timeoutMs > 0
+      ? after(Math.max(timeoutMs, SHORTEST_SETUP_MS), () => {
+          const cause = `${timedOut()} in its set-up, while ${execution?.activity ?? FIRST_ACTIVITY}`;
+          stop.request({ outcome: "TimedOut", cause, isBlameless: true });
+        })
+      : undefined;
   const timed: Execution["timed"] = (work) => {
-    const timeOut = (): void =>
-      stop.request({ outcome: "TimedOut", cause: `timed out after ${formatDuration(timeoutMs ?? 0)}` });
-    return timeoutMs ? work().finally(after(timeoutMs, timeOut)) : work();
+    if (!stopSetupClock) return work();
+    stopSetupClock();
+    return work().finally(after(timeoutMs, () => stop.request({ outcome: "TimedOut", cause: timedOut() })));
   };
 
   const startedAt = performance.now();
@@ -31,14 +44,17 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   try {
     ids = dispenser.take(assignment.task.resources);
     const inputs = await stop.race(parts.fetchInputs(assignment));
-    ending = await parts.run(Object.assign(assignment, { inputs, ids, stop, emit, progress, launched, timed }));
+    const own = { inputs, ids, stop, emit, progress, launched, timed, takeLease, activity: FIRST_ACTIVITY };
+    execution = Object.assign(assignment, own);
+    ending = await parts.run(execution);
   } catch (error) {
     ending = stop.ending ?? endingOfError(error);
   }
+  stopSetupClock?.();
   dispenser.giveBack(ids);
-  const { outcome, exitCode, cause, result, outputs, added } = ending;
-  const runMs = performance.now() - startedAt;
-  return { attempt: assignment.attempt, outcome, exitCode, cause: asCause(cause), runMs, result, outputs, added };
+  const { outcome, exitCode, isBlameless, result, outputs, added } = ending;
+  const [cause, runMs] = [asCause(ending.cause), performance.now() - startedAt];
+  return { attempt: assignment.attempt, outcome, exitCode, isBlameless, cause, runMs, result, outputs, added };
 }
 
 function endingOfError(error: unknown): Ending {

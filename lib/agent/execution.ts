@@ -2,6 +2,7 @@ import type { JsonText } from "../base/json.js";
 import type { Assignment } from "../model/farm/worker.js";
 import type { TaskFile } from "../model/job/files.js";
 import type { OutputChunk } from "../model/job/status.js";
+import type { Lease } from "./lease.js";
 import type { ResourceIds } from "./offer.js";
 import type { Ending, Stop } from "./stop.js";
 
@@ -19,8 +20,11 @@ export interface Execution extends Assignment {
   /** To be called once its set-up cannot fail any more. */
   launched(): void;
   progress(fraction: number, message: string): void;
-  /** Runs the task proper under its timeout, which fetching and sending files do not use up. */
-  timed(work: () => Promise<Ending>): Promise<Ending>;
+  /** What its set-up is busy with, for the cause if that times out. */
+  activity: string;
+  /** Runs the task proper. Its timeout starts afresh, and does not cover what comes after. */
+  timed<Value>(work: () => Promise<Value>): Promise<Value>;
+  takeLease(): Lease;
 }
 
 /** Resolves once nothing of the attempt is left running. Throwing means that it could not be set up. */

@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from "node:util";
 import { BOUNDS } from "../model/bounds.js";
 import type { AttemptId, OutputChunk, OutputStream } from "../model/job/status.js";
 
@@ -23,29 +24,35 @@ export class OutputCollector {
   private tailBytes = 0;
   private cutBytes = 0;
   private isFinished = false;
-  private endOfStderr = NOTHING;
+  private readonly ends: Record<OutputStream, Buffer> = { stdout: NOTHING, stderr: NOTHING };
 
   constructor(
     private readonly attempt: AttemptId,
     private readonly emit: (chunk: OutputChunk) => void,
   ) {}
 
-  /** The last line on standard error, which is usually why a command failed. */
-  get lastWords(): string {
-    const lines = this.endOfStderr
-      .toString("utf8")
+  /** The last line that the task wrote there, which is often why it failed. */
+  lastWordsOn(stream: OutputStream): string {
+    const lines = stripVTControlCharacters(this.ends[stream].toString("utf8"))
       .trim()
       .split(/[\r\n]/);
     return lines.at(-1) ?? "";
   }
 
   write(stream: OutputStream, data: Buffer): void {
+    this.ends[stream] = Buffer.concat([this.ends[stream], data.subarray(-LAST_WORDS_BYTES)]).subarray(
+      -LAST_WORDS_BYTES,
+    );
+    this.add(stream, data);
+  }
+
+  /** A line of the worker's own. */
+  note(text: string): void {
+    this.add("stderr", Buffer.from(`[allot: ${text}]\n`));
+  }
+
+  private add(stream: OutputStream, data: Buffer): void {
     if (this.isFinished) return;
-    if (stream === "stderr") {
-      this.endOfStderr = Buffer.concat([this.endOfStderr, data.subarray(-LAST_WORDS_BYTES)]).subarray(
-        -LAST_WORDS_BYTES,
-      );
-    }
     const room = HEAD_BYTES - this.position - this.gatheredBytes;
     if (room > 0) this.gather({ stream, data: data.subarray(0, room) });
     if (data.length > room) this.keepInTail({ stream, data: data.subarray(room) });

@@ -23,11 +23,16 @@ export class Stop {
     this.interrupt?.(this.ending);
   }
 
-  /** Rejects with the ending as soon as there is one. An attempt waits for one thing at a time. */
+  /** It replaces any earlier listener, since an attempt waits for one thing at a time. */
+  onRequest(interrupt: (ending: Ending) => void): void {
+    this.interrupt = interrupt;
+    if (this.ending) interrupt(this.ending);
+  }
+
+  /** Rejects with the ending as soon as there is one. */
   race<Value>(work: Promise<Value>): Promise<Value> {
     return new Promise((resolve, reject) => {
-      if (this.ending) reject(this.ending);
-      this.interrupt = reject;
+      this.onRequest(reject);
       work.then(resolve, reject);
     });
   }

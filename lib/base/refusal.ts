@@ -22,3 +22,12 @@ export class Refusal extends Error {
 
 /** Why a scheduler with a working database does not lead. */
 export const STANDING_BY = "another scheduler holds the lease";
+
+/** For where the cause does not matter, as with a file that may be gone. */
+export function unlessItFails<Value>(work: () => Value): Value | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}

@@ -29,6 +29,8 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     rebalanceMinDurationMs,
     starvationThresholdMs,
     retentionMs,
+    defaultTimeoutMs,
+    classTimeoutsMs,
     ...plain
   } = settings;
   return {
@@ -40,6 +42,8 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     rebalance: { threshold: rebalanceThreshold, minDuration: formatDuration(rebalanceMinDurationMs) },
     starvationThreshold: formatDuration(starvationThresholdMs),
     retention: formatDuration(retentionMs),
+    defaultTimeout: formatDuration(defaultTimeoutMs),
+    classTimeouts: Object.fromEntries([...classTimeoutsMs].map(([name, ms]) => [name, formatDuration(ms)])),
     limits: Object.fromEntries(limits),
     orders: Object.fromEntries(orders),
     pools: Object.fromEntries([...pools].map(([name, own]) => [name, specOfPool(own)])),

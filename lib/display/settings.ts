@@ -26,6 +26,9 @@ const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string 
   mainlineEvery: (starts) => `mainline every ${starts}`,
   seed: (seed) => `seed ${seed}`,
   starvationThresholdMs: (ms) => `starvation threshold ${formatDuration(ms)}`,
+  defaultTimeoutMs: (ms) => `default timeout ${ms > 0 ? formatDuration(ms) : "none"}`,
+  classTimeoutsMs: (table) =>
+    `class timeouts ${pairs(new Map([...table].map(([name, ms]) => [name, formatDuration(ms)])))}`,
   pools: (pools) => `pools ${[...pools].map(describePool).sort().join(" ") || "none"}`,
   requestors: (rules) => `requestors ${rules.map((rule) => `${rule.pattern}=${rule.className}`).join(" ") || "none"}`,
   rebalanceThreshold: (points) => `rebalance threshold ${points}`,

@@ -6,6 +6,7 @@ export type Duration = string;
 export interface ActionSpec {
   argv?: readonly string[];
   script?: string;
+  commands?: readonly string[];
   handler?: string;
   timeout?: Duration;
   retries?: number;
@@ -45,6 +46,8 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   broadcast?: boolean;
   preemptible?: boolean;
   queueTimeout?: Duration;
+  mergeOutput?: boolean;
+  atMostOnce?: boolean;
 }
 
 export interface JobSpec extends ConditionSpec {
@@ -100,5 +103,7 @@ export interface SettingsSpec extends PoolSpec {
   mainlineEvery?: number;
   seed?: number;
   starvationThreshold?: Duration;
+  defaultTimeout?: Duration;
+  classTimeouts?: Readonly<Record<string, Duration>>;
   pools?: Readonly<Record<string, PoolSpec>>;
 }

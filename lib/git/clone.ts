@@ -1,28 +1,20 @@
-import { execFile } from "node:child_process";
-import { mkdir } from "node:fs/promises";
-import { minutes } from "../base/time.js";
-import { asCause } from "../model/cause.js";
-import { PROTOCOLS, redactText } from "../model/git-names.js";
+import { mkdir, rm } from "node:fs/promises";
+import { messageOf } from "../base/text.js";
+import { type GitOptions, Remote } from "./remote.js";
 
-const TIMEOUT_MS = minutes(30);
-/** Those that would point git at another repository than the one that is meant. */
-const LOCATING =
-  /^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|COMMON_DIR|NAMESPACE|CONFIG_(COUNT|KEY_\d+|VALUE_\d+))$/;
+const OTHER_HASH = /mismatched algorithms|object format/;
 
-export interface GitOptions {
-  cwd?: string;
-  input?: string;
-  signal?: AbortSignal;
-}
-
-/** A bare copy of a remote. The URL reaches git only as a setting in its environment: it is in no argv and on no disk. */
+/** A bare copy of a remote. */
 export class Clone {
+  readonly remote: Remote;
   private queue: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly folder: string,
-    private readonly url: string,
-  ) {}
+    url: string,
+  ) {
+    this.remote = new Remote(url);
+  }
 
   /** Git's locks make one of two fetches at once fail, so those who fetch take turns. */
   inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
@@ -31,23 +23,27 @@ export class Clone {
     return result;
   }
 
-  /** Takes a ref that has been checked, and keeps it under a local name. */
+  /** Takes a ref that has been checked, and keeps it under a local one. */
   async fetch(ref: string, as: string, signal?: AbortSignal): Promise<void> {
-    await mkdir(this.folder, { recursive: true, mode: 0o700 });
-    await this.git(["init", "--bare", "--quiet"], { signal });
-    await this.git(
-      [
-        "-c",
-        "core.logAllRefUpdates=true",
-        "fetch",
-        "--quiet",
-        "--no-tags",
-        "--no-write-fetch-head",
-        "--",
-        "source",
-        `+${ref}:refs/heads/${as}`,
-      ],
-      { signal },
+    const flags = ["--quiet", "--no-tags", "--no-write-fetch-head", "--update-shallow"];
+    const fetch = ["-c", "core.logAllRefUpdates=true", "fetch", ...flags, "--", this.remote.url, `+${ref}:${as}`];
+    await this.init([], signal);
+    await this.git(fetch, { signal }).catch(async (error) => {
+      if (!OTHER_HASH.test(messageOf(error))) throw error;
+      const own = (await this.git(["rev-parse", "--show-object-format"])).toString().trim();
+      await this.remove();
+      await this.init([`--object-format=${own === "sha1" ? "sha256" : "sha1"}`], signal);
+      await this.git(fetch, { signal });
+    });
+  }
+
+  /** Which of these refs the remote has now, each with what it points to: a hash, or the ref that HEAD stands for. */
+  async remoteRefs(refs: readonly string[], signal?: AbortSignal): Promise<Map<string, string>> {
+    await this.init([], signal);
+    const listing = await this.git(["ls-remote", "--symref", "--", this.remote.url, ...refs], { signal });
+    const lines = listing.toString().matchAll(/^(?:ref: )?(\S+)\t(\S+)$/gm);
+    return new Map(
+      [...lines].reverse().flatMap(([, target = "", ref = ""]) => (refs.includes(ref) ? [[ref, target]] : [])),
     );
   }
 
@@ -57,39 +53,16 @@ export class Clone {
     return (await this.git(asked).catch(() => undefined))?.toString().trim();
   }
 
-  /** Throws git's own words, without the credentials. */
-  git(args: readonly string[], { cwd = this.folder, input, signal }: GitOptions = {}): Promise<Buffer> {
-    const settings = [
-      ["remote.source.url", this.url],
-      ["gc.autoDetach", "false"],
-      ["core.hooksPath", "/dev/null"],
-    ];
-    const env = {
-      ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !LOCATING.test(name))),
-      ...Object.fromEntries(
-        settings.flatMap(([key, value], index) => [
-          [`GIT_CONFIG_KEY_${index}`, key],
-          [`GIT_CONFIG_VALUE_${index}`, value],
-        ]),
-      ),
-      GIT_CONFIG_COUNT: String(settings.length),
-      GIT_ALLOW_PROTOCOL: PROTOCOLS.join(":"),
-      GIT_TERMINAL_PROMPT: "0",
-      GIT_HTTP_LOW_SPEED_LIMIT: "1",
-      GIT_HTTP_LOW_SPEED_TIME: "60",
-      LC_ALL: "C",
-    };
-    return new Promise((resolve, reject) => {
-      const options = { cwd, env, signal, timeout: TIMEOUT_MS, encoding: "buffer", maxBuffer: 2 ** 26 } as const;
-      const child = execFile("git", args, options, (error, stdout, stderr) => {
-        if (!error) return resolve(stdout);
-        const words = stderr
-          .toString()
-          .replace(/^(fatal|error): /gm, "")
-          .split("\n\n")[0];
-        reject(new Error(asCause(redactText(words || `git did not run: ${error.code ?? error.signal}`, this.url))));
-      });
-      child.stdin?.on("error", () => {}).end(input);
-    });
+  git(args: readonly string[], options?: Partial<GitOptions>): Promise<Buffer> {
+    return this.remote.git(args, { cwd: this.folder, ...options });
+  }
+
+  remove(): Promise<void> {
+    return rm(this.folder, { recursive: true, force: true });
+  }
+
+  private async init(flags: readonly string[], signal?: AbortSignal): Promise<void> {
+    await mkdir(this.folder, { recursive: true, mode: 0o700 });
+    await this.git(["init", "--bare", "--quiet", ...flags], { signal });
   }
 }

@@ -31,6 +31,30 @@ export function isPath(url: string): boolean {
   return !/^[^/]*:/.test(url);
 }
 
+interface Login {
+  /** The protocol, the host and the port. */
+  site: string;
+  user: string;
+  password: string;
+}
+
+/** Only HTTP has a use for a password. Over ssh, the user stays in the URL. */
+export function splitCredentials(url: string): { url: string; login?: Login } {
+  const [, protocol, user = "", password = "", host = "", path = ""] =
+    /^([\w+.-]+:\/\/)([^/:]*)(?::([^/]*))?@([^/@]*)(.*)$/s.exec(url) ?? [];
+  if (!protocol || protocol === "file://") return { url };
+  if (!protocol.startsWith("http")) return { url: `${protocol}${user}@${host}${path}` };
+  const site = protocol + host;
+  return { url: site + path, login: { site, user: percentDecoded(user), password: percentDecoded(password) } };
+}
+
+/** As git does it, a stray % stands for itself. */
+function percentDecoded(text: string): string {
+  const bytesOf = (run: string): Uint8Array =>
+    Uint8Array.from(run.split("%").slice(1), (hex) => Number.parseInt(hex, 16));
+  return text.replace(/(%[0-9a-f]{2})+/gi, (run) => new TextDecoder().decode(bytesOf(run)));
+}
+
 /** A user name may itself be a token, and so may a query. */
 export function redactUrl(url: string): string {
   return url.replace(/^([\w+.-]+:\/\/).*@/s, "$1***@").replace(/^(https?:[^?]*)\?.*/s, "$1?***");

@@ -1,7 +1,7 @@
 // Whether a worker could run a task, if it were idle.
 
 import { quote } from "../base/text.js";
-import type { Abilities } from "../model/farm/worker.js";
+import { type Abilities, FEATURES, type Feature } from "../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../model/job/definition.js";
 import { type Amounts, amountsOf, copiesIn, describeAmount, type Labels, MEMORY, SLOTS } from "../model/resources.js";
 
@@ -9,6 +9,7 @@ import { type Amounts, amountsOf, copiesIn, describeAmount, type Labels, MEMORY,
 export interface Requirements {
   handler?: string;
   needsContainers: boolean;
+  features: readonly Feature[];
   labels: Labels;
   worker?: string;
   /** Of one task. */
@@ -23,6 +24,7 @@ export function requirementsOf(task: TaskDefinition): Requirements {
   return {
     handler: task.handler,
     needsContainers: task.image !== undefined,
+    features: FEATURES.filter((feature) => task[feature]),
     labels: task.labels ?? {},
     worker: task.worker,
     slots: task.slots ?? 1,
@@ -43,7 +45,7 @@ interface Test {
   passes(worker: Abilities): boolean;
 }
 
-function testsOf({ handler, needsContainers, labels, amounts }: Requirements): Test[] {
+function testsOf({ handler, needsContainers, features, labels, amounts }: Requirements): Test[] {
   const runner: Test = handler
     ? { wanted: () => `the handler ${quote(handler)}`, passes: (it) => it.handlers.includes(handler) }
     : needsContainers
@@ -51,6 +53,9 @@ function testsOf({ handler, needsContainers, labels, amounts }: Requirements): T
       : { wanted: () => "the means to run a command", passes: (it) => it.runsCommands };
   return [
     runner,
+    ...features.map((feature): Test => {
+      return { wanted: () => `a release of Allot that knows ${feature}`, passes: (it) => !it.lacks?.includes(feature) };
+    }),
     ...Object.entries(labels).map(([name, value]): Test => {
       return { wanted: () => `the label ${name}=${value}`, passes: (it) => it.labels[name] === value };
     }),

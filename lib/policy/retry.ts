@@ -6,6 +6,10 @@ const FIRST_DELAY_MS = seconds(1);
 const LONGEST_DELAY_MS = minutes(5);
 /** A service that has run for this long was healthy, and its back-off starts over. */
 const STEADY_MS = minutes(10);
+/** After this, a worker that seemed broken may well have recovered. */
+export const LONG_PATIENCE_MS = minutes(5);
+/** Most failures are the task's own, and its retry should not wait long for a busy worker. */
+const SHORT_PATIENCE_MS = seconds(15);
 
 /** Of a task's earlier attempts. */
 export interface Setbacks {
@@ -41,6 +45,14 @@ export function verdictOnService(task: TaskDefinition, outcome: Outcome, earlier
   if (outcome !== "Succeeded" && outcome !== "SetupFailed" && !isFailure(outcome)) return waits(0);
   const firstMs = task.retryDelayMs || FIRST_DELAY_MS;
   return waits(runMs >= STEADY_MS || earlier.delayMs === 0 ? firstMs : backOff(1, earlier.delayMs));
+}
+
+/** If the next attempt prefers another worker: for how long it waits for one that is busy. */
+export function patienceAfter({ service, gang }: TaskDefinition, outcome: Outcome): number | undefined {
+  if (outcome === "SetupFailed") return LONG_PATIENCE_MS;
+  if (!isFailure(outcome) || service) return undefined;
+  // A gang may need every worker that there is.
+  return gang ? 0 : SHORT_PATIENCE_MS;
 }
 
 function backOff(earlier: number, firstMs = FIRST_DELAY_MS): number {

@@ -40,12 +40,15 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   if (message.outputs.length > 0) task.outputs = message.outputs.map(tidyPath);
   if (message.cacheKey) task.cacheKey = message.cacheKey;
   if (message.service) task.service = true;
+  if (message.mergeOutput !== undefined) task.mergeOutput = message.mergeOutput;
+  if (message.atMostOnce) task.atMostOnce = true;
   return task;
 }
 
 function readAction(action: Action, message: wire.TaskDefinition | wire.Undo): Action {
   if (message.argv.length > 0) action.argv = trimmed(message.argv);
   if (message.script) action.script = message.script;
+  if (message.commands.length > 0) action.commands = trimmed(message.commands);
   if (message.handler) action.handler = message.handler;
   if (fromDuration(message.timeout)) action.timeoutMs = fromDuration(message.timeout);
   if (message.retries) action.retries = message.retries;
@@ -107,6 +110,7 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     id: task.id,
     argv: task.argv?.slice(),
     script: task.script,
+    commands: task.commands?.slice(),
     handler: task.handler,
     env: task.env,
     timeout: toDuration(task.timeoutMs),
@@ -117,7 +121,12 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     needs: task.needs?.slice(),
     when: whens.toWire(task.when),
     array: array && { count: array.count, items: array.items?.map(jsonToWire) },
-    undo: undo && { ...undo, argv: undo.argv?.slice(), timeout: toDuration(undo.timeoutMs) },
+    undo: undo && {
+      ...undo,
+      argv: undo.argv?.slice(),
+      commands: undo.commands?.slice(),
+      timeout: toDuration(undo.timeoutMs),
+    },
     input: task.input === undefined ? undefined : jsonToWire(task.input),
     inputs: task.inputs?.slice(),
     outputs: task.outputs?.slice(),
@@ -135,6 +144,8 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     broadcast: task.broadcast,
     preemptible: task.preemptible,
     queueTimeout: toDuration(task.queueTimeoutMs),
+    mergeOutput: task.mergeOutput,
+    atMostOnce: task.atMostOnce,
   };
 }
 
@@ -167,5 +178,7 @@ export function blankTask(): wire.TaskDefinition {
     image: "",
     gang: false,
     broadcast: false,
+    commands: [],
+    atMostOnce: false,
   };
 }

@@ -31,7 +31,8 @@ export function repoDefinitionFromWire(message = create(stored.RepoDefinitionSch
   return {
     name,
     url: message.url.trim(),
-    branch: message.branch || "main",
+    branch: message.branch,
+    submodules: message.submodules,
     requestor,
     pollIntervalMs: fromDuration(message.pollInterval) ?? seconds(30),
     tasks: message.tasks.map(taskDefinitionFromWire),

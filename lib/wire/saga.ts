@@ -80,6 +80,7 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         ...fieldsOf(event.value),
         outcome,
         taskState,
+        isBlameless: event.value.isBlameless || undefined,
         added: event.value.added.map(taskDefinitionFromWire),
       };
     }
@@ -100,6 +101,7 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         ...fieldsOf(event.value),
         taskState: taskStates.fromWire(event.value.taskState),
         outcome: outcomes.fromWire(event.value.outcome),
+        isBlameless: event.value.isBlameless || undefined,
       };
     case "jobAborted":
       return { kind: event.case, at, ...fieldsOf(event.value) };

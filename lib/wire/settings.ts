@@ -12,20 +12,26 @@ import {
 } from "./gen/allot/v1/settings_pb.js";
 import { poolConfigFromWire } from "./pools.js";
 
+type Field = keyof typeof SettingsSchema.field;
+
 /**
  * The settings that a message sets. An empty table or list looks the same as an absent one,
  * so it counts only if it is among the `named` fields.
  */
 export function settingsFromWire(message: SettingsMessage, named: readonly string[] = []): Partial<Settings> {
-  const tableOf = <Value>(field: string, map: Record<string, Value>): Map<string, Value> | undefined =>
-    Object.keys(map).length > 0 || named.includes(field) ? new Map(Object.entries(map)) : undefined;
+  const isNamed = (field: Field): boolean => named.includes(field) || named.includes(SettingsSchema.field[field].name);
+  const tableOf = <Value>(field: Field, map: Record<string, Value>): Map<string, Value> | undefined =>
+    Object.keys(map).length > 0 || isNamed(field) ? new Map(Object.entries(map)) : undefined;
   const pools = Object.entries(message.pools).map(([name, own]) => [name, poolSettingsFromWire(own)] as const);
+  const classTimeouts = Object.entries(message.classTimeouts).map(
+    ([name, it]) => [name, fromDuration(it) ?? 0] as const,
+  );
   const requestors = message.requestors.map(({ pattern, className }) => ({ pattern, className }));
   return definedOnly({
     percents: tableOf("percents", message.percents),
-    requestors: requestors.length > 0 || named.includes("requestors") ? requestors : undefined,
+    requestors: requestors.length > 0 || isNamed("requestors") ? requestors : undefined,
     parents: tableOf("parents", message.parents),
-    paused: message.paused.length > 0 || named.includes("paused") ? message.paused : undefined,
+    paused: message.paused.length > 0 || isNamed("paused") ? message.paused : undefined,
     repaymentHalfLifeMs: fromDuration(message.repayment?.halfLife),
     rebalanceThreshold: message.rebalance?.threshold,
     rebalanceMinDurationMs: fromDuration(message.rebalance?.minDuration),
@@ -46,6 +52,8 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     mainlineEvery: message.mainlineEvery,
     seed: message.seed,
     starvationThresholdMs: fromDuration(message.starvationThreshold),
+    defaultTimeoutMs: fromDuration(message.defaultTimeout),
+    classTimeoutsMs: tableOf("classTimeouts", Object.fromEntries(classTimeouts)),
     pools: tableOf("pools", Object.fromEntries(pools)),
   });
 }
@@ -97,6 +105,10 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     orders: Object.fromEntries([...(settings.orders ?? [])].map(([name, order]) => [name, orders.toWire(order)])),
     pools: Object.fromEntries([...(settings.pools ?? [])].map(([name, own]) => [name, poolSettingsToWire(own)])),
     starvationThreshold: toDuration(settings.starvationThresholdMs),
+    defaultTimeout: toDuration(settings.defaultTimeoutMs),
+    classTimeouts: Object.fromEntries(
+      [...(settings.classTimeoutsMs ?? [])].map(([name, ms]) => [name, toDuration(ms) ?? {}]),
+    ),
     requestors: settings.requestors?.slice(),
     rebalance: Object.keys(rebalance).length > 0 ? rebalance : undefined,
     retention: toDuration(settings.retentionMs),

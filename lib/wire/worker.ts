@@ -2,7 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Refusal } from "../base/refusal.js";
 import { BOUNDS } from "../model/bounds.js";
 import { asCause } from "../model/cause.js";
-import type { AssignedTask, Assignment, Hello, Report } from "../model/farm/worker.js";
+import { type AssignedTask, type Assignment, FEATURES, type Hello, type Report } from "../model/farm/worker.js";
 import type { AttemptId, OutputChunk, Result } from "../model/job/status.js";
 import { DEFAULT_POOL } from "../model/resources.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
@@ -18,7 +18,8 @@ export function helloFromWire(hello: wire.Hello): Hello {
   const held = hello.held.map(attemptIdFromWire);
   const [limitMs, leftMs = 0] = [fromDuration(hello.timeLimit), fromDuration(hello.timeLeft)];
   const lifetime = limitMs ? { limitMs, leftMs } : undefined;
-  return { ...fieldsOf(hello), lifetime, held, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
+  const lacks = FEATURES.filter((feature) => !hello.features.includes(feature));
+  return { ...fieldsOf(hello), lifetime, held, lacks, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
 }
 
 export function helloToWire(hello: Hello): MessageInitShape<typeof wire.HelloSchema> {
@@ -29,6 +30,7 @@ export function helloToWire(hello: Hello): MessageInitShape<typeof wire.HelloSch
     timeLeft,
     held: [...hello.held],
     handlers: [...hello.handlers],
+    features: FEATURES.filter((feature) => !hello.lacks?.includes(feature)),
     memory: BigInt(hello.memory),
   };
 }
@@ -44,6 +46,7 @@ export function reportFromWire(report: wire.Report): Report {
       message: asCause(message),
     })),
     draining: report.draining,
+    sentAt: report.sentAt,
   };
 }
 
@@ -53,6 +56,7 @@ export function resultFromWire(result: wire.Result): Result {
     attempt: attemptIdFromWire(result.attempt),
     outcome: outcomes.fromWire(result.outcome),
     exitCode: result.exitCode,
+    isBlameless: result.isBlameless || undefined,
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
     result: result.resultJson || undefined,
@@ -66,6 +70,7 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     attempt: result.attempt,
     outcome: outcomes.toWire(result.outcome),
     exitCode: result.exitCode,
+    isBlameless: result.isBlameless,
     cause: result.cause,
     runTime: toDuration(result.runMs),
     resultJson: result.result,
@@ -96,12 +101,16 @@ export function assignmentToWire(assignment: Assignment): MessageInitShape<typeo
 }
 
 function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.AssignedTaskSchema> {
-  const { id, handler, argv, script, env, outputs, image, memory = 0, snapshotId, slots = 1, resources } = task;
-  const command = handler
-    ? undefined
-    : { argv: argv?.slice(), script, env, outputs: outputs?.slice(), image, memory: BigInt(memory) };
+  const { id, handler, snapshotId, slots = 1, resources } = task;
+  const command = handler ? undefined : commandToWire(task);
   const timeout = toDuration(task.timeoutMs);
   return { id, command, handler, inputJson: task.input, timeout, snapshotId, slots, resources };
+}
+
+function commandToWire(task: AssignedTask): MessageInitShape<typeof wire.CommandSchema> {
+  const { script, env, image, mergeOutput, atMostOnce } = task;
+  const [argv, commands, outputs] = [task.argv?.slice(), task.commands?.slice(), task.outputs?.slice()];
+  return { argv, script, commands, env, outputs, image, memory: BigInt(task.memory ?? 0), mergeOutput, atMostOnce };
 }
 
 export function assignmentFromWire(message: wire.Assignment): Assignment {
@@ -123,6 +132,9 @@ function assignedTaskFromWire(task: wire.AssignedTask): AssignedTask {
     id: task.id,
     argv: command?.argv.length ? command.argv : undefined,
     script: command?.script || undefined,
+    commands: command?.commands.length ? command.commands : undefined,
+    mergeOutput: command?.mergeOutput,
+    atMostOnce: command?.atMostOnce,
     env: command?.env,
     outputs: command?.outputs,
     image: command?.image || undefined,

@@ -1,102 +1,62 @@
-import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
-import { constants } from "node:os";
-import { stripVTControlCharacters } from "node:util";
 import type { Execution } from "../../lib/agent/execution.js";
-import { OutputCollector } from "../../lib/agent/output.js";
+import { LAPSED, type Lease } from "../../lib/agent/lease.js";
+import type { OutputCollector } from "../../lib/agent/output.js";
 import type { Ending } from "../../lib/agent/stop.js";
-import { within } from "../../lib/base/async.js";
-import { quote } from "../../lib/base/text.js";
+import { type Deferred, within } from "../../lib/base/async.js";
+import { messageOf } from "../../lib/base/text.js";
 import { seconds } from "../../lib/base/time.js";
-import type { AssignedTask } from "../../lib/model/farm/worker.js";
-import { MARK_VARIABLE } from "./environment.js";
-import { ProcessTree } from "./process-tree.js";
-import type { Reaper } from "./reaper.js";
+import { endingOf, endingOfUnstarted, exitCodeOf, isBySigterm } from "./endings.js";
+import type { Command, Death } from "./processes/messages.js";
+import type { Supervisor } from "./processes/supervisor.js";
 
-/** How long a task's last pipeline, such as a `tee` in the background, gets to finish writing. */
-const LINGER_MS = seconds(1);
+/** Of one signal that is sent to all, a task may die before its worker has heard. */
+const SAME_SIGNAL_MS = seconds(1);
+
+export interface Host {
+  supervisor: Supervisor;
+  /** Resolved when the worker is asked to leave. */
+  leaving: Deferred;
+}
 
 export interface Launch {
-  argv: readonly string[];
-  cwd: string;
-  env: NodeJS.ProcessEnv;
-  graceMs: number;
-  reaper: Reaper;
-  onSpawn(): void;
+  command: Command;
+  output: OutputCollector;
+  onStart(): void;
 }
 
-export function argvOf({ argv, script = "", id }: AssignedTask): readonly string[] {
-  return argv ?? ["/bin/sh", "-c", "--", script, id];
-}
-
-/** Runs a program in a process group of its own, and leaves none of it running. */
-export async function runCommand(execution: Execution, launch: Launch): Promise<Ending> {
-  const { signal } = execution.stop;
-  if (signal.aborted) return signal.reason;
-  const { cwd, env, graceMs, reaper } = launch;
-  const [program = "", ...args] = launch.argv;
-  const mark = reaper.newMark();
-  let child: ChildProcess;
+/** Runs a program under the task's timeout, and leaves nothing of it running. */
+export async function runCommand(execution: Execution, host: Host, launch: Launch): Promise<Ending> {
+  if (!execution.task.atMostOnce) return supervise(execution, host, launch);
+  const lease = execution.takeLease();
   try {
-    child = spawn(program, args, {
-      cwd,
-      env: { ...env, [MARK_VARIABLE]: mark },
-      detached: true,
-      stdio: ["ignore", "pipe", "pipe"],
-    });
-    if (child.pid === undefined) await once(child, "spawn");
-  } catch (error) {
-    return endingOfUnrunnable(program, error as NodeJS.ErrnoException);
+    execution.activity = "waiting for the scheduler's leave to start";
+    await execution.stop.race(lease.granted);
+    return await supervise(execution, host, launch, lease);
+  } finally {
+    lease.release();
   }
-
-  const group = child.pid as number;
-  const tree = new ProcessTree(group, mark);
-  const output = new OutputCollector(execution.attempt, execution.emit);
-  reaper.watch(group);
-  launch.onSpawn();
-  child.stdout?.on("data", (data) => output.write("stdout", data));
-  child.stderr?.on("data", (data) => output.write("stderr", data));
-  const closed = once(child, "close");
-
-  await Promise.race([once(child, "exit"), once(signal, "abort")]);
-  const stop: Ending | undefined = signal.reason;
-  if (stop || !(await within(LINGER_MS, closed)) || tree.hasGroup) await tree.terminate(graceMs);
-  await within(LINGER_MS, closed);
-  child.stdout?.destroy();
-  child.stderr?.destroy();
-  reaper.forget(group, mark);
-  output.finish();
-
-  const ending = endingOf(child, output.lastWords);
-  return stop ? { ...stop, exitCode: ending.exitCode } : ending;
 }
 
-function endingOf({ exitCode, signalCode }: ChildProcess, lastWords: string): Ending {
-  if (exitCode === 0) return { outcome: "Succeeded", exitCode, cause: "" };
-  const how = signalCode ? `killed by ${signalCode}` : `exit code ${exitCode}`;
-  return {
-    outcome: "Failed",
-    exitCode: signalCode ? 128 + constants.signals[signalCode] : (exitCode ?? undefined),
-    cause: lastWords ? `${how}: ${stripVTControlCharacters(lastWords)}` : how,
-  };
+async function supervise({ stop, timed }: Execution, host: Host, launch: Launch, lease?: Lease): Promise<Ending> {
+  const { command, output, onStart } = launch;
+  if (stop.ending) return stop.ending;
+  const run = host.supervisor.run(command, { started: onStart, output: (stream, data) => output.write(stream, data) });
+  lease?.enforceWith(run.killAt);
+  stop.onRequest(run.stop);
+  const death = await timed(() => run.exited).catch(messageOf);
+  await run.ended;
+
+  if (typeof death === "string") return stop.ending ?? { outcome: "WorkerLost", cause: death };
+  if ("errorCode" in death) return endingOfUnstarted(command, death.errorCode);
+  onStart();
+  const exitCode = exitCodeOf(death.exit);
+  const stopped = stop.ending ?? (death.isOverdue ? LAPSED : undefined);
+  if (stopped) return { ...stopped, exitCode };
+  if (await isByShutdown(death, host)) return { outcome: "WorkerLost", exitCode, cause: "its host is shutting down" };
+  return endingOf(death.exit, exitCode === 0 ? "" : output.lastWordsOn(command.isMerged ? "stdout" : "stderr"));
 }
 
-const UNRUNNABLE: Record<string, string> = {
-  EACCES: "it is not an executable file",
-  ENOEXEC: "it is not a program for this machine",
-  ENOTDIR: "part of its path is not a directory",
-  ELOOP: "its path has a loop of links",
-  ENAMETOOLONG: "its name is too long",
-  E2BIG: "its arguments and environment are too long",
-};
-
-/** Exit codes are a shell's. Any other error, such as too many processes, is the worker's and not the task's. */
-function endingOfUnrunnable(program: string, error: NodeJS.ErrnoException): Ending {
-  if (error.code === "ENOENT") {
-    const hint = /^[^/].*\//.test(program) ? "; a task starts in a directory of its own" : "";
-    return { outcome: "Failed", exitCode: 127, cause: `cannot run ${quote(program)}: no such program${hint}` };
-  }
-  const cause = UNRUNNABLE[error.code ?? ""];
-  if (!cause) throw error;
-  return { outcome: "Failed", exitCode: 126, cause: `cannot run ${quote(program)}: ${cause}` };
+async function isByShutdown({ exit, isHostStopping }: Death, { leaving }: Host): Promise<boolean> {
+  if (isHostStopping) return exitCodeOf(exit) !== 0;
+  return isBySigterm(exit) && within(SAME_SIGNAL_MS, leaving.promise);
 }

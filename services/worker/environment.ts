@@ -1,9 +1,6 @@
 import type { Execution } from "../../lib/agent/execution.js";
 import { asVariable } from "../../lib/model/job/json.js";
 
-/** Names an attempt's processes, so that one that leaves its process group can still be found. */
-export const MARK_VARIABLE = "ALLOT_PROCESS_MARK";
-
 const PRIVATE_NAME = /^(ALLOT_.*|DATABASE_URL|PGPASSWORD)$/;
 const DATABASE_URL = /\bpostgres(ql)?:\/\//;
 

@@ -1,9 +1,9 @@
 // What a command leaves behind: its result, its outputs and the tasks that it adds.
-import { lstat, readdir, readFile } from "node:fs/promises";
-import { basename } from "node:path";
+import { lstatSync } from "node:fs";
+import { lstat, readFile } from "node:fs/promises";
 import type { Execution } from "../../lib/agent/execution.js";
 import type { Ending } from "../../lib/agent/stop.js";
-import { Refusal } from "../../lib/base/refusal.js";
+import { Refusal, unlessItFails } from "../../lib/base/refusal.js";
 import { quote } from "../../lib/base/text.js";
 import { uploadFiles } from "../../lib/client/upload.js";
 import { FileError } from "../../lib/files/file-error.js";
@@ -26,6 +26,14 @@ async function readAdded(text: string | undefined, signal: AbortSignal): Promise
   return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text, signal);
 }
 
+export function hasProducts({ outputs }: TaskDefinition, { files }: TaskDirectory): boolean {
+  return Boolean(outputs?.length) || isThere(files.ALLOT_RESULT) || isThere(files.ALLOT_TASKS);
+}
+
+function isThere(path: string): boolean {
+  return unlessItFails(() => lstatSync(path, { throwIfNoEntry: false })) !== undefined;
+}
+
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
 export async function withProducts(
   ending: Ending,
@@ -38,10 +46,9 @@ export async function withProducts(
     if (!(error instanceof FileError || error instanceof Refusal)) throw error;
     faults.push(error.message);
   };
-  const written = await readdir(directory.root).catch((): string[] => []);
   const read = async (variable: keyof TaskDirectory["files"], mostBytes: number): Promise<string | undefined> => {
     const path = directory.files[variable];
-    return written.includes(basename(path)) ? readSmall(path, `$${variable}`, mostBytes) : undefined;
+    return isThere(path) ? readSmall(path, `$${variable}`, mostBytes) : undefined;
   };
 
   const result = (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();

@@ -29,7 +29,8 @@ export function watchProgress(path: string, report: (fraction: number, message: 
   return () => clearInterval(timer);
 }
 
-async function endOf(path: string): Promise<string> {
+/** Of a file that a task writes, which may as well be a link or a pipe. */
+export async function endOf(path: string): Promise<string> {
   const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
   try {
     const position = Math.max(0, (await file.stat()).size - LAST_BYTES);

@@ -9,7 +9,8 @@ const example = (name) => `${ROOT}docs/examples/${name}`;
 const run = async (name) => (await cluster.json("submit", example(name), "--wait")).jobId;
 
 test("hello succeeds on its second attempt", async () => {
-  expect(await cluster.ok("logs", await run("hello.yaml"), "flaky")).toBe("attempt 1\nattempt 2\n");
+  const logOf = (number) => `$ echo "attempt $ALLOT_ATTEMPT"\nattempt ${number}\n$ test "$ALLOT_ATTEMPT" -ge 2\n`;
+  expect(await cluster.ok("logs", await run("hello.yaml"), "flaky")).toBe(logOf(1) + logOf(2));
 });
 
 test("the pipeline deploys, and rolls back a deploy that is unhealthy", async () => {

@@ -1,7 +1,7 @@
 import { existsSync, renameSync } from "node:fs";
 import { afterEach, expect, test } from "vitest";
 import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
-import { sharedCluster } from "../support/fixtures.js";
+import { logOf, sharedCluster } from "../support/fixtures.js";
 import { GitRepo, numbered } from "../support/git-repo.js";
 import { freeAddress } from "../support/processes.js";
 
@@ -98,7 +98,7 @@ test("a broken task file, a force-push, a deleted branch and a lost remote show 
     { name: "good", ...taskFile("\uFEFFtasks:\r\n- {id: a, script: 'true'}\r\n") },
     { name: "typo", ...taskFile("tasks:\n- {id: a, scirpt: 'true'}\n") },
   ]);
-  const { stderr } = await add("moody", { tasks: undefined, taskFile: "ci.yaml" });
+  const { stderr } = await add("moody", { tasks: undefined, taskFile: "ci.yaml", branch: "main" });
   expect(stderr).toMatch(/warning: no tasks at \w+: ci.yaml:2: tasks\[0\].scirpt: unknown field/);
   const tested = async () => (await runsOf("moody")).map(({ task, commit }) => [task, commit]);
   await expect.poll(tested).toEqual([["a", git.hashes.good]]);
@@ -131,7 +131,8 @@ test("forced runs, and try runs of a ref or a patch, go through; skip rules hold
   ).toContain("at 3 commits");
   await cluster.client.admin.reinstate("w1");
 
-  const output = async (...args) => cluster.ok("logs", (await cluster.json("repo", ...args, "--wait")).jobId);
+  const output = async (...args) =>
+    (await logOf(cluster, (await cluster.json("repo", ...args, "--wait")).jobId)).stdout;
   const patch = cluster.write("change.diff", "--- a/n\n+++ b/n\n@@ -1 +1 @@\n-3\n+patched\n");
   expect(await output("try", "app", "refs/pull/7/head")).toBe("review\n");
   expect(await output("try", "app", "--patch", patch)).toBe("patched\n");

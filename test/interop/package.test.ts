@@ -2,7 +2,7 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ROOT, succeed } from "../support/processes.js";
+import { freeAddress, Process, ROOT, succeed } from "../support/processes.js";
 import { scratchDir } from "../support/scratch.js";
 
 const INSTALL = ["npm", "install", "--no-audit", "--no-fund", "--prefer-offline"];
@@ -22,6 +22,9 @@ async function expectWorking(source, ...flags) {
   await succeed(["npm", "init", "--yes"], { cwd });
   await succeed([...INSTALL, ...flags, source], { cwd });
   expect(await succeed(["node_modules/.bin/allot", "run", "--local", "--", "echo", "hi"], { cwd })).toBe("hi\n");
+  const worker = new Process(["node_modules/.bin/allot", "worker", "--server", await freeAddress()], { cwd });
+  const launcher = await worker.line(/starts processes with/).finally(() => worker.stop());
+  expect(launcher).toMatch(/with posix_spawn/);
   expect(await succeed(["node", "--input-type=module", "-e", USE_POLICY], { cwd })).toBe("3\n");
   expect(readdirSync(join(cwd, "node_modules/allot-scheduler/dist/services/dashboard"))).toContain("index.html");
   return cwd;

@@ -27,7 +27,7 @@ import { RateLimit } from "../../services/scheduler/access/rate-limit.js";
 import { simulationHandlers } from "../../services/scheduler/rpc/simulation.js";
 import { CommitLoop } from "../../services/scheduler/term/commit-loop.js";
 import { Watchers } from "../../services/scheduler/term/watchers.js";
-import { FileCache } from "../../services/worker/file-cache.js";
+import { FileCache } from "../../services/worker/setup/file-cache.js";
 import { task, cluster as virtualFarm } from "../support/farm.js";
 import { listed, ownStore } from "../support/fixtures.js";
 import { GitRepo, numbered } from "../support/git-repo.js";

@@ -52,3 +52,10 @@ export async function ownStore() {
   onTestFinished(store.close);
   return store;
 }
+
+/** What a job's tasks wrote, by stream, once it has ended. */
+export async function logOf(cluster, jobId) {
+  const chunks = { stdout: [], stderr: [] };
+  for await (const { stream, data } of cluster.client.job(jobId).logs()) chunks[stream].push(data);
+  return { stdout: Buffer.concat(chunks.stdout).toString(), stderr: Buffer.concat(chunks.stderr).toString() };
+}

@@ -172,9 +172,9 @@ export interface SharedRun {
 
 export interface Task extends TaskRef, Setbacks {
   attempts: number;
-  /** Names of workers on which its set-up has failed, and when it last did. */
+  /** Names of workers on which it or its set-up has failed, and until when it waits for another. */
   avoid?: Set<string>;
-  setupFailedAt?: number;
+  avoidUntil?: number;
   /** When it could, or can, next start. */
   readyAt: number;
   attempt?: Attempt;
@@ -424,6 +424,10 @@ export interface Worker {
   readonly strays: Set<string>;
   /** Tasks whose set-up has failed here since one last got through. */
   readonly strikes: Map<Task, { kind: Kind; cause: string }>;
+  /** The share of its recent attempts that failed, and how many of those tasks have since succeeded elsewhere. */
+  failureRate: number;
+  provenFailures: number;
+  lastFailure: string;
   snapshotId: string;
   heardAt: number;
   /** When it came, or last ended a task. */

@@ -1,9 +1,10 @@
 // What a worker is told of a task.
 
+import { defaultTimeoutOf } from "../../model/config/settings.js";
 import type { Assignment } from "../../model/farm/worker.js";
 import type { Checkout } from "../../model/repo/repo.js";
 import type { Attempt, Job, Step } from "../common/entities.js";
-import type { ReposState } from "../repos/state.js";
+import { branchOf, type ReposState } from "../repos/state.js";
 import { inputsKeyOf } from "./task-inputs.js";
 
 export function snapshotOfStep(step: Step): string {
@@ -19,9 +20,12 @@ function assignmentOf(state: ReposState, { alias, task: { step, ordinal } }: Att
   const { definition, job } = step;
   const index = ordinal - step.first;
   const { first, end } = step.undoes ?? step;
+  const timeoutMs =
+    definition.timeoutMs ??
+    (definition.service ? undefined : defaultTimeoutOf(state.settings, job.requestor.className));
   return {
     attempt: alias,
-    task: { ...definition, id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step) },
+    task: { ...definition, id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step), timeoutMs },
     element: definition.array && { index, count: end - first, item: definition.array.items?.[index] },
     inputsKey: inputsKeyOf({ step, ordinal }),
     peers: step.gang?.peers.slice() ?? [],
@@ -30,8 +34,10 @@ function assignmentOf(state: ReposState, { alias, task: { step, ordinal } }: Att
 }
 
 function checkoutOf(state: ReposState, job: Job): Checkout | undefined {
-  const { repo = "", revision, commit, patch = "" } = job.submission.definition;
+  const { repo: name = "", revision, commit, patch = "" } = job.submission.definition;
   if (!commit) return undefined;
-  const { url, branch } = state.repos.byName.get(repo)?.stored.definition ?? { url: "", branch: "" };
-  return { url, commit, patch, refs: [...new Set([`refs/heads/${branch}`, revision ?? commit, commit])] };
+  const repo = state.repos.byName.get(name);
+  const { url = "", submodules = false } = repo?.stored.definition ?? {};
+  const refs = new Set([`refs/heads/${repo ? branchOf(repo) : ""}`, revision ?? commit, commit]);
+  return { url, commit, patch, submodules, refs: [...refs] };
 }

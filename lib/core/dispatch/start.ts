@@ -1,7 +1,9 @@
 // Starts a lane's next task: finds its workers, records the decision, and tells them.
 
-import { minutes, seconds } from "../../base/time.js";
+import { seconds } from "../../base/time.js";
+import { isSuspect } from "../../policy/health.js";
 import { isHighPriority } from "../../policy/order.js";
+import { LONG_PATIENCE_MS } from "../../policy/retry.js";
 import type { Kind, Lane, Step, Task, Worker } from "../common/entities.js";
 import { findPlaces, hasRoom } from "../fleet/placement.js";
 import { recordStart } from "../jobs/record-start.js";
@@ -13,8 +15,6 @@ import { assign, snapshotOfStep } from "./assignment.js";
 import type { DispatchState } from "./state.js";
 
 const POSTPONE_MS = seconds(1);
-/** After this, a worker that failed to set a task up may well have recovered. */
-const AVOID_MS = minutes(5);
 const NOBODY: ReadonlySet<string> = new Set();
 
 type Move = "started" | "postponed" | "no room";
@@ -37,8 +37,9 @@ function tryToStart(state: DispatchState, lane: Lane, step: Step, now: number): 
   const preferred = avoid.size > 0 ? placesAvoiding(avoid) : undefined;
   const places = preferred ?? placesAvoiding(NOBODY);
   if (!places) return "no room";
-  const isRecent = ({ setupFailedAt }: Task): boolean => setupFailedAt !== undefined && now - setupFailedAt < AVOID_MS;
-  if (!preferred && tasks.some(isRecent) && hasOtherWorker(state, lane.kind, avoid)) {
+  const extraMs = places.some(isSuspect) ? LONG_PATIENCE_MS : 0;
+  const isPatient = ({ avoidUntil }: Task): boolean => avoidUntil !== undefined && now < avoidUntil + extraMs;
+  if (!preferred && tasks.some(isPatient) && hasOtherWorker(state, lane.kind, avoid)) {
     for (const task of tasks) postpone(state, task, now);
     return "postponed";
   }
@@ -58,7 +59,7 @@ function hasOtherWorker(state: DispatchState, kind: Kind, avoid: ReadonlySet<str
   return false;
 }
 
-/** Rather than lose another attempt where it could not be set up, it waits for a worker that is busy now. */
+/** Rather than lose another attempt where it has failed, it waits for a worker that is busy now. */
 function postpone(state: DispatchState, task: Task, now: number): void {
   updateStep(task.step, () => task.step.requeued?.delete(task));
   task.readyAt = now + POSTPONE_MS;

@@ -1,5 +1,5 @@
 import { compareText } from "../../base/text.js";
-import type { Abilities } from "../../model/farm/worker.js";
+import { type Abilities, FEATURES } from "../../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
 import { copiesIn, DEFAULT_POOL, MEMORY, roundedUp, SLOTS } from "../../model/resources.js";
 import type { Requirements } from "../../policy/requirements.js";
@@ -128,9 +128,11 @@ export class Matching {
 /** Images are told apart although they match alike, since one that cannot be pulled says nothing about another. */
 function keyOf(task: TaskDefinition): string {
   const { handler = "", image, labels, worker, slots, memory, resources, limits, pools, gang } = task;
+  const features = FEATURES.filter((feature) => task[feature]).join();
   const isPlain = !(image || labels || worker || slots || resources || limits || pools || gang);
-  if (isPlain) return memory ? `\n${memory} ${handler}` : handler;
-  return `\n${JSON.stringify([handler, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools, gang && sizeOf(task)])}`;
+  if (isPlain) return memory || features ? `\n${memory || 0} ${features} ${handler}` : handler;
+  const needs = [handler, features, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools];
+  return `\n${JSON.stringify([...needs, gang && sizeOf(task)])}`;
 }
 
 function specialtyOf({ labels, amounts, limits }: Requirements): string {
@@ -173,11 +175,12 @@ function inOrder({
   runsCommands,
   runsContainers,
   handlers,
+  lacks,
 }: Abilities): Abilities {
   const sorted = <Value>(map: Readonly<Record<string, Value>>): Record<string, Value> =>
     Object.fromEntries(Object.entries(map).sort(([a], [b]) => compareText(a, b)));
   const traits = { resources: sorted(resources), labels: sorted(labels), handlers: handlers.toSorted() };
-  return { pool, slots, memory, runsCommands, runsContainers, ...traits };
+  return { pool, slots, memory, runsCommands, runsContainers, ...traits, ...(lacks?.length && { lacks }) };
 }
 
 /** Whether the worker could run such a task if it were idle. */

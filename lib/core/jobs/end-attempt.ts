@@ -16,6 +16,7 @@ export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending,
   const ending: Ending = Object.assign(checkEnding(state, task, withStopReason(attempt, reported)), {
     runMs,
     exitCode: reported.exitCode,
+    isBlameless: reported.isBlameless,
   });
   const { gang, definition, job } = task.step;
   if (!gang) {

@@ -17,7 +17,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   const { task, id, worker, startedAt, queueMs } = attempt;
   const { step } = task;
   const { job } = step;
-  let { outcome, cause, result, outputs, added = [], runMs = 0 } = ending;
+  let { outcome, cause, isBlameless, result, outputs, added = [], runMs = 0 } = ending;
   const isCut = isAborted(step) && verdict.taskState !== "succeeded";
   const { taskState, delayMs }: Verdict = isCut ? { taskState: "killed", delayMs: 0 } : verdict;
   if (isLoss(outcome) && taskState === "failed") {
@@ -60,7 +60,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   const hasProducts = products !== undefined;
   // Its sharers take a success from the store, as any later task does.
   if (step.run && taskState === "succeeded") step.run.lookup = "due";
-  if (step.run && taskState === "failed") endSharedRun(state, step.run, { ...ended, hasProducts });
+  if (step.run && taskState === "failed") endSharedRun(state, step.run, { ...ended, hasProducts, isBlameless });
   advance(state, job, {
     kind: "attemptEnded",
     at: now,
@@ -70,6 +70,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
     taskState,
     delayMs,
     hasProducts,
+    isBlameless,
     added,
   });
 }

@@ -27,7 +27,7 @@ export function advanceSharedRuns(state: SagaState, now: number): void {
 }
 
 function share(state: SagaState, { job, id, first: ordinal, readyAt }: Step, origin: SharedOutcome, now: number): void {
-  const { taskState, outcome, hasProducts } = origin;
+  const { taskState, outcome, hasProducts, isBlameless } = origin;
   const cause = asCause(`as task ${quote(origin.taskId)} of job ${origin.jobId}${origin.cause && `: ${origin.cause}`}`);
   state.effects.journal.attemptEnded({
     jobId: job.id,
@@ -45,7 +45,7 @@ function share(state: SagaState, { job, id, first: ordinal, readyAt }: Step, ori
     cause,
     origin: hasProducts ? origin : undefined,
   });
-  advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, outcome, cause, hasProducts });
+  advance(state, job, { kind: "taskShared", at: now, ordinal, taskState, outcome, cause, hasProducts, isBlameless });
 }
 
 /** The store is asked meanwhile. Steps that ask for different room all queue, since only some may fit a worker. */

@@ -3,6 +3,7 @@
 import { forEachInTurns, type Turns } from "../../base/turns.js";
 import type { RecordOf, SagaRecord } from "../../model/job/records.js";
 import { isFailure, isLoss, type TaskState } from "../../model/job/status.js";
+import { patienceAfter } from "../../policy/retry.js";
 import type { Job, Step } from "../common/entities.js";
 
 /** For each record that is to go: what takes its place, if anything. */
@@ -30,7 +31,7 @@ export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): T
     history.records.push(record);
     if (record.kind !== "attemptEnded" || record.taskState === "waiting") return;
     history.ending = record;
-    const sort = `${step.first} ${record.taskState} ${record.outcome} ${record.hasProducts}`;
+    const sort = `${step.first} ${record.taskState} ${record.outcome} ${record.hasProducts} ${record.isBlameless}`;
     if (!firstOfSort.has(sort)) firstOfSort.set(sort, record);
     lastOfStep.set(step, record);
   });
@@ -43,7 +44,7 @@ export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): T
     const history = record.kind === "attemptStarted" ? histories.get(record.ordinal) : undefined;
     if (history?.records[0] !== record) return;
     const { step, records, ending } = history;
-    if (!ending || decisive.has(ending) || ending.added.length > 0) return foldAttempts(records, replacements);
+    if (!ending || decisive.has(ending) || ending.added.length > 0) return foldAttempts(history, replacements);
     for (const each of records) replacements.set(each, undefined);
     const [ordinal, attempts] = [ending.ordinal, countAttempts(records).attempts];
     const states: TaskState[] = [ending.taskState];
@@ -82,20 +83,20 @@ class TaskFolder {
   }
 }
 
-/** Keeps a task's first attempt, its last two, and the last that could not be set up on each worker. */
-function foldAttempts(records: readonly SagaRecord[], replacements: Replacements): void {
+/** Keeps a task's first attempt, its last two, and the last that failed, or could not be set up, on each worker. */
+function foldAttempts({ step, records }: History, replacements: Replacements): void {
   const attempts: SagaRecord[][] = [];
   for (const record of records) {
     if (record.kind === "attemptStarted" || record.kind === "attemptsFolded") attempts.push([]);
     attempts.at(-1)?.push(record);
   }
-  const failedSetups = new Map<string, SagaRecord[]>();
+  const failures = new Map<string, SagaRecord[]>();
   for (const attempt of attempts) {
     const [start, end] = [attempt[0], attempt.at(-1)];
-    if (start?.kind === "attemptStarted" && end?.kind === "attemptEnded" && end.outcome === "SetupFailed")
-      failedSetups.set(start.worker, attempt);
+    if (start?.kind !== "attemptStarted" || end?.kind !== "attemptEnded") continue;
+    if (patienceAfter(step.definition, end.outcome) !== undefined) failures.set(start.worker, attempt);
   }
-  const kept = new Set(failedSetups.values());
+  const kept = new Set(failures.values());
   const folded = attempts.slice(1, -2).flatMap((attempt) => (kept.has(attempt) ? [] : attempt));
   const [first] = folded;
   if (!first || !isOfAttempt(first) || folded.length === 1) return;

@@ -1,5 +1,12 @@
 import type { Pattern } from "../../model/pattern.js";
-import type { Candidate, Commit, Run, Sighting, StoredRepo } from "../../model/repo/repo.js";
+import {
+  type Candidate,
+  type Commit,
+  DEFAULT_BRANCH,
+  type Run,
+  type Sighting,
+  type StoredRepo,
+} from "../../model/repo/repo.js";
 import type { Search } from "../../policy/bisect.js";
 import type { Blamelists } from "../../policy/blamelists.js";
 import type { Job } from "../common/entities.js";
@@ -16,6 +23,10 @@ export interface Repo {
   readonly histories: Map<string, TaskHistory>;
   /** Its live jobs, each with the runs that it is. */
   readonly jobs: Map<Job, Run[]>;
+}
+
+export function branchOf({ stored, sighting }: Repo): string {
+  return stored.definition.branch || sighting.branch || DEFAULT_BRANCH;
 }
 
 /** One task of a repo, over all commits. */

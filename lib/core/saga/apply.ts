@@ -3,6 +3,7 @@
 import { plural, quote } from "../../base/text.js";
 import type { RecordOf, SagaRecord } from "../../model/job/records.js";
 import { isFailure, isLoss, type Outcome, type TaskState } from "../../model/job/status.js";
+import { patienceAfter } from "../../policy/retry.js";
 import { AbortScope, type Attempt, type Job, type Step, type Task } from "../common/entities.js";
 import { requeue, setOpen, updateStep } from "../queue/ready-queue.js";
 import { abort, isAborted } from "./abort.js";
@@ -117,9 +118,10 @@ function closeAttempt(state: SagaState, job: Job, record: RecordOf<"attemptEnded
   const setbacks = chargedFor(attempt);
   if (setbacks && isFailure(record.outcome)) setbacks.failures++;
   if (setbacks && isLoss(record.outcome)) setbacks.losses++;
-  if (record.outcome === "SetupFailed") {
+  const patienceMs = record.taskState === "waiting" ? patienceAfter(task.step.definition, record.outcome) : undefined;
+  if (patienceMs !== undefined) {
     task.avoid = (task.avoid ?? new Set()).add(attempt.worker.name);
-    task.setupFailedAt = record.at;
+    task.avoidUntil = patienceMs > 0 ? record.at + record.delayMs + patienceMs : undefined;
   }
   if (record.taskState === "waiting") wait(state, task, record);
   else job.tasks.delete(task.ordinal);
@@ -187,7 +189,9 @@ function shareOutcome(state: SagaState, job: Job, record: RecordOf<"taskShared">
   finish(state, step, record);
 }
 
-type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at"> & { outcome?: Outcome };
+type Finish = Pick<RecordOf<"attemptEnded">, "ordinal" | "taskState" | "cause" | "at" | "isBlameless"> & {
+  outcome?: Outcome;
+};
 
 function finish(state: SagaState, step: Step, record: Finish, end?: number): void {
   const { job } = step;
@@ -196,7 +200,7 @@ function finish(state: SagaState, step: Step, record: Finish, end?: number): voi
   if (record.taskState !== "failed") return;
 
   const cause = `task ${quote(job.outline.idOf(record.ordinal))} failed: ${record.cause}`;
-  if (record.outcome && isFailure(record.outcome)) step.isRed = true;
+  if (record.outcome && isFailure(record.outcome) && !record.isBlameless) step.isRed = true;
   job.firstFailure ??= cause;
   if (job.rollback) job.rollback.failure ??= cause;
   if (job.submission.definition.failFast && !job.abort) {

@@ -59,5 +59,7 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
     limits,
     image,
     resources,
+    mergeOutput: definition.mergeOutput,
+    atMostOnce: undo.handler ? undefined : definition.atMostOnce,
   };
 }

@@ -18,7 +18,7 @@ export function shiftJob(state: SagaState, job: Job, byMs: number): void {
   shift(job, byMs, "startedAt");
   for (const step of job.steps) whileOutOf(state.saga.expiring, step, () => shift(step, byMs, "readyAt", "expiresAt"));
   for (const task of job.tasks.values()) {
-    whileOutOf(state.saga.delayed, task, () => shift(task, byMs, "readyAt", "setupFailedAt"));
+    whileOutOf(state.saga.delayed, task, () => shift(task, byMs, "readyAt", "avoidUntil"));
     shift(task.attempt, byMs, "startedAt");
   }
 }

@@ -12,19 +12,20 @@ import { type Candidate, type Commit, type RepoSummary, type Run, runKey } from 
 import type { Labels } from "../../model/resources.js";
 import type { Search } from "../../policy/bisect.js";
 import { candidatesOf } from "../repos/sources.js";
-import type { Repo, ReposState, TaskHistory } from "../repos/state.js";
+import { branchOf, type Repo, type ReposState, type TaskHistory } from "../repos/state.js";
 import { commitsOf, cooledAt, rejectionsOf } from "../repos/task-history.js";
 import { explainJob } from "./explain.js";
 
-export function summarizeRepo({ stored, head, commits, histories, sighting }: Repo): RepoSummary {
-  const { name, url, branch, requestor } = stored.definition;
+export function summarizeRepo(repo: Repo): RepoSummary {
+  const { stored, head, commits, histories, sighting } = repo;
+  const { name, url, requestor } = stored.definition;
   const refused = [...histories.values()].find((history) => history.refusal && history.best);
   const taskSets = new Set([...commits.values()].map((commit) => commit.tasks));
   return {
     skipRules: stored.skipRules,
     culpritsFound: stored.culpritsFound,
     flakyRuns: stored.flakyRuns,
-    ...{ name, branch, requestor, url: redactUrl(url) },
+    ...{ name, branch: branchOf(repo), requestor, url: redactUrl(url) },
     head: head?.hash ?? "",
     commits: commits.size,
     tasks: new Set([...taskSets].flatMap((tasks) => [...tasks.keys()])).size,

@@ -18,8 +18,13 @@ export function workerNameFor(state: WorkersState, { name, instance, mayRename }
   for (let copy = 1; ; copy++) {
     const candidate = copy === 1 ? name : `${name}-${copy}`;
     const holder = state.fleet.workers.get(candidate);
-    if (!holder || holder.instance === instance || holder.state === "disconnected") return candidate;
-    if (!mayRename) throw new Refusal("ALREADY_EXISTS", `another worker named ${quote(name)} is connected`);
+    if (!holder || holder.instance === instance) return candidate;
+    const isAway = holder.state === "disconnected";
+    // It may be another machine that is only cut off, so its leases have to run out first.
+    if (isAway && ![...holder.attempts].some(({ task }) => task.step.definition.atMostOnce)) return candidate;
+    if (mayRename) continue;
+    if (isAway) throw new Refusal("UNAVAILABLE", `an earlier ${quote(name)} may still run a task with atMostOnce`);
+    throw new Refusal("ALREADY_EXISTS", `another worker named ${quote(name)} is connected`);
   }
 }
 

@@ -1,8 +1,9 @@
-// A worker is blamed for failed set-ups only on evidence: several different tasks, of a kind that works elsewhere.
+// A worker is blamed only on evidence: several tasks fail on it, or cannot be set up there, and that works elsewhere.
 
 import { plural } from "../../base/text.js";
 import { days, minutes, seconds } from "../../base/time.js";
 import { asCause } from "../../model/cause.js";
+import { isSuspect, rateAfter, tellsAgainst } from "../../policy/health.js";
 import type { Attempt, Worker } from "../common/entities.js";
 import { kindsFor } from "../fleet/matching.js";
 import type { WorkersState } from "./state.js";
@@ -16,8 +17,38 @@ const REMEMBERED_MS = days(1);
 export function noteLaunch(state: WorkersState, { worker, kind }: Attempt, now: number): void {
   kind.lastSetUpOn = worker;
   const hasRecord = worker.strikes.size > 0 || state.fleet.quarantines.has(worker.name);
-  if (hasRecord && worker.state !== "quarantined") clearRecord(state, worker.name);
+  if (hasRecord && worker.state !== "quarantined") {
+    worker.strikes.clear();
+    if (!isSuspect(worker)) clearRecord(state, worker.name);
+  }
   for (const suspect of state.health.suspects) judgeWorker(state, suspect, now);
+}
+
+/** A task that fails again where it has failed says nothing new of the worker. */
+export function noteFailure({ worker, task }: Attempt, cause: string): void {
+  if (task.avoid?.has(worker.name) || task.step.definition.service) return;
+  worker.failureRate = rateAfter(worker, true);
+  worker.lastFailure = cause;
+}
+
+export function noteSuccess(state: WorkersState, attempt: Attempt, now: number): void {
+  const { worker: witness, task } = attempt;
+  witness.failureRate = rateAfter(witness, false);
+  if (task.avoid || !isSuspect(witness)) witness.provenFailures = 0;
+  noteLaunch(state, attempt, now);
+  if (!task.avoid || witness.state !== "active") return;
+  for (const name of task.avoid) {
+    const worker = state.fleet.workers.get(name);
+    if (!worker || worker.state === "quarantined" || !tellsAgainst(worker, witness)) continue;
+    if (++worker.provenFailures < strikesFor(state, worker)) continue;
+    const tasks = plural(worker.provenFailures, "task");
+    quarantine(state, worker, `${tasks} failed here and then succeeded elsewhere; lately, ${worker.lastFailure}`, now);
+  }
+}
+
+/** One that has been quarantined before is on probation. */
+function strikesFor({ fleet }: WorkersState, worker: Worker): number {
+  return fleet.quarantines.has(worker.name) ? 1 : STRIKES;
 }
 
 export function noteSetupFailure(
@@ -37,8 +68,7 @@ export function noteSetupFailure(
 }
 
 function judgeWorker(state: WorkersState, worker: Worker, now: number): void {
-  const earlier = state.fleet.quarantines.get(worker.name);
-  const needed = earlier ? 1 : STRIKES;
+  const needed = strikesFor(state, worker);
   if (worker.strikes.size < needed || state.fleet.workers.get(worker.name) !== worker) {
     state.health.suspects.delete(worker);
     return;
@@ -46,28 +76,33 @@ function judgeWorker(state: WorkersState, worker: Worker, now: number): void {
   const proven = [...worker.strikes.values()].filter(
     ({ kind: { lastSetUpOn } }) => lastSetUpOn && lastSetUpOn !== worker && lastSetUpOn.strikes.size === 0,
   );
-  if (proven.length < needed) return;
+  if (proven.length >= needed)
+    quarantine(state, worker, `${plural(proven.length, "task")} in a row ${proven.at(-1)?.cause}`, now);
+}
 
-  const rounds = (earlier?.rounds ?? 0) + 1;
+function quarantine(state: WorkersState, worker: Worker, why: string, now: number): void {
+  const rounds = (state.fleet.quarantines.get(worker.name)?.rounds ?? 0) + 1;
   const until = now + Math.min(FIRST_QUARANTINE_MS * 2 ** (rounds - 1), LONGEST_QUARANTINE_MS);
-  const cause = asCause(`${plural(proven.length, "task")} in a row ${proven.at(-1)?.cause}`);
+  const cause = asCause(why);
   state.fleet.update(worker, () => state.fleet.quarantines.set(worker.name, { until, rounds, cause }));
   state.effects.journal.quarantineChanged(worker.name, { until, rounds, cause });
   for (const kind of kindsFor(worker)) if (kind.lastSetUpOn === worker) kind.lastSetUpOn = undefined;
   worker.strikes.clear();
+  worker.provenFailures = 0;
   state.health.suspects.delete(worker);
 }
 
 export function endQuarantines(state: WorkersState, now: number): void {
-  for (const [name, quarantine] of state.fleet.quarantines) {
-    if (now >= quarantine.until + REMEMBERED_MS) clearRecord(state, name);
-    else if (now >= quarantine.until && !quarantine.isOver)
-      change(state, name, () => Object.assign(quarantine, { isOver: true }));
+  for (const [name, record] of state.fleet.quarantines) {
+    if (now >= record.until + REMEMBERED_MS) clearRecord(state, name);
+    else if (now >= record.until && !record.isOver) change(state, name, () => Object.assign(record, { isOver: true }));
   }
 }
 
 export function clearRecord(state: WorkersState, name: string): void {
-  state.fleet.workers.get(name)?.strikes.clear();
+  const worker = state.fleet.workers.get(name);
+  worker?.strikes.clear();
+  if (worker) worker.failureRate = 0;
   if (!state.fleet.quarantines.has(name)) return;
   change(state, name, () => state.fleet.quarantines.delete(name));
   state.effects.journal.quarantineChanged(name);

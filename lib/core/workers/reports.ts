@@ -2,11 +2,11 @@
 
 import type { Report } from "../../model/farm/worker.js";
 import type { Progress } from "../../model/job/status.js";
-import { type AttemptId, attemptKey } from "../../model/job/status.js";
+import { type AttemptId, attemptKey, isFailure } from "../../model/job/status.js";
 import type { Attempt, Worker } from "../common/entities.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
 import { endAttempt } from "../jobs/end-attempt.js";
-import { noteLaunch, noteSetupFailure } from "./quarantine.js";
+import { noteFailure, noteLaunch, noteSetupFailure, noteSuccess } from "./quarantine.js";
 import type { WorkersState } from "./state.js";
 
 /** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
@@ -41,7 +41,8 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
   }
   for (const result of report.results) {
     const attempt = attemptOn(state, worker, result.attempt);
-    if (attempt && result.outcome === "Succeeded") noteLaunch(state, attempt, now);
+    if (attempt && result.outcome === "Succeeded") noteSuccess(state, attempt, now);
+    if (attempt && isFailure(result.outcome)) noteFailure(attempt, result.cause);
     if (attempt && result.outcome === "SetupFailed") noteSetupFailure(state, attempt, result.cause, now);
     if (attempt) endAttempt(state, attempt, result, now);
     else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));

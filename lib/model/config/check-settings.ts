@@ -24,6 +24,12 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
   for (const name of settings.limits?.keys() ?? []) problems.checkName(["limits", name], name);
   problems.checkAtMost(["orders"], settings.orders?.size, BOUNDS.classes);
   for (const name of settings.orders?.keys() ?? []) problems.checkName(["orders", name], name);
+  problems.checkDuration(["defaultTimeout"], settings.defaultTimeoutMs);
+  problems.checkAtMost(["classTimeouts"], settings.classTimeoutsMs?.size, BOUNDS.classes);
+  for (const [name, ms] of settings.classTimeoutsMs ?? []) {
+    problems.checkName(["classTimeouts", name], name);
+    problems.checkDuration(["classTimeouts", name], ms);
+  }
   if (settings.mainlineEvery === 0) problems.add(["mainlineEvery"], "must be at least 1");
   problems.checkDuration(["starvationThreshold"], settings.starvationThresholdMs);
   problems.checkAtMost(["requestors"], settings.requestors?.length, BOUNDS.rules);

@@ -38,6 +38,9 @@ export interface Settings extends PoolSettings {
   mainlineEvery: number;
   seed: number;
   starvationThresholdMs: number;
+  /** 0 is no limit. */
+  defaultTimeoutMs: number;
+  classTimeoutsMs: ReadonlyMap<string, number>;
   pools: ReadonlyMap<string, Partial<PoolSettings>>;
 }
 
@@ -72,6 +75,8 @@ export const DEFAULT_SETTINGS: Settings = {
   mainlineEvery: 2,
   seed: 0,
   starvationThresholdMs: minutes(5),
+  defaultTimeoutMs: 0,
+  classTimeoutsMs: new Map(),
   pools: new Map(),
 };
 
@@ -94,4 +99,11 @@ export function matchesByName(rules: Settings["requestors"]): boolean {
 /** A class without an order has its parent's. */
 export function orderOf(settings: Settings, name: string): Order {
   return lineageOf(settings, name).flatMap((member) => settings.orders.get(member) ?? [])[0] ?? "fair";
+}
+
+/** For the class's tasks that have none. A class without one has its parent's, or else the cluster's. */
+export function defaultTimeoutOf(settings: Settings, name: string): number | undefined {
+  const { defaultTimeoutMs, classTimeoutsMs } = settings;
+  const lineage = classTimeoutsMs.size > 0 ? lineageOf(settings, name) : [];
+  return (lineage.flatMap((member) => classTimeoutsMs.get(member) ?? [])[0] ?? defaultTimeoutMs) || undefined;
 }

@@ -11,6 +11,10 @@ import { type Counts, checkLabels, checkResources, type Labels } from "../resour
 export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
 export type WorkerState = (typeof WORKER_STATES)[number];
 
+/** Fields of a task that a worker from an earlier release would pass over. */
+export const FEATURES = ["commands", "atMostOnce"] as const;
+export type Feature = (typeof FEATURES)[number];
+
 /** What a worker offers. */
 export interface Abilities {
   pool: string;
@@ -21,6 +25,7 @@ export interface Abilities {
   runsCommands: boolean;
   runsContainers: boolean;
   handlers: readonly string[];
+  lacks?: readonly Feature[];
 }
 
 export interface Hello extends Abilities {
@@ -58,6 +63,7 @@ export interface Report {
   results: readonly Result[];
   progress: readonly ProgressReport[];
   draining: boolean;
+  sentAt?: number;
 }
 
 export interface WorkerSummary extends Abilities {

@@ -16,6 +16,7 @@ const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["cacheKey", "service", "a service has no outcome"],
   ["outputs", "service", "a service has no outcome"],
   ["image", "handler", "a handler has no process of its own"],
+  ["atMostOnce", "handler", "a function cannot be killed"],
   ["gang", "service", "a gang is retried as one; give it retries"],
   ["gang", "worker", "use one task with more slots"],
   ["broadcast", "array", "it makes one task for each worker"],
@@ -82,19 +83,26 @@ export function checkLimitsKnown(
 }
 
 function checkAction(problems: Problems, action: Action, env: TaskDefinition["env"]): void {
-  const { argv, script, handler } = action;
+  const { argv, script, commands, handler } = action;
   problems.checkDuration(["timeout"], action.timeoutMs);
   problems.checkAtMost(["retries"], action.retries, BOUNDS.retries);
   problems.checkLabel(["handler"], handler);
   if (argv && script) problems.add(["script"], "give argv or script, not both");
-  if (handler && (argv || script)) problems.add(["handler"], "give a handler or a command, not both");
-  if (!argv && !script?.trim() && !handler) problems.add([], "has nothing to run: give argv, script or handler");
+  if (commands && (argv || script))
+    problems.add(["commands"], `give commands or ${argv ? "argv" : "script"}, not both`);
+  if (handler && (argv || script || commands)) problems.add(["handler"], "give a handler or a command, not both");
+  if (!argv && !script?.trim() && !commands && !handler)
+    problems.add([], "has nothing to run: give argv, script or handler, or a list of commands");
 
   // Refuses now what the operating system would refuse on the worker.
   let total = 0;
   if (argv?.[0] === "") problems.add(["argv", 0], "the program's name is empty");
   for (const [index, argument] of argv?.entries() ?? []) total += checkArgument(problems, ["argv", index], argument);
   if (script) total += checkArgument(problems, ["script"], script);
+  for (const [index, command] of commands?.entries() ?? []) {
+    if (!command.trim()) problems.add(["commands", index], "is empty");
+    total += checkArgument(problems, ["commands", index], command);
+  }
   for (const [name, value] of Object.entries(env ?? {})) {
     if (name === "" || name.includes("=")) problems.add(["env", name], 'a name cannot be empty or contain "="');
     total += checkArgument(problems, ["env", name], `${name}=${value}`);

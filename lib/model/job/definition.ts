@@ -38,6 +38,7 @@ export interface JobDefinition extends Condition {
 export interface Action {
   argv?: readonly string[];
   script?: string;
+  commands?: readonly string[];
   handler?: string;
   timeoutMs?: number;
   retries?: number;
@@ -69,6 +70,8 @@ export interface TaskDefinition extends Action, Condition {
   broadcast?: boolean;
   preemptible?: false;
   queueTimeoutMs?: number;
+  mergeOutput?: boolean;
+  atMostOnce?: boolean;
 }
 
 export function jobOf(fields: Pick<JobDefinition, "requestor" | "tasks"> & Partial<JobDefinition>): JobDefinition {

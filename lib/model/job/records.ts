@@ -21,6 +21,7 @@ export type SagaRecord = { at: number } & (
       taskState: TaskState;
       delayMs: number;
       hasProducts: boolean;
+      isBlameless?: boolean;
       added: readonly TaskDefinition[];
     }
   | { kind: "jobAborted"; cause: string; supersededBy: string; skipUndo: boolean }
@@ -28,7 +29,15 @@ export type SagaRecord = { at: number } & (
   | { kind: "tasksExpired"; ordinal: number; cause: string }
   | { kind: "taskBroadcast"; ordinal: number; workers: string[]; hasMore: boolean }
   | { kind: "needEnded"; jobId: string; jobState: JobState }
-  | { kind: "taskShared"; ordinal: number; taskState: TaskState; outcome: Outcome; cause: string; hasProducts: boolean }
+  | {
+      kind: "taskShared";
+      ordinal: number;
+      taskState: TaskState;
+      outcome: Outcome;
+      cause: string;
+      hasProducts: boolean;
+      isBlameless?: boolean;
+    }
   | { kind: "clockStepped"; byMs: number }
   | { kind: "tasksFolded"; ordinal: number; attempts: number; states: TaskState[]; lengths: number[] }
   | { kind: "attemptsFolded"; ordinal: number; attempts: number; failures: number; losses: number }

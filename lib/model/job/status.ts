@@ -131,6 +131,7 @@ export interface TaskResult
 /** What tasks with its cache key take from an attempt. */
 export interface SharedOutcome extends Omit<TaskResult, "ordinal" | "products"> {
   hasProducts: boolean;
+  isBlameless?: boolean;
 }
 
 export interface TaskSummary {
@@ -154,6 +155,7 @@ export interface Result extends Products {
   attempt: AttemptId;
   outcome: Outcome;
   exitCode?: number;
+  isBlameless?: boolean;
   cause: string;
   runMs?: number;
   added?: readonly TaskDefinition[];

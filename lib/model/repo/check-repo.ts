@@ -23,7 +23,7 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
   else if (!/^\w[\w.-]{0,99}$/.test(name))
     problems.add(["name"], `${quote(name)} is not a name of at most 100 ASCII letters, digits, dots and hyphens`);
   checkUrl(problems, repo.url);
-  checkRef(problems, ["branch"], repo.branch);
+  if (repo.branch) checkRef(problems, ["branch"], repo.branch);
   problems.checkName(["requestor"], repo.requestor);
   problems.checkDuration(["pollInterval"], repo.pollIntervalMs, SHORTEST_POLL_MS);
   problems.checkDuration(["window"], repo.windowMs);

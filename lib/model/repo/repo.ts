@@ -6,6 +6,7 @@ export const RUN_STATUSES = ["running", "green", "red", "flaky", "errored", "ski
 export type RunStatus = (typeof RUN_STATUSES)[number];
 
 export const DEFAULT_WEIGHT = 0.5;
+export const DEFAULT_BRANCH = "main";
 
 export interface Decay {
   curve: (typeof CURVES)[number];
@@ -17,7 +18,9 @@ export interface Decay {
 export interface RepoDefinition {
   name: string;
   url: string;
+  /** Empty for the default, which depends on the remote. */
   branch: string;
+  submodules?: boolean;
   requestor: string;
   pollIntervalMs: number;
   tasks: readonly TaskDefinition[];
@@ -80,6 +83,8 @@ export interface Commit {
 export interface Sighting {
   /** The window, with every commit before its parents. Unset if it could not be read. */
   commits?: readonly Commit[];
+  /** The one that is followed, if the repo names none. */
+  branch?: string;
   fetchedAt?: number;
   problems: string[];
   rewrite?: string;
@@ -140,4 +145,5 @@ export interface Checkout {
   refs: string[];
   commit: string;
   patch: string;
+  submodules: boolean;
 }

@@ -13,7 +13,7 @@ import { connectionOptions } from "./session.js";
 
 export interface WorkerFlags
   extends LogFlags,
-    Pick<WorkerOptions, "slots" | "name" | "pool" | "memory" | "address" | "workDir" | "containerEngine"> {
+    Pick<WorkerOptions, "slots" | "name" | "pool" | "memory" | "address" | "workDir" | "containerEngine" | "launcher"> {
   label?: WorkerOptions["labels"];
   resource?: WorkerOptions["resources"];
   grace?: number;

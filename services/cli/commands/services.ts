@@ -85,6 +85,11 @@ function withWorkerFlags(command: Command): Command {
         .choices(["auto", "docker", "podman", "none"])
         .default("auto"),
     )
+    .addOption(
+      setting("--launcher <launcher>", "node starts processes without posix_spawn")
+        .choices(["auto", "node"])
+        .default("auto"),
+    )
     .addOption(setting("--work-dir <dir>", "where tasks get their directories (default: the temporary directory)"))
     .addOption(setting("--grace <duration>", "from SIGTERM to SIGKILL of a task (default: 10s)").argParser(asDuration));
 }

@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { after, deferred } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
@@ -35,7 +34,7 @@ export class Followers {
       stop.abort();
       this.byName.delete(name);
       if (definition?.url === mirror.repo.url) this.follow(definition, clone);
-      else void clone.inTurn(() => rm(clone.folder, { recursive: true, force: true })).catch(() => {});
+      else void clone.inTurn(() => clone.remove()).catch(() => {});
     }
     for (const [name, { stored }] of repos) {
       const copy = `${name}-${createHash("sha256").update(stored.definition.url).digest("hex").slice(0, 12)}`;

@@ -5,26 +5,35 @@ import type { Clone } from "../../../lib/git/clone.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { asCause } from "../../../lib/model/cause.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
-import type { Commit, RepoDefinition, Sighting } from "../../../lib/model/repo/repo.js";
+import { type Commit, DEFAULT_BRANCH, type RepoDefinition, type Sighting } from "../../../lib/model/repo/repo.js";
 import { windowOf } from "../../../lib/policy/window.js";
 import { type Reading, TaskSets } from "./task-sets.js";
 
 const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
+/** No branch, since an annotated tag is not a commit. */
+const ASKED = "refs/allot/asked";
 
 /** The scheduler's copy of one repo, and what can be read from it. */
 export class Mirror {
   readonly taskSets: TaskSets;
   private head?: string;
-  /** By a hash, since one clone cannot have both `release` and `release/1`. */
-  private readonly localBranch: string;
+  private branch: string;
 
   constructor(
     readonly repo: RepoDefinition,
     private readonly clone: Clone,
     private readonly signal: AbortSignal,
   ) {
-    this.localBranch = `followed-${createHash("sha256").update(repo.branch).digest("hex").slice(0, 12)}`;
+    this.branch = repo.branch || DEFAULT_BRANCH;
     this.taskSets = new TaskSets(repo, clone);
+  }
+
+  /** By a hash, since one clone cannot have both `release` and `release/1`. */
+  private get localRef(): string {
+    return `refs/heads/followed-${createHash("sha256")
+      .update(this.repo.branch || DEFAULT_BRANCH)
+      .digest("hex")
+      .slice(0, 12)}`;
   }
 
   /** Never fails. If the remote cannot be reached, it reads what was fetched before. */
@@ -33,12 +42,13 @@ export class Mirror {
     return clone.inTurn(async () => {
       const sighting: Sighting = { problems: [] };
       try {
-        await clone.fetch(`refs/heads/${repo.branch}`, this.localBranch, this.signal);
+        if (!repo.branch) this.branch = sighting.branch = await this.defaultBranch();
+        await clone.fetch(`refs/heads/${this.branch}`, this.localRef, this.signal);
         sighting.fetchedAt = Date.now();
       } catch (error) {
         const isGone = messageOf(error).includes("couldn't find remote ref");
         sighting.problems.push(
-          isGone ? `the remote has no branch ${quote(repo.branch)}` : `cannot fetch: ${messageOf(error)}`,
+          isGone ? `the remote has no branch ${quote(this.branch)}` : `cannot fetch: ${messageOf(error)}`,
         );
       }
       await this.read(sighting).catch((error) => sighting.problems.push(`cannot read the clone: ${messageOf(error)}`));
@@ -47,15 +57,27 @@ export class Mirror {
   }
 
   /** The full hash of a commit, or of what a ref of the remote points to now. */
-  resolve(revision = `refs/heads/${this.repo.branch}`): Promise<string> {
+  resolve(revision = `refs/heads/${this.branch}`): Promise<string> {
     const { clone } = this;
+    const refuse = (error: unknown): never => {
+      throw new Refusal("FAILED_PRECONDITION", `revision: cannot fetch ${quote(revision)}: ${messageOf(error)}`);
+    };
     return clone.inTurn(async () => {
-      const known = isHash(revision) && (await clone.find(revision));
-      if (known) return known;
-      await clone.fetch(revision, "asked", this.signal).catch((error) => {
-        throw new Refusal("FAILED_PRECONDITION", `revision: cannot fetch ${quote(revision)}: ${messageOf(error)}`);
-      });
-      return (await clone.find("refs/heads/asked")) ?? refuseUnknown(revision);
+      const known = isHash(revision) ? await clone.find(revision) : undefined;
+      if (known === revision) return revision;
+      const meanings = revision.startsWith("refs/") ? [] : [`refs/heads/${revision}`, `refs/tags/${revision}`];
+      const asking = meanings.length > 0 ? clone.remoteRefs(meanings, this.signal) : undefined;
+      const found = await asking?.catch((error) => (known ? undefined : refuse(error)));
+      if (found?.size === 2) {
+        const advice = `give ${meanings.join(" or ")}`;
+        throw new Refusal(
+          "INVALID_ARGUMENT",
+          `revision: ${quote(revision)} is ambiguous, as both a branch and a tag; ${advice}`,
+        );
+      }
+      if (known && !found?.size) return known;
+      await clone.fetch(revision, ASKED, this.signal).catch(refuse);
+      return (await clone.find(ASKED)) ?? refuseUnknown(revision);
     });
   }
 
@@ -70,8 +92,14 @@ export class Mirror {
     return [start, ...between.slice(1)];
   }
 
+  private async defaultBranch(): Promise<string> {
+    const usual = `refs/heads/${DEFAULT_BRANCH}`;
+    const refs = await this.clone.remoteRefs([usual, "HEAD"], this.signal);
+    return (!refs.has(usual) && /^refs\/heads\/(.+)/.exec(refs.get("HEAD") ?? "")?.[1]) || DEFAULT_BRANCH;
+  }
+
   private async read(sighting: Sighting): Promise<void> {
-    const head = await this.clone.find(`refs/heads/${this.localBranch}`);
+    const head = await this.clone.find(this.localRef);
     if (!head) return;
     const lost = this.head && this.head !== head ? await this.lines(["rev-list", this.head, `^${head}`, "--"]) : [];
     if (this.head && lost.length > 0) {
@@ -105,7 +133,7 @@ export class Mirror {
   /** When each head was first fetched, from git's own log of the ref. */
   private async sightings(): Promise<Map<string, number>> {
     const walk = ["log", "--walk-reflogs", "--date=unix", "--format=%H %gd", `--max-count=${BOUNDS.repoCommits}`];
-    const entries = await this.lines([...walk, `refs/heads/${this.localBranch}`, "--"]);
+    const entries = await this.lines([...walk, this.localRef, "--"]);
     return new Map(
       entries.map((line) => [line.split(" ")[0] ?? "", 1_000 * Number(/\{(\d+)\}$/.exec(line)?.[1] ?? 0)]),
     );

@@ -104,6 +104,9 @@ async function take(term: Term, session: WorkerSession, worker: Worker, bytes: U
       core.takeReport(worker, report, now);
     });
     if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
+    // The commit shows that this scheduler still leads, and puts the renewal behind any order to stop.
+    const { sentAt } = report;
+    if (sentAt) term.loop.onceStored(() => session.renew(sentAt, term.core.timeouts.workerTimeoutMs));
   });
   // The commit of this report can then be under way while the next is read.
   if (sequence > 0n) await setImmediate();

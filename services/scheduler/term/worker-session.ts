@@ -5,7 +5,8 @@ import type { WorkerOrder } from "../../../lib/core/core.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { Assignment } from "../../../lib/model/farm/worker.js";
 import type { AttemptId } from "../../../lib/model/job/status.js";
-import type { WorkResponseSchema } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { toDuration } from "../../../lib/wire/basics.js";
+import type { RenewalSchema, WorkResponseSchema } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { assignmentToWire } from "../../../lib/wire/worker.js";
 
 /** A worker starts on one message while the next is being written. */
@@ -19,6 +20,7 @@ export class WorkerSession {
   private assignments: Assignment[] = [];
   private stops: AttemptId[] = [];
   private acknowledged = 0n;
+  private renewal?: MessageInitShape<typeof RenewalSchema>;
   private readonly commands = { released: false, drain: false, abort: false };
 
   deliver(order: WorkerOrder): void {
@@ -35,6 +37,11 @@ export class WorkerSession {
     this.bell.ring();
   }
 
+  renew(sentAt: number, timeoutMs: number): void {
+    this.renewal = { sentAt, timeout: toDuration(timeoutMs) };
+    this.bell.ring();
+  }
+
   close(reason: unknown): void {
     this.bell.close(reason);
   }
@@ -47,9 +54,9 @@ export class WorkerSession {
         yield { assignments: this.assignments.splice(0, count).map(assignmentToWire) };
         count = countToSend(this.assignments);
       }
-      const { assignments, stops, acknowledged, commands } = this;
-      [this.assignments, this.stops] = [[], []];
-      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, ...commands };
+      const { assignments, stops, acknowledged, renewal, commands } = this;
+      [this.assignments, this.stops, this.renewal] = [[], [], undefined];
+      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, renewal, ...commands };
     }
   }
 }
@@ -65,10 +72,10 @@ function countToSend(assignments: readonly Assignment[]): number {
 
 /** Of the parts that can be large. */
 function textIn({ task, element, peers, checkout }: Assignment): number {
-  const { argv, script, env, outputs, input = "" } = task;
+  const { argv, script, commands, env, outputs, input = "" } = task;
   const rest =
     task.handler && !checkout && peers.length === 0
       ? ""
-      : JSON.stringify([argv, script, env, outputs, peers, checkout]);
+      : JSON.stringify([argv, script, commands, env, outputs, peers, checkout]);
   return input.length + (element?.item?.length ?? 0) + rest.length;
 }

@@ -3,6 +3,7 @@ import { minutes, seconds } from "../../../lib/base/time.js";
 import { connectedWorkers } from "../../../lib/core/views/cluster.js";
 import { reinstateWorker, shutDownWorkers } from "../../../lib/core/workers/admin.js";
 import { cluster, task, tasks } from "../../support/farm.js";
+import { randomFrom } from "../../support/seeded.js";
 
 const quarantined = (farm) =>
   connectedWorkers(farm.state)
@@ -54,6 +55,81 @@ test.for([
 test("tasks that exit with an error quarantine nobody", () => {
   const farm = cluster({ workers: [1, 1] }).submit("land", tasks(20, { ms: 1, fails: 9, retries: 1 }));
   expect([farm.finish().job().counts.failed, farm.store.quarantines.size]).toEqual([20, 0]);
+});
+
+const failOn = (farm, name, isAffected = () => true) => {
+  farm.fateOf = ({ attempt, task }) => {
+    const { worker } = farm.state.jobs.get(attempt.jobId).tasks.get(attempt.ordinal).attempt;
+    return worker.name === name && isAffected(task) ? "Failed" : undefined;
+  };
+  return farm;
+};
+
+test.for([
+  ["all its tasks", () => true],
+  ["every other task", ({ id }) => Number(/\d+/.exec(id)) % 2 === 0],
+])("a worker that fails %s is quarantined, and no task fails there twice", ([, isAffected]) => {
+  const farm = failOn(cluster({ workers: [1, 1] }), "w1", isAffected).submit(
+    "land",
+    tasks(60, { ms: 500, retries: 1 }),
+  );
+  const causes = new Set();
+  for (; farm.state.jobs.size > 0; farm.tick())
+    for (const { name, cause } of connectedWorkers(farm.state)) if (cause) causes.add(`${name}: ${cause}`);
+  expect(farm.job().counts.succeeded).toBe(60);
+  expect([...causes][0]).toBe("w1: 3 tasks failed here and then succeeded elsewhere; lately, as planned");
+  expect([...causes].filter((cause) => cause.startsWith("w2"))).toEqual([]);
+});
+
+test("its quarantines grow while it keeps failing, and end when it is mended", () => {
+  const farm = failOn(cluster({ workers: [1, 4], tickMs: seconds(1), isChecked: false }), "w1");
+  farm.submit("land", tasks(2_000, { ms: seconds(2), retries: 1 })).advance(minutes(4));
+  expect(farm.state.fleet.quarantines.get("w1").rounds).toBeGreaterThan(2);
+  farm.fateOf = () => undefined;
+  expect([farm.advance(minutes(6)).running(), farm.store.quarantines.size]).toEqual([{ land: 5 }, 0]);
+});
+
+test.for([1, 2, 3])("flaky tasks, and an outage that fails them everywhere, quarantine nobody (seed %i)", (seed) => {
+  const [farm, random] = [cluster({ workers: [4, 4, 4, 4], isChecked: false }), randomFrom(seed)];
+  farm.fateOf = () => (random() < 0.05 || Math.abs(farm.now - seconds(30)) < seconds(3) ? "Failed" : undefined);
+  for (farm.submit("land", tasks(1_000, { ms: seconds(1), retries: 9 })); farm.state.jobs.size > 0; farm.tick())
+    expect(quarantined(farm)).toEqual([]);
+});
+
+test.for([
+  [seconds(10), "w2"],
+  [minutes(1), "w1"],
+])("a retry waits a little for another worker: one that is busy for %i ms leaves it to %s", ([ms, worker]) => {
+  const farm = cluster({ workers: [1, 1] })
+    .submit("land", [task("hog", { worker: "w2", ms })])
+    .tick();
+  farm
+    .submit("land", [task("flaky", { ms: 1, fails: 1, retries: 1 })])
+    .advance(seconds(3))
+    .restart();
+  expect(
+    farm
+      .finish()
+      .attempts(farm.jobId)
+      .map((it) => it.worker),
+  ).toEqual(["w1", worker]);
+});
+
+test("the name of a worker that may still run a task with atMostOnce is taken until it is given up", () => {
+  const farm = cluster({ workers: [1] })
+    .submit("land", [task("deploy", { atMostOnce: true })])
+    .tick();
+  expect(() => farm.worker("w1").reboot()).toThrow('an earlier "w1" may still run a task with atMostOnce');
+  farm.advance(seconds(16)).worker("w1").connect();
+  expect([farm.tick().running(), farm.outcomes(farm.jobId)]).toEqual([{ land: 1 }, ["WorkerLost"]]);
+});
+
+test("a worker of an earlier release gets no task that it would misread", () => {
+  const farm = cluster({ workers: [] });
+  farm.addWorker(2, { lacks: ["commands", "atMostOnce"] });
+  farm.submit("land", [task("plain"), task("once", { atMostOnce: true })]).tick();
+  expect(farm.started.map(({ id }) => id)).toEqual(["plain"]);
+  expect(JSON.stringify(farm.explain())).toContain("a release of Allot that knows atMostOnce");
 });
 
 test("a lone task waits for a busy worker, rather than using up its losses on a sick one", () => {

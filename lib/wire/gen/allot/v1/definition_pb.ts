@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/definition.proto.
  */
 export const file_allot_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKJAwoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEgwKBHJlcG8YDSABKAkSEAoIcmV2aXNpb24YDiABKAkSHwoEa2luZBgPIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDQoFcGF0Y2gYECABKAkSDgoGd2VpZ2h0GBEgASgBEg4KBmNvbW1pdBgSIAEoCSK/CAoOVGFza0RlZmluaXRpb24SCgoCaWQYASABKAkSDAoEYXJndhgCIAMoCRIOCgZzY3JpcHQYAyABKAkSLgoDZW52GAQgAygLMiEuYWxsb3QudjEuVGFza0RlZmluaXRpb24uRW52RW50cnkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAYgASgNEi4KC3JldHJ5X2RlbGF5GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDGR1cmF0aW9uX2tleRgIIAEoCRITCgtzbmFwc2hvdF9pZBgJIAEoCRINCgVuZWVkcxgKIAMoCRIcCgR3aGVuGAsgASgOMg4uYWxsb3QudjEuV2hlbhIiCgVhcnJheRgMIAEoCzITLmFsbG90LnYxLlRhc2tBcnJheRIcCgR1bmRvGA0gASgLMg4uYWxsb3QudjEuVW5kbxIPCgdoYW5kbGVyGA4gASgJEiUKBWlucHV0GA8gASgLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlEiIKBmlucHV0cxgQIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEg8KB291dHB1dHMYESADKAkSEQoJY2FjaGVfa2V5GBIgASgJEg8KB3NlcnZpY2UYEyABKAgSEgoFc2xvdHMYFCABKA1IAIgBARIOCgZtZW1vcnkYFSABKAQSOgoJcmVzb3VyY2VzGBYgAygLMicuYWxsb3QudjEuVGFza0RlZmluaXRpb24uUmVzb3VyY2VzRW50cnkSNAoGbGltaXRzGBcgAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGltaXRzRW50cnkSNAoGbGFiZWxzGBggAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGFiZWxzRW50cnkSDQoFcG9vbHMYGSADKAkSDgoGd29ya2VyGBogASgJEg0KBWltYWdlGBsgASgJEgwKBGdhbmcYHCABKAgSEQoJYnJvYWRjYXN0GB0gASgIEhgKC3ByZWVtcHRpYmxlGB4gASgISAGIAQESMAoNcXVldWVfdGltZW91dBgfIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQggKBl9zbG90c0IOCgxfcHJlZW1wdGlibGUiQQoJVGFza0FycmF5Eg0KBWNvdW50GAEgASgNEiUKBWl0ZW1zGAIgAygLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlInIKBFVuZG8SDAoEYXJndhgBIAMoCRIOCgZzY3JpcHQYAiABKAkSDwoHaGFuZGxlchgDIAEoCRIqCgd0aW1lb3V0GAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBSABKA0iTAoIVGFza0ZpbGUSDAoEcGF0aBgBIAEoCRIOCgZzaGEyNTYYAiABKAkSEgoKZXhlY3V0YWJsZRgDIAEoCBIOCgZzb3VyY2UYBCABKAkqYAoHSm9iS2luZBIYChRKT0JfS0lORF9VTlNQRUNJRklFRBAAEhQKEEpPQl9LSU5EX1JFR1VMQVIQARITCg9KT0JfS0lORF9GT1JDRUQQAhIQCgxKT0JfS0lORF9UUlkQAypSCgRXaGVuEhQKEFdIRU5fVU5TUEVDSUZJRUQQABISCg5XSEVOX1NVQ0NFRURFRBABEg8KC1dIRU5fRkFJTEVEEAISDwoLV0hFTl9BTFdBWVMQA2IGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_struct]);
+  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKJAwoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEgwKBHJlcG8YDSABKAkSEAoIcmV2aXNpb24YDiABKAkSHwoEa2luZBgPIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDQoFcGF0Y2gYECABKAkSDgoGd2VpZ2h0GBEgASgBEg4KBmNvbW1pdBgSIAEoCSKTCQoOVGFza0RlZmluaXRpb24SCgoCaWQYASABKAkSDAoEYXJndhgCIAMoCRIOCgZzY3JpcHQYAyABKAkSLgoDZW52GAQgAygLMiEuYWxsb3QudjEuVGFza0RlZmluaXRpb24uRW52RW50cnkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAYgASgNEi4KC3JldHJ5X2RlbGF5GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDGR1cmF0aW9uX2tleRgIIAEoCRITCgtzbmFwc2hvdF9pZBgJIAEoCRINCgVuZWVkcxgKIAMoCRIcCgR3aGVuGAsgASgOMg4uYWxsb3QudjEuV2hlbhIiCgVhcnJheRgMIAEoCzITLmFsbG90LnYxLlRhc2tBcnJheRIcCgR1bmRvGA0gASgLMg4uYWxsb3QudjEuVW5kbxIPCgdoYW5kbGVyGA4gASgJEiUKBWlucHV0GA8gASgLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlEiIKBmlucHV0cxgQIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEg8KB291dHB1dHMYESADKAkSEQoJY2FjaGVfa2V5GBIgASgJEg8KB3NlcnZpY2UYEyABKAgSEgoFc2xvdHMYFCABKA1IAIgBARIOCgZtZW1vcnkYFSABKAQSOgoJcmVzb3VyY2VzGBYgAygLMicuYWxsb3QudjEuVGFza0RlZmluaXRpb24uUmVzb3VyY2VzRW50cnkSNAoGbGltaXRzGBcgAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGltaXRzRW50cnkSNAoGbGFiZWxzGBggAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGFiZWxzRW50cnkSDQoFcG9vbHMYGSADKAkSDgoGd29ya2VyGBogASgJEg0KBWltYWdlGBsgASgJEgwKBGdhbmcYHCABKAgSEQoJYnJvYWRjYXN0GB0gASgIEhgKC3ByZWVtcHRpYmxlGB4gASgISAGIAQESMAoNcXVldWVfdGltZW91dBgfIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghjb21tYW5kcxggIAMoCRIZCgxtZXJnZV9vdXRwdXQYISABKAhIAogBARIUCgxhdF9tb3N0X29uY2UYIiABKAgaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi0KC0xpbWl0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIICgZfc2xvdHNCDgoMX3ByZWVtcHRpYmxlQg8KDV9tZXJnZV9vdXRwdXQiQQoJVGFza0FycmF5Eg0KBWNvdW50GAEgASgNEiUKBWl0ZW1zGAIgAygLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlIoQBCgRVbmRvEgwKBGFyZ3YYASADKAkSDgoGc2NyaXB0GAIgASgJEg8KB2hhbmRsZXIYAyABKAkSKgoHdGltZW91dBgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAUgASgNEhAKCGNvbW1hbmRzGAYgAygJIkwKCFRhc2tGaWxlEgwKBHBhdGgYASABKAkSDgoGc2hhMjU2GAIgASgJEhIKCmV4ZWN1dGFibGUYAyABKAgSDgoGc291cmNlGAQgASgJKmAKB0pvYktpbmQSGAoUSk9CX0tJTkRfVU5TUEVDSUZJRUQQABIUChBKT0JfS0lORF9SRUdVTEFSEAESEwoPSk9CX0tJTkRfRk9SQ0VEEAISEAoMSk9CX0tJTkRfVFJZEAMqUgoEV2hlbhIUChBXSEVOX1VOU1BFQ0lGSUVEEAASEgoOV0hFTl9TVUNDRUVERUQQARIPCgtXSEVOX0ZBSUxFRBACEg8KC1dIRU5fQUxXQVlTEANiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_struct]);
 
 /**
  * What a team asks the cluster to run. A job file has the same fields.
@@ -178,7 +178,7 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
   argv: string[];
 
   /**
-   * Text for sh to run.
+   * Text for sh to run, or for the program that its #! line names.
    *
    * @generated from field: string script = 3;
    */
@@ -192,7 +192,7 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
   env: { [key: string]: string };
 
   /**
-   * How long one attempt may run. Unset or zero: without limit.
+   * How long one attempt may run; its set-up may take as long again. Unset or zero: Settings.default_timeout.
    *
    * @generated from field: google.protobuf.Duration timeout = 5;
    */
@@ -381,6 +381,27 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
    * @generated from field: google.protobuf.Duration queue_timeout = 31;
    */
   queueTimeout?: Duration | undefined;
+
+  /**
+   * Run one after another in one shell, each echoed first. The first that fails ends the task.
+   *
+   * @generated from field: repeated string commands = 32;
+   */
+  commands: string[];
+
+  /**
+   * Standard error goes where standard output does, which keeps their order. If unset, only with commands.
+   *
+   * @generated from field: optional bool merge_output = 33;
+   */
+  mergeOutput?: boolean | undefined;
+
+  /**
+   * No attempt starts while another may be running. A worker that has lost the scheduler stops it.
+   *
+   * @generated from field: bool at_most_once = 34;
+   */
+  atMostOnce: boolean;
 };
 
 /**
@@ -459,6 +480,13 @@ export type Undo = Message<"allot.v1.Undo"> & {
    * @generated from field: uint32 retries = 5;
    */
   retries: number;
+
+  /**
+   * As in TaskDefinition.
+   *
+   * @generated from field: repeated string commands = 6;
+   */
+  commands: string[];
 };
 
 /**

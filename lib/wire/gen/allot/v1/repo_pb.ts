@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo.proto.
  */
 export const file_allot_v1_repo: GenFile = /*@__PURE__*/
-  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSKCAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIjMKCFRhc2tMaXN0EicKBXRhc2tzGAEgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24ipQEKBURlY2F5Eh4KBWN1cnZlGAEgASgOMg8uYWxsb3QudjEuQ3VydmUSGgoNYWZ0ZXJfb25lX2RheRgCIAEoAUgAiAEBEicKBGZyb20YAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SJQoCdG8YBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CEAoOX2FmdGVyX29uZV9kYXkiOAoIU2tpcFJ1bGUSDAoEbmFtZRgBIAEoCRINCgV0YXNrcxgCIAMoCRIPCgdjb21taXRzGAMgAygJIoYBCgdDdWxwcml0EgwKBHRhc2sYASABKAkSDgoGY29tbWl0GAIgASgJEg8KB3N1YmplY3QYAyABKAkSDgoGYXV0aG9yGAQgASgJEg4KBmpvYl9pZBgFIAEoCRIsCghmb3VuZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAqRgoFQ3VydmUSFQoRQ1VSVkVfVU5TUEVDSUZJRUQQABIQCgxDVVJWRV9MSU5FQVIQARIUChBDVVJWRV9TTU9PVEhTVEVQEAJiBnByb3RvMw", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSKWAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhIKCnN1Ym1vZHVsZXMYDyABKAgiMwoIVGFza0xpc3QSJwoFdGFza3MYASADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiKlAQoFRGVjYXkSHgoFY3VydmUYASABKA4yDy5hbGxvdC52MS5DdXJ2ZRIaCg1hZnRlcl9vbmVfZGF5GAIgASgBSACIAQESJwoEZnJvbRgDIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIlCgJ0bxgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIQCg5fYWZ0ZXJfb25lX2RheSI4CghTa2lwUnVsZRIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgAygJEg8KB2NvbW1pdHMYAyADKAkihgEKB0N1bHByaXQSDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDwoHc3ViamVjdBgDIAEoCRIOCgZhdXRob3IYBCABKAkSDgoGam9iX2lkGAUgASgJEiwKCGZvdW5kX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCpGCgVDdXJ2ZRIVChFDVVJWRV9VTlNQRUNJRklFRBAAEhAKDENVUlZFX0xJTkVBUhABEhQKEENVUlZFX1NNT09USFNURVAQAmIGcHJvdG8z", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A branch to test. A repo file has the same fields. It needs exactly one of tasks and task_file.
@@ -38,7 +38,7 @@ export type RepoDefinition = Message<"allot.v1.RepoDefinition"> & {
   url: string;
 
   /**
-   * "main" if unset.
+   * If unset, "main" or, where the remote has none, the branch of its HEAD.
    *
    * @generated from field: string branch = 3;
    */
@@ -120,6 +120,13 @@ export type RepoDefinition = Message<"allot.v1.RepoDefinition"> & {
    * @generated from field: google.protobuf.Duration cool_off = 14;
    */
   coolOff?: Duration | undefined;
+
+  /**
+   * Whether checkouts get their submodules, and those of these.
+   *
+   * @generated from field: bool submodules = 15;
+   */
+  submodules: boolean;
 };
 
 /**

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UiowQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24aLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIusBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCKXAgoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb25CDAoKX2V4aXRfY29kZSLHAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgiTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLNAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQinwIKDEFzc2lnbmVkVGFzaxIKCgJpZBgBIAEoCRIiCgdjb21tYW5kGAIgASgLMhEuYWxsb3QudjEuQ29tbWFuZBIPCgdoYW5kbGVyGAMgASgJEhIKCmlucHV0X2pzb24YBCABKAkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtzbmFwc2hvdF9pZBgGIAEoCRINCgVzbG90cxgHIAEoDRI4CglyZXNvdXJjZXMYCCADKAsyJS5hbGxvdC52MS5Bc3NpZ25lZFRhc2suUmVzb3VyY2VzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKsAQoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiRAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJIj8KDEFycmF5RWxlbWVudBINCgVpbmRleBgBIAEoDRINCgVjb3VudBgCIAEoDRIRCglpdGVtX2pzb24YAyABKAkiPAoUUmVhZE1hdGVyaWFsc1JlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJOChVSZWFkTWF0ZXJpYWxzUmVzcG9uc2USIQoFZmlsZXMYASADKAsyEi5hbGxvdC52MS5UYXNrRmlsZRISCgpuZWVkc19qc29uGAIgASgJMp4BCg1Xb3JrZXJTZXJ2aWNlEjkKBFdvcmsSFS5hbGxvdC52MS5Xb3JrUmVxdWVzdBoWLmFsbG90LnYxLldvcmtSZXNwb25zZSgBMAESUgoNUmVhZE1hdGVyaWFscxIeLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXF1ZXN0Gh8uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1Jlc3BvbnNlMAFiBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIq0CCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAhCDAoKX2V4aXRfY29kZSLrAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwiRgoHUmVuZXdhbBIPCgdzZW50X2F0GAEgASgBEioKB3RpbWVvdXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLNAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQinwIKDEFzc2lnbmVkVGFzaxIKCgJpZBgBIAEoCRIiCgdjb21tYW5kGAIgASgLMhEuYWxsb3QudjEuQ29tbWFuZBIPCgdoYW5kbGVyGAMgASgJEhIKCmlucHV0X2pzb24YBCABKAkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtzbmFwc2hvdF9pZBgGIAEoCRINCgVzbG90cxgHIAEoDRI4CglyZXNvdXJjZXMYCCADKAsyJS5hbGxvdC52MS5Bc3NpZ25lZFRhc2suUmVzb3VyY2VzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKAAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tZXJnZV9vdXRwdXQiWAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJEhIKCnN1Ym1vZHVsZXMYBSABKAgiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -179,6 +179,13 @@ export type Hello = Message<"allot.v1.Hello"> & {
    * @generated from field: google.protobuf.Duration time_left = 17;
    */
   timeLeft?: Duration | undefined;
+
+  /**
+   * The later fields of TaskDefinition that it honours: "commands" and "atMostOnce". It gets no task with another.
+   *
+   * @generated from field: repeated string features = 18;
+   */
+  features: string[];
 };
 
 /**
@@ -242,6 +249,13 @@ export type Report = Message<"allot.v1.Report"> & {
    * @generated from field: repeated allot.v1.AttemptId launched = 7;
    */
   launched: AttemptId[];
+
+  /**
+   * By any clock of the worker's. If it is not 0, it asks for a Renewal.
+   *
+   * @generated from field: double sent_at = 8;
+   */
+  sentAt: number;
 };
 
 /**
@@ -424,6 +438,13 @@ export type Result = Message<"allot.v1.Result"> & {
    * @generated from field: repeated allot.v1.TaskDefinition added = 8;
    */
   added: TaskDefinition[];
+
+  /**
+   * It failed, but that says nothing of the code under test, so its commit is not red.
+   *
+   * @generated from field: bool is_blameless = 9;
+   */
+  isBlameless: boolean;
 };
 
 /**
@@ -487,6 +508,13 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
    * @generated from field: bool abort = 7;
    */
   abort: boolean;
+
+  /**
+   * It comes after the stops.
+   *
+   * @generated from field: allot.v1.Renewal renewal = 8;
+   */
+  renewal?: Renewal | undefined;
 };
 
 /**
@@ -495,6 +523,34 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
  */
 export const WorkResponseSchema: GenMessage<WorkResponse> = /*@__PURE__*/
   messageDesc(file_allot_v1_worker_service, 7);
+
+/**
+ * Says that no attempt which the worker holds, and has not been told to stop, is given up within the timeout.
+ *
+ * @generated from message allot.v1.Renewal
+ */
+export type Renewal = Message<"allot.v1.Renewal"> & {
+  /**
+   * That of the Report from which the timeout counts.
+   *
+   * @generated from field: double sent_at = 1;
+   */
+  sentAt: number;
+
+  /**
+   * The worker timeout.
+   *
+   * @generated from field: google.protobuf.Duration timeout = 2;
+   */
+  timeout?: Duration | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Renewal.
+ * Use `create(RenewalSchema)` to create a new message.
+ */
+export const RenewalSchema: GenMessage<Renewal> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 8);
 
 /**
  * The answer to a Hello.
@@ -522,7 +578,7 @@ export type Welcome = Message<"allot.v1.Welcome"> & {
  * Use `create(WelcomeSchema)` to create a new message.
  */
 export const WelcomeSchema: GenMessage<Welcome> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 8);
+  messageDesc(file_allot_v1_worker_service, 9);
 
 /**
  * An attempt to start.
@@ -578,7 +634,7 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
  * Use `create(AssignmentSchema)` to create a new message.
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 9);
+  messageDesc(file_allot_v1_worker_service, 10);
 
 /**
  * What a worker needs of a TaskDefinition, with the job's defaults filled in.
@@ -648,7 +704,7 @@ export type AssignedTask = Message<"allot.v1.AssignedTask"> & {
  * Use `create(AssignedTaskSchema)` to create a new message.
  */
 export const AssignedTaskSchema: GenMessage<AssignedTask> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 10);
+  messageDesc(file_allot_v1_worker_service, 11);
 
 /**
  * A process to start. The fields are those of TaskDefinition.
@@ -657,14 +713,14 @@ export const AssignedTaskSchema: GenMessage<AssignedTask> = /*@__PURE__*/
  */
 export type Command = Message<"allot.v1.Command"> & {
   /**
-   * Empty if it has a script.
+   * Empty if it has a script or commands.
    *
    * @generated from field: repeated string argv = 1;
    */
   argv: string[];
 
   /**
-   * For sh.
+   * For sh, or for the program that its #! line names.
    *
    * @generated from field: string script = 2;
    */
@@ -697,6 +753,27 @@ export type Command = Message<"allot.v1.Command"> & {
    * @generated from field: uint64 memory = 6;
    */
   memory: bigint;
+
+  /**
+   * For one shell, which stops at the first that fails.
+   *
+   * @generated from field: repeated string commands = 7;
+   */
+  commands: string[];
+
+  /**
+   * Unset: only if it has commands.
+   *
+   * @generated from field: optional bool merge_output = 8;
+   */
+  mergeOutput?: boolean | undefined;
+
+  /**
+   * It may run only within the timeout of a Renewal that was asked for after its assignment.
+   *
+   * @generated from field: bool at_most_once = 9;
+   */
+  atMostOnce: boolean;
 };
 
 /**
@@ -704,7 +781,7 @@ export type Command = Message<"allot.v1.Command"> & {
  * Use `create(CommandSchema)` to create a new message.
  */
 export const CommandSchema: GenMessage<Command> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 11);
+  messageDesc(file_allot_v1_worker_service, 12);
 
 /**
  * A commit to check out.
@@ -739,6 +816,13 @@ export type Checkout = Message<"allot.v1.Checkout"> & {
    * @generated from field: string patch = 4;
    */
   patch: string;
+
+  /**
+   * Whether to check out its submodules too.
+   *
+   * @generated from field: bool submodules = 5;
+   */
+  submodules: boolean;
 };
 
 /**
@@ -746,7 +830,7 @@ export type Checkout = Message<"allot.v1.Checkout"> & {
  * Use `create(CheckoutSchema)` to create a new message.
  */
 export const CheckoutSchema: GenMessage<Checkout> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 12);
+  messageDesc(file_allot_v1_worker_service, 13);
 
 /**
  * A task's place in its array.
@@ -781,7 +865,7 @@ export type ArrayElement = Message<"allot.v1.ArrayElement"> & {
  * Use `create(ArrayElementSchema)` to create a new message.
  */
 export const ArrayElementSchema: GenMessage<ArrayElement> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 13);
+  messageDesc(file_allot_v1_worker_service, 14);
 
 /**
  * Selects an attempt.
@@ -802,7 +886,7 @@ export type ReadMaterialsRequest = Message<"allot.v1.ReadMaterialsRequest"> & {
  * Use `create(ReadMaterialsRequestSchema)` to create a new message.
  */
 export const ReadMaterialsRequestSchema: GenMessage<ReadMaterialsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 14);
+  messageDesc(file_allot_v1_worker_service, 15);
 
 /**
  * A part of an attempt's materials.
@@ -830,7 +914,7 @@ export type ReadMaterialsResponse = Message<"allot.v1.ReadMaterialsResponse"> & 
  * Use `create(ReadMaterialsResponseSchema)` to create a new message.
  */
 export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 15);
+  messageDesc(file_allot_v1_worker_service, 16);
 
 /**
  * What workers call. It needs the worker role.

@@ -1,0 +1,156 @@
+import { monotonicMs } from "../../../lib/agent/lease.js";
+import { after, type Deferred, deferred, within } from "../../../lib/base/async.js";
+import { seconds } from "../../../lib/base/time.js";
+import { OUTPUT_STREAMS, type OutputStream } from "../../../lib/model/job/status.js";
+import type { Launcher } from "./launcher.js";
+import type { Charter, Command, Exit, News, Order } from "./messages.js";
+import { Pipe } from "./pipe.js";
+import { markOf, ownChildren } from "./process-table.js";
+import { type Claim, ProcessTree } from "./process-tree.js";
+
+/** How long a command's last pipeline, such as a `tee` in the background, gets to finish writing. */
+const LINGER_MS = seconds(1);
+/** A command that is over by then is never waited on for output, and is reported in one message. */
+const BRIEF_MS = 10;
+/** Of a container engine's processes, some of which serve all its containers. */
+const SPARED = 2 ** 52;
+
+interface Run {
+  pid: number;
+  container?: string;
+  pipes: Pipe[];
+  tree: ProcessTree;
+  exit: Deferred<Exit>;
+  stopped: Deferred;
+  hasExited?: boolean;
+  isOverdue?: boolean;
+  cancelDeadline?(): void;
+}
+
+/** Runs commands, and leaves nothing of them running. */
+export class Supervision {
+  isHostStopping = false;
+  private isPaused = false;
+  private readonly runs = new Map<number, Run>();
+
+  constructor(
+    private readonly launcher: Launcher,
+    private readonly charter: Charter,
+    private readonly tell: (news: News) => void,
+  ) {}
+
+  obey(order: Order): void {
+    const run = this.runs.get(order.mark);
+    if (order.kind === "start") this.start(order.mark, order.command);
+    else if (order.kind === "stop") run?.stopped.resolve();
+    else if (run) this.killAt(run, order.monotonicMs);
+  }
+
+  /** Output waits in its pipes while the worker is behind. */
+  pause(isPaused: boolean): void {
+    if (this.isPaused === isPaused) return;
+    this.isPaused = isPaused;
+    for (const { pipes } of this.runs.values()) for (const pipe of pipes) isPaused ? pipe.pause() : pipe.follow();
+  }
+
+  async killAll(): Promise<void> {
+    await Promise.all([...this.runs.values()].map((run) => run.tree.terminate(0)));
+    this.runs.clear();
+    await new ProcessTree(undefined, this.claimFor(0)).terminate(0);
+  }
+
+  /** Runs a script of the supervisor's own, with these arguments. */
+  runScript(script: string, ...args: string[]): Promise<void> {
+    const argv = ["/bin/sh", "-c", `exec >/dev/null 2>&1\n${script}`, "sh", ...args];
+    return new Promise<void>((resolve) => {
+      const { pipes } = this.launcher.launch({ argv, cwd: "/", env: {}, isMerged: true }, SPARED, () => resolve());
+      for (const fd of pipes) new Pipe(fd, () => {}).close();
+    }).catch(() => {});
+  }
+
+  private start(mark: number, command: Command): void {
+    const { container } = command;
+    const exit = deferred<Exit>();
+    try {
+      const { pid, pipes: fds } = this.launcher.launch(command, container ? SPARED : mark, exit.resolve);
+      const pipes = fds.map((fd, index) => {
+        const stream = OUTPUT_STREAMS[index] as OutputStream;
+        return new Pipe(fd, (data) => this.tell({ mark, kind: "output", stream, base64: data.toString("base64") }));
+      });
+      const tree = new ProcessTree(pid, container ? undefined : this.claimFor(mark));
+      void this.watch(mark, { pid, container, pipes, tree, exit, stopped: deferred() });
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      this.tell({ mark, kind: "unstarted", errorCode: code ?? message });
+    }
+  }
+
+  private async watch(mark: number, run: Run): Promise<void> {
+    const { pid, pipes, tree, stopped } = run;
+    const { graceMs } = this.charter;
+    const follow = (): void => {
+      if (!this.isPaused) for (const pipe of pipes) pipe.follow();
+    };
+    this.runs.set(mark, run);
+    const whenNotBrief = setTimeout(() => {
+      this.tell({ mark, kind: "started", pid });
+      follow();
+    }, BRIEF_MS);
+    const terminated = stopped.promise.then(() => tree.terminate(graceMs));
+
+    // If not even SIGKILL ends it, it is given up as if that had.
+    const exit = await Promise.race([run.exit.promise, terminated.then(() => this.lastExit(run))]);
+    run.hasExited = true;
+    this.tell({ mark, kind: "exited", exit, isHostStopping: this.isHostStopping, isOverdue: run.isOverdue === true });
+    if (pipes.filter((pipe) => !pipe.drain()).length > 0)
+      await within(LINGER_MS, Promise.race([stopped.promise, Promise.all(pipes.map((pipe) => pipe.closed))]));
+    if (this.mayHaveSurvivors(mark)) await tree.terminate(graceMs);
+
+    clearTimeout(whenNotBrief);
+    run.cancelDeadline?.();
+    for (const pipe of pipes) if (!pipe.drain()) pipe.close();
+    this.runs.delete(mark);
+    this.tell({ mark, kind: "ended" });
+  }
+
+  private async lastExit({ exit }: Run): Promise<Exit> {
+    return (await within(LINGER_MS, exit.promise)) ? exit.promise : { signal: 9 };
+  }
+
+  private killAt(run: Run, atMs: number): void {
+    run.cancelDeadline?.();
+    run.cancelDeadline = after(atMs - monotonicMs(), () => {
+      run.isOverdue = true;
+      void run.tree.terminate(0);
+      const { engine } = this.charter.containers ?? {};
+      if (engine && run.container) void this.runScript('"$1" kill "$2"', engine, run.container);
+    });
+  }
+
+  /** A quick look, which spares most commands a reading of the whole process table. */
+  private mayHaveSurvivors(mark: number): boolean {
+    const children = this.launcher.adoptsOrphans ? ownChildren() : undefined;
+    const leaders = this.leaders();
+    return !children || children.some((pid) => !leaders.has(pid) && !this.isOfAnother(markOf(pid), mark));
+  }
+
+  /** An adopted orphan that has shed its mark goes with the last command that could have started it. */
+  private claimFor(mark: number): Claim {
+    return (table) => {
+      const leaders = this.leaders();
+      leaders.delete(this.runs.get(mark)?.pid ?? 0);
+      const firstOther = Math.min(...table.filter(({ pid }) => leaders.has(pid)).map((it) => it.startedAt));
+      return (entry) =>
+        entry.mark === mark ||
+        (entry.parent === process.pid && entry.startedAt < firstOther && !this.isOfAnother(entry.mark, mark));
+    };
+  }
+
+  private leaders(): Set<number> {
+    return new Set([...this.runs.values()].flatMap((run) => (run.hasExited ? [] : run.pid)));
+  }
+
+  private isOfAnother(found: number | undefined, own: number): boolean {
+    return found === SPARED || (found !== undefined && found !== own && this.runs.has(found));
+  }
+}
