@@ -28,7 +28,7 @@ export default defineConfig({
           ...common,
           name: "main",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/{operations,interop,browser}/**", SWEEPS],
+          exclude: ["test/{operations,interop,browser,bench}/**", SWEEPS],
           // Loading the built code once for each process, and not for each file, saves a tenth of the time.
           isolate: false,
         },
