@@ -88,7 +88,10 @@ test("a file that exhausts its thread's memory is refused, and the next is read"
   const texts = [`[${"[],".repeat(5e5)}]`, "- id: a", "- {id: a, script: x}"];
   expect(await Promise.all(texts.map((text) => thread.read("the list", text).catch((error) => error)))).toEqual([
     new Refusal("INVALID_ARGUMENT", "the list takes more than 32MiB of memory to read"),
-    new Refusal("INVALID_ARGUMENT", "$ALLOT_TASKS:1: [0]: has nothing to run: give argv, script or handler"),
+    new Refusal(
+      "INVALID_ARGUMENT",
+      "$ALLOT_TASKS:1: [0]: has nothing to run: give argv, script or handler, or a list of commands",
+    ),
     [{ id: "a", script: "x" }],
   ]);
 });

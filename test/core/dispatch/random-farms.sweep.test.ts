@@ -120,7 +120,9 @@ function audit(farm) {
       }));
     });
   const room = {
-    among: all.filter(({ isConnected, entity }) => isConnected && entity.strays.size === 0),
+    among: all.filter(
+      ({ isConnected, entity }) => isConnected && entity.strays.size === 0 && entity.state !== "quarantined",
+    ),
     takenOn: (worker) => [...heldBy(farm, worker), ...reserved.filter(({ name }) => name === worker.name)],
     seatsTaken: seatsOf([...live, ...reserved]),
   };
