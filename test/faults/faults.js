@@ -63,8 +63,7 @@ export const FAULTS = {
     await sleep(3_000);
   },
 
-  "lose the reply to a commit": ({ cluster }) =>
-    Object.assign(cluster.database, { losesReplyTo: 'insert into "jobs"' }),
+  "lose the reply to a commit": ({ cluster }) => Object.assign(cluster.database, { losesReplyTo: '"submitted_by":' }),
 
   "cut the schedulers' connections"({ cluster }) {
     for (const { proxy } of cluster.nodes) proxy.cut();

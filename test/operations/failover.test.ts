@@ -68,7 +68,7 @@ test("while the database is frozen, submits are told so and tasks go on", () =>
 
 test("a job whose commit loses its reply is stored once", async () => {
   await cluster.leader();
-  cluster.database.losesReplyTo = 'insert into "jobs"';
+  cluster.database.losesReplyTo = '"submitted_by":';
   const id = await cluster.submit({ name: "unanswered", tasks: listed(1, { argv: ["true"] }) });
   expect(outcomesOf(await cluster.finished(id))).toEqual({ t0: ["SUCCEEDED"] });
   expect(await query(cluster.postgres.url, "select id from jobs where name = 'unanswered'")).toEqual([{ id }]);

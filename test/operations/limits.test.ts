@@ -113,7 +113,12 @@ const repeatedText = (characters) => `- &a ${text(2 ** 16)}\n${"- *a\n".repeat(c
 async function afterPruning(fill, query) {
   const store = await ownStore();
   await fill.execute(store.writer);
-  await prune(store.writer, await Lease.acquire(store), new Date(), new AbortController().signal);
+  await prune(
+    store.writer,
+    await Lease.acquire(store),
+    { now: Date.now(), retentionMs: 0 },
+    new AbortController().signal,
+  );
   return (await query.execute(store.writer)).rows;
 }
 
