@@ -170,6 +170,8 @@ function entriesOf(problems: Problems, source: unknown, expected: () => string):
 function mismatch(problems: Problems, expected: string, source: unknown): undefined {
   const text = textOf(source);
   const structure = Array.isArray(source) ? "a list" : isAbsent(source) ? "nothing" : "a mapping";
-  problems.add([], `expected ${expected}, but found ${text ? quote(text) : text === "" ? "nothing" : structure}`);
+  const found = text ? quote(text) : text === "" ? "nothing" : structure;
+  const hint = expected === "text" && found === "a mapping" ? '; text with ": " in it needs quotes around it all' : "";
+  problems.add([], `expected ${expected}, but found ${found}${hint}`);
   return undefined;
 }

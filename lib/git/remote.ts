@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
 import { after } from "../base/async.js";
 import { unlessItFails } from "../base/refusal.js";
 import { minutes, seconds } from "../base/time.js";
@@ -84,7 +85,9 @@ export class Remote {
     child.stderr?.on("data", keepIn(stderr));
     child.stdin?.on("error", () => {}).end(input);
     const status = await new Promise((resolve) => {
-      child.on("error", (error: NodeJS.ErrnoException) => resolve(error.code));
+      child.on("error", (error: NodeJS.ErrnoException) =>
+        resolve(error.code === "ENOENT" && existsSync(cwd) ? "it is not installed" : error.code),
+      );
       child.on("close", (code, name) => resolve(code ?? name));
     });
     cancelTimeout();

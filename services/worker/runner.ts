@@ -8,12 +8,13 @@ import type { Ending } from "../../lib/agent/stop.js";
 import type { Log } from "../../lib/base/log.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import { type Host, runCommand } from "./command.js";
+import { namingCommand } from "./command-list.js";
 import { runInContainer } from "./container.js";
 import { INSIDE } from "./container-flags.js";
 import { Directories } from "./directories.js";
 import type { Engine } from "./engine.js";
 import { variablesOf } from "./environment.js";
-import { invocationOf, namingCommand } from "./invocation.js";
+import { invocationOf } from "./invocation.js";
 import { hasProducts, withProducts } from "./products.js";
 import { watchProgress } from "./progress-file.js";
 import { Checkouts } from "./setup/checkouts.js";
@@ -39,13 +40,14 @@ export function commandRunner(parts: RunnerParts): Runner {
     directory: TaskDirectory,
     output: OutputCollector,
   ): Promise<Ending> => {
-    const { inputs, checkout } = execution;
+    const { task, inputs, checkout } = execution;
     const setup = new SetupLog(execution, output);
     const refusal = checkout && (await checkouts.make(checkout, directory.work, setup));
     if (refusal) return refusal;
     if (inputs.files.length > 0)
       await setup.step("fetching its input files", () => cache.place(inputs.files, directory.work, setup.signal));
-    return namingCommand(await launch(execution, parts, { directory, output, setup }), execution.task, directory);
+    const ending = await launch(execution, parts, { directory, output, setup });
+    return task.commands ? namingCommand(ending, task.commands, { directory, output }) : ending;
   };
 
   return async (execution) => {

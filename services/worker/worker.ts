@@ -29,7 +29,8 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const root = await makeRoot(resolve(options.workDir ?? tmpdir()));
   const containers = engine && { engine: engine.name, label: `allot.worker=${basename(root)}` };
   const env = inheritedEnvironment(process.env, options.connection.token);
-  const supervisor = new Supervisor({ root, graceMs, containers, env, mayUsePosixSpawn: options.launcher !== "node" });
+  const charter = { root, graceMs, containers, env, mayUsePosixSpawn: options.launcher !== "node" };
+  const supervisor = new Supervisor(charter, (message) => log.warn(message));
   log.info(`starts processes with ${await supervisor.start()}`);
 
   const leaving = deferred();

@@ -240,3 +240,11 @@ test("a set-up that times out leaves its commit errored, and not red", async () 
   const statuses = async () => (await cluster.json("repo", "runs", "heavy")).runs.map(({ status }) => status);
   await expect.poll(statuses).toEqual(["RUN_STATUS_ERRORED"]);
 });
+
+test("origin/HEAD follows the remote's default branch", async () => {
+  inRepo("moved", "git init -qb main; commit one");
+  await add("moved");
+  await outputOf("moved", "true");
+  inRepo("moved", "git checkout -qb next; commit two");
+  expect(await outputOf("moved", "git symbolic-ref refs/remotes/origin/HEAD")).toBe("refs/remotes/origin/next");
+});

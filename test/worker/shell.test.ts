@@ -93,6 +93,9 @@ describe.each(IS_LINUX ? ["auto", "node"] : ["node"])("with the launcher %s", (l
     [["true", "false", "echo never"], 1, 'command 2, "false": exit code 1'],
     [["echo oops; exit 3", "echo never"], 3, 'command 1, "echo oops; exit 3": exit code 3: oops'],
     [["false && true", "echo never"], 1, 'command 1, "false && true": exit code 1'],
+    [["(exit 3) | cat", "exit $PIPESTATUS", "echo never"], 3, 'command 2, "exit $PIPESTATUS": exit code 3'],
+    [["false && mkdir d", "echo never $_"], 1, 'command 1, "false && mkdir d": exit code 1'],
+    [["exec >log 2>&1", "echo x", "false"], 1, 'command 3, "false": exit code 1'],
     [["set +e", "! true", "echo never"], 1, 'command 2, "! true": exit code 1'],
     [["false\necho never"], 1, 'command 1, "false": exit code 1'],
     [["echo 'open", "echo never'"], 2, expect.stringMatching(/^command 1, "echo 'open": exit code 2: /)],
@@ -100,6 +103,19 @@ describe.each(IS_LINUX ? ["auto", "node"] : ["node"])("with the launcher %s", (l
     const ended = await runOne({ commands });
     expect(ended).toMatchObject({ outcome: "Failed", exitCode, cause });
     expect(ended.stdout).not.toMatch(/^never/m);
+  });
+
+  test("a command sees what bash remembers of the one before, and may end in a backslash", async () => {
+    const commands = ["mkdir d", "cd $_", "basename $PWD \\\n", "true | (exit 3) | true", "declare -p PIPESTATUS"];
+    expect(await runOne({ commands, mergeOutput: false })).toMatchObject({
+      outcome: "Succeeded",
+      stdout: 'd\ndeclare -a PIPESTATUS=([0]="0" [1]="3" [2]="0")\n',
+    });
+  });
+
+  test("a command that ends the shell early is in the log", async () => {
+    const { outcome, stderr } = await runOne({ commands: ["exit 0", "false"] });
+    expect([outcome, stderr]).toEqual(["Succeeded", "[allot: command 1 ended the shell, with 1 command not run]\n"]);
   });
 
   test("a timeout names the command that hung", async () => {

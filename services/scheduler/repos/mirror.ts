@@ -57,14 +57,15 @@ export class Mirror {
   }
 
   /** The full hash of a commit, or of what a ref of the remote points to now. */
-  resolve(revision = `refs/heads/${this.branch}`): Promise<string> {
+  async resolve(revision = `refs/heads/${this.branch}`): Promise<string> {
     const { clone } = this;
     const refuse = (error: unknown): never => {
       throw new Refusal("FAILED_PRECONDITION", `revision: cannot fetch ${quote(revision)}: ${messageOf(error)}`);
     };
+    // Before its turn, which may be behind a fetch that hangs.
+    const known = isHash(revision) ? await clone.find(revision) : undefined;
+    if (known === revision) return revision;
     return clone.inTurn(async () => {
-      const known = isHash(revision) ? await clone.find(revision) : undefined;
-      if (known === revision) return revision;
       const meanings = revision.startsWith("refs/") ? [] : [`refs/heads/${revision}`, `refs/tags/${revision}`];
       const asking = meanings.length > 0 ? clone.remoteRefs(meanings, this.signal) : undefined;
       const found = await asking?.catch((error) => (known ? undefined : refuse(error)));
@@ -75,7 +76,8 @@ export class Mirror {
           `revision: ${quote(revision)} is ambiguous, as both a branch and a tag; ${advice}`,
         );
       }
-      if (known && !found?.size) return known;
+      const commit = isHash(revision) && !found?.size && (known ?? (await clone.find(revision)));
+      if (commit) return commit;
       await clone.fetch(revision, ASKED, this.signal).catch(refuse);
       return (await clone.find(ASKED)) ?? refuseUnknown(revision);
     });

@@ -35,10 +35,14 @@ export class Supervisor {
   private child?: { process: ChildProcess; greeted: Deferred<Greeting>; gone: Deferred };
   private readonly watched = new Map<number, Watched>();
   private unsent: Order[] = [];
+  private isClosing = false;
   /** Far from those of any other worker on the machine. */
   private lastMark = randomInt(1, 2 ** 47) * 16;
 
-  constructor(readonly charter: Charter) {}
+  constructor(
+    readonly charter: Charter,
+    private readonly warn: (message: string) => void,
+  ) {}
 
   /** Resolves to how it starts processes. */
   start(): Promise<Greeting> {
@@ -83,6 +87,7 @@ export class Supervisor {
   /** Resolves once the worker's directory and containers are gone. */
   async close(): Promise<void> {
     await this.start().catch(() => {});
+    this.isClosing = true;
     if (this.child?.process.connected) this.child.process.disconnect();
     await this.child?.gone.promise;
   }
@@ -112,6 +117,7 @@ export class Supervisor {
 
   /** What it leaves is killed from here. */
   private abandonAll(error: Error): void {
+    if (!this.isClosing) this.warn(error.message);
     this.child = undefined;
     this.unsent = [];
     for (const [mark, { pid, exited, ended }] of this.watched) {

@@ -50,7 +50,7 @@ async function prepareLfs(git: Git, commit: string, log: SetupLog): Promise<void
   const succeeds = (...args: string[]): Promise<boolean> => git(args).then(Boolean, () => false);
   if (!(await succeeds("grep", "--quiet", "filter=lfs", commit, "--", "*.gitattributes"))) return;
   if (!(await succeeds("lfs", "install", "--local", "--skip-repo")) && !log.signal.aborted)
-    log.note("this worker has no git-lfs, so the files that are in Git LFS are only pointers");
+    log.note("this worker has no git-lfs, so it cannot fetch the files that are in Git LFS");
 }
 
 /** A commit from another machine may not name this one's folders. */

@@ -57,6 +57,7 @@ export class RepoCache {
         await clone.git(["-c", "fetch.unpackLimit=1", "fetch", ...flags, "--", this.remote.url, ...EVERY_REF], {
           signal,
         });
+        if (this.stamp !== (await stampOf(clone.folder))) await followHead(clone, signal);
         this.freshAt = startedAt;
       }
       await obtain(clone, checkout, signal);
@@ -97,6 +98,12 @@ export class RepoCache {
     if (existsSync(join(folder, "shallow"))) await git("fetch", "--quiet", "--update-shallow", "origin", commit);
     if (this.stamp !== (await stampOf(folder))) throw new Error("this worker's copy of the repo changed while in use");
   }
+}
+
+/** A fetch does not notice a new default branch. */
+async function followHead(clone: Clone, signal: AbortSignal): Promise<void> {
+  const head = (await clone.remoteRefs(["HEAD"], signal)).get("HEAD");
+  if (head?.startsWith("refs/heads/")) await clone.git(["symbolic-ref", "HEAD", head], { signal });
 }
 
 /** The commit may be on no branch, as that of a pull request is. */
