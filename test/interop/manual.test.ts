@@ -1,5 +1,6 @@
 // Runs the commands, files and programs that each page shows, in order, against a real cluster.
-// Left to others: npm's commands (package.test.ts), and deploy.md, which needs Docker, Kubernetes and systemd.
+// Left to others: npm's commands (package.test.ts), sacct, which needs Slurm's database, and deploy.md, which needs
+// Docker, Kubernetes and systemd.
 
 import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -18,7 +19,9 @@ afterAll(() => postgres.stop());
 
 function blocksOf(page) {
   const blocks = [...readFileSync(ROOT + page, "utf8").matchAll(/^```(sh|yaml|js|ts)\n(.*?)^```/gms)];
-  return blocks.map(([, language, text]) => ({ language, text })).filter(({ text }) => !text.startsWith("npm "));
+  return blocks
+    .map(([, language, text]) => ({ language, text }))
+    .filter(({ text }) => !/^(\w+='.*' )?(npm|sacct) /.test(text));
 }
 
 /** A folder with what the pages take a reader to have, and a cluster in the place of their addresses. */
@@ -38,8 +41,10 @@ class Reader {
     await this.shell("git push -q origin main +main:refs/pull/7/head; echo true >test.sh");
 
     for (const name of ["src/main.c", "app.toml", "../ci/build.sh", "data.csv", "worker.token"]) this.write(name, "a");
-    for (const name of ["allot.yaml", "proposed.yaml"]) this.write(name, { pools: [{ ...pools[0], maxHosts: 4 }] });
+    this.write("allot.yaml", { pools: [{ ...pools[0], maxHosts: 4 }] });
+    this.write("proposed.yaml", { percents: { land: 50, diff: 50 } });
     cpSync(`${ROOT}docs/examples/trace.csv`, `${this.cwd}/ci.csv`);
+    this.write("sacct.txt", "JobID|User|Submit|Elapsed|NCPUS\n1|ann|2026-11-02T08:00:00|01:00:00|4\n");
     chmodSync(this.write("bin/allot", `#!/bin/sh\nexec ${ALLOT.join(" ")} "$@"\n`), 0o755);
     mkdirSync(`${this.cwd}/node_modules`);
     symlinkSync(ROOT, `${this.cwd}/node_modules/allot-scheduler`);
@@ -95,6 +100,8 @@ class Reader {
       value.cron && ["nightly.yaml", "allot schedule add"],
       value.url && ["app.yaml", "allot repo add"],
       value.tasks && ["job.yaml", "allot submit"],
+      value.workers && ["workers.yaml", "allot simulate ci.csv --workers"],
+      (value.percents || value.repayment) && ["settings.yaml", "allot admin apply"],
       ["config.yaml", "allot simulate ci.csv --slots 4 --config"],
     ].find(Boolean);
     this.write(name, value.tasks && !value.requestor ? `requestor: land-bot\n${text}` : text);
