@@ -15,6 +15,7 @@ test("a time limit on the role fails no commit", async () => {
     alter role current_user in database ${(await cluster.sql("select current_database() as name"))[0].name}
       set statement_timeout = '300ms'`);
   await cluster.restart();
+  await cluster.scheduler.line(/leading, with/);
   const before = await cluster.sql("select epoch from lease");
   await cluster.submit({ tasks: listed(20_000, { argv: ["true"] }) });
   expect(await cluster.sql("select epoch from lease")).toEqual(before);
