@@ -34,11 +34,11 @@ onLinux.for(LAUNCHERS.flatMap((launcher) => ["cut off", "frozen"].map((how) => [
   },
 );
 
-test("with atMostOnce, a task outlasts many worker timeouts, but not a long absence of the scheduler", async () => {
-  const cluster = await ownCluster().start({ config: { workerTimeout: "4s" }, slots: 2 });
+test("with atMostOnce, a task outlasts two worker timeouts, but not a long absence of the scheduler", async () => {
+  const cluster = await ownCluster().start({ config: { workerTimeout: "10s" }, slots: 2 });
   expect(
     outcomesOf(
-      await cluster.finished(await cluster.submit({ tasks: listed(1, { script: "sleep 9", atMostOnce: true }) })),
+      await cluster.finished(await cluster.submit({ tasks: listed(1, { script: "sleep 21", atMostOnce: true }) })),
     ),
   ).toEqual({ t0: ["SUCCEEDED"] });
 
