@@ -3,11 +3,9 @@
 import { existsSync, readFileSync, truncateSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { create } from "@bufbuild/protobuf";
-import { createClient } from "@connectrpc/connect";
-import { createConnectTransport } from "@connectrpc/connect-node";
 import { startHandlerWorker } from "allot-scheduler";
 import { sql } from "kysely";
-import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { days, hours, minutes, seconds } from "../../lib/base/time.js";
 import { pass } from "../../lib/core/pass.js";
 import { DurationHistory } from "../../lib/core/queue/duration-history.js";
@@ -31,24 +29,14 @@ import { FileCache } from "../../services/worker/setup/file-cache.js";
 import { task, cluster as virtualFarm } from "../support/farm.js";
 import { listed, ownStore } from "../support/fixtures.js";
 import { GitRepo, numbered } from "../support/git-repo.js";
+import { cappedCluster, named, nowhere, times } from "../support/large-input.js";
 import { ROOT } from "../support/processes.js";
-import { RealCluster, until } from "../support/real-cluster.js";
 import { VirtualRepo } from "../support/virtual-repo.js";
 
-const HEAP_MIB = 512;
-const cluster = new RealCluster();
-beforeAll(async () => {
-  cluster.env.NODE_OPTIONS = `--max-old-space-size=${HEAP_MIB}`;
-  await cluster.start();
-  await cluster.startWorker({ slots: 2 });
-});
-afterAll(() => cluster.stop());
+const cluster = cappedCluster();
 
-const times = (count, itemOf) => Array.from({ length: count }, (_, index) => itemOf(index));
-const named = (count, value) => Object.fromEntries(times(count, (index) => [`n${index}`, value]));
 const text = (length) => "x".repeat(length);
 const over = (limit) => `${limit + 1} is over the limit of ${limit}`;
-const nowhere = { script: "true", pools: ["nowhere"] };
 
 const callJobs = (name, request) => cluster.connection.call(JobService.method[name], request);
 const callRepos = (name, request) => cluster.connection.call(RepoService.method[name], request);
@@ -517,43 +505,4 @@ test.for(ROWS.map(({ what, numbers }) => [what, numbers]))("%s", async ([what, n
   await CASES[what](...numbers);
   const services = cluster.processes.slice(0, 2);
   expect(services.map(({ child }) => child.exitCode ?? child.signalCode)).toEqual([null, null]);
-});
-
-test("a job over HTTP may be protobuf, or JSON too long for the scheduler's own thread", async () => {
-  const request = { job: { requestor: "land", name: "é😀", tasks: listed(1_000, nowhere) } };
-  const url = `http://${cluster.http}`;
-  for (const useBinaryFormat of [true, false]) {
-    const jobs = createClient(
-      JobService,
-      createConnectTransport({ baseUrl: url, httpVersion: "1.1", useBinaryFormat }),
-    );
-    const { jobId } = await jobs.submitJob(request);
-    await jobs.killJob({ jobId });
-    const updates = [];
-    for await (const { job } of jobs.watchJob({ jobId })) updates.push(job);
-    expect(updates.at(-1)).toMatchObject({ name: "é😀", counts: { total: 1_000 } });
-  }
-});
-
-test("a file of 50,000 tasks that merge one anchor is taken", async () => {
-  const base = `- &base {id: t, script: "true", pools: [nowhere], env: ${JSON.stringify(named(10, "value"))}}\n`;
-  const file = `requestor: land\ntasks:\n${base}${times(49_999, (at) => `- {<<: *base, id: t${at}}\n`).join("")}`;
-  const jobId = (await cluster.ok("submit", cluster.write("job.yaml", file))).trim();
-  expect((await cluster.status(jobId)).job.counts.total).toBe(50_000);
-  await cluster.client.job(jobId).kill();
-});
-
-test("a worker goes on with other tasks while it reads a long list of added ones", async () => {
-  const merging = times(60_000, (at) => `- {<<: *base, id: t${at}}\n`).join("");
-  const long = cluster.write("long.yaml", `- &base {id: t, script: "true"}\n${merging}- unreadable`);
-  const slow = await cluster.submit({ tasks: [{ id: "a", script: `cp ${long} "$ALLOT_TASKS"; touch "$T/written"` }] });
-  const script = `${until("written")}; sleep 0.2; echo '{"id": "b", "script": "true"}' > "$ALLOT_TASKS"`;
-  const quick = await cluster.finished(await cluster.submit({ tasks: [{ id: "a", script }] }));
-  expect([quick.job.state, (await cluster.status(slow)).job.state]).toEqual([
-    "JOB_STATE_SUCCEEDED",
-    "JOB_STATE_RUNNING",
-  ]);
-  expect((await cluster.finished(slow)).tasks[0].attempts).toMatchObject([
-    { cause: expect.stringContaining(":60002:") },
-  ]);
 });
