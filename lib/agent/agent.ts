@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { after, within } from "../base/async.js";
 import type { Log } from "../base/log.js";
+import { monotonicMs } from "../base/process.js";
 import { plural } from "../base/text.js";
 import { formatDuration, seconds } from "../base/time.js";
 import { asCause } from "../model/cause.js";
@@ -21,7 +22,7 @@ import {
 import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import type { Runner } from "./execution.js";
-import { Lease, monotonicMs } from "./lease.js";
+import { Lease } from "./lease.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
 import { type Ending, Stop } from "./stop.js";

@@ -1,6 +1,7 @@
 // An attempt with atMostOnce runs only under a lease, which ends before the scheduler may give its worker up.
 
 import { after, deferred } from "../base/async.js";
+import { monotonicMs } from "../base/process.js";
 import type { Ending, Stop } from "./stop.js";
 
 /** Of the worker timeout. The rest allows for clocks that drift, and for processes that are slow to die. */
@@ -11,11 +12,6 @@ export const LAPSED: Ending = {
   outcome: "WorkerLost",
   cause: "stopped since it has atMostOnce, and its worker had lost the scheduler",
 };
-
-/** The same in all processes of a machine. */
-export function monotonicMs(): number {
-  return Number(process.hrtime.bigint()) / 1e6;
-}
 
 export class Lease {
   private readonly takenAt = monotonicMs();

@@ -50,3 +50,8 @@ export function messageOf(error: unknown): string {
     return "an object";
   }
 }
+
+/** As one word of a POSIX shell, whatever it holds. */
+export function forShell(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}

@@ -2,6 +2,8 @@ import { mkdir, rm } from "node:fs/promises";
 import { messageOf } from "../base/text.js";
 import { type GitOptions, Remote } from "./remote.js";
 
+/** For what is fetched on request. It is no branch, since an annotated tag is not a commit. */
+export const ASKED = "refs/allot/asked";
 const OTHER_HASH = /mismatched algorithms|object format/;
 
 /** A bare copy of a remote. */
@@ -39,8 +41,10 @@ export class Clone {
 
   /** Which of these refs the remote has now, each with what it points to: a hash, or the ref that HEAD stands for. */
   async remoteRefs(refs: readonly string[], signal?: AbortSignal): Promise<Map<string, string>> {
-    await this.init([], signal);
-    const listing = await this.git(["ls-remote", "--symref", "--", this.remote.url, ...refs], { signal });
+    await this.makeFolder();
+    const listing = await this.git(["--git-dir=.", "ls-remote", "--symref", "--", this.remote.url, ...refs], {
+      signal,
+    });
     const lines = listing.toString().matchAll(/^(?:ref: )?(\S+)\t(\S+)$/gm);
     return new Map(
       [...lines].reverse().flatMap(([, target = "", ref = ""]) => (refs.includes(ref) ? [[ref, target]] : [])),
@@ -61,8 +65,12 @@ export class Clone {
     return rm(this.folder, { recursive: true, force: true });
   }
 
-  private async init(flags: readonly string[], signal?: AbortSignal): Promise<void> {
+  async makeFolder(): Promise<void> {
     await mkdir(this.folder, { recursive: true, mode: 0o700 });
+  }
+
+  private async init(flags: readonly string[], signal?: AbortSignal): Promise<void> {
+    await this.makeFolder();
     await this.git(["init", "--bare", "--quiet", ...flags], { signal });
   }
 }

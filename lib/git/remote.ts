@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { after } from "../base/async.js";
-import { unlessItFails } from "../base/refusal.js";
+import { sendSignal } from "../base/process.js";
 import { minutes, seconds } from "../base/time.js";
 import { asCause } from "../model/cause.js";
 import { PROTOCOLS, redactText, splitCredentials } from "../model/git-names.js";
@@ -103,5 +103,5 @@ export class Remote {
 }
 
 function signalGroup(leader: number | undefined, name: NodeJS.Signals): void {
-  if (leader) unlessItFails(() => process.kill(-leader, name));
+  if (leader) sendSignal(-leader, name);
 }

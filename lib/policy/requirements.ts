@@ -1,7 +1,7 @@
 // Whether a worker could run a task, if it were idle.
 
 import { quote } from "../base/text.js";
-import { type Abilities, FEATURES, type Feature } from "../model/farm/worker.js";
+import { type Abilities, type Feature, featuresOf } from "../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../model/job/definition.js";
 import { type Amounts, amountsOf, copiesIn, describeAmount, type Labels, MEMORY, SLOTS } from "../model/resources.js";
 
@@ -24,7 +24,7 @@ export function requirementsOf(task: TaskDefinition): Requirements {
   return {
     handler: task.handler,
     needsContainers: task.image !== undefined,
-    features: FEATURES.filter((feature) => task[feature]),
+    features: featuresOf(task),
     labels: task.labels ?? {},
     worker: task.worker,
     slots: task.slots ?? 1,

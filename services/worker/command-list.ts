@@ -2,7 +2,7 @@
 
 import type { OutputCollector } from "../../lib/agent/output.js";
 import type { Ending } from "../../lib/agent/stop.js";
-import { plural, quote } from "../../lib/base/text.js";
+import { forShell, plural, quote } from "../../lib/base/text.js";
 import { isFailure } from "../../lib/model/job/status.js";
 import { endOf } from "./progress-file.js";
 import type { TaskDirectory } from "./task-directory.js";
@@ -33,8 +33,8 @@ export function scriptOf(commands: readonly string[], { commandIndex }: TaskDire
     const saves = carriedTo(index + 1).map(({ save }) => save);
     const saving = saves.length > 0 ? `{ allot_status=$? ${saves.join(" ")}; (exit $allot_status); } 2>/dev/null` : "";
     return `
-{ echo ${index} >|${inQuotes(commandIndex)}; printf '%s\\n' ${inQuotes(echoOf(command))} >&3; } 3>&2 2>/dev/null
-eval ${restoring.join("")}${inQuotes(`${command}\n\n${saving}`)}
+{ echo ${index} >|${forShell(commandIndex)}; printf '%s\\n' ${forShell(echoOf(command))} >&3; } 3>&2 2>/dev/null
+eval ${restoring.join("")}${forShell(`${command}\n\n${saving}`)}
 { allot_status=$?; [ "$allot_status" = 0 ] || exit "$allot_status"; } 2>/dev/null`;
   });
   return `set -e${steps.join("")}\n`;
@@ -63,8 +63,4 @@ export async function namingCommand(
 
 function echoOf(command: string): string {
   return `$ ${command.trim()}`;
-}
-
-function inQuotes(text: string): string {
-  return `'${text.replaceAll("'", `'\\''`)}'`;
 }

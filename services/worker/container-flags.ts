@@ -39,8 +39,11 @@ export function sortVariables(
     const pair = `${name}=${value}`;
     const isForClient = /^[A-Za-z][\w.-]*$/.test(name) && !OF_THE_CLIENT.test(name) && own[name] === undefined;
     if (FITS_ENV_FILE.test(pair)) sorted.inFile.push(pair);
-    else sorted.asArguments.push(isForClient ? name : pair);
-    if (!FITS_ENV_FILE.test(pair) && isForClient) sorted.inClient[name] = value;
+    else if (!isForClient) sorted.asArguments.push(pair);
+    else {
+      sorted.asArguments.push(name);
+      sorted.inClient[name] = value;
+    }
   }
   return sorted;
 }

@@ -48,7 +48,7 @@ export async function runInContainer(execution: Execution, host: Host, parts: Pa
   }
 }
 
-/** It is tried without a pull first, so that the log tells of one only when there is one. */
+/** It is tried without a pull first, so that a pull is a step of its own in the log. */
 async function create(execution: Execution, parts: Parts, names: { name: string; label: string }): Promise<void> {
   const { engine, directory, command, setup } = parts;
   const { image = "" } = execution.task;

@@ -37,9 +37,7 @@ function tryToStart(state: DispatchState, lane: Lane, step: Step, now: number): 
   const preferred = avoid.size > 0 ? placesAvoiding(avoid) : undefined;
   const places = preferred ?? placesAvoiding(NOBODY);
   if (!places) return "no room";
-  const extraMs = places.some(isSuspect) ? LONG_PATIENCE_MS : 0;
-  const isPatient = ({ avoidUntil }: Task): boolean => avoidUntil !== undefined && now < avoidUntil + extraMs;
-  if (!preferred && tasks.some(isPatient) && hasOtherWorker(state, lane.kind, avoid)) {
+  if (!preferred && tasks.some((task) => isPatient(task, places, now)) && hasOtherWorker(state, lane.kind, avoid)) {
     for (const task of tasks) postpone(state, task, now);
     return "postponed";
   }
@@ -52,6 +50,11 @@ function comingBack({ requeued, gang }: Step): Task[] {
   if (!requeued?.size) return [];
   const [first] = requeued;
   return gang ? [...requeued] : [first as Task];
+}
+
+/** Whether it would still rather wait than go back to these workers. */
+function isPatient({ avoidUntil }: Task, places: readonly Worker[], now: number): boolean {
+  return avoidUntil !== undefined && now < avoidUntil + (places.some(isSuspect) ? LONG_PATIENCE_MS : 0);
 }
 
 function hasOtherWorker(state: DispatchState, kind: Kind, avoid: ReadonlySet<string>): boolean {

@@ -1,5 +1,5 @@
 import { compareText } from "../../base/text.js";
-import { type Abilities, FEATURES } from "../../model/farm/worker.js";
+import { type Abilities, featuresOf } from "../../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
 import { copiesIn, DEFAULT_POOL, MEMORY, roundedUp, SLOTS } from "../../model/resources.js";
 import type { Requirements } from "../../policy/requirements.js";
@@ -128,7 +128,7 @@ export class Matching {
 /** Images are told apart although they match alike, since one that cannot be pulled says nothing about another. */
 function keyOf(task: TaskDefinition): string {
   const { handler = "", image, labels, worker, slots, memory, resources, limits, pools, gang } = task;
-  const features = FEATURES.filter((feature) => task[feature]).join();
+  const features = featuresOf(task).join();
   const isPlain = !(image || labels || worker || slots || resources || limits || pools || gang);
   if (isPlain) return memory || features ? `\n${memory || 0} ${features} ${handler}` : handler;
   const needs = [handler, features, image, labels, worker, slots ?? 1, memory || 0, resources, limits, pools];

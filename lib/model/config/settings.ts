@@ -96,14 +96,17 @@ export function matchesByName(rules: Settings["requestors"]): boolean {
   return rules.length === 0 || splitRules(rules).builtIn.length > 0;
 }
 
-/** A class without an order has its parent's. */
-export function orderOf(settings: Settings, name: string): Order {
-  return lineageOf(settings, name).flatMap((member) => settings.orders.get(member) ?? [])[0] ?? "fair";
+/** The class's entry in the table, or else that of the nearest class above it. */
+function inherited<Value>(settings: Settings, table: ReadonlyMap<string, Value>, name: string): Value | undefined {
+  if (table.size === 0) return undefined;
+  return lineageOf(settings, name).flatMap((member) => table.get(member) ?? [])[0];
 }
 
-/** For the class's tasks that have none. A class without one has its parent's, or else the cluster's. */
+export function orderOf(settings: Settings, name: string): Order {
+  return inherited(settings, settings.orders, name) ?? "fair";
+}
+
+/** For the class's tasks that have none. */
 export function defaultTimeoutOf(settings: Settings, name: string): number | undefined {
-  const { defaultTimeoutMs, classTimeoutsMs } = settings;
-  const lineage = classTimeoutsMs.size > 0 ? lineageOf(settings, name) : [];
-  return (lineage.flatMap((member) => classTimeoutsMs.get(member) ?? [])[0] ?? defaultTimeoutMs) || undefined;
+  return (inherited(settings, settings.classTimeoutsMs, name) ?? settings.defaultTimeoutMs) || undefined;
 }

@@ -15,6 +15,10 @@ export type WorkerState = (typeof WORKER_STATES)[number];
 export const FEATURES = ["commands", "atMostOnce"] as const;
 export type Feature = (typeof FEATURES)[number];
 
+export function featuresOf(task: TaskDefinition): Feature[] {
+  return FEATURES.filter((feature) => task[feature]);
+}
+
 /** What a worker offers. */
 export interface Abilities {
   pool: string;

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { lstat, mkdir, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { sendSignal } from "../../../lib/base/process.js";
 import { messageOf } from "../../../lib/base/text.js";
 import type { ListedHost, PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider, Variables } from "./provider.js";
@@ -68,23 +69,15 @@ export class ProcessProvider implements Provider {
 
   private async signal(name: string, signal: NodeJS.Signals): Promise<void> {
     const pid = await this.pidOf(name);
-    if (pid) trySignal(-pid, signal);
+    if (pid) sendSignal(-pid, signal);
   }
 
   /** An id is given out again after its process has ended, so on Linux the process must have this host's name. */
   private async pidOf(name: string): Promise<number | undefined> {
     const pid = Number(await readFile(this.fileOf(name, "pid"), "utf8").catch(() => ""));
     if (!(pid > 1)) return undefined;
-    if (process.platform !== "linux") return trySignal(-pid, 0) ? pid : undefined;
+    if (process.platform !== "linux") return sendSignal(-pid, 0) ? pid : undefined;
     const variables = await readFile(`/proc/${pid}/environ`, "utf8").catch(() => "");
     return variables.split("\0").includes(`ALLOT_NAME=${name}`) ? pid : undefined;
-  }
-}
-
-function trySignal(pid: number, signal: NodeJS.Signals | 0): boolean {
-  try {
-    return process.kill(pid, signal);
-  } catch {
-    return false;
   }
 }

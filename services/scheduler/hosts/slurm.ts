@@ -1,11 +1,10 @@
+import { forShell } from "../../../lib/base/text.js";
 import { minutes } from "../../../lib/base/time.js";
 import type { ListedHost, PoolConfig } from "../../../lib/model/config/host-pools.js";
 import type { Provider } from "./provider.js";
 import { linesOf, runTool, workerArgv } from "./run-tool.js";
 
 const ENDED = /^(BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|TIMEOUT)\b/;
-
-const forShell = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
 
 export function slurmProvider({ provider, slotsPerHost, memoryPerHost }: PoolConfig, cwd: string): Provider {
   /** Slurm goes on listing a job for some minutes after its end. */

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf, plural, quote, shorten } from "../../../lib/base/text.js";
-import type { Clone } from "../../../lib/git/clone.js";
+import { ASKED, type Clone } from "../../../lib/git/clone.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { asCause } from "../../../lib/model/cause.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
@@ -10,14 +10,14 @@ import { windowOf } from "../../../lib/policy/window.js";
 import { type Reading, TaskSets } from "./task-sets.js";
 
 const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
-/** No branch, since an annotated tag is not a commit. */
-const ASKED = "refs/allot/asked";
 
 /** The scheduler's copy of one repo, and what can be read from it. */
 export class Mirror {
   readonly taskSets: TaskSets;
   private head?: string;
   private branch: string;
+  /** By a hash, since one clone cannot have both `release` and `release/1`. */
+  private readonly localRef: string;
 
   constructor(
     readonly repo: RepoDefinition,
@@ -25,15 +25,8 @@ export class Mirror {
     private readonly signal: AbortSignal,
   ) {
     this.branch = repo.branch || DEFAULT_BRANCH;
+    this.localRef = `refs/heads/followed-${createHash("sha256").update(this.branch).digest("hex").slice(0, 12)}`;
     this.taskSets = new TaskSets(repo, clone);
-  }
-
-  /** By a hash, since one clone cannot have both `release` and `release/1`. */
-  private get localRef(): string {
-    return `refs/heads/followed-${createHash("sha256")
-      .update(this.repo.branch || DEFAULT_BRANCH)
-      .digest("hex")
-      .slice(0, 12)}`;
   }
 
   /** Never fails. If the remote cannot be reached, it reads what was fetched before. */
@@ -66,17 +59,9 @@ export class Mirror {
     const known = isHash(revision) ? await clone.find(revision) : undefined;
     if (known === revision) return revision;
     return clone.inTurn(async () => {
-      const meanings = revision.startsWith("refs/") ? [] : [`refs/heads/${revision}`, `refs/tags/${revision}`];
-      const asking = meanings.length > 0 ? clone.remoteRefs(meanings, this.signal) : undefined;
-      const found = await asking?.catch((error) => (known ? undefined : refuse(error)));
-      if (found?.size === 2) {
-        const advice = `give ${meanings.join(" or ")}`;
-        throw new Refusal(
-          "INVALID_ARGUMENT",
-          `revision: ${quote(revision)} is ambiguous, as both a branch and a tag; ${advice}`,
-        );
-      }
-      const commit = isHash(revision) && !found?.size && (known ?? (await clone.find(revision)));
+      const meanings = await this.meaningsOf(revision).catch((error) => (known ? [] : refuse(error)));
+      if (meanings.length > 1) refuseAmbiguous(revision, meanings);
+      const commit = isHash(revision) && meanings.length === 0 && (known ?? (await clone.find(revision)));
       if (commit) return commit;
       await clone.fetch(revision, ASKED, this.signal).catch(refuse);
       return (await clone.find(ASKED)) ?? refuseUnknown(revision);
@@ -92,6 +77,14 @@ export class Mirror {
     if (between.length === 0)
       throw new Refusal("INVALID_ARGUMENT", `commits: ${quote(range)} does not end after it starts`);
     return [start, ...between.slice(1)];
+  }
+
+  /** The branch and the tag of that name, as far as the remote has them. */
+  private async meaningsOf(name: string): Promise<string[]> {
+    if (name.startsWith("refs/")) return [];
+    const refs = [`refs/heads/${name}`, `refs/tags/${name}`];
+    const found = await this.clone.remoteRefs(refs, this.signal);
+    return refs.filter((ref) => found.has(ref));
   }
 
   private async defaultBranch(): Promise<string> {
@@ -160,4 +153,9 @@ function entryOf(line: string): Omit<Commit, "tasks" | "landedAt"> & { committed
 
 function refuseUnknown(revision: string): never {
   throw new Refusal("NOT_FOUND", `the repo has no commit ${quote(revision)}`);
+}
+
+function refuseAmbiguous(revision: string, meanings: readonly string[]): never {
+  const why = `${quote(revision)} is ambiguous, as both a branch and a tag`;
+  throw new Refusal("INVALID_ARGUMENT", `revision: ${why}; give ${meanings.join(" or ")}`);
 }

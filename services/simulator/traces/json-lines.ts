@@ -1,4 +1,5 @@
 import { isObject } from "../../../lib/base/json.js";
+import { unlessItFails } from "../../../lib/base/refusal.js";
 import type { Cells } from "./columns.js";
 import { columnsIn, columnsInMs } from "./columns.js";
 import type { Table } from "./table.js";
@@ -32,11 +33,7 @@ function textOf(value: unknown): string {
 }
 
 function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  return unlessItFails(() => JSON.parse(text));
 }
 
 /** Its items are numbered in place of lines. */

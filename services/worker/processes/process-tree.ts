@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { unlessItFails } from "../../../lib/base/refusal.js";
+import { sendSignal } from "../../../lib/base/process.js";
 import { seconds } from "../../../lib/base/time.js";
 import { HAS_PROCESS_TABLE, listProcesses, type ProcessEntry } from "./process-table.js";
 
@@ -7,11 +7,6 @@ const FIRST_POLL_MS = 5;
 const LONGEST_POLL_MS = 100;
 /** A process stuck in the kernel outlives SIGKILL, and must not hold the slot for ever. */
 const KILL_PATIENCE_MS = seconds(5);
-
-/** Returns whether there was anyone to get it. A negative id is a process group. */
-function sendSignal(id: number, signal: NodeJS.Signals | 0): boolean {
-  return unlessItFails(() => process.kill(id, signal)) === true;
-}
 
 /** Makes a test for the processes that belong to a tree although they have left its session. */
 export type Claim = (table: readonly ProcessEntry[]) => (entry: ProcessEntry) => boolean;
@@ -35,7 +30,7 @@ export class ProcessTree {
   }
 
   private async signalUntilGone(): Promise<void> {
-    for (let round = 0; performance.now() < this.killAt + KILL_PATIENCE_MS || round === 0; round++) {
+    for (let round = 0; performance.now() < this.killAt + KILL_PATIENCE_MS; round++) {
       const targets = await this.targets();
       if (targets.length === 0) return;
       // One that is stopped cannot answer until it is continued.

@@ -1,5 +1,5 @@
-import { monotonicMs } from "../../../lib/agent/lease.js";
 import { after, type Deferred, deferred, within } from "../../../lib/base/async.js";
+import { monotonicMs } from "../../../lib/base/process.js";
 import { seconds } from "../../../lib/base/time.js";
 import { OUTPUT_STREAMS, type OutputStream } from "../../../lib/model/job/status.js";
 import type { Launcher } from "./launcher.js";

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import { mkdir, rename } from "node:fs/promises";
+import { rename } from "node:fs/promises";
 import { join } from "node:path";
 import { unlessAborted } from "../../../lib/base/async.js";
 import { messageOf } from "../../../lib/base/text.js";
-import { Clone } from "../../../lib/git/clone.js";
+import { ASKED, Clone } from "../../../lib/git/clone.js";
 import type { Remote } from "../../../lib/git/remote.js";
 import { shortHash } from "../../../lib/model/git-names.js";
 import type { Checkout } from "../../../lib/model/repo/repo.js";
@@ -76,7 +76,7 @@ export class RepoCache {
     const { clone, draft } = this;
     const startedAt = performance.now();
     await draft.remove();
-    await mkdir(draft.folder, { recursive: true, mode: 0o700 });
+    await draft.makeFolder();
     await draft
       .git(["clone", "--quiet", "--bare", "--no-local", "--template=", "--", this.remote.url, "."], { signal })
       .catch((error) => refuse(checkout, messageOf(error)));
@@ -111,7 +111,7 @@ async function obtain(clone: Clone, checkout: Checkout, signal: AbortSignal): Pr
   const faults: string[] = [];
   for (const ref of [...checkout.refs, undefined]) {
     if (await clone.find(checkout.commit)) return;
-    if (ref) await clone.fetch(ref, "refs/allot/asked", signal).catch((error) => faults.push(messageOf(error)));
+    if (ref) await clone.fetch(ref, ASKED, signal).catch((error) => faults.push(messageOf(error)));
   }
   refuse(checkout, faults[0] ?? "the remote does not have it");
 }
