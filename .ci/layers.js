@@ -6,11 +6,12 @@ import { globSync } from "tinyglobby";
 /** The parts of a folder, the lowest first. A part imports only earlier ones, and "." is the folder's own files. */
 const ORDERS = {
   "": "lib services",
-  lib: "base model display policy core wire git store transport files agent client",
+  lib: "base model display policy core wire git transport store storage files transfer agent client",
   "lib/model": ". job repo config farm",
   "lib/core": "common fleet queue shares hosts saga jobs repos dispatch workers recovery views .",
   "lib/wire": "gen .",
   "lib/store": "embedded .",
+  "lib/storage": "homes .",
   services: "simulator worker scheduler dashboard cli",
   "services/simulator": "traces .",
   "services/worker": "processes setup .",
@@ -25,7 +26,7 @@ const BANS = [
   [/^(?!lib\/core|services\/(scheduler|simulator))/, /^lib\/core/, "only the scheduler and the simulator run the core"],
   [/^lib\/core\/(pass|clock|settings)/, /^lib\/core\/views/, "nothing that writes may import a view"],
   [/^lib\/(?!core|policy)/, /^lib\/policy/, "only the core decides"],
-  [/^(lib\/(?!store)|services\/(worker|dashboard))/, /^lib\/store/, "it knows the scheduler only by its API"],
+  [/^(lib\/(?!stor)|services\/(worker|dashboard))/, /^lib\/stor(e|age)/, "it knows the scheduler only by its API"],
   [/^services\/(scheduler|dashboard)/, /^services\/worker/, "services share code through lib"],
   [/^services\/dashboard/, /^services\/scheduler/, "services share code through lib"],
 ];

@@ -6,10 +6,8 @@ import type { Log } from "../base/log.js";
 import { monotonicMs } from "../base/process.js";
 import { plural } from "../base/text.js";
 import { formatDuration, seconds } from "../base/time.js";
-import { asCause } from "../model/cause.js";
-import type { Abilities, Assignment, ProgressReport } from "../model/farm/worker.js";
-import type { Result } from "../model/job/status.js";
-import { type AttemptId, attemptKey, type OutputChunk } from "../model/job/status.js";
+import type { Abilities, Assignment } from "../model/farm/worker.js";
+import { attemptKey } from "../model/job/status.js";
 import { Connection, type ConnectionOptions } from "../transport/connection.js";
 import { AllotError, briefly } from "../transport/errors.js";
 import { fromDuration } from "../wire/basics.js";
@@ -20,12 +18,13 @@ import {
   type WorkResponse,
 } from "../wire/gen/allot/v1/worker_service_pb.js";
 import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
-import { type AttemptParts, runAttempt } from "./attempt.js";
 import type { Runner } from "./execution.js";
+import { Held, type Holder } from "./held.js";
 import { Lease } from "./lease.js";
+import { LogSender } from "./log-sender.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
-import { type Ending, Stop } from "./stop.js";
+import type { Ending } from "./stop.js";
 import { inputsFetcher } from "./task-inputs.js";
 
 const RECONNECT_PAUSE_MS = 250;
@@ -65,22 +64,12 @@ export function startAgent(
   return { done, drain, abort: () => agent.abort().then(() => done) };
 }
 
-/** An attempt is held from its assignment until its result is stored. */
-interface Held {
-  id: AttemptId;
-  stop: Stop;
-  finished: Promise<void>;
-  isLaunched?: boolean;
-  result?: Result;
-  progress?: ProgressReport;
-}
-
 /** A worker's side of the protocol. It keeps its attempts running whatever happens to the stream. */
 class Agent {
   /** Resolves once it has drained or aborted; rejects if the scheduler will never take it. */
   readonly done: Promise<void>;
   private readonly offer: Offer;
-  private readonly dispenser: IdDispenser;
+  private readonly holder: Holder;
   private name: string;
   private readonly startedAt = performance.now();
   /** When it last had a scheduler. */
@@ -89,7 +78,6 @@ class Agent {
   private readonly leases = new Set<Lease>();
   private readonly outbox = new Outbox();
   private readonly leaving = new AbortController();
-  private readonly fetchInputs: AttemptParts["fetchInputs"];
   /** Those whose progress has yet to be sent. */
   private readonly progressed = new Set<Held>();
   private accepted: Held[] = [];
@@ -111,8 +99,7 @@ class Agent {
   ) {
     this.offer = offerOf(options);
     this.name = this.offer.name;
-    this.dispenser = new IdDispenser(options.resources);
-    this.fetchInputs = inputsFetcher(connection);
+    this.holder = this.asHolder();
     this.done = this.stayConnected();
     if (options.timeLimitMs)
       this.leaving.signal.addEventListener(
@@ -162,7 +149,7 @@ class Agent {
 
   private giveUpIfAlone(): void {
     const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
-    if (performance.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.result))
+    if (performance.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.isOver))
       return;
     const causes = [...new Set(this.troubles.values())].join("; ");
     throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${causes}`);
@@ -218,7 +205,7 @@ class Agent {
   private obey(response: WorkResponse): void {
     for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
     for (const assignment of response.assignments.map(assignmentFromWire)) {
-      this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment));
+      this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment, response.maxLogSize));
       this.flushLater();
     }
     for (const id of response.stops.map(attemptIdFromWire)) {
@@ -238,42 +225,39 @@ class Agent {
     else if (this.outbox.hasUnsent) this.flushSoon();
   }
 
-  private start(assignment: Assignment): Held {
-    const id = assignment.attempt;
+  private start(assignment: Assignment, maxLogSize: number): Held {
+    const held = new Held(assignment, this.holder);
     this.snapshotId = assignment.task.snapshotId ?? this.snapshotId;
-    const stop = new Stop();
-    if (this.mode === "aborting") stop.request(this.shutDown());
-    const emit = (item: OutputChunk | Result): void => {
-      this.outbox.add(item);
-      this.flushSoon();
-    };
-    const progress = (fraction: number, message: string): void => {
-      held.progress = { attempt: id, fraction, message: asCause(String(message)) };
-      this.progressed.add(held);
-      this.flushLater();
-    };
-    const launched = (): void => {
-      if (held.isLaunched) return;
-      held.isLaunched = true;
-      this.launched.push(held);
-      this.flushLater();
-    };
-    const takeLease = (): Lease => {
-      this.flushSoon();
-      return new Lease(stop, this.leases);
-    };
-    const { fetchInputs, dispenser, options } = this;
-    const parts = { stop, emit, progress, launched, takeLease, fetchInputs, dispenser, run: options.run };
-    const held: Held = {
-      id,
-      stop,
-      finished: runAttempt(assignment, parts).then((result) => {
-        held.result = result;
-        emit(result);
-      }),
-    };
-    this.held.set(attemptKey(id), held);
+    if (this.mode === "aborting") held.stop.request(this.shutDown());
+    this.held.set(attemptKey(held.id), held);
+    held.start(maxLogSize);
     return held;
+  }
+
+  private asHolder(): Holder {
+    const { connection, options } = this;
+    return {
+      run: options.run,
+      dispenser: new IdDispenser(options.resources),
+      fetchInputs: inputsFetcher(connection),
+      logs: new LogSender(connection, this.leaving.signal),
+      send: (item) => {
+        this.outbox.add(item);
+        this.flushSoon();
+      },
+      noteProgress: (held) => {
+        this.progressed.add(held);
+        this.flushLater();
+      },
+      noteLaunch: (held) => {
+        this.launched.push(held);
+        this.flushLater();
+      },
+      leaseFor: (stop) => {
+        this.flushSoon();
+        return new Lease(stop, this.leases);
+      },
+    };
   }
 
   private flushLater(): void {

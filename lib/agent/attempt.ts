@@ -13,7 +13,8 @@ import type { Ending } from "./stop.js";
 const SHORTEST_SETUP_MS = seconds(1);
 const FIRST_ACTIVITY = "fetching its inputs";
 
-export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progress" | "launched" | "takeLease"> {
+export interface AttemptParts
+  extends Pick<Execution, "stop" | "maxLogSize" | "emit" | "onWait" | "progress" | "launched" | "takeLease"> {
   fetchInputs(assignment: Assignment): Promise<TaskInputs>;
   dispenser: IdDispenser;
   run: Runner;
@@ -21,7 +22,7 @@ export interface AttemptParts extends Pick<Execution, "stop" | "emit" | "progres
 
 /** Takes an assignment to its result, whatever goes wrong on the way. */
 export async function runAttempt(assignment: Assignment, parts: AttemptParts): Promise<Result> {
-  const { stop, emit, progress, launched, takeLease, dispenser } = parts;
+  const { stop, maxLogSize, emit, onWait, progress, launched, takeLease, dispenser } = parts;
   const { timeoutMs = 0 } = assignment.task;
   const timedOut = (): string => `timed out after ${formatDuration(timeoutMs)}`;
   let execution: Execution | undefined;
@@ -44,7 +45,19 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   try {
     ids = dispenser.take(assignment.task.resources);
     const inputs = await stop.race(parts.fetchInputs(assignment));
-    const own = { inputs, ids, stop, emit, progress, launched, timed, takeLease, activity: FIRST_ACTIVITY };
+    const own = {
+      inputs,
+      ids,
+      stop,
+      maxLogSize,
+      emit,
+      onWait,
+      progress,
+      launched,
+      timed,
+      takeLease,
+      activity: FIRST_ACTIVITY,
+    };
     execution = Object.assign(assignment, own);
     ending = await parts.run(execution);
   } catch (error) {
@@ -52,9 +65,20 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   }
   stopSetupClock?.();
   dispenser.giveBack(ids);
-  const { outcome, exitCode, isBlameless, result, outputs, added } = ending;
+  const { outcome, exitCode, isBlameless, result, outputs, outputList, added } = ending;
   const [cause, runMs] = [asCause(ending.cause), performance.now() - startedAt];
-  return { attempt: assignment.attempt, outcome, exitCode, isBlameless, cause, runMs, result, outputs, added };
+  return {
+    attempt: assignment.attempt,
+    outcome,
+    exitCode,
+    isBlameless,
+    cause,
+    runMs,
+    result,
+    outputs,
+    outputList,
+    added,
+  };
 }
 
 function endingOfError(error: unknown): Ending {

@@ -16,7 +16,12 @@ export interface Execution extends Assignment {
   inputs: TaskInputs;
   ids: ResourceIds;
   stop: Stop;
-  emit(chunk: OutputChunk): void;
+  /** 0 from a scheduler of the first release, which knows neither links nor lists of outputs. */
+  maxLogSize: number;
+  /** Returns a promise if the writer should wait. */
+  emit(chunk: OutputChunk): Promise<void> | undefined;
+  /** With the cause while it waits for the storage, and without one afterwards. */
+  onWait(cause?: string): void;
   /** To be called once its set-up cannot fail any more. */
   launched(): void;
   progress(fraction: number, message: string): void;

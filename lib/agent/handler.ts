@@ -20,7 +20,7 @@ export type Handler<Input> =
 /** A function cannot be killed. One that ignores its signal is left behind after the grace period. */
 export async function runHandler(handler: Handler<unknown>, execution: Execution, graceMs: number): Promise<Ending> {
   const { stop } = execution;
-  const output = new OutputCollector(execution.attempt, execution.emit);
+  const output = new OutputCollector(execution);
   const added: TaskDefinition[] = [];
   execution.launched();
   const calling = call(handler, execution, new Context(execution, output, added));

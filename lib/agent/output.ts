@@ -1,11 +1,13 @@
 import { stripVTControlCharacters } from "node:util";
-import { BOUNDS } from "../model/bounds.js";
-import type { AttemptId, OutputChunk, OutputStream } from "../model/job/status.js";
+import type { OutputStream } from "../model/job/status.js";
+import type { Execution } from "./execution.js";
 
 const GATHER_MS = 50;
-const CHUNK_BYTES = 64 * 1024;
+const CHUNK_BYTES = 256 << 10;
+const MOST_TAIL_BYTES = 1 << 20;
 const CUT_NOTE_BYTES = 200;
-const HEAD_BYTES = BOUNDS.outputBytes - BOUNDS.outputTailBytes - CUT_NOTE_BYTES;
+/** What a scheduler of the first release keeps. */
+const FIRST_LOG_SIZE = 16 << 20;
 const LAST_WORDS_BYTES = 300;
 const NOTHING = Buffer.alloc(0);
 
@@ -26,10 +28,15 @@ export class OutputCollector {
   private isFinished = false;
   private readonly ends: Record<OutputStream, Buffer> = { stdout: NOTHING, stderr: NOTHING };
 
-  constructor(
-    private readonly attempt: AttemptId,
-    private readonly emit: (chunk: OutputChunk) => void,
-  ) {}
+  private readonly most: Record<"whole" | "head" | "tail", number>;
+  /** Set while so much is unstored that the writer should wait. */
+  room?: Promise<void>;
+
+  constructor(private readonly execution: Pick<Execution, "attempt" | "emit" | "maxLogSize">) {
+    const whole = execution.maxLogSize || FIRST_LOG_SIZE;
+    const tail = Math.min(MOST_TAIL_BYTES, whole >> 2);
+    this.most = { whole, tail, head: whole - tail - CUT_NOTE_BYTES };
+  }
 
   /** The last line that the task wrote there, which is often why it failed. */
   lastWordsOn(stream: OutputStream): string {
@@ -53,15 +60,15 @@ export class OutputCollector {
 
   private add(stream: OutputStream, data: Buffer): void {
     if (this.isFinished) return;
-    const room = HEAD_BYTES - this.position - this.gatheredBytes;
+    const room = this.most.head - this.position - this.gatheredBytes;
     if (room > 0) this.gather({ stream, data: data.subarray(0, room) });
-    if (data.length > room) this.keepInTail({ stream, data: data.subarray(room) });
+    if (data.length > room) this.keepInTail({ stream, data: data.subarray(Math.max(0, room)) });
   }
 
   finish(): void {
     this.isFinished = true;
     if (this.cutBytes > 0) {
-      const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${BOUNDS.outputBytes}]\n`;
+      const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${this.most.whole}]\n`;
       this.gather({ stream: "stderr", data: Buffer.from(note) });
     }
     for (const piece of this.tail) this.gather(piece);
@@ -78,8 +85,8 @@ export class OutputCollector {
   private keepInTail(piece: Piece): void {
     this.tail.push(piece);
     this.tailBytes += piece.data.length;
-    for (let oldest = this.tail[0]; oldest && this.tailBytes > BOUNDS.outputTailBytes; oldest = this.tail[0]) {
-      const cut = Math.min(oldest.data.length, this.tailBytes - BOUNDS.outputTailBytes);
+    for (let oldest = this.tail[0]; oldest && this.tailBytes > this.most.tail; oldest = this.tail[0]) {
+      const cut = Math.min(oldest.data.length, this.tailBytes - this.most.tail);
       oldest.data = oldest.data.subarray(cut);
       if (oldest.data.length === 0) this.tail.shift();
       this.tailBytes -= cut;
@@ -94,10 +101,10 @@ export class OutputCollector {
     this.gathering.forEach(({ stream, data }, index) => {
       run.push(data);
       if (this.gathering[index + 1]?.stream === stream) return;
-      const chunk = { attempt: this.attempt, position: this.position, stream, data: Buffer.concat(run) };
+      const chunk = { attempt: this.execution.attempt, position: this.position, stream, data: Buffer.concat(run) };
       this.position += chunk.data.length;
       run = [];
-      this.emit(chunk);
+      this.room = this.execution.emit(chunk);
     });
     [this.gathering, this.gatheredBytes, this.timer] = [[], 0, undefined];
   }

@@ -26,6 +26,7 @@ async function fetchInputs(connection: Connection, attempt: AttemptId): Promise<
     parts = [];
     return { attempt };
   };
-  for await (const part of connection.stream(WorkerService.method.readMaterials, fromTheStart)) parts.push(part);
+  for await (const part of connection.forBytes.stream(WorkerService.method.readMaterials, fromTheStart))
+    parts.push(part);
   return { files: parts.flatMap((part) => part.files), needs: parts.map((part) => part.needsJson).join("") };
 }

@@ -67,3 +67,26 @@ export function unlessAborted<Value>(promise: Promise<Value>, signal: AbortSigna
     promise.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
   });
 }
+
+/** Handles items in groups: one group is being handled while the next gathers. */
+export class Grouper<Item> {
+  private gathering?: { items: Item[]; handled: Promise<void> };
+  private last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly handle: (items: Item[]) => Promise<void>) {}
+
+  /** Settles as the handling of their group does. */
+  add(items: readonly Item[]): Promise<void> {
+    if (!this.gathering) {
+      const group: Item[] = [];
+      const handled = this.last.then(() => {
+        this.gathering = undefined;
+        return this.handle(group);
+      });
+      this.gathering = { items: group, handled };
+      this.last = handled.catch(() => {});
+    }
+    for (const item of items) this.gathering.items.push(item);
+    return this.gathering.handled;
+  }
+}

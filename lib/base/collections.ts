@@ -13,3 +13,8 @@ export function sum<Item>(items: readonly Item[], amountOf: (item: Item) => numb
 export function definedOnly<Fields extends object>(fields: Fields): Partial<Fields> {
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
 }
+
+export function inSlicesOf<Item>(length: number, items: readonly Item[]): Item[][] {
+  const count = Math.ceil(items.length / length);
+  return Array.from({ length: count }, (_, index) => items.slice(index * length, (index + 1) * length));
+}

@@ -117,7 +117,7 @@ export class Client {
       keepWaiting = after(CANCEL_MS, () => giveUp.abort(signal?.reason));
     };
     signal?.addEventListener("abort", onAbort);
-    const { jobId, warnings } = await sendJob(this.connection, prepared, giveUp.signal).finally(() => {
+    const { jobId, warnings } = await sendJob(this.connection, prepared, { signal: giveUp.signal }).finally(() => {
       signal?.removeEventListener("abort", onAbort);
       keepWaiting();
     });

@@ -1,77 +1,67 @@
-import { createHash, randomUUID } from "node:crypto";
-import { createWriteStream } from "node:fs";
-import { lstat, mkdir, rename, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { pipeline } from "node:stream/promises";
-import pMap from "p-map";
+import { renameSync } from "node:fs";
+import { mkdir, mkdtemp, rm } from "node:fs/promises";
+import { join } from "node:path";
 import { quote } from "../base/text.js";
-import { faultOfPath, folderOfTask, foldersOf, type TaskFile } from "../model/job/files.js";
+import { type Content, faultOfPath, folderOfTask, type TaskFile } from "../model/job/files.js";
+import { downloadContents } from "../transfer/download.js";
+import type { Transfer } from "../transfer/transfer.js";
+import { copyTo, layOut, makeExecutable, type Target } from "../transfer/tree.js";
 import type { Connection } from "../transport/connection.js";
-import { followResults } from "../transport/streams.js";
-import { FileService } from "../wire/gen/allot/v1/file_service_pb.js";
-import { TRANSFERS_AT_ONCE } from "./upload.js";
+import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 
-/** Writes the outputs of the tasks that have ended to FOLDER/TASK/PATH, and yields those paths. */
-export async function* downloadOutputs(
+export interface OutputsWanted {
+  jobId: string;
+  taskId?: string;
+  /** By default, the last attempt of each task that has ended. */
+  attempt?: number;
+}
+
+/** Writes outputs to FOLDER/TASK/PATH, and returns those paths. A file appears whole and checked, or not at all. */
+export async function downloadOutputs(
   connection: Connection,
-  request: { jobId: string; taskId?: string },
+  wanted: OutputsWanted,
   folder: string,
-  signal?: AbortSignal,
-): AsyncGenerator<string> {
-  const download = async ({ taskId, file }: { taskId: string; file: TaskFile }): Promise<string> => {
-    const fault = faultOfPath(file.path);
-    if (fault) throw new Error(`the output ${quote(file.path)} ${fault}`);
-    const path = await makeWayFor(folder, `${folderOfTask(taskId)}/${file.path}`);
-    await downloadFile(connection, file, path, signal);
-    return path;
+  transfer: Transfer,
+): Promise<string[]> {
+  const entries = await listOutputs(connection, wanted, transfer.signal);
+  if (entries.length === 0) return [];
+  await mkdir(folder, { recursive: true });
+  await layOut(folder, entries, async (targets) => {
+    const scratch = await mkdtemp(join(folder, ".allot-"));
+    let count = 0;
+    const newPath = (): string => join(scratch, String(++count));
+    const moveTo = ({ path, executable }: Target, source: string): void => {
+      if (executable) makeExecutable(source);
+      renameSync(source, path);
+    };
+    const onArrival = async ({ sha256, size }: Content, source: string): Promise<void> => {
+      const [first, ...others] = targets.get(sha256) ?? [];
+      for (const target of others) {
+        const copy = newPath();
+        await copyTo({ path: copy, executable: false }, source, size);
+        moveTo(target, copy);
+      }
+      if (first) moveTo(first, source);
+    };
+    await downloadContents(connection, [...targets.keys()], { ...transfer, newPath, onArrival }).finally(() =>
+      rm(scratch, { recursive: true, force: true }),
+    );
+  });
+  return entries.map(({ path }) => join(folder, path));
+}
+
+async function listOutputs(connection: Connection, wanted: OutputsWanted, signal?: AbortSignal): Promise<TaskFile[]> {
+  let entries: TaskFile[] = [];
+  const fromTheStart = (): OutputsWanted => {
+    entries = [];
+    return wanted;
   };
-  for await (const { results } of followResults(connection, request, signal)) {
-    const files = results.flatMap(({ taskId, outputs }) => outputs.map((file) => ({ taskId, file })));
-    yield* await pMap(files, download, { concurrency: TRANSFERS_AT_ONCE });
-  }
-}
-
-/** Makes the folders of a path below the root, through no link, and returns the whole path. */
-export async function makeWayFor(root: string, path: string): Promise<string> {
-  if (path.split("/").includes("..")) throw new Error(`${quote(path)} leads out of ${root}`);
-  await mkdir(root, { recursive: true });
-  for (const folder of foldersOf(path).map((name) => join(root, name))) {
-    await mkdir(folder).catch(async (error: NodeJS.ErrnoException) => {
-      if (error.code !== "EEXIST") throw error;
-      if (!(await lstat(folder)).isDirectory()) throw new Error(`${folder} is in the way: it is a link or a file`);
-    });
-  }
-  return join(root, path);
-}
-
-/** The file appears whole and checked, or not at all. A link in its place is replaced, not followed. */
-export async function downloadFile(
-  connection: Connection,
-  { sha256, executable }: Omit<TaskFile, "path">,
-  path: string,
-  signal?: AbortSignal,
-): Promise<number> {
-  const partial = join(dirname(path), `.allot-${randomUUID()}`);
-  const hash = createHash("sha256");
-  let offset = 0;
-  async function* content(): AsyncGenerator<Uint8Array> {
-    for await (const { data } of connection.stream(
-      FileService.method.downloadFile,
-      () => ({ sha256, offset }),
-      signal,
-    )) {
-      offset += data.length;
-      hash.update(data);
-      yield data;
+  for await (const { taskId, outputs } of connection.stream(JobService.method.streamOutputs, fromTheStart, signal)) {
+    for (const output of outputs) {
+      const fault = faultOfPath(output.path);
+      if (fault) throw new Error(`the output ${quote(output.path)} ${fault}`);
+      entries.push({ ...output, path: `${folderOfTask(taskId)}/${output.path}` });
     }
   }
-  try {
-    await pipeline(content, createWriteStream(partial, { flags: "wx", mode: executable ? 0o777 : 0o666 }));
-    if (hash.digest("hex") !== sha256) throw new Error(`the content of ${path} does not match its hash`);
-    await rename(partial, path);
-    return offset;
-  } catch (error) {
-    await rm(partial, { force: true });
-    throw error;
-  }
+  return entries;
 }

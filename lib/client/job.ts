@@ -92,12 +92,9 @@ export class Job {
     }
   }
 
-  /** Writes the outputs of the tasks that have ended to FOLDER/TASK/PATH, and returns those paths. */
-  async download(folder: string, { taskId, signal }: ReadOptions = {}): Promise<string[]> {
-    const paths: string[] = [];
-    for await (const path of downloadOutputs(this.connection, { jobId: this.id, taskId }, folder, signal))
-      paths.push(path);
-    return paths;
+  /** Writes the outputs of the tasks that have ended, or of one attempt, to FOLDER/TASK/PATH, and returns those paths. */
+  download(folder: string, { taskId, attempt, signal }: ReadOptions & { attempt?: number } = {}): Promise<string[]> {
+    return downloadOutputs(this.connection, { jobId: this.id, taskId, attempt }, folder, { signal });
   }
 
   /** Submits its definition again, and returns the new job. */

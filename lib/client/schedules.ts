@@ -20,7 +20,7 @@ export class Schedules {
 
   async add(spec: ScheduleSpec, options: { replace?: boolean; baseDir?: string } = {}): Promise<ScheduleSummary> {
     const prepared = await readSchedule(objectSource(spec, options.baseDir));
-    return summarizeSchedule((await sendSchedule(this.connection, prepared, options.replace)).schedule);
+    return summarizeSchedule((await sendSchedule(this.connection, prepared, { replace: options.replace })).schedule);
   }
 
   async list(): Promise<ScheduleSummary[]> {

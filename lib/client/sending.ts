@@ -1,6 +1,8 @@
 // Sends what has been read and checked: first its files, and then itself.
 import { randomUUID } from "node:crypto";
 import type { Prepared } from "../files/definitions.js";
+import type { Transfer } from "../transfer/transfer.js";
+import { uploadFiles } from "../transfer/upload.js";
 import type { Connection } from "../transport/connection.js";
 import type { JobDefinition } from "../wire/gen/allot/v1/definition_pb.js";
 import { JobService, type RerunJobResponse, type SubmitJobResponse } from "../wire/gen/allot/v1/job_service_pb.js";
@@ -9,17 +11,17 @@ import {
   type ScheduleDefinition,
   ScheduleService,
 } from "../wire/gen/allot/v1/schedule_service_pb.js";
-import { uploadFiles } from "./upload.js";
 
 export async function sendJob(
   connection: Connection,
-  { definition: job, files }: Prepared<JobDefinition>,
-  signal?: AbortSignal,
+  { definition: job, files, warnings }: Prepared<JobDefinition>,
+  transfer: Transfer,
 ): Promise<SubmitJobResponse> {
-  await uploadFiles(connection, files, signal);
+  await uploadFiles(connection, files, transfer);
   // The call is repeated if its reply is lost, which must not make a second job.
   job.idempotencyKey ||= randomUUID();
-  return connection.call(JobService.method.submitJob, { job }, signal);
+  const response = await connection.call(JobService.method.submitJob, { job }, transfer.signal);
+  return { ...response, warnings: [...warnings, ...response.warnings] };
 }
 
 export function sendRerun(connection: Connection, jobId: string, signal?: AbortSignal): Promise<RerunJobResponse> {
@@ -29,8 +31,8 @@ export function sendRerun(connection: Connection, jobId: string, signal?: AbortS
 export async function sendSchedule(
   connection: Connection,
   { definition, files }: Prepared<ScheduleDefinition>,
-  replace = false,
+  { replace, ...transfer }: Transfer & { replace?: boolean },
 ): Promise<AddScheduleResponse> {
-  await uploadFiles(connection, files);
+  await uploadFiles(connection, files, transfer);
   return connection.call(ScheduleService.method.addSchedule, { definition, replace });
 }

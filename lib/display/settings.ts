@@ -38,6 +38,9 @@ const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string 
   maxRequestors: (requestors) => `most requestors ${requestors}`,
   maxLosses: (losses) => `most losses ${losses}`,
   retentionMs: (ms) => `retention ${formatDuration(ms)}`,
+  logRetentionMs: (ms) => `log retention ${ms > 0 ? formatDuration(ms) : "that of jobs"}`,
+  fileRetentionMs: (ms) => `file retention ${ms > 0 ? formatDuration(ms) : "that of jobs"}`,
+  maxLogSize: (bytes) => `most bytes of a log ${bytes}`,
 };
 
 const KEYS = Object.keys(DESCRIPTIONS) as (keyof Settings)[];

@@ -10,32 +10,32 @@ import { jobDefinitionFromWire, taskDefinitionFromWire } from "../wire/definitio
 import { type JobDefinition, JobDefinitionSchema, TaskDefinitionSchema } from "../wire/gen/allot/v1/definition_pb.js";
 import { type ScheduleDefinition, ScheduleDefinitionSchema } from "../wire/gen/allot/v1/schedule_service_pb.js";
 import { scheduleDefinitionFromWire } from "../wire/schedule.js";
-import { resolveInputs } from "./inputs.js";
-import type { LocalFile } from "./local-files.js";
+import { resolveInputs, type Uploads } from "./inputs.js";
 import { readMessage } from "./message-reader.js";
 import { inStages, type Source } from "./source.js";
 
 /** A definition that has been checked, and the files to upload before it is sent. */
-export interface Prepared<Definition> {
+export interface Prepared<Definition> extends Uploads {
   definition: Definition;
-  files: LocalFile[];
 }
 
 export async function readJob(source: Source): Promise<Prepared<JobDefinition>> {
   const stage = inStages(source);
   const definition = await stage((problems) => readMessage(problems, JobDefinitionSchema, source.content));
-  const files = await stage((problems) => resolveInputs(problems, definition, source.baseDir));
+  const uploads = await stage((problems) => resolveInputs(problems, definition, source.baseDir));
   await stage((problems) => checkJobDefinition(problems, jobDefinitionFromWire(definition)));
-  return { definition, files };
+  return { definition, ...uploads };
 }
 
 export async function readSchedule(source: Source): Promise<Prepared<ScheduleDefinition>> {
   const stage = inStages(source);
   const definition = await stage((problems) => readMessage(problems, ScheduleDefinitionSchema, source.content));
   const { job } = definition;
-  const files = job ? await stage((problems) => resolveInputs(problems.within("job"), job, source.baseDir)) : [];
+  const uploads = job
+    ? await stage((problems) => resolveInputs(problems.within("job"), job, source.baseDir))
+    : { files: [], warnings: [] };
   await stage((problems) => checkSchedule(problems, scheduleDefinitionFromWire(definition)));
-  return { definition, files };
+  return { definition, ...uploads };
 }
 
 /** Takes a list, one task, or a mapping with only `tasks`. How they fit into their job is for the scheduler to check. */

@@ -1,80 +1,92 @@
-// Finds the files that a path or a pattern stands for.
-import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { lstat, readdir, realpath, stat } from "node:fs/promises";
-import { resolve, sep } from "node:path";
-import { glob, isDynamicPattern } from "tinyglobby";
+// Files on this machine, with the hashes of their contents.
+
+import { closeSync, constants, openSync, readSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { setImmediate } from "node:timers/promises";
 import { quote } from "../base/text.js";
+import { withPauses } from "../base/turns.js";
 import { BOUNDS } from "../model/bounds.js";
-import { tidyPath } from "../model/job/files.js";
+import { sha256Of, sha256OfAll } from "../transport/bytes.js";
 import { describeFileError, FileError } from "./file-error.js";
+import { type LocalFile, LocalTree, type Place, type Search } from "./local-tree.js";
 
-export interface LocalFile {
-  /** As the caller named it, with the names below a folder added. */
-  path: string;
-  /** Absolute, with no link in it. */
-  source: string;
-  sha256: string;
-  executable: boolean;
-}
+/** Up to this size, a file is read in one call, and travels in a batch. */
+export const SMALL_FILE_BYTES = 256 << 10;
+const TURN_MS = 5;
+/** It may have become a link or a pipe since it was listed. */
+const READING = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
-/** The path itself if it exists, or else what it matches as a glob pattern. */
-export async function matchesOf(root: string, pattern: string): Promise<string[]> {
-  if (await lstat(resolve(root, pattern)).catch(() => undefined)) return [pattern];
-  if (!isDynamicPattern(pattern)) return [];
-  return (await glob(pattern, { cwd: root, onlyFiles: false, expandDirectories: false })).map(tidyPath).sort();
-}
+export async function filesAt(places: readonly Place[], search: Search): Promise<LocalFile[]> {
+  const tree = new LocalTree(search);
+  await withPauses(tree.add(places), setImmediate);
+  if (tree.entries.size > BOUNDS.files)
+    search.onFault(new FileError(`there are over ${BOUNDS.files} files; pack them into an archive`));
 
-export interface Search {
-  /** What links may not lead out of. */
-  fence?: string;
-  /** Called for an entry that cannot be taken; the search goes on. Without it, the fault is thrown. */
-  onFault?: (fault: FileError) => void;
-}
-
-/** The file, or all below the folder. A link stands for its target. */
-export async function* filesAt(
-  root: string,
-  path: string,
-  search: Search = {},
-  above: string[] = [],
-): AsyncGenerator<LocalFile> {
-  const entry = await examine(root, path, search.fence, above).catch((error) => {
-    if (!search.onFault || !(error instanceof FileError)) throw error;
-    search.onFault(error);
-  });
-  if (!entry) return;
-  if ("sha256" in entry) yield entry;
-  else for (const name of entry.names) yield* filesAt(root, `${path}/${name}`, search, [...above, entry.source]);
-}
-
-async function examine(
-  root: string,
-  path: string,
-  fence: string | undefined,
-  above: readonly string[],
-): Promise<LocalFile | { source: string; names: string[] }> {
-  const refuse = (fault: string): never => {
-    throw new FileError(`${quote(path)} ${fault}`);
-  };
-  const unreadable = (error: unknown): never =>
-    refuse(path.includes("\ufffd") ? "has a name that is not UTF-8" : `cannot be read: ${describeFileError(error)}`);
-
-  const source = await realpath(resolve(root, path)).catch(unreadable);
-  if (fence && !`${source}${sep}`.startsWith(`${fence}${sep}`))
-    refuse("is a link that leads out of the task's directory");
-  const info = await stat(source).catch(unreadable);
-  if (info.isDirectory()) {
-    if (above.includes(source)) refuse("is a link to a folder above it");
-    return { source, names: (await readdir(source).catch(unreadable)).sort() };
+  const files: LocalFile[] = [];
+  const pause = pauser();
+  for (const file of [...tree.entries.values()].slice(0, BOUNDS.files)) {
+    try {
+      if (!file.link && !file.folder)
+        file.sha256 = file.size > SMALL_FILE_BYTES ? await sha256OfAll(bytesOf(file)) : sha256Of(smallContentOf(file));
+      files.push(file);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      search.onFault(error);
+    }
+    await pause();
   }
-  if (!info.isFile()) refuse("is neither a file nor a folder");
-  if (info.size > BOUNDS.fileBytes) refuse(`has ${info.size} bytes, over the limit of ${BOUNDS.fileBytes}`);
-  return { path, source, sha256: await hashOf(source).catch(unreadable), executable: (info.mode & 0o100) !== 0 };
+  return files;
 }
 
-async function hashOf(source: string): Promise<string> {
-  const hash = createHash("sha256");
-  for await (const data of createReadStream(source)) hash.update(data);
-  return hash.digest("hex");
+/** For long runs of calls that block: what it returns gives other work a turn every few milliseconds. */
+export function pauser(): () => Promise<void> | undefined {
+  let dueAt = performance.now() + TURN_MS;
+  return () => {
+    if (performance.now() < dueAt) return undefined;
+    return setImmediate().then(() => {
+      dueAt = performance.now() + TURN_MS;
+    });
+  };
+}
+
+export function changed({ path }: LocalFile): FileError {
+  return new FileError(`${quote(path)} changed while it was being sent`);
+}
+
+export function smallContentOf(file: LocalFile): Buffer {
+  const data = Buffer.allocUnsafe(file.size);
+  let fd: number | undefined;
+  try {
+    fd = openSync(file.source, READING);
+    if (readSync(fd, data) < file.size) throw changed(file);
+    return data;
+  } catch (error) {
+    throw unreadable(file, error);
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+export async function* bytesOf(file: LocalFile, start = 0, size = file.size): AsyncGenerator<Uint8Array> {
+  try {
+    const handle = await open(file.source, READING);
+    let left = size;
+    for await (const data of handle.createReadStream({
+      start,
+      end: start + size - 1,
+      highWaterMark: BOUNDS.fileChunkBytes,
+    })) {
+      left -= data.length;
+      yield data;
+    }
+    if (left > 0) throw changed(file);
+  } catch (error) {
+    throw unreadable(file, error);
+  }
+}
+
+function unreadable({ path }: LocalFile, error: unknown): FileError {
+  return error instanceof FileError
+    ? error
+    : new FileError(`${quote(path)} cannot be read: ${describeFileError(error)}`);
 }

@@ -26,10 +26,11 @@ export async function readConfig(source: Source): Promise<Config> {
   const message = await stage((problems) => readMessage(problems, ConfigSchema, source.content));
   const config = configFromWire(message, fieldsNamed(source, ["settings"]));
   await stage((problems) => checkConfig(problems, config));
-  const { tls } = config;
+  const { tls, storage } = config;
   return {
     ...config,
     folder: resolve(source.baseDir),
+    storage: storage && { ...storage, path: storage.path && resolve(source.baseDir, storage.path) },
     tls: tls && { cert: resolve(source.baseDir, tls.cert), key: resolve(source.baseDir, tls.key) },
   };
 }

@@ -12,7 +12,7 @@ export interface ActionSpec {
   retries?: number;
 }
 
-/** A local file, folder or glob pattern; or one with another `path` in the task; or content that is stored already. */
+/** A local file, folder or glob pattern; "!" and a pattern to leave out; one with another `path` in the task; or content that is stored already. */
 export type InputSpec = string | { path?: string; source?: string; sha256?: string; executable?: boolean };
 
 interface ConditionSpec {
@@ -98,6 +98,10 @@ export interface SettingsSpec extends PoolSpec {
   maxRequestors?: number;
   maxLosses?: number;
   retention?: Duration;
+  logRetention?: Duration;
+  fileRetention?: Duration;
+  /** Such as "64MiB". */
+  maxLogSize?: string;
   limits?: Readonly<Record<string, number>>;
   orders?: Readonly<Record<string, "fair" | "score" | "fifo" | "queues" | "even">>;
   mainlineEvery?: number;

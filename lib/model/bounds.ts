@@ -32,9 +32,13 @@ export const BOUNDS = {
   /** The results of a task's needs, and the list of their outputs. */
   inputsBytes: 256 * MIB,
   /** The inputs of a job, those of a task, and the outputs of an attempt. */
-  files: 10_000,
+  files: 100_000,
+  /** The paths and link targets of an attempt's outputs together, so that a result fits in a message. */
+  outputNameBytes: 32 * MIB,
+  /** In one upload, one download, or one page of a list of outputs. */
+  filesAtOnce: 1_000,
   outputPatterns: 100,
-  fileBytes: 1024 * MIB,
+  fileBytes: 100 * 1024 * MIB,
   fileChunkBytes: MIB,
   pathBytes: 1_024,
   /** On each worker. */
@@ -89,9 +93,10 @@ export const BOUNDS = {
   patternLength: 1_000,
   workerSlots: 100_000,
 
-  /** Of one attempt. Beyond it the middle is cut, since the end usually tells why a task failed. */
-  outputBytes: 16 * MIB,
-  outputTailBytes: MIB,
+  /** The range of the setting maxLogSize. */
+  logBytes: { least: 64 * KIB, most: 1024 * MIB },
+  /** What a worker holds of an attempt's log before it is stored. Beyond it, the command's writes block. */
+  unstoredLogBytes: 16 * MIB,
   /** What a worker sends ahead of the acknowledgements, so that a heartbeat never queues behind much. */
   unacknowledgedBytes: 2 * MIB,
   /** What gathers for one commit. Then large jobs and reports wait for the next; at twice as much, all do. */
@@ -100,6 +105,8 @@ export const BOUNDS = {
   durationKeys: 100_000,
   changes: 10_000,
   watchers: 10_000,
+  /** For downloads from the dashboard, within a minute. */
+  tickets: 10_000,
   defaultPageSize: 100,
   pageSize: 1_000,
   /** Task definitions in a job's graph. */

@@ -1,4 +1,5 @@
-// A backup is lines of JSON: a header, then ["table", row] for each row, then a count. Any PostgreSQL can take it.
+// A backup is lines of JSON: a header, then ["table", row] for each row and ["parts", part] for each part that is kept
+// in a folder, then a count. Any PostgreSQL can take it.
 
 import { sql } from "kysely";
 import { quote } from "../base/text.js";
@@ -12,16 +13,37 @@ const BATCH_CHARACTERS = 8 << 20;
 const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
   ...{ jobs: 100, saga_log: 100, attempts: 200, output: 200, files: 1_000, file_chunks: 4, file_uses: 1_000 },
   ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
-  ...{ usage: 1_000, credits: 10, totals: 5_000 },
+  ...{ usage: 1_000, credits: 10, totals: 5_000, blobs: 1_000, output_lists: 20 },
   ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
 };
 
+/** Any number will do. A backup holds it, so that the bytes which its snapshot refers to are not collected meanwhile. */
+const LOCK = sql.lit(7420);
+export const UNLESS_BACKING_UP = sql`(select pg_try_advisory_xact_lock(${LOCK}))`;
+
+/** Some bytes from outside the database. */
+export interface Part {
+  name: string;
+  data: Buffer;
+}
+
+/** Takes a backup's parts, within the transaction that restores it. */
+export interface PartKeeper {
+  keep(part: Part, db: Database): Promise<void>;
+  finish(db: Database): Promise<void>;
+}
+
 /** As of one moment, while a scheduler goes on writing. Returns how many rows there were. */
-export async function writeBackup(db: Database, writeLine: (line: string) => Promise<void>): Promise<number> {
+export async function writeBackup(
+  db: Database,
+  writeLine: (line: string) => Promise<void>,
+  partsOf: (snapshot: Database) => AsyncIterable<Part>,
+): Promise<number> {
   return db
     .transaction()
     .setIsolationLevel("repeatable read")
     .execute(async (snapshot) => {
+      await sql`select pg_advisory_xact_lock_shared(${LOCK})`.execute(snapshot);
       const migration = await lastMigrationOf(snapshot);
       if (!migration) throw new Error("the database holds nothing of Allot's");
       if (!knowsMigration(migration)) throw new Error("the database was written by a newer version of Allot");
@@ -39,13 +61,17 @@ export async function writeBackup(db: Database, writeLine: (line: string) => Pro
         }
         await sql`close dump`.execute(snapshot);
       }
+      for await (const { name, data } of (await exists(snapshot, "blobs")) ? partsOf(snapshot) : []) {
+        await writeLine(JSON.stringify(["parts", { name, base64: data.toString("base64") }]));
+        count++;
+      }
       await writeLine(JSON.stringify({ rows: count }));
       return count;
     });
 }
 
 /** All of it or none, into a database that no scheduler has used. Returns how many rows there were. */
-export async function restoreBackup(db: Database, lines: AsyncIterable<string>): Promise<number> {
+export async function restoreBackup(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<number> {
   const rest = lines[Symbol.asyncIterator]();
   const header = fieldsOf((await rest.next()).value);
   if (header.format !== FORMAT || typeof header.migration !== "string")
@@ -56,9 +82,11 @@ export async function restoreBackup(db: Database, lines: AsyncIterable<string>):
     (await db.selectFrom("lease").where("epoch", ">", "0").select("epoch").executeTakeFirst());
   if (isUsed) throw new Error("the database is in use or has been; restore into a new one");
   await migrate(db, header.migration);
-  const count = await db
-    .transaction()
-    .execute((transaction) => load(transaction, { [Symbol.asyncIterator]: () => rest }));
+  const count = await db.transaction().execute(async (transaction) => {
+    const loaded = await load(transaction, { [Symbol.asyncIterator]: () => rest }, keeper);
+    if (await exists(transaction, "blobs")) await keeper.finish(transaction);
+    return loaded;
+  });
   await migrate(db);
   return count;
 }
@@ -67,7 +95,7 @@ export function isBackupHeader(line: string): boolean {
   return fieldsOf(line).format === FORMAT;
 }
 
-async function load(db: Database, lines: AsyncIterable<string>): Promise<number> {
+async function load(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<number> {
   const claim = await db.updateTable("lease").set({ epoch: "1" }).where("epoch", "=", "0").executeTakeFirst();
   if (claim.numUpdatedRows === 0n) throw new Error("a scheduler has started on the database; restore into a new one");
   await db.deleteFrom("cluster").execute();
@@ -79,12 +107,21 @@ async function load(db: Database, lines: AsyncIterable<string>): Promise<number>
       batch = { table, rows: [], characters: 0 };
     }
     if (!row && fieldsOf(line).rows === count) return count;
-    if (!row || !Object.hasOwn(TABLES, table)) throw new Error(`line ${count + 2} is damaged: ${quote(line)}`);
-    batch.rows.push(row);
-    batch.characters += row.length;
+    const part = table === "parts" ? partIn(row) : undefined;
+    if (part) await keeper.keep(part, db);
+    else if (!row || !Object.hasOwn(TABLES, table)) throw new Error(`line ${count + 2} is damaged: ${quote(line)}`);
+    else batch.rows.push(row);
+    batch.characters += line.length;
     count++;
   }
   throw new Error(`it is cut short after ${count} rows`);
+}
+
+/** Its name becomes that of a file. */
+function partIn(row: string | undefined): Part | undefined {
+  const { name, base64 } = fieldsOf(row);
+  const isSound = typeof name === "string" && /^[0-9a-f-]+(\.\d+)?$/.test(name) && typeof base64 === "string";
+  return isSound ? { name, data: Buffer.from(base64, "base64") } : undefined;
 }
 
 async function insertRows(db: Database, table: string, rows: readonly string[]): Promise<void> {

@@ -7,7 +7,7 @@ import { contentsOf, type JobDefinition, type Submission } from "../model/job/de
 import type { Outline } from "../model/job/outline.js";
 import type { SagaRecord } from "../model/job/records.js";
 import type { Schedule } from "../model/job/schedule.js";
-import type { EndedAttempt, JobSummary, OutputChunk } from "../model/job/status.js";
+import type { EndedAttempt, JobSummary } from "../model/job/status.js";
 import type { Run, StoredRepo } from "../model/repo/repo.js";
 import { encodeDefinition } from "../wire/encoded-job.js";
 import type { SettingsName } from "./schema.js";
@@ -24,7 +24,6 @@ export interface JobEntry {
   records: SagaRecord[];
   checkpoint?: RewrittenRow[];
   attempts: EndedAttempt[];
-  output: OutputChunk[];
   /** The contents of the files that it names. */
   files: string[];
   /** If its row is to be written. */
@@ -89,7 +88,7 @@ export class Batch {
     attempts.push(attempt);
     this.bytes += ROW_BYTES + attempt.cause.length + result.length;
     for (const { sha256, path } of outputs) {
-      files.push(sha256);
+      if (sha256) files.push(sha256);
       this.bytes += ROW_BYTES + path.length;
     }
   }
@@ -134,11 +133,6 @@ export class Batch {
     this.credits.set(credit.pool, credit);
   }
 
-  addOutput(chunk: OutputChunk): void {
-    this.entryOf(chunk.attempt.jobId).output.push(chunk);
-    this.bytes += ROW_BYTES + chunk.data.length;
-  }
-
   private entryOf(jobId: string): JobEntry {
     const entry = this.jobs.get(jobId) ?? emptyEntry();
     this.jobs.set(jobId, entry);
@@ -147,5 +141,5 @@ export class Batch {
 }
 
 export function emptyEntry(): JobEntry {
-  return { records: [], attempts: [], output: [], files: [] };
+  return { records: [], attempts: [], files: [] };
 }

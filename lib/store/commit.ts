@@ -10,7 +10,7 @@ import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
 import type { Batch, JobEntry } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
-import { attemptRow, outputRow, progressRow } from "./rows.js";
+import { attemptRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
 import { insert, mirror, remove, removeRows, update } from "./statements.js";
 import { totalWrites } from "./totals.js";
@@ -77,12 +77,15 @@ function checkpointWrites(jobs: JobEntries): Statement[] {
 
 function historyWrites(jobs: JobEntries): Statement[] {
   const attempts = jobs.flatMap(([, entry]) => entry.attempts.map(attemptRow));
-  const output = jobs.flatMap(([, entry]) => entry.output.map(outputRow));
+  // A shared run may have passed to another job since its list was stored.
+  const lists = jobs.flatMap(([job_id, entry]) =>
+    entry.attempts.flatMap(({ products }) => (products?.outputList ? { id: products.outputList, job_id } : [])),
+  );
   const fileUses = jobs.flatMap(([id, { files }]) => files.map((sha256) => ({ job_id: id, sha256 })));
   return [
     ...insert("attempts", attempts),
     ...totalWrites(jobs.map(([, entry]) => entry.attempts)),
-    ...insert("output", output, "ignore"),
+    ...update("output_lists", ["id"], lists),
     ...insert("file_uses", fileUses, "ignore"),
   ];
 }

@@ -18,6 +18,8 @@ export interface Store {
   /** For the lease and the commits, which must never queue behind readers. */
   writer: Database;
   reader: Database;
+  /** For the bytes of logs and files, which readers must not queue behind. */
+  bulk: Database;
   /** On the connections of the writer. */
   commits: PreparedQueries;
   /** This process, as the lease and PostgreSQL's list of connections name it. */
@@ -60,8 +62,12 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
     return socket;
   };
   const pooled = { ...connection, stream, connectionTimeoutMillis: seconds(10) };
-  const pools = [poolOf({ ...pooled, max: 2, min: 2 }), poolOf({ ...pooled, max: 8 })] as const;
-  const [writer, reader] = [databaseOn(pools[0]), databaseOn(pools[1])];
+  const pools = [
+    poolOf({ ...pooled, max: 2, min: 2 }),
+    poolOf({ ...pooled, max: 8 }),
+    poolOf({ ...pooled, max: 4 }),
+  ] as const;
+  const [writer, reader, bulk] = [databaseOn(pools[0]), databaseOn(pools[1]), databaseOn(pools[2])];
   const limitQueries = (ms: number): void => {
     for (const pool of pools) limitLoans(pool, ms);
   };
@@ -70,13 +76,14 @@ export async function storeOn(target: pg.ClientConfig, stopServer?: () => Promis
     for (const socket of sockets) socket.destroy();
   };
   const close = async (): Promise<void> => {
-    await within(seconds(2), Promise.all([keeper.close(), writer.destroy(), reader.destroy()]));
+    await within(seconds(2), Promise.all([keeper.close(), writer.destroy(), reader.destroy(), bulk.destroy()]));
     dropConnections();
     await stopServer?.();
   };
   const store = {
     writer,
     reader,
+    bulk,
     commits: new PreparedQueries(pools[0]),
     holder,
     keeper,

@@ -10,7 +10,7 @@ import type { Totals } from "../model/farm/totals.js";
 import type { TraceTask } from "../model/farm/trace.js";
 import type { JobDefinition } from "../model/job/definition.js";
 import type { Outline } from "../model/job/outline.js";
-import type { EndedAttempt, JobState, JobSummary, OutputStream } from "../model/job/status.js";
+import type { EndedAttempt, JobState, JobSummary } from "../model/job/status.js";
 import { decodeInTurns } from "../wire/encoded-job.js";
 import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
 import { decodeOutline } from "../wire/outline.js";
@@ -21,8 +21,6 @@ import type { TotalsQuery } from "./totals.js";
 import { loadTotals } from "./totals.js";
 import { tracePages } from "./trace.js";
 import { loadUsage } from "./usage.js";
-
-const OUTPUT_PAGE_BYTES = 1 << 20;
 
 /** An empty value selects everything. */
 export interface JobFilter {
@@ -36,23 +34,6 @@ export interface JobFilter {
 
 type JobKey = { requestor: string; key: string };
 type KeyedJob = { id: string; definition: JobDefinition };
-
-export interface OutputQuery {
-  jobId: string;
-  /** From the first up to but not including the second. */
-  ordinals?: [number, number];
-  /** 0 for all attempts. */
-  number: number;
-  after: bigint;
-}
-
-export interface StoredOutput {
-  cursor: bigint;
-  ordinal: number;
-  number: number;
-  stream: OutputStream;
-  data: Uint8Array;
-}
 
 /** Answers readers from what is committed. A live job's counts are only as of its last change of state. */
 export class History {
@@ -156,21 +137,6 @@ export class History {
   async attemptsAfter(jobId: string, sequence: number, upToSequence?: number): Promise<EndedAttempt[]> {
     const query = this.attempts(jobId, upToSequence).where("sequence", ">", sequence);
     return (await query.orderBy("sequence").limit(BOUNDS.pageSize).execute()).map(attemptFromRow);
-  }
-
-  /** One page, in the order of arrival. */
-  async output({ jobId, ordinals, number, after }: OutputQuery): Promise<StoredOutput[]> {
-    let chunks = this.db.selectFrom("output").where("job_id", "=", jobId).where("id", ">", String(after));
-    if (ordinals) chunks = chunks.where("ordinal", ">=", ordinals[0]).where("ordinal", "<", ordinals[1]);
-    if (number > 0) chunks = chunks.where(sql<boolean>`number = ${number}::bigint`);
-    const bytesBefore = sql<number>`sum(length(data)) over (order by id) - length(data)`.as("bytes_before");
-    const rows = await this.db
-      .selectFrom(chunks.selectAll().select(bytesBefore).orderBy("id").limit(BOUNDS.pageSize).as("page"))
-      .select(["id", "ordinal", "number", "stream", "data"])
-      .where("bytes_before", "<", OUTPUT_PAGE_BYTES)
-      .orderBy("id")
-      .execute();
-    return rows.map(({ id, ...chunk }) => ({ cursor: BigInt(id), ...chunk }));
   }
 
   /** The newest first. */

@@ -191,6 +191,52 @@ const MIGRATIONS: Record<string, string> = {
     where slots > 0 and part.amount > 0
     group by 1, 2, 3, 4;
   `,
+  "0004-storage": `
+    -- Bytes that were written once, to one of the homes. It is looked at for collection once check_at has passed.
+    create table blobs (
+      key text primary key,
+      kind text not null,
+      home text not null,
+      size bigint not null,
+      part_bytes integer not null,
+      check_at timestamptz
+    );
+    create index blobs_to_check on blobs (check_at) where check_at is not null;
+    insert into blobs
+    select upload, 'files', 'postgres', sum(octet_length(data)), 1 << 30, now() from file_chunks group by upload;
+    alter table file_chunks alter column data set storage external;
+
+    -- A row is now one copy of a content: a range of the blob that 'upload' names.
+    alter table files
+      drop constraint files_pkey,
+      drop constraint files_upload_key,
+      add column claimant text not null default '',
+      add column position bigint not null default 0,
+      add column size bigint not null default 0,
+      add column is_suspect boolean not null default false,
+      add primary key (sha256, claimant);
+    update files set size = blobs.size from blobs where key = upload;
+    create index files_by_blob on files (upload);
+
+    -- In file_uses, a list's id stands where a job's would.
+    create table output_lists (
+      id text collate "C",
+      page integer,
+      job_id text collate "C" not null,
+      outputs text not null,
+      primary key (id, page)
+    );
+    create index output_lists_by_job on output_lists (job_id);
+
+    -- A row has either its data or a range of a blob.
+    alter table output
+      alter column data drop not null,
+      add column blob text,
+      add column blob_position integer,
+      add column size integer,
+      add column crc32 integer;
+    create index output_by_blob on output (blob);
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

@@ -1,40 +1,62 @@
 import { sql } from "kysely";
 import { BOUNDS } from "../model/bounds.js";
+import type { TaskFile } from "../model/job/files.js";
 import type { SharedOutcome, TaskResult } from "../model/job/status.js";
 import { RESULT_COLUMNS, resultFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
 
 const PAGE_BYTES = 4 << 20;
-const BYTES = sql`coalesce(octet_length(result), 0) + coalesce(octet_length(outputs), 0)`;
+/** A list of outputs is reckoned to fill a page. */
+const BYTES = sql`coalesce(octet_length(result), 0) +
+  case when outputs like '"%' then ${sql.lit(PAGE_BYTES)} else coalesce(octet_length(outputs), 0) end`;
 
-/** Reads what the last attempts of tasks left. A range of ordinals is up to but not including its second. */
+export interface ResultQuery {
+  jobId: string;
+  /** From the first up to but not including the second. */
+  ordinals?: [number, number];
+  /** The attempts with this number. By default, the last of each task that has ended. */
+  number?: number;
+}
+
+/** Reads what attempts left. */
 export class Results {
   constructor(private readonly db: Database) {}
 
   /** One page, in the order of their ending. */
-  after(jobId: string, sequence: number, range?: [number, number]): Promise<TaskResult[]> {
-    const query = this.of(jobId, range).where("task_state", "<>", "waiting").where("sequence", ">", sequence);
-    return this.page(query, "sequence");
+  after(query: ResultQuery, sequence: number): Promise<TaskResult[]> {
+    return this.page(this.of(query).where("sequence", ">", sequence), "sequence");
   }
 
   /** One page of those that left something, by ordinal. */
-  productsIn(jobId: string, range: [number, number]): Promise<TaskResult[]> {
-    return this.page(this.of(jobId, range).where(sql<boolean>`${BYTES} > 0`), "ordinal");
+  withProducts(query: ResultQuery): Promise<TaskResult[]> {
+    return this.page(this.of(query).where(sql<boolean>`${BYTES} > 0`), "ordinal");
+  }
+
+  /** The list is read in pages, so that no one step is long. */
+  async outputsIn(outputList: string): Promise<TaskFile[]> {
+    const pages: TaskFile[][] = [];
+    for (;;) {
+      const query = this.db.selectFrom("output_lists").select("outputs").where("id", "=", outputList);
+      const row = await query.where("page", "=", pages.length).executeTakeFirst();
+      if (!row) return pages.flat();
+      pages.push(JSON.parse(row.outputs));
+    }
   }
 
   /** The latest success for each reuse key that has one, among the jobs that had not ended before the cutoff. */
-  async reusable(keys: readonly string[], cutoff: Date): Promise<Map<string, SharedOutcome>> {
+  async reusable(keys: readonly string[], cutoff: { jobs: Date; files: Date }): Promise<Map<string, SharedOutcome>> {
     if (keys.length === 0) return new Map();
     const { rows } = await sql<SharedOutcome & { key: string }>`
       select key, job_id as "jobId", sequence, task_id as "taskId", task_state as "taskState", outcome, cause,
         ${BYTES} > 0 as "hasProducts"
       from unnest(${keys}::text[]) as key,
         lateral (select * from attempts where reuse_key = key order by ended_at desc limit 1) latest
-      where not exists (select from jobs where id = job_id and jobs.ended_at < ${cutoff})`.execute(this.db);
+      where not exists (select from jobs where id = job_id and jobs.ended_at <
+        case when outputs is null then ${cutoff.jobs}::timestamptz else ${cutoff.files} end)`.execute(this.db);
     return new Map(rows.map(({ key, ...outcome }) => [key, outcome]));
   }
 
-  private of(jobId: string, range?: [number, number]) {
+  private of({ jobId, ordinals, number }: ResultQuery) {
     const withProducts = this.db
       .selectFrom("attempts as own")
       .leftJoin("attempts as origin", (join) =>
@@ -43,6 +65,7 @@ export class Results {
       .select([
         "own.job_id",
         "own.ordinal",
+        "own.number",
         "own.sequence",
         "own.task_id",
         "own.task_state",
@@ -53,8 +76,12 @@ export class Results {
         fn.coalesce("own.result", "origin.result").as("result"),
         fn.coalesce("own.outputs", "origin.outputs").as("outputs"),
       ]);
-    const query = this.db.selectFrom(withProducts.as("attempts")).select(RESULT_COLUMNS).where("job_id", "=", jobId);
-    return range ? query.where("ordinal", ">=", range[0]).where("ordinal", "<", range[1]) : query;
+    const query = this.db
+      .selectFrom(withProducts.as("attempts"))
+      .select(RESULT_COLUMNS)
+      .where("job_id", "=", jobId)
+      .where(number ? sql<boolean>`number = ${number}::bigint` : sql<boolean>`task_state <> 'waiting'`);
+    return ordinals ? query.where("ordinal", ">=", ordinals[0]).where("ordinal", "<", ordinals[1]) : query;
   }
 
   private async page(query: ReturnType<Results["of"]>, order: "sequence" | "ordinal"): Promise<TaskResult[]> {

@@ -1,6 +1,7 @@
 // Between the model and rows.
-import type { EndedAttempt, JobSummary, OutputChunk, TaskResult } from "../model/job/status.js";
-import type { AttemptRow, JobProgress, JobRow, OutputRow } from "./schema.js";
+import type { TaskFile } from "../model/job/files.js";
+import type { EndedAttempt, JobSummary, TaskResult } from "../model/job/status.js";
+import type { AttemptRow, JobProgress, JobRow } from "./schema.js";
 
 const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));
 
@@ -57,6 +58,7 @@ export function summaryFromRow(row: Pick<JobRow, (typeof SUMMARY_COLUMNS)[number
 }
 
 export function attemptRow(attempt: EndedAttempt): AttemptRow {
+  const outputs = attempt.products?.outputList ?? attempt.products?.outputs;
   return {
     job_id: attempt.jobId,
     sequence: attempt.sequence,
@@ -77,15 +79,11 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     exit_code: attempt.exitCode ?? null,
     cause: attempt.cause,
     result: attempt.products?.result ?? null,
-    outputs: attempt.products?.outputs ? JSON.stringify(attempt.products.outputs) : null,
+    outputs: outputs ? JSON.stringify(outputs) : null,
     reuse_key: attempt.reuseKey ?? null,
     origin_job_id: attempt.origin?.jobId ?? null,
     origin_sequence: attempt.origin?.sequence ?? null,
   };
-}
-
-export function outputRow({ attempt: { jobId, ordinal, number }, position, stream, data }: OutputChunk): OutputRow {
-  return { job_id: jobId, ordinal, number, position, stream, data };
 }
 
 export const RESULT_COLUMNS = [
@@ -102,7 +100,11 @@ export const RESULT_COLUMNS = [
 
 export function resultFromRow(row: Pick<AttemptRow, (typeof RESULT_COLUMNS)[number]>): TaskResult {
   const { job_id: jobId, ordinal, sequence, task_id: taskId, task_state: taskState, outcome, cause } = row;
-  const products = { result: row.result ?? undefined, outputs: row.outputs ? JSON.parse(row.outputs) : undefined };
+  const outputs: TaskFile[] | string | undefined = row.outputs ? JSON.parse(row.outputs) : undefined;
+  const products = {
+    result: row.result ?? undefined,
+    ...(typeof outputs === "string" ? { outputList: outputs } : { outputs }),
+  };
   return { jobId, ordinal, sequence, taskId, taskState, outcome, cause, products };
 }
 

@@ -3,6 +3,7 @@
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
 import type { BoundsChange, HostState } from "../model/config/host-pools.js";
+import type { StorageKind } from "../model/config/storage.js";
 import type { StoredCredit } from "../model/farm/credit.js";
 import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
 import type { RunStatus } from "../model/repo/repo.js";
@@ -14,7 +15,16 @@ export interface Tables {
   saga_log: { id: Generated<string>; job_id: string; records: Uint8Array };
   attempts: AttemptRow;
   output: OutputRow & { id: Generated<string> };
-  files: { sha256: string; upload: string; used_at: Date };
+  blobs: {
+    key: string;
+    kind: "logs" | "files";
+    home: StorageKind;
+    size: number;
+    part_bytes: number;
+    check_at: Date | null;
+  };
+  files: FileRow;
+  output_lists: { id: string; page: number; job_id: string; outputs: string };
   file_chunks: { upload: string; position: number; data: Uint8Array; written_at: Generated<Date> };
   file_uses: { job_id: string; sha256: string };
   schedules: { name: string; schedule: Uint8Array; contents: string[] };
@@ -97,7 +107,7 @@ export interface AttemptRow {
   exit_code: number | null;
   cause: string;
   result: string | null;
-  /** TaskFiles, as JSON. */
+  /** As JSON: TaskFiles, or the id of their list. */
   outputs: string | null;
   reuse_key: string | null;
   /** The attempt whose result and outputs are this one's too. */
@@ -111,7 +121,25 @@ export interface OutputRow {
   number: number;
   position: number;
   stream: OutputStream;
-  data: Uint8Array;
+  /** Only in rows of the first release, which have none of the fields below. */
+  data: Uint8Array | null;
+  blob: string | null;
+  blob_position: number | null;
+  size: number | null;
+  crc32: number | null;
+}
+
+export interface FileRow {
+  sha256: string;
+  /** The submitter on whose word it has that hash. Empty if the scheduler saw the bytes, or trusts the sender. */
+  claimant: string;
+  /** The key of its blob. */
+  upload: string;
+  position: number;
+  size: number;
+  /** Something in its blob has been found damaged. */
+  is_suspect: boolean;
+  used_at: Date;
 }
 
 /** One sum of one day. The measures are in model/farm/totals.ts. */

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { DEFAULT_ADDRESS, parseAddress } from "../base/address.js";
+import { isStorageDown } from "../base/refusal.js";
 import { minutes, seconds } from "../base/time.js";
 import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
 import { AllotError, briefly, isUnavailable } from "./errors.js";
@@ -31,6 +32,7 @@ export class Connection {
   private hasAnswered = false;
   private isClosed = false;
   private uncoverStream?: () => void;
+  private twin?: Connection;
 
   constructor(private readonly options: ConnectionOptions & { instance?: string } = {}) {
     if (options.token && !/^[!-~]+$/.test(options.token)) {
@@ -42,6 +44,15 @@ export class Connection {
       this.current = this.endpoints.indexOf(leader);
       for (const endpoint of this.endpoints) if (endpoint !== leader) endpoint.cutCalls();
     });
+  }
+
+  /** To the same schedulers over sockets of its own, so that no decision queues behind logs and files. */
+  get forBytes(): Connection {
+    if (this.isClosed) return this;
+    if (this.twin) return this.twin;
+    this.twin = new Connection(this.options);
+    [this.twin.current, this.twin.hasAnswered] = [this.current, this.hasAnswered];
+    return this.twin;
   }
 
   call<Input extends DescMessage, Output extends DescMessage>(
@@ -103,6 +114,7 @@ export class Connection {
   close(): void {
     this.isClosed = true;
     this.scout.stop();
+    this.twin?.close();
     for (const endpoint of this.endpoints) endpoint.close();
   }
 
@@ -128,7 +140,7 @@ export class Connection {
 
   /** Returns when the call should be made again. */
   private async recover(endpoint: Endpoint, error: unknown, outage: Outage, signal?: AbortSignal): Promise<void> {
-    if (!isUnavailable(error)) throw error;
+    if (!isUnavailable(error) || isStorageDown(error)) throw error;
     // Only a scheduler gives a delay: it is there, but recovering or standing by.
     if (error.retryAfterMs !== undefined) this.hasAnswered = true;
     if (endpoint === this.endpoint) this.current++;

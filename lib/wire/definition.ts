@@ -89,8 +89,13 @@ function arrayFromWire({ count, items }: wire.TaskArray): TaskDefinition["array"
   return items.length > 0 ? { count, items: items.map((item) => jsonFromWire(item)) } : { count };
 }
 
-export function fileFromWire({ path, sha256, executable, source }: wire.TaskFile): TaskFile {
-  return source ? { path, sha256, executable, source } : { path, sha256, executable };
+export function fileFromWire({ path, sha256, executable, source, link, folder, index }: wire.TaskFile): TaskFile {
+  const file: TaskFile = { path, sha256, executable };
+  if (source) file.source = source;
+  if (link) file.link = link;
+  if (folder) file.folder = true;
+  if (index !== undefined) file.index = index;
+  return file;
 }
 
 export function jobDefinitionToWire(job: JobDefinition): MessageInitShape<typeof wire.JobDefinitionSchema> {

@@ -11,6 +11,8 @@ export const COMMON_OPTIONS: ChannelOptions = {
   "grpc.enable_channelz": 0,
   // grpc-js would otherwise reset a connection with 10 MB in flight.
   "grpc-node.max_session_memory": 1_024,
+  // With HTTP/2's own 64 KiB, a file would move that much in each round trip.
+  "grpc-node.flow_control_window": 2 ** 21,
 };
 
 export function pathOf(method: DescMethod): string {

@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Explanation } from "../model/job/explanation.js";
+import { withoutLinks } from "../model/job/links.js";
 import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job/status.js";
 import { noTasks } from "../model/job/task-states.js";
 import {
@@ -53,7 +54,7 @@ export function progressFromWire(progress?: wire.Progress): Progress | undefined
 export function taskResultToWire(result: TaskResult): MessageInitShape<typeof wire.TaskResultSchema> {
   const { taskId, taskState, cause, products } = result;
   const state = taskStates.toWire(taskState);
-  return { taskId, state, cause, resultJson: products.result, outputs: products.outputs?.slice() };
+  return { taskId, state, cause, resultJson: products.result, outputs: withoutLinks(products.outputs ?? []).slice() };
 }
 
 export function taskFromWire(task: wire.Task): Omit<TaskSummary, "ordinal"> {

@@ -2,7 +2,7 @@ import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { definedOnly } from "../base/collections.js";
 import { type Config, DEFAULT_CONFIG } from "../model/config/config.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/config/settings.js";
-import { fromDuration, orders, placements, roles, toDuration } from "./basics.js";
+import { fieldsOf, fromDuration, orders, placements, roles, storageKinds, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import {
   type PoolSettings as PoolSettingsMessage,
@@ -40,6 +40,9 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     maxRequestors: message.maxRequestors,
     maxLosses: message.maxLosses,
     retentionMs: fromDuration(message.retention),
+    logRetentionMs: fromDuration(message.logRetention),
+    fileRetentionMs: fromDuration(message.fileRetention),
+    maxLogSize: message.maxLogSize === undefined ? undefined : Number(message.maxLogSize),
     limits: tableOf("limits", message.limits),
     ceilings: tableOf("ceilings", message.ceilings),
     placement: message.placement ? placements.fromWire(message.placement) : undefined,
@@ -112,6 +115,9 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     requestors: settings.requestors?.slice(),
     rebalance: Object.keys(rebalance).length > 0 ? rebalance : undefined,
     retention: toDuration(settings.retentionMs),
+    logRetention: toDuration(settings.logRetentionMs),
+    fileRetention: toDuration(settings.fileRetentionMs),
+    maxLogSize: settings.maxLogSize === undefined ? undefined : BigInt(settings.maxLogSize),
   });
 }
 
@@ -136,6 +142,7 @@ export function configFromWire(message: ConfigMessage, namedSettings: readonly s
     submitRate: message.submitRate ?? DEFAULT_CONFIG.submitRate,
     folder: DEFAULT_CONFIG.folder,
     tls: message.tls && { cert: message.tls.cert, key: message.tls.key },
+    storage: message.storage && { ...fieldsOf(message.storage), kind: storageKinds.find(message.storage.kind) },
     workerTimeoutMs: fromDuration(message.workerTimeout) ?? DEFAULT_CONFIG.workerTimeoutMs,
     acknowledgeTimeoutMs: fromDuration(message.acknowledgeTimeout) ?? DEFAULT_CONFIG.acknowledgeTimeoutMs,
   };

@@ -61,6 +61,7 @@ export function resultFromWire(result: wire.Result): Result {
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
     result: result.resultJson || undefined,
     outputs: result.outputs.length > 0 ? result.outputs.map(fileFromWire) : undefined,
+    outputList: result.outputList || undefined,
     added: result.added.map(taskDefinitionFromWire),
   };
 }
@@ -75,6 +76,7 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     runTime: toDuration(result.runMs),
     resultJson: result.result,
     outputs: result.outputs?.slice(),
+    outputList: result.outputList,
     added: result.added?.map(taskDefinitionToWire),
   };
 }

@@ -9,6 +9,7 @@ import { type Address, formatAddress, isLoopback } from "../../lib/base/address.
 import { Refusal } from "../../lib/base/refusal.js";
 import { messageOf } from "../../lib/base/text.js";
 import type { Config } from "../../lib/model/config/config.js";
+import { homesOf } from "../../lib/storage/homes/homes.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
 import { loadClusterId, loadRevokedTokens } from "../../lib/store/recovery.js";
 import { Authenticator } from "./access/auth.js";
@@ -41,6 +42,7 @@ export interface Scheduler {
 export async function startScheduler(options: SchedulerOptions): Promise<Scheduler> {
   const { config, log } = options;
   refuseOpenNetwork(options);
+  const homes = homesOf(options.store, config.storage, process.env);
   const identity = await loadIdentity(config.tls);
   const metrics = new Metrics();
   const leadership: Leadership = new Leadership(config, metrics, log, (hashes) => authenticator.revoke(hashes));
@@ -74,7 +76,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
     const clusterId = await loadClusterId(store.reader);
     const hostsDir = home ? join(home, "hosts") : join(tmpdir(), `allot-hosts-${clusterId}`);
     sources = await openSources(config, { ...options.listen, port }, hostsDir);
-    await leadership.start({ store, clonesDir, sources, clusterId });
+    await leadership.start({ store, homes, clonesDir, sources, clusterId });
 
     const address = formatAddress({ ...options.listen, port });
     const httpAddress = formatAddress({ ...options.http, port: (http.address() as AddressInfo).port });

@@ -40,7 +40,17 @@ export async function runCommand(execution: Execution, host: Host, launch: Launc
 async function supervise({ stop, timed }: Execution, host: Host, launch: Launch, lease?: Lease): Promise<Ending> {
   const { command, output, onStart } = launch;
   if (stop.ending) return stop.ending;
-  const run = host.supervisor.run(command, { started: onStart, output: (stream, data) => output.write(stream, data) });
+  let awaited: Promise<void> | undefined;
+  const run = host.supervisor.run(command, {
+    started: onStart,
+    output(stream, data) {
+      output.write(stream, data);
+      if (!output.room || output.room === awaited) return;
+      awaited = output.room;
+      run.pause(true);
+      void awaited.then(() => run.pause(false));
+    },
+  });
   lease?.enforceWith(run.killAt);
   stop.onRequest(run.stop);
   const death = await timed(() => run.exited).catch(messageOf);

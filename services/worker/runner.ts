@@ -6,6 +6,7 @@ import type { Execution, Runner } from "../../lib/agent/execution.js";
 import { OutputCollector } from "../../lib/agent/output.js";
 import type { Ending } from "../../lib/agent/stop.js";
 import type { Log } from "../../lib/base/log.js";
+import { minutes } from "../../lib/base/time.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import { type Host, runCommand } from "./command.js";
 import { namingCommand } from "./command-list.js";
@@ -21,6 +22,9 @@ import { Checkouts } from "./setup/checkouts.js";
 import { FileCache } from "./setup/file-cache.js";
 import { SetupLog } from "./setup/setup-log.js";
 import type { TaskDirectory } from "./task-directory.js";
+
+/** Then its set-up fails, since it may be only this worker that cannot reach the storage. */
+const INPUTS_PATIENCE_MS = minutes(1);
 
 interface RunnerParts extends Host {
   connection: Connection;
@@ -44,24 +48,22 @@ export function commandRunner(parts: RunnerParts): Runner {
     const setup = new SetupLog(execution, output);
     const refusal = checkout && (await checkouts.make(checkout, directory.work, setup));
     if (refusal) return refusal;
-    if (inputs.files.length > 0)
-      await setup.step("fetching its input files", () => cache.place(inputs.files, directory.work, setup.signal));
+    if (inputs.files.length > 0) {
+      const transfer = { signal: setup.signal, onWait: execution.onWait, patienceMs: () => INPUTS_PATIENCE_MS };
+      await setup.step("fetching its input files", () => cache.place(inputs.files, directory.work, transfer));
+    }
     const ending = await launch(execution, parts, { directory, output, setup });
     return task.commands ? namingCommand(ending, task.commands, { directory, output }) : ending;
   };
 
   return async (execution) => {
-    const { task, stop } = execution;
+    const { task } = execution;
     const directory = directories.take(execution.inputs.needs);
-    const output = new OutputCollector(execution.attempt, execution.emit);
+    const output = new OutputCollector(execution);
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
     try {
       const ending = await setUpAndRun(execution, directory, output).finally(() => output.finish());
-      // One that hung has left the reports that are wanted most.
-      const isStopped = stop.ending ? ending.outcome !== "TimedOut" : ending.outcome === "WorkerLost";
-      return isStopped || !hasProducts(task, directory)
-        ? ending
-        : await withProducts(ending, execution, directory, connection);
+      return hasProducts(task, directory) ? await withProducts(ending, execution, directory, connection) : ending;
     } finally {
       stopWatching();
       // After the result has been sent.

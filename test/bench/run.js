@@ -2,12 +2,28 @@
 
 import { cpus } from "node:os";
 import { Postgres } from "../support/postgres.js";
+import { files, logs, s3 } from "./measures/bytes.js";
 import { burst, heap, pass } from "./measures/core.js";
 import { help, processes } from "./measures/processes.js";
 import { jobs, latency, throughput } from "./measures/queues.js";
 import { growth, recovery, streams } from "./measures/scale.js";
 
-const MEASURES = { throughput, jobs, latency, processes, pass, burst, heap, recovery, streams, help, growth };
+const MEASURES = {
+  throughput,
+  jobs,
+  latency,
+  processes,
+  logs,
+  files,
+  s3,
+  pass,
+  burst,
+  heap,
+  recovery,
+  streams,
+  help,
+  growth,
+};
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
 const unknown = names.find((name) => !Object.hasOwn(MEASURES, name));
 if (unknown) throw new Error(`there is no measure ${unknown}, only ${Object.keys(MEASURES).join(", ")}`);
@@ -15,13 +31,18 @@ if (unknown) throw new Error(`there is no measure ${unknown}, only ${Object.keys
 const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 3 });
 const printRow = (...cells) => console.log(`| ${cells.join(" | ")} |`);
 
-/** The ratio is to the highest of the peers. `under` bounds the value itself. */
-function report(what, value, unit, { peers = {}, atLeast, atMost, under } = {}) {
+/** The ratio is to the highest of the peers. `under` and `over` bound the value itself. */
+function report(what, value, unit, { peers = {}, atLeast, atMost, under, over } = {}) {
   const shown = (amount) => `${figure(amount)}${unit.startsWith("/") ? "" : " "}${unit}`;
   const others = Object.entries(peers).map(([name, amount]) => `${name}: ${shown(amount)}`);
   const ratio = value / Math.max(...Object.values(peers));
-  const aim = (atLeast && `${atLeast}× or more`) || (atMost && `${atMost}× or less`) || (under && shown(under)) || "";
-  const verdict = ratio < atLeast || ratio > atMost || value > under ? ", **missed**" : "";
+  const aim =
+    (atLeast && `${atLeast}× or more`) ||
+    (atMost && `${atMost}× or less`) ||
+    (under && shown(under)) ||
+    (over && `${shown(over)} or more`) ||
+    "";
+  const verdict = ratio < atLeast || ratio > atMost || value > under || value < over ? ", **missed**" : "";
   printRow(what, shown(value), others.join("; "), others.length > 0 ? `${figure(ratio)}×` : "", aim + verdict);
 }
 

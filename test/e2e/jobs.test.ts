@@ -1,6 +1,5 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { BOUNDS } from "../../lib/model/bounds.js";
 import { listed, outcomesOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
 
@@ -75,7 +74,7 @@ test("output is streamed while the task runs, and several tasks' lines are label
 test("output past the limit keeps its start and its end, and marks the cut", async () => {
   const script = "echo first; yes | head -c 30000000; echo last";
   const output = await cluster.ok("logs", await cluster.submit({ tasks: [{ id: "loud", script }] }), "-f");
-  expect(output.length).toBeLessThanOrEqual(BOUNDS.outputBytes);
+  expect(output.length).toBeLessThanOrEqual(16 * 2 ** 20);
   const [note, cut] = /\n\[allot: (\d+) bytes are cut here.*\n/.exec(output);
   expect(output.length - note.length + Number(cut)).toBe(30_000_011);
   expect([output.slice(0, 6), output.slice(-5)]).toEqual(["first\n", "last\n"]);

@@ -20,7 +20,7 @@ test("a task that prints without end is cut, beside a reader that has stopped, a
   const chunks = [];
   for await (const page of stalled) chunks.push(...page.chunks.map(({ data }) => data));
   const output = Buffer.concat(chunks);
-  expect(output.length).toBeLessThanOrEqual(BOUNDS.outputBytes);
+  expect(output.length).toBeLessThanOrEqual(16 * 2 ** 20);
   expect([output.includes("bytes are cut here"), output.subarray(-5).toString()]).toEqual([true, "yend\n"]);
 });
 

@@ -19,13 +19,14 @@ const ROLES = ["viewer", "submitter", "worker", "admin"];
 const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
-    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits`,
+    GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits
+    ListResults StreamOutputs GetStorage CreateTicket`,
   "submitter admin": "SubmitJob RerunJob KillJob AddSchedule PauseSchedule RemoveSchedule",
-  "submitter worker admin": "FindMissingFiles UploadFile",
-  "viewer submitter worker admin": "DownloadFile",
-  "worker admin": "Work ReadMaterials",
+  "submitter worker admin": "FindMissingFiles UploadFile BeginUpload FinishUpload",
+  "viewer submitter worker admin": "DownloadFile ReadFiles",
+  "worker admin": "Work ReadMaterials WriteLogs WriteOutputList",
   admin: `UpdateSettings ChangeClass OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
-    AddRepo RemoveRepo AddSkipRule RemoveSkipRule`,
+    AddRepo RemoveRepo AddSkipRule RemoveSkipRule MoveStorage`,
 };
 
 const sha256Of = (text) => createHash("sha256").update(text).digest("hex");
@@ -235,4 +236,24 @@ test("a submitter cannot rerun the job of another requestor", async () => {
 test("a web page cannot call gRPC", async () => {
   const { details } = await call(METHODS[0], "admin", undefined, { origin: "https://other.example" });
   expect(details).toContain("web pages may not");
+});
+
+test("a log is fetched with a token that may read, or with a ticket for its very path", async () => {
+  const path = "/jobs/none/tasks/a/log";
+  const get = async (query, token) => {
+    const headers = token ? { authorization: `Bearer secret-${token}` } : {};
+    return (await fetch(`http://${cluster.http}${query}`, { headers })).status;
+  };
+  const response = await fetch(`http://${cluster.http}/allot.v1.AdminService/CreateTicket`, {
+    method: "POST",
+    headers: { "content-type": "application/json", authorization: "Bearer secret-viewer" },
+    body: JSON.stringify({ path }),
+  });
+  const { ticket } = await response.json();
+  expect([await get(path), await get(path, "guess"), await get(path, "worker"), await get(path, "viewer")]).toEqual([
+    401, 401, 403, 404,
+  ]);
+  expect([await get(`${path}?ticket=${ticket}`), await get(`/jobs/none/tasks/b/log?ticket=${ticket}`)]).toEqual([
+    404, 401,
+  ]);
 });

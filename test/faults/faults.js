@@ -1,6 +1,13 @@
 // Each fault does its harm, mends what an operator or a supervisor would, and returns.
 
+import { renameSync, symlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+
+/** In one step, so that the path is never missing. */
+export function pointLink(link, target) {
+  symlinkSync(target, `${link}.next`);
+  renameSync(`${link}.next`, link);
+}
 
 async function pause(send, ms) {
   send("SIGSTOP");
@@ -64,6 +71,20 @@ export const FAULTS = {
   },
 
   "lose the reply to a commit": ({ cluster }) => Object.assign(cluster.database, { losesReplyTo: '"submitted_by":' }),
+
+  /** S3 is cut off some way into a transfer. A folder gives way to a file, between the parts of one. */
+  async "break the storage"({ cluster, s3, random }) {
+    const [disk, ms] = [cluster.path("disk"), 1_000 + 3_000 * random()];
+    if (s3) {
+      s3.proxy.bytesLeft = 3_000_000 * random();
+      await sleep(ms);
+      s3.proxy.bytesLeft = Number.POSITIVE_INFINITY;
+    } else {
+      pointLink(disk, cluster.write("not a folder"));
+      await sleep(ms);
+      pointLink(disk, cluster.path("real disk"));
+    }
+  },
 
   "cut the schedulers' connections"({ cluster }) {
     for (const { proxy } of cluster.nodes) proxy.cut();

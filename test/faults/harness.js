@@ -1,9 +1,10 @@
+import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { query } from "../support/postgres.js";
 import { RedundantCluster } from "../support/redundant-cluster.js";
 import { randomFrom } from "../support/seeded.js";
 import { check } from "./checker.js";
-import { FAULTS } from "./faults.js";
+import { FAULTS, pointLink } from "./faults.js";
 import { Load } from "./load.js";
 
 /** A real cluster on loopback under load, and faults in an order that follows from the seed. */
@@ -14,8 +15,9 @@ export class FaultRun {
   workerTimeoutMs = 10_000;
   named = 0;
 
-  constructor({ seed, program }) {
-    Object.assign(this, { program, random: randomFrom(seed), loadRandom: randomFrom(seed + 1) });
+  /** Without an S3 store, logs and files go to a folder that the schedulers share. */
+  constructor({ seed, program, s3 }) {
+    Object.assign(this, { program, s3, random: randomFrom(seed), loadRandom: randomFrom(seed + 1) });
   }
 
   /** Each kind comes once in each round. */
@@ -35,7 +37,13 @@ export class FaultRun {
     const settings = { maxLosses: 1_000, rebalance: { threshold: 20, minDuration: "1s" } };
     let load;
     try {
-      await cluster.start({ program: this.program, config: { settings, workerTimeout: `${this.workerTimeoutMs}ms` } });
+      const storage = this.s3?.storage() ?? { kind: "folder", path: cluster.path("disk/storage") };
+      pointLink(cluster.path("disk"), dirname(cluster.write("real disk/label")));
+      cluster.schedulerEnv = this.s3?.env;
+      await cluster.start({
+        program: this.program,
+        config: { settings, storage, workerTimeout: `${this.workerTimeoutMs}ms` },
+      });
       await Promise.all([1, 2, 3].map(() => this.replaceWorker()));
       load = new Load(cluster, this.loadRandom);
       for (const [index, kind] of plan.entries()) {
@@ -50,6 +58,7 @@ export class FaultRun {
       const isBusy = async () =>
         (await query(cluster.postgres.url, "select from jobs where ended_at is null")).length > 0;
       for (const deadline = Date.now() + patienceMs; Date.now() < deadline && (await isBusy()); ) await sleep(200);
+      await load.checkBytes();
       const found = await check({
         url: cluster.postgres.url,
         told: load.told,

@@ -2,9 +2,10 @@ import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "allot-scheduler";
 
-/** A run leaves a line where no scheduler can touch it, and gives the same words as its result. */
+/** A run leaves a line where no scheduler can touch it. Its result, its log and its output repeat those words. */
 const SCRIPT = `run="$ALLOT_JOB_ID $ALLOT_TASK_ID $ALLOT_ATTEMPT $$"
-echo "$run" >> "$T/runs"; sleep "$NAP"; echo "\\"$run\\"" > "$ALLOT_RESULT"`;
+echo "$run" >> "$T/runs"; echo "$run"; sleep "$NAP"; echo "\\"$run\\"" > "$ALLOT_RESULT"
+yes "$run" | head -n "$LINES" > out; head -n 2000 out; [ ! -d needs ] || cat needs/fan/*/out | uniq | wc -l`;
 const MOST_LIVE_JOBS = 12;
 
 /** Clients that submit and follow jobs, and remember all that they are told. */
@@ -28,7 +29,12 @@ export class Load {
       if (this.watching.size >= MOST_LIVE_JOBS && client === this.cluster.client) continue;
       if (this.watching.size >= 2 * MOST_LIVE_JOBS) continue;
       const [key, count] = [`job-${this.sent++}`, 1 + Math.floor(4 * this.random())];
-      const task = { script: SCRIPT, env: { NAP: (this.random() ** 3).toFixed(2) } };
+      const lines = this.random() < 0.05 ? 120_000 : 3;
+      const task = {
+        script: SCRIPT,
+        outputs: ["out"],
+        env: { NAP: (this.random() ** 3).toFixed(2), LINES: `${lines}` },
+      };
       const tasks = [
         { id: "fan", array: { count }, ...task },
         { id: "last", needs: ["fan"], ...task },
@@ -40,7 +46,7 @@ export class Load {
           tasks,
         });
         if (this.told.has(id)) this.errors.push(`job ${id} was given to two submits`);
-        this.told.set(id, { key, tasks: count + 1, results: [] });
+        this.told.set(id, { key, lines, tasks: count + 1, results: [] });
         const watch = this.follow(id).finally(() => this.watching.delete(watch));
         this.watching.add(watch);
       } catch (error) {
@@ -56,6 +62,20 @@ export class Load {
         this.told.get(id).results.push(result);
     } catch (error) {
       this.errors.push(`following job ${id}: ${error.message}`);
+    }
+  }
+
+  /** Reads back the log and the output of each attempt whose result a watcher was sent. */
+  async checkBytes() {
+    const { http } = await this.cluster.leader();
+    for (const [id, { lines, tasks, results }] of this.told) {
+      for (const { taskId, value } of results) {
+        const log = `${value}\n`.repeat(1 + Math.min(lines, 2_000)) + (taskId === "last" ? `${tasks - 1}\n` : "");
+        for (const [path, expected] of Object.entries({ log, "files/out": `${value}\n`.repeat(lines) })) {
+          const found = await (await fetch(`http://${http}/jobs/${id}/tasks/${taskId}/${path}`)).text();
+          if (found !== expected) this.errors.push(`bytes: ${path} of ${id} ${taskId} is ${found.slice(0, 200)}`);
+        }
+      }
     }
   }
 

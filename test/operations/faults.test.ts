@@ -6,6 +6,7 @@ test("a short run of faults loses no job, and runs no task twice without cause",
   const kinds = [
     "kill the leader",
     "kill a worker",
+    "break the storage",
     "crash PostgreSQL",
     "lose the reply to a commit",
     "cut the schedulers' connections",

@@ -6,6 +6,7 @@ import { create } from "@bufbuild/protobuf";
 import { startHandlerWorker } from "allot-scheduler";
 import { sql } from "kysely";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { UnstoredLog } from "../../lib/agent/log-sender.js";
 import { days, hours, minutes, seconds } from "../../lib/base/time.js";
 import { pass } from "../../lib/core/pass.js";
 import { DurationHistory } from "../../lib/core/queue/duration-history.js";
@@ -104,7 +105,7 @@ async function afterPruning(fill, query) {
   await prune(
     store.writer,
     await Lease.acquire(store),
-    { now: Date.now(), retentionMs: 0 },
+    { now: Date.now(), jobs: 0, logs: 0, files: 0 },
     new AbortController().signal,
   );
   return (await query.execute(store.writer)).rows;
@@ -222,21 +223,27 @@ const CASES = {
     await refusesJob({ inputs }, `inputs: ${over(most)}`);
     await refusesTask({ inputs }, `tasks[0].inputs: ${over(most)}`);
     const script = `mkdir out; cd out; seq ${most + 1} | xargs touch`;
-    await failsAttempt({ script, outputs: ["out"] }, `the outputs are over ${most} files`);
+    await failsAttempt({ script, outputs: ["out"] }, `there are over ${most} files`);
+  },
+
+  async "Paths of an attempt's outputs, together"(bytes) {
+    const folder = `out/${times(4, () => text(240)).join("/")}`;
+    const script = `mkdir -p ${folder}; cd ${folder}; seq ${Math.ceil(bytes / folder.length)} | xargs touch`;
+    await failsAttempt({ script, outputs: ["out"] }, `the paths of the outputs are over ${bytes} bytes`);
   },
 
   "Entries in `outputs`": (most) => refusesTask({ outputs: times(most + 1, String) }, `outputs: ${over(most)}`),
 
   async "A worker's file cache"(bytes) {
     // Entries that claim their size, since real ones would fill the disk.
-    const { byHash } = new FileCache(cluster.connection, cluster.path("cache"));
-    const add = (name) => byHash.set(name, { path: cluster.write(`cache/${name}`), bytes: Math.floor(bytes / 3) });
-    for (const name of ["used", "unused", "newest"]) {
-      add(name);
-      byHash.get("used");
+    const cache = new FileCache(cluster.connection, cluster.path("cache"));
+    const use = (name) => cache.place([{ path: "f", sha256: name }], cluster.path("placed"), new AbortController());
+    for (const sha256 of ["used", "unused", "newest"]) {
+      cache.add({ sha256, size: Math.floor(bytes / 3) }, cluster.write(`cache/${sha256}`));
+      await use("used");
     }
     await expect.poll(() => existsSync(cluster.path("cache/unused"))).toBe(false);
-    expect([...byHash.keys()].sort()).toEqual(["newest", "used"]);
+    expect([...cache.cached.keys()].sort()).toEqual(["newest", "used"]);
   },
 
   async "Schedules; handlers of a worker"(most) {
@@ -434,12 +441,17 @@ const CASES = {
     expect(open).toThrow(`${most} streams are open already`);
   },
 
-  async "Output of an attempt"(bytes) {
-    const id = await cluster.submit({ tasks: [{ id: "a", script: `yes | head -c ${4 * bytes}; echo end` }] });
-    await cluster.finished(id);
-    const output = await cluster.ok("logs", id);
-    expect(output.length).toBeLessThanOrEqual(bytes);
-    expect([output.includes(`an attempt keeps ${bytes}]`), output.endsWith("y\nend\n")]).toEqual([true, true]);
+  async "The setting `maxLogSize`"(least, most) {
+    for (const bytes of [least - 1, most + 1])
+      await expect(cluster.client.admin.updateSettings({ maxLogSize: `${bytes}B` })).rejects.toThrow(
+        "maxLogSize: must be from",
+      );
+  },
+
+  "An attempt's log that is not yet stored"(bytes) {
+    const log = new UnstoredLog({ enqueue() {} }, {});
+    const isFull = (length) => log.add({ data: { length } }) !== undefined;
+    expect([isFull(bytes), isFull(1)]).toEqual([false, true]);
   },
 
   async "A page of a list"(most) {

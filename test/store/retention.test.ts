@@ -1,32 +1,59 @@
 import { sql } from "kysely";
 import { expect, test } from "vitest";
-import { FileStore } from "../../lib/store/files.js";
+import { Storage } from "../../lib/storage/storage.js";
+import { writeBackup } from "../../lib/store/backup.js";
 import { Lease } from "../../lib/store/lease.js";
 import { prune } from "../../lib/store/retention.js";
 import { ownCluster, ownStore } from "../support/fixtures.js";
 
-test("a file is kept once, and for as long as a job or a schedule names it", async () => {
-  const own = await ownStore();
-  const db = own.writer;
-  const lease = await Lease.acquire(own);
-  const files = new FileStore(db, lease);
-  const store = async (text) => {
-    const upload = files.begin();
-    await upload.append(Buffer.from(text));
-    return upload.finish();
+async function ownStorage() {
+  const store = await ownStore();
+  const [db, lease, { signal }] = [store.writer, await Lease.acquire(store), new AbortController()];
+  const storage = new Storage(store, lease, { current: "postgres", byKind: {} }, () => {});
+  return {
+    db,
+    storage,
+    store: async (text) => (await storage.files.store([Buffer.from(text)]))[0].sha256,
+    age: () => sql`update files set used_at = '2000-01-01'; update blobs set check_at = '2000-01-01'`.execute(db),
+    async collect() {
+      await prune(db, lease, { now: Date.now(), jobs: 0, logs: 0, files: 0 }, signal);
+      await storage.collect(signal);
+      return (await db.selectFrom("file_chunks").select("data").execute()).map(({ data }) => `${data}`).sort();
+    },
   };
-  const chunks = async () => (await db.selectFrom("file_chunks").select("data").execute()).map(({ data }) => `${data}`);
+}
 
-  const [ofJob, ofSchedule] = [await store("job"), await store("schedule"), await store("job"), await store("unused")];
-  expect((await chunks()).sort()).toEqual(["job", "schedule", "unused"]);
-  await files.begin().append(Buffer.alloc(2 ** 20 + 1));
+test("a file is kept once, and for as long as a job or a schedule names it", async () => {
+  const { db, storage, store, age, collect } = await ownStorage();
+  const [ofJob, ofSchedule, asked] = [
+    await store("job"),
+    await store("schedule"),
+    await store("asked"),
+    await store("job"),
+    await store("unused"),
+  ];
+  expect(await collect()).toEqual(["asked", "job", "schedule", "unused"]);
+  await storage.blobs.write("files", [Buffer.from("abandoned")]);
   await sql`insert into file_uses values ('j', ${ofJob})`.execute(db);
   await sql`insert into schedules values ('s', '', ${[ofSchedule]})`.execute(db);
-  await sql`update files set used_at = '2000-01-01'; update file_chunks set written_at = '2000-01-01'`.execute(db);
+  await age();
   await store("fresh");
+  await storage.blobs.write("files", [Buffer.from("under way")]);
+  expect(await storage.files.missing([asked])).toEqual([]);
+  expect(await collect()).toEqual(["asked", "fresh", "job", "schedule", "under way"]);
+});
 
-  await prune(db, lease, { now: Date.now(), retentionMs: 0 }, new AbortController().signal);
-  expect((await chunks()).sort()).toEqual(["fresh", "job", "schedule"]);
+test("nothing is collected while a backup runs", async () => {
+  const { storage, store, age, collect } = await ownStorage();
+  await store("unused");
+  await age();
+  const seen = new Set();
+  await writeBackup(
+    storage.blobs.db,
+    async () => void seen.add(String(await collect())),
+    async function* () {},
+  );
+  expect([[...seen], await collect()]).toEqual([["unused"], []]);
 });
 
 test("a job is kept for as long as one that took its result, and is not reused meanwhile", async () => {

@@ -51,7 +51,7 @@ test("time goes to the days in which it was spent, and is kept for two years", a
     },
   ]);
 
-  await prune(db, lease, { now: days(DAY + 732), retentionMs: 0 }, new AbortController().signal);
+  await prune(db, lease, { now: days(DAY + 732), jobs: 0, logs: 0, files: 0 }, new AbortController().signal);
   expect(await totalsIn(db, 0, 2 * DAY)).toMatchObject([{ slotSeconds: 172_800 + 28_800 }]);
 });
 
@@ -76,8 +76,8 @@ test("an upgrade works out the same totals from the attempts that are kept", asy
     select distinct job_id, '', job_id, 'c', 0, '', '', ''::bytea, '', now(), '', '', '{}'::jsonb, '' from attempts;
     drop table totals, credits;
     alter table attempts drop column needs;
-    delete from allot_migrations where name = '0003-accounts'`.execute(db);
-  await migrate(db);
+    delete from allot_migrations where name >= '0003'`.execute(db);
+  await migrate(db, "0003-accounts");
   expect([await everyDay(), before[1].length]).toEqual([before, 3]);
   expect((await totalsIn(db, 0, 2 * DAY, { after: "a", limit: 1 })).map(({ name }) => name)).toEqual(["b"]);
 });

@@ -7,6 +7,8 @@ export class TcpProxy {
   /** The next request that holds this gets through, and its connection is cut when the reply comes. */
   losesReplyTo = undefined;
   lostReplies = 0;
+  /** Once so many more bytes have passed, every connection is cut, until this is raised. */
+  bytesLeft = Number.POSITIVE_INFINITY;
 
   async start(target) {
     this.server = createServer((near) => this.carry(near, connect(Number(target.split(":")[1]), "127.0.0.1")));
@@ -32,6 +34,10 @@ export class TcpProxy {
       this.sockets.add(from.setNoDelay());
       from.on("error", () => {}).on("close", () => this.sockets.delete(from) && to.destroy());
       from.pipe(to);
+      from.on("data", ({ length }) => {
+        this.bytesLeft -= length;
+        if (this.bytesLeft < 0) this.cut();
+      });
     }
   }
 

@@ -18,7 +18,8 @@ export class RealCluster {
   env = { T: this.dir, ALLOT_CONTAINER_ENGINE: "none", NODE_EXTRA_CA_CERTS: undefined };
 
   async start({ config, slots, command = "server", flags, isEmbedded, isProbed } = {}) {
-    if (isProbed) this.schedulerEnv = { NODE_OPTIONS: `--import ${new URL("probe.js", import.meta.url)}` };
+    if (isProbed)
+      this.schedulerEnv = { ...this.schedulerEnv, NODE_OPTIONS: `--import ${new URL("probe.js", import.meta.url)}` };
     flags ??= await this.newStore(isEmbedded);
     [this.address, this.http] = [await freeAddress(), await freeAddress()];
     this.env.ALLOT_SERVER = this.address;

@@ -29,7 +29,10 @@ export class RedundantCluster extends RealCluster {
   }
 
   async startNode(node) {
-    const env = { ALLOT_DATABASE_URL: this.postgres.url.replace(this.postgres.address, this.database.address) };
+    const env = {
+      ...this.schedulerEnv,
+      ALLOT_DATABASE_URL: this.postgres.url.replace(this.postgres.address, this.database.address),
+    };
     const flags = ["--listen", node.listen, "--http", node.http, "--config", this.configFile, "--log-format", "json"];
     node.process = this.launch([...this.program, "server", ...flags], { env });
     await node.process.line(/serves gRPC/);

@@ -1,5 +1,5 @@
 // What a task is given: input files, and the results and outputs of its needs.
-import type { TaskFile } from "../../model/job/files.js";
+import { filesByIndex, type TaskFile } from "../../model/job/files.js";
 import type { Step, TaskRef } from "../common/entities.js";
 import { isStep } from "../saga/graph.js";
 
@@ -15,10 +15,11 @@ export interface TaskInputs {
 /** Tasks with the same key get the same inputs, which a worker then fetches once. It is empty if there are none. */
 export function inputsKeyOf({ step, ordinal }: TaskRef): string {
   const { job, needs = [], ancestors = [], undoes } = step;
-  if (undoes?.hasProducts) return `${job.id}/${ordinal}`;
+  const { inputs } = step.definition;
+  if (undoes?.hasProducts || (inputs && filesByIndex(inputs).size > 1)) return `${job.id}/${ordinal}`;
   if (step.inputsKey === undefined) {
     const sources = [...needs, ...ancestors.map((ancestor) => ancestor.step)];
-    const hasOwn = step.definition.inputs || sources.some((need) => !isStep(need) || need.hasProducts);
+    const hasOwn = inputs || sources.some((need) => !isStep(need) || need.hasProducts);
     const shared = job.submission.definition.inputs && !step.definition.handler ? job.id : "";
     step.inputsKey = hasOwn ? `${job.id}/${step.first}` : shared;
   }
@@ -27,8 +28,11 @@ export function inputsKeyOf({ step, ordinal }: TaskRef): string {
 
 export function taskInputsOf({ step, ordinal }: TaskRef): TaskInputs {
   const { job, definition, needs = [], ancestors = [], undoes } = step;
+  const own = filesByIndex(definition.inputs ?? []);
   return {
-    files: [...(job.submission.definition.inputs ?? []), ...(definition.inputs ?? [])],
+    files: [job.submission.definition.inputs, own.get(undefined), own.get(ordinal - step.first)].flatMap(
+      (it) => it ?? [],
+    ),
     ranges: rangesOf(needs.filter(isStep)),
     singles: undoes ? [undoes.first + ordinal - step.first] : ancestors.map((ancestor) => ancestor.ordinal),
     earlierJobs: needs.filter((need) => !isStep(need)).map((need) => need.id),

@@ -20,7 +20,7 @@ const CANNOT_ADD = ["service", "cacheKey", "gang"] as const;
 
 /** Returns what can be kept. Of the added tasks, that is those that are new to the job. */
 export function checkEnding(state: SagaState, task: TaskRef, ending: Ending): Ending {
-  const { outcome, cause, result, outputs } = ending;
+  const { outcome, cause, result, outputs, outputList } = ending;
   const offered = outcome === "Succeeded" && !isAborted(task.step) ? (ending.added ?? []) : [];
   let added: TaskDefinition[] = [];
   const inResult = result && firstProblem((problems) => checkResult(problems, ["result"], result));
@@ -36,12 +36,13 @@ export function checkEnding(state: SagaState, task: TaskRef, ending: Ending): En
     });
 
   const fault = inResult || inOutputs || inAdded;
-  if (!fault) return { outcome, cause, result, outputs, added };
+  if (!fault) return { outcome, cause, result, outputs, outputList, added };
   return {
     outcome: outcome === "Succeeded" ? "Failed" : outcome,
     cause: asCause(cause ? `${cause}; ${fault}` : fault),
     result: inResult ? undefined : result,
     outputs: inOutputs ? undefined : outputs,
+    outputList,
   };
 }
 

@@ -33,11 +33,15 @@ export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending,
 }
 
 /** A worker knows only that it was told to stop; why is known here. */
-function withStopReason({ stop, task, worker }: Attempt, ending: Ending): Ending {
+function withStopReason(attempt: Attempt, ending: Ending): Ending {
   if (!["UserRequested", "RebalanceRequested", "GangStopped"].includes(ending.outcome)) return ending;
+  return { ...stopReasonOf(attempt, ending.cause), outputs: ending.outputs, outputList: ending.outputList };
+}
+
+function stopReasonOf({ stop, task, worker }: Attempt, workersWords: string): Ending {
   switch (stop) {
     case "UserRequested":
-      return { outcome: stop, cause: [task.step.job.abort?.cause, ending.cause].filter(Boolean).join("; ") };
+      return { outcome: stop, cause: [task.step.job.abort?.cause, workersWords].filter(Boolean).join("; ") };
     case "RebalanceRequested":
       return { outcome: stop, cause: "stopped to give its slot to a class below its share" };
     case "GangStopped":

@@ -17,7 +17,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   const { task, id, worker, startedAt, queueMs } = attempt;
   const { step } = task;
   const { job } = step;
-  let { outcome, cause, isBlameless, result, outputs, added = [], runMs = 0 } = ending;
+  let { outcome, cause, isBlameless, outputs, outputList, added = [], runMs = 0 } = ending;
   const isCut = isAborted(step) && verdict.taskState !== "succeeded";
   const { taskState, delayMs }: Verdict = isCut ? { taskState: "killed", delayMs: 0 } : verdict;
   if (isLoss(outcome) && taskState === "failed") {
@@ -28,7 +28,9 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   // A failure may have been cut short anywhere, so it says little about how long the task takes.
   if (taskState === "succeeded") state.durations.observe(step.definition, runMs);
 
-  const products = taskState !== "waiting" && (result || outputs) ? { result, outputs } : undefined;
+  const isLast = taskState !== "waiting";
+  const result = isLast ? ending.result : undefined;
+  const products = result || outputs || outputList ? { result, outputs, outputList } : undefined;
   const ended: EndedAttempt = {
     jobId: job.id,
     ordinal: id.ordinal,
@@ -57,7 +59,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   };
   state.effects.journal.attemptEnded(ended);
   const { ordinal } = id;
-  const hasProducts = products !== undefined;
+  const hasProducts = isLast && products !== undefined;
   // Its sharers take a success from the store, as any later task does.
   if (step.run && taskState === "succeeded") step.run.lookup = "due";
   if (step.run && taskState === "failed") endSharedRun(state, step.run, { ...ended, hasProducts, isBlameless });

@@ -4,6 +4,7 @@ import { BOUNDS } from "../bounds.js";
 import { checkPattern } from "../pattern.js";
 import type { Path, Problems } from "../problems.js";
 import { refuseProblems } from "../problems.js";
+import { formatSize } from "../resources.js";
 import { leavesOf, lineageOf, overallPercents } from "./class-tree.js";
 import type { PoolSettings, Settings } from "./settings.js";
 
@@ -43,6 +44,12 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
   }
   problems.checkDuration(["rebalance", "minDuration"], settings.rebalanceMinDurationMs);
   problems.checkDuration(["retention"], settings.retentionMs, seconds(1));
+  problems.checkDuration(["logRetention"], settings.logRetentionMs || undefined, seconds(1));
+  problems.checkDuration(["fileRetention"], settings.fileRetentionMs || undefined, seconds(1));
+  const { least, most } = BOUNDS.logBytes;
+  const { maxLogSize = least } = settings;
+  if (maxLogSize < least || maxLogSize > most)
+    problems.add(["maxLogSize"], `must be from ${formatSize(least)} to ${formatSize(most)}, not ${maxLogSize} bytes`);
 }
 
 function checkPoolSettings(problems: Problems, { percents, ceilings }: Partial<PoolSettings>): void {

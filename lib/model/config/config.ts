@@ -7,6 +7,7 @@ import { checkSettings } from "./check-settings.js";
 import type { PoolConfig } from "./host-pools.js";
 import { ROLES, type Role } from "./role.js";
 import type { Settings } from "./settings.js";
+import { checkStorage, type StorageConfig } from "./storage.js";
 
 export interface Token {
   name: string;
@@ -29,6 +30,7 @@ export interface Config extends WorkerTimeouts {
   /** Where the commands of providers run. */
   folder: string;
   tls?: { cert: string; key: string };
+  storage?: StorageConfig;
 }
 
 export const DEFAULT_CONFIG: Config = {
@@ -45,6 +47,7 @@ export function checkConfig(problems: Problems, config: Config): void {
   checkSettings(problems.within("settings"), config.settings);
   if (config.submitRate < 1) problems.add(["submitRate"], "must be at least 1");
   checkPools(problems.within("pools"), config.pools);
+  if (config.storage) checkStorage(problems.within("storage"), config.storage);
   problems.checkDuration(["workerTimeout"], config.workerTimeoutMs, seconds(1));
   problems.checkDuration(["acknowledgeTimeout"], config.acknowledgeTimeoutMs, seconds(1));
   for (const field of ["cert", "key"] as const) {

@@ -33,6 +33,10 @@ export interface Settings extends PoolSettings {
   maxRequestors: number;
   maxLosses: number;
   retentionMs: number;
+  /** 0 is as long as `retentionMs`. */
+  logRetentionMs: number;
+  fileRetentionMs: number;
+  maxLogSize: number;
   limits: ReadonlyMap<string, number>;
   orders: ReadonlyMap<string, Order>;
   mainlineEvery: number;
@@ -68,6 +72,9 @@ export const DEFAULT_SETTINGS: Settings = {
   maxRequestors: 10_000,
   maxLosses: 5,
   retentionMs: days(30),
+  logRetentionMs: 0,
+  fileRetentionMs: 0,
+  maxLogSize: 16 * 2 ** 20,
   limits: new Map(),
   ceilings: new Map(),
   placement: "least-loaded",
@@ -109,4 +116,11 @@ export function orderOf(settings: Settings, name: string): Order {
 /** For the class's tasks that have none. */
 export function defaultTimeoutOf(settings: Settings, name: string): number | undefined {
   return (inherited(settings, settings.classTimeoutsMs, name) ?? settings.defaultTimeoutMs) || undefined;
+}
+
+/** How long each part of an ended job is kept. */
+export type Retention = Record<"jobs" | "logs" | "files", number>;
+
+export function retentionOf({ retentionMs: jobs, logRetentionMs, fileRetentionMs }: Settings): Retention {
+  return { jobs, logs: Math.min(jobs, logRetentionMs || jobs), files: Math.min(jobs, fileRetentionMs || jobs) };
 }

@@ -12,11 +12,12 @@ export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "
 export type WorkerState = (typeof WORKER_STATES)[number];
 
 /** Fields of a task that a worker from an earlier release would pass over. */
-export const FEATURES = ["commands", "atMostOnce"] as const;
+const TASK_FEATURES = ["commands", "atMostOnce"] as const;
+export const FEATURES = [...TASK_FEATURES, "links"] as const;
 export type Feature = (typeof FEATURES)[number];
 
 export function featuresOf(task: TaskDefinition): Feature[] {
-  return FEATURES.filter((feature) => task[feature]);
+  return TASK_FEATURES.filter((feature) => task[feature]);
 }
 
 /** What a worker offers. */

@@ -5,7 +5,7 @@ import { checkRef } from "../git-names.js";
 import type { Problems } from "../problems.js";
 import { checkNeeds } from "./check-needs.js";
 import { checkTask } from "./check-task.js";
-import { countTasks, type JobDefinition, namesRepoTasks, type TaskDefinition } from "./definition.js";
+import { countTasks, type JobDefinition, namesRepoTasks, sizeOf, type TaskDefinition } from "./definition.js";
 import { checkFiles, type FileTree, NEEDS_FOLDER, type TaskFile } from "./files.js";
 
 export function checkJobDefinition(problems: Problems, job: JobDefinition): void {
@@ -28,7 +28,11 @@ export function* checkJobInTurns(problems: Problems, job: JobDefinition): Turns 
   const shared = checkInputs(problems, job.inputs);
   yield* forEachInTurns(job.tasks, (task, index) => {
     checkTask(problems.within("tasks", index), task);
-    if (task.inputs) checkInputs(problems.within("tasks", index), task.inputs, shared);
+    if (task.inputs)
+      checkInputs(problems.within("tasks", index), task.inputs, {
+        others: shared,
+        count: task.array ? sizeOf(task) : 0,
+      });
   });
   checkNeeds(problems, job, indexIds(problems, job.tasks));
 }
@@ -61,8 +65,12 @@ function indexIds(problems: Problems, tasks: readonly TaskDefinition[]): Map<str
   return indexById;
 }
 
-function checkInputs(problems: Problems, inputs: readonly TaskFile[] = [], shared?: FileTree): FileTree {
+function checkInputs(
+  problems: Problems,
+  inputs: readonly TaskFile[] = [],
+  beside: { others?: FileTree; count?: number } = {},
+): FileTree {
   const index = inputs.findIndex(({ path }) => path.split("/")[0] === NEEDS_FOLDER);
   if (index >= 0) problems.add(["inputs", index], `the folder "${NEEDS_FOLDER}" is kept for the outputs of needs`);
-  return checkFiles(problems.within("inputs"), inputs, shared);
+  return checkFiles(problems.within("inputs"), inputs, beside);
 }

@@ -2,7 +2,7 @@
 
 import type { JsonText } from "../../base/json.js";
 import type { Counts, Labels } from "../resources.js";
-import type { TaskFile } from "./files.js";
+import { hashesOf, type TaskFile } from "./files.js";
 
 export const WHENS = ["succeeded", "failed", "always"] as const;
 export type When = (typeof WHENS)[number];
@@ -104,8 +104,8 @@ export function neededJobs({ needs = [], tasks }: JobDefinition): string[] {
 
 /** The hashes of its input files. */
 export function contentsOf({ inputs = [], tasks }: JobDefinition): string[] {
-  const contents = new Set(inputs.map((file) => file.sha256));
-  for (const task of tasks) for (const file of task.inputs ?? []) contents.add(file.sha256);
+  const contents = new Set(hashesOf(inputs));
+  for (const task of tasks) if (task.inputs) for (const sha256 of hashesOf(task.inputs)) contents.add(sha256);
   return [...contents];
 }
 

@@ -103,6 +103,8 @@ export interface AttemptSummary {
 export interface Products {
   result?: JsonText;
   outputs?: readonly TaskFile[];
+  /** In place of many outputs: the id of their stored list. */
+  outputList?: string;
 }
 
 export interface EndedAttempt extends AttemptSummary, AttemptId {
@@ -112,7 +114,7 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   sequence: number;
   taskId: string;
   taskState: TaskState;
-  /** Only a task's last attempt has them, and only on its way to the store. */
+  /** Only on its way to the store. Only a task's last attempt has a result. */
   products?: Products;
   /** If it took the outcome of another attempt that has products: which. They are stored only there. */
   origin?: { jobId: string; sequence: number };

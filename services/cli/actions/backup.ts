@@ -6,15 +6,30 @@ import { pipeline } from "node:stream/promises";
 import { createGunzip, createGzip } from "node:zlib";
 import { plural } from "../../../lib/base/text.js";
 import { describeFileError } from "../../../lib/files/file-error.js";
+import { readYamlFile } from "../../../lib/files/read-yaml.js";
+import { readConfig } from "../../../lib/files/settings.js";
+import type { StorageConfig } from "../../../lib/model/config/storage.js";
+import { partKeeper, partsIn } from "../../../lib/storage/folder-backup.js";
+import { folderHomeOf } from "../../../lib/storage/homes/homes.js";
 import { isBackupHeader, restoreBackup, writeBackup } from "../../../lib/store/backup.js";
 import { connectStore, type Store, type StoreLocation, storeOn } from "../../../lib/store/database.js";
 import { findRunningServer } from "../../../lib/store/embedded/server.js";
+import type { Database } from "../../../lib/store/schema.js";
 import { UsageError } from "../common/failure.js";
 import { note, print } from "../common/terminal.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
 
-export async function backup(flags: StoreFlags, path: string): Promise<void> {
+type BackupFlags = StoreFlags & { config?: string };
+
+/** Only the config file knows of a folder that is not in the data directory. */
+async function storageOf({ config }: BackupFlags): Promise<StorageConfig | undefined> {
+  return config ? (await readConfig(await readYamlFile(config))).storage : undefined;
+}
+
+export async function backup(flags: BackupFlags, path: string): Promise<void> {
   if (!(await mayReplace(path))) throw new UsageError(`${path}: exists and is not a backup, so it is left as it is`);
+  const [folder, lost] = [folderHomeOf(storeOf(flags), await storageOf(flags)), [] as string[]];
+  const partsOf = (snapshot: Database) => partsIn(folder, snapshot, (cause) => lost.push(cause));
   const store = await reach(storeOf(flags));
   // An earlier backup of that name stays until this one is whole.
   const [gzip, partial] = [createGzip(), `${path}.partial`];
@@ -23,7 +38,10 @@ export async function backup(flags: StoreFlags, path: string): Promise<void> {
     if (!gzip.write(`${line}\n`)) await once(gzip, "drain");
   };
   try {
-    const [rows] = await Promise.all([writeBackup(store.reader, writeLine).finally(() => gzip.end()), written]);
+    const [rows] = await Promise.all([
+      writeBackup(store.reader, writeLine, partsOf).finally(() => gzip.end()),
+      written,
+    ]);
     await rename(partial, path);
     print(`wrote ${plural(rows, "row")} to ${path}`);
   } catch (error) {
@@ -33,6 +51,10 @@ export async function backup(flags: StoreFlags, path: string): Promise<void> {
   } finally {
     await store.close();
   }
+  if (lost.length > 0)
+    throw new Error(
+      `it lacks ${plural(lost.length, "part")} of logs and files, as ${lost[0]}; if the folder is elsewhere, give --config`,
+    );
 }
 
 /** Nothing, an empty file, or an earlier backup. */
@@ -57,11 +79,12 @@ async function reach(location: StoreLocation): Promise<Store> {
   return (running && (await storeOn(running).catch(() => undefined))) ?? connectStore(location, note);
 }
 
-export async function restore(flags: StoreFlags, path: string): Promise<void> {
+export async function restore(flags: BackupFlags, path: string): Promise<void> {
   if (!existsSync(path)) throw new UsageError(`${path}: no such file or directory`);
+  const keeper = partKeeper(folderHomeOf(storeOf(flags), await storageOf(flags)));
   const store = await connectStore(storeOf(flags), note);
   try {
-    print(`restored ${plural(await restoreBackup(store.writer, linesIn(path)), "row")}`);
+    print(`restored ${plural(await restoreBackup(store.writer, linesIn(path), keeper), "row")}`);
   } catch (error) {
     const cause = (error as { code?: string }).code?.startsWith("Z_")
       ? "it is damaged, or is not a backup"

@@ -4,6 +4,7 @@ import { StreamResultsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_
 import type { ClientFlags, ServerFlags } from "../common/flags.js";
 import { outputClosed } from "../common/signals.js";
 import { note, print, write } from "../common/terminal.js";
+import { showingTransfer } from "../display/progress.js";
 import { connected, printJson } from "./session.js";
 
 /** The result of the one task that is named comes alone; others come after their ids and a tab. Each is one line. */
@@ -32,13 +33,15 @@ function onOneLine(json: string): string {
   return json.replace(/[\r\n\t][\r\n\t ]*/g, "").replace(/\p{Cc}/gu, escaped);
 }
 
-export async function download(flags: ServerFlags & { to: string }, jobId: string, taskId?: string): Promise<void> {
-  let count = 0;
-  await connected(flags, async (connection) => {
-    for await (const path of downloadOutputs(connection, { jobId, taskId }, flags.to)) {
-      print(path);
-      count++;
-    }
-  });
-  if (count === 0) note("No task that has ended left an output.");
+export async function download(
+  flags: ServerFlags & { to: string; attempt?: number },
+  jobId: string,
+  taskId?: string,
+): Promise<void> {
+  const { to, attempt } = flags;
+  const paths = await connected(flags, (connection) =>
+    showingTransfer("downloading", (transfer) => downloadOutputs(connection, { jobId, taskId, attempt }, to, transfer)),
+  );
+  for (const path of paths) print(path);
+  if (paths.length === 0) note(`No ${attempt ? `attempt ${attempt}` : "task"} that has ended left an output.`);
 }

@@ -9,14 +9,20 @@ import {
 } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
 import type { ClientFlags } from "../common/flags.js";
 import { formatTime, note, print } from "../common/terminal.js";
+import { showingTransfer } from "../display/progress.js";
 import { printTable } from "../display/table.js";
-import { ask, connected, printJson } from "./session.js";
+import { ask, connected, printJson, warn } from "./session.js";
 
 const { method } = ScheduleService;
 
 export async function add(flags: ClientFlags & { replace?: boolean }, file: string): Promise<void> {
   const prepared = await readSchedule(await readYamlFile(file));
-  const response = await connected(flags, (connection) => sendSchedule(connection, prepared, flags.replace));
+  warn(prepared.warnings);
+  const response = await connected(flags, (connection) =>
+    showingTransfer("uploading", (transfer) =>
+      sendSchedule(connection, prepared, { ...transfer, replace: flags.replace }),
+    ),
+  );
   if (flags.json) printJson(AddScheduleResponseSchema, response);
   else printNext(response);
 }

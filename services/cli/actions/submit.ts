@@ -12,6 +12,7 @@ import {
 import type { ClientFlags } from "../common/flags.js";
 import { note, print } from "../common/terminal.js";
 import { describeJob } from "../display/job.js";
+import { showingTransfer } from "../display/progress.js";
 import { awaitEnd } from "./follow.js";
 import { connected, printJson, warn } from "./session.js";
 
@@ -23,7 +24,13 @@ export async function submit(flags: SubmitFlags, file: string): Promise<void> {
 
 export async function submitFrom(flags: SubmitFlags, source: Source): Promise<void> {
   const job = await readJob(source);
-  await connected(flags, async (connection) => announce(flags, connection, await sendJob(connection, job)));
+  await connected(flags, async (connection) => {
+    await announce(
+      flags,
+      connection,
+      await showingTransfer("uploading", (transfer) => sendJob(connection, job, transfer)),
+    );
+  });
 }
 
 export async function rerun(flags: SubmitFlags, jobId: string): Promise<void> {

@@ -42,6 +42,7 @@ export function addAdminCommands(program: Command): void {
   );
   addClassCommands(admin);
   addSettingCommands(admin);
+  addStorageCommands(admin);
   clientCommand(admin, "classify <requestor>", "print a requestor's class").action(
     lazily(async () => (await settings()).classify),
   );
@@ -113,6 +114,15 @@ function addClassCommands(admin: Command): void {
   changer("pause", "start nothing more of a class or of those under it; it keeps its percent");
   changer("resume", "undo a pause");
   changer("remove", "remove a class with its rules; its jobs move to another");
+}
+
+function addStorageCommands(admin: Command): void {
+  const storage = () => import("../actions/storage.js");
+  const group = acceptServerFlags(admin.command("storage").description("where logs and files are kept"));
+  clientCommand(group, "get", "show what each home holds").action(lazily(async () => (await storage()).show));
+  withServerFlags(group.command("move").description("move what is kept elsewhere to the current home")).action(
+    lazily(async () => (await storage()).move),
+  );
 }
 
 function addSettingCommands(admin: Command): void {

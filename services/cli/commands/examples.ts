@@ -50,6 +50,8 @@ allot admin class pause sandbox
 allot admin class resume sandbox
 allot admin class set web --percent 40 --preview
 allot admin class remove web-ci
+allot admin storage get
+allot admin storage move
 allot admin percents set land=70 diff=30
 allot admin percents set land=50 diff=50 --preview
 allot admin percents get --pool ml

@@ -65,6 +65,7 @@ export function addJobCommands(program: Command): void {
     .action(lazily(async () => (await import("../actions/results.js")).results));
 
   withServerFlags(program.command("download <job> [task]").option("--to <dir>", "where to put them", "."))
+    .option("--attempt <n>", "those of this attempt (default: each task's last)", asWhole(1))
     .description("write the outputs of a job's tasks to DIR/TASK/PATH")
     .action(lazily(async () => (await import("../actions/results.js")).download));
 

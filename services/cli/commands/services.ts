@@ -52,7 +52,8 @@ export function addServiceCommands(program: Command): void {
 function withStoreFlags(command: Command): Command {
   return command
     .addOption(setting("--data-dir <dir>", "where the embedded PostgreSQL keeps its files (default: .allot)"))
-    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"));
+    .addOption(setting("--database-url <url>", "use this PostgreSQL instead of the embedded one"))
+    .addOption(setting("--config <file>", "the scheduler's settings, tokens, TLS, pools and storage"));
 }
 
 function withSchedulerFlags(command: Command): Command {
@@ -62,8 +63,7 @@ function withSchedulerFlags(command: Command): Command {
     .addOption(address("--listen <host:port>", "the gRPC address", DEFAULT_ADDRESS))
     .addOption(
       address("--http <host:port>", "the address of the dashboard, the JSON API and /metrics", DEFAULT_HTTP_ADDRESS),
-    )
-    .addOption(setting("--config <file>", "settings, tokens, TLS and pools"));
+    );
 }
 
 function withWorkerFlags(command: Command): Command {

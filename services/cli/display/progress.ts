@@ -1,7 +1,8 @@
 import { shorten } from "../../../lib/base/text.js";
 import { describeCounts, describeProgress } from "../../../lib/display/job.js";
 import type { JobSummary } from "../../../lib/model/job/status.js";
-import { clearStatusLine, printable } from "../common/terminal.js";
+import type { Transfer } from "../../../lib/transfer/transfer.js";
+import { clearStatusLine, note, printable } from "../common/terminal.js";
 
 const BAR_WIDTH = 24;
 
@@ -32,4 +33,16 @@ export function slowProgress(what: string): (fraction: number) => void {
     const done = `${what}: ${Math.floor(100 * fraction)}%`;
     process.stderr.write(isTTY ? `${bar(fraction)} ${done}` : `${done}\n`);
   };
+}
+
+/** On a terminal, a long transfer has a bar. A wait for the storage is told anywhere. */
+export function showingTransfer<Value>(what: string, work: (transfer: Transfer) => Promise<Value>): Promise<Value> {
+  let told: string | undefined;
+  const onWait = (cause?: string): void => {
+    if (!cause || cause === told) return;
+    told = cause;
+    clearStatusLine();
+    note(`waiting, since ${cause}`);
+  };
+  return work({ onWait, onProgress: process.stderr.isTTY ? slowProgress(what) : undefined }).finally(clearStatusLine);
 }

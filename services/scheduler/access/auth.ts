@@ -1,9 +1,13 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
+import { LRUCache } from "lru-cache";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
+import { minutes } from "../../../lib/base/time.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { Token } from "../../../lib/model/config/config.js";
 import { ROLES, type Role } from "../../../lib/model/config/role.js";
 import { Pattern } from "../../../lib/model/pattern.js";
+import { sha256Of } from "../../../lib/transport/bytes.js";
 
 export type Permission = "read" | "submit" | "work" | "upload" | "download" | "administer";
 
@@ -65,9 +69,7 @@ export function newHostSecret(host: string): { secret: string; sha256: string } 
   return { secret, sha256: sha256Of(secret) };
 }
 
-function sha256Of(secret: string): string {
-  return createHash("sha256").update(secret).digest("hex");
-}
+const TICKET_MS = minutes(1);
 
 const revoked = (): Refusal => new Refusal("UNAUTHENTICATED", "the token has been revoked");
 
@@ -76,6 +78,7 @@ export class Authenticator {
   readonly isOpen: boolean;
   private readonly revoked = new Set<string>();
   private readonly bySha256 = new Map<string, Caller>();
+  private readonly tickets = new LRUCache<string, Caller>({ max: BOUNDS.tickets, ttl: TICKET_MS });
 
   constructor(
     readonly tokens: readonly Token[],
@@ -93,11 +96,25 @@ export class Authenticator {
     return secret;
   }
 
+  /** A secret that stands for the caller's token, briefly and for one path. */
+  ticketFor(caller: Caller, path: string): string {
+    const ticket = randomBytes(24).toString("base64url");
+    this.tickets.set(sha256Of(`${ticket} ${path}`), caller);
+    return ticket;
+  }
+
+  holderOf(ticket: string, path: string): Caller {
+    const caller = this.tickets.get(sha256Of(`${ticket} ${path}`));
+    if (!caller) throw new Refusal("UNAUTHENTICATED", "the ticket has expired, or is for another path");
+    return caller;
+  }
+
   isRevoked(sha256: string): boolean {
     return this.revoked.has(sha256);
   }
 
   revoke(hashes: readonly string[]): void {
+    if (hashes.length > 0) this.tickets.clear();
     for (const sha256 of hashes) {
       this.revoked.add(sha256);
       for (const stream of this.bySha256.get(sha256)?.streams ?? []) stream.abort(revoked());

@@ -11,12 +11,14 @@ import { dashboardPage } from "./dashboard.js";
 import { JsonApi } from "./json-api.js";
 import type { Page } from "./page.js";
 import { requireSameSite } from "./same-site.js";
+import { serveTaskBytes } from "./task-bytes.js";
 
 const HTTP_STATUS: Partial<Record<RefusalCode, number>> = {
   INVALID_ARGUMENT: 400,
   UNAUTHENTICATED: 401,
   PERMISSION_DENIED: 403,
   NOT_FOUND: 404,
+  FAILED_PRECONDITION: 410,
   UNAVAILABLE: 503,
 };
 
@@ -33,9 +35,12 @@ export function createHttpServer(parts: HttpParts, identity: Identity | undefine
     response.setHeader("x-content-type-options", "nosniff");
     try {
       const path = pathOf(request);
-      if (!api.serve(path, request, response)) send(response, await answer(parts, path, request));
+      if (path.startsWith("/jobs/")) await serveTaskBytes(parts, request, response);
+      else if (!api.serve(path, request, response)) send(response, await answer(parts, path, request));
     } catch (error) {
-      send(response, pageForError(error));
+      // A body that breaks off tells the reader that it is not whole.
+      if (response.headersSent) response.destroy();
+      else send(response, pageForError(error));
     }
   };
   return identity ? createTlsServer(identity, listener) : createServer(listener);
@@ -61,7 +66,7 @@ async function answer(
       requireSameSite(request.headers, authenticator.isOpen);
       authenticator.identify(request.headers.authorization).require("read", "read metrics");
       return {
-        body: await metrics.render(leadership.leading?.core),
+        body: await metrics.render(leadership.leading?.core, leadership.leading?.storage.totals),
         headers: { "content-type": metrics.contentType },
       };
   }

@@ -1,6 +1,7 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
 import type { Core } from "../../../lib/core/core.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
+import type { StoredBytes } from "../../../lib/model/config/storage.js";
 import type { ClassAccount, ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
 import { WORKER_STATES } from "../../../lib/model/farm/worker.js";
 import { OUTCOMES } from "../../../lib/model/job/status.js";
@@ -115,6 +116,11 @@ export class Metrics {
     "Jobs that failed because they could not be stored or recovered.",
     [],
   );
+  readonly storageFailures = this.counter(
+    "allot_storage_failures_total",
+    "Reads and writes of logs and files by the scheduler that the storage has failed.",
+    [],
+  );
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
   private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
   private readonly waitSeconds = this.histogram(
@@ -127,6 +133,10 @@ export class Metrics {
   private readonly jobs = this.counter("allot_jobs_ended_total", "Jobs that have ended.", ["state"]);
   private readonly leader = this.gauge("allot_leader", "1 while this scheduler leads.");
   private readonly workers = this.gauge("allot_workers", "Workers that the leader knows of.", ["state"]);
+  private readonly storedBytes = this.gauge("allot_stored_bytes", "What a home holds of logs or files.", [
+    "home",
+    "kind",
+  ]);
   private readonly ofCluster = this.readers([], CLUSTER_GAUGES);
   private readonly ofPools = this.readers(["pool"], POOL_GAUGES);
   private readonly ofHosts = this.readers(["pool"], HOST_GAUGES, HOST_COUNTERS);
@@ -160,7 +170,12 @@ export class Metrics {
   }
 
   /** Takes no core from a scheduler that is not leading. */
-  render(core: Core | undefined): Promise<string> {
+  render(core: Core | undefined, stored: readonly StoredBytes[] = []): Promise<string> {
+    this.storedBytes.reset();
+    for (const { home, logBytes, fileBytes } of stored) {
+      this.storedBytes.set({ home, kind: "logs" }, logBytes);
+      this.storedBytes.set({ home, kind: "files" }, fileBytes);
+    }
     const status = core?.statusOf();
     this.leader.set(core ? 1 : 0);
     for (const name of WORKER_STATES) this.workers.set({ state: name }, core?.workerCounts[name] ?? 0);

@@ -20,7 +20,10 @@ import type { Handlers } from "./route.js";
 
 export function adminHandlers(
   leadership: Leadership,
-): Omit<Handlers<typeof AdminService>, "getCaller" | "listTokens" | "revokeToken" | "getUsage" | "listTotals"> {
+): Omit<
+  Handlers<typeof AdminService>,
+  "getCaller" | "createTicket" | "listTokens" | "revokeToken" | "getUsage" | "listTotals"
+> {
   return {
     async getSettings() {
       return { settings: settingsToWire(await leadership.current().run((core) => core.settings())) };

@@ -19,7 +19,7 @@ export async function requireReferences(term: Term, job: JobDefinition): Promise
   if (jobIds.length + contents.length === 0) return;
   const known = await term.read((history) => history.jobStates(jobIds));
   const unknownJobs = new Set(jobIds.filter((id) => !known.has(id)));
-  const missingFiles = new Set(await term.read((_, files) => files.missing(contents)));
+  const missingFiles = new Set(await term.read((_, { files }) => files.missing(contents)));
 
   refuseProblems((problems) => {
     [job, ...job.tasks].forEach(({ needs, inputs }, place) => {

@@ -1,47 +1,110 @@
-import { Refusal } from "../../../lib/base/refusal.js";
+import { BytesLost, Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { isSha256 } from "../../../lib/model/job/files.js";
-import type { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
+import { refuseProblems } from "../../../lib/model/problems.js";
+import { merged } from "../../../lib/storage/blobs.js";
+import { type Copy, checkUploadSize } from "../../../lib/storage/files.js";
+import type { Storage } from "../../../lib/storage/storage.js";
+import { storageKinds } from "../../../lib/wire/basics.js";
+import { contentFromWire, contentToWire } from "../../../lib/wire/files.js";
+import type { FileService, ReadFilesRequest } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import type { Leadership } from "../term/leadership.js";
-import { attemptsOfCaller, requireOwnFile } from "./own-work.js";
-import type { Handlers } from "./route.js";
+import { attemptsOfCaller, requireOwnFiles } from "./own-work.js";
+import type { Call, Handlers } from "./route.js";
 
-export function fileHandlers(leadership: Leadership): Handlers<typeof FileService> {
+type FileHandlers = Omit<Handlers<typeof FileService>, "getStorage" | "moveStorage">;
+
+export function fileHandlers(leadership: Leadership): FileHandlers {
+  const termFor = (call: Call) => {
+    const term = leadership.current();
+    attemptsOfCaller(term, call);
+    return term;
+  };
   return {
     async findMissingFiles({ sha256 }, call) {
       sha256.forEach(checkHash);
-      attemptsOfCaller(leadership.current(), call);
-      return { sha256: await leadership.current().read((_, files) => files.missing(sha256)) };
+      const term = termFor(call);
+      const missing = await term.read((_, { files }) => files.missing(sha256, claimantOf(call)));
+      return { sha256: missing, storage: storageKinds.toWire(term.storage.current) };
     },
 
     async *uploadFile(requests, call) {
-      const term = leadership.current();
-      attemptsOfCaller(term, call);
-      const upload = await term.read(async (_, files) => files.begin());
-      for await (const { data } of requests) {
-        if (upload.size + data.length > BOUNDS.fileBytes) {
-          throw new Refusal("INVALID_ARGUMENT", `a file may have at most ${BOUNDS.fileBytes} bytes`);
-        }
-        await term.read(() => upload.append(data));
+      const term = termFor(call);
+      const incoming = requests[Symbol.asyncIterator]();
+      const first = await incoming.next();
+      const sizes: number[] = first.done ? [] : first.value.sizes.map(Number);
+      checkCount("sizes", sizes);
+      async function* bytes(): AsyncGenerator<Uint8Array> {
+        for (let next = first; !next.done; next = await incoming.next()) yield next.value.data;
+        call.signal.throwIfAborted();
       }
-      call.signal.throwIfAborted();
-      yield { sha256: await term.read(() => upload.finish()) };
+      const contents = await term.read((_, { files }) => files.store(bytes(), sizes.length > 0 ? sizes : undefined));
+      yield { sha256: contents[0]?.sha256, contents: contents.map(contentToWire) };
+    },
+
+    async beginUpload({ size }, call) {
+      checkUploadSize(Number(size));
+      const { blob, parts } = await termFor(call).read((_, { blobs }) => blobs.invite(Number(size)));
+      return { upload: blob.key, parts };
+    },
+
+    async finishUpload({ upload, contents }, call) {
+      checkCount("contents", contents);
+      refuseProblems((problems) => problems.checkName(["upload"], upload));
+      for (const { sha256 } of contents) checkHash(sha256);
+      await termFor(call).read((_, { files }) => files.claim(upload, contents.map(contentFromWire), claimantOf(call)));
+      return {};
     },
 
     async *downloadFile({ sha256, offset }, call) {
       const term = leadership.current();
       checkHash(sha256);
-      await requireOwnFile(term, call, sha256);
-      for (let position = offset; ; ) {
-        const data = await term.read((_, files) => files.read(sha256, position));
-        if (!data) throw new Refusal("NOT_FOUND", `there is no file with the hash ${sha256}`);
-        if (data.length === 0) return;
-        position += data.length;
-        yield { data };
-      }
+      await requireOwnFiles(term, call, [sha256]);
+      for (const copy of await term.read((_, { files }) => files.locate([sha256])))
+        for await (const data of term.reading(({ files }) => files.read(copy, Math.min(offset, copy.size))))
+          yield { data };
+    },
+
+    async *readFiles(request, call) {
+      const term = leadership.current();
+      const { sha256, offset } = request;
+      checkCount("sha256", sha256);
+      sha256.forEach(checkHash);
+      if (offset > 0n && sha256.length !== 1) throw new Refusal("INVALID_ARGUMENT", "offset: is for a single content");
+      await requireOwnFiles(term, call, sha256);
+      const copies = await term.read((_, storage) => locate(storage, request));
+      yield { contents: copies.map(contentToWire) };
+      yield* term.reading((storage) => bytesOrSources(storage, copies, Number(offset)));
     },
   };
+}
+
+/** Workers and admins are trusted with every team's work as it is. */
+function claimantOf({ caller }: Call): string {
+  return caller.role === "submitter" ? caller.name : "";
+}
+
+async function locate({ files }: Storage, { sha256, suspect }: ReadFilesRequest): Promise<Copy[]> {
+  if (sha256.includes(suspect)) for (const { blob } of await files.locate([suspect])) await files.suspect(blob);
+  return files.locate(sha256);
+}
+
+async function* bytesOrSources({ blobs, files }: Storage, copies: readonly Copy[], offset: number) {
+  for (const { blob, start, size } of merged(copies)) {
+    const range = { blob, start: start + offset, size: size - offset };
+    try {
+      if (blobs.isDirect(blob)) for (const source of await blobs.sign("GET", range)) yield { source };
+      else for await (const data of blobs.read(range)) yield { data };
+    } catch (error) {
+      if (error instanceof BytesLost) await files.suspect(blob);
+      throw error;
+    }
+  }
+}
+
+function checkCount(field: string, items: readonly unknown[]): void {
+  refuseProblems((problems) => problems.checkAtMost([field], items.length, BOUNDS.filesAtOnce));
 }
 
 function checkHash(text: string): void {

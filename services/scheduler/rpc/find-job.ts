@@ -1,6 +1,8 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
+import { formatDuration } from "../../../lib/base/time.js";
 import type { Job } from "../../../lib/core/core.js";
+import { retentionOf } from "../../../lib/model/config/settings.js";
 import type { Outline } from "../../../lib/model/job/outline.js";
 import type { JobSummary } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
@@ -30,8 +32,29 @@ export async function findJob<Detail>(
 }
 
 /** That of a live job grows with it. */
-export async function outlineOf(term: Term, id: string): Promise<Outline> {
+async function outlineOf(term: Term, id: string): Promise<Outline> {
   return (await findJob(term, id, (job) => job.outline)).detail ?? outlineOfEnded(term, id);
+}
+
+/** Without a task's id, all of them. */
+export async function selectTasks(
+  term: Term,
+  jobId: string,
+  taskId: string,
+): Promise<{ jobId: string; outline: Outline; ordinals?: [number, number] }> {
+  const outline = await outlineOf(term, jobId);
+  return { jobId, outline, ordinals: taskId === "" ? undefined : outline.rangeOf(taskId) };
+}
+
+/** So that a job which has outlived its logs or files does not seem to have had none. */
+export async function refuseIfExpired(term: Term, id: string, part: "logs" | "files"): Promise<void> {
+  const { jobs, [part]: keptMs } = retentionOf(term.core.settings());
+  const { endedAt } = keptMs < jobs ? (await findJob(term, id)).job : {};
+  if (endedAt === undefined || term.clock.cautiousNow() - endedAt <= keptMs) return;
+  throw new Refusal(
+    "NOT_FOUND",
+    `the ${part} of job ${id} are past their retention period of ${formatDuration(keptMs)}`,
+  );
 }
 
 export async function outlineOfEnded(term: Term, id: string): Promise<Outline> {

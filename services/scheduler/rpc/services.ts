@@ -15,14 +15,17 @@ import { healthHandlers } from "./health.js";
 import { poolHandlers } from "./pools.js";
 import { jobReaders } from "./read-jobs.js";
 import { repoHandlers } from "./repos.js";
+import { resultHandlers } from "./results.js";
 import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
 import { simulationHandlers } from "./simulation.js";
+import { storageHandlers } from "./storage.js";
 import { jobStreams } from "./stream-jobs.js";
 import { taskInputHandlers } from "./task-inputs.js";
 import { tokenHandlers } from "./tokens.js";
 import { usageHandlers } from "./usage.js";
 import { EncodedWorkerService, workerHandlers } from "./work.js";
+import { workerOutputHandlers } from "./worker-output.js";
 import { EncodedJobService, jobWriters } from "./write-jobs.js";
 
 /** Every RPC, and who may call it. */
@@ -31,6 +34,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ...jobWriters(leadership, new RateLimit(config.submitRate)),
     ...jobReaders(leadership),
     ...jobStreams(leadership),
+    ...resultHandlers(leadership),
   };
   const routes = [
     ...routesOf(EncodedJobService, jobHandlers, {
@@ -44,12 +48,23 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
       watchJob: "read",
       streamLogs: "read",
       streamResults: "read",
+      listResults: "read",
+      streamOutputs: "read",
     }),
-    ...routesOf(FileService, fileHandlers(leadership), {
-      findMissingFiles: "upload",
-      uploadFile: "upload",
-      downloadFile: "download",
-    }),
+    ...routesOf(
+      FileService,
+      { ...fileHandlers(leadership), ...storageHandlers(leadership) },
+      {
+        findMissingFiles: "upload",
+        uploadFile: "upload",
+        beginUpload: "upload",
+        finishUpload: "upload",
+        downloadFile: "download",
+        readFiles: "download",
+        getStorage: "read",
+        moveStorage: "administer",
+      },
+    ),
     ...routesOf(RepoService, repoHandlers(leadership), {
       listRepos: "read",
       listRuns: "read",
@@ -83,6 +98,7 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
         listChanges: "read",
         classifyRequestor: "read",
         getCaller: "read",
+        createTicket: "read",
         getStatus: "read",
         getUsage: "read",
         listTotals: "read",
@@ -96,8 +112,8 @@ export function servicesOf(leadership: Leadership, authenticator: Authenticator,
     ),
     ...routesOf(
       EncodedWorkerService,
-      { ...workerHandlers(leadership), ...taskInputHandlers(leadership) },
-      { work: "work", readMaterials: "work" },
+      { ...workerHandlers(leadership), ...taskInputHandlers(leadership), ...workerOutputHandlers(leadership) },
+      { work: "work", readMaterials: "work", writeLogs: "work", writeOutputList: "work" },
     ),
   ];
   const served = routes.map((route) => route.method.parent.typeName);

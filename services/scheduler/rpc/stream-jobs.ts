@@ -7,7 +7,8 @@ import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.j
 import { attemptToWire, jobToWire, progressToWire, taskResultToWire } from "../../../lib/wire/job.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
-import { findJob, outlineOf } from "./find-job.js";
+import { findJob, refuseIfExpired, selectTasks } from "./find-job.js";
+import { resultsAfter } from "./results.js";
 import type { Handlers } from "./route.js";
 
 export function jobStreams(
@@ -44,10 +45,10 @@ export function jobStreams(
 
     async *streamLogs(request, { signal }) {
       const term = leadership.current();
-      const outline = await outlineOf(term, request.jobId);
-      const ordinals = request.taskId === "" ? undefined : outline.rangeOf(request.taskId);
+      const { outline, ordinals } = await selectTasks(term, request.jobId, request.taskId);
+      await refuseIfExpired(term, request.jobId, "logs");
       const query = { jobId: request.jobId, ordinals, number: request.attempt, after: checked(request.cursor, 63n) };
-      const read = () => term.read((history) => history.output(query));
+      const read = () => term.read((_, { logs }) => logs.page(query));
 
       for await (const stored of pagesOf(term, { ...request, ordinals }, read, signal)) {
         query.after = stored.at(-1)?.cursor ?? query.after;
@@ -60,10 +61,9 @@ export function jobStreams(
 
     async *streamResults(request, { signal }) {
       const term = leadership.current();
-      const outline = await outlineOf(term, request.jobId);
-      const ordinals = request.taskId === "" ? undefined : outline.rangeOf(request.taskId);
+      const { jobId, ordinals } = await selectTasks(term, request.jobId, request.taskId);
       let sequence = Number(checked(request.cursor, 31n));
-      const read = () => term.read((history) => history.results.after(request.jobId, sequence, ordinals));
+      const read = () => resultsAfter(term, { jobId, ordinals }, sequence);
 
       for await (const results of pagesOf(term, { ...request, ordinals }, read, signal)) {
         sequence = results.at(-1)?.sequence ?? sequence;

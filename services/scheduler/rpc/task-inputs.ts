@@ -1,21 +1,25 @@
-import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sum } from "../../../lib/base/collections.js";
+import { setImmediate } from "node:timers/promises";
+import { inSlicesOf, sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import type { TaskInputs } from "../../../lib/core/core.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
-import { folderOfTask, NEEDS_FOLDER } from "../../../lib/model/job/files.js";
+import { folderOfTask, NEEDS_FOLDER, type TaskFile } from "../../../lib/model/job/files.js";
+import { withoutLinks } from "../../../lib/model/job/links.js";
 import type { Outline } from "../../../lib/model/job/outline.js";
 import type { TaskResult } from "../../../lib/model/job/status.js";
-import type { ReadMaterialsResponseSchema, WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
-import { attemptIdFromWire } from "../../../lib/wire/worker.js";
+import type { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { outlineOfEnded } from "./find-job.js";
 import { NeedsWriter } from "./needs-writer.js";
-import { attemptsOfCaller } from "./own-work.js";
+import { ownAttempt } from "./own-work.js";
+import { withOutputs } from "./results.js";
 import type { Handlers } from "./route.js";
 
-type Part = Pick<MessageInitShape<typeof ReadMaterialsResponseSchema>, "files" | "needsJson">;
+interface Part {
+  files?: readonly TaskFile[];
+  needsJson: string;
+}
 
 /** What a listed file is reckoned to weigh beyond its path. */
 const FILE_BYTES = 100;
@@ -24,20 +28,21 @@ export function taskInputHandlers(leadership: Leadership): Pick<Handlers<typeof 
   return {
     async *readMaterials(request, call) {
       const term = leadership.current();
-      const { job, inputs } = await term.run((core) => {
-        const attempt = core.attemptKnownAs(attemptIdFromWire(request.attempt));
-        if (!attempt || attemptsOfCaller(term, call)?.includes(attempt) === false)
-          throw new Refusal("NOT_FOUND", "the attempt is not live on this worker");
-        return { job: attempt.task.step.job, inputs: core.taskInputsOf(attempt.task) };
+      const { job, inputs, lacks } = await term.run((core) => {
+        const { task, worker } = ownAttempt(term, call, request.attempt);
+        return { job: task.step.job, inputs: core.taskInputsOf(task), lacks: worker.abilities?.lacks };
       });
 
       let bytes = 0;
       for await (const part of partsOf(term, job.id, job.outline, inputs)) {
-        bytes += (part.needsJson?.length ?? 0) + sum(part.files ?? [], (file) => FILE_BYTES + (file.path?.length ?? 0));
+        bytes += part.needsJson.length + sum(part.files ?? [], (file) => FILE_BYTES + file.path.length);
         if (bytes > BOUNDS.inputsBytes) {
           throw new Refusal("RESOURCE_EXHAUSTED", `the results of its needs are over ${BOUNDS.inputsBytes} bytes`);
         }
-        yield part;
+        const files = lacks?.includes("links") ? withoutLinks(part.files ?? []) : (part.files ?? []);
+        const [first, ...rest] = inSlicesOf(BOUNDS.filesAtOnce, files);
+        yield { needsJson: part.needsJson, files: first };
+        for (const files of rest) yield await setImmediate({ files });
       }
     },
   };
@@ -78,8 +83,8 @@ function partOf(page: readonly TaskResult[], folder: string, write: (ordinal: nu
 
 async function* productsIn(term: Term, jobId: string, [first, end]: [number, number]): AsyncGenerator<TaskResult[]> {
   for (let from = first; from < end; ) {
-    const page = await term.read((history) => history.results.productsIn(jobId, [from, end]));
+    const page = await term.read((history) => history.results.withProducts({ jobId, ordinals: [from, end] }));
     from = (page.at(-1)?.ordinal ?? end) + 1;
-    if (page.length > 0) yield page;
+    if (page.length > 0) yield await withOutputs(term, page);
   }
 }

@@ -9,10 +9,14 @@ import type { Handlers } from "./route.js";
 export function tokenHandlers(
   leadership: Leadership,
   authenticator: Authenticator,
-): Pick<Handlers<typeof AdminService>, "getCaller" | "listTokens" | "revokeToken"> {
+): Pick<Handlers<typeof AdminService>, "getCaller" | "createTicket" | "listTokens" | "revokeToken"> {
   return {
     async getCaller(_, { caller: { name, role, requestors } }) {
       return authenticator.isOpen ? {} : { token: { name, role: roles.toWire(role), requestors: [...requestors] } };
+    },
+
+    async createTicket({ path }, { caller }) {
+      return { ticket: authenticator.ticketFor(caller, path) };
     },
 
     async listTokens() {

@@ -1,12 +1,13 @@
 import { setImmediate } from "node:timers/promises";
+import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
 import type { Turns } from "../../../lib/base/turns.js";
 import { withPauses } from "../../../lib/base/turns.js";
 import type { Worker } from "../../../lib/core/core.js";
-import { BOUNDS } from "../../../lib/model/bounds.js";
 import { checkHello, type Hello } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
+import { patiently } from "../../../lib/transport/patience.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { DecodedReport } from "../../../lib/wire/encoded-report.js";
 import { decodeReport } from "../../../lib/wire/encoded-report.js";
@@ -18,6 +19,7 @@ import type { Term } from "../term/term.js";
 import { WorkerSession } from "../term/worker-session.js";
 import { streamEnded } from "./dispatcher.js";
 import type { Handlers } from "./route.js";
+import { storeOutput } from "./worker-output.js";
 
 /** So that a few may be late before the worker counts as lost. */
 const HEARTBEATS_PER_TIMEOUT = 5;
@@ -36,10 +38,10 @@ export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof Enc
         throw new Refusal("PERMISSION_DENIED", `this token is for the worker ${caller.host} alone`);
       signal.throwIfAborted();
       const term = leadership.current();
-      const session = new WorkerSession();
+      const session = new WorkerSession(() => term.core.settings().maxLogSize);
       const worker = connect(term, session, hello);
       signal.addEventListener("abort", () => disconnect(term, session, worker));
-      listen(term, session, worker, incoming).catch((error) => session.close(error));
+      listen(term, session, worker, { incoming, signal }).catch((error) => session.close(error));
 
       await term.loop.stored();
       const heartbeatInterval = toDuration(term.core.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
@@ -76,33 +78,34 @@ async function listen(
   term: Term,
   session: WorkerSession,
   worker: Worker,
-  incoming: AsyncIterator<EncodedWorkRequest>,
+  { incoming, signal }: { incoming: AsyncIterator<EncodedWorkRequest>; signal: AbortSignal },
 ): Promise<void> {
   for (let next = await incoming.next(); !next.done; next = await incoming.next()) {
     if (term.sessions.get(worker.name) !== session) return;
     const { message } = next.value;
     if (message.case !== "report") throw new Refusal("INVALID_ARGUMENT", "after the hello, only reports may follow");
-    await take(term, session, worker, message.value);
+    await take(term, session, worker, { bytes: message.value, signal }).finally(() => term.heldBack.delete(worker));
   }
   throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
 }
 
-async function take(term: Term, session: WorkerSession, worker: Worker, bytes: Uint8Array): Promise<void> {
+async function take(
+  term: Term,
+  session: WorkerSession,
+  worker: Worker,
+  { bytes, signal }: { bytes: Uint8Array; signal: AbortSignal },
+): Promise<void> {
   term.unanswered.delete(worker.name);
   term.heldBack.add(worker);
   await term.reports.pass();
   const { sequence, report, output } = await withPauses(readReport(bytes), setImmediate);
-  await term.loop.withRoom(sequence > 0n ? bytes.length : 0, () => {
+  const waiting = { signal, patienceMs: () => Number.POSITIVE_INFINITY };
+  if (output.length > 0) await patiently(waiting, () => storeOutput(term, worker, output, true));
+  const weight = sequence > 0n ? bytes.length - sum(output, (chunk) => chunk.data.length) : 0;
+  await term.loop.withRoom(weight, () => {
     term.heldBack.delete(worker);
     if (term.sessions.get(worker.name) !== session) return;
-    term.runNow((core, now) => {
-      for (const chunk of output) {
-        const isWithinLimit = chunk.position + chunk.data.length <= BOUNDS.outputBytes;
-        const attempt = core.attemptOn(worker, chunk.attempt);
-        if (isWithinLimit && attempt) term.loop.batch.addOutput({ ...chunk, attempt: attempt.id });
-      }
-      core.takeReport(worker, report, now);
-    });
+    term.runNow((core, now) => core.takeReport(worker, report, now));
     if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));
     // The commit shows that this scheduler still leads, and puts the renewal behind any order to stop.
     const { sentAt } = report;

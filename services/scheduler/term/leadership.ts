@@ -6,8 +6,10 @@ import { STANDING_BY } from "../../../lib/base/refusal.js";
 import { messageOf, plural } from "../../../lib/base/text.js";
 import { minutes, seconds } from "../../../lib/base/time.js";
 import type { Config } from "../../../lib/model/config/config.js";
+import { retentionOf } from "../../../lib/model/config/settings.js";
+import type { Homes } from "../../../lib/storage/homes/homes.js";
+import { Storage } from "../../../lib/storage/storage.js";
 import type { Store } from "../../../lib/store/database.js";
-import { FileStore } from "../../../lib/store/files.js";
 import { History } from "../../../lib/store/history.js";
 import { Lease } from "../../../lib/store/lease.js";
 import { prune } from "../../../lib/store/retention.js";
@@ -19,9 +21,10 @@ import { Term, type TermParts, unavailable } from "./term.js";
 const CAMPAIGN_PAUSE_MS = 250;
 const ANSWER_MS = seconds(10);
 const PRUNE_EVERY_MS = minutes(1);
+const WARN_EVERY_MS = seconds(30);
 
 /** What a scheduler has opened, for all its terms. */
-export type Surroundings = { store: Store } & Pick<TermParts, "clonesDir" | "sources" | "clusterId">;
+export type Surroundings = { store: Store; homes: Homes } & Pick<TermParts, "clonesDir" | "sources" | "clusterId">;
 
 /** Takes the lease, recovers, leads until something fails, and starts over. */
 export class Leadership {
@@ -31,6 +34,7 @@ export class Leadership {
   private whyNot = "it is starting";
   private readonly stopping = new AbortController();
   private campaigning?: Promise<void>;
+  private warnedOfStorageAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly config: Config,
@@ -102,14 +106,14 @@ export class Leadership {
     else this.log.info(`standing by: ${why}`);
   }
 
-  private async lead({ store, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
+  private async lead({ store, homes, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
     const { config, metrics, log, onRevoked } = this;
     const history = new History(store.reader);
-    const files = new FileStore(store.reader, lease);
+    const storage = new Storage(store, lease, homes, (cause) => this.noteStorageFailure(cause));
     const term = new Term({
       lease,
       history,
-      files,
+      storage,
       saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
       metrics,
       timeouts: config,
@@ -138,6 +142,13 @@ export class Leadership {
     }
   }
 
+  private noteStorageFailure(cause: string): void {
+    this.metrics.storageFailures.inc();
+    if (performance.now() - this.warnedOfStorageAt < WARN_EVERY_MS) return;
+    this.warnedOfStorageAt = performance.now();
+    this.log.warn(cause);
+  }
+
   /** Returns when the term ends. */
   private async keepPruning({ reader }: Store, lease: Lease, term: Term): Promise<void> {
     const ended = new AbortController();
@@ -147,12 +158,13 @@ export class Leadership {
       !term.isOver;
       await sleep(seconds(1), undefined, ended).catch(() => {})
     ) {
-      const { retentionMs } = term.core.settings();
-      if (performance.now() - prunedAt < Math.min(PRUNE_EVERY_MS, retentionMs)) continue;
+      const retention = retentionOf(term.core.settings());
+      if (performance.now() - prunedAt < Math.min(PRUNE_EVERY_MS, retention.logs, retention.files)) continue;
       prunedAt = performance.now();
-      await prune(reader, lease, { now: term.clock.cautiousNow(), retentionMs }, ended.signal).catch((error) => {
-        this.log.warn(`cannot delete old history: ${messageOf(error)}`);
-      });
+      await prune(reader, lease, { ...retention, now: term.clock.cautiousNow() }, ended.signal)
+        .then(() => term.storage.collect(ended.signal))
+        .finally(() => term.storage.count())
+        .catch((error) => this.log.warn(`cannot delete old history: ${messageOf(error)}`));
     }
   }
 }

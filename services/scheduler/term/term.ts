@@ -5,10 +5,10 @@ import { messageOf } from "../../../lib/base/text.js";
 import { formatElapsed, minutes, seconds } from "../../../lib/base/time.js";
 import { type Core, createCore, type Effects, type Questions, TICK_MS, type Worker } from "../../../lib/core/core.js";
 import type { WorkerTimeouts } from "../../../lib/model/config/config.js";
-import { DEFAULT_SETTINGS } from "../../../lib/model/config/settings.js";
+import { DEFAULT_SETTINGS, retentionOf } from "../../../lib/model/config/settings.js";
 import type { UsageInterval } from "../../../lib/model/farm/usage.js";
+import type { Storage } from "../../../lib/storage/storage.js";
 import type { Batch } from "../../../lib/store/batch.js";
-import type { FileStore } from "../../../lib/store/files.js";
 import type { History } from "../../../lib/store/history.js";
 import type { Lease } from "../../../lib/store/lease.js";
 import type { Source } from "../hosts/providers.js";
@@ -41,10 +41,14 @@ export function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
 }
 
+function faultOfStore(error: unknown): Refusal {
+  return error instanceof Refusal ? error : unavailable(`cannot use the database: ${messageOf(error)}`);
+}
+
 export interface TermParts {
   lease: Lease;
   history: History;
-  files: FileStore;
+  storage: Storage;
   saveUsage(intervals: readonly UsageInterval[]): Promise<void>;
   metrics: Metrics;
   timeouts: WorkerTimeouts;
@@ -150,12 +154,25 @@ export class Term implements TermAccess {
     }
   }
 
+  get storage(): Storage {
+    return this.parts.storage;
+  }
+
   /** For the store, outside the group commit. */
-  async read<Result>(query: (history: History, files: FileStore) => Promise<Result>): Promise<Result> {
+  async read<Result>(query: (history: History, storage: Storage) => Promise<Result>): Promise<Result> {
     try {
-      return await query(this.parts.history, this.parts.files);
+      return await query(this.parts.history, this.storage);
     } catch (error) {
-      throw unavailable(`cannot use the database: ${messageOf(error)}`);
+      throw faultOfStore(error);
+    }
+  }
+
+  /** The same for a stream. */
+  async *reading<Item>(items: (storage: Storage) => AsyncIterable<Item>): AsyncGenerator<Item> {
+    try {
+      yield* items(this.storage);
+    } catch (error) {
+      throw faultOfStore(error);
     }
   }
 
@@ -217,12 +234,10 @@ export class Term implements TermAccess {
   private async lookUp(questions: Questions): Promise<void> {
     const { history } = this.parts;
     const jobStates = await history.jobStates(questions.jobIds);
-    const { retentionMs } = this.core.settings();
-    const cutoff = new Date(this.clock.cautiousNow() - retentionMs + Math.min(REUSE_MARGIN_MS, retentionMs / 2));
-    const successes = await history.results.reusable(
-      questions.runs.map((run) => run.key),
-      cutoff,
-    );
+    const { jobs, files } = retentionOf(this.core.settings());
+    const cutoffOf = (ms: number): Date => new Date(this.clock.cautiousNow() - ms + Math.min(REUSE_MARGIN_MS, ms / 2));
+    const keys = questions.runs.map((run) => run.key);
+    const successes = await history.results.reusable(keys, { jobs: cutoffOf(jobs), files: cutoffOf(files) });
     await this.run((core) => core.answer(questions, { jobStates, successes }));
   }
 

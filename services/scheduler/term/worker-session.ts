@@ -23,6 +23,8 @@ export class WorkerSession {
   private renewal?: MessageInitShape<typeof RenewalSchema>;
   private readonly commands = { released: false, drain: false, abort: false };
 
+  constructor(private readonly maxLogSize: () => number) {}
+
   deliver(order: WorkerOrder): void {
     if (order.kind === "assign") this.assignments.push(order.assignment);
     else if (order.kind === "stop") this.stops.push(order.attempt);
@@ -50,13 +52,14 @@ export class WorkerSession {
   async *responses(): AsyncGenerator<MessageInitShape<typeof WorkResponseSchema>> {
     for (;;) {
       await this.bell.wait();
+      const maxLogSize = this.maxLogSize();
       for (let count = countToSend(this.assignments); count < this.assignments.length; ) {
-        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire) };
+        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire), maxLogSize };
         count = countToSend(this.assignments);
       }
       const { assignments, stops, acknowledged, renewal, commands } = this;
       [this.assignments, this.stops, this.renewal] = [[], [], undefined];
-      yield { assignments: assignments.map(assignmentToWire), stops, acknowledged, renewal, ...commands };
+      yield { assignments: assignments.map(assignmentToWire), maxLogSize, stops, acknowledged, renewal, ...commands };
     }
   }
 }

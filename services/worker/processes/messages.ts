@@ -45,6 +45,7 @@ export type Order = { mark: number } & (
   | { kind: "start"; command: Command }
   | { kind: "stop" }
   | { kind: "killAt"; monotonicMs: number }
+  | { kind: "pause"; isPaused: boolean }
 );
 
 export type News = { mark: number } & (

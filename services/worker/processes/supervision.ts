@@ -23,6 +23,7 @@ interface Run {
   exit: Deferred<Exit>;
   stopped: Deferred;
   hasExited?: boolean;
+  isPaused?: boolean;
   isOverdue?: boolean;
   cancelDeadline?(): void;
 }
@@ -43,14 +44,20 @@ export class Supervision {
     const run = this.runs.get(order.mark);
     if (order.kind === "start") this.start(order.mark, order.command);
     else if (order.kind === "stop") run?.stopped.resolve();
-    else if (run) this.killAt(run, order.monotonicMs);
+    else if (run && order.kind === "killAt") this.killAt(run, order.monotonicMs);
+    else if (run && order.kind === "pause") this.regulate(Object.assign(run, { isPaused: order.isPaused }));
   }
 
   /** Output waits in its pipes while the worker is behind. */
   pause(isPaused: boolean): void {
     if (this.isPaused === isPaused) return;
     this.isPaused = isPaused;
-    for (const { pipes } of this.runs.values()) for (const pipe of pipes) isPaused ? pipe.pause() : pipe.follow();
+    for (const run of this.runs.values()) this.regulate(run);
+  }
+
+  /** The last words of one that has exited are bounded by how long it may linger. */
+  private regulate({ pipes, isPaused, hasExited }: Run): void {
+    for (const pipe of pipes) this.isPaused || (isPaused && !hasExited) ? pipe.pause() : pipe.follow();
   }
 
   async killAll(): Promise<void> {
@@ -88,13 +95,10 @@ export class Supervision {
   private async watch(mark: number, run: Run): Promise<void> {
     const { pid, pipes, tree, stopped } = run;
     const { graceMs } = this.charter;
-    const follow = (): void => {
-      if (!this.isPaused) for (const pipe of pipes) pipe.follow();
-    };
     this.runs.set(mark, run);
     const whenNotBrief = setTimeout(() => {
       this.tell({ mark, kind: "started", pid });
-      follow();
+      this.regulate(run);
     }, BRIEF_MS);
     const terminated = stopped.promise.then(() => tree.terminate(graceMs));
 
@@ -102,8 +106,10 @@ export class Supervision {
     const exit = await Promise.race([run.exit.promise, terminated.then(() => this.lastExit(run))]);
     run.hasExited = true;
     this.tell({ mark, kind: "exited", exit, isHostStopping: this.isHostStopping, isOverdue: run.isOverdue === true });
-    if (pipes.filter((pipe) => !pipe.drain()).length > 0)
+    if (pipes.filter((pipe) => !pipe.drain()).length > 0) {
+      this.regulate(run);
       await within(LINGER_MS, Promise.race([stopped.promise, Promise.all(pipes.map((pipe) => pipe.closed))]));
+    }
     if (this.mayHaveSurvivors(mark)) await tree.terminate(graceMs);
 
     clearTimeout(whenNotBrief);

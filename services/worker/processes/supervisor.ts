@@ -21,6 +21,8 @@ export interface Supervised {
   stop(): void;
   /** SIGKILL at that time, whatever has become of the worker. A later call replaces it. */
   killAt(monotonicMs: number): void;
+  /** Its output is not read meanwhile, so its writes block once its pipes are full. */
+  pause(isPaused: boolean): void;
 }
 
 interface Watched {
@@ -81,6 +83,7 @@ export class Supervisor {
       ended: ended.promise,
       stop: () => this.send({ mark, kind: "stop" }),
       killAt: (monotonicMs) => this.send({ mark, kind: "killAt", monotonicMs }),
+      pause: (isPaused) => this.send({ mark, kind: "pause", isPaused }),
     };
   }
 

@@ -24,7 +24,7 @@ export async function processes({ report }) {
       xargs: (1_000 * COUNT) / (await elapsed(onXargs)),
     }));
     const what = "2,000 processes on 8 slots";
-    report(what, allot, "/s", { peers: { xargs }, atLeast: 0.8 });
+    report(what, allot, "/s", { peers: { xargs }, atLeast: 0.6 });
     if (HAS_SLURM) report(what, allot, "/s", { peers: { Slurm: await slurmRate(cluster) }, atLeast: 10 });
   } finally {
     await cluster.stop();

@@ -13,6 +13,7 @@ import { usePoll } from "../../common/poll.js";
 import { Card, Empty, Facts, Loaded } from "../../widgets/layout.js";
 import { Badge } from "../../widgets/marks.js";
 import { Table } from "../../widgets/table.js";
+import { LogLink, Outputs } from "./downloads.js";
 import { Output } from "./output.js";
 
 const MOST_ATTEMPTS = 20;
@@ -55,16 +56,18 @@ export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: str
         <Loaded polled={polled}>
           {({ task, result }) => {
             const shown = task.attempts.find(({ number }) => `${number}` === query.attempt) ?? task.attempts.at(-1);
+            const source = shown && { jobId, taskId: task.id, attempt: shown.number };
             const facts = {
               Cause: causeOfTask(task, Date.now()) || shown?.cause,
               Progress: task.progress && describeProgress(task.progress),
               Result: result?.resultJson && <code>{shorten(result.resultJson, RESULT_LENGTH)}</code>,
-              Outputs: shorten(result?.outputs.map(({ path }) => path).join(", ") ?? "", RESULT_LENGTH),
+              Log: source && <LogLink {...source} />,
             };
             return (
               <>
                 <Attempts attempts={task.attempts.slice(-MOST_ATTEMPTS)} shown={shown} />
                 <Facts facts={facts} />
+                {source && shown.outcome && <Outputs {...source} />}
                 {shown ? <Output jobId={jobId} taskId={task.id} attempt={shown} /> : <Empty>It has not started.</Empty>}
               </>
             );

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/config.proto.
  */
 export const file_allot_v1_config: GenFile = /*@__PURE__*/
-  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIqUCCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBAUIOCgxfc3VibWl0X3JhdGUiVwoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCSIgCgNUbHMSDAoEY2VydBgBIAEoCRILCgNrZXkYAiABKAkqYgoEUm9sZRIUChBST0xFX1VOU1BFQ0lGSUVEEAASDwoLUk9MRV9WSUVXRVIQARISCg5ST0xFX1NVQk1JVFRFUhACEg8KC1JPTEVfV09SS0VSEAMSDgoKUk9MRV9BRE1JThAEYgZwcm90bzM", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
+  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIskCCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBARIiCgdzdG9yYWdlGAggASgLMhEuYWxsb3QudjEuU3RvcmFnZUIOCgxfc3VibWl0X3JhdGUilwEKB1N0b3JhZ2USIwoEa2luZBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEgwKBHBhdGgYAiABKAkSDgoGYnVja2V0GAMgASgJEhAKCGVuZHBvaW50GAQgASgJEhcKD3B1YmxpY19lbmRwb2ludBgFIAEoCRIOCgZyZWdpb24YBiABKAkSDgoGcHJlZml4GAcgASgJIlcKBVRva2VuEgwKBG5hbWUYASABKAkSHAoEcm9sZRgCIAEoDjIOLmFsbG90LnYxLlJvbGUSDgoGc2hhMjU2GAMgASgJEhIKCnJlcXVlc3RvcnMYBCADKAkiIAoDVGxzEgwKBGNlcnQYASABKAkSCwoDa2V5GAIgASgJKnQKC1N0b3JhZ2VLaW5kEhwKGFNUT1JBR0VfS0lORF9VTlNQRUNJRklFRBAAEhcKE1NUT1JBR0VfS0lORF9GT0xERVIQARITCg9TVE9SQUdFX0tJTkRfUzMQAhIZChVTVE9SQUdFX0tJTkRfUE9TVEdSRVMQAypiCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIPCgtST0xFX1ZJRVdFUhABEhIKDlJPTEVfU1VCTUlUVEVSEAISDwoLUk9MRV9XT1JLRVIQAxIOCgpST0xFX0FETUlOEARiBnByb3RvMw", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
 
 /**
  * The file given to `allot server --config`. Paths in it are relative to the file.
@@ -73,6 +73,13 @@ export type Config = Message<"allot.v1.Config"> & {
    * @generated from field: optional uint32 submit_rate = 7;
    */
   submitRate?: number | undefined;
+
+  /**
+   * Where logs and files are kept. By default, a folder in the data directory, or else the external database.
+   *
+   * @generated from field: allot.v1.Storage storage = 8;
+   */
+  storage?: Storage | undefined;
 };
 
 /**
@@ -81,6 +88,69 @@ export type Config = Message<"allot.v1.Config"> & {
  */
 export const ConfigSchema: GenMessage<Config> = /*@__PURE__*/
   messageDesc(file_allot_v1_config, 0);
+
+/**
+ * New bytes go to the home that `kind` names. Any other home that the fields describe can still be read.
+ *
+ * @generated from message allot.v1.Storage
+ */
+export type Storage = Message<"allot.v1.Storage"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: allot.v1.StorageKind kind = 1;
+   */
+  kind: StorageKind;
+
+  /**
+   * The folder. By default "storage" in the data directory. Schedulers that share a database must all see it.
+   *
+   * @generated from field: string path = 2;
+   */
+  path: string;
+
+  /**
+   * The S3 bucket, which must exist. Its keys come from AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_SESSION_TOKEN.
+   *
+   * @generated from field: string bucket = 3;
+   */
+  bucket: string;
+
+  /**
+   * The URL of an S3-compatible store. By default AWS_ENDPOINT_URL, or else Amazon's.
+   *
+   * @generated from field: string endpoint = 4;
+   */
+  endpoint: string;
+
+  /**
+   * The URL at which workers and clients reach that store, if it is another.
+   *
+   * @generated from field: string public_endpoint = 5;
+   */
+  publicEndpoint: string;
+
+  /**
+   * By default AWS_REGION, or else us-east-1.
+   *
+   * @generated from field: string region = 6;
+   */
+  region: string;
+
+  /**
+   * A folder of the bucket, to keep everything in.
+   *
+   * @generated from field: string prefix = 7;
+   */
+  prefix: string;
+};
+
+/**
+ * Describes the message allot.v1.Storage.
+ * Use `create(StorageSchema)` to create a new message.
+ */
+export const StorageSchema: GenMessage<Storage> = /*@__PURE__*/
+  messageDesc(file_allot_v1_config, 1);
 
 /**
  * A credential. `allot token new` makes one.
@@ -122,7 +192,7 @@ export type Token = Message<"allot.v1.Token"> & {
  * Use `create(TokenSchema)` to create a new message.
  */
 export const TokenSchema: GenMessage<Token> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 1);
+  messageDesc(file_allot_v1_config, 2);
 
 /**
  * The server's identity.
@@ -150,7 +220,48 @@ export type Tls = Message<"allot.v1.Tls"> & {
  * Use `create(TlsSchema)` to create a new message.
  */
 export const TlsSchema: GenMessage<Tls> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 2);
+  messageDesc(file_allot_v1_config, 3);
+
+/**
+ * A home for the bytes of logs and files.
+ *
+ * @generated from enum allot.v1.StorageKind
+ */
+export enum StorageKind {
+  /**
+   * Refused in a config file.
+   *
+   * @generated from enum value: STORAGE_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * A folder of the scheduler's.
+   *
+   * @generated from enum value: STORAGE_KIND_FOLDER = 1;
+   */
+  FOLDER = 1,
+
+  /**
+   * An S3-compatible store.
+   *
+   * @generated from enum value: STORAGE_KIND_S3 = 2;
+   */
+  S3 = 2,
+
+  /**
+   * The database.
+   *
+   * @generated from enum value: STORAGE_KIND_POSTGRES = 3;
+   */
+  POSTGRES = 3,
+}
+
+/**
+ * Describes the enum allot.v1.StorageKind.
+ */
+export const StorageKindSchema: GenEnum<StorageKind> = /*@__PURE__*/
+  enumDesc(file_allot_v1_config, 0);
 
 /**
  * What a token may do.
@@ -198,5 +309,5 @@ export enum Role {
  * Describes the enum allot.v1.Role.
  */
 export const RoleSchema: GenEnum<Role> = /*@__PURE__*/
-  enumDesc(file_allot_v1_config, 0);
+  enumDesc(file_allot_v1_config, 1);
 

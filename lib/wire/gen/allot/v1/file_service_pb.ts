@@ -4,13 +4,78 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { StorageKind } from "./config_pb.js";
+import { file_allot_v1_config } from "./config_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file allot/v1/file_service.proto.
  */
 export const file_allot_v1_file_service: GenFile = /*@__PURE__*/
-  fileDesc("ChthbGxvdC92MS9maWxlX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIikKF0ZpbmRNaXNzaW5nRmlsZXNSZXF1ZXN0Eg4KBnNoYTI1NhgBIAMoCSIqChhGaW5kTWlzc2luZ0ZpbGVzUmVzcG9uc2USDgoGc2hhMjU2GAEgAygJIiEKEVVwbG9hZEZpbGVSZXF1ZXN0EgwKBGRhdGEYASABKAwiJAoSVXBsb2FkRmlsZVJlc3BvbnNlEg4KBnNoYTI1NhgBIAEoCSI1ChNEb3dubG9hZEZpbGVSZXF1ZXN0Eg4KBnNoYTI1NhgBIAEoCRIOCgZvZmZzZXQYAiABKA0iJAoURG93bmxvYWRGaWxlUmVzcG9uc2USDAoEZGF0YRgBIAEoDDKEAgoLRmlsZVNlcnZpY2USWQoQRmluZE1pc3NpbmdGaWxlcxIhLmFsbG90LnYxLkZpbmRNaXNzaW5nRmlsZXNSZXF1ZXN0GiIuYWxsb3QudjEuRmluZE1pc3NpbmdGaWxlc1Jlc3BvbnNlEkkKClVwbG9hZEZpbGUSGy5hbGxvdC52MS5VcGxvYWRGaWxlUmVxdWVzdBocLmFsbG90LnYxLlVwbG9hZEZpbGVSZXNwb25zZSgBEk8KDERvd25sb2FkRmlsZRIdLmFsbG90LnYxLkRvd25sb2FkRmlsZVJlcXVlc3QaHi5hbGxvdC52MS5Eb3dubG9hZEZpbGVSZXNwb25zZTABYgZwcm90bzM");
+  fileDesc("ChthbGxvdC92MS9maWxlX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIicKB0NvbnRlbnQSDgoGc2hhMjU2GAEgASgJEgwKBHNpemUYAiABKAQikQEKDVNpZ25lZFJlcXVlc3QSCwoDdXJsGAEgASgJEjUKB2hlYWRlcnMYAiADKAsyJC5hbGxvdC52MS5TaWduZWRSZXF1ZXN0LkhlYWRlcnNFbnRyeRIMCgRzaXplGAMgASgEGi4KDEhlYWRlcnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIikKF0ZpbmRNaXNzaW5nRmlsZXNSZXF1ZXN0Eg4KBnNoYTI1NhgBIAMoCSJSChhGaW5kTWlzc2luZ0ZpbGVzUmVzcG9uc2USDgoGc2hhMjU2GAEgAygJEiYKB3N0b3JhZ2UYAiABKA4yFS5hbGxvdC52MS5TdG9yYWdlS2luZCIwChFVcGxvYWRGaWxlUmVxdWVzdBIMCgRkYXRhGAEgASgMEg0KBXNpemVzGAIgAygEIkkKElVwbG9hZEZpbGVSZXNwb25zZRIOCgZzaGEyNTYYASABKAkSIwoIY29udGVudHMYAiADKAsyES5hbGxvdC52MS5Db250ZW50IiIKEkJlZ2luVXBsb2FkUmVxdWVzdBIMCgRzaXplGAEgASgEIk0KE0JlZ2luVXBsb2FkUmVzcG9uc2USDgoGdXBsb2FkGAEgASgJEiYKBXBhcnRzGAIgAygLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCJKChNGaW5pc2hVcGxvYWRSZXF1ZXN0Eg4KBnVwbG9hZBgBIAEoCRIjCghjb250ZW50cxgCIAMoCzIRLmFsbG90LnYxLkNvbnRlbnQiFgoURmluaXNoVXBsb2FkUmVzcG9uc2UiNQoTRG93bmxvYWRGaWxlUmVxdWVzdBIOCgZzaGEyNTYYASABKAkSDgoGb2Zmc2V0GAIgASgNIiQKFERvd25sb2FkRmlsZVJlc3BvbnNlEgwKBGRhdGEYASABKAwiQwoQUmVhZEZpbGVzUmVxdWVzdBIOCgZzaGEyNTYYASADKAkSDgoGb2Zmc2V0GAIgASgEEg8KB3N1c3BlY3QYAyABKAkibwoRUmVhZEZpbGVzUmVzcG9uc2USIwoIY29udGVudHMYASADKAsyES5hbGxvdC52MS5Db250ZW50EgwKBGRhdGEYAiABKAwSJwoGc291cmNlGAMgASgLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCITChFHZXRTdG9yYWdlUmVxdWVzdCJiChJHZXRTdG9yYWdlUmVzcG9uc2USJgoHY3VycmVudBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEiQKBWhvbWVzGAIgAygLMhUuYWxsb3QudjEuU3RvcmVkQnl0ZXMiWQoLU3RvcmVkQnl0ZXMSIwoEaG9tZRgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEhEKCWxvZ19ieXRlcxgCIAEoBBISCgpmaWxlX2J5dGVzGAMgASgEIhQKEk1vdmVTdG9yYWdlUmVxdWVzdCJQChNNb3ZlU3RvcmFnZVJlc3BvbnNlEhMKC21vdmVkX2J5dGVzGAEgASgEEhMKC3RvdGFsX2J5dGVzGAIgASgEEg8KB3Byb2JsZW0YAyABKAky/gQKC0ZpbGVTZXJ2aWNlElkKEEZpbmRNaXNzaW5nRmlsZXMSIS5hbGxvdC52MS5GaW5kTWlzc2luZ0ZpbGVzUmVxdWVzdBoiLmFsbG90LnYxLkZpbmRNaXNzaW5nRmlsZXNSZXNwb25zZRJJCgpVcGxvYWRGaWxlEhsuYWxsb3QudjEuVXBsb2FkRmlsZVJlcXVlc3QaHC5hbGxvdC52MS5VcGxvYWRGaWxlUmVzcG9uc2UoARJKCgtCZWdpblVwbG9hZBIcLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVxdWVzdBodLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVzcG9uc2USTQoMRmluaXNoVXBsb2FkEh0uYWxsb3QudjEuRmluaXNoVXBsb2FkUmVxdWVzdBoeLmFsbG90LnYxLkZpbmlzaFVwbG9hZFJlc3BvbnNlEk8KDERvd25sb2FkRmlsZRIdLmFsbG90LnYxLkRvd25sb2FkRmlsZVJlcXVlc3QaHi5hbGxvdC52MS5Eb3dubG9hZEZpbGVSZXNwb25zZTABEkYKCVJlYWRGaWxlcxIaLmFsbG90LnYxLlJlYWRGaWxlc1JlcXVlc3QaGy5hbGxvdC52MS5SZWFkRmlsZXNSZXNwb25zZTABEkcKCkdldFN0b3JhZ2USGy5hbGxvdC52MS5HZXRTdG9yYWdlUmVxdWVzdBocLmFsbG90LnYxLkdldFN0b3JhZ2VSZXNwb25zZRJMCgtNb3ZlU3RvcmFnZRIcLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVxdWVzdBodLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_config]);
+
+/**
+ * A file's bytes, whatever its name.
+ *
+ * @generated from message allot.v1.Content
+ */
+export type Content = Message<"allot.v1.Content"> & {
+  /**
+   * In lower-case hex.
+   *
+   * @generated from field: string sha256 = 1;
+   */
+  sha256: string;
+
+  /**
+   * In bytes.
+   *
+   * @generated from field: uint64 size = 2;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message allot.v1.Content.
+ * Use `create(ContentSchema)` to create a new message.
+ */
+export const ContentSchema: GenMessage<Content> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 0);
+
+/**
+ * A request to make of an S3 store. It needs no key, and is good for at least 15 minutes.
+ *
+ * @generated from message allot.v1.SignedRequest
+ */
+export type SignedRequest = Message<"allot.v1.SignedRequest"> & {
+  /**
+   * Keep it out of logs.
+   *
+   * @generated from field: string url = 1;
+   */
+  url: string;
+
+  /**
+   * To send as they are.
+   *
+   * @generated from field: map<string, string> headers = 2;
+   */
+  headers: { [key: string]: string };
+
+  /**
+   * How many bytes are to be put, or will come.
+   *
+   * @generated from field: uint64 size = 3;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message allot.v1.SignedRequest.
+ * Use `create(SignedRequestSchema)` to create a new message.
+ */
+export const SignedRequestSchema: GenMessage<SignedRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 1);
 
 /**
  * Contents to look for.
@@ -31,7 +96,7 @@ export type FindMissingFilesRequest = Message<"allot.v1.FindMissingFilesRequest"
  * Use `create(FindMissingFilesRequestSchema)` to create a new message.
  */
 export const FindMissingFilesRequestSchema: GenMessage<FindMissingFilesRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 0);
+  messageDesc(file_allot_v1_file_service, 2);
 
 /**
  * Contents to upload.
@@ -45,6 +110,13 @@ export type FindMissingFilesResponse = Message<"allot.v1.FindMissingFilesRespons
    * @generated from field: repeated string sha256 = 1;
    */
   sha256: string[];
+
+  /**
+   * Where they will be kept. With S3, use BeginUpload. The first release leaves it unspecified, and takes no `sizes`.
+   *
+   * @generated from field: allot.v1.StorageKind storage = 2;
+   */
+  storage: StorageKind;
 };
 
 /**
@@ -52,7 +124,7 @@ export type FindMissingFilesResponse = Message<"allot.v1.FindMissingFilesRespons
  * Use `create(FindMissingFilesResponseSchema)` to create a new message.
  */
 export const FindMissingFilesResponseSchema: GenMessage<FindMissingFilesResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 1);
+  messageDesc(file_allot_v1_file_service, 3);
 
 /**
  * The next part of a file.
@@ -66,6 +138,13 @@ export type UploadFileRequest = Message<"allot.v1.UploadFileRequest"> & {
    * @generated from field: bytes data = 1;
    */
   data: Uint8Array;
+
+  /**
+   * In the first request, if the data is of several contents: the size of each, for up to 1,000.
+   *
+   * @generated from field: repeated uint64 sizes = 2;
+   */
+  sizes: bigint[];
 };
 
 /**
@@ -73,7 +152,7 @@ export type UploadFileRequest = Message<"allot.v1.UploadFileRequest"> & {
  * Use `create(UploadFileRequestSchema)` to create a new message.
  */
 export const UploadFileRequestSchema: GenMessage<UploadFileRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 2);
+  messageDesc(file_allot_v1_file_service, 4);
 
 /**
  * The content is stored.
@@ -82,11 +161,18 @@ export const UploadFileRequestSchema: GenMessage<UploadFileRequest> = /*@__PURE_
  */
 export type UploadFileResponse = Message<"allot.v1.UploadFileResponse"> & {
   /**
-   * Names it in a TaskFile.
+   * Names it in a TaskFile. Of several, it is the first.
    *
    * @generated from field: string sha256 = 1;
    */
   sha256: string;
+
+  /**
+   * Each of them, in order.
+   *
+   * @generated from field: repeated allot.v1.Content contents = 2;
+   */
+  contents: Content[];
 };
 
 /**
@@ -94,7 +180,99 @@ export type UploadFileResponse = Message<"allot.v1.UploadFileResponse"> & {
  * Use `create(UploadFileResponseSchema)` to create a new message.
  */
 export const UploadFileResponseSchema: GenMessage<UploadFileResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 3);
+  messageDesc(file_allot_v1_file_service, 5);
+
+/**
+ * Asks for room in the S3 store.
+ *
+ * @generated from message allot.v1.BeginUploadRequest
+ */
+export type BeginUploadRequest = Message<"allot.v1.BeginUploadRequest"> & {
+  /**
+   * Of all the contents together.
+   *
+   * @generated from field: uint64 size = 1;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message allot.v1.BeginUploadRequest.
+ * Use `create(BeginUploadRequestSchema)` to create a new message.
+ */
+export const BeginUploadRequestSchema: GenMessage<BeginUploadRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 6);
+
+/**
+ * Where to put the bytes.
+ *
+ * @generated from message allot.v1.BeginUploadResponse
+ */
+export type BeginUploadResponse = Message<"allot.v1.BeginUploadResponse"> & {
+  /**
+   * Names it in FinishUpload.
+   *
+   * @generated from field: string upload = 1;
+   */
+  upload: string;
+
+  /**
+   * PUT the bytes to these, in order.
+   *
+   * @generated from field: repeated allot.v1.SignedRequest parts = 2;
+   */
+  parts: SignedRequest[];
+};
+
+/**
+ * Describes the message allot.v1.BeginUploadResponse.
+ * Use `create(BeginUploadResponseSchema)` to create a new message.
+ */
+export const BeginUploadResponseSchema: GenMessage<BeginUploadResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 7);
+
+/**
+ * All parts have been put.
+ *
+ * @generated from message allot.v1.FinishUploadRequest
+ */
+export type FinishUploadRequest = Message<"allot.v1.FinishUploadRequest"> & {
+  /**
+   * From BeginUpload.
+   *
+   * @generated from field: string upload = 1;
+   */
+  upload: string;
+
+  /**
+   * In the order of their bytes, up to 1,000.
+   *
+   * @generated from field: repeated allot.v1.Content contents = 2;
+   */
+  contents: Content[];
+};
+
+/**
+ * Describes the message allot.v1.FinishUploadRequest.
+ * Use `create(FinishUploadRequestSchema)` to create a new message.
+ */
+export const FinishUploadRequestSchema: GenMessage<FinishUploadRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 8);
+
+/**
+ * The contents are stored.
+ *
+ * @generated from message allot.v1.FinishUploadResponse
+ */
+export type FinishUploadResponse = Message<"allot.v1.FinishUploadResponse"> & {
+};
+
+/**
+ * Describes the message allot.v1.FinishUploadResponse.
+ * Use `create(FinishUploadResponseSchema)` to create a new message.
+ */
+export const FinishUploadResponseSchema: GenMessage<FinishUploadResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 9);
 
 /**
  * Selects a content.
@@ -122,7 +300,7 @@ export type DownloadFileRequest = Message<"allot.v1.DownloadFileRequest"> & {
  * Use `create(DownloadFileRequestSchema)` to create a new message.
  */
 export const DownloadFileRequestSchema: GenMessage<DownloadFileRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 4);
+  messageDesc(file_allot_v1_file_service, 10);
 
 /**
  * The next part of a file.
@@ -143,19 +321,219 @@ export type DownloadFileResponse = Message<"allot.v1.DownloadFileResponse"> & {
  * Use `create(DownloadFileResponseSchema)` to create a new message.
  */
 export const DownloadFileResponseSchema: GenMessage<DownloadFileResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 5);
+  messageDesc(file_allot_v1_file_service, 11);
 
 /**
- * Stores the content of inputs and outputs, once for each SHA-256. Upload a job's inputs before submitting it.
+ * Selects contents.
+ *
+ * @generated from message allot.v1.ReadFilesRequest
+ */
+export type ReadFilesRequest = Message<"allot.v1.ReadFilesRequest"> & {
+  /**
+   * Up to 1,000.
+   *
+   * @generated from field: repeated string sha256 = 1;
+   */
+  sha256: string[];
+
+  /**
+   * If there is only one: bytes to pass over, to go on after a broken stream.
+   *
+   * @generated from field: uint64 offset = 2;
+   */
+  offset: bigint;
+
+  /**
+   * One of them that arrived damaged, or could not be found. The scheduler checks it first.
+   *
+   * @generated from field: string suspect = 3;
+   */
+  suspect: string;
+};
+
+/**
+ * Describes the message allot.v1.ReadFilesRequest.
+ * Use `create(ReadFilesRequestSchema)` to create a new message.
+ */
+export const ReadFilesRequestSchema: GenMessage<ReadFilesRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 12);
+
+/**
+ * The first response has the contents. Each later one has their next bytes, as data or as a source.
+ *
+ * @generated from message allot.v1.ReadFilesResponse
+ */
+export type ReadFilesResponse = Message<"allot.v1.ReadFilesResponse"> & {
+  /**
+   * In the order in which their bytes follow.
+   *
+   * @generated from field: repeated allot.v1.Content contents = 1;
+   */
+  contents: Content[];
+
+  /**
+   * It may end within a content, or hold several.
+   *
+   * @generated from field: bytes data = 2;
+   */
+  data: Uint8Array;
+
+  /**
+   * A GET that brings them.
+   *
+   * @generated from field: allot.v1.SignedRequest source = 3;
+   */
+  source?: SignedRequest | undefined;
+};
+
+/**
+ * Describes the message allot.v1.ReadFilesResponse.
+ * Use `create(ReadFilesResponseSchema)` to create a new message.
+ */
+export const ReadFilesResponseSchema: GenMessage<ReadFilesResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 13);
+
+/**
+ * Nothing to select.
+ *
+ * @generated from message allot.v1.GetStorageRequest
+ */
+export type GetStorageRequest = Message<"allot.v1.GetStorageRequest"> & {
+};
+
+/**
+ * Describes the message allot.v1.GetStorageRequest.
+ * Use `create(GetStorageRequestSchema)` to create a new message.
+ */
+export const GetStorageRequestSchema: GenMessage<GetStorageRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 14);
+
+/**
+ * Where bytes are kept.
+ *
+ * @generated from message allot.v1.GetStorageResponse
+ */
+export type GetStorageResponse = Message<"allot.v1.GetStorageResponse"> & {
+  /**
+   * Where new ones go.
+   *
+   * @generated from field: allot.v1.StorageKind current = 1;
+   */
+  current: StorageKind;
+
+  /**
+   * For each home that has any, and the current one.
+   *
+   * @generated from field: repeated allot.v1.StoredBytes homes = 2;
+   */
+  homes: StoredBytes[];
+};
+
+/**
+ * Describes the message allot.v1.GetStorageResponse.
+ * Use `create(GetStorageResponseSchema)` to create a new message.
+ */
+export const GetStorageResponseSchema: GenMessage<GetStorageResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 15);
+
+/**
+ * What one home holds.
+ *
+ * @generated from message allot.v1.StoredBytes
+ */
+export type StoredBytes = Message<"allot.v1.StoredBytes"> & {
+  /**
+   * Which one.
+   *
+   * @generated from field: allot.v1.StorageKind home = 1;
+   */
+  home: StorageKind;
+
+  /**
+   * Of logs.
+   *
+   * @generated from field: uint64 log_bytes = 2;
+   */
+  logBytes: bigint;
+
+  /**
+   * Of inputs and outputs.
+   *
+   * @generated from field: uint64 file_bytes = 3;
+   */
+  fileBytes: bigint;
+};
+
+/**
+ * Describes the message allot.v1.StoredBytes.
+ * Use `create(StoredBytesSchema)` to create a new message.
+ */
+export const StoredBytesSchema: GenMessage<StoredBytes> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 16);
+
+/**
+ * Nothing to select.
+ *
+ * @generated from message allot.v1.MoveStorageRequest
+ */
+export type MoveStorageRequest = Message<"allot.v1.MoveStorageRequest"> & {
+};
+
+/**
+ * Describes the message allot.v1.MoveStorageRequest.
+ * Use `create(MoveStorageRequestSchema)` to create a new message.
+ */
+export const MoveStorageRequestSchema: GenMessage<MoveStorageRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 17);
+
+/**
+ * How far the move has come.
+ *
+ * @generated from message allot.v1.MoveStorageResponse
+ */
+export type MoveStorageResponse = Message<"allot.v1.MoveStorageResponse"> & {
+  /**
+   * So far.
+   *
+   * @generated from field: uint64 moved_bytes = 1;
+   */
+  movedBytes: bigint;
+
+  /**
+   * What was to be moved when it began.
+   *
+   * @generated from field: uint64 total_bytes = 2;
+   */
+  totalBytes: bigint;
+
+  /**
+   * For people: something that could not be read, and stays where it is.
+   *
+   * @generated from field: string problem = 3;
+   */
+  problem: string;
+};
+
+/**
+ * Describes the message allot.v1.MoveStorageResponse.
+ * Use `create(MoveStorageResponseSchema)` to create a new message.
+ */
+export const MoveStorageResponseSchema: GenMessage<MoveStorageResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 18);
+
+/**
+ * Stores the content of inputs and outputs by its SHA-256. Upload a job's inputs before submitting it.
  * Content is kept while a retained job or a schedule names it, and for the retention period after its last upload.
  * A worker sends the instance of its hello in the header allot-instance. It may call only while it holds an attempt,
  * and download only the files of the jobs of its attempts, and of the jobs that those need.
+ * While the storage is down or full, the answer is UNAVAILABLE and starts with "the storage cannot be used".
+ * Content that the storage has lost or damaged answers FAILED_PRECONDITION, and counts as missing.
  *
  * @generated from service allot.v1.FileService
  */
 export const FileService: GenService<{
   /**
-   * Says which contents have yet to be uploaded.
+   * Says which contents have yet to be uploaded, and how.
    *
    * @generated from rpc allot.v1.FileService.FindMissingFiles
    */
@@ -165,7 +543,7 @@ export const FileService: GenService<{
     output: typeof FindMissingFilesResponseSchema;
   },
   /**
-   * Stores one file's content. Submitters and workers may call it.
+   * Stores one content, or several that follow one another. Submitters and workers may call it.
    *
    * @generated from rpc allot.v1.FileService.UploadFile
    */
@@ -175,7 +553,28 @@ export const FileService: GenService<{
     output: typeof UploadFileResponseSchema;
   },
   /**
-   * Sends one file's content, or answers NOT_FOUND.
+   * Gives URLs through which contents go straight to an S3 store.
+   *
+   * @generated from rpc allot.v1.FileService.BeginUpload
+   */
+  beginUpload: {
+    methodKind: "unary";
+    input: typeof BeginUploadRequestSchema;
+    output: typeof BeginUploadResponseSchema;
+  },
+  /**
+   * Says what was put to those URLs. The scheduler has not seen the bytes, so it takes a submitter's word for them
+   * only towards that same submitter.
+   *
+   * @generated from rpc allot.v1.FileService.FinishUpload
+   */
+  finishUpload: {
+    methodKind: "unary";
+    input: typeof FinishUploadRequestSchema;
+    output: typeof FinishUploadResponseSchema;
+  },
+  /**
+   * Sends one file's content through the scheduler, or answers NOT_FOUND.
    *
    * @generated from rpc allot.v1.FileService.DownloadFile
    */
@@ -183,6 +582,36 @@ export const FileService: GenService<{
     methodKind: "server_streaming";
     input: typeof DownloadFileRequestSchema;
     output: typeof DownloadFileResponseSchema;
+  },
+  /**
+   * Sends several contents, or says where to fetch them. The caller must check them against their hashes.
+   *
+   * @generated from rpc allot.v1.FileService.ReadFiles
+   */
+  readFiles: {
+    methodKind: "server_streaming";
+    input: typeof ReadFilesRequestSchema;
+    output: typeof ReadFilesResponseSchema;
+  },
+  /**
+   * Says where logs and files are kept, and how many bytes there are.
+   *
+   * @generated from rpc allot.v1.FileService.GetStorage
+   */
+  getStorage: {
+    methodKind: "unary";
+    input: typeof GetStorageRequestSchema;
+    output: typeof GetStorageResponseSchema;
+  },
+  /**
+   * Moves all that is kept elsewhere to where new bytes go. If it is interrupted, another call does the rest.
+   *
+   * @generated from rpc allot.v1.FileService.MoveStorage
+   */
+  moveStorage: {
+    methodKind: "server_streaming";
+    input: typeof MoveStorageRequestSchema;
+    output: typeof MoveStorageResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_file_service, 0);

@@ -338,7 +338,7 @@ export type TaskResult = Message<"allot.v1.TaskResult"> & {
   resultJson: string;
 
   /**
-   * After a failure, those that were there.
+   * After a failure, those that were there. Only files: a link is listed as a copy of its target, if that is among them.
    *
    * @generated from field: repeated allot.v1.TaskFile outputs = 5;
    */

@@ -4,7 +4,7 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { JobDefinition } from "./definition_pb.js";
+import type { JobDefinition, TaskFile } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
 import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskCounts, TaskResult, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job_service.proto.
  */
 export const file_allot_v1_job_service: GenFile = /*@__PURE__*/
-  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSIkChJHZXRKb2JHcmFwaFJlcXVlc3QSDgoGam9iX2lkGAEgASgJIkgKE0dldEpvYkdyYXBoUmVzcG9uc2USIgoFbm9kZXMYASADKAsyEy5hbGxvdC52MS5HcmFwaE5vZGUSDQoFdG90YWwYAiABKA0iYwoJR3JhcGhOb2RlEg8KB3Rhc2tfaWQYASABKAkSJAoGY291bnRzGAIgASgLMhQuYWxsb3QudjEuVGFza0NvdW50cxINCgVuZWVkcxgDIAMoCRIQCghhZGRlZF9ieRgEIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24iiAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIvCgtleHBlY3RlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAaLgoMRmlndXJlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiQwoOS2lsbEpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEg4KBnJlYXNvbhgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiLQoPS2lsbEpvYlJlc3BvbnNlEhoKA2pvYhgBIAEoCzINLmFsbG90LnYxLkpvYiI6Cg9SZXJ1bkpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgCIAEoCSI0ChBSZXJ1bkpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSqjAgoKV2FpdFJlYXNvbhIbChdXQUlUX1JFQVNPTl9VTlNQRUNJRklFRBAAEhUKEVdBSVRfUkVBU09OX05FRURTEAESGAoUV0FJVF9SRUFTT05fQkFDS19PRkYQAhIaChZXQUlUX1JFQVNPTl9TSEFSRURfUlVOEAMSGQoVV0FJVF9SRUFTT05fTk9fV09SS0VSEAQSFgoSV0FJVF9SRUFTT05fUEFVU0VEEAUSFwoTV0FJVF9SRUFTT05fQ0VJTElORxAGEhUKEVdBSVRfUkVBU09OX0xJTUlUEAcSGwoXV0FJVF9SRUFTT05fUkVTRVJWQVRJT04QCBIVChFXQUlUX1JFQVNPTl9TSEFSRRAJEhQKEFdBSVRfUkVBU09OX0JVU1kQCjLOBQoKSm9iU2VydmljZRJECglTdWJtaXRKb2ISGi5hbGxvdC52MS5TdWJtaXRKb2JSZXF1ZXN0GhsuYWxsb3QudjEuU3VibWl0Sm9iUmVzcG9uc2USOwoGR2V0Sm9iEhcuYWxsb3QudjEuR2V0Sm9iUmVxdWVzdBoYLmFsbG90LnYxLkdldEpvYlJlc3BvbnNlEkoKC0dldEpvYkdyYXBoEhwuYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXF1ZXN0Gh0uYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESRwoKRXhwbGFpbkpvYhIbLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXF1ZXN0GhwuYWxsb3QudjEuRXhwbGFpbkpvYlJlc3BvbnNlEj4KB0tpbGxKb2ISGC5hbGxvdC52MS5LaWxsSm9iUmVxdWVzdBoZLmFsbG90LnYxLktpbGxKb2JSZXNwb25zZRJBCghSZXJ1bkpvYhIZLmFsbG90LnYxLlJlcnVuSm9iUmVxdWVzdBoaLmFsbG90LnYxLlJlcnVuSm9iUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
+  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSIkChJHZXRKb2JHcmFwaFJlcXVlc3QSDgoGam9iX2lkGAEgASgJIkgKE0dldEpvYkdyYXBoUmVzcG9uc2USIgoFbm9kZXMYASADKAsyEy5hbGxvdC52MS5HcmFwaE5vZGUSDQoFdG90YWwYAiABKA0iYwoJR3JhcGhOb2RlEg8KB3Rhc2tfaWQYASABKAkSJAoGY291bnRzGAIgASgLMhQuYWxsb3QudjEuVGFza0NvdW50cxINCgVuZWVkcxgDIAMoCRIQCghhZGRlZF9ieRgEIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIkkKEkxpc3RSZXN1bHRzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRISCgpwYWdlX3Rva2VuGAMgASgJIlUKE0xpc3RSZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIkgKFFN0cmVhbU91dHB1dHNSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJEg8KB2F0dGVtcHQYAyABKA0iTQoVU3RyZWFtT3V0cHV0c1Jlc3BvbnNlEg8KB3Rhc2tfaWQYASABKAkSIwoHb3V0cHV0cxgCIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24iiAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIvCgtleHBlY3RlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAaLgoMRmlndXJlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiQwoOS2lsbEpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEg4KBnJlYXNvbhgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiLQoPS2lsbEpvYlJlc3BvbnNlEhoKA2pvYhgBIAEoCzINLmFsbG90LnYxLkpvYiI6Cg9SZXJ1bkpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgCIAEoCSI0ChBSZXJ1bkpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSqjAgoKV2FpdFJlYXNvbhIbChdXQUlUX1JFQVNPTl9VTlNQRUNJRklFRBAAEhUKEVdBSVRfUkVBU09OX05FRURTEAESGAoUV0FJVF9SRUFTT05fQkFDS19PRkYQAhIaChZXQUlUX1JFQVNPTl9TSEFSRURfUlVOEAMSGQoVV0FJVF9SRUFTT05fTk9fV09SS0VSEAQSFgoSV0FJVF9SRUFTT05fUEFVU0VEEAUSFwoTV0FJVF9SRUFTT05fQ0VJTElORxAGEhUKEVdBSVRfUkVBU09OX0xJTUlUEAcSGwoXV0FJVF9SRUFTT05fUkVTRVJWQVRJT04QCBIVChFXQUlUX1JFQVNPTl9TSEFSRRAJEhQKEFdBSVRfUkVBU09OX0JVU1kQCjLuBgoKSm9iU2VydmljZRJECglTdWJtaXRKb2ISGi5hbGxvdC52MS5TdWJtaXRKb2JSZXF1ZXN0GhsuYWxsb3QudjEuU3VibWl0Sm9iUmVzcG9uc2USOwoGR2V0Sm9iEhcuYWxsb3QudjEuR2V0Sm9iUmVxdWVzdBoYLmFsbG90LnYxLkdldEpvYlJlc3BvbnNlEkoKC0dldEpvYkdyYXBoEhwuYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXF1ZXN0Gh0uYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESSgoLTGlzdFJlc3VsdHMSHC5hbGxvdC52MS5MaXN0UmVzdWx0c1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0UmVzdWx0c1Jlc3BvbnNlElIKDVN0cmVhbU91dHB1dHMSHi5hbGxvdC52MS5TdHJlYW1PdXRwdXRzUmVxdWVzdBofLmFsbG90LnYxLlN0cmVhbU91dHB1dHNSZXNwb25zZTABEkcKCkV4cGxhaW5Kb2ISGy5hbGxvdC52MS5FeHBsYWluSm9iUmVxdWVzdBocLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXNwb25zZRI+CgdLaWxsSm9iEhguYWxsb3QudjEuS2lsbEpvYlJlcXVlc3QaGS5hbGxvdC52MS5LaWxsSm9iUmVzcG9uc2USQQoIUmVydW5Kb2ISGS5hbGxvdC52MS5SZXJ1bkpvYlJlcXVlc3QaGi5hbGxvdC52MS5SZXJ1bkpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
 
 /**
  * A job to run.
@@ -670,6 +670,132 @@ export const StreamResultsResponseSchema: GenMessage<StreamResultsResponse> = /*
   messageDesc(file_allot_v1_job_service, 17);
 
 /**
+ * Selects results.
+ *
+ * @generated from message allot.v1.ListResultsRequest
+ */
+export type ListResultsRequest = Message<"allot.v1.ListResultsRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Only this task or array.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+
+  /**
+   * From the previous response.
+   *
+   * @generated from field: string page_token = 3;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListResultsRequest.
+ * Use `create(ListResultsRequestSchema)` to create a new message.
+ */
+export const ListResultsRequestSchema: GenMessage<ListResultsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 18);
+
+/**
+ * Some results.
+ *
+ * @generated from message allot.v1.ListResultsResponse
+ */
+export type ListResultsResponse = Message<"allot.v1.ListResultsResponse"> & {
+  /**
+   * In the order of their ending.
+   *
+   * @generated from field: repeated allot.v1.TaskResult results = 1;
+   */
+  results: TaskResult[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message allot.v1.ListResultsResponse.
+ * Use `create(ListResultsResponseSchema)` to create a new message.
+ */
+export const ListResultsResponseSchema: GenMessage<ListResultsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 19);
+
+/**
+ * Selects outputs.
+ *
+ * @generated from message allot.v1.StreamOutputsRequest
+ */
+export type StreamOutputsRequest = Message<"allot.v1.StreamOutputsRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Only this task or array.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+
+  /**
+   * Those of the attempts with this number. Without it, those of the last attempts of the tasks that have ended.
+   *
+   * @generated from field: uint32 attempt = 3;
+   */
+  attempt: number;
+};
+
+/**
+ * Describes the message allot.v1.StreamOutputsRequest.
+ * Use `create(StreamOutputsRequestSchema)` to create a new message.
+ */
+export const StreamOutputsRequestSchema: GenMessage<StreamOutputsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 20);
+
+/**
+ * Some outputs of one task.
+ *
+ * @generated from message allot.v1.StreamOutputsResponse
+ */
+export type StreamOutputsResponse = Message<"allot.v1.StreamOutputsResponse"> & {
+  /**
+   * The task's id.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * Up to 1,000.
+   *
+   * @generated from field: repeated allot.v1.TaskFile outputs = 2;
+   */
+  outputs: TaskFile[];
+};
+
+/**
+ * Describes the message allot.v1.StreamOutputsResponse.
+ * Use `create(StreamOutputsResponseSchema)` to create a new message.
+ */
+export const StreamOutputsResponseSchema: GenMessage<StreamOutputsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 21);
+
+/**
  * Selects tasks to explain.
  *
  * @generated from message allot.v1.ExplainJobRequest
@@ -695,7 +821,7 @@ export type ExplainJobRequest = Message<"allot.v1.ExplainJobRequest"> & {
  * Use `create(ExplainJobRequestSchema)` to create a new message.
  */
 export const ExplainJobRequestSchema: GenMessage<ExplainJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 18);
+  messageDesc(file_allot_v1_job_service, 22);
 
 /**
  * Why tasks wait.
@@ -723,7 +849,7 @@ export type ExplainJobResponse = Message<"allot.v1.ExplainJobResponse"> & {
  * Use `create(ExplainJobResponseSchema)` to create a new message.
  */
 export const ExplainJobResponseSchema: GenMessage<ExplainJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 19);
+  messageDesc(file_allot_v1_job_service, 23);
 
 /**
  * Why a task, or what is left of an array, has not started.
@@ -786,7 +912,7 @@ export type Explanation = Message<"allot.v1.Explanation"> & {
  * Use `create(ExplanationSchema)` to create a new message.
  */
 export const ExplanationSchema: GenMessage<Explanation> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 20);
+  messageDesc(file_allot_v1_job_service, 24);
 
 /**
  * Selects a job to kill.
@@ -821,7 +947,7 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
  * Use `create(KillJobRequestSchema)` to create a new message.
  */
 export const KillJobRequestSchema: GenMessage<KillJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 21);
+  messageDesc(file_allot_v1_job_service, 25);
 
 /**
  * The kill is stored.
@@ -842,7 +968,7 @@ export type KillJobResponse = Message<"allot.v1.KillJobResponse"> & {
  * Use `create(KillJobResponseSchema)` to create a new message.
  */
 export const KillJobResponseSchema: GenMessage<KillJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 22);
+  messageDesc(file_allot_v1_job_service, 26);
 
 /**
  * Selects a job to run again. It may be live.
@@ -870,7 +996,7 @@ export type RerunJobRequest = Message<"allot.v1.RerunJobRequest"> & {
  * Use `create(RerunJobRequestSchema)` to create a new message.
  */
 export const RerunJobRequestSchema: GenMessage<RerunJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 23);
+  messageDesc(file_allot_v1_job_service, 27);
 
 /**
  * The new job is stored.
@@ -898,7 +1024,7 @@ export type RerunJobResponse = Message<"allot.v1.RerunJobResponse"> & {
  * Use `create(RerunJobResponseSchema)` to create a new message.
  */
 export const RerunJobResponseSchema: GenMessage<RerunJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 24);
+  messageDesc(file_allot_v1_job_service, 28);
 
 /**
  * What holds a task. Where several apply, it is the first.
@@ -1068,6 +1194,26 @@ export const JobService: GenService<{
     methodKind: "server_streaming";
     input: typeof StreamResultsRequestSchema;
     output: typeof StreamResultsResponseSchema;
+  },
+  /**
+   * Returns one page of what StreamResults sends, for callers without streams.
+   *
+   * @generated from rpc allot.v1.JobService.ListResults
+   */
+  listResults: {
+    methodKind: "unary";
+    input: typeof ListResultsRequestSchema;
+    output: typeof ListResultsResponseSchema;
+  },
+  /**
+   * Sends the outputs of attempts as they were, with their links and empty folders.
+   *
+   * @generated from rpc allot.v1.JobService.StreamOutputs
+   */
+  streamOutputs: {
+    methodKind: "server_streaming";
+    input: typeof StreamOutputsRequestSchema;
+    output: typeof StreamOutputsResponseSchema;
   },
   /**
    * Says why a job's tasks wait. It is worked out when asked.

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIq0CCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAhCDAoKX2V4aXRfY29kZSLrAQoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwiRgoHUmVuZXdhbBIPCgdzZW50X2F0GAEgASgBEioKB3RpbWVvdXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iTgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiLNAQoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQinwIKDEFzc2lnbmVkVGFzaxIKCgJpZBgBIAEoCRIiCgdjb21tYW5kGAIgASgLMhEuYWxsb3QudjEuQ29tbWFuZBIPCgdoYW5kbGVyGAMgASgJEhIKCmlucHV0X2pzb24YBCABKAkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtzbmFwc2hvdF9pZBgGIAEoCRINCgVzbG90cxgHIAEoDRI4CglyZXNvdXJjZXMYCCADKAsyJS5hbGxvdC52MS5Bc3NpZ25lZFRhc2suUmVzb3VyY2VzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKAAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tZXJnZV9vdXRwdXQiWAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJEhIKCnN1Ym1vZHVsZXMYBSABKAgiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkyngEKDVdvcmtlclNlcnZpY2USOQoEV29yaxIVLmFsbG90LnYxLldvcmtSZXF1ZXN0GhYuYWxsb3QudjEuV29ya1Jlc3BvbnNlKAEwARJSCg1SZWFkTWF0ZXJpYWxzEh4uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1JlcXVlc3QaHy5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIsICCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAgSEwoLb3V0cHV0X2xpc3QYCiABKAlCDAoKX2V4aXRfY29kZSKBAgoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwSFAoMbWF4X2xvZ19zaXplGAkgASgNIkYKB1JlbmV3YWwSDwoHc2VudF9hdBgBIAEoARIqCgd0aW1lb3V0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIk4KB1dlbGNvbWUSDAoEbmFtZRgBIAEoCRI1ChJoZWFydGJlYXRfaW50ZXJ2YWwYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24izQEKCkFzc2lnbm1lbnQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIkCgR0YXNrGAIgASgLMhYuYWxsb3QudjEuQXNzaWduZWRUYXNrEicKB2VsZW1lbnQYAyABKAsyFi5hbGxvdC52MS5BcnJheUVsZW1lbnQSFQoNbWF0ZXJpYWxzX2tleRgEIAEoCRINCgVwZWVycxgFIAMoCRIkCghjaGVja291dBgGIAEoCzISLmFsbG90LnYxLkNoZWNrb3V0Ip8CCgxBc3NpZ25lZFRhc2sSCgoCaWQYASABKAkSIgoHY29tbWFuZBgCIAEoCzIRLmFsbG90LnYxLkNvbW1hbmQSDwoHaGFuZGxlchgDIAEoCRISCgppbnB1dF9qc29uGAQgASgJEioKB3RpbWVvdXQYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLc25hcHNob3RfaWQYBiABKAkSDQoFc2xvdHMYByABKA0SOAoJcmVzb3VyY2VzGAggAygLMiUuYWxsb3QudjEuQXNzaWduZWRUYXNrLlJlc291cmNlc0VudHJ5GjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEigAIKB0NvbW1hbmQSDAoEYXJndhgBIAMoCRIOCgZzY3JpcHQYAiABKAkSJwoDZW52GAMgAygLMhouYWxsb3QudjEuQ29tbWFuZC5FbnZFbnRyeRIPCgdvdXRwdXRzGAQgAygJEg0KBWltYWdlGAUgASgJEg4KBm1lbW9yeRgGIAEoBBIQCghjb21tYW5kcxgHIAMoCRIZCgxtZXJnZV9vdXRwdXQYCCABKAhIAIgBARIUCgxhdF9tb3N0X29uY2UYCSABKAgaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIPCg1fbWVyZ2Vfb3V0cHV0IlgKCENoZWNrb3V0EgsKA3VybBgBIAEoCRIMCgRyZWZzGAIgAygJEg4KBmNvbW1pdBgDIAEoCRINCgVwYXRjaBgEIAEoCRISCgpzdWJtb2R1bGVzGAUgASgIIj8KDEFycmF5RWxlbWVudBINCgVpbmRleBgBIAEoDRINCgVjb3VudBgCIAEoDRIRCglpdGVtX2pzb24YAyABKAkiPAoUUmVhZE1hdGVyaWFsc1JlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZCJOChVSZWFkTWF0ZXJpYWxzUmVzcG9uc2USIQoFZmlsZXMYASADKAsyEi5hbGxvdC52MS5UYXNrRmlsZRISCgpuZWVkc19qc29uGAIgASgJIkcKEFdyaXRlTG9nc1JlcXVlc3QSIAoGb3V0cHV0GAEgAygLMhAuYWxsb3QudjEuT3V0cHV0EhEKCWlzX3VyZ2VudBgCIAEoCCITChFXcml0ZUxvZ3NSZXNwb25zZSJ/ChZXcml0ZU91dHB1dExpc3RSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEbGlzdBgCIAEoCRIMCgRwYWdlGAMgASgNEiMKB291dHB1dHMYBCADKAsyEi5hbGxvdC52MS5UYXNrRmlsZSIZChdXcml0ZU91dHB1dExpc3RSZXNwb25zZTK8AgoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkQKCVdyaXRlTG9ncxIaLmFsbG90LnYxLldyaXRlTG9nc1JlcXVlc3QaGy5hbGxvdC52MS5Xcml0ZUxvZ3NSZXNwb25zZRJWCg9Xcml0ZU91dHB1dExpc3QSIC5hbGxvdC52MS5Xcml0ZU91dHB1dExpc3RSZXF1ZXN0GiEuYWxsb3QudjEuV3JpdGVPdXRwdXRMaXN0UmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -182,6 +182,7 @@ export type Hello = Message<"allot.v1.Hello"> & {
 
   /**
    * The later fields of TaskDefinition that it honours: "commands" and "atMostOnce". It gets no task with another.
+   * Without "links", it is given a copy for each link among a task's files, and no empty folder.
    *
    * @generated from field: repeated string features = 18;
    */
@@ -216,7 +217,7 @@ export type Report = Message<"allot.v1.Report"> & {
   accepted: AttemptId[];
 
   /**
-   * Sent before the attempt's result, or with it.
+   * Sent before the attempt's result, or with it. The rest of the stream waits until it is stored: prefer WriteLogs.
    *
    * @generated from field: repeated allot.v1.Output output = 3;
    */
@@ -445,6 +446,13 @@ export type Result = Message<"allot.v1.Result"> & {
    * @generated from field: bool is_blameless = 9;
    */
   isBlameless: boolean;
+
+  /**
+   * In place of `outputs`: the id of a list that WriteOutputList has stored.
+   *
+   * @generated from field: string output_list = 10;
+   */
+  outputList: string;
 };
 
 /**
@@ -515,6 +523,13 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
    * @generated from field: allot.v1.Renewal renewal = 8;
    */
   renewal?: Renewal | undefined;
+
+  /**
+   * The most bytes of output to send for each of these assignments. It is 0 from a scheduler without WriteLogs.
+   *
+   * @generated from field: uint32 max_log_size = 9;
+   */
+  maxLogSize: number;
 };
 
 /**
@@ -917,6 +932,106 @@ export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*
   messageDesc(file_allot_v1_worker_service, 16);
 
 /**
+ * Output to store. That of an attempt which is not live on this worker is dropped.
+ *
+ * @generated from message allot.v1.WriteLogsRequest
+ */
+export type WriteLogsRequest = Message<"allot.v1.WriteLogsRequest"> & {
+  /**
+   * Of any attempts.
+   *
+   * @generated from field: repeated allot.v1.Output output = 1;
+   */
+  output: Output[];
+
+  /**
+   * A result waits for it. Otherwise a little output may wait a moment for more, to be stored together.
+   *
+   * @generated from field: bool is_urgent = 2;
+   */
+  isUrgent: boolean;
+};
+
+/**
+ * Describes the message allot.v1.WriteLogsRequest.
+ * Use `create(WriteLogsRequestSchema)` to create a new message.
+ */
+export const WriteLogsRequestSchema: GenMessage<WriteLogsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 17);
+
+/**
+ * The output is stored.
+ *
+ * @generated from message allot.v1.WriteLogsResponse
+ */
+export type WriteLogsResponse = Message<"allot.v1.WriteLogsResponse"> & {
+};
+
+/**
+ * Describes the message allot.v1.WriteLogsResponse.
+ * Use `create(WriteLogsResponseSchema)` to create a new message.
+ */
+export const WriteLogsResponseSchema: GenMessage<WriteLogsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 18);
+
+/**
+ * Some of an attempt's outputs.
+ *
+ * @generated from message allot.v1.WriteOutputListRequest
+ */
+export type WriteOutputListRequest = Message<"allot.v1.WriteOutputListRequest"> & {
+  /**
+   * NOT_FOUND unless it is live on this worker.
+   *
+   * @generated from field: allot.v1.AttemptId attempt = 1;
+   */
+  attempt?: AttemptId | undefined;
+
+  /**
+   * A random UUID, the same for all pages.
+   *
+   * @generated from field: string list = 2;
+   */
+  list: string;
+
+  /**
+   * From 0. A repeat is stored once.
+   *
+   * @generated from field: uint32 page = 3;
+   */
+  page: number;
+
+  /**
+   * Up to 1,000, already uploaded.
+   *
+   * @generated from field: repeated allot.v1.TaskFile outputs = 4;
+   */
+  outputs: TaskFile[];
+};
+
+/**
+ * Describes the message allot.v1.WriteOutputListRequest.
+ * Use `create(WriteOutputListRequestSchema)` to create a new message.
+ */
+export const WriteOutputListRequestSchema: GenMessage<WriteOutputListRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 19);
+
+/**
+ * The page is stored.
+ *
+ * @generated from message allot.v1.WriteOutputListResponse
+ */
+export type WriteOutputListResponse = Message<"allot.v1.WriteOutputListResponse"> & {
+};
+
+/**
+ * Describes the message allot.v1.WriteOutputListResponse.
+ * Use `create(WriteOutputListResponseSchema)` to create a new message.
+ */
+export const WriteOutputListResponseSchema: GenMessage<WriteOutputListResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 20);
+
+/**
  * What workers call. It needs the worker role.
  *
  * @generated from service allot.v1.WorkerService
@@ -942,6 +1057,27 @@ export const WorkerService: GenService<{
     methodKind: "server_streaming";
     input: typeof ReadMaterialsRequestSchema;
     output: typeof ReadMaterialsResponseSchema;
+  },
+  /**
+   * Stores output, and answers once it is durable. Call it on another connection than Work, so that neither waits for
+   * the other. Send an attempt's output in order, and its Result only when all of that has been answered.
+   *
+   * @generated from rpc allot.v1.WorkerService.WriteLogs
+   */
+  writeLogs: {
+    methodKind: "unary";
+    input: typeof WriteLogsRequestSchema;
+    output: typeof WriteLogsResponseSchema;
+  },
+  /**
+   * Stores one page of a long list of outputs, which a Result then names in place of holding it.
+   *
+   * @generated from rpc allot.v1.WorkerService.WriteOutputList
+   */
+  writeOutputList: {
+    methodKind: "unary";
+    input: typeof WriteOutputListRequestSchema;
+    output: typeof WriteOutputListResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_allot_v1_worker_service, 0);

@@ -1,0 +1,97 @@
+import { asCause } from "../model/cause.js";
+import type { Assignment, ProgressReport } from "../model/farm/worker.js";
+import type { AttemptId, OutputChunk, Progress, Result } from "../model/job/status.js";
+import { type AttemptParts, runAttempt } from "./attempt.js";
+import { type LogOwner, type LogSender, UnstoredLog } from "./log-sender.js";
+import { Stop } from "./stop.js";
+
+/** What the attempts of one worker share. */
+export interface Holder extends Pick<AttemptParts, "fetchInputs" | "dispenser" | "run"> {
+  logs: LogSender;
+  /** On the stream. */
+  send(item: OutputChunk | Result): void;
+  noteProgress(held: Held): void;
+  noteLaunch(held: Held): void;
+  leaseFor(stop: Stop): ReturnType<AttemptParts["takeLease"]>;
+}
+
+/** An attempt, from its assignment until its result is stored. */
+export class Held implements LogOwner {
+  readonly id: AttemptId;
+  readonly stop = new Stop();
+  /** Resolves once nothing of it runs. Its log may still be on its way. */
+  finished?: Promise<void>;
+  isOver = false;
+  isLaunched = false;
+  /** Once it has been sent. */
+  result?: Result;
+  private own?: Progress;
+  private hindrance?: string;
+  private log?: UnstoredLog;
+
+  constructor(
+    private readonly assignment: Assignment,
+    private readonly holder: Holder,
+  ) {
+    this.id = assignment.attempt;
+  }
+
+  /** Why it waits for the storage stands in for its own words. */
+  get progress(): ProgressReport | undefined {
+    const { fraction, message } = this.own ?? {};
+    return fraction === undefined
+      ? undefined
+      : { attempt: this.id, fraction, message: asCause(this.hindrance ?? String(message)) };
+  }
+
+  start(maxLogSize: number): void {
+    const { stop, holder } = this;
+    const { fetchInputs, dispenser, run } = holder;
+    this.finished = runAttempt(this.assignment, {
+      stop,
+      maxLogSize,
+      fetchInputs,
+      dispenser,
+      run,
+      emit: (chunk) => (maxLogSize > 0 ? this.logOf().add(chunk) : void holder.send(chunk)),
+      onWait: (cause) => this.onWait(cause),
+      progress: (fraction, message) => {
+        this.own = { fraction, message };
+        holder.noteProgress(this);
+      },
+      launched: () => {
+        if (!this.isLaunched) holder.noteLaunch(this);
+        this.isLaunched = true;
+      },
+      takeLease: () => holder.leaseFor(stop),
+    }).then((result) => {
+      this.isOver = true;
+      if (this.log) void this.log.end().then((fault) => this.report(result, fault));
+      else this.report(result);
+    });
+  }
+
+  isStopping(): boolean {
+    return this.stop.ending !== undefined;
+  }
+
+  onWait(cause?: string): void {
+    this.hindrance = cause && `waiting, since ${cause}`;
+    this.own ??= { fraction: 0, message: "" };
+    this.holder.noteProgress(this);
+  }
+
+  private logOf(): UnstoredLog {
+    this.log ??= new UnstoredLog(this.holder.logs, this);
+    return this.log;
+  }
+
+  private report(result: Result, logFault?: string): void {
+    if (logFault)
+      result.cause = asCause(
+        [result.cause, `the end of its log is lost, since ${logFault}`].filter(Boolean).join("; "),
+      );
+    this.result = result;
+    this.holder.send(result);
+  }
+}
