@@ -5,6 +5,7 @@ import { BytesLost, Refusal } from "../base/refusal.js";
 import { compareText } from "../base/text.js";
 import { BOUNDS } from "../model/bounds.js";
 import { type Content, hashesOf, type TaskFile } from "../model/job/files.js";
+import type { Statement } from "../store/lease.js";
 import { releaseBlobs } from "../store/retention.js";
 import { insert } from "../store/statements.js";
 import { type Bytes, laidOut, Splitter, sha256OfAll } from "../transport/bytes.js";
@@ -25,20 +26,21 @@ export class FileStore {
    * Given a claimant, nobody else's word counts.
    */
   async missing(hashes: readonly string[], claimant?: string): Promise<string[]> {
-    const missing: string[] = [];
+    const isGood = claimant === undefined ? sql`true` : sql`claimant in ('', ${claimant}) and not is_suspect`;
+    const isStale = sql`used_at < now() - interval '1 minute'`;
+    const found = new Set<string>();
     for (const some of inSlicesOf(BOUNDS.filesAtOnce, hashes)) {
-      const isNamed = sql<boolean>`sha256 = any(${some})`;
-      const stale = sql`select sha256 from files where ${isNamed} and used_at < now() - interval '1 minute'
-        order by sha256, claimant for update`;
-      const isGood = claimant === undefined ? sql`true` : sql`claimant in ('', ${claimant}) and not is_suspect`;
-      await this.blobs.record([sql`update files set used_at = now() from leader where sha256 in (${stale})`]);
-      const { rows } = await sql<Content>`select sha256 from files where ${isNamed} and ${isGood}`.execute(
-        this.blobs.db,
-      );
-      const found = new Set(rows.map((row) => row.sha256));
-      missing.push(...some.filter((sha256) => !found.has(sha256)));
+      const query = sql<{ sha256: string; stale: boolean }>`
+        select sha256, ${isStale} as stale from files where sha256 = any(${some}) and ${isGood}`;
+      let { rows } = await query.execute(this.blobs.db);
+      if (rows.some((row) => row.stale)) {
+        await this.updateCopies(sql`used_at = now()`, sql`sha256 = any(${some}) and ${isStale}`);
+        // Some may have been collected just before.
+        ({ rows } = await query.execute(this.blobs.db));
+      }
+      for (const { sha256 } of rows) found.add(sha256);
     }
-    return missing;
+    return hashes.filter((sha256) => !found.has(sha256));
   }
 
   /** Those that none of the jobs names, nor any job whose outcome one of them took. */
@@ -101,8 +103,7 @@ export class FileStore {
 
   /** Whatever else the blob holds is checked before its next use, and is asked for again from whoever has it. */
   suspect({ key }: Blob): Promise<void> {
-    const copies = sql`select ctid from files where upload = ${key} order by sha256, claimant for update`;
-    return this.blobs.record([sql`update files set is_suspect = true from leader where ctid = any(array(${copies}))`]);
+    return this.updateCopies(sql`is_suspect = true`, sql`upload = ${key}`);
   }
 
   /** If the range is all of the content, its last piece comes only once the hash has proved right. */
@@ -134,18 +135,21 @@ export class FileStore {
     ]);
   }
 
+  private updateCopies(change: Statement, condition: Statement): Promise<void> {
+    return this.blobs.record([copiesUpdated(change, condition)]);
+  }
+
   /** Returns whether the copy is sound after all. */
   private async clear(copy: Copy): Promise<boolean> {
     const sha256 = await sha256OfAll(this.blobs.read(copy)).catch((error) => {
       if (!(error instanceof BytesLost)) throw error;
     });
     if (sha256 !== copy.sha256) return false;
-    const isIt = sql`sha256 = ${sha256} and upload = ${copy.blob.key}`;
-    await this.blobs.record([sql`update files set is_suspect = false from leader where ${isIt}`]);
+    await this.updateCopies(sql`is_suspect = false`, sql`sha256 = ${sha256} and upload = ${copy.blob.key}`);
     return true;
   }
 
-  /** A new copy replaces an earlier one, which is how damage is mended. Rows are locked in order, against deadlocks. */
+  /** A new copy replaces an earlier one, which is how damage is mended. */
   private index({ key }: Blob, contents: readonly Content[], claimant: string): Promise<void> {
     const rows = JSON.stringify(laidOut(contents));
     const hashes = contents.map((content) => content.sha256);
@@ -160,6 +164,12 @@ export class FileStore {
       ),
     ]);
   }
+}
+
+/** Rows of `files` are always locked in this order, against deadlocks. */
+export function copiesUpdated(change: Statement, condition: Statement): Statement {
+  const locked = sql`select sha256, claimant from files where ${condition} order by sha256, claimant for update`;
+  return sql`update files set ${change} from leader where (sha256, claimant) in (${locked})`;
 }
 
 export function checkUploadSize(size: number): void {

@@ -7,6 +7,7 @@ import { BOUNDS } from "../model/bounds.js";
 import { IS_REFERRED_TO, releaseBlobs } from "../store/retention.js";
 import { update } from "../store/statements.js";
 import { BLOB_AS_JSON, type Blob, type Blobs, wholeOf } from "./blobs.js";
+import { copiesUpdated } from "./files.js";
 import { storeChunks } from "./log-writer.js";
 
 const PAGE_BYTES = 4 << 20;
@@ -34,9 +35,8 @@ export async function* moveAll(blobs: Blobs): AsyncGenerator<MoveStep> {
 async function moveBlob(blobs: Blobs, blob: Blob): Promise<string | undefined> {
   try {
     const { key } = await blobs.write(blob.kind, blobs.read(wholeOf(blob)));
-    const copies = sql`select ctid from files where upload = ${blob.key} order by sha256, claimant for update`;
     await blobs.record([
-      sql`update files set upload = ${key} from leader where ctid = any(array(${copies}))`,
+      copiesUpdated(sql`upload = ${key}`, sql`upload = ${blob.key}`),
       sql`update output set blob = ${key} from leader where blob = ${blob.key}`,
       releaseBlobs(sql`select ${blob.key}::text`),
     ]);

@@ -1,17 +1,17 @@
 // Streams of bytes, cut and joined.
 
-import { createHash } from "node:crypto";
+import { createHash, hash } from "node:crypto";
 
 export type Bytes = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 
 export function sha256Of(data: string | Uint8Array): string {
-  return createHash("sha256").update(data).digest("hex");
+  return hash("sha256", data);
 }
 
 export async function sha256OfAll(bytes: Bytes): Promise<string> {
-  const hash = createHash("sha256");
-  for await (const data of bytes) hash.update(data);
-  return hash.digest("hex");
+  const running = createHash("sha256");
+  for await (const data of bytes) running.update(data);
+  return running.digest("hex");
 }
 
 export async function joined(bytes: Bytes): Promise<Buffer> {

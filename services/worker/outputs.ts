@@ -16,7 +16,6 @@ import { BOUNDS } from "../../lib/model/bounds.js";
 import { foldersOf, type TaskFile } from "../../lib/model/job/files.js";
 import { withoutLinks } from "../../lib/model/job/links.js";
 import type { Products } from "../../lib/model/job/status.js";
-import { TRANSFERS_AT_ONCE } from "../../lib/transfer/transfer.js";
 import { type Upload, uploadFiles } from "../../lib/transfer/upload.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import { BRIEF_PATIENCE_MS } from "../../lib/transport/patience.js";
@@ -86,18 +85,14 @@ export async function storeOutputs(
     },
   };
   try {
-    await uploadFiles(connection, files, upload);
+    const { signal } = deadline;
+    const [products] = await Promise.all([
+      listOf(connection, execution, files, signal),
+      uploadFiles(connection, files, upload),
+    ]);
+    if (unsent.size === 0) return products;
     const stored = files.filter(({ sha256 }) => !unsent.has(sha256));
-    const outputs = stored.map(({ path, sha256, executable, link, folder }) => ({
-      path,
-      sha256,
-      executable,
-      link,
-      folder,
-    }));
-    if (execution.maxLogSize === 0) return { outputs: withoutLinks(outputs) };
-    if (outputs.length <= MOST_IN_A_RESULT) return { outputs };
-    return { outputList: await writeList(connection, execution, outputs, deadline.signal) };
+    return await listOf(connection, execution, stored, signal);
   } catch (error) {
     if (!stop.ending && ending.outcome === "Succeeded") throw error;
     onFault(new FileError(`its outputs are lost, since ${messageOf(error)}`));
@@ -121,15 +116,19 @@ function deadlineFor({ stop }: Execution, ending: Ending): { signal: AbortSignal
   return deadline;
 }
 
-async function writeList(
+/** As a result is to name them. */
+async function listOf(
   connection: Connection,
-  { attempt }: Execution,
-  all: readonly TaskFile[],
+  { attempt, maxLogSize }: Execution,
+  files: readonly LocalFile[],
   signal: AbortSignal,
-): Promise<string> {
+): Promise<Products> {
+  const all = files.map(({ path, sha256, executable, link, folder }) => ({ path, sha256, executable, link, folder }));
+  if (maxLogSize === 0) return { outputs: withoutLinks(all) };
+  if (all.length <= MOST_IN_A_RESULT) return { outputs: all };
   const list = randomUUID();
   const write = (outputs: TaskFile[], page: number): Promise<unknown> =>
     connection.forBytes.call(WorkerService.method.writeOutputList, { attempt, list, page, outputs }, signal);
-  await pMap(inSlicesOf(BOUNDS.filesAtOnce, all), write, { concurrency: TRANSFERS_AT_ONCE });
-  return list;
+  await pMap(inSlicesOf(BOUNDS.filesAtOnce, all), write, { concurrency: 2 });
+  return { outputList: list };
 }

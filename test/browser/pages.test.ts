@@ -1,6 +1,7 @@
 // Every page, on a cluster with tokens whose names are all markup. SCREENSHOTS=DIR keeps a picture of each.
 
 import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { Client } from "allot-scheduler";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { button, card, faultsOf, sees, sharedBrowser } from "../support/browser.js";
@@ -25,7 +26,7 @@ beforeAll(async () => {
 
   const client = new Client({ server: cluster.address, token: "secret-admin" });
   const tasks = [
-    { id: MARKUP, script: `echo '${MARKUP}' >&2; exit 1` },
+    { id: MARKUP, script: `echo '${MARKUP}' | tee '${MARKUP}.html' >&2; exit 1`, outputs: ["*.html"] },
     { id: "after", needs: [MARKUP], argv: ["true"] },
   ];
   const job = await client.submit({ requestor: MARKUP, name: MARKUP, tasks });
@@ -79,6 +80,20 @@ test.for([
     expect.soft(await faultsOf(page), path).toEqual([]);
     expect(await page.locator(".injected").count()).toBe(0);
   }
+});
+
+test("a task's output is downloaded and its log opened, under the token and never as a page", async () => {
+  const page = await open(
+    cluster,
+    Object.keys(pages).find((path) => path.startsWith("jobs/")),
+  );
+  await signIn(page, "secret-viewer");
+  const downloading = page.waitForEvent("download");
+  await page.getByRole("list", { name: "Outputs" }).getByRole("link").click();
+  expect(readFileSync(await (await downloading).path(), "utf8")).toBe(`${MARKUP}\n`);
+  await page.getByRole("link", { name: "As plain text" }).click();
+  await page.waitForURL(/\/log\?/);
+  expect([await page.locator("pre").innerText(), await page.locator(".injected").count()]).toEqual([`${MARKUP}\n`, 0]);
 });
 
 test("a wrong token is refused, a viewer is offered no change, and a revoked token signs out", async () => {

@@ -9,7 +9,8 @@ import {
   statSync,
   symlinkSync,
 } from "node:fs";
-import { expect, test } from "vitest";
+import { connect } from "node:http2";
+import { expect, onTestFinished, test } from "vitest";
 import { FileService } from "../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { logOf, resultsOf, sharedCluster } from "../support/fixtures.js";
 import { until } from "../support/real-cluster.js";
@@ -258,4 +259,12 @@ test("curl is enough for a log, a file and the results", async () => {
     body: JSON.stringify({ jobId }),
   });
   expect(await listed.json()).toMatchObject({ results: [{ resultJson: "7" }, { resultJson: "7" }], nextPageToken: "" });
+});
+
+test("the scheduler lets megabytes be under way, so that an upload from afar is not held to its round trips", async () => {
+  const session = connect(`http://${cluster.address}`);
+  onTestFinished(() => session.close());
+  await expect
+    .poll(() => Math.min(session.remoteSettings?.initialWindowSize, session.state.remoteWindowSize))
+    .toBeGreaterThan(2 ** 20);
 });

@@ -121,6 +121,22 @@ describe.each(RELEASES)("release $version", { timeout: 300_000 }, (release) => {
     await expect.poll(() => cluster.client.admin.workers()).toEqual([]);
   });
 
+  test("its worker and its command line get copies in place of today's links", async () => {
+    const cluster = await startMixed({ commands: released });
+    await cluster.startWorker({ name: "new" });
+    cluster.programs.worker = released;
+    await cluster.startWorker({ name: "old" });
+    const script = "mkdir -p o/d o/empty; for i in $(seq 300); do echo $i > o/d/$i; done; ln -s d o/l; ln -s gone o/m";
+    const tasks = [
+      { id: "make", worker: "new", script, outputs: ["o"] },
+      { id: "use", worker: "old", needs: ["make"], script: "cat needs/make/o/l/7" },
+    ];
+    const id = await cluster.submit({ tasks });
+    await cluster.finished(id);
+    await cluster.ok("download", id);
+    expect([await cluster.ok("logs", id, "use"), cluster.lines("make/o/l/300")]).toEqual(["7\n", ["300"]]);
+  });
+
   test("its scheduler works with today's worker, which may be upgraded first", async () => {
     const cluster = await startMixed({ server: released, commands: released });
     await cluster.startWorker();

@@ -7,6 +7,7 @@ import { readConfig } from "../../../lib/files/settings.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
+import { collectGarbageSeldom } from "../common/heap.js";
 import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
@@ -41,6 +42,7 @@ async function serve(
   flags: SchedulerFlags,
   until: (scheduler: Scheduler, log: Logger) => Promise<void>,
 ): Promise<void> {
+  collectGarbageSeldom();
   const log = createLogger(flags);
   const config = flags.config ? await readConfig(await readYamlFile(flags.config)) : DEFAULT_CONFIG;
   const scheduler = await startScheduler({

@@ -7,6 +7,7 @@ import type { ConnectionOptions } from "../../../lib/transport/connection.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import { UsageError } from "../common/failure.js";
 import type { ServerFlags } from "../common/flags.js";
+import { collectGarbageSeldom } from "../common/heap.js";
 import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
 import { connectionOptions } from "./session.js";
@@ -22,6 +23,7 @@ export interface WorkerFlags
 }
 
 export function startWorkerWith(flags: WorkerFlags, connection: ConnectionOptions, log: Log): Promise<RunningWorker> {
+  collectGarbageSeldom();
   const options = {
     ...flags,
     labels: flags.label,

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import type { Http2Server, Http2Session } from "node:http2";
 import { promisify } from "node:util";
 import { type DescFile, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
@@ -9,7 +10,7 @@ import { type Address, formatAddress } from "../../../lib/base/address.js";
 import { within } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { shorten } from "../../../lib/base/text.js";
-import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER } from "../../../lib/wire/grpc.js";
+import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER, WINDOW_BYTES } from "../../../lib/wire/grpc.js";
 import type { Identity } from "../access/tls.js";
 import { type Admission, type Dispatcher, streamEnded } from "./dispatcher.js";
 import type { Route } from "./route.js";
@@ -19,6 +20,12 @@ const DETAILS_BYTES = 6_000;
 const LAST_REPLIES_MS = 500;
 
 type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer };
+
+function widenWindow(session: Http2Session): void {
+  if (session.destroyed) return;
+  session.settings({ initialWindowSize: WINDOW_BYTES });
+  session.setLocalWindowSize(4 * WINDOW_BYTES);
+}
 
 /** Carries routes over grpc-js: status codes, back-pressure and reflection. */
 export class GrpcServer {
@@ -47,10 +54,14 @@ export class GrpcServer {
   }
 
   /** Returns the port. */
-  listen(address: Address, identity?: Identity): Promise<number> {
+  async listen(address: Address, identity?: Identity): Promise<number> {
     const pairs = identity && [{ cert_chain: Buffer.from(identity.cert), private_key: Buffer.from(identity.key) }];
     const credentials = pairs ? grpc.ServerCredentials.createSsl(null, pairs) : grpc.ServerCredentials.createInsecure();
-    return promisify(this.server.bindAsync).call(this.server, formatAddress(address), credentials);
+    const port = await promisify(this.server.bindAsync).call(this.server, formatAddress(address), credentials);
+    // grpc-js takes a window only for clients, and has no public way to its HTTP/2 servers.
+    const { http2Servers } = this.server as unknown as { http2Servers: Map<Http2Server, unknown> };
+    for (const server of http2Servers.keys()) server.off("session", widenWindow).on("session", widenWindow);
+    return port;
   }
 
   async stop(): Promise<void> {

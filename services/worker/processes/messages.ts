@@ -51,7 +51,7 @@ export type Order = { mark: number } & (
 export type News = { mark: number } & (
   | { kind: "started"; pid: number }
   | ({ kind: "unstarted" } & Unstarted)
-  | { kind: "output"; stream: OutputStream; base64: string }
+  | { kind: "output"; stream: OutputStream; data: Buffer }
   | ({ kind: "exited" } & Death)
   | { kind: "ended" }
 );

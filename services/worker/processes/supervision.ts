@@ -82,7 +82,7 @@ export class Supervision {
       const { pid, pipes: fds } = this.launcher.launch(command, container ? SPARED : mark, exit.resolve);
       const pipes = fds.map((fd, index) => {
         const stream = OUTPUT_STREAMS[index] as OutputStream;
-        return new Pipe(fd, (data) => this.tell({ mark, kind: "output", stream, base64: data.toString("base64") }));
+        return new Pipe(fd, (data) => this.tell({ mark, kind: "output", stream, data: Buffer.from(data) }));
       });
       const tree = new ProcessTree(pid, container ? undefined : this.claimFor(mark));
       void this.watch(mark, { pid, container, pipes, tree, exit, stopped: deferred() });

@@ -36,11 +36,11 @@ function weigh(bytes: number): void {
 
 function tell(news: News): void {
   if (unsent.push(news) === 1) setImmediate(flush);
-  if (news.kind === "output") weigh(news.base64.length);
+  if (news.kind === "output") weigh(news.data.length);
 }
 
 function flush(): void {
-  const bytes = unsent.reduce((total, news) => total + (news.kind === "output" ? news.base64.length : 0), 0);
+  const bytes = unsent.reduce((total, news) => total + (news.kind === "output" ? news.data.length : 0), 0);
   send(unsent, () => weigh(-bytes));
   unsent = [];
 }

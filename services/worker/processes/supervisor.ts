@@ -54,6 +54,7 @@ export class Supervisor {
       detached: true,
       env: { ...this.charter.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
       execArgv: [],
+      serialization: "advanced",
       stdio: ["ignore", "ignore", "ignore", "ipc"],
     });
     const [greeted, gone] = [deferred<Greeting>(), deferred()];
@@ -106,7 +107,7 @@ export class Supervisor {
   private hear(news: News): void {
     const watched = this.watched.get(news.mark);
     if (!watched) return;
-    if (news.kind === "output") watched.listener.output(news.stream, Buffer.from(news.base64, "base64"));
+    if (news.kind === "output") watched.listener.output(news.stream, news.data);
     if (news.kind === "started") {
       watched.pid = news.pid;
       watched.listener.started();
