@@ -1,5 +1,5 @@
 import { renameSync } from "node:fs";
-import { mkdir, mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { quote } from "../base/text.js";
 import { type Content, faultOfPath, folderOfTask, type TaskFile } from "../model/job/files.js";
@@ -25,7 +25,6 @@ export async function downloadOutputs(
 ): Promise<string[]> {
   const entries = await listOutputs(connection, wanted, transfer.signal);
   if (entries.length === 0) return [];
-  await mkdir(folder, { recursive: true });
   await layOut(folder, entries, async (targets) => {
     const scratch = await mkdtemp(join(folder, ".allot-"));
     let count = 0;

@@ -53,10 +53,17 @@ export async function matchesOf(root: string, pattern: string): Promise<string[]
   return matches.sort();
 }
 
-/** As in .gitignore, a pattern with no slash in it matches a name at any depth. */
-export function excluderOf(patterns: readonly string[]): (path: string) => boolean {
-  if (patterns.length === 0) return () => false;
-  const anchored = patterns.map((pattern) => (pattern.includes("/") ? pattern.replace(/^\//, "") : `**/${pattern}`));
+/** Of an entry in a list of inputs or outputs. */
+export function isExclusion(root: string, entry: string): boolean {
+  return entry.startsWith("!") && entry !== "!" && !exists(resolve(root, entry));
+}
+
+/** Takes the entries with their "!". As in .gitignore, a pattern with no slash before its end matches at any depth. */
+export function excluderOf(exclusions: readonly string[]): (path: string) => boolean {
+  if (exclusions.length === 0) return () => false;
+  const anchored = exclusions
+    .map((entry) => entry.slice(1).replace(/(?<=.)\/+$/, ""))
+    .map((pattern) => (pattern.includes("/") ? pattern.replace(/^\.?\//, "") : `**/${pattern}`));
   const isMatch = picomatch(
     anchored.flatMap((pattern) => [pattern, `${pattern}/**`]),
     { dot: true, posix: true },

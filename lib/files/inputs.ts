@@ -3,7 +3,6 @@ import { create } from "@bufbuild/protobuf";
 import { plural, quote } from "../base/text.js";
 import { BOUNDS } from "../model/bounds.js";
 import { faultOfPath, tidyPath } from "../model/job/files.js";
-import { asVariable } from "../model/job/json.js";
 import type { Problems } from "../model/problems.js";
 import {
   type JobDefinition,
@@ -12,19 +11,18 @@ import {
   TaskFileSchema,
 } from "../wire/gen/allot/v1/definition_pb.js";
 import { jsonFromWire } from "../wire/json.js";
+import { forElement, namesElement } from "./element.js";
 import { FileError } from "./file-error.js";
-import { excluderOf, exists, matchesOf, realPathOf } from "./glob.js";
+import { excluderOf, isExclusion, matchesOf, realPathOf } from "./glob.js";
 import { filesAt } from "./local-files.js";
 import { type LocalFile, type Place, withRealFolder } from "./local-tree.js";
-
-const VARIABLE = /\$(?:ALLOT_(INDEX|ITEM)\b|\{ALLOT_(INDEX|ITEM)\})/g;
 
 export interface Uploads {
   files: LocalFile[];
   warnings: string[];
 }
 
-type Input = Pick<TaskFile, "path" | "source" | "index">;
+type Input = Pick<TaskFile, "path" | "source" | "index"> & { excluded: readonly string[] };
 
 /** Puts the files that a job's inputs name in their place, and returns them for upload. */
 export async function resolveInputs(problems: Problems, job: JobDefinition, baseDir: string): Promise<Uploads> {
@@ -33,14 +31,14 @@ export async function resolveInputs(problems: Problems, job: JobDefinition, base
     if (owner.inputs.length === 0) continue;
     const at = problems.within(...(place === 0 ? [] : ["tasks", place - 1]), "inputs");
     const exclusions = owner.inputs.filter((input) => finder.isExclusion(input));
-    const excluded = exclusions.map(({ path }) => tidyPath(path.slice(1)));
+    const excluded = exclusions.map(({ path }) => path);
     const resolved: TaskFile[] = [];
     for (const [position, input] of owner.inputs.entries()) {
       if (input.sha256 || input.link || input.folder) resolved.push(input);
       else if (!exclusions.includes(input)) {
         try {
-          for (const one of forEachIndex(input, "array" in owner ? owner.array : undefined))
-            for (const file of await finder.find(one, excluded)) resolved.push(inPlaceOf({ ...input, ...one }, file));
+          for (const one of forEachIndex({ ...input, excluded }, "array" in owner ? owner.array : undefined))
+            for (const file of await finder.find(one)) resolved.push(inPlaceOf({ ...input, ...one }, file));
         } catch (error) {
           if (!(error instanceof FileError)) throw error;
           at.add([position], error.message);
@@ -54,17 +52,14 @@ export async function resolveInputs(problems: Problems, job: JobDefinition, base
 
 /** An input that names its task's index or item stands for one input of each task of the array. */
 function forEachIndex(input: Input, array: TaskArray | undefined): Input[] {
-  if (!array || `${input.path} ${input.source}`.search(VARIABLE) < 0) return [input];
+  const { path, source, excluded } = input;
+  if (!array || ![path, source, ...excluded].some(namesElement)) return [input];
   const count = array.items.length || array.count;
   if (count > BOUNDS.files) throw new FileError(`an input for each of ${count} tasks is over ${BOUNDS.files} files`);
   return Array.from({ length: count }, (_, index) => {
-    const valueFor = (_: string, bare?: string, braced?: string): string => {
-      if ((bare ?? braced) === "INDEX") return String(index);
-      const item = array.items[index];
-      if (!item) throw new FileError("$ALLOT_ITEM needs an array of items");
-      return asVariable(jsonFromWire(item));
-    };
-    return { index, path: input.path.replace(VARIABLE, valueFor), source: input.source.replace(VARIABLE, valueFor) };
+    const item = array.items[index];
+    const fill = (text: string): string => forElement(text, { index, item: item && jsonFromWire(item) });
+    return { index, path: fill(path), source: fill(source), excluded: excluded.map(fill) };
   });
 }
 
@@ -84,10 +79,11 @@ class Finder {
   }
 
   isExclusion({ path, source, sha256 }: TaskFile): boolean {
-    return path.startsWith("!") && path !== "!" && !source && !sha256 && !exists(resolve(this.root, path));
+    return !source && !sha256 && isExclusion(this.root, path);
   }
 
-  async find(input: Input, excluded: readonly string[]): Promise<LocalFile[]> {
+  async find(input: Input): Promise<LocalFile[]> {
+    const { excluded } = input;
     const key = JSON.stringify([input.path, input.source, excluded]);
     const onFault = (fault: FileError): never => {
       throw fault;

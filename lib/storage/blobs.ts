@@ -126,6 +126,10 @@ export class Blobs {
     }
   }
 
+  noteDamage({ key, kind, home }: Blob): void {
+    this.events.failed(`the home ${home} seems to have lost or damaged ${kind} in the blob ${key}`);
+  }
+
   isDirect({ home }: Blob): boolean {
     return this.homes.byKind[home]?.sign !== undefined;
   }

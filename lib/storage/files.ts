@@ -11,6 +11,8 @@ import { insert } from "../store/statements.js";
 import { type Bytes, laidOut, Splitter, sha256OfAll } from "../transport/bytes.js";
 import { BLOB_AS_JSON, type Blob, type BlobRange, type Blobs } from "./blobs.js";
 
+const CHECKED_FOR_A_RANGE_BYTES = 64 << 20;
+
 /** Where one copy of a content lies. A content has several only if submitters have sent it straight to S3. */
 export interface Copy extends BlobRange {
   sha256: string;
@@ -102,12 +104,15 @@ export class FileStore {
   }
 
   /** Whatever else the blob holds is checked before its next use, and is asked for again from whoever has it. */
-  suspect({ key }: Blob): Promise<void> {
+  suspect(blob: Blob): Promise<void> {
+    const { key } = blob;
+    this.blobs.noteDamage(blob);
     return this.updateCopies(sql`is_suspect = true`, sql`upload = ${key}`);
   }
 
-  /** If the range is all of the content, its last piece comes only once the hash has proved right. */
+  /** The last piece comes only once the hash has proved right. A range of a large content goes unchecked. */
   async *read(copy: Copy, start = 0, size = copy.size - start): AsyncGenerator<Uint8Array> {
+    if (size > 0 && size < copy.size && copy.size <= CHECKED_FOR_A_RANGE_BYTES) for await (const _ of this.read(copy));
     const hash = size === copy.size ? createHash("sha256") : undefined;
     let held: Uint8Array | undefined;
     try {

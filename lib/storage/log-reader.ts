@@ -60,10 +60,13 @@ export class LogReader {
     const ranges = merged(rows.flatMap(({ blob, start, size }) => (blob ? { blob, start, size } : [])));
     const read = await pMap(ranges, (range) => joined(this.blobs.read(range)), { concurrency: READS_AT_ONCE });
     let bytes = Buffer.concat(read);
-    return rows.map(({ id, ordinal, number, position, stream, size, crc32, data }) => {
+    return rows.map(({ id, ordinal, number, position, stream, size, crc32, data, blob }) => {
       if (!data) {
         [data, bytes] = [bytes.subarray(0, size), bytes.subarray(size)];
-        if (checksumOf(data) !== crc32) throw new BytesLost(`the storage has damaged a log of job ${jobId}`);
+        if (blob && checksumOf(data) !== crc32) {
+          this.blobs.noteDamage(blob);
+          throw new BytesLost(`the storage has damaged a log of job ${jobId}`);
+        }
       }
       return { cursor: BigInt(id), ordinal, number, position, stream, data };
     });

@@ -36,9 +36,11 @@ export class Storage {
     return this.blobs.homes.current;
   }
 
+  /** What failed uploads may have left until its collection is not known, and is not counted. */
   async count(): Promise<StoredBytes[]> {
     const { rows } = await sql<Pick<Blob, "home" | "kind" | "size">>`
-      select home, kind, sum(size)::float8 as size from blobs group by home, kind
+      select home, kind, sum(size)::float8 as size from blobs
+      where check_at is null or ${IS_REFERRED_TO} group by home, kind
       union all select 'postgres', 'logs', sum(length(data)) from output where blob is null having count(*) > 0
     `.execute(this.blobs.db);
     const homes = STORAGE_KINDS.filter((home) => home === this.current || rows.some((row) => row.home === home));

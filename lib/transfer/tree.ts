@@ -21,6 +21,7 @@ export async function layOut(
   fill: (targets: ReadonlyMap<string, readonly Target[]>) => Promise<void>,
 ): Promise<void> {
   const [targets, made, pause] = [new Map<string, Target[]>(), new Set<string>(), pauser()];
+  mkdirSync(root, { recursive: true });
   for (const { path, sha256, executable, folder } of entries) {
     if (path.split("/").includes("..")) throw new Error(`${quote(path)} leads out of ${root}`);
     for (const name of foldersOf(folder ? `${path}/` : path))

@@ -6,10 +6,10 @@ import { FileError } from "../files/file-error.js";
 import { bytesOf, changed, SMALL_FILE_BYTES, smallContentOf } from "../files/local-files.js";
 import type { LocalFile } from "../files/local-tree.js";
 import { BOUNDS } from "../model/bounds.js";
-import { inGroupsOf, laidOut } from "../transport/bytes.js";
+import { inGroupsOf } from "../transport/bytes.js";
 import type { Connection } from "../transport/connection.js";
 import { patiently } from "../transport/patience.js";
-import { putSigned } from "../transport/signed-request.js";
+import { putSigned, type SignedRequest } from "../transport/signed-request.js";
 import { contentToWire } from "../wire/files.js";
 import { StorageKind } from "../wire/gen/allot/v1/config_pb.js";
 import { FileService } from "../wire/gen/allot/v1/file_service_pb.js";
@@ -20,6 +20,8 @@ const BATCH_BYTES = 4 << 20;
 const HASHES_A_QUESTION = 10_000;
 /** The scheduler keeps a content that no job names for an hour, so after a long upload it is asked again. */
 const ASK_AGAIN_MS = minutes(10);
+/** A little less than each part adds to how long the next one's signature is good for. */
+const SIGNED_PART_MS = minutes(14);
 
 /** One large file, or several small ones. */
 type Batch = [LocalFile, ...LocalFile[]];
@@ -51,10 +53,15 @@ export async function uploadFiles(
       upload.onProgress?.(Math.min(1, sent / total));
     };
     const send = async (batch: Batch): Promise<void> => {
-      const way = storage === StorageKind.S3 && sizeOf(batch) > 0 ? sendToS3 : sendToScheduler;
       try {
         const read = readerOf(batch, noteSent);
-        await patiently(upload, () => way(connection, batch, read, upload.signal));
+        const isDirect = storage === StorageKind.S3 && sizeOf(batch) > 0;
+        await patiently(
+          upload,
+          isDirect
+            ? senderToS3(connection, batch, read, upload)
+            : () => sendToScheduler(connection, batch, read, upload),
+        );
       } catch (error) {
         if (!upload.onFault || !(error instanceof FileError)) throw error;
         for (const { sha256 } of batch) byHash.delete(sha256);
@@ -97,12 +104,7 @@ function readerOf(batch: Batch, noteSent: (bytes: number) => void): Reader {
   };
 }
 
-async function sendToScheduler(
-  connection: Connection,
-  batch: Batch,
-  read: Reader,
-  signal?: AbortSignal,
-): Promise<void> {
+async function sendToScheduler(connection: Connection, batch: Batch, read: Reader, { signal }: Upload): Promise<void> {
   async function* requests(): AsyncGenerator<{ sizes?: bigint[]; data?: Uint8Array }> {
     yield { sizes: batch.map((file) => BigInt(file.size)) };
     for await (const data of read(0, sizeOf(batch))) yield { data };
@@ -112,10 +114,25 @@ async function sendToScheduler(
   if (altered) throw changed(altered);
 }
 
-async function sendToS3(connection: Connection, batch: Batch, read: Reader, signal?: AbortSignal): Promise<void> {
-  const { upload, parts } = await connection.call(method.beginUpload, { size: BigInt(sizeOf(batch)) }, signal);
-  for (const { request, position, size } of laidOut(parts.map((request) => ({ request, size: Number(request.size) }))))
-    await putSigned(request, read(position, size), signal);
+/** Each call goes on from the part at which the last one failed, for as long as the signatures are good. */
+function senderToS3(connection: Connection, batch: Batch, read: Reader, { signal }: Upload): () => Promise<void> {
+  let begun: { upload: string; parts: SignedRequest[]; position: number; goodUntil: number } | undefined;
+  return async () => {
+    if (!begun || performance.now() > begun.goodUntil) {
+      const { upload, parts } = await connection.call(method.beginUpload, { size: BigInt(sizeOf(batch)) }, signal);
+      begun = { upload, parts, position: 0, goodUntil: performance.now() + SIGNED_PART_MS };
+    }
+    for (let [part] = begun.parts; part; [part] = begun.parts) {
+      await putSigned(part, read(begun.position, Number(part.size)), signal);
+      begun.parts.shift();
+      begun.position += Number(part.size);
+      begun.goodUntil += SIGNED_PART_MS;
+    }
+    await finish(connection, begun.upload, batch, signal);
+  };
+}
+
+async function finish(connection: Connection, upload: string, batch: Batch, signal?: AbortSignal): Promise<void> {
   // Nobody else will compare these bytes with their hashes before they are wanted.
   for (const file of batch)
     if ((await lstat(file.source).catch(() => undefined))?.mtimeMs !== file.modifiedAt) throw changed(file);

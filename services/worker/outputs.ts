@@ -7,13 +7,15 @@ import type { Execution } from "../../lib/agent/execution.js";
 import type { Ending } from "../../lib/agent/stop.js";
 import { after } from "../../lib/base/async.js";
 import { inSlicesOf } from "../../lib/base/collections.js";
+import { unlessItFails } from "../../lib/base/refusal.js";
 import { byteLength, messageOf, quote } from "../../lib/base/text.js";
+import { forElement } from "../../lib/files/element.js";
 import { FileError } from "../../lib/files/file-error.js";
-import { isWithin, matchesOf, realPathOf } from "../../lib/files/glob.js";
+import { excluderOf, isExclusion, isWithin, matchesOf, realPathOf } from "../../lib/files/glob.js";
 import { filesAt } from "../../lib/files/local-files.js";
 import { type LocalFile, type Place, withRealFolder } from "../../lib/files/local-tree.js";
 import { BOUNDS } from "../../lib/model/bounds.js";
-import { foldersOf, type TaskFile } from "../../lib/model/job/files.js";
+import { faultOfPath, foldersOf, type TaskFile } from "../../lib/model/job/files.js";
 import { withoutLinks } from "../../lib/model/job/links.js";
 import type { Products } from "../../lib/model/job/status.js";
 import { type Upload, uploadFiles } from "../../lib/transfer/upload.js";
@@ -26,6 +28,16 @@ const MOST_IN_A_RESULT = 200;
 
 type OnFault = (fault: FileError) => void;
 
+/** With the task's index or item filled in. One that this makes unfit is left out. */
+export function patternsOf({ task, element }: Execution, onFault: OnFault): string[] {
+  return (task.outputs ?? []).flatMap((declared) => {
+    const pattern = element ? (unlessItFails(() => forElement(declared, element)) ?? declared) : declared;
+    const fault = pattern !== declared && faultOfPath(pattern);
+    if (fault) onFault(new FileError(`${quote(pattern)} ${fault}`));
+    return fault ? [] : pattern;
+  });
+}
+
 /** `work` is a real path. */
 export async function collectOutputs(
   patterns: readonly string[],
@@ -34,7 +46,8 @@ export async function collectOutputs(
   onFault: OnFault,
 ): Promise<LocalFile[]> {
   const places = new Map<string, Place>();
-  for (const pattern of patterns) {
+  const exclusions = patterns.filter((pattern) => isExclusion(work, pattern));
+  for (const pattern of patterns.filter((it) => !exclusions.includes(it))) {
     const matches = await matchesOf(work, pattern);
     // A task that failed is not expected to have made them.
     if (matches.length === 0 && outcome === "Succeeded")
@@ -48,7 +61,7 @@ export async function collectOutputs(
     }
   }
   const outermost = [...places.values()].filter(({ path }) => !foldersOf(path).some((folder) => places.has(folder)));
-  return withinLimit(await filesAt(outermost, { fence: work, onFault }), onFault);
+  return withinLimit(await filesAt(outermost, { fence: work, isExcluded: excluderOf(exclusions), onFault }), onFault);
 }
 
 function withinLimit(files: LocalFile[], onFault: OnFault): LocalFile[] {

@@ -10,7 +10,7 @@ import { decodeText } from "../../lib/files/text-file.js";
 import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
 import type { Connection } from "../../lib/transport/connection.js";
-import { collectOutputs, storeOutputs } from "./outputs.js";
+import { collectOutputs, patternsOf, storeOutputs } from "./outputs.js";
 import type { TaskDirectory } from "./task-directory.js";
 
 /** A heartbeat never waits on parsing, nor a short list of tasks behind a long one. */
@@ -51,7 +51,7 @@ export async function withProducts(
   const result = isStopped ? undefined : (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();
   const listed = signal.aborted ? undefined : await read("ALLOT_TASKS", BOUNDS.addedBytes).catch(note);
   const added = await readAdded(listed, signal).catch(note);
-  const files = await collectOutputs(execution.task.outputs ?? [], directory.work, ending, note);
+  const files = await collectOutputs(patternsOf(execution, note), directory.work, ending, note);
   const outputs = await storeOutputs(connection, execution, files, { ending, onFault: note });
 
   if (faults.length === 0) return { ...ending, result, ...outputs, added };

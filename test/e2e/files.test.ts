@@ -206,7 +206,10 @@ test("each task of an array gets the inputs of its own index, and none that is e
     cluster.write(name, name);
   const inputs = ["tree", "!*.log", "!.git", { source: "shards/$ALLOT_INDEX.txt", path: "mine" }];
   const script = 'echo "\\"$(find . -type f | sort | xargs) $(cat mine)\\"" > "$ALLOT_RESULT"';
-  const results = await resultsOf(cluster, { tasks: [{ id: "a", array: { count: 2 }, inputs, script }] });
+  const results = await resultsOf(cluster, {
+    tasks: [{ id: "a", array: { count: 2 }, inputs, script: `${script}; touch o0 o1`, outputs: ["o$ALLOT_INDEX"] }],
+  });
+  expect(results["a[1]"].outputs).toMatchObject([{ path: "o1" }]);
   expect([results["a[0]"].value, results["a[1]"].value]).toEqual([
     "./mine ./tree/a.c shards/0.txt",
     "./mine ./tree/a.c shards/1.txt",

@@ -52,6 +52,7 @@ test.for([
   ["mkdir o; ln -s ../../away o/a; touch o/secret", "**/secret", "o/secret"],
   ["mkdir p; touch p/a.xml; ln -s p o", "o/*.xml", "o/a.xml"],
   ["mkdir -p o/d; touch o/d/a", "o o/d/a o/*", "o/d/a"],
+  ["mkdir -p o/d; touch o/a.c o/d/a.o; mkfifo o/pipe", "o !*.o !pipe", "o/a.c, o/d/"],
 ])("after %s, the outputs %s are %s", async ([script, patterns, expected]) => {
   const faults = [];
   const files = await collectOutputs(patterns.split(" "), folderMadeBy(script), { outcome: "Succeeded" }, (it) =>
@@ -73,6 +74,7 @@ test.for([
   [["src", "!src/gen", "!/a.c"], "src/a.c, src/a.o, src/env"],
   [["src/**/*.c", "!gen"], "src/a.c"],
   [["!odd"], "!odd"],
+  [["src/gen", "!./gen"], "src/gen/b.c"],
 ])("the inputs %j are %s", async ([inputs, files]) => {
   expect(await inputsOf(PROJECT, inputs)).toEqual({ files, warnings: [] });
 });
@@ -91,6 +93,7 @@ test("an input may name the index or the item, and each must then be there", asy
   // biome-ignore lint/suspicious/noTemplateCurlyInString: it is a shell's spelling.
   const inputs = ["all", "$ALLOT_INDEX.txt", "${ALLOT_ITEM}.cfg"];
   expect((await inputsOf(script, inputs, { items: ["a", "b"] })).files).toBe("0:0.txt, 0:a.cfg, 1:1.txt, 1:b.cfg, all");
+  expect((await inputsOf(script, ["*.txt", "!$ALLOT_INDEX.txt"], { count: 2 })).files).toBe("0:1.txt, 1:0.txt");
   await expect(inputsOf(script, inputs, { items: ["a", "b", "a"] })).rejects.toThrow('"2.txt" matches no file');
   await expect(inputsOf(script, ["all", { source: "$ALLOT_INDEX.txt", path: "all" }], { count: 2 })).rejects.toThrow(
     '"all" clashes',

@@ -56,7 +56,8 @@ test("what the first release stored is moved to the folder while the cluster run
   const [before, { postgres }] = [await read(cluster), await storedIn(cluster)];
   expect(Math.min(...postgres)).toBeGreaterThan(0);
 
-  expect(await cluster.ok("admin", "storage", "move")).toBe(`moved ${postgres[0] + postgres[1]}B\n`);
+  const moves = await Promise.all([1, 2].map(() => cluster.ok("admin", "storage", "move")));
+  expect(moves.sort()).toEqual(["moved 0B\n", `moved ${postgres[0] + postgres[1]}B\n`]);
   expect([await storedIn(cluster), await read(cluster)]).toEqual([{ folder: postgres }, before]);
   expect(await cluster.sql("select from file_chunks union all select from output where data is not null")).toEqual([]);
 
@@ -69,11 +70,14 @@ test("what the first release stored is moved to the folder while the cluster run
   await copy.finished(jobs.amid);
   expect(await copy.ok("logs", jobs.amid, "use")).toBe('made\n{"make":7}');
 
+  const whole = readFileSync(cluster.path("saved.gz"));
   rmSync(filesIn(cluster.path("data/storage"))[0]);
   expect(await cluster.allot("backup", "saved.gz", ...flags)).toMatchObject({
     code: 1,
+    stdout: expect.stringContaining("saved.gz.incomplete"),
     stderr: expect.stringContaining("it lacks 1 part"),
   });
+  expect(readFileSync(cluster.path("saved.gz"))).toEqual(whole);
 });
 
 test("a log beyond what a worker holds blocks its command while the scheduler is down, and then arrives whole", async () => {

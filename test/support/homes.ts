@@ -61,7 +61,7 @@ export function testHome(name, open) {
     expect(await resultsOf(cluster, { tasks: [{ id: "quiet", argv: ["true"] }] })).toMatchObject({
       quiet: { state: "succeeded" },
     });
-    expect((await cluster.allot("logs", printing)).stderr).toContain("the storage cannot be used");
+    expect((await cluster.allot("logs", printing)).stderr).toMatch(/^error: the storage cannot be used.*\n$/);
     await cluster.ok("kill", doomed);
     expect((await cluster.finished(doomed)).tasks[0].attempts[0].cause).toContain("the end of its log is lost");
     expect((await cluster.metrics()).allot_storage_failures_total).toBeGreaterThan(0);
@@ -81,6 +81,13 @@ export function testHome(name, open) {
     await spoil("precious\n", "preci0us\n");
 
     const get = async (path) => (await fetch(`http://${cluster.http}/jobs/${id}/tasks/a/${path}`)).status;
+    const part = await fetch(`http://${cluster.http}/jobs/${id}/tasks/a/files/out`, {
+      headers: { range: "bytes=4-6" },
+    });
+    expect([part.status, await cluster.scheduler.line(/lost or damaged files/)]).toEqual([
+      410,
+      expect.stringContaining(name),
+    ]);
     expect((await cluster.allot("download", id)).stderr).toContain("the storage has lost or damaged the file");
     expect([existsSync(cluster.path("a/out")), await get("files/out"), await get("log")]).toEqual([false, 410, 410]);
     const dependent = { tasks: [{ id: "b", needs: [id], script: `cat needs/${id}/a/out > "$T/seen"` }] };
@@ -100,7 +107,8 @@ export function testHome(name, open) {
     cluster.write("go");
     await cluster.sql("update files set used_at = '2000-01-01'");
     await expect.poll(() => storedIn(cluster)).toEqual({ [name]: [5, 0] });
-    expect([await count(), await cluster.ok("logs", live)]).toEqual([1, "live\n"]);
+    await expect.poll(count).toBe(1);
+    expect(await cluster.ok("logs", live)).toBe("live\n");
     for (const command of ["logs", "download"])
       expect((await cluster.allot(command, id)).stderr).toContain("past their retention period of 2s");
     expect(outcomesOf(await cluster.status(id))).toEqual({ a: ["SUCCEEDED"] });

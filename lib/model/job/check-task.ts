@@ -140,7 +140,7 @@ function checkSize(problems: Problems, path: Path, json: string): void {
 
 function checkOutputs(problems: Problems, { id, outputs = [] }: TaskDefinition): void {
   problems.checkAtMost(["outputs"], outputs.length, BOUNDS.outputPatterns);
-  for (const [index, path] of outputs.entries()) checkPath(problems, ["outputs", index], path);
+  for (const [index, path] of outputs.entries()) checkPath(problems, ["outputs", index], path.replace(/^!\.?\//, "!"));
   if (byteLength(folderName(id)) > NAME_BYTES)
     problems.add(["id"], `is too long to name the folder of its outputs, which can have ${NAME_BYTES} bytes`);
 }

@@ -42,8 +42,9 @@ export async function backup(flags: BackupFlags, path: string): Promise<void> {
       writeBackup(store.reader, writeLine, partsOf).finally(() => gzip.end()),
       written,
     ]);
-    await rename(partial, path);
-    print(`wrote ${plural(rows, "row")} to ${path}`);
+    const name = lost.length > 0 ? `${path}.incomplete` : path;
+    await rename(partial, name);
+    print(`wrote ${plural(rows, "row")} to ${name}`);
   } catch (error) {
     await written.catch(() => {});
     await rm(partial, { force: true });

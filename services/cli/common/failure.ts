@@ -1,4 +1,5 @@
 import { CommanderError } from "commander";
+import { isStorageDown } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { note } from "./terminal.js";
 
@@ -25,7 +26,7 @@ export function reportFailure(error: unknown): number {
   const { code, retryAfterMs } = error as { code?: unknown; retryAfterMs?: number };
   const message = messageOf(error);
   for (const line of message.split("\n")) note(`error: ${line}`);
-  if (code === "UNAVAILABLE" && retryAfterMs === undefined) note(adviceOn(message));
+  if (code === "UNAVAILABLE" && retryAfterMs === undefined && !isStorageDown(error)) note(adviceOn(message));
   if (code === "RESOURCE_EXHAUSTED" && retryAfterMs !== undefined) note("Try again when some work has ended.");
   return code === "INVALID_ARGUMENT" ? WRONG_CALL : FAILURE;
 }

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { sum } from "../../../lib/base/collections.js";
 import { seconds } from "../../../lib/base/time.js";
 import { moveAll } from "../../../lib/storage/move.js";
@@ -11,6 +12,7 @@ const REPORT_EVERY_MS = seconds(0.2);
 export function storageHandlers(
   leadership: Leadership,
 ): Pick<Handlers<typeof FileService>, "getStorage" | "moveStorage"> {
+  let lastMove: Promise<unknown> = Promise.resolve();
   return {
     async getStorage() {
       const term = leadership.current();
@@ -22,6 +24,12 @@ export function storageHandlers(
 
     async *moveStorage(_, { caller, signal }) {
       const term = leadership.current();
+      signal.throwIfAborted();
+      // Two at once would copy everything twice.
+      const earlier = lastMove;
+      lastMove = Promise.all([earlier, once(signal, "abort")]);
+      await earlier;
+      signal.throwIfAborted();
       const { current } = term.storage;
       await term.change(caller.name, `move logs and files to the home ${current}`, () => {});
       const elsewhere = (await term.read((_, storage) => storage.count())).filter(({ home }) => home !== current);
