@@ -120,7 +120,7 @@ class Agent {
     this.mode = "aborting";
     this.drain();
     const attempts = [...this.held.values()];
-    for (const { stop } of attempts) stop.request(this.shutDown());
+    for (const attempt of attempts) attempt.askToStop(this.shutDown());
     await Promise.all(attempts.map((attempt) => attempt.finished));
     if (this.send) await within(LAST_REPORT_MS, this.done);
     this.leaving.abort();
@@ -203,6 +203,7 @@ class Agent {
   }
 
   private obey(response: WorkResponse): void {
+    const wasHeldUp = this.outbox.isHeldUp;
     for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
     for (const assignment of response.assignments.map(assignmentFromWire)) {
       this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment, response.maxLogSize));
@@ -211,8 +212,8 @@ class Agent {
     for (const id of response.stops.map(attemptIdFromWire)) {
       const ending: Ending = { outcome: "UserRequested", cause: "" };
       const attempt = this.held.get(attemptKey(id));
-      if (attempt) attempt.stop.request(ending);
-      else this.outbox.add({ attempt: id, ...ending });
+      if (attempt) attempt.askToStop(ending);
+      else this.holder.send({ attempt: id, ...ending });
     }
     const { renewal } = response;
     if (renewal) for (const lease of this.leases) lease.renew(renewal.sentAt, fromDuration(renewal.timeout) ?? 0);
@@ -222,15 +223,17 @@ class Agent {
       else this.drain();
     }
     if (response.released) this.leaving.abort();
-    else if (this.outbox.hasUnsent) this.flushSoon();
+    else if (wasHeldUp) this.flushSoon();
   }
 
   private start(assignment: Assignment, maxLogSize: number): Held {
-    const held = new Held(assignment, this.holder);
+    const held = new Held(assignment, this.holder, maxLogSize);
     this.snapshotId = assignment.task.snapshotId ?? this.snapshotId;
-    if (this.mode === "aborting") held.stop.request(this.shutDown());
+    if (this.mode === "aborting") held.askToStop(this.shutDown());
     this.held.set(attemptKey(held.id), held);
-    held.start(maxLogSize);
+    const before = assignment.follows && this.held.get(attemptKey({ ...held.id, ordinal: held.id.ordinal - 1 }));
+    if (before) held.follow(before);
+    else held.begin();
     return held;
   }
 
@@ -241,9 +244,10 @@ class Agent {
       dispenser: new IdDispenser(options.resources),
       fetchInputs: inputsFetcher(connection),
       logs: new LogSender(connection, this.leaving.signal),
-      send: (item) => {
+      send: (item, mayWait) => {
         this.outbox.add(item);
-        this.flushSoon();
+        if (mayWait) this.flushLater();
+        else this.flushSoon();
       },
       noteProgress: (held) => {
         this.progressed.add(held);

@@ -3,22 +3,23 @@ import type { Assignment, ProgressReport } from "../model/farm/worker.js";
 import type { AttemptId, OutputChunk, Progress, Result } from "../model/job/status.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import { type LogOwner, type LogSender, UnstoredLog } from "./log-sender.js";
-import { Stop } from "./stop.js";
+import { type Leg, Relay } from "./relay.js";
+import { type Ending, Stop } from "./stop.js";
 
 /** What the attempts of one worker share. */
 export interface Holder extends Pick<AttemptParts, "fetchInputs" | "dispenser" | "run"> {
   logs: LogSender;
   /** On the stream. */
-  send(item: OutputChunk | Result): void;
+  send(item: OutputChunk | Result, mayWait?: boolean): void;
   noteProgress(held: Held): void;
   noteLaunch(held: Held): void;
   leaseFor(stop: Stop): ReturnType<AttemptParts["takeLease"]>;
 }
 
 /** An attempt, from its assignment until its result is stored. */
-export class Held implements LogOwner {
+export class Held implements LogOwner, Leg {
   readonly id: AttemptId;
-  readonly stop = new Stop();
+  private readonly stop = new Stop();
   /** Resolves once nothing of it runs. Its log may still be on its way. */
   finished?: Promise<void>;
   isOver = false;
@@ -28,10 +29,12 @@ export class Held implements LogOwner {
   private own?: Progress;
   private hindrance?: string;
   private log?: UnstoredLog;
+  private relay?: Relay;
 
   constructor(
     private readonly assignment: Assignment,
     private readonly holder: Holder,
+    private readonly maxLogSize: number,
   ) {
     this.id = assignment.attempt;
   }
@@ -44,8 +47,26 @@ export class Held implements LogOwner {
       : { attempt: this.id, fraction, message: asCause(this.hindrance ?? String(message)) };
   }
 
-  start(maxLogSize: number): void {
-    const { stop, holder } = this;
+  /** It begins when that one is over. */
+  follow(before: Held): void {
+    if (!before.isOver) before.relay ??= new Relay();
+    this.relay = before.relay;
+    if (this.relay) this.relay.add(this);
+    else this.begin();
+  }
+
+  askToStop(ending: Ending): void {
+    this.relay?.breakOff();
+    this.stop.request(ending);
+  }
+
+  giveBack(): void {
+    this.isOver = true;
+    this.report({ attempt: this.id, outcome: "UserRequested", cause: "", isReturned: true });
+  }
+
+  begin(): void {
+    const { stop, holder, maxLogSize } = this;
     const { fetchInputs, dispenser, run } = holder;
     this.finished = runAttempt(this.assignment, {
       stop,
@@ -66,8 +87,10 @@ export class Held implements LogOwner {
       takeLease: () => holder.leaseFor(stop),
     }).then((result) => {
       this.isOver = true;
-      if (this.log) void this.log.end().then((fault) => this.report(result, fault));
-      else this.report(result);
+      // The last result of a relay frees its slot, and the others travel with it.
+      const mayWait = this.relay?.passOn();
+      if (this.log) void this.log.end().then((logFault) => this.report(result, { logFault }));
+      else this.report(result, { mayWait });
     });
   }
 
@@ -86,12 +109,12 @@ export class Held implements LogOwner {
     return this.log;
   }
 
-  private report(result: Result, logFault?: string): void {
+  private report(result: Result, { logFault, mayWait }: { logFault?: string; mayWait?: boolean } = {}): void {
     if (logFault)
       result.cause = asCause(
         [result.cause, `the end of its log is lost, since ${logFault}`].filter(Boolean).join("; "),
       );
     this.result = result;
-    this.holder.send(result);
+    this.holder.send(result, mayWait);
   }
 }

@@ -9,6 +9,7 @@ import { couldRun } from "./fleet/matching.js";
 import { isMarked } from "./fleet/startable.js";
 import { holdingOf } from "./queue/holdings.js";
 import { attemptsOf, classOf, queueOf, readyIn } from "./queue/ready-queue.js";
+import { isFollowing, isOn } from "./saga/occupancy.js";
 import type { State } from "./state.js";
 
 function same(what: string, kept: unknown, counted: unknown): void {
@@ -53,7 +54,7 @@ export function checkInvariants(state: State): void {
     for (const alike of steps.values()) total(`${key} having other runners`, 0, alike, isStray);
   }
   for (const attempt of [...state.saga.unconfirmed.keys(), ...state.saga.toStop, ...state.reuse.aliases.values()]) {
-    same("a tracked attempt being live", attempt.worker.attempts.has(attempt), true);
+    same("a tracked attempt being live", isOn(attempt.worker, attempt), true);
   }
 }
 
@@ -67,6 +68,7 @@ function checkJob(state: State, job: Job): void {
   same(`${id} running`, job.running, attemptsOf(job).length);
   same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
   same(`${id} being its requestor's`, state.queue.requestors.get(job.requestor.name)?.jobs.has(job), true);
+  total(`${id} following`, job.following, tasks, ({ attempt }) => attempt !== undefined && isFollowing(attempt));
   total(`${id} counted as running`, states.counts.running, tasks, (task) => task.attempt !== undefined);
   total(
     `${id} queued steps`,

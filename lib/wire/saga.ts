@@ -24,6 +24,8 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
       return { case: record.kind, value: record };
     case "attemptPreempted":
       return { case: record.kind, value: record };
+    case "attemptReturned":
+      return { case: record.kind, value: record };
     case "attemptEnded": {
       const [outcome, taskState] = [outcomes.toWire(record.outcome), taskStates.toWire(record.taskState)];
       const value = create(wire.AttemptEndedSchema, { ...record, outcome, taskState, added: [] });
@@ -58,7 +60,7 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
 function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
   switch (event.case) {
     case "attemptStarted": {
-      const { ordinal, worker, instance, pool, address, alias } = event.value;
+      const { ordinal, worker, instance, pool, address, alias, follows } = event.value;
       return {
         kind: event.case,
         at,
@@ -68,9 +70,11 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         pool,
         address,
         alias: alias && attemptIdFromWire(alias),
+        follows: follows || undefined,
       };
     }
     case "attemptPreempted":
+    case "attemptReturned":
       return { kind: event.case, at, ...fieldsOf(event.value) };
     case "attemptEnded": {
       const [outcome, taskState] = [outcomes.fromWire(event.value.outcome), taskStates.fromWire(event.value.taskState)];

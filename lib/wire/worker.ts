@@ -57,6 +57,7 @@ export function resultFromWire(result: wire.Result): Result {
     outcome: outcomes.fromWire(result.outcome),
     exitCode: result.exitCode,
     isBlameless: result.isBlameless || undefined,
+    isReturned: result.isReturned || undefined,
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
     result: result.resultJson || undefined,
@@ -72,6 +73,7 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     outcome: outcomes.toWire(result.outcome),
     exitCode: result.exitCode,
     isBlameless: result.isBlameless,
+    isReturned: result.isReturned,
     cause: result.cause,
     runTime: toDuration(result.runMs),
     resultJson: result.result,
@@ -99,6 +101,7 @@ export function assignmentToWire(assignment: Assignment): MessageInitShape<typeo
     materialsKey: inputsKey,
     peers: [...assignment.peers],
     checkout,
+    follows: assignment.follows,
   };
 }
 
@@ -125,6 +128,7 @@ export function assignmentFromWire(message: wire.Assignment): Assignment {
     inputsKey,
     peers,
     checkout: checkout && fieldsOf(checkout),
+    follows: message.follows,
   };
 }
 

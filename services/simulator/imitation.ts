@@ -16,6 +16,7 @@ const PLAIN_OFFER: Abilities = {
   runsCommands: true,
   runsContainers: false,
   handlers: [],
+  lacks: ["relays"],
 };
 
 /** Of a new worker that runs commands, unless the fields say otherwise. */

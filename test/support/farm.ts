@@ -48,6 +48,8 @@ class Farm {
   afterPass = undefined;
   /** Given an assignment, the outcome that it is to have instead of the one that its task plans. */
   fateOf = () => undefined;
+  /** The same for how long it runs. */
+  lengthOf = () => undefined;
 
   constructor({
     slots = 0,

@@ -1,5 +1,6 @@
 import { connectWorker, disconnectWorker } from "../../lib/core/workers/connection.js";
 import { takeReport } from "../../lib/core/workers/reports.js";
+import { RELAY_MS } from "../../lib/model/farm/worker.js";
 import { attemptKey } from "../../lib/model/job/status.js";
 import { helloOf } from "../../services/simulator/imitation.js";
 
@@ -62,7 +63,15 @@ export class VirtualWorker {
 
   start(assignment) {
     const { attempt, task } = assignment;
-    const [ms, fails, added] = task.argv?.slice(1).map((it) => JSON.parse(it)) ?? [Number(task.input), 0, []];
+    const [usualMs, fails, added] = task.argv?.slice(1).map((it) => JSON.parse(it)) ?? [Number(task.input), 0, []];
+    const ms = this.farm.lengthOf(assignment) ?? usualMs;
+    const before = assignment.follows && this.held.get(attemptKey({ ...attempt, ordinal: attempt.ordinal - 1 }));
+    const { endsAt: beginsAt = this.farm.now, givesUpAt = this.farm.now + 2 * RELAY_MS } = before || {};
+    if (beginsAt >= givesUpAt) {
+      const result = { attempt, outcome: "UserRequested", cause: "", isReturned: true };
+      this.held.set(attemptKey(attempt), { endsAt: givesUpAt, givesUpAt, result });
+      return this.report({ accepted: [attempt] });
+    }
     // Of a gang, only the last task fails.
     const isLast = assignment.peers.length === 0 || assignment.element.index === assignment.peers.length - 1;
     const [isBroken, isLate] = [this.failsSetup(task), ms > task.timeoutMs];
@@ -70,8 +79,8 @@ export class VirtualWorker {
     const outcome = isBroken ? "SetupFailed" : isLate ? "TimedOut" : planned;
     const runMs = isBroken ? 0 : isLate ? task.timeoutMs : ms;
     const result = { attempt, outcome, cause: outcome === "Succeeded" ? "" : "as planned", runMs, added };
-    this.held.set(attemptKey(attempt), { endsAt: this.farm.now + runMs, result });
-    this.started.push({ assignment, id: task.id, worker: this.name, at: this.farm.now, turn: turns++, ...attempt });
+    this.held.set(attemptKey(attempt), { endsAt: beginsAt + runMs, givesUpAt, result });
+    this.started.push({ assignment, id: task.id, worker: this.name, at: beginsAt, turn: turns++, ...attempt });
     this.snapshotId = task.snapshotId || this.snapshotId;
     this.report({ accepted: [attempt], launched: isBroken ? [] : [attempt] });
   }

@@ -61,6 +61,8 @@ export interface Job {
   /** It only holds the place of the candidates of a repo's task. It is not logged, and never starts. */
   isStandIn?: boolean;
   running: number;
+  /** Attempts that wait for their turn in a relay. Their tasks have the state "running". */
+  following: number;
   endedAttempts: number;
   startedAt?: number;
   firstFailure?: string;
@@ -128,6 +130,8 @@ export interface Step extends GraphNode, OutlineEntry {
   withheld?: number;
   /** Whether a task failed by its own fault, and not by a worker's. */
   isRed?: boolean;
+  /** Of an array: how long its tasks have lately run. It is not logged. */
+  recentMs?: number;
   /** Tasks that are ready again after an attempt. */
   requeued?: Set<Task>;
   needs?: (Step | EarlierJob)[];
@@ -189,6 +193,8 @@ export interface Attempt {
   readonly kind: Kind;
   startedAt: number;
   readonly queueMs: number;
+  /** Those that run one after another in one place, of which only the first holds it; see dispatch/relays.ts. */
+  relay?: Attempt[];
   /** Why it has been told to stop. It holds its slot until the worker confirms. */
   stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested" | "GangStopped">;
 }

@@ -5,6 +5,7 @@ import type { Assignment } from "../../model/farm/worker.js";
 import type { Checkout } from "../../model/repo/repo.js";
 import type { Attempt, Job, Step } from "../common/entities.js";
 import { branchOf, type ReposState } from "../repos/state.js";
+import { isFollowing } from "../saga/occupancy.js";
 import { inputsKeyOf } from "./task-inputs.js";
 
 export function snapshotOfStep(step: Step): string {
@@ -16,7 +17,8 @@ export function assign(state: ReposState, attempt: Attempt, now: number): void {
   state.effects.tell(attempt.worker.name, { kind: "assign", assignment: assignmentOf(state, attempt) });
 }
 
-function assignmentOf(state: ReposState, { alias, task: { step, ordinal } }: Attempt): Assignment {
+function assignmentOf(state: ReposState, attempt: Attempt): Assignment {
+  const { step, ordinal } = attempt.task;
   const { definition, job } = step;
   const index = ordinal - step.first;
   const { first, end } = step.undoes ?? step;
@@ -24,12 +26,13 @@ function assignmentOf(state: ReposState, { alias, task: { step, ordinal } }: Att
     definition.timeoutMs ??
     (definition.service ? undefined : defaultTimeoutOf(state.settings, job.requestor.className));
   return {
-    attempt: alias,
+    attempt: attempt.alias,
     task: { ...definition, id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step), timeoutMs },
     element: definition.array && { index, count: end - first, item: definition.array.items?.[index] },
     inputsKey: inputsKeyOf({ step, ordinal }),
     peers: step.gang?.peers.slice() ?? [],
     checkout: checkoutOf(state, job),
+    follows: isFollowing(attempt),
   };
 }
 

@@ -4,7 +4,7 @@ import { seconds } from "../../base/time.js";
 import { isSuspect } from "../../policy/health.js";
 import { isHighPriority } from "../../policy/order.js";
 import { LONG_PATIENCE_MS } from "../../policy/retry.js";
-import type { Kind, Lane, Step, Task, Worker } from "../common/entities.js";
+import type { Attempt, Kind, Lane, Step, Task, Worker } from "../common/entities.js";
 import { findPlaces, hasRoom } from "../fleet/placement.js";
 import { recordStart } from "../jobs/record-start.js";
 import { holdRoom } from "../jobs/reuse.js";
@@ -12,6 +12,7 @@ import { headOf, nextIn, stepsNearFront, updateStep } from "../queue/ready-queue
 import { checkTimeLeft } from "../queue/time-limits.js";
 import { pick } from "../repos/picks.js";
 import { assign, snapshotOfStep } from "./assignment.js";
+import { addFollowers } from "./relays.js";
 import type { DispatchState } from "./state.js";
 
 const POSTPONE_MS = seconds(1);
@@ -41,7 +42,8 @@ function tryToStart(state: DispatchState, lane: Lane, step: Step, now: number): 
     for (const task of tasks) postpone(state, task, now);
     return "postponed";
   }
-  start(state, lane, step, places, now);
+  const [attempt] = start(state, lane, step, places, now);
+  if (attempt) addFollowers(state, attempt, now);
   return "started";
 }
 
@@ -70,13 +72,13 @@ function postpone(state: DispatchState, task: Task, now: number): void {
 }
 
 /** Starts the step's next task or, of a gang, all of them. */
-export function start(state: DispatchState, lane: Lane, next: Step, places: readonly Worker[], now: number): void {
+export function start(state: DispatchState, lane: Lane, next: Step, places: readonly Worker[], now: number): Attempt[] {
   const step = next.job.isStandIn ? pick(state, next.job, lane.kind, now) : next;
-  if (!step) return;
+  if (!step) return [];
   if (step.run && !step.run.runner && step.run.lookup !== "none") {
     state.budget.spend("starts");
     holdRoom(state, step.run, places[0] as Worker, lane.kind);
-    return;
+    return [];
   }
   if (!isHighPriority(step.job)) lane.shareClass.starts++;
   for (const [name] of lane.kind.limits) {
@@ -90,4 +92,5 @@ export function start(state: DispatchState, lane: Lane, next: Step, places: read
     return recordStart(state, task, { worker, kind: lane.kind }, now);
   });
   for (const attempt of attempts) assign(state, attempt, now);
+  return attempts;
 }

@@ -3,6 +3,7 @@
 import { plural } from "../../base/text.js";
 import { type EndedAttempt, isLoss } from "../../model/job/status.js";
 import { needsOf } from "../../model/resources.js";
+import { recentMsAfter } from "../../policy/relay.js";
 import type { Verdict } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
 import { classOf } from "../queue/ready-queue.js";
@@ -27,6 +28,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), attempt.kind, runMs);
   // A failure may have been cut short anywhere, so it says little about how long the task takes.
   if (taskState === "succeeded") state.durations.observe(step.definition, runMs);
+  if (step.isArray) step.recentMs = recentMsAfter(step.recentMs, runMs);
 
   const isLast = taskState !== "waiting";
   const result = isLast ? ending.result : undefined;

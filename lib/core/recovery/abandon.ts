@@ -2,6 +2,7 @@ import { AbortScope, type Job } from "../common/entities.js";
 import { endAttempt } from "../jobs/end-attempt.js";
 import { killJob } from "../jobs/kill.js";
 import { attemptsOf } from "../queue/ready-queue.js";
+import { withRelays } from "../saga/occupancy.js";
 import { disown } from "../workers/connection.js";
 import type { WorkersState } from "../workers/state.js";
 
@@ -11,7 +12,7 @@ export function abandonJob(state: WorkersState, job: Job, cause: string, now: nu
   job.firstFailure = cause;
   job.rollback = undefined;
   killJob(state, job, { cause, skipUndo: true }, now);
-  for (const attempt of attemptsOf(job)) {
+  for (const attempt of withRelays(attemptsOf(job))) {
     disown(state, attempt.worker, attempt.alias);
     endAttempt(state, attempt, { outcome: "UserRequested", cause: "" }, now);
   }

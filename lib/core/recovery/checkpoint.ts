@@ -53,7 +53,9 @@ export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): T
   return replacements;
 }
 
-type OfAttempt = RecordOf<"attemptStarted" | "attemptPreempted" | "attemptEnded" | "attemptsFolded">;
+type OfAttempt = RecordOf<
+  "attemptStarted" | "attemptPreempted" | "attemptReturned" | "attemptEnded" | "attemptsFolded"
+>;
 
 function isOfAttempt(record: SagaRecord): record is OfAttempt {
   return record.kind.startsWith("attempt");

@@ -10,7 +10,7 @@ import { abort, isAborted } from "./abort.js";
 import { setRunner } from "./cache-keys.js";
 import { chargedFor, hasLeftRound, joinRound, leaveRound } from "./gang-rounds.js";
 import { finishTasks, settle } from "./graph.js";
-import { occupy, vacate } from "./occupancy.js";
+import { follow, leave, occupy } from "./occupancy.js";
 import { rollBackIfDue } from "./rollback.js";
 import { shiftJob } from "./shift.js";
 import type { SagaState } from "./state.js";
@@ -30,6 +30,9 @@ export function apply(state: SagaState, job: Job, record: SagaRecord): void {
       break;
     case "attemptPreempted":
       preemptAttempt(job, record);
+      break;
+    case "attemptReturned":
+      returnAttempt(state, job, record);
       break;
     case "attemptEnded":
       closeAttempt(state, job, record);
@@ -87,11 +90,14 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);
   const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs };
-  occupy(state, attempt);
+  // After a checkpoint, the one before it may be gone from the log.
+  const before = record.follows ? job.tasks.get(ordinal - 1)?.attempt : undefined;
+  if (before?.worker === worker && before.id.number === 1) follow(attempt, before);
+  else occupy(state, attempt);
   updateStep(step, () => {
     step.isOpen = true;
-    if (task.attempts === 1) step.started++;
-    else stopWaiting(state, task);
+    if (job.tasks.has(ordinal)) stopWaiting(state, task);
+    else step.started++;
   });
 
   if (step.run) setRunner(step.run, step);
@@ -106,6 +112,17 @@ function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
   const attempt = runningAttempt(job, record);
   if (attempt.stop) throw new IllegalTransition(job, record, "it is stopping already");
   attempt.stop = "RebalanceRequested";
+}
+
+function returnAttempt(state: SagaState, job: Job, record: RecordOf<"attemptReturned">): void {
+  const attempt = runningAttempt(job, record);
+  const { task } = attempt;
+  if (isAborted(task.step)) throw new IllegalTransition(job, record, "it is aborted");
+  job.states.set(task.ordinal, "waiting");
+  task.attempts--;
+  task.attempt = undefined;
+  requeue(task);
+  leave(state, attempt, record.at);
 }
 
 function closeAttempt(state: SagaState, job: Job, record: RecordOf<"attemptEnded">): void {
@@ -127,7 +144,7 @@ function closeAttempt(state: SagaState, job: Job, record: RecordOf<"attemptEnded
   else job.tasks.delete(task.ordinal);
   task.attempt = undefined;
   if (hasLeftRound(attempt)) task.step.gang?.ended.delete(attempt);
-  else vacate(state, attempt);
+  else leave(state, attempt, record.at);
 
   if (record.hasProducts) noteProducts(task.step);
   if (record.added.length > 0)
@@ -153,7 +170,7 @@ function endMember(state: SagaState, job: Job, record: RecordOf<"memberEnded">):
   const attempt = runningAttempt(job, record);
   const { gang } = attempt.task.step;
   if (!gang || hasLeftRound(attempt)) throw new IllegalTransition(job, record, "it is not a running member of a gang");
-  leaveRound(state, gang, attempt, record.result);
+  leaveRound(state, gang, attempt, record.result, record.at);
 }
 
 function expireTasks(state: SagaState, job: Job, record: RecordOf<"tasksExpired">): void {

@@ -2,7 +2,7 @@
 
 import type { Setbacks } from "../../policy/retry.js";
 import type { Attempt, Ending, Gang, Step, TaskRef } from "../common/entities.js";
-import { vacate } from "./occupancy.js";
+import { leave } from "./occupancy.js";
 import type { SagaState } from "./state.js";
 
 /** A member starts only with a new round, which has no culprit yet. */
@@ -12,9 +12,9 @@ export function joinRound(gang: Gang, { step, ordinal }: TaskRef, address: strin
 }
 
 /** The member leaves its worker. Its attempt stays open until the last of the gang has left. */
-export function leaveRound(state: SagaState, gang: Gang, attempt: Attempt, ending: Ending): void {
+export function leaveRound(state: SagaState, gang: Gang, attempt: Attempt, ending: Ending, at: number): void {
   gang.ended.set(attempt, ending);
-  vacate(state, attempt);
+  leave(state, attempt, at);
   if (ending.outcome === "Succeeded" || gang.culprit) return;
   gang.culprit = attempt;
   stopOtherMembers(state, gang, attempt.task.step);

@@ -40,6 +40,7 @@ export function queueJob(state: SagaState, submission: Submission): Job {
     queues: new Map(),
     standing: { score: UNTIED_SCORE, time: submission.submittedAt, dependents: 0, followsFailure: false },
     running: 0,
+    following: 0,
     endedAttempts: 0,
   };
   addSteps(state, job, definition.tasks, submission.submittedAt);

@@ -1,7 +1,7 @@
-// An attempt takes its place on a worker, and leaves it.
+// An attempt takes its place on a worker, and leaves it. In a relay, it passes the place on to the next.
 
 import { attemptKey } from "../../model/job/status.js";
-import type { Attempt } from "../common/entities.js";
+import type { Attempt, Worker } from "../common/entities.js";
 import { takeTurn } from "../queue/holdings.js";
 import { countRunning } from "../queue/ready-queue.js";
 import type { SagaState } from "./state.js";
@@ -21,7 +21,41 @@ export function occupy(state: SagaState, attempt: Attempt): void {
   });
 }
 
-export function vacate(state: SagaState, attempt: Attempt): void {
+export function isFollowing(attempt: Attempt): boolean {
+  return attempt.relay !== undefined && attempt.relay[0] !== attempt;
+}
+
+/** With those that follow them. */
+export function withRelays(attempts: Iterable<Attempt>): Attempt[] {
+  return [...attempts].flatMap((attempt) => attempt.relay ?? attempt);
+}
+
+export function isOn(worker: Worker, attempt: Attempt): boolean {
+  return worker.attempts.has(attempt.relay?.[0] ?? attempt);
+}
+
+export function follow(attempt: Attempt, before: Attempt): void {
+  before.relay ??= [before];
+  before.relay.push(attempt);
+  attempt.relay = before.relay;
+  attempt.task.step.job.following++;
+}
+
+export function leave(state: SagaState, attempt: Attempt, at: number): void {
+  const { relay = [attempt], task } = attempt;
+  const place = relay.indexOf(attempt);
+  relay.splice(place, 1);
+  attempt.relay = undefined;
+  const [next] = relay;
+  if (next) task.step.job.following--;
+  if (next && place === 0) occupy(state, Object.assign(next, { startedAt: at }));
+  if (place === 0) vacate(state, attempt);
+  state.saga.unconfirmed.delete(attempt);
+  state.saga.toStop.delete(attempt);
+  task.step.job.progress?.delete(attempt);
+}
+
+function vacate(state: SagaState, attempt: Attempt): void {
   const { worker, kind, alias, id } = attempt;
   state.fleet.update(worker, () => {
     worker.attempts.delete(attempt);
@@ -30,9 +64,6 @@ export function vacate(state: SagaState, attempt: Attempt): void {
   if (worker.link.kind === "disconnected" && worker.attempts.size === 0) state.fleet.remove(worker);
   if (alias !== id && state.reuse.aliases.get(attemptKey(alias)) === attempt)
     state.reuse.aliases.delete(attemptKey(alias));
-  state.saga.unconfirmed.delete(attempt);
-  state.saga.toStop.delete(attempt);
-  attempt.task.step.job.progress?.delete(attempt);
   state.limits.take(kind.limits, -1);
   countRunning(attempt, -1);
 }

@@ -22,6 +22,7 @@ function causeOf(job: Job): string {
 
 export function summarizeJob(job: Job): JobSummary {
   const { definition, submittedAt, submittedBy } = job.submission;
+  const { counts } = job.states;
   return {
     id: job.id,
     name: definition.name,
@@ -32,7 +33,7 @@ export function summarizeJob(job: Job): JobSummary {
     tag: definition.tag,
     state: stateOf(job),
     cause: causeOf(job),
-    counts: { ...job.states.counts },
+    counts: { ...counts, running: counts.running - job.following, waiting: counts.waiting + job.following },
     submittedBy,
     submittedAt,
     startedAt: job.startedAt,

@@ -1,9 +1,11 @@
 // Live jobs, for readers.
 
+import { quote } from "../../base/text.js";
 import type { TaskPage, TaskQuery } from "../../model/job/outline.js";
 import { isFinal, type JobSummary } from "../../model/job/status.js";
 import type { Job, Step } from "../common/entities.js";
 import type { JobsState } from "../jobs/state.js";
+import { isFollowing } from "../saga/occupancy.js";
 import { summarizeJob } from "../saga/summary.js";
 import { progressOfAttempt, progressOfJob } from "./progress.js";
 import { causeOfWait } from "./wait-causes.js";
@@ -14,7 +16,10 @@ export function pageOfTasks(state: JobsState, job: Job, query: TaskQuery, now: n
   let explained: { step: Step; cause: string } | undefined;
   for (const summary of page.tasks) {
     const task = job.tasks.get(summary.ordinal);
-    if (task?.attempt) {
+    if (task?.attempt && isFollowing(task.attempt)) {
+      summary.state = "waiting";
+      summary.cause = `it is to follow other brief tasks on worker ${quote(task.attempt.worker.name)}`;
+    } else if (task?.attempt) {
       const { id, worker, startedAt, queueMs } = task.attempt;
       const runMs = Math.max(0, now - startedAt);
       summary.attempts.push({ number: id.number, worker: worker.name, startedAt, queueMs, runMs, cause: "" });
@@ -27,7 +32,8 @@ export function pageOfTasks(state: JobsState, job: Job, query: TaskQuery, now: n
       summary.cause = explained.cause;
     }
   }
-  return page;
+  const { states } = query;
+  return { ...page, tasks: page.tasks.filter((task) => states.length === 0 || states.includes(task.state)) };
 }
 
 export function summarizeWithProgress(job: Job, now: number): JobSummary {

@@ -10,6 +10,7 @@ import { assign } from "../dispatch/assignment.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
 import { followOwnHost } from "../hosts/lifecycle.js";
 import { endAttempt } from "../jobs/end-attempt.js";
+import { withRelays } from "../saga/occupancy.js";
 import { attemptOn } from "./reports.js";
 import type { WorkersState } from "./state.js";
 
@@ -53,8 +54,8 @@ export function connectWorker(state: WorkersState, hello: Hello, now: number): W
 
 /** Reconciles what the worker holds with what the log says that it was given. */
 function adopt(state: WorkersState, worker: Worker, held: readonly AttemptId[], now: number): void {
-  const neverArrived = new Set(worker.attempts);
-  for (const attempt of worker.attempts) state.saga.unconfirmed.delete(attempt);
+  const neverArrived = new Set(withRelays(worker.attempts));
+  for (const attempt of neverArrived) state.saga.unconfirmed.delete(attempt);
   for (const id of held) {
     const attempt = attemptOn(state, worker, id);
     if (attempt) neverArrived.delete(attempt);
@@ -77,7 +78,7 @@ export function disown(state: WorkersState, worker: Worker, id: AttemptId): void
 export function disconnectWorker(state: WorkersState, worker: Worker): void {
   if (worker.link.kind === "disconnected") return;
   followOwnHost(state, worker, worker.heardAt);
-  for (const attempt of worker.attempts) state.saga.unconfirmed.delete(attempt);
+  for (const attempt of withRelays(worker.attempts)) state.saga.unconfirmed.delete(attempt);
   state.fleet.update(worker, () => {
     worker.link = { kind: "disconnected" };
   });
@@ -88,5 +89,5 @@ export function loseWorker(state: WorkersState, worker: Worker, what: string, no
   const cause = `worker ${quote(worker.name)} ${what}`;
   if (worker.link.kind === "connected") state.effects.tell(worker.name, { kind: "drop", cause });
   disconnectWorker(state, worker);
-  for (const attempt of [...worker.attempts]) endAttempt(state, attempt, { outcome: "WorkerLost", cause }, now);
+  for (const attempt of withRelays(worker.attempts)) endAttempt(state, attempt, { outcome: "WorkerLost", cause }, now);
 }

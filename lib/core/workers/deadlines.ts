@@ -4,6 +4,7 @@ import { quote } from "../../base/text.js";
 import { formatDuration, seconds } from "../../base/time.js";
 import type { Worker } from "../common/entities.js";
 import { endAttempt } from "../jobs/end-attempt.js";
+import { withRelays } from "../saga/occupancy.js";
 import { disown, loseWorker } from "./connection.js";
 import type { WorkersState } from "./state.js";
 
@@ -45,6 +46,6 @@ export function excuseStall(state: WorkersState, stallMs: number, now: number): 
 export function excuseWorker(state: WorkersState, worker: Worker, now: number): void {
   if (worker.link.kind === "disconnected") return;
   state.fleet.heardFrom(worker, now);
-  for (const attempt of worker.attempts)
+  for (const attempt of withRelays(worker.attempts))
     if (state.saga.unconfirmed.delete(attempt)) state.saga.unconfirmed.set(attempt, now);
 }

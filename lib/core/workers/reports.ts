@@ -4,15 +4,17 @@ import type { Report } from "../../model/farm/worker.js";
 import type { Progress } from "../../model/job/status.js";
 import { type AttemptId, attemptKey, isFailure } from "../../model/job/status.js";
 import type { Attempt, Worker } from "../common/entities.js";
+import { takeBack } from "../dispatch/relays.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
 import { endAttempt } from "../jobs/end-attempt.js";
+import { isOn } from "../saga/occupancy.js";
 import { noteFailure, noteLaunch, noteSetupFailure, noteSuccess } from "./quarantine.js";
 import type { WorkersState } from "./state.js";
 
 /** The attempt, if it is live and on this worker. Anything else is stale, and changes nothing. */
 export function attemptOn(state: WorkersState, worker: Worker, id: AttemptId): Attempt | undefined {
   const attempt = attemptKnownAs(state, id);
-  return attempt && worker.attempts.has(attempt) ? attempt : undefined;
+  return attempt && isOn(worker, attempt) ? attempt : undefined;
 }
 
 export function attemptKnownAs(state: WorkersState, id: AttemptId): Attempt | undefined {
@@ -44,7 +46,8 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
     if (attempt && result.outcome === "Succeeded") noteSuccess(state, attempt, now);
     if (attempt && isFailure(result.outcome)) noteFailure(attempt, result.cause);
     if (attempt && result.outcome === "SetupFailed") noteSetupFailure(state, attempt, result.cause, now);
-    if (attempt) endAttempt(state, attempt, result, now);
+    if (attempt && result.isReturned) takeBack(state, attempt, now);
+    else if (attempt) endAttempt(state, attempt, result, now);
     else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));
   }
   if (startsDraining || link.unresponsive) {

@@ -13,7 +13,7 @@ export type WorkerState = (typeof WORKER_STATES)[number];
 
 /** Fields of a task that a worker from an earlier release would pass over. */
 const TASK_FEATURES = ["commands", "atMostOnce"] as const;
-export const FEATURES = [...TASK_FEATURES, "links"] as const;
+export const FEATURES = [...TASK_FEATURES, "links", "relays"] as const;
 export type Feature = (typeof FEATURES)[number];
 
 export function featuresOf(task: TaskDefinition): Feature[] {
@@ -54,7 +54,11 @@ export interface Assignment {
   inputsKey: string;
   peers: readonly string[];
   checkout?: Checkout;
+  follows?: boolean;
 }
+
+/** How long a relay is planned to hold its slot. A worker gives the rest back after twice as long. */
+export const RELAY_MS = 250;
 
 export interface ProgressReport {
   attempt: AttemptId;

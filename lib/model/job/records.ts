@@ -11,8 +11,10 @@ export type SagaRecord = { at: number } & (
       alias?: AttemptId;
       pool: string;
       address: string;
+      follows?: boolean;
     }
   | { kind: "attemptPreempted"; ordinal: number }
+  | { kind: "attemptReturned"; ordinal: number }
   | {
       kind: "attemptEnded";
       ordinal: number;

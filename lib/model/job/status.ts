@@ -158,6 +158,7 @@ export interface Result extends Products {
   outcome: Outcome;
   exitCode?: number;
   isBlameless?: boolean;
+  isReturned?: boolean;
   cause: string;
   runMs?: number;
   added?: readonly TaskDefinition[];

@@ -22,7 +22,7 @@ export function attemptsOfCaller(term: Term, call: Call): Attempt[] | undefined 
 
 export function ownAttempt(term: Term, call: Call, id: AttemptId | undefined): Attempt {
   const attempt = term.core.attemptKnownAs(attemptIdFromWire(id));
-  if (attempt && attemptsOfCaller(term, call)?.includes(attempt) !== false) return attempt;
+  if (attempt && (attemptsOfCaller(term, call)?.[0] ?? attempt).worker === attempt.worker) return attempt;
   throw new Refusal("NOT_FOUND", "the attempt is not live on this worker");
 }
 

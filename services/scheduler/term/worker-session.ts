@@ -54,7 +54,9 @@ export class WorkerSession {
       await this.bell.wait();
       const maxLogSize = this.maxLogSize();
       for (let count = countToSend(this.assignments); count < this.assignments.length; ) {
-        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire), maxLogSize };
+        // A task that was given back may be among these, and its worker must first forget it.
+        const { acknowledged } = this;
+        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire), maxLogSize, acknowledged };
         count = countToSend(this.assignments);
       }
       const { assignments, stops, acknowledged, renewal, commands } = this;

@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIugECgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIAEIHCgVldmVudCKGAQoOQXR0ZW1wdFN0YXJ0ZWQSDwoHb3JkaW5hbBgBIAEoDRIOCgZ3b3JrZXIYAiABKAkSEAoIaW5zdGFuY2UYAyABKAkSIgoFYWxpYXMYBCABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSDAoEcG9vbBgFIAEoCRIPCgdhZGRyZXNzGAYgASgJIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLiAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCCABKAgiQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKlAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lEhQKDGlzX2JsYW1lbGVzcxgGIAEoCCJFCgpKb2JBYm9ydGVkEg0KBWNhdXNlGAEgASgJEhUKDXN1cGVyc2VkZWRfYnkYAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIh0KDENsb2NrU3RlcHBlZBINCgVieV9tcxgBIAEoASJmCgtUYXNrc0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEiMKBnN0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIPCgdsZW5ndGhzGAQgAygNIlUKDkF0dGVtcHRzRm9sZGVkEg8KB29yZGluYWwYASABKA0SEAoIYXR0ZW1wdHMYAiABKA0SEAoIZmFpbHVyZXMYAyABKA0SDgoGbG9zc2VzGAQgASgNIkUKCkpvYk91dGxpbmUSJwoHZW50cmllcxgBIAMoCzIWLmFsbG90LnYxLk91dGxpbmVFbnRyeRIOCgZzdGF0ZXMYAiABKAwiXgoMT3V0bGluZUVudHJ5EgoKAmlkGAEgASgJEhIKCmFycmF5X3NpemUYAiABKA0SDQoFY2F1c2UYAyABKAkSDQoFbmVlZHMYBCADKAkSEAoIYWRkZWRfYnkYBSABKAkiMwoXRW5jb2RlZFN1Ym1pdEpvYlJlcXVlc3QSEAoDam9iGAEgASgMSACIAQFCBgoEX2pvYiJTChJFbmNvZGVkV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEhAKBnJlcG9ydBgCIAEoDEgAQgkKB21lc3NhZ2UiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIp8FCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIABI1ChBhdHRlbXB0X3JldHVybmVkGA4gASgLMhkuYWxsb3QudjEuQXR0ZW1wdFJldHVybmVkSABCBwoFZXZlbnQilwEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIPCgdmb2xsb3dzGAcgASgIIiIKD0F0dGVtcHRSZXR1cm5lZBIPCgdvcmRpbmFsGAEgASgNIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLiAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCCABKAgiQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKlAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lEhQKDGlzX2JsYW1lbGVzcxgGIAEoCCJFCgpKb2JBYm9ydGVkEg0KBWNhdXNlGAEgASgJEhUKDXN1cGVyc2VkZWRfYnkYAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIh0KDENsb2NrU3RlcHBlZBINCgVieV9tcxgBIAEoASJmCgtUYXNrc0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEiMKBnN0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIPCgdsZW5ndGhzGAQgAygNIlUKDkF0dGVtcHRzRm9sZGVkEg8KB29yZGluYWwYASABKA0SEAoIYXR0ZW1wdHMYAiABKA0SEAoIZmFpbHVyZXMYAyABKA0SDgoGbG9zc2VzGAQgASgNIkUKCkpvYk91dGxpbmUSJwoHZW50cmllcxgBIAMoCzIWLmFsbG90LnYxLk91dGxpbmVFbnRyeRIOCgZzdGF0ZXMYAiABKAwiXgoMT3V0bGluZUVudHJ5EgoKAmlkGAEgASgJEhIKCmFycmF5X3NpemUYAiABKA0SDQoFY2F1c2UYAyABKAkSDQoFbmVlZHMYBCADKAkSEAoIYWRkZWRfYnkYBSABKAkiMwoXRW5jb2RlZFN1Ym1pdEpvYlJlcXVlc3QSEAoDam9iGAEgASgMSACIAQFCBgoEX2pvYiJTChJFbmNvZGVkV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEhAKBnJlcG9ydBgCIAEoDEgAQgkKB21lc3NhZ2UiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -158,6 +158,14 @@ export type SagaRecord = Message<"allot.v1.SagaRecord"> & {
      */
     value: AttemptsFolded;
     case: "attemptsFolded";
+  } | {
+    /**
+     * A task was given back before it had begun.
+     *
+     * @generated from field: allot.v1.AttemptReturned attempt_returned = 14;
+     */
+    value: AttemptReturned;
+    case: "attemptReturned";
   } | { case: undefined; value?: undefined };
 };
 
@@ -215,6 +223,13 @@ export type AttemptStarted = Message<"allot.v1.AttemptStarted"> & {
    * @generated from field: string address = 6;
    */
   address: string;
+
+  /**
+   * See Assignment.follows.
+   *
+   * @generated from field: bool follows = 7;
+   */
+  follows: boolean;
 };
 
 /**
@@ -223,6 +238,27 @@ export type AttemptStarted = Message<"allot.v1.AttemptStarted"> & {
  */
 export const AttemptStartedSchema: GenMessage<AttemptStarted> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 2);
+
+/**
+ * A task of a relay was given back before it had begun. It waits again, and the attempt does not count.
+ *
+ * @generated from message allot.v1.AttemptReturned
+ */
+export type AttemptReturned = Message<"allot.v1.AttemptReturned"> & {
+  /**
+   * The task's place in the job.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+};
+
+/**
+ * Describes the message allot.v1.AttemptReturned.
+ * Use `create(AttemptReturnedSchema)` to create a new message.
+ */
+export const AttemptReturnedSchema: GenMessage<AttemptReturned> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 3);
 
 /**
  * The tasks of one definition that are waiting, from this one on, have failed without starting.
@@ -250,7 +286,7 @@ export type TasksExpired = Message<"allot.v1.TasksExpired"> & {
  * Use `create(TasksExpiredSchema)` to create a new message.
  */
 export const TasksExpiredSchema: GenMessage<TasksExpired> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 3);
+  messageDesc(file_allot_v1_log, 4);
 
 /**
  * A broadcast task has added one task for each worker.
@@ -285,7 +321,7 @@ export type TaskBroadcast = Message<"allot.v1.TaskBroadcast"> & {
  * Use `create(TaskBroadcastSchema)` to create a new message.
  */
 export const TaskBroadcastSchema: GenMessage<TaskBroadcast> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 4);
+  messageDesc(file_allot_v1_log, 5);
 
 /**
  * A running task is to make room. It holds its slot until it ends.
@@ -306,7 +342,7 @@ export type AttemptPreempted = Message<"allot.v1.AttemptPreempted"> & {
  * Use `create(AttemptPreemptedSchema)` to create a new message.
  */
 export const AttemptPreemptedSchema: GenMessage<AttemptPreempted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 5);
+  messageDesc(file_allot_v1_log, 6);
 
 /**
  * A task left its worker.
@@ -376,7 +412,7 @@ export type AttemptEnded = Message<"allot.v1.AttemptEnded"> & {
  * Use `create(AttemptEndedSchema)` to create a new message.
  */
 export const AttemptEndedSchema: GenMessage<AttemptEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 6);
+  messageDesc(file_allot_v1_log, 7);
 
 /**
  * An earlier job that this one needs has ended.
@@ -404,7 +440,7 @@ export type NeedEnded = Message<"allot.v1.NeedEnded"> & {
  * Use `create(NeedEndedSchema)` to create a new message.
  */
 export const NeedEndedSchema: GenMessage<NeedEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 7);
+  messageDesc(file_allot_v1_log, 8);
 
 /**
  * A task took the outcome of another with its cache key, without running.
@@ -460,7 +496,7 @@ export type TaskShared = Message<"allot.v1.TaskShared"> & {
  * Use `create(TaskSharedSchema)` to create a new message.
  */
 export const TaskSharedSchema: GenMessage<TaskShared> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 8);
+  messageDesc(file_allot_v1_log, 9);
 
 /**
  * The job is to end early: waiting tasks are killed, and running ones are to stop.
@@ -495,7 +531,7 @@ export type JobAborted = Message<"allot.v1.JobAborted"> & {
  * Use `create(JobAbortedSchema)` to create a new message.
  */
 export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 9);
+  messageDesc(file_allot_v1_log, 10);
 
 /**
  * The scheduler's clock was set, so the times of earlier records are off.
@@ -516,7 +552,7 @@ export type ClockStepped = Message<"allot.v1.ClockStepped"> & {
  * Use `create(ClockSteppedSchema)` to create a new message.
  */
 export const ClockSteppedSchema: GenMessage<ClockStepped> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 10);
+  messageDesc(file_allot_v1_log, 11);
 
 /**
  * Tasks of one array, from this one on, have run and ended.
@@ -558,7 +594,7 @@ export type TasksFolded = Message<"allot.v1.TasksFolded"> & {
  * Use `create(TasksFoldedSchema)` to create a new message.
  */
 export const TasksFoldedSchema: GenMessage<TasksFolded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 11);
+  messageDesc(file_allot_v1_log, 12);
 
 /**
  * A task that is waiting has had more attempts, after each of which it waited again.
@@ -600,7 +636,7 @@ export type AttemptsFolded = Message<"allot.v1.AttemptsFolded"> & {
  * Use `create(AttemptsFoldedSchema)` to create a new message.
  */
 export const AttemptsFoldedSchema: GenMessage<AttemptsFolded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 12);
+  messageDesc(file_allot_v1_log, 13);
 
 /**
  * The tasks of an ended job, in a form that is quick to page through.
@@ -628,7 +664,7 @@ export type JobOutline = Message<"allot.v1.JobOutline"> & {
  * Use `create(JobOutlineSchema)` to create a new message.
  */
 export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 13);
+  messageDesc(file_allot_v1_log, 14);
 
 /**
  * The tasks of one definition.
@@ -677,7 +713,7 @@ export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
  * Use `create(OutlineEntrySchema)` to create a new message.
  */
 export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 14);
+  messageDesc(file_allot_v1_log, 15);
 
 /**
  * A SubmitJobRequest whose job is left as it came, so that it is stored without being encoded again.
@@ -698,7 +734,7 @@ export type EncodedSubmitJobRequest = Message<"allot.v1.EncodedSubmitJobRequest"
  * Use `create(EncodedSubmitJobRequestSchema)` to create a new message.
  */
 export const EncodedSubmitJobRequestSchema: GenMessage<EncodedSubmitJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 15);
+  messageDesc(file_allot_v1_log, 16);
 
 /**
  * A WorkRequest whose report is left as it came, so that a long one can be decoded in parts.
@@ -735,7 +771,7 @@ export type EncodedWorkRequest = Message<"allot.v1.EncodedWorkRequest"> & {
  * Use `create(EncodedWorkRequestSchema)` to create a new message.
  */
 export const EncodedWorkRequestSchema: GenMessage<EncodedWorkRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 16);
+  messageDesc(file_allot_v1_log, 17);
 
 /**
  * A JobDefinition with its tasks left encoded. Nothing uses it, but a released name stays.
@@ -758,7 +794,7 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
  * @deprecated
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 17);
+  messageDesc(file_allot_v1_log, 18);
 
 /**
  * What the scheduler stores of a repo, apart from its runs.
@@ -807,5 +843,5 @@ export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
  * Use `create(StoredRepoSchema)` to create a new message.
  */
 export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 18);
+  messageDesc(file_allot_v1_log, 19);
 
