@@ -44,7 +44,7 @@ export async function run(flags: RunFlags, argv: string[]): Promise<void> {
     const { jobId, warnings } = await connection.call(JobService.method.submitJob, { job }, signal);
     if (!flags.local) warn(warnings);
     try {
-      await relayOutput(connection, jobId, signal);
+      await printOutput(connection, jobId, signal);
     } finally {
       if (signal.aborted) await kill(connection, jobId);
     }
@@ -91,7 +91,7 @@ function userName(): string {
   }
 }
 
-async function relayOutput(connection: Connection, jobId: string, signal: AbortSignal): Promise<void> {
+async function printOutput(connection: Connection, jobId: string, signal: AbortSignal): Promise<void> {
   let shown = 1;
   for await (const { chunks } of followLogs(connection, { jobId, follow: true }, signal)) {
     for (const { attempt, stream, data } of chunks) {
