@@ -13,7 +13,7 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts && rm -rf node_module
 FROM ${BASE}
 # git follows repos, and tini reaps what tasks leave behind. Data directories need this major version of PostgreSQL.
 RUN apt-get update \
-  && apt-get install --yes --no-install-recommends ca-certificates git openssh-client tini postgresql-common \
+  && apt-get install --yes --no-install-recommends bubblewrap ca-certificates git openssh-client tini postgresql-common \
   && echo 'create_main_cluster = false' >>/etc/postgresql-common/createcluster.conf \
   && apt-get install --yes --no-install-recommends postgresql-15 \
   && rm -rf /var/lib/apt/lists/* \

@@ -35,6 +35,7 @@ const SMALL_NEWS_MS = 100;
 const LAST_REPORT_MS = seconds(2);
 
 export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommands" | "runsContainers" | "handlers"> {
+  hasSandbox?: boolean;
   run: Runner;
   log: Log;
 }
@@ -163,7 +164,7 @@ class Agent {
   }
 
   private async converse(): Promise<void> {
-    const { runsCommands, runsContainers, handlers } = this.options;
+    const { runsCommands, runsContainers, handlers, hasSandbox } = this.options;
     const stream = await this.connection.duplex(WorkerService.method.work, this.leaving.signal);
     const { name, instance, snapshotId } = this;
     const held = [...this.held.values()].map((attempt) => attempt.id);
@@ -173,7 +174,8 @@ class Agent {
     const lifetime = limitMs
       ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - performance.now()) }
       : undefined;
-    stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime }) } });
+    const lacks = hasSandbox ? [] : (["sandbox"] as const);
+    stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime, lacks }) } });
 
     let heartbeat: NodeJS.Timeout | undefined;
     try {
@@ -194,9 +196,12 @@ class Agent {
   }
 
   private settleIn(welcome: Welcome): void {
+    const { runsCommands, hasSandbox, log } = this.options;
+    if (welcome.hasTokens && runsCommands && !hasSandbox && !this.hasBeenWelcome)
+      log.warn("without --sandbox, its tasks can read its token, and reach each other's files and secrets");
     [this.name, this.hasBeenWelcome] = [welcome.name, true];
     this.troubles.clear();
-    this.options.log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
+    log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
     for (const held of this.held.values()) this.progressed.add(held);
     this.launched = [...this.held.values()].filter((held) => held.isLaunched);
     this.flushSoon();

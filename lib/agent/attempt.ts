@@ -7,7 +7,7 @@ import type { Result } from "../model/job/status.js";
 import { AllotError } from "../transport/errors.js";
 import type { Execution, Runner, TaskInputs } from "./execution.js";
 import type { IdDispenser, ResourceIds } from "./offer.js";
-import type { Ending } from "./stop.js";
+import { type Ending, TaskFault } from "./stop.js";
 
 /** So that a very short timeout is spent on the task. */
 const SHORTEST_SETUP_MS = seconds(1);
@@ -65,7 +65,7 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   }
   stopSetupClock?.();
   dispenser.giveBack(ids);
-  const { outcome, exitCode, isBlameless, result, outputs, outputList, added } = ending;
+  const { outcome, exitCode, isBlameless, result, outputs, outputList, added, consumption } = ending;
   const [cause, runMs] = [asCause(ending.cause), performance.now() - startedAt];
   return {
     attempt: assignment.attempt,
@@ -78,10 +78,12 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
     outputs,
     outputList,
     added,
+    consumption,
   };
 }
 
 function endingOfError(error: unknown): Ending {
+  if (error instanceof TaskFault) return { outcome: "Failed", cause: error.message, isBlameless: true };
   // Another worker would meet the same limit.
   if (error instanceof AllotError && error.code === "RESOURCE_EXHAUSTED")
     return { outcome: "Failed", cause: error.message };

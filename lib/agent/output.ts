@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from "node:util";
-import type { OutputStream } from "../model/job/status.js";
+import { OUTPUT_STREAMS, type OutputStream } from "../model/job/status.js";
 import type { Execution } from "./execution.js";
+import { type Mask, MaskedStream } from "./mask.js";
 
 const GATHER_MS = 50;
 const CHUNK_BYTES = 256 << 10;
@@ -27,6 +28,7 @@ export class OutputCollector {
   private cutBytes = 0;
   private isFinished = false;
   private readonly ends: Record<OutputStream, Buffer> = { stdout: NOTHING, stderr: NOTHING };
+  private masked?: Record<OutputStream, MaskedStream>;
 
   private readonly most: Record<"whole" | "head" | "tail", number>;
   /** Set while so much is unstored that the writer should wait. */
@@ -38,8 +40,13 @@ export class OutputCollector {
     this.most = { whole, tail, head: whole - tail - CUT_NOTE_BYTES };
   }
 
-  /** The last line that the task wrote there, which is often why it failed. */
+  hideWith(mask: Mask): void {
+    this.masked = { stdout: new MaskedStream(mask), stderr: new MaskedStream(mask) };
+  }
+
+  /** The last line that the task wrote there, which is often why it failed. It is for when the task has ended. */
   lastWordsOn(stream: OutputStream): string {
+    this.releaseHeld();
     const lines = stripVTControlCharacters(this.ends[stream].toString("utf8"))
       .trim()
       .split(/[\r\n]/);
@@ -47,6 +54,15 @@ export class OutputCollector {
   }
 
   write(stream: OutputStream, data: Buffer): void {
+    this.take(stream, this.masked?.[stream].push(data) ?? data);
+  }
+
+  private releaseHeld(): void {
+    for (const stream of OUTPUT_STREAMS) if (this.masked) this.take(stream, this.masked[stream].end());
+  }
+
+  private take(stream: OutputStream, data: Buffer): void {
+    if (data.length === 0) return;
     this.ends[stream] = Buffer.concat([this.ends[stream], data.subarray(-LAST_WORDS_BYTES)]).subarray(
       -LAST_WORDS_BYTES,
     );
@@ -66,6 +82,7 @@ export class OutputCollector {
   }
 
   finish(): void {
+    this.releaseHeld();
     this.isFinished = true;
     if (this.cutBytes > 0) {
       const note = `\n[allot: ${this.cutBytes} bytes are cut here; an attempt keeps ${this.most.whole}]\n`;
@@ -95,7 +112,7 @@ export class OutputCollector {
   }
 
   /** Neighbouring pieces of one stream become one chunk. */
-  private flush(): void {
+  flush(): void {
     clearTimeout(this.timer);
     let run: Buffer[] = [];
     this.gathering.forEach(({ stream, data }, index) => {

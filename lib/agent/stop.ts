@@ -2,6 +2,9 @@ import type { Result } from "../model/job/status.js";
 
 export type Ending = Omit<Result, "attempt" | "runMs">;
 
+/** Fails an attempt in its set-up, since another worker would fare no better. It says nothing of the code under test. */
+export class TaskFault extends Error {}
+
 /** Says when an attempt is to stop. An AbortSignal costs more than a short handler, so one is made only on demand. */
 export class Stop {
   /** What to report, once it is to stop. */

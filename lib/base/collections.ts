@@ -18,3 +18,10 @@ export function inSlicesOf<Item>(length: number, items: readonly Item[]): Item[]
   const count = Math.ceil(items.length / length);
   return Array.from({ length: count }, (_, index) => items.slice(index * length, (index + 1) * length));
 }
+
+/** A count that comes to 0 is removed. */
+export function addCount<Key>(counts: Map<Key, number>, key: Key, amount: number): void {
+  const count = (counts.get(key) ?? 0) + amount;
+  if (count === 0) counts.delete(key);
+  else counts.set(key, count);
+}

@@ -4,9 +4,17 @@ const QUOTED_LENGTH = 80;
 /** Comparing two words takes the product of their lengths. */
 const LONGEST_WORD = 256;
 
+/** What moves a cursor, changes colours or turns a line around. */
+export const CONTROLS = /[\p{Cc}\p{Bidi_Control}]/gu;
+
+/** Within a JSON string, which then means the same. */
+export function escapeControls(json: string): string {
+  return json.replace(CONTROLS, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
 /** Users' text within a message: quoted, escaped and short. */
 export function quote(text: string): string {
-  return JSON.stringify(shorten(text, QUOTED_LENGTH));
+  return escapeControls(JSON.stringify(shorten(text, QUOTED_LENGTH)));
 }
 
 export function shorten(text: string, length: number): string {

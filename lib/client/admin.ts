@@ -10,6 +10,7 @@ import type { Connection } from "../transport/connection.js";
 import { pagesOf } from "../transport/pages.js";
 import { fieldsOf, fromTimestamp } from "../wire/basics.js";
 import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
+import { SecretService } from "../wire/gen/allot/v1/secret_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
 import { statusFromWire, workerFromWire } from "../wire/status.js";
 
@@ -32,6 +33,8 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     logRetentionMs,
     fileRetentionMs,
     maxLogSize,
+    maxStoredBytes,
+    quotas,
     defaultTimeoutMs,
     classTimeoutsMs,
     ...plain
@@ -48,6 +51,13 @@ export function specOfSettings(settings: Settings): Required<SettingsSpec> {
     logRetention: formatDuration(logRetentionMs),
     fileRetention: formatDuration(fileRetentionMs),
     maxLogSize: `${maxLogSize}B`,
+    maxStoredBytes: `${maxStoredBytes}B`,
+    quotas: Object.fromEntries(
+      [...quotas].map(([name, { storedBytes, ...counts }]) => [
+        name,
+        storedBytes === undefined ? counts : { ...counts, storedBytes: `${storedBytes}B` },
+      ]),
+    ),
     defaultTimeout: formatDuration(defaultTimeoutMs),
     classTimeouts: Object.fromEntries([...classTimeoutsMs].map(([name, ms]) => [name, formatDuration(ms)])),
     limits: Object.fromEntries(limits),
@@ -102,6 +112,21 @@ export class Admin {
 
   async reinstate(worker: string): Promise<void> {
     await this.connection.call(method.reinstateWorker, { name: worker });
+  }
+
+  /** Without requestors, a secret that exists keeps its own. */
+  async setSecret(
+    name: string,
+    value: string,
+    owners: { requestors?: string[]; allowPatches?: boolean } = {},
+  ): Promise<{ warnings: string[] }> {
+    return {
+      warnings: (await this.connection.call(SecretService.method.setSecret, { name, value, ...owners })).warnings,
+    };
+  }
+
+  async removeSecret(name: string): Promise<void> {
+    await this.connection.call(SecretService.method.removeSecret, { name });
   }
 
   /** The newest first. */

@@ -1,12 +1,14 @@
 import { renameSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { quote } from "../base/text.js";
+import { plural, quote } from "../base/text.js";
+import { BOUNDS } from "../model/bounds.js";
 import { type Content, faultOfPath, folderOfTask, type TaskFile } from "../model/job/files.js";
 import { downloadContents } from "../transfer/download.js";
 import type { Transfer } from "../transfer/transfer.js";
 import { copyTo, layOut, makeExecutable, type Target } from "../transfer/tree.js";
 import type { Connection } from "../transport/connection.js";
+import { AllotError } from "../transport/errors.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 
 export interface OutputsWanted {
@@ -25,6 +27,8 @@ export async function downloadOutputs(
 ): Promise<string[]> {
   const entries = await listOutputs(connection, wanted, transfer.signal);
   if (entries.length === 0) return [];
+  const lost = new Map<string, string>();
+  const onLost = (sha256: string, cause: string): void => void lost.set(sha256, cause);
   await layOut(folder, entries, async (targets) => {
     const scratch = await mkdtemp(join(folder, ".allot-"));
     let count = 0;
@@ -42,10 +46,16 @@ export async function downloadOutputs(
       }
       if (first) moveTo(first, source);
     };
-    await downloadContents(connection, [...targets.keys()], { ...transfer, newPath, onArrival }).finally(() =>
+    await downloadContents(connection, [...targets.keys()], { ...transfer, newPath, onArrival, onLost }).finally(() =>
       rm(scratch, { recursive: true, force: true }),
     );
   });
+  const lacking = entries.filter(({ sha256 }) => lost.has(sha256));
+  if (lacking.length > 0) {
+    const lines = lacking.slice(0, BOUNDS.problems).map(({ path, sha256 }) => `${quote(path)}: ${lost.get(sha256)}`);
+    const count = `${plural(lacking.length, "file")} of ${entries.length} could not be had; the rest are in ${folder}`;
+    throw new AllotError("DATA_LOSS", [...lines, count].join("\n"));
+  }
   return entries.map(({ path }) => join(folder, path));
 }
 

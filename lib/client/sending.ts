@@ -17,7 +17,7 @@ export async function sendJob(
   { definition: job, files, warnings }: Prepared<JobDefinition>,
   transfer: Transfer,
 ): Promise<SubmitJobResponse> {
-  await uploadFiles(connection, files, transfer);
+  await uploadFiles(connection, files, { ...transfer, payer: { requestor: job.requestor } });
   // The call is repeated if its reply is lost, which must not make a second job.
   job.idempotencyKey ||= randomUUID();
   const response = await connection.call(JobService.method.submitJob, { job }, transfer.signal);
@@ -33,6 +33,6 @@ export async function sendSchedule(
   { definition, files }: Prepared<ScheduleDefinition>,
   { replace, ...transfer }: Transfer & { replace?: boolean },
 ): Promise<AddScheduleResponse> {
-  await uploadFiles(connection, files, transfer);
+  await uploadFiles(connection, files, { ...transfer, payer: { requestor: definition.job?.requestor ?? "" } });
   return connection.call(ScheduleService.method.addSchedule, { definition, replace });
 }

@@ -10,7 +10,8 @@ import { noteFailedListing, noteHostStart, noteHostStop, reconcileHosts } from "
 import { countHosts, hostNamed, hostPoolNamed, restoreHostPools, setHostBounds } from "./hosts/pools.js";
 import { killJob } from "./jobs/kill.js";
 import { answer, takeQuestions } from "./jobs/lookups.js";
-import { addSchedule, pauseSchedule, removeSchedule, scheduleNamed } from "./jobs/schedules.js";
+import { noteStored, quotasOf, requireQuota } from "./jobs/quotas.js";
+import { addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule } from "./jobs/schedules.js";
 import { refuseIfSuperseding, submitJob } from "./jobs/submit.js";
 import { pass, tick } from "./pass.js";
 import { abandonUnstorable } from "./recovery/abandon.js";
@@ -50,16 +51,16 @@ export function createCore(effects: Effects, settings: Settings, timeouts: Worke
 
 export function coreOf(state: State) {
   const commands = withState(state, {
-    ...{ tick, pass, stepClock, takeQuestions, answer, changeSettings },
+    ...{ tick, pass, stepClock, takeQuestions, answer, changeSettings, noteStored },
     ...{ restoreTables, recoverJob, restoreRepo, restoreHostPools, startLeading, abandonUnstorable },
-    ...{ submitJob, killJob, refuseIfSuperseding, addSchedule, pauseSchedule, removeSchedule },
+    ...{ submitJob, killJob, refuseIfSuperseding, addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule },
     ...{ connectWorker, disconnectWorker, takeReport, excuseStall, excuseWorker },
     ...{ offlineWorker, reinstateWorker, shutDownWorkers },
     ...{ addRepo, removeRepo, setSkipRule, seeRepo },
     ...{ setHostBounds, noteHostStart, reconcileHosts },
   });
   const queries = withState(state, {
-    ...{ pageOfTasks, explainJob, warningsAboutJob, scheduleNamed },
+    ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf, requireQuota },
     ...{ statusOf, contestsIn, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
     ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools },

@@ -2,7 +2,7 @@
 
 import { sum } from "../base/collections.js";
 import { addAmounts, type Capacity } from "./common/capacity.js";
-import type { Attempt, Job, Lane, Pool, Step, Worker } from "./common/entities.js";
+import type { Attempt, Job, Lane, Pool, Requestor, Step, Worker } from "./common/entities.js";
 import { classNamed } from "./fleet/classes.js";
 import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
 import { couldRun } from "./fleet/matching.js";
@@ -85,6 +85,17 @@ function checkJob(state: State, job: Job): void {
 }
 
 function checkRequestors(state: State): void {
+  const { requestors, held } = state.queue;
+  for (const name of new Set([...state.settings.percents.keys(), ...held.tasks.keys(), ...held.requestors.keys()])) {
+    const isIn = (requestor: Requestor): boolean => requestor.className === name;
+    total(`${name} requestors`, held.requestors.get(name) ?? 0, requestors.values(), isIn);
+    total(
+      `${name} tasks`,
+      held.tasks.get(name) ?? 0,
+      state.jobs.values(),
+      (it) => isIn(it.requestor) && it.states.unfinished,
+    );
+  }
   for (const requestor of state.queue.requestors.values()) {
     const { name, jobs, className, queues, running } = requestor;
     same(`${name} class`, className, state.queue.classify(name).className);

@@ -2,7 +2,7 @@ import { sum } from "../base/collections.js";
 import type { Settings } from "../model/config/settings.js";
 import { classifierFor } from "../policy/classify.js";
 import { withdraw } from "./queue/ready-queue.js";
-import { rankChangesOf } from "./queue/state.js";
+import { countInClass, rankChangesOf } from "./queue/state.js";
 import { summarizeJob } from "./saga/summary.js";
 import { accrueCredit } from "./shares/credit.js";
 import type { State } from "./state.js";
@@ -26,7 +26,9 @@ export function changeSettings(state: State, change: Partial<Settings>, now: num
     if (!state.settings.percents.has(name)) state.queue.rankChanges.delete(name);
   const moved = moves.filter(({ requestor, className }) => className !== requestor.className);
   for (const { requestor, className, restore } of moves) {
+    countInClass(state, requestor, -1);
     requestor.className = className;
+    countInClass(state, requestor, 1);
     requestor.rankChanges = rankChangesOf(state, className);
     restore();
     for (const job of requestor.jobs) if (!job.isStandIn) state.effects.journal.jobChanged(summarizeJob(job));

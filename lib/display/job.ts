@@ -2,7 +2,15 @@
 
 import { formatNumber, plural } from "../base/text.js";
 import { formatElapsed } from "../base/time.js";
-import { type JobSummary, type Progress, TASK_STATES, type TaskCounts, type TaskSummary } from "../model/job/status.js";
+import {
+  type AttemptSummary,
+  type JobSummary,
+  type Progress,
+  TASK_STATES,
+  type TaskCounts,
+  type TaskSummary,
+} from "../model/job/status.js";
+import { formatSize } from "../model/resources.js";
 
 export function describeCounts(counts: TaskCounts): string {
   const parts = TASK_STATES.filter((state) => counts[state] > 0).map(
@@ -12,6 +20,7 @@ export function describeCounts(counts: TaskCounts): string {
 }
 
 export function describeProgress({ fraction, message, leftMs }: Progress): string {
+  if (fraction === 0 && message) return message;
   const left =
     leftMs === undefined || fraction === 1 ? "" : `, about ${formatElapsed(Math.ceil(leftMs / 1_000) * 1_000)} left`;
   return `${Math.floor(100 * fraction + 1e-9)}%${message && ` ${message}`}${left}`;
@@ -23,4 +32,14 @@ export function ageOf({ submittedAt, endedAt }: JobSummary, now: number): string
 
 export function causeOfTask({ cause, retryAt }: Pick<TaskSummary, "cause" | "retryAt">, now: number): string {
   return retryAt === undefined ? cause : `tries again in ${formatElapsed(retryAt - now)}`;
+}
+
+/** What an attempt used, beside what its task asked for. Both are empty if that was not measured. */
+export function describeConsumption({ consumption, runMs }: AttemptSummary): Record<"memory" | "cpu", string> {
+  if (!consumption) return { memory: "", cpu: "" };
+  const { peakMemory, askedMemory, cpuMs, askedSlots = 1 } = consumption;
+  return {
+    memory: `${formatSize(peakMemory)}${askedMemory ? ` of ${formatSize(askedMemory)}` : ""}`,
+    cpu: `${formatElapsed(cpuMs)} (${formatNumber(cpuMs / Math.max(1, runMs))} of ${plural(askedSlots, "slot")})`,
+  };
 }

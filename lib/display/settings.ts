@@ -1,4 +1,5 @@
 import { formatDuration } from "../base/time.js";
+import { type Quota, SHARED_BOUND_NAMES } from "../model/config/quota.js";
 import type { PoolSettings, Settings } from "../model/config/settings.js";
 
 function pairs(table: ReadonlyMap<string, number | string>): string {
@@ -12,6 +13,11 @@ function pairs(table: ReadonlyMap<string, number | string>): string {
 
 function describePool([name, own]: [string, Partial<PoolSettings>]): string {
   return `${name} (${describeSettings(own).join(", ")})`;
+}
+
+function describeQuota([name, quota]: [string, Quota]): string {
+  const set = SHARED_BOUND_NAMES.filter((bound) => quota[bound] !== undefined);
+  return `${name} (${set.map((bound) => `${bound}=${quota[bound]}`).join(" ")})`;
 }
 
 const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string } = {
@@ -36,6 +42,10 @@ const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string 
   throttle: (tasks) => `throttle ${tasks}`,
   maxJobsPerRequestor: (jobs) => `most jobs per requestor ${jobs}`,
   maxRequestors: (requestors) => `most requestors ${requestors}`,
+  maxSchedules: (schedules) => `most schedules ${schedules}`,
+  maxStreams: (streams) => `most streams ${streams}`,
+  maxStoredBytes: (bytes) => `most stored bytes ${bytes || "what the home holds"}`,
+  quotas: (quotas) => `quotas ${[...quotas].map(describeQuota).sort().join(" ") || "none"}`,
   maxLosses: (losses) => `most losses ${losses}`,
   retentionMs: (ms) => `retention ${formatDuration(ms)}`,
   logRetentionMs: (ms) => `log retention ${ms > 0 ? formatDuration(ms) : "that of jobs"}`,

@@ -29,7 +29,7 @@ export function canonicalName(name: string): string {
 }
 
 /** Lists of which people often have only one, and leave out the brackets. */
-const LISTS_OF_ONE = ["needs", "inputs", "outputs", "pools"];
+const LISTS_OF_ONE = ["needs", "inputs", "outputs", "pools", "secrets", "requestors", "sees", "scopes"];
 
 /** Values that go to a handler are data; those that go to a command end up as text. */
 type Audience = "handler" | "command";

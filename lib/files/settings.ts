@@ -25,13 +25,22 @@ export async function readConfig(source: Source): Promise<Config> {
   const stage = inStages(source);
   const message = await stage((problems) => readMessage(problems, ConfigSchema, source.content));
   const config = configFromWire(message, fieldsNamed(source, ["settings"]));
-  await stage((problems) => checkConfig(problems, config));
+  await stage((problems) => {
+    checkConfig(problems, config);
+    // An empty list looks the same as none, which would give it sight of everything.
+    for (const [index, { sees }] of message.tokens.entries())
+      if (sees.length === 0 && source.has(["tokens", index, "sees"]))
+        problems.add(["tokens", index, "sees"], "is empty: give own, all, or patterns of requestors");
+  });
   const { tls, storage } = config;
+  const pathOf = (path: string): string => path && resolve(source.baseDir, path);
   return {
     ...config,
     folder: resolve(source.baseDir),
-    storage: storage && { ...storage, path: storage.path && resolve(source.baseDir, storage.path) },
-    tls: tls && { cert: resolve(source.baseDir, tls.cert), key: resolve(source.baseDir, tls.key) },
+    storage: storage && { ...storage, path: pathOf(storage.path) },
+    tls: tls && { cert: pathOf(tls.cert), key: pathOf(tls.key) },
+    secretsKeyFile: pathOf(config.secretsKeyFile),
+    issuers: config.issuers.map((issuer) => ({ ...issuer, clientSecretFile: pathOf(issuer.clientSecretFile) })),
   };
 }
 

@@ -48,6 +48,8 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   queueTimeout?: Duration;
   mergeOutput?: boolean;
   atMostOnce?: boolean;
+  secrets?: readonly string[];
+  sandbox?: boolean;
 }
 
 export interface JobSpec extends ConditionSpec {
@@ -96,6 +98,11 @@ export interface SettingsSpec extends PoolSpec {
   throttle?: number;
   maxJobsPerRequestor?: number;
   maxRequestors?: number;
+  maxSchedules?: number;
+  maxStreams?: number;
+  /** Such as "2TiB". */
+  maxStoredBytes?: string;
+  quotas?: Readonly<Record<string, { tasks?: number; requestors?: number; schedules?: number; storedBytes?: string }>>;
   maxLosses?: number;
   retention?: Duration;
   logRetention?: Duration;

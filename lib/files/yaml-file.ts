@@ -46,7 +46,11 @@ export class YamlFile implements Source {
 
   has(path: Path): boolean {
     const fieldOf = (holder: unknown, part: string | number): unknown =>
-      holder instanceof Map ? [...holder].find(([key]) => canonicalName(key) === part)?.[1] : undefined;
+      holder instanceof Map
+        ? [...holder].find(([key]) => canonicalName(key) === part)?.[1]
+        : Array.isArray(holder)
+          ? holder[Number(part)]
+          : undefined;
     return path.reduce(fieldOf, this.content) !== undefined;
   }
 

@@ -56,7 +56,6 @@ export const BOUNDS = {
   /** Of one task of a repo, in one pass. */
   picks: 250,
   candidates: 50,
-  schedules: 1_000,
   scheduleRuns: 20,
   handlers: 1_000,
   /** The labels, resources, limits or pools of one task or worker. */
@@ -104,7 +103,10 @@ export const BOUNDS = {
 
   durationKeys: 100_000,
   changes: 10_000,
-  watchers: 10_000,
+  /** Those that were added to a running cluster, and are valid. */
+  tokens: 10_000,
+  secrets: 1_000,
+  secretBytes: 64 * KIB,
   /** For downloads from the dashboard, within a minute. */
   tickets: 10_000,
   defaultPageSize: 100,

@@ -20,6 +20,31 @@ export class Pattern {
   }
 }
 
+/** Some requestors. A pattern must match at the start, or "diff" would take in another team's "land-diff". */
+export class Requestors {
+  private readonly patterns: Pattern[];
+
+  constructor(readonly sources: readonly string[]) {
+    this.patterns = sources.map((source) => new Pattern(source));
+  }
+
+  has(requestor: string): boolean {
+    return this.patterns.some((pattern) => pattern.matchesStartOf(requestor));
+  }
+
+  /** The name that they all start with, if there is one pattern and it is that plain. */
+  get plainName(): string | undefined {
+    const [source = "", other] = this.sources;
+    const name = other === undefined ? /^\^?([\w@/ -]+)(?:\.\*)?\$?$/.exec(source)?.[1] : undefined;
+    return name?.trim() ? name : undefined;
+  }
+}
+
+export function checkPatterns(problems: Problems, sources: readonly string[]): void {
+  problems.checkAtMost([], sources.length, BOUNDS.rules);
+  for (const [index, source] of sources.slice(0, BOUNDS.rules).entries()) checkPattern(problems, [index], source);
+}
+
 export function checkPattern(problems: Problems, path: Path, source: string): void {
   if (source === "") problems.add(path, 'is required; ".*" matches every requestor');
   else if (source.includes("\0")) problems.add(path, "contains a NUL byte");

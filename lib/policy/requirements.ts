@@ -54,7 +54,8 @@ function testsOf({ handler, needsContainers, features, labels, amounts }: Requir
   return [
     runner,
     ...features.map((feature): Test => {
-      return { wanted: () => `a release of Allot that knows ${feature}`, passes: (it) => !it.lacks?.includes(feature) };
+      const wanted = feature === "sandbox" ? "a sandbox" : `a release of Allot that knows ${feature}`;
+      return { wanted: () => wanted, passes: (it) => !it.lacks?.includes(feature) };
     }),
     ...Object.entries(labels).map(([name, value]): Test => {
       return { wanted: () => `the label ${name}=${value}`, passes: (it) => it.labels[name] === value };

@@ -31,6 +31,8 @@ export interface Blob {
   home: StorageKind;
   size: number;
   partBytes: number;
+  /** Of files: whose quota they count against. */
+  className: string | null;
 }
 
 export interface BlobRange {
@@ -41,7 +43,8 @@ export interface BlobRange {
 
 /** Of the table `blobs`, or of an outer join with it. */
 export const BLOB_AS_JSON = sql<Blob>`case when key is not null then
-  json_build_object('key', key, 'kind', kind, 'home', home, 'size', blobs.size, 'partBytes', part_bytes) end`;
+  json_build_object('key', key, 'kind', kind, 'home', home, 'size', blobs.size, 'partBytes', part_bytes,
+    'className', blobs.class_name) end`;
 
 export interface BlobEvents {
   added(blob: Blob): void;
@@ -62,8 +65,8 @@ export class Blobs {
   }
 
   /** Resolves once it is durable. It is collected unless a row refers to it soon. */
-  async write(kind: Blob["kind"], bytes: Bytes): Promise<Blob> {
-    const blob: Blob = { key: randomUUID(), kind, home: this.homes.current, size: 0, partBytes: PART_BYTES };
+  async write(kind: Blob["kind"], bytes: Bytes, className: Blob["className"] = null): Promise<Blob> {
+    const blob: Blob = { key: randomUUID(), kind, home: this.homes.current, size: 0, partBytes: PART_BYTES, className };
     let putting: Promise<void> | undefined;
     try {
       for await (const pieces of inGroupsOf(PART_BYTES, bytes)) {
@@ -84,13 +87,14 @@ export class Blobs {
   }
 
   /** For bytes that their sender puts to the home itself. */
-  async invite(size: number): Promise<{ blob: Blob; parts: SignedRequest[] }> {
+  async invite(size: number, className: string): Promise<{ blob: Blob; parts: SignedRequest[] }> {
     const blob: Blob = {
       key: randomUUID(),
       kind: "files",
       home: this.homes.current,
       size,
       partBytes: DIRECT_PART_BYTES,
+      className,
     };
     if (!this.isDirect(blob)) throw new Refusal("FAILED_PRECONDITION", "the storage is not S3, so use UploadFile");
     const parts = await this.sign("PUT", wholeOf(blob));
@@ -146,10 +150,10 @@ export class Blobs {
     await this.record([sql`delete from blobs using leader where key = ${blob.key}`]);
   }
 
-  private reserve({ key, kind, home, size, partBytes }: Blob, forMs: number): Promise<void> {
+  private reserve({ key, kind, home, size, partBytes, className }: Blob, forMs: number): Promise<void> {
     return this.record([
-      sql`insert into blobs select ${key}, ${kind}, ${home}, ${size}, ${partBytes}, ${later(forMs)} from leader
-          on conflict (key) do update set size = excluded.size, check_at = excluded.check_at`,
+      sql`insert into blobs select ${key}, ${kind}, ${home}, ${size}, ${partBytes}, ${later(forMs)}, ${className}
+          from leader on conflict (key) do update set size = excluded.size, check_at = excluded.check_at`,
     ]);
   }
 

@@ -13,10 +13,33 @@ import { BLOB_AS_JSON, type Blob, type BlobRange, type Blobs } from "./blobs.js"
 
 const CHECKED_FOR_A_RANGE_BYTES = 64 << 20;
 
-/** Where one copy of a content lies. A content has several only if submitters have sent it straight to S3. */
+/** Where one copy of a content lies. A content has several if submitters have sent it straight to S3, or apart from others whose work they do not see. */
 export interface Copy extends BlobRange {
   sha256: string;
   isSuspect: boolean;
+}
+
+/** A token that reaches only what it has uploaded, and the contents of the jobs of these requestors. */
+export interface Viewer {
+  name: string;
+  requestors: readonly string[];
+}
+
+/** For whom contents are stored. */
+export interface Sender {
+  claimant: string;
+  className: string;
+  /** Throws if so many bytes are too many. */
+  requireRoom(bytes: number): void;
+}
+
+/** Of a row of `files`. */
+function isInSightOf({ name, requestors }: Viewer): Statement {
+  return sql`(claimant = ${name} or exists (
+    select from file_uses use
+      left join output_lists list on list.id = use.job_id and list.page = 0
+      join jobs on jobs.id = coalesce(list.job_id, use.job_id)
+    where use.sha256 = files.sha256 and requestor = any(${requestors})))`;
 }
 
 /** The contents of files, by their hashes. */
@@ -27,8 +50,12 @@ export class FileStore {
    * Those that are there count as used now, so that they are still there for the job that is about to name them.
    * Given a claimant, nobody else's word counts.
    */
-  async missing(hashes: readonly string[], claimant?: string): Promise<string[]> {
-    const isGood = claimant === undefined ? sql`true` : sql`claimant in ('', ${claimant}) and not is_suspect`;
+  async missing(
+    hashes: readonly string[],
+    { claimant, viewer }: { claimant?: string; viewer?: Viewer },
+  ): Promise<string[]> {
+    const isSound = claimant === undefined ? sql`true` : sql`claimant in ('', ${claimant}) and not is_suspect`;
+    const isGood = viewer ? sql`${isSound} and ${isInSightOf(viewer)}` : isSound;
     const isStale = sql`used_at < now() - interval '1 minute'`;
     const found = new Set<string>();
     for (const some of inSlicesOf(BOUNDS.filesAtOnce, hashes)) {
@@ -59,7 +86,7 @@ export class FileStore {
   }
 
   /** The hashes are worked out here, so nobody can store one content under another's name. Without sizes, it is one. */
-  async store(bytes: Bytes, sizes?: readonly number[]): Promise<Content[]> {
+  async store(bytes: Bytes, sender: Sender, sizes?: readonly number[]): Promise<Content[]> {
     const contents = (sizes ?? [BOUNDS.fileBytes + 1]).map((size) => ({ size, hash: createHash("sha256") }));
     const [splitter, declared] = [new Splitter(contents), sizes && sum(sizes, (size) => size)];
     async function* hashed(): AsyncGenerator<Uint8Array> {
@@ -67,14 +94,15 @@ export class FileStore {
       for await (const piece of bytes) {
         size += piece.length;
         checkUploadSize(size);
+        sender.requireRoom(declared ?? size);
         for (const { item, data } of splitter.split(piece)) item.hash.update(data);
         yield piece;
       }
       if (size !== (declared ?? size)) throw wrongSizes(size);
     }
-    const blob = await this.blobs.write("files", hashed());
+    const blob = await this.blobs.write("files", hashed(), sender.className);
     const stored = contents.map(({ size, hash }) => ({ sha256: hash.digest("hex"), size: sizes ? size : blob.size }));
-    await this.index(blob, stored, "");
+    await this.index(blob, stored, sender.claimant);
     return stored;
   }
 
@@ -98,8 +126,7 @@ export class FileStore {
     const lacking = hashes.find((sha256) => !best.has(sha256));
     if (rows.some((copy) => copy.sha256 === lacking))
       throw new BytesLost(`the storage has lost or damaged the file with the hash ${lacking}; upload or make it again`);
-    if (lacking)
-      throw new Refusal("NOT_FOUND", `there is no file with the hash ${lacking}; it may be past the retention period`);
+    if (lacking) throw noSuchFile(lacking);
     return [...best.values()].sort((a, b) => compareText(a.blob.key, b.blob.key) || a.start - b.start);
   }
 
@@ -175,6 +202,10 @@ export class FileStore {
 export function copiesUpdated(change: Statement, condition: Statement): Statement {
   const locked = sql`select sha256, claimant from files where ${condition} order by sha256, claimant for update`;
   return sql`update files set ${change} from leader where (sha256, claimant) in (${locked})`;
+}
+
+export function noSuchFile(sha256: string): Refusal {
+  return new Refusal("NOT_FOUND", `there is no file with the hash ${sha256}; it may be past the retention period`);
 }
 
 export function checkUploadSize(size: number): void {

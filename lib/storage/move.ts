@@ -34,7 +34,7 @@ export async function* moveAll(blobs: Blobs): AsyncGenerator<MoveStep> {
 
 async function moveBlob(blobs: Blobs, blob: Blob): Promise<string | undefined> {
   try {
-    const { key } = await blobs.write(blob.kind, blobs.read(wholeOf(blob)));
+    const { key } = await blobs.write(blob.kind, blobs.read(wholeOf(blob)), blob.className);
     await blobs.record([
       copiesUpdated(sql`upload = ${key}`, sql`upload = ${blob.key}`),
       sql`update output set blob = ${key} from leader where blob = ${blob.key}`,
@@ -42,8 +42,9 @@ async function moveBlob(blobs: Blobs, blob: Blob): Promise<string | undefined> {
     ]);
     return undefined;
   } catch (error) {
-    if (error instanceof BytesLost) return error.message;
-    throw error;
+    if (!(error instanceof BytesLost)) throw error;
+    blobs.noteDamage(blob);
+    return error.message;
   }
 }
 

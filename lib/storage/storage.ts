@@ -1,11 +1,14 @@
 import { sql } from "kysely";
 import pMap from "p-map";
+import { sum } from "../base/collections.js";
+import type { StoredByClass } from "../model/config/quota.js";
 import { STORAGE_KINDS, type StorageKind, type StoredBytes } from "../model/config/storage.js";
 import { UNLESS_BACKING_UP } from "../store/backup.js";
 import type { Store } from "../store/database.js";
 import type { Lease } from "../store/lease.js";
 import { IS_REFERRED_TO } from "../store/retention.js";
 import { BLOB_AS_JSON, type Blob, Blobs } from "./blobs.js";
+import { ClassBytes } from "./class-bytes.js";
 import { FileStore } from "./files.js";
 import type { Homes } from "./homes/homes.js";
 import { PostgresHome } from "./homes/postgres.js";
@@ -23,10 +26,16 @@ export class Storage {
   readonly logWriter: LogWriter;
   /** As last counted, with what has been added since. */
   totals: StoredBytes[] = [];
+  readonly classBytes = new ClassBytes();
+  private room = Number.POSITIVE_INFINITY;
 
   constructor(store: Pick<Store, "reader" | "bulk">, lease: Lease, homes: Homes, failed: (cause: string) => void) {
     const byKind = { ...homes.byKind, postgres: new PostgresHome(store.bulk) };
-    this.blobs = new Blobs(store.reader, lease, { ...homes, byKind }, { added: (blob) => this.add(blob), failed });
+    const added = (blob: Blob): void => {
+      this.add(blob);
+      if (blob.className !== null) this.classBytes.add(blob.className, blob.size);
+    };
+    this.blobs = new Blobs(store.reader, lease, { ...homes, byKind }, { added, failed });
     this.files = new FileStore(this.blobs);
     this.logs = new LogReader(this.blobs);
     this.logWriter = new LogWriter(this.blobs);
@@ -34,6 +43,19 @@ export class Storage {
 
   get current(): StorageKind {
     return this.blobs.homes.current;
+  }
+
+  get stored(): StoredByClass {
+    const total = sum(this.totals, ({ logBytes, fileBytes }) => logBytes + fileBytes);
+    return { room: this.room, total, byClass: this.classBytes.byClass };
+  }
+
+  /** All that `stored` gives. */
+  async countForQuotas(): Promise<void> {
+    await Promise.all([this.count(), this.classBytes.countIfDue(this.blobs.db)]);
+    const disk = await this.blobs.homes.byKind[this.current]?.disk?.();
+    // A disk that others have filled is an outage, which no class is to blame for.
+    this.room = disk ? Math.max(this.stored.total + disk.free, Math.floor(disk.size / 2)) : Number.POSITIVE_INFINITY;
   }
 
   /** What failed uploads may have left until its collection is not known, and is not counted. */

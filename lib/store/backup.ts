@@ -15,6 +15,7 @@ const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
   ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
   ...{ usage: 1_000, credits: 10, totals: 5_000, blobs: 1_000, output_lists: 20 },
   ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
+  ...{ tokens: 1_000, token_uses: 1_000, secrets: 50 },
 };
 
 /** Any number will do. A backup holds it, so that the bytes which its snapshot refers to are not collected meanwhile. */
@@ -37,7 +38,7 @@ export interface PartKeeper {
 export async function writeBackup(
   db: Database,
   writeLine: (line: string) => Promise<void>,
-  partsOf: (snapshot: Database) => AsyncIterable<Part>,
+  { partsOf, lost }: { partsOf(snapshot: Database): AsyncIterable<Part>; lost: readonly string[] },
 ): Promise<number> {
   return db
     .transaction()
@@ -65,13 +66,19 @@ export async function writeBackup(
         await writeLine(JSON.stringify(["parts", { name, base64: data.toString("base64") }]));
         count++;
       }
-      await writeLine(JSON.stringify({ rows: count }));
+      await writeLine(JSON.stringify({ rows: count, lost: lost.length || undefined }));
       return count;
     });
 }
 
-/** All of it or none, into a database that no scheduler has used. Returns how many rows there were. */
-export async function restoreBackup(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<number> {
+export interface Restored {
+  rows: number;
+  /** Parts that the folder had lost or damaged when the backup was taken. */
+  lost: number;
+}
+
+/** All of it or none, into a database that no scheduler has used. */
+export async function restoreBackup(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<Restored> {
   const rest = lines[Symbol.asyncIterator]();
   const header = fieldsOf((await rest.next()).value);
   if (header.format !== FORMAT || typeof header.migration !== "string")
@@ -82,20 +89,20 @@ export async function restoreBackup(db: Database, lines: AsyncIterable<string>, 
     (await db.selectFrom("lease").where("epoch", ">", "0").select("epoch").executeTakeFirst());
   if (isUsed) throw new Error("the database is in use or has been; restore into a new one");
   await migrate(db, header.migration);
-  const count = await db.transaction().execute(async (transaction) => {
+  const restored = await db.transaction().execute(async (transaction) => {
     const loaded = await load(transaction, { [Symbol.asyncIterator]: () => rest }, keeper);
     if (await exists(transaction, "blobs")) await keeper.finish(transaction);
     return loaded;
   });
   await migrate(db);
-  return count;
+  return restored;
 }
 
 export function isBackupHeader(line: string): boolean {
   return fieldsOf(line).format === FORMAT;
 }
 
-async function load(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<number> {
+async function load(db: Database, lines: AsyncIterable<string>, keeper: PartKeeper): Promise<Restored> {
   const claim = await db.updateTable("lease").set({ epoch: "1" }).where("epoch", "=", "0").executeTakeFirst();
   if (claim.numUpdatedRows === 0n) throw new Error("a scheduler has started on the database; restore into a new one");
   await db.deleteFrom("cluster").execute();
@@ -106,7 +113,7 @@ async function load(db: Database, lines: AsyncIterable<string>, keeper: PartKeep
       if (batch.rows.length > 0) await insertRows(db, batch.table, batch.rows);
       batch = { table, rows: [], characters: 0 };
     }
-    if (!row && fieldsOf(line).rows === count) return count;
+    if (!row && fieldsOf(line).rows === count) return { rows: count, lost: Number(fieldsOf(line).lost ?? 0) };
     const part = table === "parts" ? partIn(row) : undefined;
     if (part) await keeper.keep(part, db);
     else if (!row || !Object.hasOwn(TABLES, table)) throw new Error(`line ${count + 2} is damaged: ${quote(line)}`);

@@ -1,5 +1,6 @@
 import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
+import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
 import type { Change, DurationEstimate } from "../model/farm/status.js";
 import type { Quarantine } from "../model/farm/worker.js";
@@ -7,6 +8,7 @@ import { contentsOf, type JobDefinition, type Submission } from "../model/job/de
 import type { Outline } from "../model/job/outline.js";
 import type { SagaRecord } from "../model/job/records.js";
 import type { Schedule } from "../model/job/schedule.js";
+import type { StoredSecret } from "../model/job/secret.js";
 import type { EndedAttempt, JobSummary } from "../model/job/status.js";
 import type { Run, StoredRepo } from "../model/repo/repo.js";
 import { encodeDefinition } from "../wire/encoded-job.js";
@@ -52,8 +54,12 @@ export class Batch {
   readonly bounds = new Map<string, BoundsChange | undefined>();
   /** By pool. */
   readonly credits = new Map<string, StoredCredit>();
-  /** Their hashes. */
+  /** By name; a secret is undefined if it is removed. */
+  readonly tokens = new Map<string, Token>();
+  readonly secrets = new Map<string, StoredSecret | undefined>();
+  /** Both by hash. */
   readonly revokedTokens: string[] = [];
+  readonly tokenUses = new Map<string, number>();
   readonly changes: Change[] = [];
   /** By name; undefined if it is removed. */
   readonly schedules = new Map<string, Schedule | undefined>();

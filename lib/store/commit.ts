@@ -8,6 +8,7 @@ import { encodeRepo } from "../wire/repo.js";
 import { encodeRecords } from "../wire/saga.js";
 import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
+import { accessWrites } from "./access.js";
 import type { Batch, JobEntry } from "./batch.js";
 import type { Lease, Statement } from "./lease.js";
 import { attemptRow, progressRow } from "./rows.js";
@@ -21,7 +22,7 @@ import { totalWrites } from "./totals.js";
  */
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
   // What is not a job's is stored as it is now, so it is read before any pause.
-  const statements = [...durationWrites(batch), ...keyedWrites(batch), ...adminWrites(batch)];
+  const statements = [...durationWrites(batch), ...keyedWrites(batch), ...adminWrites(batch), ...accessWrites(batch)];
   statements.push(...(await jobWrites([...batch.jobs])));
   await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
@@ -134,11 +135,6 @@ function adminWrites(batch: Batch): Statement[] {
   return [
     ...insert("settings", settings, { replaceBy: "name" }),
     ...insert("changes", changes),
-    ...insert(
-      "revoked_tokens",
-      batch.revokedTokens.map((sha256) => ({ sha256 })),
-      "ignore",
-    ),
     ...insert(
       "offline_workers",
       marked(true).map((name) => ({ name })),

@@ -14,6 +14,7 @@ import type { EndedAttempt, JobState, JobSummary } from "../model/job/status.js"
 import { decodeInTurns } from "../wire/encoded-job.js";
 import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
 import { decodeOutline } from "../wire/outline.js";
+import { StoredRequestors } from "./requestors.js";
 import { Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
@@ -30,6 +31,8 @@ export interface JobFilter {
   tag: string;
   name: string;
   states: readonly JobState[];
+  /** Undefined for all. */
+  requestors?: readonly string[];
 }
 
 type JobKey = { requestor: string; key: string };
@@ -38,6 +41,7 @@ type KeyedJob = { id: string; definition: JobDefinition };
 /** Answers readers from what is committed. A live job's counts are only as of its last change of state. */
 export class History {
   readonly results: Results;
+  readonly requestors: StoredRequestors;
   /** Submits that arrive together share a query. */
   private readonly keyedJobs = new DataLoader((keys: readonly JobKey[]) => this.jobsWithKeys(keys), {
     cache: false,
@@ -59,6 +63,7 @@ export class History {
 
   constructor(private readonly db: Database) {
     this.results = new Results(db);
+    this.requestors = new StoredRequestors(db);
   }
 
   async job(id: string): Promise<JobSummary | undefined> {
@@ -66,15 +71,12 @@ export class History {
     return row && summaryFromRow(row);
   }
 
-  /** Of those that are stored. */
-  async jobStates(ids: readonly string[]): Promise<Map<string, JobState>> {
+  /** Of those that are stored, and are of such a requestor. */
+  async jobStates(ids: readonly string[], isWanted = (_requestor: string) => true): Promise<Map<string, JobState>> {
     if (ids.length === 0) return new Map();
-    const rows = await this.db
-      .selectFrom("jobs")
-      .select(["id", "state"])
-      .where(sql<boolean>`id = any(${ids})`)
-      .execute();
-    return new Map(rows.map(({ id, state }) => [id, state]));
+    const query = this.db.selectFrom("jobs").select(["id", "state", "requestor"]);
+    const rows = await query.where(sql<boolean>`id = any(${ids})`).execute();
+    return new Map(rows.filter((row) => isWanted(row.requestor)).map(({ id, state }) => [id, state]));
   }
 
   /** Only an ended job has one. */
@@ -89,13 +91,14 @@ export class History {
 
   /** The newest first. */
   async jobs(filter: JobFilter, before: string, limit: number): Promise<JobSummary[]> {
-    const { requestor, className, basis, tag, name, states } = filter;
+    const { requestor, className, basis, tag, name, states, requestors } = filter;
     const wanted = Object.entries({ requestor, class_name: className, basis, tag, name }).filter(([, value]) => value);
     const rows = await this.db
       .selectFrom("jobs")
       .select(SUMMARY_COLUMNS)
       .where((where) => where.and(Object.fromEntries(wanted)))
       .$if(states.length > 0, (query) => query.where("state", "in", states))
+      .$if(requestors !== undefined, (query) => query.where(sql<boolean>`requestor = any(${requestors})`))
       .$if(before !== "", (query) => query.where("id", "<", before))
       .orderBy("id", "desc")
       .limit(limit)
@@ -140,8 +143,11 @@ export class History {
   }
 
   /** The newest first. */
-  async changes(before: string, limit: number): Promise<(Change & { id: string })[]> {
-    const query = this.db.selectFrom("changes").$if(before !== "", (all) => all.where("id", "<", before));
+  async changes(before: string, limit: number, madeBy?: string): Promise<(Change & { id: string })[]> {
+    const query = this.db
+      .selectFrom("changes")
+      .$if(before !== "", (all) => all.where("id", "<", before))
+      .$if(madeBy !== undefined, (all) => all.where("made_by", "=", madeBy ?? ""));
     const rows = await query.selectAll().orderBy("id", "desc").limit(limit).execute();
     return rows.map(({ id, made_at, made_by, description }) => {
       return { id, madeAt: made_at.getTime(), madeBy: made_by, description };

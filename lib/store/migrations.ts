@@ -237,6 +237,23 @@ const MIGRATIONS: Record<string, string> = {
       add column crc32 integer;
     create index output_by_blob on output (blob);
   `,
+  "0005-teams": `
+    create table tokens (name text primary key, token jsonb not null);
+    create table token_uses (sha256 text primary key, used_at timestamptz not null);
+
+    create table secrets (
+      name text primary key,
+      requestors text[] not null,
+      allow_patches boolean not null,
+      set_by text not null,
+      set_at timestamptz not null,
+      sealed bytea not null
+    );
+
+    alter table attempts add column consumption jsonb;
+    -- Of a blob of files: whose quota it counts against. A log counts against the class of its job.
+    alter table blobs add column class_name text;
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

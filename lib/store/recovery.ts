@@ -41,10 +41,6 @@ export async function loadCredits(db: Database): Promise<StoredCredit[]> {
   return rows.map(({ pool, saved_at, accounts }) => ({ pool, savedAt: saved_at.getTime(), accounts }));
 }
 
-export async function loadRevokedTokens(db: Database): Promise<string[]> {
-  return (await db.selectFrom("revoked_tokens").select("sha256").execute()).map((row) => row.sha256);
-}
-
 export async function loadClusterId(db: Database): Promise<string> {
   return (await db.selectFrom("cluster").select("id").executeTakeFirstOrThrow()).id;
 }

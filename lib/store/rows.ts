@@ -77,6 +77,7 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     run_ms: attempt.runMs,
     outcome: attempt.outcome,
     exit_code: attempt.exitCode ?? null,
+    consumption: attempt.consumption ?? null,
     cause: attempt.cause,
     result: attempt.products?.result ?? null,
     outputs: outputs ? JSON.stringify(outputs) : null,
@@ -123,6 +124,7 @@ export const ATTEMPT_COLUMNS = [
   "run_ms",
   "outcome",
   "exit_code",
+  "consumption",
   "cause",
 ] as const;
 
@@ -141,6 +143,7 @@ export function attemptFromRow(row: Pick<AttemptRow, (typeof ATTEMPT_COLUMNS)[nu
     runMs: row.run_ms,
     outcome: row.outcome,
     exitCode: row.exit_code ?? undefined,
+    consumption: row.consumption ?? undefined,
     cause: row.cause,
   };
 }

@@ -4,8 +4,9 @@ import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
 import type { BoundsChange, HostState } from "../model/config/host-pools.js";
 import type { StorageKind } from "../model/config/storage.js";
+import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
-import type { JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
+import type { Consumption, JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
 import type { RunStatus } from "../model/repo/repo.js";
 import type { Needs } from "../model/resources.js";
 
@@ -22,6 +23,7 @@ export interface Tables {
     size: number;
     part_bytes: number;
     check_at: Date | null;
+    class_name: string | null;
   };
   files: FileRow;
   output_lists: { id: string; page: number; job_id: string; outputs: string };
@@ -52,6 +54,16 @@ export interface Tables {
   pool_bounds: { pool: string; change: BoundsChange };
   credits: { pool: string; saved_at: Date; accounts: StoredCredit["accounts"] };
   revoked_tokens: { sha256: string };
+  tokens: { name: string; token: Token };
+  token_uses: { sha256: string; used_at: Date };
+  secrets: {
+    name: string;
+    requestors: readonly string[];
+    allow_patches: boolean;
+    set_by: string;
+    set_at: Date;
+    sealed: Uint8Array;
+  };
   offline_workers: { name: string };
   quarantines: { name: string; until: Date; rounds: number; cause: string };
 }
@@ -105,6 +117,7 @@ export interface AttemptRow {
   run_ms: number;
   outcome: Outcome;
   exit_code: number | null;
+  consumption: Consumption | null;
   cause: string;
   result: string | null;
   /** As JSON: TaskFiles, or the id of their list. */
@@ -131,7 +144,8 @@ export interface OutputRow {
 
 export interface FileRow {
   sha256: string;
-  /** The submitter on whose word it has that hash. Empty if the scheduler saw the bytes, or trusts the sender. */
+  /** The submitter on whose word it has that hash. Empty if the scheduler saw the bytes or trusts the sender,
+   * unless that may see only what it has sent. */
   claimant: string;
   /** The key of its blob. */
   upload: string;

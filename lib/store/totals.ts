@@ -2,6 +2,7 @@ import { sql } from "kysely";
 import type { Grouping, Totals } from "../model/farm/totals.js";
 import { DAYS_KEPT, dayOf, measureAttempt, totalsOf } from "../model/farm/totals.js";
 import type { EndedAttempt } from "../model/job/status.js";
+import type { Requestors } from "../model/pattern.js";
 import type { Statement } from "./lease.js";
 import type { Database, TotalRow } from "./schema.js";
 import { addUp } from "./statements.js";
@@ -40,6 +41,8 @@ export interface TotalsQuery {
   /** Empty for all. */
   classNames: readonly string[];
   requestor: string;
+  /** Undefined for all. */
+  among?: Requestors;
   /** By class: the name that it is counted under, if that is not its own. */
   branches: ReadonlyMap<string, string>;
   /** The page starts after this name. */
@@ -49,13 +52,15 @@ export interface TotalsQuery {
 
 /** By name. */
 export async function loadTotals(db: Database, query: TotalsQuery): Promise<Totals[]> {
-  const { firstDay, lastDay, by, classNames, requestor, branches, after, limit } = query;
+  const { firstDay, lastDay, by, classNames, requestor, branches, after, limit, among } = query;
+  const inPeriod = db.selectFrom("totals").where((where) => where.between("day", firstDay, lastDay));
+  const everyone = among && (await inPeriod.select("requestor").distinct().execute()).map((row) => row.requestor);
+  const requestors = everyone?.filter((it) => among?.has(it));
   const branch = sql<string>`coalesce(${JSON.stringify(Object.fromEntries(branches))}::jsonb ->> class_name, class_name)`;
   const name = by === "branch" ? branch : sql.ref<string>(by === "class" ? "class_name" : "requestor");
-  const sums = db
-    .selectFrom("totals")
+  const sums = inPeriod
     .select((row) => [name.as("name"), "measure", row.fn.sum("amount").as("amount")])
-    .where((where) => where.between("day", firstDay, lastDay))
+    .$if(requestors !== undefined, (all) => all.where(sql<boolean>`requestor = any(${requestors})`))
     .$if(classNames.length > 0, (all) => all.where("class_name", "in", classNames))
     .$if(requestor !== "", (all) => all.where("requestor", "=", requestor))
     .$if(after !== undefined, (all) => all.where(name, ">", after ?? ""))

@@ -6,6 +6,7 @@ import { type FileHandle, open, rm } from "node:fs/promises";
 import pMap from "p-map";
 import { inSlicesOf, sum } from "../base/collections.js";
 import { BytesLost } from "../base/refusal.js";
+import { messageOf } from "../base/text.js";
 import { pauser } from "../files/local-files.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { Content } from "../model/job/files.js";
@@ -26,6 +27,8 @@ export interface Download extends Transfer {
   /** A path that is free, for a content to be written to. */
   newPath(): string;
   onArrival(content: Content, path: string): Promise<void> | void;
+  /** For a content that cannot be had. Unless it throws, the others are still fetched. */
+  onLost(sha256: string, cause: string): void;
 }
 
 export async function downloadContents(
@@ -82,8 +85,11 @@ class Fetch {
         try {
           await this.readFiles(patience);
         } catch (error) {
-          if (error instanceof BytesLost) await this.distrust(error);
-          else if (error instanceof AllotError && error.code === "UNIMPLEMENTED") await this.downloadEach();
+          const { code, message } = error instanceof AllotError ? error : { code: undefined, message: "" };
+          const lost = /the hash ([0-9a-f]{64})/.exec(message)?.[1];
+          if (lost && this.pending.has(lost)) await this.giveUp(lost, message);
+          else if (error instanceof BytesLost || code === "FAILED_PRECONDITION") await this.distrust(messageOf(error));
+          else if (code === "UNIMPLEMENTED") await this.downloadEach();
           else await patience.wait(error);
         }
       }
@@ -171,12 +177,19 @@ class Fetch {
     throw new BytesLost(`the file with the hash ${wanted} arrives with other content`);
   }
 
-  private async distrust(error: BytesLost): Promise<void> {
+  private async distrust(cause: string): Promise<void> {
     this.suspect ||= this.splitter.current?.sha256 ?? "";
     const count = (this.suspicions.get(this.suspect) ?? 0) + 1;
-    if (count > MOST_SUSPICIONS) throw new AllotError("DATA_LOSS", error.message);
     this.suspicions.set(this.suspect, count);
+    if (count <= MOST_SUSPICIONS) await this.dropBegun();
+    else if (this.pending.has(this.suspect)) await this.giveUp(this.suspect, cause);
+    else throw new AllotError("DATA_LOSS", cause);
+  }
+
+  private async giveUp(sha256: string, cause: string): Promise<void> {
+    this.pending.delete(sha256);
     await this.dropBegun();
+    this.download.onLost(sha256, cause);
   }
 
   private async dropBegun(): Promise<void> {

@@ -29,6 +29,8 @@ type Batch = [LocalFile, ...LocalFile[]];
 type Reader = (start: number, size: number) => AsyncIterable<Uint8Array>;
 
 export interface Upload extends Transfer {
+  /** Whose stored bytes they count as. */
+  payer?: { requestor: string } | { jobId: string };
   /** For a batch with a file that cannot be read any more. Without it, the fault is thrown. */
   onFault?(fault: FileError, unsent: readonly LocalFile[]): void;
 }
@@ -104,9 +106,14 @@ function readerOf(batch: Batch, noteSent: (bytes: number) => void): Reader {
   };
 }
 
-async function sendToScheduler(connection: Connection, batch: Batch, read: Reader, { signal }: Upload): Promise<void> {
-  async function* requests(): AsyncGenerator<{ sizes?: bigint[]; data?: Uint8Array }> {
-    yield { sizes: batch.map((file) => BigInt(file.size)) };
+async function sendToScheduler(
+  connection: Connection,
+  batch: Batch,
+  read: Reader,
+  { signal, payer }: Upload,
+): Promise<void> {
+  async function* requests(): AsyncGenerator<{ sizes?: bigint[]; payer?: Upload["payer"]; data?: Uint8Array }> {
+    yield { sizes: batch.map((file) => BigInt(file.size)), payer };
     for await (const data of read(0, sizeOf(batch))) yield { data };
   }
   const { sha256, contents } = await connection.upload(method.uploadFile, requests, signal);
@@ -115,11 +122,20 @@ async function sendToScheduler(connection: Connection, batch: Batch, read: Reade
 }
 
 /** Each call goes on from the part at which the last one failed, for as long as the signatures are good. */
-function senderToS3(connection: Connection, batch: Batch, read: Reader, { signal }: Upload): () => Promise<void> {
+function senderToS3(
+  connection: Connection,
+  batch: Batch,
+  read: Reader,
+  { signal, payer }: Upload,
+): () => Promise<void> {
   let begun: { upload: string; parts: SignedRequest[]; position: number; goodUntil: number } | undefined;
   return async () => {
     if (!begun || performance.now() > begun.goodUntil) {
-      const { upload, parts } = await connection.call(method.beginUpload, { size: BigInt(sizeOf(batch)) }, signal);
+      const { upload, parts } = await connection.call(
+        method.beginUpload,
+        { size: BigInt(sizeOf(batch)), payer },
+        signal,
+      );
       begun = { upload, parts, position: 0, goodUntil: performance.now() + SIGNED_PART_MS };
     }
     for (let [part] = begun.parts; part; [part] = begun.parts) {

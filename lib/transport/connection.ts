@@ -3,7 +3,7 @@ import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape }
 import { DEFAULT_ADDRESS, parseAddress } from "../base/address.js";
 import { isStorageDown } from "../base/refusal.js";
 import { minutes, seconds } from "../base/time.js";
-import { type Credentials, type Duplex, Endpoint } from "./endpoint.js";
+import { type Credentials, checkedToken, type Duplex, Endpoint } from "./endpoint.js";
 import { AllotError, briefly, isUnavailable } from "./errors.js";
 import { Scout } from "./scout.js";
 
@@ -35,9 +35,7 @@ export class Connection {
   private twin?: Connection;
 
   constructor(private readonly options: ConnectionOptions & { instance?: string } = {}) {
-    if (options.token && !/^[!-~]+$/.test(options.token)) {
-      throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
-    }
+    if (typeof options.token === "string") checkedToken(options.token);
     const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
     this.endpoints = addresses.map((address) => new Endpoint(address, options));
     this.scout = new Scout(this.endpoints, (leader) => {

@@ -21,9 +21,19 @@ const CONNECT_TIMEOUT_MS = seconds(2);
 type SurfaceCall = EventEmitter & { cancel(): void };
 
 export interface Credentials {
-  token?: string;
+  /** A function is asked before each call, for a token that does not last. */
+  token?: string | (() => Promise<string>);
   /** True trusts the system's authorities; `ca` is PEM text to trust instead. */
   tls?: boolean | { ca: string };
+}
+
+export async function tokenOf({ token }: Credentials): Promise<string | undefined> {
+  return typeof token === "function" ? checkedToken(await token()) : token;
+}
+
+export function checkedToken(token: string): string {
+  if (/^[!-~]*$/.test(token)) return token;
+  throw new AllotError("INVALID_ARGUMENT", "the token contains a space or a character that no token has");
 }
 
 export interface Duplex<Request, Response> {
@@ -36,6 +46,7 @@ export interface Duplex<Request, Response> {
 export class Endpoint {
   readonly name: string;
   private readonly client: Client;
+  private token?: string;
   private readonly calls = new Set<SurfaceCall>();
 
   constructor(
@@ -134,13 +145,14 @@ export class Endpoint {
 
   private metadata(): Metadata {
     const metadata = new Metadata();
-    if (this.access.token) metadata.set("authorization", `Bearer ${this.access.token}`);
+    if (this.token) metadata.set("authorization", `Bearer ${this.token}`);
     if (this.access.instance) metadata.set(INSTANCE_HEADER, this.access.instance);
     return metadata;
   }
 
   /** A call would wait for minutes on an address that swallows packets. After a refusal it fails at once, with why. */
   private async connected(): Promise<void> {
+    this.token = await tokenOf(this.access);
     const channel = this.client.getChannel();
     const deadline = Date.now() + CONNECT_TIMEOUT_MS;
     for (;;) {

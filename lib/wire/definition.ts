@@ -42,6 +42,8 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   if (message.service) task.service = true;
   if (message.mergeOutput !== undefined) task.mergeOutput = message.mergeOutput;
   if (message.atMostOnce) task.atMostOnce = true;
+  if (message.secrets.length > 0) task.secrets = trimmed(message.secrets);
+  if (message.sandbox) task.sandbox = true;
   return task;
 }
 
@@ -151,6 +153,8 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     queueTimeout: toDuration(task.queueTimeoutMs),
     mergeOutput: task.mergeOutput,
     atMostOnce: task.atMostOnce,
+    secrets: task.secrets?.slice(),
+    sandbox: task.sandbox,
   };
 }
 
@@ -185,5 +189,7 @@ export function blankTask(): wire.TaskDefinition {
     broadcast: false,
     commands: [],
     atMostOnce: false,
+    secrets: [],
+    sandbox: false,
   };
 }

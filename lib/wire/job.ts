@@ -1,7 +1,14 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Explanation } from "../model/job/explanation.js";
 import { withoutLinks } from "../model/job/links.js";
-import type { AttemptSummary, JobSummary, Progress, TaskResult, TaskSummary } from "../model/job/status.js";
+import type {
+  AttemptSummary,
+  Consumption,
+  JobSummary,
+  Progress,
+  TaskResult,
+  TaskSummary,
+} from "../model/job/status.js";
 import { noTasks } from "../model/job/task-states.js";
 import {
   fieldsOf,
@@ -87,6 +94,7 @@ export function attemptToWire(attempt: AttemptSummary): MessageInitShape<typeof 
     queueTime: toDuration(attempt.queueMs),
     runTime: toDuration(attempt.runMs),
     outcome: outcomes.toWire(attempt.outcome),
+    consumption: consumptionToWire(attempt.consumption),
   };
 }
 
@@ -101,6 +109,23 @@ export function attemptFromWire(attempt: wire.Attempt): AttemptSummary {
     outcome: outcomes.find(attempt.outcome),
     exitCode: attempt.exitCode,
     cause: attempt.cause,
+    consumption: consumptionFromWire(attempt.consumption),
+  };
+}
+
+export function consumptionToWire(used?: Consumption): MessageInitShape<typeof wire.ConsumptionSchema> | undefined {
+  if (!used) return undefined;
+  const [peakMemory, askedMemory] = [BigInt(used.peakMemory), BigInt(used.askedMemory ?? 0)];
+  return { peakMemory, cpuTime: toDuration(used.cpuMs), askedMemory, askedSlots: used.askedSlots };
+}
+
+export function consumptionFromWire(used?: wire.Consumption): Consumption | undefined {
+  if (!used) return undefined;
+  return {
+    peakMemory: Math.min(Number(used.peakMemory), Number.MAX_SAFE_INTEGER),
+    cpuMs: Math.min(Math.max(0, fromDuration(used.cpuTime) ?? 0), Number.MAX_SAFE_INTEGER),
+    askedMemory: Number(used.askedMemory) || undefined,
+    askedSlots: used.askedSlots,
   };
 }
 

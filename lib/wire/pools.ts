@@ -21,6 +21,7 @@ export function poolConfigFromWire(message: PoolConfigMessage): PoolConfig {
     startTimeoutMs:
       fromDuration(message.startTimeout) ?? Math.max(kind === "slurm" ? days(1) : minutes(15), 2 * bootTimeMs),
     memoryPerHost: Number(message.memoryPerHost),
+    sandbox: message.sandbox,
   };
 }
 

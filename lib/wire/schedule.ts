@@ -35,6 +35,7 @@ export function scheduleFromWire(message = create(wire.ScheduleSchema)): Schedul
     definition: scheduleDefinitionFromWire(message.definition),
     addedBy: message.addedBy,
     paused: message.paused,
+    pauseCause: message.pauseCause,
     nextAt: fromTimestamp(message.nextAt),
     lastJobId: message.lastJobId,
     missed: message.missed,

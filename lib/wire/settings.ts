@@ -2,7 +2,8 @@ import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { definedOnly } from "../base/collections.js";
 import { type Config, DEFAULT_CONFIG } from "../model/config/config.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/config/settings.js";
-import { fieldsOf, fromDuration, orders, placements, roles, storageKinds, toDuration } from "./basics.js";
+import { issuerFromWire, tokenFromWire } from "./access.js";
+import { fieldsOf, fromDuration, orders, placements, storageKinds, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
 import {
   type PoolSettings as PoolSettingsMessage,
@@ -13,6 +14,9 @@ import {
 import { poolConfigFromWire } from "./pools.js";
 
 type Field = keyof typeof SettingsSchema.field;
+
+const fromBytes = (bytes?: bigint): number | undefined => (bytes === undefined ? undefined : Number(bytes));
+const toBytes = (bytes?: number): bigint | undefined => (bytes === undefined ? undefined : BigInt(bytes));
 
 /**
  * The settings that a message sets. An empty table or list looks the same as an absent one,
@@ -26,6 +30,9 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
   const classTimeouts = Object.entries(message.classTimeouts).map(
     ([name, it]) => [name, fromDuration(it) ?? 0] as const,
   );
+  const quotas = Object.entries(message.quotas).map(
+    ([name, quota]) => [name, definedOnly({ ...fieldsOf(quota), storedBytes: fromBytes(quota.storedBytes) })] as const,
+  );
   const requestors = message.requestors.map(({ pattern, className }) => ({ pattern, className }));
   return definedOnly({
     percents: tableOf("percents", message.percents),
@@ -38,11 +45,15 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     throttle: message.throttle,
     maxJobsPerRequestor: message.maxJobsPerRequestor,
     maxRequestors: message.maxRequestors,
+    maxSchedules: message.maxSchedules,
+    maxStreams: message.maxStreams,
+    maxStoredBytes: fromBytes(message.maxStoredBytes),
+    quotas: tableOf("quotas", Object.fromEntries(quotas)),
     maxLosses: message.maxLosses,
     retentionMs: fromDuration(message.retention),
     logRetentionMs: fromDuration(message.logRetention),
     fileRetentionMs: fromDuration(message.fileRetention),
-    maxLogSize: message.maxLogSize === undefined ? undefined : Number(message.maxLogSize),
+    maxLogSize: fromBytes(message.maxLogSize),
     limits: tableOf("limits", message.limits),
     ceilings: tableOf("ceilings", message.ceilings),
     placement: message.placement ? placements.fromWire(message.placement) : undefined,
@@ -117,7 +128,14 @@ export function settingsToWire(settings: Partial<Settings>): SettingsMessage {
     retention: toDuration(settings.retentionMs),
     logRetention: toDuration(settings.logRetentionMs),
     fileRetention: toDuration(settings.fileRetentionMs),
-    maxLogSize: settings.maxLogSize === undefined ? undefined : BigInt(settings.maxLogSize),
+    maxLogSize: toBytes(settings.maxLogSize),
+    maxStoredBytes: toBytes(settings.maxStoredBytes),
+    quotas: Object.fromEntries(
+      [...(settings.quotas ?? [])].map(([name, quota]) => [
+        name,
+        { ...quota, storedBytes: toBytes(quota.storedBytes) },
+      ]),
+    ),
   });
 }
 
@@ -132,12 +150,9 @@ export function maskOf(settings: Partial<Settings>): string[] {
 export function configFromWire(message: ConfigMessage, namedSettings: readonly string[]): Config {
   return {
     settings: message.settings ? settingsFromWire(message.settings, namedSettings) : {},
-    tokens: message.tokens.map(({ name, role, sha256, requestors }) => ({
-      name,
-      role: roles.find(role),
-      sha256: sha256.toLowerCase(),
-      requestors,
-    })),
+    tokens: message.tokens.map((token) => tokenFromWire(token, "all")),
+    issuers: message.issuers.map(issuerFromWire),
+    secretsKeyFile: message.secretsKeyFile,
     pools: message.pools.map(poolConfigFromWire),
     submitRate: message.submitRate ?? DEFAULT_CONFIG.submitRate,
     folder: DEFAULT_CONFIG.folder,

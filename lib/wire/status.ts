@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ClassStatus, ClusterStatus } from "../model/farm/status.js";
-import type { WorkerSummary } from "../model/farm/worker.js";
+import { hasSandbox, type WorkerSummary } from "../model/farm/worker.js";
 import { fieldsOf, fromTimestamp, toTimestamp, workerStates } from "./basics.js";
 import type * as wire from "./gen/allot/v1/admin_service_pb.js";
 
@@ -26,13 +26,14 @@ export function workerToWire(worker: WorkerSummary): MessageInitShape<typeof wir
   return {
     ...worker,
     handlers: [...worker.handlers],
+    sandbox: hasSandbox(worker),
     memory: BigInt(worker.memory),
     state: workerStates.toWire(worker.state),
     heardAt: toTimestamp(worker.heardAt),
   };
 }
 
-export function workerFromWire(worker: wire.Worker): WorkerSummary {
+export function workerFromWire(worker: wire.Worker): WorkerSummary & { sandbox: boolean } {
   return {
     ...fieldsOf(worker),
     memory: Number(worker.memory),

@@ -8,6 +8,7 @@ import { DEFAULT_POOL } from "../model/resources.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import type * as wire from "./gen/allot/v1/worker_service_pb.js";
+import { consumptionFromWire, consumptionToWire } from "./job.js";
 
 export function attemptIdFromWire(id: wire.AttemptId | undefined): AttemptId {
   if (!id) throw new Refusal("INVALID_ARGUMENT", "attempt: is required");
@@ -60,6 +61,7 @@ export function resultFromWire(result: wire.Result): Result {
     isReturned: result.isReturned || undefined,
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
+    consumption: consumptionFromWire(result.consumption),
     result: result.resultJson || undefined,
     outputs: result.outputs.length > 0 ? result.outputs.map(fileFromWire) : undefined,
     outputList: result.outputList || undefined,
@@ -76,6 +78,7 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     isReturned: result.isReturned,
     cause: result.cause,
     runTime: toDuration(result.runMs),
+    consumption: consumptionToWire(result.consumption),
     resultJson: result.result,
     outputs: result.outputs?.slice(),
     outputList: result.outputList,
@@ -115,7 +118,8 @@ function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.As
 function commandToWire(task: AssignedTask): MessageInitShape<typeof wire.CommandSchema> {
   const { script, env, image, mergeOutput, atMostOnce } = task;
   const [argv, commands, outputs] = [task.argv?.slice(), task.commands?.slice(), task.outputs?.slice()];
-  return { argv, script, commands, env, outputs, image, memory: BigInt(task.memory ?? 0), mergeOutput, atMostOnce };
+  const [memory, secrets] = [BigInt(task.memory ?? 0), task.secrets?.slice()];
+  return { argv, script, commands, env, outputs, image, memory, mergeOutput, atMostOnce, secrets };
 }
 
 export function assignmentFromWire(message: wire.Assignment): Assignment {
@@ -142,6 +146,7 @@ function assignedTaskFromWire(task: wire.AssignedTask): AssignedTask {
     mergeOutput: command?.mergeOutput,
     atMostOnce: command?.atMostOnce,
     env: command?.env,
+    secrets: command?.secrets.length ? command.secrets : undefined,
     outputs: command?.outputs,
     image: command?.image || undefined,
     memory: command?.memory ? Number(command.memory) : undefined,

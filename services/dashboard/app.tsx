@@ -14,6 +14,7 @@ import { OverviewPage } from "./pages/overview.js";
 import { RepoPage } from "./pages/repo/repo.js";
 import { ReposPage } from "./pages/repos.js";
 import { SchedulesPage } from "./pages/schedules.js";
+import { SecretsPage } from "./pages/secrets.js";
 import { SettingsPage } from "./pages/settings/settings.js";
 import { SignInPage } from "./pages/sign-in.js";
 import { SubmitPage } from "./pages/submit.js";
@@ -30,15 +31,19 @@ const SECTIONS = {
   schedules: "Schedules",
   usage: "Usage",
   settings: "Settings",
+  secrets: "Secrets",
 };
 
-export function App(): VNode {
+export function App({ signInFault }: { signInFault: unknown }): VNode {
   const address = useAddress();
   const main = useRef<HTMLElement>(null);
   const [signIns, setSignIns] = useState(0);
   const startOver = (): void => setSignIns(signIns + 1);
   const caller = usePoll((options) => api.admin.getCaller({}, options), [signIns], { everyMs: seconds(5) });
   const isRefused = hasCode(caller.error, Code.Unauthenticated, Code.PermissionDenied);
+
+  const isAdmin = !isRefused && caller.data && (!caller.data.token || roles.find(caller.data.token.role) === "admin");
+  const sections = Object.entries(SECTIONS).filter(([name]) => isAdmin || name !== "secrets");
 
   // As after a page load, the keyboard goes on from the top of what is new.
   const place = linkTo(address.path);
@@ -61,7 +66,7 @@ export function App(): VNode {
           Allot
         </a>
         <nav aria-label="Sections">
-          {Object.entries(SECTIONS).map(([name, title]) => (
+          {sections.map(([name, title]) => (
             <a key={name} href={linkTo([name])} aria-current={name === (address.path[0] ?? "") ? "page" : undefined}>
               {title}
             </a>
@@ -74,7 +79,7 @@ export function App(): VNode {
       </header>
       <main ref={main} tabIndex={-1}>
         {isRefused ? (
-          <SignInPage refusal={caller.error} onSignIn={startOver} />
+          <SignInPage refusal={caller.error} fault={signIns === 0 && signInFault} onSignIn={startOver} />
         ) : (
           <Loaded polled={caller.data ? { data: caller.data } : caller}>
             {({ token }) => (
@@ -124,6 +129,8 @@ function pageAt({ path: [section = "", name], query }: Address): VNode {
       return <UsagePage query={query} />;
     case "settings":
       return <SettingsPage query={query} />;
+    case "secrets":
+      return <SecretsPage />;
     default:
       return (
         <Page title="No such page">

@@ -4,15 +4,18 @@ import { rm } from "node:fs/promises";
 import type { AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import { Server as TlsServer } from "node:tls";
 import type { Logger } from "pino";
 import { type Address, formatAddress, isLoopback } from "../../lib/base/address.js";
 import { Refusal } from "../../lib/base/refusal.js";
 import { messageOf } from "../../lib/base/text.js";
-import type { Config } from "../../lib/model/config/config.js";
+import { type Config, isOpen } from "../../lib/model/config/config.js";
 import { homesOf } from "../../lib/storage/homes/homes.js";
+import { loadTokens } from "../../lib/store/access.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
-import { loadClusterId, loadRevokedTokens } from "../../lib/store/recovery.js";
+import { loadClusterId } from "../../lib/store/recovery.js";
 import { Authenticator } from "./access/auth.js";
+import { Keyring } from "./access/keyring.js";
 import { loadIdentity } from "./access/tls.js";
 import { openSources, type Source } from "./hosts/providers.js";
 import { createHttpServer } from "./http/server.js";
@@ -34,8 +37,12 @@ export interface Scheduler {
   /** With the ports that were really bound. */
   address: string;
   httpUrl: string;
+  /** What a task on the same machine must not see. */
+  privatePaths: string[];
   /** How a worker in this process gets in, whatever tokens and certificate are configured. */
   admitLocalWorker(): Promise<{ server: string; token: string }>;
+  /** Takes its tokens, issuers and certificate: all of them, or none if it throws. */
+  reload(config: Config): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -45,18 +52,32 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   const homes = homesOf(options.store, config.storage, process.env);
   const identity = await loadIdentity(config.tls);
   const metrics = new Metrics();
-  const leadership: Leadership = new Leadership(config, metrics, log, (hashes) => authenticator.revoke(hashes));
-  const authenticator: Authenticator = new Authenticator(
-    config.tokens,
-    (name) => leadership.current().core.hostNamed(name)?.tokenSha256,
-  );
+  const authenticator: Authenticator = new Authenticator({
+    confirm: () => void leadership.current(),
+    hashOfHost: (name) => leadership.current().core.hostNamed(name)?.tokenSha256,
+  });
+  authenticator.configure(config);
+  const leadership = new Leadership(config, metrics, log, authenticator.tokens);
   // Without a data directory, repos are cloned afresh at each start.
   const home = "dataDir" in options.store ? resolve(options.store.dataDir) : undefined;
   const clonesDir = home ? join(home, "clones") : join(tmpdir(), `allot-clones-${randomUUID()}`);
   let sources = new Map<string, Source>();
-  const dispatcher = new Dispatcher(servicesOf(leadership, authenticator, config), { authenticator, metrics, log });
+  const keyring = new Keyring(config.secretsKeyFile || (home ? join(home, "secrets.key") : ""));
+  await keyring.read();
+  const routes = servicesOf({ leadership, authenticator, keyring, config });
+  const dispatcher = new Dispatcher(routes, { leadership, authenticator, metrics, log });
   const grpc = new GrpcServer(dispatcher, log);
   const http = createHttpServer({ leadership, metrics, authenticator, dispatcher }, identity);
+
+  const reload = async (next: Config): Promise<void> => {
+    if (isOpen(next) && !authenticator.isOpen) throw new Error("it has no token, which would let everyone in");
+    if (!next.tls !== !identity) throw new Error("turning TLS on or off takes a restart");
+    const nextIdentity = await loadIdentity(next.tls);
+    authenticator.configure(next);
+    if (!nextIdentity) return;
+    grpc.setIdentity(nextIdentity);
+    if (http instanceof TlsServer) http.setSecureContext(nextIdentity);
+  };
 
   const store = await openStore(options.store, (message) => log.warn(message));
   const stop = async (): Promise<void> => {
@@ -70,7 +91,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   };
 
   try {
-    authenticator.revoke(await loadRevokedTokens(store.reader));
+    authenticator.tokens.restore(await loadTokens(store.reader));
     const port = await bind("--listen", options.listen, () => grpc.listen(options.listen, identity));
     await bind("--http", options.http, () => once(http.listen(options.http), "listening"));
     const clusterId = await loadClusterId(store.reader);
@@ -83,9 +104,14 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
     const admitLocalWorker = async (): Promise<{ server: string; token: string }> => {
       const isDirect = isLoopback(options.listen) && !identity;
       const server = isDirect ? address : `127.0.0.1:${await grpc.listen({ host: "127.0.0.1", port: 0 })}`;
-      return { server, token: authenticator.issue("local worker", "worker") };
+      return { server, token: authenticator.tokens.issue("local worker") };
     };
-    return { address, httpUrl: `${identity ? "https" : "http"}://${httpAddress}`, admitLocalWorker, stop };
+    const httpUrl = `${identity ? "https" : "http"}://${httpAddress}`;
+    const ofIssuers = config.issuers.map((issuer) => issuer.clientSecretFile);
+    const privatePaths = [home, clonesDir, keyring.path, config.tls?.key, config.storage?.path, ...ofIssuers].flatMap(
+      (it) => it || [],
+    );
+    return { address, httpUrl, privatePaths, admitLocalWorker, reload, stop };
   } catch (error) {
     await stop();
     throw error;
@@ -96,7 +122,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
 function refuseOpenNetwork({ listen, http, config, log }: SchedulerOptions): void {
   const exposed = [listen, http].find((address) => !isLoopback(address));
   if (!exposed) return;
-  if (config.tokens.length === 0) {
+  if (isOpen(config)) {
     throw new Refusal(
       "INVALID_ARGUMENT",
       `${formatAddress(exposed)} is not a loopback address, so it needs tokens: make one with \`allot token new\` and add it to the --config file`,

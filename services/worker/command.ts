@@ -5,7 +5,8 @@ import type { Ending } from "../../lib/agent/stop.js";
 import { type Deferred, within } from "../../lib/base/async.js";
 import { messageOf } from "../../lib/base/text.js";
 import { seconds } from "../../lib/base/time.js";
-import { endingOf, endingOfUnstarted, exitCodeOf, isBySigterm } from "./endings.js";
+import { formatSize } from "../../lib/model/resources.js";
+import { endingOf, endingOfUnstarted, exitCodeOf, isBySigterm, KILLED } from "./endings.js";
 import type { Command, Death } from "./processes/messages.js";
 import type { Supervisor } from "./processes/supervisor.js";
 
@@ -54,14 +55,29 @@ async function supervise({ stop, timed }: Execution, host: Host, launch: Launch,
   lease?.enforceWith(run.killAt);
   stop.onRequest(run.stop);
   const death = await timed(() => run.exited).catch(messageOf);
-  await run.ended;
+  const consumption = await run.ended;
 
   if (typeof death === "string") return stop.ending ?? { outcome: "WorkerLost", cause: death };
   if ("errorCode" in death) return endingOfUnstarted(command, death.errorCode);
   onStart();
+  return { ...(await endingAfter(death, stop.ending, host, launch)), consumption };
+}
+
+async function endingAfter(
+  death: Death,
+  asked: Ending | undefined,
+  host: Host,
+  { command, output }: Launch,
+): Promise<Ending> {
   const exitCode = exitCodeOf(death.exit);
-  const stopped = stop.ending ?? (death.isOverdue ? LAPSED : undefined);
+  const stopped = asked ?? (death.isOverdue ? LAPSED : undefined);
   if (stopped) return { ...stopped, exitCode };
+  if (death.isOversized)
+    return {
+      outcome: "Failed",
+      exitCode: exitCode || KILLED,
+      cause: `it ran out of its ${formatSize(command.mostMemory ?? 0)} of memory`,
+    };
   if (await isByShutdown(death, host)) return { outcome: "WorkerLost", exitCode, cause: "its host is shutting down" };
   return endingOf(death.exit, exitCode === 0 ? "" : output.lastWordsOn(command.isMerged ? "stdout" : "stderr"));
 }

@@ -3,16 +3,13 @@ import type { Execution } from "../../lib/agent/execution.js";
 import type { Engine } from "./engine.js";
 import { GPU } from "./environment.js";
 import type { Command } from "./processes/messages.js";
-import { TaskDirectory } from "./task-directory.js";
+import { INSIDE, type TaskDirectory } from "./task-directory.js";
 
 /** Both engines read an env file by lines, of up to 64 KiB. */
 const FITS_ENV_FILE = /^[A-Za-z_]\w*=.{0,10000}$/;
 /** Names that mean something to an engine's client, or to the loader that starts it. */
 const OF_THE_CLIENT =
   /^(_|LD_|DYLD_|GO[A-Z]+$|DOCKER_|CONTAINER|PODMAN_|REGISTR|STORAGE_|XDG_|SSL_|TMPDIR$|HOME$|PATH$)|_PROXY$/i;
-
-/** The task's directory, as it sees it. */
-export const INSIDE = new TaskDirectory("/allot");
 
 export interface Container {
   engine: Engine;

@@ -1,18 +1,19 @@
-import { writeFile } from "node:fs/promises";
+import { rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { Execution } from "../../lib/agent/execution.js";
 import type { OutputCollector } from "../../lib/agent/output.js";
-import type { Ending } from "../../lib/agent/stop.js";
+import { type Ending, TaskFault } from "../../lib/agent/stop.js";
 import { after } from "../../lib/base/async.js";
 import { minutes, seconds } from "../../lib/base/time.js";
 import { formatSize } from "../../lib/model/resources.js";
 import { type Host, runCommand } from "./command.js";
-import { createArguments, INSIDE, sortVariables } from "./container-flags.js";
+import { createArguments, sortVariables } from "./container-flags.js";
 import { ask, type Engine } from "./engine.js";
 import { GPU, variablesOf } from "./environment.js";
 import type { Command } from "./processes/messages.js";
+import type { Secrets } from "./setup/secrets.js";
 import type { SetupLog } from "./setup/setup-log.js";
-import type { TaskDirectory } from "./task-directory.js";
+import { INSIDE, type TaskDirectory } from "./task-directory.js";
 
 const ERRAND_MS = seconds(60);
 /** For a task without a timeout. */
@@ -26,6 +27,7 @@ interface Parts {
   command: Command;
   output: OutputCollector;
   setup: SetupLog;
+  secrets: Secrets;
 }
 
 export async function runInContainer(execution: Execution, host: Host, parts: Parts): Promise<Ending> {
@@ -50,11 +52,16 @@ export async function runInContainer(execution: Execution, host: Host, parts: Pa
 
 /** It is tried without a pull first, so that a pull is a step of its own in the log. */
 async function create(execution: Execution, parts: Parts, names: { name: string; label: string }): Promise<void> {
-  const { engine, directory, command, setup } = parts;
+  const { engine, directory, command, setup, secrets } = parts;
   const { image = "" } = execution.task;
   const envFile = join(directory.root, "env");
-  const { inFile, inClient, asArguments } = sortVariables(variablesInside(execution), process.env);
-  await writeFile(envFile, inFile.join("\n"));
+  const { inFile, inClient, asArguments } = sortVariables({ ...variablesInside(execution), ...secrets }, process.env);
+  const exposed = Object.keys(secrets).find((name) => asArguments.some((it) => it.startsWith(`${name}=`)));
+  if (exposed)
+    throw new TaskFault(
+      `the engine could be given the secret ${exposed} only on its command line; choose another variable`,
+    );
+  await writeFile(envFile, inFile.join("\n"), { mode: 0o600 });
   const args = createArguments(execution, { ...names, engine, directory, envFile, asArguments, command });
   const tooLong = new AbortController();
   const cancel = after(PULL_MS, () => tooLong.abort());
@@ -69,6 +76,7 @@ async function create(execution: Execution, parts: Parts, names: { name: string;
     });
   } finally {
     cancel();
+    await rm(envFile, { force: true });
   }
 }
 

@@ -12,6 +12,7 @@ const { SIGKILL, SIGTERM } = constants.signals;
 /** A shell passes on the signal that ended a command as this and its number. */
 const SIGNAL_BASE = 128;
 const LAST_SIGNAL = 64;
+export const KILLED = SIGNAL_BASE + SIGKILL;
 
 export function exitCodeOf(exit: Exit): number {
   return "code" in exit ? exit.code : SIGNAL_BASE + exit.signal;

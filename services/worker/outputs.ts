@@ -89,6 +89,7 @@ export async function storeOutputs(
   const unsent = new Set<string>();
   const deadline = deadlineFor(execution, ending);
   const upload: Upload = {
+    payer: { jobId: execution.attempt.jobId },
     signal: deadline.signal,
     onWait,
     patienceMs: () => (stop.ending ? BRIEF_PATIENCE_MS : Number.POSITIVE_INFINITY),

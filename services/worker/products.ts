@@ -32,18 +32,17 @@ export function hasProducts({ outputs }: TaskDefinition, { files }: TaskDirector
 export async function withProducts(
   ending: Ending,
   execution: Execution,
-  directory: TaskDirectory,
-  connection: Connection,
+  { directory, connection, hide }: { directory: TaskDirectory; connection: Connection; hide(text: string): string },
 ): Promise<Ending> {
   const { signal } = execution.stop;
   const faults: string[] = [];
   const note = (error: unknown): undefined => {
     if (!(error instanceof FileError || error instanceof Refusal)) throw error;
-    if (faults.length < BOUNDS.problems) faults.push(error.message);
+    if (faults.length < BOUNDS.problems) faults.push(hide(error.message));
   };
   const read = async (variable: keyof TaskDirectory["files"], mostBytes: number): Promise<string | undefined> => {
     const path = directory.files[variable];
-    return exists(path) ? readSmall(path, `$${variable}`, mostBytes) : undefined;
+    return exists(path) ? readSmall(path, `$${variable}`, mostBytes).then(hide) : undefined;
   };
 
   // What a stopped task had begun to say does not count, but one that hung may have left the report that is wanted most.

@@ -12,11 +12,15 @@ export function parseProgress(line: string): { fraction: number; message: string
 }
 
 /** Reports the file's last line whenever it is new. Returns a function that stops it. */
-export function watchProgress(path: string, report: (fraction: number, message: string) => void): () => void {
+export function watchProgress(
+  path: string,
+  report: (fraction: number, message: string) => void,
+  hide: (text: string) => string,
+): () => void {
   let reported = "";
   const poll = async (): Promise<void> => {
     const line =
-      (await endOf(path))
+      hide(await endOf(path))
         .trim()
         .split(/[\r\n]/)
         .at(-1) ?? "";

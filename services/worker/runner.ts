@@ -3,6 +3,7 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Execution, Runner } from "../../lib/agent/execution.js";
+import { Mask } from "../../lib/agent/mask.js";
 import { OutputCollector } from "../../lib/agent/output.js";
 import type { Ending } from "../../lib/agent/stop.js";
 import type { Log } from "../../lib/base/log.js";
@@ -11,17 +12,18 @@ import type { Connection } from "../../lib/transport/connection.js";
 import { type Host, runCommand } from "./command.js";
 import { namingCommand } from "./command-list.js";
 import { runInContainer } from "./container.js";
-import { INSIDE } from "./container-flags.js";
 import { Directories } from "./directories.js";
 import type { Engine } from "./engine.js";
 import { variablesOf } from "./environment.js";
 import { invocationOf } from "./invocation.js";
 import { hasProducts, withProducts } from "./products.js";
 import { watchProgress } from "./progress-file.js";
+import { type Sandbox, withShellsCodes } from "./sandbox.js";
 import { Checkouts } from "./setup/checkouts.js";
 import { FileCache } from "./setup/file-cache.js";
+import { fetchSecrets, type Secrets } from "./setup/secrets.js";
 import { SetupLog } from "./setup/setup-log.js";
-import type { TaskDirectory } from "./task-directory.js";
+import { INSIDE, type TaskDirectory } from "./task-directory.js";
 
 /** Then its set-up fails, since it may be only this worker that cannot reach the storage. */
 const INPUTS_PATIENCE_MS = minutes(1);
@@ -29,7 +31,16 @@ const INPUTS_PATIENCE_MS = minutes(1);
 interface RunnerParts extends Host {
   connection: Connection;
   engine?: Engine;
+  sandbox?: Sandbox;
   log: Log;
+}
+
+/** What an attempt has on this worker. */
+interface Workplace {
+  directory: TaskDirectory;
+  output: OutputCollector;
+  setup: SetupLog;
+  secrets: Secrets;
 }
 
 export function commandRunner(parts: RunnerParts): Runner {
@@ -39,31 +50,33 @@ export function commandRunner(parts: RunnerParts): Runner {
   const checkouts = new Checkouts(join(root, "clones"));
   const directories = new Directories(root, log);
 
-  const setUpAndRun = async (
-    execution: Execution,
-    directory: TaskDirectory,
-    output: OutputCollector,
-  ): Promise<Ending> => {
+  const setUpAndRun = async (execution: Execution, workplace: Workplace): Promise<Ending> => {
     const { task, inputs, checkout } = execution;
-    const setup = new SetupLog(execution, output);
+    const { directory, output, setup } = workplace;
     const refusal = checkout && (await checkouts.make(checkout, directory.work, setup));
     if (refusal) return refusal;
     if (inputs.files.length > 0) {
       const transfer = { signal: setup.signal, onWait: execution.onWait, patienceMs: () => INPUTS_PATIENCE_MS };
       await setup.step("fetching its input files", () => cache.place(inputs.files, directory.work, transfer));
     }
-    const ending = await launch(execution, parts, { directory, output, setup });
+    const ending = await launch(execution, parts, workplace);
     return task.commands ? namingCommand(ending, task.commands, { directory, output }) : ending;
   };
 
   return async (execution) => {
     const { task } = execution;
-    const directory = directories.take(execution.inputs.needs);
     const output = new OutputCollector(execution);
-    const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress);
+    const setup = new SetupLog(execution, output);
+    const secrets = task.secrets ? await fetchSecrets(connection, execution, setup).finally(() => output.flush()) : {};
+    const mask = task.secrets && new Mask(Object.values(secrets));
+    if (mask) output.hideWith(mask);
+    const hide = (text: string): string => mask?.over(text) ?? text;
+    const directory = directories.take(execution.inputs.needs);
+    const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress, hide);
     try {
-      const ending = await setUpAndRun(execution, directory, output).finally(() => output.finish());
-      return hasProducts(task, directory) ? await withProducts(ending, execution, directory, connection) : ending;
+      const ending = await setUpAndRun(execution, { directory, output, setup, secrets }).finally(() => output.finish());
+      if (!hasProducts(task, directory)) return ending;
+      return await withProducts(ending, execution, { directory, connection, hide });
     } finally {
       stopWatching();
       // After the result has been sent.
@@ -72,19 +85,18 @@ export function commandRunner(parts: RunnerParts): Runner {
   };
 }
 
-async function launch(
-  execution: Execution,
-  parts: RunnerParts,
-  { directory, output, setup }: { directory: TaskDirectory; output: OutputCollector; setup: SetupLog },
-): Promise<Ending> {
-  const { task, launched } = execution;
-  const { engine } = parts;
-  const { argv, script } = invocationOf(task, task.image ? INSIDE : directory);
+async function launch(execution: Execution, parts: RunnerParts, workplace: Workplace): Promise<Ending> {
+  const { task, launched: onStart } = execution;
+  const { engine, sandbox } = parts;
+  const { directory, output, secrets } = workplace;
+  const seen = task.image || sandbox ? INSIDE : directory;
+  const { argv, script } = invocationOf(task, seen);
   if (script) await writeFile(directory.script, script);
-  const cwd = directory.work;
-  const command = { argv, cwd, env: {}, isMerged: task.mergeOutput ?? task.commands !== undefined };
-  if (task.image && engine) return runInContainer(execution, parts, { engine, directory, command, output, setup });
+  const command = { argv, cwd: directory.work, env: {}, isMerged: task.mergeOutput ?? task.commands !== undefined };
+  if (task.image && engine) return runInContainer(execution, parts, { ...workplace, engine, command });
   if (task.image) throw new Error("this worker has no container engine");
-  command.env = Object.assign({ PWD: cwd }, variablesOf(execution), directory.files);
-  return runCommand(execution, parts, { command, output, onStart: launched });
+  command.env = Object.assign({ PWD: seen.work }, variablesOf(execution), secrets, seen.files);
+  if (!sandbox) return runCommand(execution, parts, { command, output, onStart });
+  const enclosed = sandbox.enclose(command, execution, directory);
+  return withShellsCodes(await runCommand(execution, parts, { command: enclosed, output, onStart }), argv);
 }

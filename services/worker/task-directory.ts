@@ -18,3 +18,6 @@ export class TaskDirectory {
     };
   }
 }
+
+/** As a task in a container or a sandbox sees it. */
+export const INSIDE = new TaskDirectory("/allot");

@@ -1,6 +1,6 @@
-import { mkdir, mkdtemp, realpath } from "node:fs/promises";
+import { mkdir, mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { basename, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { type RunningWorker, startAgent } from "../../lib/agent/agent.js";
 import type { OfferOptions } from "../../lib/agent/offer.js";
 import { deferred } from "../../lib/base/async.js";
@@ -8,15 +8,18 @@ import type { Log } from "../../lib/base/log.js";
 import { messageOf } from "../../lib/base/text.js";
 import { seconds } from "../../lib/base/time.js";
 import type { ConnectionOptions } from "../../lib/transport/connection.js";
+import { tokenOf } from "../../lib/transport/endpoint.js";
 import { type EngineChoice, findEngine } from "./engine.js";
 import { inheritedEnvironment } from "./environment.js";
 import { Supervisor } from "./processes/supervisor.js";
 import { commandRunner } from "./runner.js";
+import { Sandbox, type SandboxOptions } from "./sandbox.js";
 
 export interface WorkerOptions extends OfferOptions {
   connection: ConnectionOptions;
   containerEngine: EngineChoice;
   launcher?: "auto" | "node";
+  sandbox?: SandboxOptions;
   workDir?: string;
   graceMs?: number;
   log: Log;
@@ -28,18 +31,19 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const engine = await findEngine(options.containerEngine, log);
   const root = await makeRoot(resolve(options.workDir ?? tmpdir()));
   const containers = engine && { engine: engine.name, label: `allot.worker=${basename(root)}` };
-  const env = inheritedEnvironment(process.env, options.connection.token);
+  const env = inheritedEnvironment(process.env, await tokenOf(options.connection));
+  const sandbox = options.sandbox && (await openSandbox(options.sandbox, env, root, log));
   const charter = { root, graceMs, containers, env, mayUsePosixSpawn: options.launcher !== "node" };
   const supervisor = new Supervisor(charter, (message) => log.warn(message));
   log.info(`starts processes with ${await supervisor.start()}`);
 
   const leaving = deferred();
-  const abilities = { runsCommands: true, runsContainers: engine !== undefined, handlers: [] };
+  const abilities = { runsCommands: true, runsContainers: engine !== undefined, handlers: [], hasSandbox: !!sandbox };
   const agent = startAgent(options.connection, (connection) => {
     return {
       ...options,
       ...abilities,
-      run: commandRunner({ supervisor, leaving, connection, engine, log }),
+      run: commandRunner({ supervisor, leaving, connection, engine, sandbox, log }),
     };
   });
   const done = agent.done.finally(() => supervisor.close());
@@ -48,6 +52,19 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
     return way().then(() => done);
   };
   return { done, drain: leaveBy(agent.drain), abort: leaveBy(agent.abort) };
+}
+
+async function openSandbox(options: SandboxOptions, env: NodeJS.ProcessEnv, root: string, log: Log): Promise<Sandbox> {
+  // Other workers of this machine have their directories beside this one's.
+  const hidden = [...options.hidden, dirname(root)];
+  const sandbox = await Sandbox.open({ ...options, hidden }, env, root).catch(async (error) => {
+    await rm(root, { recursive: true });
+    throw error;
+  });
+  log.info("runs each command in a sandbox");
+  if (process.getuid?.() === 0)
+    log.warn("it runs as root, so tasks can read root's files in /etc; give it a user of its own");
+  return sandbox;
 }
 
 /** With no link in its path, so that what is inside it can be told from what is not. */

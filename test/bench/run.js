@@ -4,7 +4,7 @@ import { cpus } from "node:os";
 import { Postgres } from "../support/postgres.js";
 import { files, logs, s3 } from "./measures/bytes.js";
 import { burst, heap, pass } from "./measures/core.js";
-import { help, processes } from "./measures/processes.js";
+import { help, processes, sandbox } from "./measures/processes.js";
 import { jobs, latency, throughput } from "./measures/queues.js";
 import { growth, recovery, streams } from "./measures/scale.js";
 
@@ -13,6 +13,7 @@ const MEASURES = {
   jobs,
   latency,
   processes,
+  sandbox,
   logs,
   files,
   s3,

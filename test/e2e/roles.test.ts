@@ -20,13 +20,13 @@ const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
     GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits
-    ListResults StreamOutputs GetStorage CreateTicket`,
+    ListResults StreamOutputs GetStorage CreateTicket ListQuotas`,
   "submitter admin": "SubmitJob RerunJob KillJob AddSchedule PauseSchedule RemoveSchedule",
   "submitter worker admin": "FindMissingFiles UploadFile BeginUpload FinishUpload",
   "viewer submitter worker admin": "DownloadFile ReadFiles",
-  "worker admin": "Work ReadMaterials WriteLogs WriteOutputList",
+  "worker admin": "Work ReadMaterials ReadSecrets WriteLogs WriteOutputList",
   admin: `UpdateSettings ChangeClass OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
-    AddRepo RemoveRepo AddSkipRule RemoveSkipRule MoveStorage`,
+    AddRepo RemoveRepo AddSkipRule RemoveSkipRule MoveStorage AddToken SetSecret ListSecrets RemoveSecret RekeySecrets`,
 };
 
 const sha256Of = (text) => createHash("sha256").update(text).digest("hex");
@@ -218,7 +218,7 @@ test("a token has a rate of its own; revoking it ends its streams, holds after a
   expect(await watching.text()).toContain("the token has been revoked");
   await cluster.restart();
   await expect(job.status()).rejects.toThrow("the token has been revoked");
-  expect(await cluster.ok("token", "list")).toMatch(/admin +admin +valid\nleaver +submitter +land +revoked/);
+  expect(await cluster.ok("token", "list")).toMatch(/admin +admin +valid.*\nleaver +submitter +land +revoked/);
   expect(cluster.processes.map((it) => it.stderr).join()).not.toContain("secret-");
   client.close();
 });

@@ -73,7 +73,9 @@ export class Load {
         const log = `${value}\n`.repeat(1 + Math.min(lines, 2_000)) + (taskId === "last" ? `${tasks - 1}\n` : "");
         for (const [path, expected] of Object.entries({ log, "files/out": `${value}\n`.repeat(lines) })) {
           const found = await (await fetch(`http://${http}/jobs/${id}/tasks/${taskId}/${path}`)).text();
-          if (found !== expected) this.errors.push(`bytes: ${path} of ${id} ${taskId} is ${found.slice(0, 200)}`);
+          // A set-up that had to wait for the storage says so first.
+          if (found.replace(/^\[allot: fetching its input files]\n/, "") !== expected)
+            this.errors.push(`bytes: ${path} of ${id} ${taskId} is ${found.slice(0, 200)}`);
         }
       }
     }

@@ -32,7 +32,7 @@ class Reader {
   async start() {
     const { cluster } = this;
     const pools = [{ name: "default", provider: { kind: "process" }, maxHosts: 0 }];
-    await cluster.start({ slots: 4, config: { pools } });
+    await cluster.start({ slots: 4, config: { pools, secretsKeyFile: "secrets.key" } });
     await cluster.startWorker({ offer: ["--pool", "ml"] });
     const git = new GitRepo(cluster.path("app.git")).push(numbered(1, 3, () => ({ files: { "test.sh": "" } })));
     git.git("update-ref", "refs/pull/7/head", git.hashes.c2);
@@ -40,7 +40,8 @@ class Reader {
     await this.shell("chmod +x test.sh; git -c user.name=a -c user.email=a@example.com commit -qam run");
     await this.shell("git push -q origin main +main:refs/pull/7/head; echo true >test.sh");
 
-    for (const name of ["src/main.c", "app.toml", "../ci/build.sh", "data.csv", "worker.token"]) this.write(name, "a");
+    for (const name of ["src/main.c", "app.toml", "../ci/build.sh", "data.csv", "worker.token", "npm.token"])
+      this.write(name, "a");
     this.write("allot.yaml", { pools: [{ ...pools[0], maxHosts: 4 }] });
     this.write("proposed.yaml", { percents: { land: 50, diff: 50 } });
     cpSync(`${ROOT}docs/examples/trace.csv`, `${this.cwd}/ci.csv`);
@@ -53,6 +54,7 @@ class Reader {
     await cluster.ok("run", "--", "true");
 
     Object.assign(cluster.env, { ALLOT_LISTEN: await freeAddress(), ALLOT_HTTP: await freeAddress() });
+    cluster.env.JAVA_HOME = "/opt/java";
     cluster.env.PATH = `${this.cwd}/bin:${process.env.PATH}`;
     this.standIns = [
       [/0\.0\.0\.0:7420/g, cluster.env.ALLOT_LISTEN],
@@ -60,6 +62,7 @@ class Reader {
       [/(farm|127\.0\.0\.1):7420/g, cluster.address],
       [/127\.0\.0\.1:7421/g, cluster.http],
       [/postgres:\/\/db\/allot/g, `'${await newDatabase(postgres.url)}'`],
+      [/\/srv\/toolchains|\/var\/cache\/ccache/g, this.cwd],
       [/1a2b3c/g, git.hashes.c1],
       [/4d5e6f/g, git.hashes.c3],
     ];

@@ -18,14 +18,15 @@ import { DEFAULT_CONFIG } from "../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
 import { Lease } from "../../lib/store/lease.js";
 import { prune } from "../../lib/store/retention.js";
+import { AddTokenRequestSchema } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { EncodedSubmitJobRequestSchema } from "../../lib/wire/gen/allot/v1/log_pb.js";
 import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { SettingsSchema } from "../../lib/wire/gen/allot/v1/settings_pb.js";
 import { RateLimit } from "../../services/scheduler/access/rate-limit.js";
 import { simulationHandlers } from "../../services/scheduler/rpc/simulation.js";
+import { tokenHandlers } from "../../services/scheduler/rpc/tokens.js";
 import { CommitLoop } from "../../services/scheduler/term/commit-loop.js";
-import { Watchers } from "../../services/scheduler/term/watchers.js";
 import { FileCache } from "../../services/worker/setup/file-cache.js";
 import { task, cluster as virtualFarm } from "../support/farm.js";
 import { listed, ownStore } from "../support/fixtures.js";
@@ -246,18 +247,31 @@ const CASES = {
     expect([...cache.cached.keys()].sort()).toEqual(["newest", "used"]);
   },
 
-  async "Schedules; handlers of a worker"(most) {
-    const job = { requestor: "land", tasks: [{ id: "a", ...nowhere }] };
-    const add = (at) => cluster.client.schedules.add({ name: `s${at}`, cron: "0 0 29 2 *", job });
-    await Promise.all(times(most, add));
-    await expect(add(most)).rejects.toThrow(`there are ${most} schedules already`);
+  async "Secrets; the value of one"(most, bytes) {
+    await expect(cluster.client.admin.setSecret("S", text(bytes + 1), { requestors: ["a"] })).rejects.toThrow(
+      over(bytes),
+    );
+    const set = (at) => cluster.client.admin.setSecret(`S${at}`, "a value", { requestors: ["a"] });
+    await Promise.all(times(most, set));
+    await expect(set(most)).rejects.toThrow(`there are ${most} secrets already`);
+  },
+
+  async "Valid tokens"(most) {
+    const tokens = { list: () => times(most, (at) => ({ name: `t${at}` })), holderOf() {}, isRevoked() {} };
+    const term = { change: (_, __, command) => command() };
+    const { addToken } = tokenHandlers({ current: () => term }, { tokens });
+    const request = create(AddTokenRequestSchema, { token: { name: "more", role: 4 } });
+    await expect(addToken(request, { caller: {} })).rejects.toThrow(`there are ${most} valid tokens already`);
+  },
+
+  async "Handlers of a worker"(most) {
     const handlers = named(most + 1, () => {});
     await expect(async () => (await startHandlerWorker({ server: cluster.address, handlers })).done).rejects.toThrow(
       `handlers: ${over(most)}`,
     );
   },
 
-  async "Labels, resources, limits or pools of a task or worker"(most) {
+  async "Labels, resources, limits, pools or secrets of a task or worker"(most) {
     const counts = named(most + 1, 1);
     const traits = { labels: named(most + 1, "a"), resources: counts, limits: counts, pools: Object.keys(counts) };
     for (const [field, value] of Object.entries(traits))
@@ -433,13 +447,6 @@ const CASES = {
   },
 
   "Slots of a worker": (most) => refusesCommand(["worker", "--slots", `${most + 1}`], `from 1 to ${most}`),
-
-  "Open watch and log streams"(most) {
-    const watchers = new Watchers();
-    const open = () => watchers.watch("job", new AbortController().signal);
-    times(most, open);
-    expect(open).toThrow(`${most} streams are open already`);
-  },
 
   async "The setting `maxLogSize`"(least, most) {
     for (const bytes of [least - 1, most + 1])

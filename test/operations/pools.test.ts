@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { newSecret } from "../../services/scheduler/access/auth.js";
+import { newSecret } from "../../services/scheduler/access/tokens.js";
 import { isAlive, listed, outcomesOf, ownCluster } from "../support/fixtures.js";
 import { ALLOT } from "../support/processes.js";
 import { until } from "../support/real-cluster.js";

@@ -71,13 +71,19 @@ test("what the first release stored is moved to the folder while the cluster run
   expect(await copy.ok("logs", jobs.amid, "use")).toBe('made\n{"make":7}');
 
   const whole = readFileSync(cluster.path("saved.gz"));
-  rmSync(filesIn(cluster.path("data/storage"))[0]);
-  expect(await cluster.allot("backup", "saved.gz", ...flags)).toMatchObject({
-    code: 1,
-    stdout: expect.stringContaining("saved.gz.incomplete"),
-    stderr: expect.stringContaining("it lacks 1 part"),
-  });
+  const [part] = filesIn(cluster.path("data/storage"));
+  const spoiled = readFileSync(part).map((byte) => byte ^ 1);
+  for (const harm of [() => writeFileSync(part, spoiled), () => writeFileSync(part, ""), () => rmSync(part)]) {
+    harm();
+    expect(await cluster.allot("backup", "saved.gz", ...flags)).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("saved.gz.incomplete"),
+      stderr: expect.stringContaining("it lacks 1 part"),
+    });
+  }
   expect(readFileSync(cluster.path("saved.gz"))).toEqual(whole);
+  const restored = await cluster.allot("restore", "saved.gz.incomplete", "--data-dir", "lacking");
+  expect(restored.stderr).toContain("warning: the backup lacks 1 part");
 });
 
 test("a log beyond what a worker holds blocks its command while the scheduler is down, and then arrives whole", async () => {

@@ -88,10 +88,12 @@ export function testHome(name, open) {
       410,
       expect.stringContaining(name),
     ]);
-    expect((await cluster.allot("download", id)).stderr).toContain("the storage has lost or damaged the file");
+    expect((await cluster.allot("download", id)).stderr).toContain('"a/out": the storage has lost or damaged the file');
     expect([existsSync(cluster.path("a/out")), await get("files/out"), await get("log")]).toEqual([false, 410, 410]);
     const dependent = { tasks: [{ id: "b", needs: [id], script: `cat needs/${id}/a/out > "$T/seen"` }] };
-    expect((await resultsOf(cluster, dependent)).b.cause).toContain("the storage has lost or damaged the file");
+    expect((await resultsOf(cluster, dependent)).b.cause).toContain(
+      `/a/out": the storage has lost or damaged the file`,
+    );
 
     await resultsOf(cluster, { tasks });
     await resultsOf(cluster, dependent);

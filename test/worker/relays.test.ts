@@ -25,7 +25,9 @@ test("a kill ends a relay, and frees its slot", async () => {
   const id = await submit();
   await expect.poll(() => cluster.lines(id), { interval: 5 }).toContain("50 1");
   await cluster.client.job(id).kill();
-  const { counts } = (await cluster.finished(id)).job;
-  expect(counts.succeeded + counts.killed).toBe(COUNT);
+  const { job, tasks } = await cluster.finished(id);
+  expect(job.counts.succeeded + job.counts.killed).toBe(COUNT);
+  // Only one on each slot can have been stopped before it wrote its line.
+  expect(tasks.flatMap((task) => task.attempts).length - cluster.lines(id).length).toBeLessThanOrEqual(2);
   expect(await cluster.json("workers")).toMatchObject({ workers: [{ runningSlots: 0, state: "WORKER_STATE_ACTIVE" }] });
 });

@@ -34,6 +34,24 @@ describe.each(IS_LINUX ? ["auto", "node"] : ["node"])("with the launcher %s", (l
     );
   });
 
+  test.runIf(IS_LINUX)(
+    "an attempt records its peak memory and CPU time, which `status` shows beside what it asked for",
+    async () => {
+      const program =
+        "const held = Buffer.alloc(2e8, 1); while (process.cpuUsage().user < 6e5); setTimeout(() => held, 1200)";
+      const tasks = [
+        { id: "large", argv: [process.execPath, "-e", program], memory: "1GiB", slots: 2 },
+        { id: "small", argv: ["sleep", "0.2"] },
+      ];
+      const id = await cluster.submit({ tasks });
+      const { large, small } = await attemptsOf(id);
+      const within = (least, most) => expect.toSatisfy((value) => value > least && value < most);
+      expect(large.consumption).toMatchObject({ peakMemory: within(2e8, 4e8), cpuMs: within(550, 1e5), askedSlots: 2 });
+      expect(small.consumption).toMatchObject({ peakMemory: within(0, 2e7), cpuMs: within(-1, 150) });
+      expect(await cluster.ok("status", id)).toMatch(/MiB of 1GiB +[\d.]+m?s \([\d.]+ of 2 slots\)/);
+    },
+  );
+
   test.for([
     [{ script: "set -e; echo warning > /dev/stderr" }, "", "warning\n"],
     [{ script: "seq 3 | tee /dev/stderr" }, "1\n2\n3\n", "1\n2\n3\n"],

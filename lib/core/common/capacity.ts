@@ -1,3 +1,4 @@
+import { addCount } from "../../base/collections.js";
 import { type Amounts, copiesIn } from "../../model/resources.js";
 
 interface Account {
@@ -92,9 +93,5 @@ export class Capacity {
 }
 
 export function addAmounts(tally: Map<string, number>, amounts: Amounts, times: number): void {
-  for (const [name, amount] of amounts) {
-    const sum = (tally.get(name) ?? 0) + amount * times;
-    if (sum === 0) tally.delete(name);
-    else tally.set(name, sum);
-  }
+  for (const [name, amount] of amounts) addCount(tally, name, amount * times);
 }

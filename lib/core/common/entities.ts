@@ -29,6 +29,8 @@ export interface Requestor extends Holding {
   readonly jobs: Set<Job>;
   /** How many of them only stand for candidates. */
   standIns: number;
+  /** Its tasks that have not ended. */
+  unfinished: number;
   readonly jobsByBasis: Map<string, Set<Job>>;
   readonly queues: Map<Kind, RequestorQueue>;
   /** Its class's. */
@@ -274,6 +276,8 @@ export interface ShareClass {
   overallPercent: number;
   /** It or a class above it is paused or at 0%. */
   isPaused: boolean;
+  /** It is paused too while its logs and files fill its quota. */
+  isFull: boolean;
   order: Order;
   /** For the order "queues": how many tasks it has started. Every Nth start goes to a mainline job. */
   starts: number;

@@ -23,7 +23,7 @@ export function newClassTable(): ClassTable {
 }
 
 /** A class that stays keeps its queue, its counters and its credit. */
-export function configureClasses(table: ClassTable, settings: Settings): ClassTable {
+export function configureClasses(table: ClassTable, settings: Settings, full: ReadonlySet<string>): ClassTable {
   const { percents, parents, ceilings } = settings;
   const [overall, paused] = [overallPercents(settings), new Set(settings.paused)];
   table.byName = new Map([...percents.keys()].map((name) => [name, table.byName.get(name) ?? newClass(name, table)]));
@@ -32,7 +32,9 @@ export function configureClasses(table: ClassTable, settings: Settings): ClassTa
     shareClass.parent = table.byName.get(parents.get(name) ?? "");
     shareClass.percent = percents.get(name) ?? 0;
     shareClass.overallPercent = overall.get(name) ?? 0;
-    shareClass.isPaused = shareClass.overallPercent === 0 || lineage.some((member) => paused.has(member));
+    shareClass.isFull = full.has(name);
+    shareClass.isPaused =
+      shareClass.isFull || shareClass.overallPercent === 0 || lineage.some((member) => paused.has(member));
     shareClass.ceiling = ceilings.get(name);
     shareClass.isUnderCeiling = lineage.some((member) => ceilings.has(member));
     shareClass.order = orderOf(settings, name);
@@ -58,6 +60,8 @@ export function classNamed({ classes }: Pool, name: string): ShareClass {
 
 /** Of a class that is paused, for a job in it. */
 export function describePause(shareClass: ShareClass): string {
+  if (shareClass.isFull)
+    return `the logs and files of its class ${quote(shareClass.name)} fill its quota; see \`allot admin quota get\``;
   let cause = shareClass;
   while (cause.parent?.isPaused) cause = cause.parent;
   const own = `its class ${quote(shareClass.name)}`;
@@ -78,6 +82,7 @@ function newClass(name: string, table: ClassTable): ShareClass {
     percent: 0,
     overallPercent: 0,
     isPaused: true,
+    isFull: false,
     order: "fair",
     starts: 0,
     mainlineEvery: 1,

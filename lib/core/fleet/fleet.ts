@@ -58,7 +58,7 @@ export class Fleet {
     this.pools.settings = settings;
     for (const pool of this.pools) {
       const own = settingsOfPool(settings, pool.name);
-      configureClasses(pool.classes, { ...settings, ...own });
+      configureClasses(pool.classes, { ...settings, ...own }, this.pools.fullClasses);
       if (pool.ranking.placement === own.placement && pool.ranking.seed === settings.seed) continue;
       pool.ranking = new Ranking(own.placement, settings.seed);
       for (const profile of pool.profiles) for (const worker of profile.workers) this.rankAfresh(worker);

@@ -13,6 +13,9 @@ export class PoolTable {
   /** The longest empty first. */
   private readonly emptied = new Set<Pool>();
 
+  /** See jobs/quotas.ts. */
+  fullClasses: ReadonlySet<string> = new Set();
+
   constructor(public settings: Settings) {
     this.open(DEFAULT_POOL).hasHadWorkers = true;
   }
@@ -59,7 +62,7 @@ export class PoolTable {
     const own = settingsOfPool(this.settings, name);
     return {
       name,
-      classes: configureClasses(newClassTable(), { ...this.settings, ...own }),
+      classes: configureClasses(newClassTable(), { ...this.settings, ...own }, this.fullClasses),
       ranking: new Ranking(own.placement, this.settings.seed),
       kinds: new Set(),
       startable: { kinds: new Set(), workers: new Set(), stack: [] },

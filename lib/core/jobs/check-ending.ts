@@ -12,14 +12,15 @@ import { checkResult } from "../../model/job/json.js";
 import { firstProblem, type Problems } from "../../model/problems.js";
 import type { Ending, GraphNode, Step, TaskRef } from "../common/entities.js";
 import { isAborted } from "../saga/abort.js";
-import type { SagaState } from "../saga/state.js";
 import { ancestorNamed, stepNamed } from "../saga/steps.js";
+import { whyOverQuota } from "./quotas.js";
+import type { JobsState } from "./state.js";
 
 /** A restart, a reuse or a gang's retry could repeat or skip what these add. */
 const CANNOT_ADD = ["service", "cacheKey", "gang"] as const;
 
 /** Returns what can be kept. Of the added tasks, that is those that are new to the job. */
-export function checkEnding(state: SagaState, task: TaskRef, ending: Ending): Ending {
+export function checkEnding(state: JobsState, task: TaskRef, ending: Ending): Ending {
   const { outcome, cause, result, outputs, outputList } = ending;
   const offered = outcome === "Succeeded" && !isAborted(task.step) ? (ending.added ?? []) : [];
   let added: TaskDefinition[] = [];
@@ -89,7 +90,7 @@ function downstreamOf(step: Step): Set<GraphNode> {
   return nodes;
 }
 
-function checkRoom(problems: Problems, state: SagaState, { job }: Step, added: readonly TaskDefinition[]): void {
+function checkRoom(problems: Problems, state: JobsState, { job }: Step, added: readonly TaskDefinition[]): void {
   const count = countTasks(added);
   const bounds: [number, number, string][] = [
     [job.steps.length + added.length, BOUNDS.listedTasks, "listed tasks of a job"],
@@ -98,4 +99,6 @@ function checkRoom(problems: Problems, state: SagaState, { job }: Step, added: r
   ];
   const passed = bounds.find(([total, most]) => total > most);
   if (passed && count > 0) problems.add(["added"], `${count} more would pass the limit of ${passed[1]} ${passed[2]}`);
+  const overQuota = !passed && whyOverQuota(state, job.requestor.className, "tasks", count - 1);
+  if (overQuota) problems.add(["added"], overQuota);
 }

@@ -4,12 +4,12 @@ import { quote } from "../../base/text.js";
 import { verdictOn, verdictOnService } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
-import type { SagaState } from "../saga/state.js";
 import { checkEnding } from "./check-ending.js";
 import { finishOrRestartGang } from "./gang-restart.js";
 import { recordEnd } from "./record-end.js";
+import type { JobsState } from "./state.js";
 
-export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending, now: number): void {
+export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending, now: number): void {
   const { task, startedAt } = attempt;
   attempt.worker.busyAt = now;
   const runMs = reported.runMs ?? Math.max(0, now - startedAt);
@@ -17,6 +17,7 @@ export function endAttempt(state: SagaState, attempt: Attempt, reported: Ending,
     runMs,
     exitCode: reported.exitCode,
     isBlameless: reported.isBlameless,
+    consumption: reported.consumption,
   });
   const { gang, definition, job } = task.step;
   if (!gang) {

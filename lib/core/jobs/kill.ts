@@ -3,9 +3,9 @@ import type { Attempt } from "../common/entities.js";
 import { AbortScope, type Job } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
 import { reuseKeyOf } from "../saga/cache-keys.js";
-import type { SagaState } from "../saga/state.js";
 import { endAttempt } from "./end-attempt.js";
 import { recordStart } from "./record-start.js";
+import type { JobsState } from "./state.js";
 
 export interface Kill {
   cause: string;
@@ -15,7 +15,7 @@ export interface Kill {
 
 /** The next pass stops its running tasks. A repeat changes nothing, so it does not cut a rollback short. */
 export function killJob(
-  state: SagaState,
+  state: JobsState,
   job: Job,
   { cause, supersededBy = "", skipUndo = false }: Kill,
   now: number,
@@ -24,13 +24,13 @@ export function killJob(
   advance(state, job, { kind: "jobAborted", at: now, cause, supersededBy, skipUndo });
 }
 
-export function sendPendingStops(state: SagaState, now: number): void {
+export function sendPendingStops(state: JobsState, now: number): void {
   for (const attempt of state.saga.toStop) if (!handOver(state, attempt, now)) tellToStop(state, attempt);
   state.saga.toStop.clear();
 }
 
 /** Passes the running attempt of an aborted job to a task that shares it, unknown to the worker, if there is one. */
-function handOver(state: SagaState, attempt: Attempt, now: number): boolean {
+function handOver(state: JobsState, attempt: Attempt, now: number): boolean {
   const { step } = attempt.task;
   const run = state.reuse.runs.get(reuseKeyOf(step) ?? "");
   // One that asks for other room would be counted wrongly on this worker, so it runs for itself.

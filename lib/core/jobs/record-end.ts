@@ -47,6 +47,11 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
     runMs,
     outcome,
     exitCode: ending.exitCode,
+    consumption: ending.consumption && {
+      ...ending.consumption,
+      askedMemory: step.definition.memory,
+      askedSlots: attempt.kind.slots,
+    },
     cause,
     products,
     load: {

@@ -15,6 +15,7 @@ import {
 } from "../../model/job/schedule.js";
 import { refuseProblems } from "../../model/problems.js";
 import { killJob } from "./kill.js";
+import { requireQuota } from "./quotas.js";
 import type { JobsState } from "./state.js";
 import { mayRollBack, submitJob } from "./submit.js";
 
@@ -39,26 +40,30 @@ export function addSchedule(
     checkLimitsKnown(problems.within("job", "tasks"), definition.job.tasks, state.settings.limits),
   );
   const old = state.schedules.byName.get(name);
-  if (old && isSame(old.definition, definition)) return old;
+  if (old && isSame(old.definition, definition)) return replace ? store(state, { ...old, addedBy }) : old;
   if (old && !replace) throw new Refusal("ALREADY_EXISTS", `schedule ${quote(name)} exists; replace it, or remove it`);
-  if (!old && state.schedules.byName.size >= BOUNDS.schedules) {
-    throw new Refusal("RESOURCE_EXHAUSTED", `there are ${BOUNDS.schedules} schedules already`);
-  }
+  const [className, oldClass] = [definition, old?.definition].map(
+    (it) => it && state.queue.classify(it.job.requestor).className,
+  );
+  if (className && className !== oldClass) requireQuota(state, className, "schedules", 1);
   const nextAt = timetableOf(definition)(now);
   if (nextAt === undefined) throw new Refusal("INVALID_ARGUMENT", `cron: ${quote(cron)} never comes`);
-  const history = old ?? { paused: false, lastJobId: "", missed: 0, runs: [] };
+  const history = old ?? { paused: false, pauseCause: "", lastJobId: "", missed: 0, runs: [] };
   return store(state, { ...history, definition, addedBy, nextAt: history.paused ? undefined : nextAt });
-}
-
-export function scheduleNamed(state: JobsState, name: string): Schedule {
-  const schedule = state.schedules.byName.get(name);
-  if (!schedule) throw new Refusal("NOT_FOUND", `there is no schedule ${quote(name)}`);
-  return schedule;
 }
 
 export function pauseSchedule(state: JobsState, schedule: Schedule, paused: boolean, now: number): Schedule {
   if (schedule.paused === paused) return schedule;
-  return store(state, { ...schedule, paused, nextAt: paused ? undefined : timetableOf(schedule.definition)(now) });
+  const nextAt = paused ? undefined : timetableOf(schedule.definition)(now);
+  return store(state, { ...schedule, paused, pauseCause: "", nextAt });
+}
+
+/** For a token that has been revoked. Returns their names. */
+export function pauseSchedulesOf(state: JobsState, token: string): string[] {
+  const running = [...state.schedules.byName.values()].filter((it) => it.addedBy === token && !it.paused);
+  const pauseCause = `the token ${quote(token)}, which added it, was revoked`;
+  for (const schedule of running) store(state, { ...schedule, paused: true, pauseCause, nextAt: undefined });
+  return running.map(({ definition }) => definition.name).sort();
 }
 
 export function removeSchedule(state: JobsState, { definition: { name } }: Schedule): void {

@@ -11,6 +11,7 @@ import { AbortScope, type Job } from "../common/entities.js";
 import { openJob } from "../saga/live-jobs.js";
 import { summarizeJob } from "../saga/summary.js";
 import { killJob } from "./kill.js";
+import { requireQuota } from "./quotas.js";
 import type { JobsState } from "./state.js";
 
 const RETRY_AFTER_MS = seconds(5);
@@ -71,6 +72,13 @@ function requireRoom(state: JobsState, definition: JobDefinition, superseded: re
   const unfinished = state.saga.unfinishedTasks - sum(superseded, (job) => job.states.unfinished);
   const size = countTasks(definition.tasks);
   if (unfinished + size > throttle) {
-    refuse(`${plural(size, "task")} on top of ${unfinished} unfinished would pass the throttle of ${throttle}`);
+    const advice = "An admin raises it with `allot admin throttle set N`";
+    refuse(
+      `${plural(size, "task")} on top of ${unfinished} unfinished would pass the throttle of ${throttle}. ${advice}`,
+    );
   }
+  const className = requestor?.className ?? state.queue.classify(definition.requestor).className;
+  requireQuota(state, className, "tasks", unfinished + size - state.saga.unfinishedTasks);
+  requireQuota(state, className, "requestors", requestor ? 0 : 1);
+  requireQuota(state, className, "storedBytes", 1);
 }

@@ -10,6 +10,7 @@ import { abort, isAborted } from "./abort.js";
 import { setRunner } from "./cache-keys.js";
 import { chargedFor, hasLeftRound, joinRound, leaveRound } from "./gang-rounds.js";
 import { finishTasks, settle } from "./graph.js";
+import { countUnfinished } from "./live-jobs.js";
 import { follow, leave, occupy } from "./occupancy.js";
 import { rollBackIfDue } from "./rollback.js";
 import { shiftJob } from "./shift.js";
@@ -66,7 +67,7 @@ export function apply(state: SagaState, job: Job, record: SagaRecord): void {
       break;
   }
   rollBackIfDue(state, job, record.at);
-  state.saga.unfinishedTasks += job.states.unfinished - unfinishedBefore;
+  countUnfinished(state, job, job.states.unfinished - unfinishedBefore);
 }
 
 function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarted">): void {
@@ -117,12 +118,16 @@ function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
 function returnAttempt(state: SagaState, job: Job, record: RecordOf<"attemptReturned">): void {
   const attempt = runningAttempt(job, record);
   const { task } = attempt;
-  if (isAborted(task.step)) throw new IllegalTransition(job, record, "it is aborted");
-  job.states.set(task.ordinal, "waiting");
   task.attempts--;
   task.attempt = undefined;
-  requeue(task);
   leave(state, attempt, record.at);
+  if (isAborted(task.step)) {
+    job.tasks.delete(task.ordinal);
+    finish(state, task.step, { ...record, taskState: "killed", cause: "" });
+  } else {
+    job.states.set(task.ordinal, "waiting");
+    requeue(task);
+  }
 }
 
 function closeAttempt(state: SagaState, job: Job, record: RecordOf<"attemptEnded">): void {

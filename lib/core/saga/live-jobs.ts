@@ -1,5 +1,6 @@
 // How a job enters memory and leaves it.
 
+import { addCount } from "../../base/collections.js";
 import type { Submission } from "../../model/job/definition.js";
 import { Outline } from "../../model/job/outline.js";
 import { TaskStates } from "../../model/job/task-states.js";
@@ -7,7 +8,7 @@ import { UNTIED_SCORE } from "../../policy/score.js";
 import type { Job, Requestor, Step } from "../common/entities.js";
 import { newcomersTurn } from "../queue/holdings.js";
 import { forgetUnusedSizes } from "../queue/sizes.js";
-import { rankChangesOf } from "../queue/state.js";
+import { countInClass, rankChangesOf } from "../queue/state.js";
 import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
 
@@ -16,10 +17,17 @@ export function openJob(state: SagaState, submission: Submission): Job {
   const { basis, repo } = submission.definition;
   const { jobsByBasis } = job.requestor;
   state.jobs.set(job.id, job);
-  state.saga.unfinishedTasks += job.states.unfinished;
+  countUnfinished(state, job, job.states.unfinished);
   if (basis !== "") jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
   if (repo) state.saga.changedRepoJobs.add(job);
   return job;
+}
+
+export function countUnfinished(state: SagaState, { requestor }: Job, change: number): void {
+  if (change === 0) return;
+  state.saga.unfinishedTasks += change;
+  requestor.unfinished += change;
+  addCount(state.queue.held.tasks, requestor.className, change);
 }
 
 /** Puts it in the queues, and no more. */
@@ -56,7 +64,7 @@ export function closeJob(state: SagaState, job: Job): void {
   peers?.delete(job);
   if (peers?.size === 0) requestor.jobsByBasis.delete(basis);
   requestor.jobs.delete(job);
-  if (requestor.jobs.size === 0) state.queue.requestors.delete(requestor.name);
+  if (requestor.jobs.size === 0 && state.queue.requestors.delete(requestor.name)) countInClass(state, requestor, -1);
   state.jobs.delete(job.id);
   for (const step of job.steps) {
     state.fleet.matching.releaseKinds(step.kinds);
@@ -80,11 +88,13 @@ function openRequestor(state: SagaState, name: string): Requestor {
     holdings: new Map(),
     jobs: new Set(),
     standIns: 0,
+    unfinished: 0,
     jobsByBasis: new Map(),
     queues: new Map(),
     rankChanges: rankChangesOf(state, className),
     sizes: new Map(),
   };
   state.queue.requestors.set(name, requestor);
+  countInClass(state, requestor, 1);
   return requestor;
 }

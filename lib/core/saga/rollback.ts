@@ -39,6 +39,7 @@ export function rollBackIfDue(state: SagaState, job: Job, at: number): void {
 
 function undoOf({ definition, started }: Step): TaskDefinition | undefined {
   const { id, undo, env, inputs, input, array, snapshotId, retryDelayMs, labels, pools, worker, limits } = definition;
+  const { atMostOnce, secrets, sandbox } = definition;
   if (!undo || started === 0) return undefined;
   const image = undo.handler ? undefined : definition.image;
   // The workers that have a handler are seldom those that run commands.
@@ -60,6 +61,6 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
     image,
     resources,
     mergeOutput: definition.mergeOutput,
-    atMostOnce: undo.handler ? undefined : definition.atMostOnce,
+    ...(!undo.handler && { atMostOnce, secrets, sandbox }),
   };
 }

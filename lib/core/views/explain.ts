@@ -13,9 +13,10 @@ import { describePause } from "../fleet/classes.js";
 import { whyKindCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { classOf, headOf, readyIn, waitingSince } from "../queue/ready-queue.js";
+import { isFollowing } from "../saga/occupancy.js";
 import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
 import { ceilingReason, isHeldByShare, standingOf } from "./standing.js";
-import { sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
+import { causeOfFollowing, sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
 
 export function explainJob(state: JobsState, job: Job, taskId: string, now: number): Explanation[] {
   const [first, end] = job.outline.rangeOf(taskId);
@@ -27,10 +28,16 @@ export function explainJob(state: JobsState, job: Job, taskId: string, now: numb
     return explainer;
   };
 
-  const explanations: Explanation[] = [...job.tasks.values()]
-    .filter((task) => task.ordinal >= first && task.ordinal < end && !task.attempt && state.saga.delayed.has(task))
+  const begun = [...job.tasks.values()].filter(({ ordinal }) => ordinal >= first && ordinal < end);
+  const explanations: Explanation[] = begun
+    .filter((task) => !task.attempt && state.saga.delayed.has(task))
     .slice(0, BOUNDS.explanations)
     .map((task) => ({ taskId: job.outline.idOf(task.ordinal), tasks: 1, ...backOff(task, now) }));
+  const followers = begun.flatMap(({ attempt }) => (attempt && isFollowing(attempt) ? attempt : []));
+  for (const follower of followers.slice(0, 1)) {
+    const [subject, message] = [taskId || follower.task.step.id, causeOfFollowing(follower)];
+    explanations.push({ taskId: subject, tasks: followers.length, reason: "busy", message, figures: {} });
+  }
   for (const [step, tasks] of held) {
     if (explanations.length >= BOUNDS.explanations) break;
     const own = ownReason(state, step, now);

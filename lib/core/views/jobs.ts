@@ -1,6 +1,5 @@
 // Live jobs, for readers.
 
-import { quote } from "../../base/text.js";
 import type { TaskPage, TaskQuery } from "../../model/job/outline.js";
 import { isFinal, type JobSummary } from "../../model/job/status.js";
 import type { Job, Step } from "../common/entities.js";
@@ -8,7 +7,7 @@ import type { JobsState } from "../jobs/state.js";
 import { isFollowing } from "../saga/occupancy.js";
 import { summarizeJob } from "../saga/summary.js";
 import { progressOfAttempt, progressOfJob } from "./progress.js";
-import { causeOfWait } from "./wait-causes.js";
+import { causeOfFollowing, causeOfWait } from "./wait-causes.js";
 
 /** Each task comes with its running attempt. Those that have ended are in the store. */
 export function pageOfTasks(state: JobsState, job: Job, query: TaskQuery, now: number): TaskPage {
@@ -18,7 +17,7 @@ export function pageOfTasks(state: JobsState, job: Job, query: TaskQuery, now: n
     const task = job.tasks.get(summary.ordinal);
     if (task?.attempt && isFollowing(task.attempt)) {
       summary.state = "waiting";
-      summary.cause = `it is to follow other brief tasks on worker ${quote(task.attempt.worker.name)}`;
+      summary.cause = causeOfFollowing(task.attempt);
     } else if (task?.attempt) {
       const { id, worker, startedAt, queueMs } = task.attempt;
       const runMs = Math.max(0, now - startedAt);

@@ -2,7 +2,7 @@
 
 import { quote } from "../../base/text.js";
 import { BOUNDS } from "../../model/bounds.js";
-import type { Job, Kind, Step } from "../common/entities.js";
+import type { Attempt, Job, Kind, Step } from "../common/entities.js";
 import { tasksPerNewHost } from "../hosts/offers.js";
 import { whyStepCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
@@ -48,4 +48,8 @@ export function sharedRunOf(step: Step): string | undefined {
 /** For a step whose tasks are blocked or waiting. */
 export function causeOfWait(state: JobsState, step: Step): string {
   return unmetNeedsOf(step) ?? sharedRunOf(step) ?? whyStepCannotRun(state, step) ?? "";
+}
+
+export function causeOfFollowing({ worker }: Attempt): string {
+  return `is to follow other brief tasks on worker ${quote(worker.name)}`;
 }

@@ -2,7 +2,7 @@
 
 import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
-import type { Hello } from "../../model/farm/worker.js";
+import { type Hello, hasSandbox } from "../../model/farm/worker.js";
 import { type AttemptId, attemptKey } from "../../model/job/status.js";
 import { tellToStop } from "../common/effects.js";
 import type { Worker } from "../common/entities.js";
@@ -32,6 +32,8 @@ export function workerNameFor(state: WorkersState, { name, instance, mayRename }
 export function connectWorker(state: WorkersState, hello: Hello, now: number): Worker {
   const { fleet } = state;
   const name = workerNameFor(state, hello);
+  if (state.hosts.pools.get(hello.pool)?.config.sandbox && hello.runsCommands && !hasSandbox(hello))
+    throw new Refusal("PERMISSION_DENIED", `pool ${quote(hello.pool)} admits only workers that have --sandbox`);
   const earlier = fleet.workers.get(name);
   if (earlier && earlier.instance !== hello.instance) loseWorker(state, earlier, "restarted", now);
 

@@ -4,9 +4,9 @@ import type { Report } from "../../model/farm/worker.js";
 import type { Progress } from "../../model/job/status.js";
 import { type AttemptId, attemptKey, isFailure } from "../../model/job/status.js";
 import type { Attempt, Worker } from "../common/entities.js";
-import { takeBack } from "../dispatch/relays.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
 import { endAttempt } from "../jobs/end-attempt.js";
+import { advance } from "../saga/advance.js";
 import { isOn } from "../saga/occupancy.js";
 import { noteFailure, noteLaunch, noteSetupFailure, noteSuccess } from "./quarantine.js";
 import type { WorkersState } from "./state.js";
@@ -46,7 +46,8 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
     if (attempt && result.outcome === "Succeeded") noteSuccess(state, attempt, now);
     if (attempt && isFailure(result.outcome)) noteFailure(attempt, result.cause);
     if (attempt && result.outcome === "SetupFailed") noteSetupFailure(state, attempt, result.cause, now);
-    if (attempt && result.isReturned) takeBack(state, attempt, now);
+    if (attempt && result.isReturned)
+      advance(state, attempt.task.step.job, { kind: "attemptReturned", at: now, ordinal: attempt.id.ordinal });
     else if (attempt) endAttempt(state, attempt, result, now);
     else state.fleet.update(worker, () => worker.strays.delete(attemptKey(result.attempt)));
   }

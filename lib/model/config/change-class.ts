@@ -78,6 +78,7 @@ function withoutClass(settings: Settings, name: string): Partial<Settings> {
     requestors: [...own.filter((rule) => rule.className !== name), ...builtIn],
     ceilings: without(settings.ceilings, name),
     orders: without(settings.orders, name),
+    quotas: without(settings.quotas, name),
     classTimeoutsMs: without(settings.classTimeoutsMs, name),
     pools: new Map(pools),
   };

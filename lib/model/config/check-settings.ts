@@ -31,6 +31,12 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
     problems.checkName(["classTimeouts", name], name);
     problems.checkDuration(["classTimeouts", name], ms);
   }
+  problems.checkAtMost(["quotas"], settings.quotas?.size, BOUNDS.classes);
+  for (const [name, { storedBytes }] of settings.quotas ?? []) {
+    problems.checkName(["quotas", name], name);
+    problems.checkAtMost(["quotas", name, "storedBytes"], storedBytes, Number.MAX_SAFE_INTEGER);
+  }
+  problems.checkAtMost(["maxStoredBytes"], settings.maxStoredBytes, Number.MAX_SAFE_INTEGER);
   if (settings.mainlineEvery === 0) problems.add(["mainlineEvery"], "must be at least 1");
   problems.checkDuration(["starvationThreshold"], settings.starvationThresholdMs);
   problems.checkAtMost(["requestors"], settings.requestors?.length, BOUNDS.rules);

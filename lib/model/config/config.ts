@@ -1,20 +1,13 @@
 import { quote } from "../../base/text.js";
 import { seconds } from "../../base/time.js";
-import { checkPattern } from "../pattern.js";
 import type { Problems } from "../problems.js";
 import { checkPools } from "./check-host-pools.js";
 import { checkSettings } from "./check-settings.js";
 import type { PoolConfig } from "./host-pools.js";
-import { ROLES, type Role } from "./role.js";
+import { checkIssuers, type Issuer } from "./issuer.js";
 import type { Settings } from "./settings.js";
 import { checkStorage, type StorageConfig } from "./storage.js";
-
-export interface Token {
-  name: string;
-  role: Role | undefined;
-  sha256: string;
-  requestors: readonly string[];
-}
+import { checkToken, type Token } from "./token.js";
 
 export interface WorkerTimeouts {
   workerTimeoutMs: number;
@@ -25,6 +18,8 @@ export interface WorkerTimeouts {
 export interface Config extends WorkerTimeouts {
   settings: Partial<Settings>;
   tokens: readonly Token[];
+  issuers: readonly Issuer[];
+  secretsKeyFile: string;
   submitRate: number;
   pools: readonly PoolConfig[];
   /** Where the commands of providers run. */
@@ -36,6 +31,8 @@ export interface Config extends WorkerTimeouts {
 export const DEFAULT_CONFIG: Config = {
   settings: {},
   tokens: [],
+  issuers: [],
+  secretsKeyFile: "",
   submitRate: 10_000,
   pools: [],
   folder: ".",
@@ -53,6 +50,7 @@ export function checkConfig(problems: Problems, config: Config): void {
   for (const field of ["cert", "key"] as const) {
     if (config.tls?.[field] === "") problems.add(["tls", field], "is required");
   }
+  checkIssuers(problems.within("issuers"), config.issuers);
   const byHash = new Map<string, Token>();
   config.tokens.forEach((token, index) => {
     const twin = byHash.get(token.sha256);
@@ -62,17 +60,7 @@ export function checkConfig(problems: Problems, config: Config): void {
   });
 }
 
-export function checkToken(problems: Problems, token: Token): void {
-  problems.checkName(["name"], token.name);
-  if (!token.role) problems.add(["role"], `is required: one of ${ROLES.join(", ")}`);
-  if (!/^[0-9a-f]{64}$/.test(token.sha256)) {
-    problems.add(["sha256"], "must be 64 hex digits, as `allot token new` prints them");
-  }
-  if (token.role === "submitter" && token.requestors.length === 0) {
-    problems.add(["requestors"], "a submitter needs at least one pattern for the requestors that it may use");
-  }
-  if (token.role && token.role !== "submitter" && token.requestors.length > 0) {
-    problems.add(["requestors"], `only a submitter is limited to requestors; this token's role is ${token.role}`);
-  }
-  for (const [index, pattern] of token.requestors.entries()) checkPattern(problems, ["requestors", index], pattern);
+/** Whether a caller without a token is an admin. */
+export function isOpen({ tokens, issuers }: Pick<Config, "tokens" | "issuers">): boolean {
+  return tokens.length + issuers.length === 0;
 }

@@ -45,6 +45,7 @@ export interface PoolConfig extends HostBounds {
   handlers: readonly string[];
   server: string;
   env: Readonly<Record<string, string>>;
+  sandbox: boolean;
 }
 
 /** An admin's bounds, with those of the config file that they replaced. */

@@ -28,9 +28,12 @@ export function warningsAbout(settings: Settings, change: Partial<Settings>): st
       named.filter((it) => !settings.percents.has(it)),
     );
   }
-  if (change.percents || change.classTimeoutsMs) {
-    const strangers = [...settings.classTimeoutsMs.keys()].filter((it) => !settings.percents.has(it));
-    warnOf("classTimeouts names classes that are not in percents", strangers);
+  for (const [name, key] of [
+    ["classTimeouts", "classTimeoutsMs"],
+    ["quotas", "quotas"],
+  ] as const) {
+    const strangers = [...settings[key].keys()].filter((it) => !settings.percents.has(it));
+    if (change.percents || change[key]) warnOf(`${name} names classes that are not in percents`, strangers);
   }
   for (const [parent, total] of isOfClasses ? totalsByParent(settings) : []) {
     const where = parent === undefined ? "" : ` under ${quote(parent)}`;

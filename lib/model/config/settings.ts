@@ -1,5 +1,6 @@
 import { days, minutes } from "../../base/time.js";
 import { lineageOf, withOwnPercents } from "./class-tree.js";
+import type { Quota } from "./quota.js";
 
 export interface RequestorRule {
   pattern: string;
@@ -31,6 +32,11 @@ export interface Settings extends PoolSettings {
   throttle: number;
   maxJobsPerRequestor: number;
   maxRequestors: number;
+  maxSchedules: number;
+  maxStreams: number;
+  /** 0 is what the home holds. */
+  maxStoredBytes: number;
+  quotas: ReadonlyMap<string, Quota>;
   maxLosses: number;
   retentionMs: number;
   /** 0 is as long as `retentionMs`. */
@@ -70,6 +76,10 @@ export const DEFAULT_SETTINGS: Settings = {
   throttle: 5_000_000,
   maxJobsPerRequestor: 100_000,
   maxRequestors: 10_000,
+  maxSchedules: 1_000,
+  maxStreams: 10_000,
+  maxStoredBytes: 0,
+  quotas: new Map(),
   maxLosses: 5,
   retentionMs: days(30),
   logRetentionMs: 0,

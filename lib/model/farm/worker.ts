@@ -11,8 +11,8 @@ import { type Counts, checkLabels, checkResources, type Labels } from "../resour
 export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
 export type WorkerState = (typeof WORKER_STATES)[number];
 
-/** Fields of a task that a worker from an earlier release would pass over. */
-const TASK_FEATURES = ["commands", "atMostOnce"] as const;
+/** Fields of a task that a worker from an earlier release, or one without a sandbox, would pass over. */
+const TASK_FEATURES = ["commands", "atMostOnce", "secrets", "sandbox"] as const;
 export const FEATURES = [...TASK_FEATURES, "links", "relays"] as const;
 export type Feature = (typeof FEATURES)[number];
 
@@ -31,6 +31,10 @@ export interface Abilities {
   runsContainers: boolean;
   handlers: readonly string[];
   lacks?: readonly Feature[];
+}
+
+export function hasSandbox({ runsCommands, lacks }: Abilities): boolean {
+  return runsCommands && !lacks?.includes("sandbox");
 }
 
 export interface Hello extends Abilities {

@@ -5,6 +5,7 @@ import { checkLabels, checkResources } from "../resources.js";
 import { type Action, sizeOf, type TaskDefinition } from "./definition.js";
 import { checkPath, folderName, NAME_BYTES } from "./files.js";
 import { asVariable } from "./json.js";
+import { checkSecretEntries } from "./secret.js";
 
 /** Fields that make no sense together, and why. */
 const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
@@ -16,6 +17,8 @@ const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["cacheKey", "service", "a service has no outcome"],
   ["outputs", "service", "a service has no outcome"],
   ["image", "handler", "a handler has no process of its own"],
+  ["secrets", "handler", "a handler has no process of its own"],
+  ["sandbox", "handler", "a handler has no process of its own"],
   ["atMostOnce", "handler", "a function cannot be killed"],
   ["gang", "service", "a gang is retried as one; give it retries"],
   ["gang", "worker", "use one task with more slots"],
@@ -41,6 +44,7 @@ export function checkTask(problems: Problems, task: TaskDefinition): void {
   if (task.undo) checkAction(problems.within("undo"), task.undo, task.env);
   if (task.array) checkArray(problems.within("array"), task);
   if (task.input) checkInput(problems, task);
+  if (task.secrets) checkSecretEntries(problems.within("secrets"), task.secrets, task.env);
   if (task.outputs) checkOutputs(problems, task);
 }
 

@@ -72,6 +72,8 @@ export interface TaskDefinition extends Action, Condition {
   queueTimeoutMs?: number;
   mergeOutput?: boolean;
   atMostOnce?: boolean;
+  secrets?: readonly string[];
+  sandbox?: boolean;
 }
 
 export function jobOf(fields: Pick<JobDefinition, "requestor" | "tasks"> & Partial<JobDefinition>): JobDefinition {

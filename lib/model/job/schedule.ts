@@ -28,6 +28,7 @@ export interface Schedule {
   definition: ScheduleDefinition;
   addedBy: string;
   paused: boolean;
+  pauseCause: string;
   nextAt?: number;
   lastJobId: string;
   missed: number;

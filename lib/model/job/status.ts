@@ -87,6 +87,15 @@ export function attemptKey({ jobId, ordinal, number }: AttemptId): string {
   return `${jobId}/${ordinal}/${number}`;
 }
 
+export interface Consumption {
+  /** In bytes. */
+  peakMemory: number;
+  cpuMs: number;
+  /** The scheduler adds these. */
+  askedMemory?: number;
+  askedSlots?: number;
+}
+
 export interface AttemptSummary {
   number: number;
   worker: string;
@@ -97,6 +106,7 @@ export interface AttemptSummary {
   outcome?: Outcome;
   exitCode?: number;
   cause: string;
+  consumption?: Consumption;
 }
 
 /** What an attempt leaves for its dependents and its submitter. */
@@ -161,5 +171,6 @@ export interface Result extends Products {
   isReturned?: boolean;
   cause: string;
   runMs?: number;
+  consumption?: Consumption;
   added?: readonly TaskDefinition[];
 }

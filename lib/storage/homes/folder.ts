@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { mkdir, open, rm } from "node:fs/promises";
+import { mkdir, open, rm, statfs } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { sum } from "../../base/collections.js";
 import { BytesLost } from "../../base/refusal.js";
@@ -36,6 +36,14 @@ export class FolderHome implements Home {
 
   remove(name: string): Promise<void> {
     return rm(this.pathOf(name), { force: true });
+  }
+
+  /** The folder is made with its first part. */
+  async disk(): Promise<{ size: number; free: number } | undefined> {
+    const found = await statfs(this.root)
+      .catch(() => statfs(dirname(this.root)))
+      .catch(() => undefined);
+    return found?.blocks ? { size: found.blocks * found.bsize, free: found.bavail * found.bsize } : undefined;
   }
 
   private pathOf(name: string): string {

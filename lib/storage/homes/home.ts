@@ -15,6 +15,8 @@ export interface Home {
   get(range: PartRange): AsyncIterable<Uint8Array>;
   /** A part that is not there is no error. */
   remove(name: string): Promise<void>;
+  /** In bytes. Only in a home that can tell. */
+  disk?(): Promise<{ size: number; free: number } | undefined>;
   /** Only in a home that workers and clients reach by themselves. */
   sign?(method: "GET" | "PUT", range: PartRange, validMs: number): Promise<SignedRequest>;
 }

@@ -39,7 +39,7 @@ export async function backup(flags: BackupFlags, path: string): Promise<void> {
   };
   try {
     const [rows] = await Promise.all([
-      writeBackup(store.reader, writeLine, partsOf).finally(() => gzip.end()),
+      writeBackup(store.reader, writeLine, { partsOf, lost }).finally(() => gzip.end()),
       written,
     ]);
     const name = lost.length > 0 ? `${path}.incomplete` : path;
@@ -85,7 +85,9 @@ export async function restore(flags: BackupFlags, path: string): Promise<void> {
   const keeper = partKeeper(folderHomeOf(storeOf(flags), await storageOf(flags)));
   const store = await connectStore(storeOf(flags), note);
   try {
-    print(`restored ${plural(await restoreBackup(store.writer, linesIn(path), keeper), "row")}`);
+    const { rows, lost } = await restoreBackup(store.writer, linesIn(path), keeper);
+    print(`restored ${plural(rows, "row")}`);
+    if (lost > 0) note(`warning: the backup lacks ${plural(lost, "part")} of logs and files`);
   } catch (error) {
     const cause = (error as { code?: string }).code?.startsWith("Z_")
       ? "it is damaged, or is not a backup"

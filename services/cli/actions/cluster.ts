@@ -1,5 +1,5 @@
 import { plural } from "../../../lib/base/text.js";
-import { fromTimestamp, roles } from "../../../lib/wire/basics.js";
+import { fromTimestamp } from "../../../lib/wire/basics.js";
 import {
   AdminService,
   type ListChangesResponse,
@@ -59,21 +59,4 @@ export function shutdown(flags: ClientFlags & { all?: boolean; now?: boolean }, 
       print(`${worker} is ${flags.now ? "stopping" : "finishing"} its tasks, and will exit`);
     if (workers.length === 0) note("No worker is connected.");
   });
-}
-
-export function tokens(flags: ClientFlags): Promise<void> {
-  return ask(flags, [AdminService.method.listTokens, {}], (response) => {
-    const rows = response.tokens.map((it) => [
-      it.name,
-      roles.fromWire(it.role),
-      it.requestors.join(" "),
-      it.revoked ? "revoked" : "valid",
-    ]);
-    if (rows.length > 0) printTable([["NAME", "ROLE", "REQUESTORS", "STATE"], ...rows]);
-    else note("The config file has no tokens, so every caller is an admin.");
-  });
-}
-
-export function revoke(flags: ClientFlags, name: string): Promise<void> {
-  return ask(flags, [AdminService.method.revokeToken, { name }], () => print(`${name} is revoked`));
 }

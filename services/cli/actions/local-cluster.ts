@@ -5,7 +5,7 @@ import type { RunningWorker } from "../../../lib/agent/agent.js";
 import { seconds } from "../../../lib/base/time.js";
 import { DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { Connection } from "../../../lib/transport/connection.js";
-import { newSecret } from "../../scheduler/access/auth.js";
+import { newSecret } from "../../scheduler/access/tokens.js";
 import { startScheduler } from "../../scheduler/scheduler.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
 import { createLogger } from "../display/log.js";
@@ -20,7 +20,10 @@ export async function withLocalCluster<Result>(
   const log = createLogger({ logFormat: "text" }, "warn");
   // The token keeps the machine's other users from running commands as this one.
   const { secret, sha256 } = newSecret();
-  const config = { ...DEFAULT_CONFIG, tokens: [{ name: "you", role: "admin" as const, sha256, requestors: [] }] };
+  const config = {
+    ...DEFAULT_CONFIG,
+    tokens: [{ name: "you", role: "admin" as const, sha256, requestors: [], sees: [] }],
+  };
   const dataDir = await mkdtemp(join(tmpdir(), "allot-local-"));
   try {
     const scheduler = await startScheduler({ store: { dataDir }, listen: ANY_PORT, http: ANY_PORT, config, log });

@@ -1,3 +1,4 @@
+import { escapeControls } from "../../../lib/base/text.js";
 import { downloadOutputs } from "../../../lib/client/download.js";
 import { followResults } from "../../../lib/transport/streams.js";
 import { StreamResultsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -29,8 +30,7 @@ export async function results(
 
 /** In JSON, line ends and tabs can only be spacing, and other control characters can only be in strings. */
 function onOneLine(json: string): string {
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return json.replace(/[\r\n\t][\r\n\t ]*/g, "").replace(/\p{Cc}/gu, escaped);
+  return escapeControls(json.replace(/[\r\n\t][\r\n\t ]*/g, ""));
 }
 
 export async function download(

@@ -1,15 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { userInfo } from "node:os";
 import { basename } from "node:path";
-import type { MessageInitShape } from "@bufbuild/protobuf";
 import { within } from "../../../lib/base/async.js";
 import { shorten } from "../../../lib/base/text.js";
 import { seconds } from "../../../lib/base/time.js";
+import { tokenFromEnvironment } from "../../../lib/client/token.js";
 import type { AttemptSummary } from "../../../lib/model/job/status.js";
+import { Requestors } from "../../../lib/model/pattern.js";
 import type { Connection } from "../../../lib/transport/connection.js";
 import { followLogs } from "../../../lib/transport/streams.js";
 import { toDuration } from "../../../lib/wire/basics.js";
-import type { JobDefinitionSchema } from "../../../lib/wire/gen/allot/v1/definition_pb.js";
+import { AdminService } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
 import { OutputStream } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { attemptFromWire, jobFromWire } from "../../../lib/wire/job.js";
@@ -35,13 +36,19 @@ interface RunFlags extends ServerFlags {
   label?: Record<string, string>;
   resource?: Record<string, number>;
   image?: string;
+  secret?: string[];
 }
 
 export async function run(flags: RunFlags, argv: string[]): Promise<void> {
   const job = jobFor(flags, argv);
   const signal = AbortSignal.any([stopRequests().first, outputClosed()]);
   const use = async (connection: Connection): Promise<number> => {
-    const { jobId, warnings } = await connection.call(JobService.method.submitJob, { job }, signal);
+    const requestor = flags.requestor ?? (await usualRequestor(connection, signal));
+    const { jobId, warnings } = await connection.call(
+      JobService.method.submitJob,
+      { job: { ...job, requestor } },
+      signal,
+    );
     if (!flags.local) warn(warnings);
     try {
       await printOutput(connection, jobId, signal);
@@ -67,7 +74,7 @@ function offerFor({ slots = 1, memory, pool, label, resource, image }: RunFlags)
   };
 }
 
-function jobFor(flags: RunFlags, argv: string[]): MessageInitShape<typeof JobDefinitionSchema> {
+function jobFor(flags: RunFlags, argv: string[]) {
   const env = Object.fromEntries((flags.env ?? []).map((pair) => splitPair(pair, "name=value", "first")));
   const id = shorten(basename(argv[0] ?? "").replace(/[[\]\p{Cc}\s]/gu, ""), 80) || "run";
   const { slots, image, pool: pools, label: labels, resource: resources } = flags;
@@ -75,11 +82,22 @@ function jobFor(flags: RunFlags, argv: string[]): MessageInitShape<typeof JobDef
   // On a cluster of its own, a worker that is not there at once will never come.
   const queueTimeout = flags.local ? toDuration(seconds(20)) : undefined;
   return {
-    requestor: flags.requestor ?? userName(),
     priority: flags.priority,
     idempotencyKey: randomUUID(),
-    tasks: [{ id, argv, env, timeout: toDuration(flags.timeout), queueTimeout, ...needs }],
+    tasks: [{ id, argv, env, timeout: toDuration(flags.timeout), queueTimeout, secrets: flags.secret, ...needs }],
   };
+}
+
+/** The user's name, unless the token may not act for that and leaves no doubt of another. */
+async function usualRequestor(connection: Connection, signal: AbortSignal): Promise<string> {
+  if (!tokenFromEnvironment()) return userName();
+  const { token } = await connection.call(AdminService.method.getCaller, {}, signal).catch((error) => {
+    // The submit is about to be refused too, in plainer words.
+    if (error?.code !== "PERMISSION_DENIED") throw error;
+    return { token: undefined };
+  });
+  const own = new Requestors(token?.requestors ?? []);
+  return (own.has(userName()) ? undefined : own.plainName) ?? userName();
 }
 
 function userName(): string {

@@ -66,7 +66,7 @@ function printNext(response: { schedule?: Schedule }): void {
   print(`${schedule.name} ${schedule.paused ? "is" : "next runs:"} ${nextOf(schedule)}`);
 }
 
-function nextOf({ paused, nextAt }: ScheduleSummary): string {
-  if (paused) return "paused";
+function nextOf({ paused, pauseCause, nextAt }: ScheduleSummary): string {
+  if (paused) return pauseCause ? `paused, since ${pauseCause}` : "paused";
   return nextAt === undefined ? "never" : formatTime(nextAt);
 }

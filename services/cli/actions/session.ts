@@ -1,6 +1,9 @@
 // What every command that calls the scheduler needs.
+
 import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/protobuf";
 import { STANDING_BY } from "../../../lib/base/refusal.js";
+import { escapeControls } from "../../../lib/base/text.js";
+import { tokenFromEnvironment } from "../../../lib/client/token.js";
 import { readTextFile } from "../../../lib/files/text-file.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { Connection, type ConnectionOptions } from "../../../lib/transport/connection.js";
@@ -11,7 +14,7 @@ import { clearStatusLine, note } from "../common/terminal.js";
 export async function connectionOptions({ server, tls, tlsCa }: ServerFlags): Promise<ConnectionOptions> {
   const ca = tlsCa && (await readTextFile(tlsCa));
   if (tlsCa && !ca?.includes("-----BEGIN CERTIFICATE-----")) throw new UsageError(`${tlsCa}: holds no PEM certificate`);
-  return { server, token: process.env.ALLOT_TOKEN?.trim(), tls: ca ? { ca } : tls !== undefined };
+  return { server, token: tokenFromEnvironment(), tls: ca ? { ca } : tls !== undefined };
 }
 
 export async function connected<Result>(
@@ -30,7 +33,7 @@ export async function connected<Result>(
 
 /** On one line, so that a stream of them is JSON Lines. */
 export function printJson<Schema extends DescMessage>(schema: Schema, message: MessageShape<Schema>): void {
-  process.stdout.write(`${toJsonString(schema, message, { alwaysEmitImplicit: true })}\n`);
+  process.stdout.write(`${escapeControls(toJsonString(schema, message, { alwaysEmitImplicit: true }))}\n`);
 }
 
 /** Makes one call, and prints the response as JSON or shows it to people. */

@@ -17,15 +17,28 @@ export interface WorkerFlags
     Pick<WorkerOptions, "slots" | "name" | "pool" | "memory" | "address" | "workDir" | "containerEngine" | "launcher"> {
   label?: WorkerOptions["labels"];
   resource?: WorkerOptions["resources"];
+  sandbox?: boolean;
+  sandboxEnv?: string[];
+  sandboxRead?: string[];
+  sandboxWrite?: string[];
   grace?: number;
   timeLimit?: number;
   giveUpAfter?: number;
 }
 
-export function startWorkerWith(flags: WorkerFlags, connection: ConnectionOptions, log: Log): Promise<RunningWorker> {
+/** `hidden` are paths that no sandbox is to show. */
+export function startWorkerWith(
+  flags: WorkerFlags,
+  connection: ConnectionOptions,
+  log: Log,
+  hidden: string[] = [],
+): Promise<RunningWorker> {
   collectGarbageSeldom();
+  const { sandbox, sandboxEnv: env, sandboxRead: read, sandboxWrite: write } = flags;
+  if (!sandbox && (env || read || write)) throw new UsageError("--sandbox-env, -read and -write need --sandbox");
   const options = {
     ...flags,
+    sandbox: sandbox ? { env, read, write, hidden } : undefined,
     labels: flags.label,
     resources: withVisibleGpus(flags.resource),
     graceMs: flags.grace,

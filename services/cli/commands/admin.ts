@@ -1,11 +1,11 @@
 import { Argument, type Command, Option } from "commander";
 import type { ClassChange } from "../../../lib/model/config/change-class.js";
-import { ROLES } from "../../../lib/model/config/role.js";
 import { ORDERS, PLACEMENTS } from "../../../lib/model/config/settings.js";
 import {
   acceptServerFlags,
   asDuration,
   asList,
+  asSize,
   asWhole,
   clientCommand,
   lazily,
@@ -42,6 +42,7 @@ export function addAdminCommands(program: Command): void {
   );
   addClassCommands(admin);
   addSettingCommands(admin);
+  addQuotaCommands(admin);
   addStorageCommands(admin);
   clientCommand(admin, "classify <requestor>", "print a requestor's class").action(
     lazily(async () => (await settings()).classify),
@@ -73,19 +74,6 @@ export function addAdminCommands(program: Command): void {
     .option("--all", "every worker that is connected")
     .option("--now", "stop its tasks, which then run elsewhere")
     .action(lazily(async () => (await cluster()).shutdown));
-
-  const token = acceptServerFlags(program.command("token").description("make, list and revoke credentials"));
-  clientCommand(token, "list", "list the scheduler's tokens").action(lazily(async () => (await cluster()).tokens));
-  clientCommand(token, "revoke <name>", "refuse a token from now on, and end its streams").action(
-    lazily(async () => (await cluster()).revoke),
-  );
-  token
-    .command("new <name>")
-    .description("print a new secret, and the entry for the config file that admits it")
-    .addOption(new Option("--role <role>", "what it may do").choices(ROLES).makeOptionMandatory())
-    .option("--requestor <pattern>", "for a submitter: the requestors that it may use; may be repeated", asList)
-    .option("--json", "print both as JSON")
-    .action(lazily(async () => (await import("../actions/token.js")).newToken));
 }
 
 function withPreview(command: Command): Command {
@@ -114,6 +102,23 @@ function addClassCommands(admin: Command): void {
   changer("pause", "start nothing more of a class or of those under it; it keeps its percent");
   changer("resume", "undo a pause");
   changer("remove", "remove a class with its rules; its jobs move to another");
+}
+
+function addQuotaCommands(admin: Command): void {
+  const quotas = () => import("../actions/quotas.js");
+  const group = acceptServerFlags(admin.command("quota").description("each class's part of the shared bounds"));
+  clientCommand(group, "get [class]", "show what classes hold, and may hold").action(
+    lazily(async () => (await quotas()).show),
+  );
+  clientCommand(group, "set <class>", "give a class, with those under it, a fixed part")
+    .option("--tasks <n>", "unfinished tasks", asWhole(0))
+    .option("--requestors <n>", "requestors with live jobs", asWhole(0))
+    .option("--schedules <n>", "schedules", asWhole(0))
+    .option("--stored <size>", "logs and files", asSize)
+    .action(lazily(async () => (await quotas()).set));
+  clientCommand(group, "remove <class>", "give a class the default parts again").action(
+    lazily(async () => (await quotas()).remove),
+  );
 }
 
 function addStorageCommands(admin: Command): void {

@@ -78,7 +78,15 @@ allot admin bounds default --min 2 --max 50
 allot admin offline linux-3
 allot admin reinstate linux-3
 allot admin shutdown linux-3 --now
-allot token new land-ci --role submitter --requestor land
+allot admin quota get
+allot admin quota set diff --tasks 100000 --stored 500GiB
+allot admin quota remove diff
+allot token add land-ci --role submitter --requestor land --expires 90d
+allot token new root --role admin
+allot secret set NPM_TOKEN --requestor land < npm.token
+allot secret list
+allot secret remove NPM_TOKEN
+allot secret rekey --generate
 allot token list
 allot token revoke land-ci
 allot simulate ci.csv --slots 200 --html report.html

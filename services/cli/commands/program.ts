@@ -3,6 +3,7 @@
 import { Command } from "commander";
 import { VERSION } from "../../../lib/wire/version.js";
 import { acceptServerFlags } from "../common/flags.js";
+import { addAccessCommands } from "./access.js";
 import { addAdminCommands } from "./admin.js";
 import { addCompletionCommands } from "./completion.js";
 import { describeExamples } from "./examples.js";
@@ -26,6 +27,7 @@ export function createProgram(): Command {
   addScheduleCommands(program);
   addRepoCommands(program);
   addAdminCommands(program.commandsGroup("Administration:"));
+  addAccessCommands(program);
   addSimulateCommand(program);
   addCompletionCommands(program.commandsGroup("The command line:"));
   // Commander's own goes only one level down.

@@ -5,11 +5,13 @@ import {
   asAddress,
   asAmountOrIds,
   asDuration,
+  asItems,
   asPairs,
   asSize,
   asWhole,
   lazily,
   setting,
+  toggle,
   withServerFlags,
 } from "../common/flags.js";
 
@@ -89,6 +91,16 @@ function withWorkerFlags(command: Command): Command {
       setting("--launcher <launcher>", "node starts processes without posix_spawn")
         .choices(["auto", "node"])
         .default("auto"),
+    )
+    .addOption(toggle("--sandbox", "wall each command off from other tasks and from the worker, with bubblewrap"))
+    .addOption(
+      setting("--sandbox-env <name>", "a variable to pass into the sandbox; may be repeated").argParser(asItems),
+    )
+    .addOption(
+      setting("--sandbox-read <path>", "what it may read beside the system; may be repeated").argParser(asItems),
+    )
+    .addOption(
+      setting("--sandbox-write <path>", "a folder or device that all tasks share; may be repeated").argParser(asItems),
     )
     .addOption(setting("--work-dir <dir>", "where tasks get their directories (default: the temporary directory)"))
     .addOption(setting("--grace <duration>", "from SIGTERM to SIGKILL of a task (default: 10s)").argParser(asDuration));

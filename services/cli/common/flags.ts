@@ -25,14 +25,19 @@ export function setting(flags: string, description: string): Option {
   return option.env(variable);
 }
 
+/** The same for a flag without a value. To commander, any value of its variable would turn it on. */
+export function toggle(flags: string, description: string): Option {
+  const option = setting(flags, description);
+  if (/^(0|false|no|off)$/i.test(process.env[option.envVar ?? ""] ?? "")) delete process.env[option.envVar ?? ""];
+  return option;
+}
+
 export function withServerFlags(command: Command): Command {
   const server = setting("--server <host:port>", "the scheduler, or several with commas");
-  // To commander, any value of a switch's variable turns it on.
-  if (/^(0|false|no|off)$/i.test(process.env.ALLOT_TLS ?? "")) delete process.env.ALLOT_TLS;
   return command
     .optionsGroup("Connection (a token goes in ALLOT_TOKEN):")
     .addOption(server.default(DEFAULT_ADDRESS).argParser(asAddresses))
-    .addOption(setting("--tls", "use TLS, trusting the system's authorities"))
+    .addOption(toggle("--tls", "use TLS, trusting the system's authorities"))
     .addOption(setting("--tls-ca <file>", "use TLS, trusting this PEM certificate"))
     .optionsGroup("Options:");
 }
@@ -96,6 +101,11 @@ export function asDuration(text: string): number {
 /** For a flag that may be repeated. */
 export function asList(text: string, earlier: string[] = []): string[] {
   return [...earlier, text];
+}
+
+/** The same, or for several with commas, as its variable must have them. */
+export function asItems(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...text.split(",").flatMap((item) => item.trim() || [])];
 }
 
 /** For a flag that may be repeated, or hold several names with commas. */

@@ -1,9 +1,10 @@
 import { once } from "node:events";
 import { clearLine, cursorTo } from "node:readline";
+import { CONTROLS } from "../../../lib/base/text.js";
 
 /** Users' text must not move the cursor, change colours or turn a line around. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd");
+  return text.replace(CONTROLS, "\ufffd");
 }
 
 /** A result. */

@@ -13,9 +13,13 @@ const pairs = (table: Readonly<Record<string, string | number>>): string =>
     .map(([name, value]) => `${name}=${value}`)
     .join(" ");
 
-export function printWorkers(workers: readonly WorkerSummary[]): void {
+export function printWorkers(workers: readonly (WorkerSummary & { sandbox: boolean })[]): void {
   const rows = workers.map((it) => {
-    const runs = [...(it.runsContainers ? ["containers"] : []), ...it.handlers.map((name) => `${name}()`)].join(" ");
+    const runs = [
+      ...(it.sandbox ? ["sandbox"] : []),
+      ...(it.runsContainers ? ["containers"] : []),
+      ...it.handlers.map((name) => `${name}()`),
+    ].join(" ");
     const offer = [it.slots, formatSize(it.memory), pairs(it.resources), pairs(it.labels), runs];
     return [it.name, it.pool, it.state, it.runningSlots, ...offer, it.snapshotId, it.cause];
   });

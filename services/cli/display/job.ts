@@ -1,6 +1,6 @@
 import { plural } from "../../../lib/base/text.js";
 import { formatElapsed } from "../../../lib/base/time.js";
-import { ageOf, causeOfTask, describeCounts, describeProgress } from "../../../lib/display/job.js";
+import { ageOf, causeOfTask, describeConsumption, describeCounts, describeProgress } from "../../../lib/display/job.js";
 import type { Explanation } from "../../../lib/model/job/explanation.js";
 import type { AttemptSummary, JobSummary } from "../../../lib/model/job/status.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
@@ -45,18 +45,23 @@ export function printJob(job: JobSummary): void {
 }
 
 export function printTasks(tasks: readonly Task[]): void {
-  printTable([["TASK", "STATE", "ATTEMPT", "WORKER", "QUEUED", "RAN", "OUTCOME", "CAUSE"], ...tasks.flatMap(rowsOf)]);
+  printTable([
+    ["TASK", "STATE", "ATTEMPT", "WORKER", "QUEUED", "RAN", "MEMORY", "CPU", "OUTCOME", "CAUSE"],
+    ...tasks.flatMap(rowsOf),
+  ]);
 }
 
 /** A row for each attempt, and one for what the task is doing if that is not its last attempt. */
 function rowsOf(message: Task): Row[] {
   const task = taskFromWire(message);
-  const rows: Row[] = task.attempts.map(({ number, worker, queueMs, runMs, outcome, cause }) => {
+  const rows: Row[] = task.attempts.map((attempt) => {
+    const { number, worker, queueMs, runMs, outcome, cause } = attempt;
+    const { memory, cpu } = describeConsumption(attempt);
     const remark = !outcome && task.progress ? describeProgress(task.progress) : cause;
-    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), outcome ?? "", remark];
+    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), memory, cpu, outcome ?? "", remark];
   });
   const cause = causeOfTask(task, Date.now());
-  if (cause || rows.length === 0) rows.push(["", "", "", "", "", cause]);
+  if (cause || rows.length === 0) rows.push(["", "", "", "", "", "", "", cause]);
   return rows.map((row, index) => [...(index === 0 ? [task.id, task.state] : ["", ""]), ...row]);
 }
 

@@ -1,4 +1,5 @@
 import { type Logger, pino } from "pino";
+import { escapeControls } from "../../../lib/base/text.js";
 import { formatTime, note } from "../common/terminal.js";
 
 export interface LogFlags {
@@ -8,7 +9,11 @@ export interface LogFlags {
 /** A service's log, on standard error. */
 export function createLogger({ logFormat }: LogFlags, level = "info"): Logger {
   const options = { level, formatters: { level: (label: string) => ({ level: label }) } };
-  return pino(options, logFormat === "json" ? process.stderr : { write: writeAsText });
+  return pino(options, { write: logFormat === "json" ? writeAsJson : writeAsText });
+}
+
+function writeAsJson(line: string): void {
+  process.stderr.write(`${escapeControls(line.trimEnd())}\n`);
 }
 
 function writeAsText(json: string): void {

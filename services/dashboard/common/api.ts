@@ -7,6 +7,7 @@ import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { SecretService } from "../../../lib/wire/gen/allot/v1/secret_service_pb.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { storedToken } from "./session.js";
 
@@ -25,6 +26,7 @@ export const api = {
   pools: createClient(PoolService, transport),
   repos: createClient(RepoService, transport),
   schedules: createClient(ScheduleService, transport),
+  secrets: createClient(SecretService, transport),
   simulation: createClient(SimulationService, transport),
 };
 

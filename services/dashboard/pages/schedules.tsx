@@ -37,7 +37,17 @@ export function SchedulesPage(): VNode {
                   ),
                 ],
                 ["Requestor", (it) => it.definition.job.requestor],
-                ["Next", (it) => (it.paused ? <Badge state="paused" /> : <Moment at={it.nextAt} />)],
+                [
+                  "Next",
+                  (it) =>
+                    it.paused ? (
+                      <>
+                        <Badge state="paused" /> {it.pauseCause}
+                      </>
+                    ) : (
+                      <Moment at={it.nextAt} />
+                    ),
+                ],
                 ["Missed", (it) => it.missed, "number"],
                 ["Runs", (it) => <Runs runs={it.runs} />, "prose"],
                 maySubmit && ["Actions", (it) => <Actions name={it.definition.name} paused={it.paused} />],

@@ -1,11 +1,21 @@
 import { Code } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { hasCode } from "../common/api.js";
+import { usePoll } from "../common/poll.js";
 import { storedToken, storeToken } from "../common/session.js";
-import { Form } from "../widgets/controls.js";
+import { leaveToSignIn, listIssuers } from "../common/single-sign-on.js";
+import { ActionButton, Form } from "../widgets/controls.js";
 import { Page, Problem } from "../widgets/layout.js";
 
-export function SignInPage({ refusal, onSignIn }: { refusal: unknown; onSignIn(): void }): VNode {
+interface SignInProps {
+  /** Of the token that the page has, and of a sign-in with a provider. */
+  refusal: unknown;
+  fault: unknown;
+  onSignIn(): void;
+}
+
+export function SignInPage({ refusal, fault, onSignIn }: SignInProps): VNode {
+  const { issuers = [] } = usePoll(listIssuers, [], { isFinal: () => true }).data ?? {};
   const signIn = (fields: FormData): void => {
     // What a paste brings with it could not go into a header.
     storeToken(String(fields.get("token")).replace(/[^!-~]/g, ""), fields.has("remember"));
@@ -14,9 +24,12 @@ export function SignInPage({ refusal, onSignIn }: { refusal: unknown; onSignIn()
   return (
     <Page title="Sign in">
       <Form kind="card narrow" onSubmit={signIn}>
-        {(storedToken() !== null || hasCode(refusal, Code.PermissionDenied)) && <Problem error={refusal} />}
+        <Problem error={fault || ((storedToken() !== null || hasCode(refusal, Code.PermissionDenied)) && refusal)} />
+        {issuers.map((issuer) => (
+          <ActionButton key={issuer} label={`Sign in with ${issuer}`} act={() => leaveToSignIn(issuer)} />
+        ))}
         <p>
-          An admin makes a token with <code>allot token new</code>.
+          An admin makes a token with <code>allot token add</code>.
         </p>
         <label class="field">
           Token

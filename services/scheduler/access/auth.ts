@@ -1,99 +1,79 @@
 import { randomBytes } from "node:crypto";
 import { LRUCache } from "lru-cache";
+import { after } from "../../../lib/base/async.js";
+import { isSame } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { quote } from "../../../lib/base/text.js";
 import { minutes } from "../../../lib/base/time.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
-import type { Token } from "../../../lib/model/config/config.js";
-import { ROLES, type Role } from "../../../lib/model/config/role.js";
-import { Pattern } from "../../../lib/model/pattern.js";
+import { type Config, isOpen } from "../../../lib/model/config/config.js";
 import { sha256Of } from "../../../lib/transport/bytes.js";
-
-export type Permission = "read" | "submit" | "work" | "upload" | "download" | "administer";
-
-const GRANTS: Record<Role, readonly Permission[]> = {
-  viewer: ["read", "download"],
-  submitter: ["read", "submit", "upload", "download"],
-  worker: ["work", "upload", "download"],
-  admin: ["read", "submit", "work", "upload", "download", "administer"],
-};
-
-/** Who is calling, as their token proves it. */
-export class Caller {
-  /** Those that it has open. */
-  readonly streams = new Set<AbortController>();
-  private readonly patterns: Pattern[];
-
-  constructor(
-    readonly name: string,
-    readonly role: Role | undefined,
-    readonly requestors: readonly string[] = [],
-    /** For the token of a host: the one name that its worker may have. */
-    readonly host?: string,
-  ) {
-    this.patterns = requestors.map((source) => new Pattern(source));
-  }
-
-  require(permission: Permission, deed: string): void {
-    if (this.role && GRANTS[this.role].includes(permission)) return;
-    const able = ROLES.filter((role) => GRANTS[role].includes(permission)).join(" or ");
-    throw new Refusal(
-      "PERMISSION_DENIED",
-      `token ${quote(this.name)} has the role ${this.role}, which may not ${deed}; that takes ${able}`,
-    );
-  }
-
-  /** A pattern must match at the start, or "diff" would let "land-diff" through to another team's class. */
-  requireRequestor(requestor: string): void {
-    if (this.role === "admin" || this.patterns.some((pattern) => pattern.matchesStartOf(requestor))) return;
-    const own = this.requestors.map(quote).join(", ");
-    throw new Refusal(
-      "PERMISSION_DENIED",
-      `token ${quote(this.name)} may not act for requestor ${quote(requestor)}, only for those starting with ${own}`,
-    );
-  }
-}
-
-/** Stands in on calls that need no token. */
-export const NOBODY = new Caller("nobody", undefined);
-const ANONYMOUS = new Caller("anonymous", "admin");
-
-export function newSecret(): { secret: string; sha256: string } {
-  const secret = `allot_${randomBytes(32).toString("base64url")}`;
-  return { secret, sha256: sha256Of(secret) };
-}
-
-/** It holds the host's name, so that a scheduler knows to ask the core, and for which. */
-export function newHostSecret(host: string): { secret: string; sha256: string } {
-  const secret = `${newSecret().secret}@${host}`;
-  return { secret, sha256: sha256Of(secret) };
-}
+import { ANONYMOUS, Caller } from "./caller.js";
+import { Issuers } from "./issuers.js";
+import { Tokens } from "./tokens.js";
 
 const TICKET_MS = minutes(1);
 
-const revoked = (): Refusal => new Refusal("UNAUTHENTICATED", "the token has been revoked");
+const stranger = (why: string): Refusal => new Refusal("UNAUTHENTICATED", why);
+const revoked = (): Refusal => stranger("the token has been revoked");
+/** The client calls again, with the token that it has by then. */
+const outdated = (): Refusal => new Refusal("UNAVAILABLE", "the token has expired or changed");
 
+/** What only a leader knows for certain. Each throws UNAVAILABLE on any other scheduler. */
+export interface Leader {
+  confirm(): void;
+  hashOfHost(name: string): string | undefined;
+}
+
+/** Tells who is calling, and ends the streams of those who no longer may. */
 export class Authenticator {
-  /** Without tokens, every caller is an admin. */
-  readonly isOpen: boolean;
-  private readonly revoked = new Set<string>();
-  private readonly bySha256 = new Map<string, Caller>();
+  /** Then a caller without a token is an admin. */
+  isOpen = false;
+  issuers = new Issuers([]);
+  readonly tokens = new Tokens((callers, isRevoked) => {
+    if (callers.size > 0) this.dismiss((caller) => callers.has(caller), isRevoked ? revoked() : outdated());
+  });
+  private readonly streams = new Map<AbortController, Caller>();
   private readonly tickets = new LRUCache<string, Caller>({ max: BOUNDS.tickets, ttl: TICKET_MS });
 
-  constructor(
-    readonly tokens: readonly Token[],
-    private readonly hashOfHost: (name: string) => string | undefined,
-  ) {
-    this.isOpen = tokens.length === 0;
-    for (const { name, role, sha256, requestors } of tokens)
-      this.bySha256.set(sha256, new Caller(name, role, requestors));
+  constructor(private readonly leader: Leader) {}
+
+  configure(config: Pick<Config, "tokens" | "issuers">): void {
+    const { issuers } = this;
+    this.isOpen = isOpen(config);
+    this.tokens.configure(config.tokens);
+    if (!this.isOpen) this.dismiss((caller) => caller === ANONYMOUS, outdated());
+    if (isSame(issuers.configs, config.issuers)) return;
+    this.issuers = new Issuers(config.issuers);
+    this.dismiss((caller) => issuers.hasAdmitted(caller), outdated());
   }
 
-  /** A token that lasts as long as this process. */
-  issue(name: string, role: Role): string {
-    const { secret, sha256 } = newSecret();
-    this.bySha256.set(sha256, new Caller(name, role));
-    return secret;
+  /** To be awaited before `identify`. Only a JWT that has not been checked lately takes any time. */
+  prepare(authorization: string | undefined): Promise<void> | undefined {
+    return this.issuers.check(secretIn(authorization) ?? "");
+  }
+
+  identify(authorization: string | undefined): Caller {
+    const secret = secretIn(authorization);
+    if (!secret && this.isOpen) return ANONYMOUS;
+    if (!secret) throw stranger("this scheduler needs a token: set ALLOT_TOKEN, or send `authorization: Bearer TOKEN`");
+    const sha256 = sha256Of(secret);
+    if (this.tokens.isRevoked(sha256)) throw revoked();
+    const holder = this.tokens.holderOf(sha256);
+    if (!holder) return this.isOpen ? ANONYMOUS : unexpired(this.issuers.holderOf(secret) ?? this.hostWith(secret));
+    unexpired(holder);
+    this.tokens.noteUse(sha256, Date.now());
+    return holder;
+  }
+
+  /** Aborts the stream once the caller's token is no longer what it was. */
+  watchOver(stream: AbortController, caller: Caller): void {
+    const { expiresAt } = caller.credential;
+    const cancel = expiresAt === undefined ? undefined : after(expiresAt - Date.now(), () => stream.abort(outdated()));
+    this.streams.set(stream, caller);
+    stream.signal.addEventListener("abort", () => {
+      this.streams.delete(stream);
+      cancel?.();
+    });
   }
 
   /** A secret that stands for the caller's token, briefly and for one path. */
@@ -105,36 +85,30 @@ export class Authenticator {
 
   holderOf(ticket: string, path: string): Caller {
     const caller = this.tickets.get(sha256Of(`${ticket} ${path}`));
-    if (!caller) throw new Refusal("UNAUTHENTICATED", "the ticket has expired, or is for another path");
-    return caller;
+    if (!caller) throw stranger("the ticket has expired, or is for another path");
+    return unexpired(caller);
   }
 
-  isRevoked(sha256: string): boolean {
-    return this.revoked.has(sha256);
+  private hostWith(secret: string): Caller {
+    const [, host] = secret.split("@");
+    if (host && this.leader.hashOfHost(host) === sha256Of(secret)) return Caller.withRole(host, "worker", host);
+    // It may have been added a moment ago, at the scheduler that leads.
+    if (secret.startsWith("allot_")) this.leader.confirm();
+    throw stranger("the token is not one of this scheduler's");
   }
 
-  revoke(hashes: readonly string[]): void {
-    if (hashes.length > 0) this.tickets.clear();
-    for (const sha256 of hashes) {
-      this.revoked.add(sha256);
-      for (const stream of this.bySha256.get(sha256)?.streams ?? []) stream.abort(revoked());
-    }
+  private dismiss(isMeant: (caller: Caller) => boolean, reason: Refusal): void {
+    for (const [key, caller] of [...this.tickets]) if (isMeant(caller)) this.tickets.delete(key);
+    for (const [stream, caller] of this.streams) if (isMeant(caller)) stream.abort(reason);
   }
+}
 
-  identify(authorization: string | undefined): Caller {
-    if (this.isOpen) return ANONYMOUS;
-    const secret = /^bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
-    if (!secret)
-      throw new Refusal(
-        "UNAUTHENTICATED",
-        "this scheduler needs a token: set ALLOT_TOKEN, or send `authorization: Bearer TOKEN`",
-      );
-    const [sha256, host] = [sha256Of(secret), secret.split("@")[1]];
-    if (host && !this.bySha256.has(sha256) && this.hashOfHost(host) === sha256)
-      return new Caller(host, "worker", [], host);
-    if (this.revoked.has(sha256)) throw revoked();
-    const caller = this.bySha256.get(sha256);
-    if (!caller) throw new Refusal("UNAUTHENTICATED", "the token is not one of this scheduler's");
-    return caller;
-  }
+function secretIn(authorization = ""): string | undefined {
+  return /^bearer +(\S+)$/i.exec(authorization)?.[1];
+}
+
+function unexpired(caller: Caller): Caller {
+  const { expiresAt = Number.POSITIVE_INFINITY } = caller.credential;
+  if (expiresAt <= Date.now()) throw stranger(`the token expired at ${new Date(expiresAt).toISOString()}`);
+  return caller;
 }

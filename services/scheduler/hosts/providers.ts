@@ -58,6 +58,7 @@ function variablesOf(pool: PoolConfig, { tls }: Config, { host, port }: Address)
     ALLOT_LABEL: pairs(pool.labels),
     ALLOT_RESOURCE: pairs(pool.resources),
     ALLOT_TIME_LIMIT: limitMs ? formatDuration(limitMs) : "",
+    ALLOT_SANDBOX: pool.sandbox ? "true" : "",
     // So that a host does not run for ever after its cluster has gone.
     ALLOT_GIVE_UP_AFTER: "1h",
     ...pool.env,

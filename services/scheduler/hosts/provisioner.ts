@@ -6,7 +6,7 @@ import { seconds } from "../../../lib/base/time.js";
 import type { Core } from "../../../lib/core/core.js";
 import { asCause } from "../../../lib/model/cause.js";
 import type { PoolConfig, StoredHost } from "../../../lib/model/config/host-pools.js";
-import { newHostSecret } from "../access/auth.js";
+import { newHostSecret } from "../access/tokens.js";
 import type { Source } from "./providers.js";
 
 const CALLS_AT_ONCE = 8;

@@ -30,7 +30,7 @@ export class JsonApi {
 
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly isOpen: boolean,
+    private readonly access: { isOpen: boolean },
   ) {
     this.forJson = this.adapterFor(JSON_TEXT);
     this.forBinary = this.adapterFor(BINARY);
@@ -46,7 +46,7 @@ export class JsonApi {
       return true;
     }
     try {
-      requireSameSite(request.headers, this.isOpen);
+      requireSameSite(request.headers, this.access.isOpen);
       this.dispatcher.admit(route, (name) => request.headers[name]?.toString());
     } catch (error) {
       refuse(response, this.errorOf(route, error));

@@ -40,7 +40,8 @@ export async function sendResource(
 /** Up to but not including the second. HTTP lets a server pass over several ranges, and one that is malformed. */
 function parseRange(header: string, size: number): [start: number, end: number] | undefined {
   const [, first, last] = /^bytes=\s*(\d*)-(\d*)$/i.exec(header) ?? [];
-  if (!first) return last ? [Math.max(0, size - Number(last)), size] : undefined;
+  // The end of what is empty is all of it.
+  if (!first) return last && size > 0 ? [Math.max(0, size - Number(last)), size] : undefined;
   if (last && Number(last) < Number(first)) return undefined;
   return [Number(first), last ? Math.min(Number(last) + 1, size) : size];
 }

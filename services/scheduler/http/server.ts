@@ -11,6 +11,7 @@ import { dashboardPage } from "./dashboard.js";
 import { JsonApi } from "./json-api.js";
 import type { Page } from "./page.js";
 import { requireSameSite } from "./same-site.js";
+import { signInPage } from "./sign-in.js";
 import { serveTaskBytes } from "./task-bytes.js";
 
 const HTTP_STATUS: Partial<Record<RefusalCode, number>> = {
@@ -30,12 +31,14 @@ export interface HttpParts {
 }
 
 export function createHttpServer(parts: HttpParts, identity: Identity | undefined): Server {
-  const api = new JsonApi(parts.dispatcher, parts.authenticator.isOpen);
+  const api = new JsonApi(parts.dispatcher, parts.authenticator);
   const listener: RequestListener = async (request, response) => {
     response.setHeader("x-content-type-options", "nosniff");
     try {
       const path = pathOf(request);
+      await parts.authenticator.prepare(request.headers.authorization);
       if (path.startsWith("/jobs/")) await serveTaskBytes(parts, request, response);
+      else if (path.startsWith("/sign-in")) send(response, await signInPage(parts.authenticator, path, request));
       else if (!api.serve(path, request, response)) send(response, await answer(parts, path, request));
     } catch (error) {
       // A body that breaks off tells the reader that it is not whole.

@@ -8,6 +8,7 @@ import type { AttemptId } from "../../../lib/model/job/status.js";
 import type { Authenticator } from "../access/auth.js";
 import { findJob, refuseIfExpired, selectTasks } from "../rpc/find-job.js";
 import { resultsAfter } from "../rpc/results.js";
+import { requireJobInSight } from "../rpc/sight.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { type Resource, sendResource } from "./ranges.js";
@@ -40,10 +41,11 @@ export async function serveTaskBytes(
     return void response.writeHead(405, { allow: "GET, HEAD" }).end();
 
   const [term, wanted] = [leadership.current(), wantedBy(path, query.get("attempt"))];
+  await requireJobInSight(term, caller, wanted.jobId);
   const resource = await (wanted.path ? fileOf(term, wanted, wanted.path) : logOf(term, wanted));
   const ended = new AbortController();
-  caller.streams.add(ended);
-  await sendResource(resource, request, response, ended.signal).finally(() => caller.streams.delete(ended));
+  authenticator.watchOver(ended, caller);
+  await sendResource(resource, request, response, ended.signal).finally(() => ended.abort());
 }
 
 function wantedBy(route: string, attempt: string | null): Wanted {

@@ -22,7 +22,7 @@ export function adminHandlers(
   leadership: Leadership,
 ): Omit<
   Handlers<typeof AdminService>,
-  "getCaller" | "createTicket" | "listTokens" | "revokeToken" | "getUsage" | "listTotals"
+  "getCaller" | "createTicket" | `${string}Token` | "listTokens" | "getUsage" | "listTotals" | "listQuotas"
 > {
   return {
     async getSettings() {
@@ -47,9 +47,11 @@ export function adminHandlers(
       return { settings: settingsToWire(settings), warnings, movedJobs };
     },
 
-    async listChanges(request) {
+    async listChanges(request, { caller }) {
       const { limit, token } = pageOf(request, NUMBER_TOKEN);
-      const changes = await leadership.current().read((history) => history.changes(token, limit + 1));
+      // Those of others name their schedules, repos and secrets.
+      const madeBy = caller.seen && caller.name;
+      const changes = await leadership.current().read((history) => history.changes(token, limit + 1, madeBy));
       const { items, nextPageToken } = cutPage(changes, limit);
       return { changes: items.map((change) => ({ ...change, madeAt: toTimestamp(change.madeAt) })), nextPageToken };
     },
@@ -72,8 +74,11 @@ export function adminHandlers(
       });
     },
 
-    async listWorkers() {
-      return { workers: (await leadership.current().run((core) => core.connectedWorkers())).map(workerToWire) };
+    async listWorkers(_, { caller }) {
+      const workers = await leadership.current().run((core) => core.connectedWorkers());
+      // A quarantine quotes a task's last words.
+      const hidden = caller.seen && { snapshotId: "", cause: "" };
+      return { workers: workers.map((worker) => workerToWire({ ...worker, ...hidden })) };
     },
 
     shutDownWorkers({ name, all, now: isUrgent }, { caller }) {

@@ -1,25 +1,27 @@
 // What a definition cannot show by itself: whether its sender may run it, and whether what it names exists.
 
 import { quote } from "../../../lib/base/text.js";
-import { BOUNDS } from "../../../lib/model/bounds.js";
 import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/job/definition.js";
 import { type Path, refuseProblems } from "../../../lib/model/problems.js";
-import type { Caller } from "../access/auth.js";
+import type { Caller } from "../access/caller.js";
 import type { Term } from "../term/term.js";
+import { viewerOfFiles } from "./sight.js";
+import { requireSecrets } from "./task-secrets.js";
 
 export function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
   caller.requireRequestor(requestor);
-  if (priority > BOUNDS.priorityWithoutAdmin) {
-    caller.require("administer", `set a priority above ${BOUNDS.priorityWithoutAdmin}`);
-  }
+  caller.requirePriority(priority);
 }
 
-export async function requireReferences(term: Term, job: JobDefinition): Promise<void> {
+/** What the caller does not see is refused as if it did not exist. Returns warnings. */
+export async function requireReferences(term: Term, caller: Caller, job: JobDefinition): Promise<string[]> {
+  const warnings = requireSecrets(term, job);
   const [jobIds, contents] = [neededJobs(job), contentsOf(job)];
-  if (jobIds.length + contents.length === 0) return;
-  const known = await term.read((history) => history.jobStates(jobIds));
+  if (jobIds.length + contents.length === 0) return warnings;
+  const known = await term.read((history) => history.jobStates(jobIds, (requestor) => caller.sees(requestor)));
   const unknownJobs = new Set(jobIds.filter((id) => !known.has(id)));
-  const missingFiles = new Set(await term.read((_, { files }) => files.missing(contents)));
+  const viewer = await viewerOfFiles(term, caller);
+  const missingFiles = new Set(await term.read((_, { files }) => files.missing(contents, { viewer })));
 
   refuseProblems((problems) => {
     [job, ...job.tasks].forEach(({ needs, inputs }, place) => {
@@ -32,4 +34,5 @@ export async function requireReferences(term: Term, job: JobDefinition): Promise
       });
     });
   });
+  return warnings;
 }

@@ -5,9 +5,12 @@ import { messageOf } from "../../../lib/base/text.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { INSTANCE_HEADER, pathOf } from "../../../lib/wire/grpc.js";
 import { checkKnownFields } from "../../../lib/wire/unknown-fields.js";
-import { type Authenticator, NOBODY } from "../access/auth.js";
+import type { Authenticator } from "../access/auth.js";
+import { NOBODY } from "../access/caller.js";
 import type { Metrics } from "../monitoring/metrics.js";
+import type { Leadership } from "../term/leadership.js";
 import type { Call, Route } from "./route.js";
+import { requireJobInSight, requireRepoInSight } from "./sight.js";
 
 const NEVER = new AbortController().signal;
 
@@ -25,9 +28,14 @@ export class Dispatcher {
 
   constructor(
     routes: readonly Route[],
-    private readonly parts: { authenticator: Authenticator; metrics: Metrics; log: Logger },
+    private readonly parts: { leadership: Leadership; authenticator: Authenticator; metrics: Metrics; log: Logger },
   ) {
     this.routes = new Map(routes.map((route) => [pathOf(route.method), route]));
+  }
+
+  /** To be awaited before `admit`. */
+  prepare(authorization: string | undefined): Promise<void> | undefined {
+    return this.parts.authenticator.prepare(authorization);
   }
 
   /** It needs only the headers, so a stranger is turned away before the scheduler takes in a body. */
@@ -40,7 +48,9 @@ export class Dispatcher {
   async answer(route: Route, request: Uint8Array, admission: Admission): Promise<object> {
     const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
     try {
-      const response = await route.handler(decode(route, request), { ...admission, signal: NEVER });
+      const input = decode(route, request);
+      if (admission.caller.seen) await this.requireSight(route, input, admission);
+      const response = await route.handler(input, { ...admission, signal: NEVER });
       stopTimer({ code: "OK" });
       return response;
     } catch (error) {
@@ -50,17 +60,23 @@ export class Dispatcher {
   }
 
   /** The transport aborts `ended` when the stream ends; revoking the token does so too. */
-  stream(
+  async *stream(
     route: Route,
     request: Uint8Array | AsyncIterable<Uint8Array>,
     admission: Admission,
     ended: AbortController,
   ): AsyncIterable<object> {
-    const { streams } = admission.caller;
-    streams.add(ended);
-    ended.signal.addEventListener("abort", () => streams.delete(ended));
+    this.parts.authenticator.watchOver(ended, admission.caller);
     const input = request instanceof Uint8Array ? decode(route, request) : decodeAll(route, request);
-    return route.handler(input, { ...admission, signal: ended.signal }) as AsyncIterable<object>;
+    if (admission.caller.seen) await this.requireSight(route, input, admission);
+    yield* route.handler(input, { ...admission, signal: ended.signal }) as AsyncIterable<object>;
+  }
+
+  private async requireSight({ reach }: Route, request: object, { caller }: Admission): Promise<void> {
+    const { leadership } = this.parts;
+    const { jobId = "", repo } = request as { jobId?: string; repo?: string };
+    if (reach === "job") await requireJobInSight(leadership.current(), caller, jobId);
+    if (reach === "repo" && repo) requireRepoInSight(leadership.current(), caller, repo);
   }
 
   /** Logs what is not a refusal. */

@@ -4,14 +4,16 @@ import { BOUNDS } from "../../../lib/model/bounds.js";
 import { isSha256 } from "../../../lib/model/job/files.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { merged } from "../../../lib/storage/blobs.js";
-import { type Copy, checkUploadSize } from "../../../lib/storage/files.js";
+import { type Copy, checkUploadSize, noSuchFile, type Sender } from "../../../lib/storage/files.js";
 import type { Storage } from "../../../lib/storage/storage.js";
 import { storageKinds } from "../../../lib/wire/basics.js";
 import { contentFromWire, contentToWire } from "../../../lib/wire/files.js";
-import type { FileService, ReadFilesRequest } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
+import type { FileService, Payer, ReadFilesRequest } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import type { Leadership } from "../term/leadership.js";
+import type { Term } from "../term/term.js";
 import { attemptsOfCaller, requireOwnFiles } from "./own-work.js";
 import type { Call, Handlers } from "./route.js";
+import { viewerOfFiles } from "./sight.js";
 
 type FileHandlers = Omit<Handlers<typeof FileService>, "getStorage" | "moveStorage">;
 
@@ -25,7 +27,8 @@ export function fileHandlers(leadership: Leadership): FileHandlers {
     async findMissingFiles({ sha256 }, call) {
       sha256.forEach(checkHash);
       const term = termFor(call);
-      const missing = await term.read((_, { files }) => files.missing(sha256, claimantOf(call)));
+      const viewer = await viewerOfFiles(term, call.caller);
+      const missing = await term.read((_, { files }) => files.missing(sha256, { claimant: claimantOf(call), viewer }));
       return { sha256: missing, storage: storageKinds.toWire(term.storage.current) };
     },
 
@@ -39,13 +42,19 @@ export function fileHandlers(leadership: Leadership): FileHandlers {
         for (let next = first; !next.done; next = await incoming.next()) yield next.value.data;
         call.signal.throwIfAborted();
       }
-      const contents = await term.read((_, { files }) => files.store(bytes(), sizes.length > 0 ? sizes : undefined));
+      const sender = senderOf(term, call, first.value?.payer);
+      const contents = await term.read((_, { files }) =>
+        files.store(bytes(), sender, sizes.length > 0 ? sizes : undefined),
+      );
       yield { sha256: contents[0]?.sha256, contents: contents.map(contentToWire) };
     },
 
-    async beginUpload({ size }, call) {
+    async beginUpload({ size, payer }, call) {
       checkUploadSize(Number(size));
-      const { blob, parts } = await termFor(call).read((_, { blobs }) => blobs.invite(Number(size)));
+      const term = termFor(call);
+      const { className, requireRoom } = senderOf(term, call, payer);
+      requireRoom(Number(size));
+      const { blob, parts } = await term.read((_, { blobs }) => blobs.invite(Number(size), className));
       return { upload: blob.key, parts };
     },
 
@@ -60,7 +69,7 @@ export function fileHandlers(leadership: Leadership): FileHandlers {
     async *downloadFile({ sha256, offset }, call) {
       const term = leadership.current();
       checkHash(sha256);
-      await requireOwnFiles(term, call, [sha256]);
+      await requireInReach(term, call, [sha256]);
       for (const copy of await term.read((_, { files }) => files.locate([sha256])))
         for await (const data of term.reading(({ files }) => files.read(copy, Math.min(offset, copy.size))))
           yield { data };
@@ -72,7 +81,7 @@ export function fileHandlers(leadership: Leadership): FileHandlers {
       checkCount("sha256", sha256);
       sha256.forEach(checkHash);
       if (offset > 0n && sha256.length !== 1) throw new Refusal("INVALID_ARGUMENT", "offset: is for a single content");
-      await requireOwnFiles(term, call, sha256);
+      await requireInReach(term, call, sha256);
       const copies = await term.read((_, storage) => locate(storage, request));
       yield { contents: copies.map(contentToWire) };
       yield* term.reading((storage) => bytesOrSources(storage, copies, Number(offset)));
@@ -83,6 +92,27 @@ export function fileHandlers(leadership: Leadership): FileHandlers {
 /** Workers and admins are trusted with every team's work as it is. */
 function claimantOf({ caller }: Call): string {
   return caller.role === "submitter" ? caller.name : "";
+}
+
+function senderOf(term: Term, call: Call, payer: Payer | undefined): Sender {
+  const { caller } = call;
+  const jobs = attemptsOfCaller(term, call)?.map(({ task }) => task.step.job);
+  const job = term.core.jobs.get(payer?.jobId ?? "");
+  if (payer?.requestor && !jobs) caller.requireRequestor(payer.requestor);
+  // Programs of an earlier release do not say. The text of a pattern is most often a name that it matches.
+  const requestor =
+    (job && (jobs?.includes(job) ?? caller.role === "admin") ? job : jobs?.[0])?.requestor.name ??
+    (payer?.requestor || caller.own.sources[0]?.replace(/^\^/, "") || caller.name);
+  const { className } = term.core.classify(requestor);
+  const requireRoom = (bytes: number): void => term.core.requireQuota(className, "storedBytes", bytes);
+  return { claimant: caller.seen ? caller.name : "", className, requireRoom };
+}
+
+async function requireInReach(term: Term, call: Call, hashes: readonly string[]): Promise<void> {
+  await requireOwnFiles(term, call, hashes);
+  const viewer = await viewerOfFiles(term, call.caller);
+  const [unseen] = viewer ? await term.read((_, { files }) => files.missing(hashes, { viewer })) : [];
+  if (unseen) throw noSuchFile(unseen);
 }
 
 async function locate({ files }: Storage, { sha256, suspect }: ReadFilesRequest): Promise<Copy[]> {

@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import type { Http2Server, Http2Session } from "node:http2";
+import { Server as TlsServer } from "node:tls";
 import { promisify } from "node:util";
 import { type DescFile, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
@@ -58,10 +59,19 @@ export class GrpcServer {
     const pairs = identity && [{ cert_chain: Buffer.from(identity.cert), private_key: Buffer.from(identity.key) }];
     const credentials = pairs ? grpc.ServerCredentials.createSsl(null, pairs) : grpc.ServerCredentials.createInsecure();
     const port = await promisify(this.server.bindAsync).call(this.server, formatAddress(address), credentials);
-    // grpc-js takes a window only for clients, and has no public way to its HTTP/2 servers.
-    const { http2Servers } = this.server as unknown as { http2Servers: Map<Http2Server, unknown> };
-    for (const server of http2Servers.keys()) server.off("session", widenWindow).on("session", widenWindow);
+    // grpc-js takes a window only for clients.
+    for (const server of this.http2Servers) server.off("session", widenWindow).on("session", widenWindow);
     return port;
+  }
+
+  /** For connections from now on. */
+  setIdentity(identity: Identity): void {
+    for (const server of this.http2Servers) if (server instanceof TlsServer) server.setSecureContext(identity);
+  }
+
+  /** grpc-js has no public way to them. */
+  private get http2Servers(): Iterable<Http2Server> {
+    return (this.server as unknown as { http2Servers: Map<Http2Server, unknown> }).http2Servers.keys();
   }
 
   async stop(): Promise<void> {
@@ -118,8 +128,10 @@ export class GrpcServer {
 
   /** Turns a stranger away on its headers, so that it cannot make the scheduler take in 64 MB. */
   private guard(path: string, call: grpc.ServerInterceptingCallInterface): grpc.ServerInterceptingCall {
-    const onReceiveMetadata = (metadata: grpc.Metadata, proceed: (metadata: grpc.Metadata) => void): void => {
+    const onReceiveMetadata = async (metadata: grpc.Metadata, proceed: (it: grpc.Metadata) => void): Promise<void> => {
       const route = this.dispatcher.routes.get(path);
+      const preparing = this.dispatcher.prepare(metadata.get("authorization")[0]?.toString());
+      if (preparing) await preparing;
       try {
         if (route) this.admit(route, metadata);
         proceed(metadata);

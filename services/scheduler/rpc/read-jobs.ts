@@ -7,6 +7,7 @@ import type { Leadership } from "../term/leadership.js";
 import { findJob, outlineOfEnded } from "./find-job.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
+import { requestorsInSight } from "./sight.js";
 
 const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
 
@@ -49,14 +50,15 @@ export function jobReaders(
       return { job: jobToWire(job), explanations: detail?.map(explanationToWire) };
     },
 
-    async listJobs(request) {
+    async listJobs(request, { caller }) {
       const term = leadership.current();
       refuseProblems((problems) => {
         for (const field of ["requestor", "className", "basis", "tag", "name"] as const)
           problems.checkLabel([field], request[field]);
       });
       const { limit, token } = pageOf(request, JOB_ID_TOKEN);
-      const filter = { ...request, states: [...new Set(request.states)].map((state) => jobStates.fromWire(state)) };
+      const states = [...new Set(request.states)].map((state) => jobStates.fromWire(state));
+      const filter = { ...request, states, requestors: await requestorsInSight(term, caller) };
       const { items, nextPageToken } = cutPage(
         await term.read((history) => history.jobs(filter, token, limit + 1)),
         limit,

@@ -21,6 +21,7 @@ import {
 import type { Leadership } from "../term/leadership.js";
 import { cutPage, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
+import { requireSecrets } from "./task-secrets.js";
 
 /** A large first clone goes on after the reply. */
 const FIRST_LOOK_MS = seconds(20);
@@ -37,15 +38,17 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
         checkRepo(problems, definition);
         if (url && isPath(url) && !url.startsWith("/")) problems.add(["url"], "a path must be absolute");
       });
+      requireSecrets(term, definition);
       await term.change(caller.name, `add repo ${name}`, (core) => core.addRepo(definition, replace));
       term.followers.sync(term.core);
       await within(FIRST_LOOK_MS, term.followers.mirrorOf(name));
       return { repo: repoToWire(await term.run((core) => core.summarizeRepo(core.repoNamed(name)))) };
     },
 
-    async listRepos() {
+    async listRepos(_, { caller }) {
       const repos = await leadership.current().run((core) => [...core.repos.values()].map(core.summarizeRepo));
-      return { repos: repos.sort((a, b) => compareText(a.name, b.name)).map(repoToWire) };
+      const seen = repos.filter((repo) => caller.sees(repo.requestor));
+      return { repos: seen.sort((a, b) => compareText(a.name, b.name)).map(repoToWire) };
     },
 
     async removeRepo({ name }, { caller }) {
@@ -103,12 +106,14 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       });
     },
 
-    async searchCandidates(request) {
+    async searchCandidates(request, { caller }) {
       const term = leadership.current();
       const limit = Math.min(request.limit || BOUNDS.candidates, BOUNDS.pageSize);
       const filter = { ...request, kind: request.kind ? jobKinds.fromWire(request.kind) : undefined };
       const repos = await term.run((core) =>
-        request.repo ? [core.repoNamed(request.repo)] : [...core.repos.values()],
+        request.repo
+          ? [core.repoNamed(request.repo)]
+          : [...core.repos.values()].filter((repo) => caller.sees(repo.stored.definition.requestor)),
       );
       let [best, total]: [Candidate[], number] = [[], 0];
       // A task at a time, so that a large queue does not hold up the tick.

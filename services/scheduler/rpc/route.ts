@@ -1,5 +1,6 @@
 import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import type { Caller, Permission } from "../access/auth.js";
+import type { Caller } from "../access/caller.js";
+import { RIGHTS, type Right } from "./rights.js";
 
 export interface Call {
   caller: Caller;
@@ -26,23 +27,20 @@ export type Handlers<Service extends DescService> = {
   [Name in keyof Service["method"]]: Handler<Service["method"][Name]>;
 };
 
-export interface Route {
+export interface Route extends Right {
   method: DescMethod;
   /** What its handler takes, which may be another view of the same bytes. */
   input: DescMessage;
-  access: Permission | "public";
   handler: (request: unknown, call: Call) => Promise<object> | AsyncIterable<object>;
 }
 
-/** The compiler demands a handler and a permission for every method, so none can be left open by oversight. */
-export function routesOf<Service extends DescService>(
-  service: Service,
-  handlers: Handlers<Service>,
-  access: Record<keyof Service["method"], Route["access"]>,
-): Route[] {
+/** The compiler demands a handler for every method, and no scheduler starts with one that is not among the rights. */
+export function routesOf<Service extends DescService>(service: Service, handlers: Handlers<Service>): Route[] {
   return service.methods.map((method) => {
-    const name = method.localName as keyof Service["method"];
+    const right = RIGHTS.get(method.name);
+    if (!right) throw new Error(`${method.name} is missing from the table of rights`);
     const { input } = service.method[method.localName] ?? method;
-    return { method, input, access: access[name], handler: handlers[name] as Route["handler"] };
+    const handler = handlers[method.localName as keyof Service["method"]] as Route["handler"];
+    return { method, input, handler, ...right };
   });
 }

@@ -4,9 +4,11 @@ import { FileService } from "../../../lib/wire/gen/allot/v1/file_service_pb.js";
 import { PoolService } from "../../../lib/wire/gen/allot/v1/pool_service_pb.js";
 import { RepoService } from "../../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { ScheduleService } from "../../../lib/wire/gen/allot/v1/schedule_service_pb.js";
+import { SecretService } from "../../../lib/wire/gen/allot/v1/secret_service_pb.js";
 import { SimulationService } from "../../../lib/wire/gen/allot/v1/simulation_service_pb.js";
 import { Health } from "../../../lib/wire/gen/grpc/health/v1/health_pb.js";
 import type { Authenticator } from "../access/auth.js";
+import type { Keyring } from "../access/keyring.js";
 import { RateLimit } from "../access/rate-limit.js";
 import type { Leadership } from "../term/leadership.js";
 import { adminHandlers } from "./admin.js";
@@ -18,104 +20,52 @@ import { repoHandlers } from "./repos.js";
 import { resultHandlers } from "./results.js";
 import { type Route, routesOf } from "./route.js";
 import { scheduleHandlers } from "./schedules.js";
+import { secretHandlers } from "./secrets.js";
 import { simulationHandlers } from "./simulation.js";
 import { storageHandlers } from "./storage.js";
 import { jobStreams } from "./stream-jobs.js";
 import { taskInputHandlers } from "./task-inputs.js";
+import { taskSecretHandlers } from "./task-secrets.js";
 import { tokenHandlers } from "./tokens.js";
 import { usageHandlers } from "./usage.js";
 import { EncodedWorkerService, workerHandlers } from "./work.js";
 import { workerOutputHandlers } from "./worker-output.js";
 import { EncodedJobService, jobWriters } from "./write-jobs.js";
 
-/** Every RPC, and who may call it. */
-export function servicesOf(leadership: Leadership, authenticator: Authenticator, config: Config): Route[] {
-  const jobHandlers = {
-    ...jobWriters(leadership, new RateLimit(config.submitRate)),
-    ...jobReaders(leadership),
-    ...jobStreams(leadership),
-    ...resultHandlers(leadership),
-  };
+export interface ServiceParts {
+  leadership: Leadership;
+  authenticator: Authenticator;
+  keyring: Keyring;
+  config: Config;
+}
+
+/** Every RPC with its handler. */
+export function servicesOf({ leadership, authenticator, keyring, config }: ServiceParts): Route[] {
   const routes = [
-    ...routesOf(EncodedJobService, jobHandlers, {
-      submitJob: "submit",
-      killJob: "submit",
-      rerunJob: "submit",
-      getJob: "read",
-      getJobGraph: "read",
-      listJobs: "read",
-      explainJob: "read",
-      watchJob: "read",
-      streamLogs: "read",
-      streamResults: "read",
-      listResults: "read",
-      streamOutputs: "read",
+    ...routesOf(EncodedJobService, {
+      ...jobWriters(leadership, new RateLimit(config.submitRate)),
+      ...jobReaders(leadership),
+      ...jobStreams(leadership),
+      ...resultHandlers(leadership),
     }),
-    ...routesOf(
-      FileService,
-      { ...fileHandlers(leadership), ...storageHandlers(leadership) },
-      {
-        findMissingFiles: "upload",
-        uploadFile: "upload",
-        beginUpload: "upload",
-        finishUpload: "upload",
-        downloadFile: "download",
-        readFiles: "download",
-        getStorage: "read",
-        moveStorage: "administer",
-      },
-    ),
-    ...routesOf(RepoService, repoHandlers(leadership), {
-      listRepos: "read",
-      listRuns: "read",
-      listCommits: "read",
-      listCulprits: "read",
-      searchCandidates: "read",
-      explainCandidate: "read",
-      addRepo: "administer",
-      removeRepo: "administer",
-      addSkipRule: "administer",
-      removeSkipRule: "administer",
+    ...routesOf(FileService, { ...fileHandlers(leadership), ...storageHandlers(leadership) }),
+    ...routesOf(RepoService, repoHandlers(leadership)),
+    ...routesOf(PoolService, poolHandlers(leadership)),
+    ...routesOf(SimulationService, simulationHandlers(leadership)),
+    ...routesOf(ScheduleService, scheduleHandlers(leadership)),
+    ...routesOf(SecretService, secretHandlers(leadership, keyring)),
+    ...routesOf(AdminService, {
+      ...adminHandlers(leadership),
+      ...tokenHandlers(leadership, authenticator),
+      ...usageHandlers(leadership),
     }),
-    ...routesOf(PoolService, poolHandlers(leadership), { listPools: "read", setPoolBounds: "administer" }),
-    ...routesOf(SimulationService, simulationHandlers(leadership), {
-      exportHistory: "read",
-      previewSettings: "administer",
+    ...routesOf(EncodedWorkerService, {
+      ...workerHandlers(leadership, authenticator),
+      ...taskInputHandlers(leadership),
+      ...taskSecretHandlers(leadership, keyring),
+      ...workerOutputHandlers(leadership),
     }),
-    ...routesOf(ScheduleService, scheduleHandlers(leadership), {
-      listSchedules: "read",
-      addSchedule: "submit",
-      pauseSchedule: "submit",
-      removeSchedule: "submit",
-    }),
-    ...routesOf(
-      AdminService,
-      { ...adminHandlers(leadership), ...tokenHandlers(leadership, authenticator), ...usageHandlers(leadership) },
-      {
-        listTokens: "administer",
-        revokeToken: "administer",
-        getSettings: "read",
-        listChanges: "read",
-        classifyRequestor: "read",
-        getCaller: "read",
-        createTicket: "read",
-        getStatus: "read",
-        getUsage: "read",
-        listTotals: "read",
-        listWorkers: "read",
-        updateSettings: "administer",
-        changeClass: "administer",
-        offlineWorker: "administer",
-        reinstateWorker: "administer",
-        shutDownWorkers: "administer",
-      },
-    ),
-    ...routesOf(
-      EncodedWorkerService,
-      { ...workerHandlers(leadership), ...taskInputHandlers(leadership), ...workerOutputHandlers(leadership) },
-      { work: "work", readMaterials: "work", writeLogs: "work", writeOutputList: "work" },
-    ),
   ];
   const served = routes.map((route) => route.method.parent.typeName);
-  return [...routes, ...routesOf(Health, healthHandlers(leadership, served), { check: "public", watch: "public" })];
+  return [...routes, ...routesOf(Health, healthHandlers(leadership, served))];
 }

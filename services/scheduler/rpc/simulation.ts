@@ -41,9 +41,9 @@ export function simulationHandlers(leadership: Leadership): Handlers<typeof Simu
       return { present, proposed, warnings: [...warningsAbout(changed, change), ...none] };
     },
 
-    async *exportHistory(request) {
+    async *exportHistory(request, { caller }) {
       for await (const page of historyOf(leadership.current(), sinceOf(request, days(1))))
-        yield { tasks: page.map(traceTaskToWire) };
+        yield { tasks: page.filter((task) => caller.sees(task.requestor)).map(traceTaskToWire) };
     },
   };
 }

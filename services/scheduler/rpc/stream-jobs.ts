@@ -9,15 +9,15 @@ import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { findJob, refuseIfExpired, selectTasks } from "./find-job.js";
 import { resultsAfter } from "./results.js";
-import type { Handlers } from "./route.js";
+import type { Call, Handlers } from "./route.js";
 
 export function jobStreams(
   leadership: Leadership,
 ): Pick<Handlers<typeof JobService>, "watchJob" | "streamLogs" | "streamResults"> {
   return {
-    async *watchJob({ jobId, includeAttempts, cursor }, { signal }) {
+    async *watchJob({ jobId, includeAttempts, cursor }, call) {
       const term = leadership.current();
-      const changed = term.watchers.watch(jobId, signal);
+      const changed = term.watchers.watch(jobId, call);
       let sequence = Number(checked(cursor, 31n));
       for (;;) {
         const { job, endedAttempts, detail = [] } = await findJob(term, jobId, term.core.progressOfTasks);
@@ -43,14 +43,14 @@ export function jobStreams(
       }
     },
 
-    async *streamLogs(request, { signal }) {
+    async *streamLogs(request, call) {
       const term = leadership.current();
       const { outline, ordinals } = await selectTasks(term, request.jobId, request.taskId);
       await refuseIfExpired(term, request.jobId, "logs");
       const query = { jobId: request.jobId, ordinals, number: request.attempt, after: checked(request.cursor, 63n) };
       const read = () => term.read((_, { logs }) => logs.page(query));
 
-      for await (const stored of pagesOf(term, { ...request, ordinals }, read, signal)) {
+      for await (const stored of pagesOf(term, { ...request, ordinals }, read, call)) {
         query.after = stored.at(-1)?.cursor ?? query.after;
         const chunks = stored.map(({ ordinal, number, stream, data }) => {
           return { taskId: outline.idOf(ordinal), attempt: number, stream: outputStreams.toWire(stream), data };
@@ -59,13 +59,13 @@ export function jobStreams(
       }
     },
 
-    async *streamResults(request, { signal }) {
+    async *streamResults(request, call) {
       const term = leadership.current();
       const { jobId, ordinals } = await selectTasks(term, request.jobId, request.taskId);
       let sequence = Number(checked(request.cursor, 31n));
       const read = () => resultsAfter(term, { jobId, ordinals }, sequence);
 
-      for await (const results of pagesOf(term, { ...request, ordinals }, read, signal)) {
+      for await (const results of pagesOf(term, { ...request, ordinals }, read, call)) {
         sequence = results.at(-1)?.sequence ?? sequence;
         yield { results: results.map(taskResultToWire), cursor: BigInt(sequence) };
       }
@@ -78,9 +78,9 @@ async function* pagesOf<Item>(
   term: Term,
   { jobId, ordinals, follow }: { jobId: string; ordinals?: [number, number]; follow: boolean },
   read: () => Promise<Item[]>,
-  signal: AbortSignal,
+  call: Call,
 ): AsyncGenerator<Item[]> {
-  const changed = term.watchers.watch(jobId, signal);
+  const changed = term.watchers.watch(jobId, call);
   for (let isFirst = true; ; await changed()) {
     // Asked before reading: whatever a finished task left is stored by then.
     const isDone = !follow || (await term.run(({ jobs }) => hasFinished(jobs.get(jobId), ordinals)));

@@ -16,8 +16,12 @@ import type { Handlers } from "./route.js";
 
 const LATEST_MS = Date.UTC(9999, 0);
 
-export function usageHandlers(leadership: Leadership): Pick<Handlers<typeof AdminService>, "getUsage" | "listTotals"> {
+export function usageHandlers(
+  leadership: Leadership,
+): Pick<Handlers<typeof AdminService>, "getUsage" | "listTotals" | "listQuotas"> {
   return {
+    listQuotas: () => leadership.current().run((core) => ({ quotas: core.quotasOf() })),
+
     async getUsage(request) {
       refuseProblems((problems) => problems.checkLabel(["pool"], request.pool));
       const [sinceMs, [fine, coarse]] = [sinceOf(request, hours(1)), USAGE_STEPS];
@@ -28,7 +32,7 @@ export function usageHandlers(leadership: Leadership): Pick<Handlers<typeof Admi
       return { step: toDuration(stepMs), intervals };
     },
 
-    async listTotals(request) {
+    async listTotals(request, { caller }) {
       const { className, requestor, pageSize, pageToken } = request;
       const [start, end] = [
         fromTimestamp(request.start) ?? Date.now() - days(7),
@@ -51,7 +55,7 @@ export function usageHandlers(leadership: Leadership): Pick<Handlers<typeof Admi
       const term = leadership.current();
       const tree = await term.run((core) => core.settings());
       const query = { firstDay, lastDay, by, requestor, after, limit: limit + 1, ...partOf(tree, className) };
-      const rows = await term.read((history) => history.totals(query));
+      const rows = await term.read((history) => history.totals({ ...query, among: caller.seen }));
       // A class that has been removed may still have totals.
       if (rows.length === 0 && !after && className !== "" && !tree.percents.has(className))
         throw new Refusal("NOT_FOUND", noSuchClass(className, tree.percents));

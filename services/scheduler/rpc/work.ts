@@ -29,7 +29,10 @@ const workEncoded = { ...WorkerService.method.work, input: EncodedWorkRequestSch
 /** The worker service as this file serves it. On the wire it is the same. */
 export const EncodedWorkerService = { ...WorkerService, method: { ...WorkerService.method, work: workEncoded } };
 
-export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof EncodedWorkerService>, "work"> {
+export function workerHandlers(
+  leadership: Leadership,
+  access: { isOpen: boolean },
+): Pick<Handlers<typeof EncodedWorkerService>, "work"> {
   return {
     async *work(requests, { caller, signal }) {
       const incoming = requests[Symbol.asyncIterator]();
@@ -45,7 +48,7 @@ export function workerHandlers(leadership: Leadership): Pick<Handlers<typeof Enc
 
       await term.loop.stored();
       const heartbeatInterval = toDuration(term.core.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
-      yield { welcome: { name: worker.name, heartbeatInterval } };
+      yield { welcome: { name: worker.name, heartbeatInterval, hasTokens: !access.isOpen } };
       yield* session.responses();
     },
   };

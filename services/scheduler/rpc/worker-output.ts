@@ -51,10 +51,13 @@ export async function storeOutput(
   const chunks = output.flatMap((chunk) => {
     const attempt = worker && term.core.attemptOn(worker, chunk.attempt);
     const isWithinLimit = chunk.position + chunk.data.length <= BOUNDS.logBytes.most;
-    return attempt && isWithinLimit ? { ...chunk, attempt: attempt.id } : [];
+    return attempt && isWithinLimit
+      ? { ...chunk, attempt: attempt.id, className: attempt.task.step.job.requestor.className }
+      : [];
   });
   // A leader that has been replaced does not know the newer attempts, and must not say that their output is stored.
   if (chunks.length < output.length) await term.loop.stored();
   await term.read((_, { logWriter }) => logWriter.write(chunks, isUrgent));
+  for (const { className, data } of chunks) term.storage.classBytes.add(className, data.length);
   for (const jobId of new Set(chunks.map((chunk) => chunk.attempt.jobId))) term.watchers.notify(jobId, false);
 }

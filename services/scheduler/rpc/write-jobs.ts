@@ -12,7 +12,7 @@ import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { EncodedSubmitJobRequestSchema } from "../../../lib/wire/gen/allot/v1/log_pb.js";
 import { jobToWire } from "../../../lib/wire/job.js";
-import type { Caller } from "../access/auth.js";
+import type { Caller } from "../access/caller.js";
 import type { RateLimit } from "../access/rate-limit.js";
 import { tieToCommit } from "../repos/tie.js";
 import { newJobId } from "../term/job-ids.js";
@@ -22,6 +22,7 @@ import { authorize, requireReferences } from "./check-job.js";
 import { findJob, refuseUnknown } from "./find-job.js";
 import { KeyedMutex } from "./keyed-mutex.js";
 import type { Handlers } from "./route.js";
+import { requireRepoInSight } from "./sight.js";
 
 const submitEncoded = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
 
@@ -46,6 +47,7 @@ export function jobWriters(
   const submitting = new KeyedMutex();
   const accept = (term: Term, offer: Offer, caller: Caller): Promise<Accepted> => {
     authorize(caller, offer.definition);
+    if (offer.definition.repo) requireRepoInSight(term, caller, offer.definition.repo);
     // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
     return submitting.run(contestedBy(offer.definition), () => submit(term, offer, caller));
   };
@@ -135,9 +137,10 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
       `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}`,
     );
   }
-  await requireReferences(term, definition);
+  const warnings = await requireReferences(term, caller, definition);
   const checked = { definition, encoded: asked.commit ? undefined : encoded, isRerun };
-  return term.loop.withRoom(encoded?.length ?? 0, () => enter(term, checked, caller));
+  const accepted = await term.loop.withRoom(encoded?.length ?? 0, () => enter(term, checked, caller));
+  return { ...accepted, warnings: [...warnings, ...(accepted.warnings ?? [])] };
 }
 
 async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller: Caller): Promise<Accepted> {

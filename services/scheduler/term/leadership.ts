@@ -9,11 +9,13 @@ import type { Config } from "../../../lib/model/config/config.js";
 import { retentionOf } from "../../../lib/model/config/settings.js";
 import type { Homes } from "../../../lib/storage/homes/homes.js";
 import { Storage } from "../../../lib/storage/storage.js";
+import { loadTokens } from "../../../lib/store/access.js";
 import type { Store } from "../../../lib/store/database.js";
 import { History } from "../../../lib/store/history.js";
 import { Lease } from "../../../lib/store/lease.js";
 import { prune } from "../../../lib/store/retention.js";
 import { saveUsage } from "../../../lib/store/usage.js";
+import type { Tokens } from "../access/tokens.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import { recover } from "./recovery.js";
 import { Term, type TermParts, unavailable } from "./term.js";
@@ -21,6 +23,7 @@ import { Term, type TermParts, unavailable } from "./term.js";
 const CAMPAIGN_PAUSE_MS = 250;
 const ANSWER_MS = seconds(10);
 const PRUNE_EVERY_MS = minutes(1);
+const [READ_TOKENS_EVERY_MS, READ_TOKENS_PATIENCE_MS] = [seconds(2), seconds(1)];
 const WARN_EVERY_MS = seconds(30);
 
 /** What a scheduler has opened, for all its terms. */
@@ -34,13 +37,14 @@ export class Leadership {
   private whyNot = "it is starting";
   private readonly stopping = new AbortController();
   private campaigning?: Promise<void>;
+  private readTokensAt = Number.NEGATIVE_INFINITY;
   private warnedOfStorageAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly config: Config,
     private readonly metrics: Metrics,
     private readonly log: Logger,
-    private readonly onRevoked: (hashes: readonly string[]) => void,
+    private readonly tokens: Tokens,
   ) {
     setMaxListeners(0, this.changes);
   }
@@ -80,7 +84,7 @@ export class Leadership {
       try {
         const lease = await this.acquire(store);
         if (lease) await this.lead(surroundings, lease, onSettled);
-        else this.standBy(STANDING_BY);
+        else await this.followTokens(store).then(() => this.standBy(STANDING_BY));
         onSettled();
       } catch (error) {
         store.dropConnections();
@@ -99,6 +103,14 @@ export class Leadership {
     return this.stopping.signal.aborted ? undefined : lease;
   }
 
+  /** A standby serves metrics, and so must know the tokens that the leader adds and revokes. */
+  private async followTokens({ reader }: Store): Promise<void> {
+    if (performance.now() - this.readTokensAt < READ_TOKENS_EVERY_MS || this.stopping.signal.aborted) return;
+    this.readTokensAt = performance.now();
+    const reading = loadTokens(reader);
+    if (await within(READ_TOKENS_PATIENCE_MS, reading)) this.tokens.restore(await reading);
+  }
+
   private standBy(why: string, error?: unknown): void {
     if (why === this.whyNot || this.stopping.signal.aborted) return;
     this.whyNot = why;
@@ -107,7 +119,7 @@ export class Leadership {
   }
 
   private async lead({ store, homes, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
-    const { config, metrics, log, onRevoked } = this;
+    const { config, metrics, log, tokens } = this;
     const history = new History(store.reader);
     const storage = new Storage(store, lease, homes, (cause) => this.noteStorageFailure(cause));
     const term = new Term({
@@ -115,6 +127,7 @@ export class Leadership {
       history,
       storage,
       saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
+      tokens,
       metrics,
       timeouts: config,
       log,
@@ -124,7 +137,7 @@ export class Leadership {
     const stopRenewing = lease.keep((error) => term.end(error));
     try {
       // A database that has gone silent fails only the renewal.
-      await Promise.race([recover(store.reader, term, { config, metrics, log, onRevoked }), term.ended]);
+      await Promise.race([recover(store.reader, term, { config, metrics, log, tokens }), term.ended]);
       if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();
@@ -163,7 +176,7 @@ export class Leadership {
       prunedAt = performance.now();
       await prune(reader, lease, { ...retention, now: term.clock.cautiousNow() }, ended.signal)
         .then(() => term.storage.collect(ended.signal))
-        .finally(() => term.storage.count())
+        .finally(() => term.storage.countForQuotas())
         .catch((error) => this.log.warn(`cannot delete old history: ${messageOf(error)}`));
     }
   }

@@ -2,8 +2,10 @@ import { setImmediate } from "node:timers/promises";
 import type { Log } from "../../../lib/base/log.js";
 import { withPauses } from "../../../lib/base/turns.js";
 import type { Config } from "../../../lib/model/config/config.js";
+import { loadSecrets, loadTokens } from "../../../lib/store/access.js";
 import * as stored from "../../../lib/store/recovery.js";
 import type { Database } from "../../../lib/store/schema.js";
+import type { Tokens } from "../access/tokens.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import { continueJobIds } from "./job-ids.js";
 import { applyConfigured } from "./settings.js";
@@ -13,14 +15,15 @@ interface Parts {
   config: Config;
   metrics: Metrics;
   log: Log;
-  onRevoked(hashes: readonly string[]): void;
+  tokens: Tokens;
 }
 
 /** Fills a new term's memory from the store. */
-export async function recover(db: Database, term: Term, { config, metrics, log, onRevoked }: Parts): Promise<void> {
+export async function recover(db: Database, term: Term, { config, metrics, log, tokens }: Parts): Promise<void> {
   const { core, clock } = term;
   core.changeSettings(await stored.loadSettings(db, "current"), clock.now());
-  onRevoked(await stored.loadRevokedTokens(db));
+  tokens.restore(await loadTokens(db));
+  for (const secret of await loadSecrets(db)) term.secrets.set(secret.name, secret);
   const lastJobId = await stored.loadLastJobId(db);
   if (lastJobId) continueJobIds(lastJobId);
   core.restoreTables({

@@ -7,10 +7,12 @@ import { type Core, createCore, type Effects, type Questions, TICK_MS, type Work
 import type { WorkerTimeouts } from "../../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS, retentionOf } from "../../../lib/model/config/settings.js";
 import type { UsageInterval } from "../../../lib/model/farm/usage.js";
+import type { StoredSecret } from "../../../lib/model/job/secret.js";
 import type { Storage } from "../../../lib/storage/storage.js";
 import type { Batch } from "../../../lib/store/batch.js";
 import type { History } from "../../../lib/store/history.js";
 import type { Lease } from "../../../lib/store/lease.js";
+import type { Tokens } from "../access/tokens.js";
 import type { Source } from "../hosts/providers.js";
 import { Provisioner } from "../hosts/provisioner.js";
 import type { Metrics } from "../monitoring/metrics.js";
@@ -50,6 +52,7 @@ export interface TermParts {
   history: History;
   storage: Storage;
   saveUsage(intervals: readonly UsageInterval[]): Promise<void>;
+  tokens: Tokens;
   metrics: Metrics;
   timeouts: WorkerTimeouts;
   /** Where the clones of repos are kept. */
@@ -67,7 +70,9 @@ export class Term implements TermAccess {
   readonly core: Core;
   readonly loop: CommitLoop;
   readonly followers: Followers;
-  readonly watchers = new Watchers();
+  readonly watchers = new Watchers(() => this.core.settings().maxStreams);
+  /** By name. */
+  readonly secrets = new Map<string, StoredSecret>();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
   /** Thousands of workers may report in the same moment. */
@@ -199,7 +204,9 @@ export class Term implements TermAccess {
       if (gapMs > STALL_MS) this.core.excuseStall(gapMs - TICK_MS, now);
       for (const worker of this.heldBack) this.core.excuseWorker(worker, now);
       this.unanswered.clear();
+      this.core.noteStored(this.storage.stored);
       this.core.tick(now);
+      for (const use of this.parts.tokens.takeUnsavedUses(Date.now())) this.loop.batch.tokenUses.set(...use);
       this.provisioner.poll();
       void this.checkpoints.poll();
       this.usage.poll(this.core, now);
@@ -243,7 +250,10 @@ export class Term implements TermAccess {
 
   private async write(batch: Batch): Promise<void> {
     await this.writer.write(batch);
-    for (const [id, { outline }] of batch.jobs) this.watchers.notify(id, outline !== undefined);
+    for (const [id, { opening, summary, outline }] of batch.jobs) {
+      if (opening && summary) this.parts.history.requestors.note(summary.requestor);
+      this.watchers.notify(id, outline !== undefined);
+    }
     this.checkpoints.consider(batch.jobs.keys());
   }
 

@@ -1,4 +1,5 @@
 import { accessSync, constants, statSync } from "node:fs";
+import type { Consumption } from "../../../lib/model/job/status.js";
 import type { Command, Exit } from "./messages.js";
 
 const DEFAULT_PATH = "/usr/local/bin:/usr/bin:/bin";
@@ -10,12 +11,23 @@ export interface Launched {
   pipes: number[];
 }
 
+export interface LaunchParts {
+  mark: number;
+  /** The file of a Handover. */
+  handover?: number;
+  onExit(exit: Exit, used: Consumption): void;
+}
+
 export interface Launcher {
   description: string;
   /** Whether orphans become children of this process. */
   adoptsOrphans: boolean;
+  /** Is told of each such orphan that ends. */
+  onOrphanExit?: (orphan: { pid: number; mark?: number }, used: Consumption) => void;
   /** Throws an error with the system's code if it cannot. */
-  launch(command: Command, mark: number, onExit: (exit: Exit) => void): Launched;
+  launch(command: Command, parts: LaunchParts): Launched;
+  /** Tells at once of the processes that have ended. */
+  reap?(): void;
 }
 
 export function systemError(code: string): NodeJS.ErrnoException {
@@ -23,7 +35,10 @@ export function systemError(code: string): NodeJS.ErrnoException {
 }
 
 /** Searches as a shell does, along the command's own PATH. */
-export function findProgram({ argv: [name = ""], cwd, env }: Command, inherited: NodeJS.ProcessEnv): string {
+export function findProgram(
+  { argv: [name = ""], cwd, env }: Pick<Command, "argv" | "cwd" | "env">,
+  inherited: NodeJS.ProcessEnv,
+): string {
   const isPath = name.includes("/");
   let fault = "ENOENT";
   for (const folder of isPath ? [""] : (env.PATH ?? inherited.PATH ?? DEFAULT_PATH).split(":")) {

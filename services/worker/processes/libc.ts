@@ -7,6 +7,10 @@ export const O_NONBLOCK = 0o4000;
 export const O_CLOEXEC = 0o2000000;
 export const F_SETFL = 4;
 export const WNOHANG = 1;
+export const WEXITED = 4;
+export const WNOWAIT = 0x1000000;
+/** Where a siginfo_t has the process id, counted in ints. */
+export const SI_PID = 4;
 export const RLIMIT_LOCKS = 10;
 export const PR_SET_CHILD_SUBREAPER = 36;
 export const POSIX_SPAWN_SETSIGDEF = 0x04;
@@ -31,7 +35,8 @@ const SIGNATURES = {
   addChdir: "int posix_spawn_file_actions_addchdir_np(void *actions, const char *path)",
   pipe: "int pipe2(int *ends, int flags)",
   fcntl: "int fcntl(int fd, int command, long value)",
-  waitpid: "int waitpid(int pid, int *status, int options)",
+  waitid: "int waitid(int kind, int id, void *info, int options)",
+  wait4: "int wait4(int pid, int *status, int options, void *usage)",
   prctl: "int prctl(int option, long value, long, long, long)",
   getrlimit: "int getrlimit(int resource, void *limits)",
   setrlimit: "int setrlimit(int resource, void *limits)",

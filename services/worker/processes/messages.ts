@@ -1,6 +1,6 @@
 // What a worker and its supervisor say to each other.
 
-import type { OutputStream } from "../../../lib/model/job/status.js";
+import type { Consumption, OutputStream } from "../../../lib/model/job/status.js";
 
 export interface Command {
   argv: readonly string[];
@@ -11,6 +11,10 @@ export interface Command {
   isMerged: boolean;
   /** The container to which the command, an engine's client, is attached. */
   container?: string;
+  /** The command is bubblewrap, which inherits no variable and is handed these options; see handover.ts. */
+  sandboxOptions?: readonly string[];
+  /** It is killed once its processes hold more bytes than this. */
+  mostMemory?: number;
 }
 
 /** How a process ended. */
@@ -27,6 +31,8 @@ export interface Death {
   isHostStopping: boolean;
   /** It was killed at its deadline. */
   isOverdue: boolean;
+  /** It was killed for passing its memory. */
+  isOversized: boolean;
 }
 
 /** The worker's first message. */
@@ -53,7 +59,7 @@ export type News = { mark: number } & (
   | ({ kind: "unstarted" } & Unstarted)
   | { kind: "output"; stream: OutputStream; data: Buffer }
   | ({ kind: "exited" } & Death)
-  | { kind: "ended" }
+  | { kind: "ended"; consumption?: Consumption }
 );
 
 /** The supervisor's first message, which says how it starts processes. */

@@ -2,11 +2,12 @@ import { execFileSync, spawn } from "node:child_process";
 import { closeSync, constants, openSync, unlinkSync } from "node:fs";
 import { constants as os } from "node:os";
 import { join } from "node:path";
-import { findProgram, type Launched, type Launcher, systemError } from "./launcher.js";
-import type { Charter, Command, Exit } from "./messages.js";
+import { findProgram, type Launched, type Launcher, type LaunchParts, systemError } from "./launcher.js";
+import type { Charter, Command } from "./messages.js";
 
 /**
- * Node takes a death by a real-time signal for exit code 0, so a shell waits for the command and writes down its status.
+ * Node takes a death by a real-time signal for exit code 0, so a shell waits for the command and writes down its status
+ * and its CPU time.
  * The shell also sets the mark, for which bash and dash have different letters, and keeps its own remarks out of the log.
  */
 const WRAPPER = `
@@ -15,7 +16,8 @@ trap : HUP INT QUIT TERM USR1 USR2 ALRM PIPE
 ulimit -S -x "$1" || ulimit -S -w "$1"
 shift
 (exec "$@" 2>&4 3>&- 4>&-)
-echo $? >&3`;
+echo $? >&3
+times >&3`;
 
 /** Some shells drop a variable with any other name. */
 const SHELL_NAME = /^[A-Za-z_]\w*$/;
@@ -29,10 +31,10 @@ export class NodeLauncher implements Launcher {
     private readonly charter: Charter,
   ) {}
 
-  launch(command: Command, mark: number, onExit: (exit: Exit) => void): Launched {
+  launch(command: Command, { mark, handover, onExit }: LaunchParts): Launched {
     findProgram(command, this.charter.env);
     const { argv, cwd } = command;
-    const env = { ...this.charter.env, ...command.env };
+    const env = { ...(!handover && this.charter.env), ...command.env };
     const odd = Object.keys(env).flatMap((name) => (SHELL_NAME.test(name) ? [] : `${name}=${env[name]}`));
     const args = [
       "-c",
@@ -48,7 +50,7 @@ export class NodeLauncher implements Launcher {
         cwd,
         env,
         detached: true,
-        stdio: [0, writers[0], writers.at(-1), "pipe"],
+        stdio: [0, writers[0], writers.at(-1), "pipe", ...(handover ? ["ignore" as const, handover, handover] : [])],
       });
       child.on("error", () => {});
       if (child.pid === undefined) throw systemError("EAGAIN");
@@ -56,9 +58,15 @@ export class NodeLauncher implements Launcher {
       child.stdio[3]?.on("data", (data) => {
         status += data;
       });
-      child.on("close", (code, signal) =>
-        onExit(status ? { code: Number(status) } : signal ? { signal: os.signals[signal] } : { code: code || 128 }),
-      );
+      child.on("close", (code, signal) => {
+        const [written, , times = ""] = status.split("\n");
+        const exit = written
+          ? { code: Number(written) }
+          : signal
+            ? { signal: os.signals[signal] }
+            : { code: code || 128 };
+        onExit(exit, { cpuMs: msIn(times), peakMemory: 0 });
+      });
       return { pid: child.pid, pipes };
     } catch (error) {
       pipes.forEach(closeSync);
@@ -77,4 +85,10 @@ export class NodeLauncher implements Launcher {
     paths.forEach(unlinkSync);
     return { pipes, writers };
   }
+}
+
+/** Adds up a line of `times`, such as "0m1.25s 0m0.10s". */
+function msIn(times: string): number {
+  const parts = [...times.replaceAll(",", ".").matchAll(/(\d+)m([\d.]+)s/g)];
+  return parts.reduce((total, [, minutes, seconds]) => total + 60_000 * Number(minutes) + 1_000 * Number(seconds), 0);
 }

@@ -1,19 +1,28 @@
 import { closeSync } from "node:fs";
 import { constants } from "node:os";
-import { findProgram, type Launched, type Launcher } from "./launcher.js";
+import { INFO_FD, OPTIONS_FD } from "./handover.js";
+import { findProgram, type Launched, type Launcher, type LaunchParts } from "./launcher.js";
 import * as c from "./libc.js";
-import type { Command, Exit } from "./messages.js";
+import type { Command } from "./messages.js";
+import { markOf, memoryOf } from "./process-table.js";
+
+/** The kernel counts pages in batches. */
+const ROUGHNESS_BYTES = 4 << 20;
 
 /** Starts processes without copying this one, and adopts their orphans. It reaps every child of this process. */
 export class PosixLauncher implements Launcher {
   readonly description = "posix_spawn";
   readonly adoptsOrphans = true;
-  private readonly waiters = new Map<number, (exit: Exit) => void>();
+  onOrphanExit: Launcher["onOrphanExit"];
+  private readonly waiters = new Map<number, LaunchParts["onExit"]>();
   private readonly attributes = Buffer.alloc(c.STRUCT_BYTES);
   private readonly actions = Buffer.alloc(c.STRUCT_BYTES);
   /** The soft limit and the hard one. */
   private readonly lockLimits = new BigUint64Array(2);
   private readonly numbers = new Int32Array(2);
+  private readonly signalInfo = new Int32Array(c.STRUCT_BYTES / 4);
+  private readonly usage = new BigInt64Array(c.STRUCT_BYTES / 8);
+  private ownPeak = 0;
 
   private readonly inherited: [name: string, variable: string][];
 
@@ -33,7 +42,7 @@ export class PosixLauncher implements Launcher {
     process.on("SIGCHLD", () => this.reap());
   }
 
-  launch(command: Command, mark: number, onExit: (exit: Exit) => void): Launched {
+  launch(command: Command, { mark, handover, onExit }: LaunchParts): Launched {
     const path = findProgram(command, this.env);
     const pipes: number[] = [];
     const writers: number[] = [];
@@ -45,7 +54,7 @@ export class PosixLauncher implements Launcher {
       }
       this.lockLimits[0] = BigInt(mark);
       this.libc.setrlimit(c.RLIMIT_LOCKS, this.lockLimits);
-      const pid = this.spawn(path, command, writers);
+      const pid = this.spawn(path, command, writers, handover);
       this.waiters.set(pid, onExit);
       return { pid, pipes };
     } catch (error) {
@@ -64,16 +73,19 @@ export class PosixLauncher implements Launcher {
     return [reader, writer];
   }
 
-  private spawn(path: string, { argv, cwd, env }: Command, [stdout = -1, stderr = stdout]: number[]): number {
+  private spawn(path: string, { argv, cwd, env }: Command, writers: number[], handover?: number): number {
     const { libc, actions, attributes, numbers } = this;
+    const [stdout = -1, stderr = stdout] = writers;
     const variables = Object.keys(env).map((name) => `${name}=${env[name]}`);
-    for (const [name, variable] of this.inherited) if (!Object.hasOwn(env, name)) variables.push(variable);
+    for (const [name, variable] of handover ? [] : this.inherited)
+      if (!Object.hasOwn(env, name)) variables.push(variable);
     const run = (program: string, args: readonly string[]): number =>
       libc.spawn(numbers, program, actions, attributes, [...args, null], [...variables, null]);
     c.check(libc.initActions(actions));
     try {
       c.check(libc.addOpen(actions, 0, "/dev/null", 0, 0) || libc.addChdir(actions, cwd));
       c.check(libc.addDup2(actions, stdout, 1) || libc.addDup2(actions, stderr, 2));
+      if (handover) c.check(libc.addDup2(actions, handover, OPTIONS_FD) || libc.addDup2(actions, handover, INFO_FD));
       const errno = run(path, argv);
       // A shell takes an executable file of no known format for a script.
       c.check(errno === constants.errno.ENOEXEC ? run("/bin/sh", ["sh", path, ...argv.slice(1)]) : errno);
@@ -83,13 +95,36 @@ export class PosixLauncher implements Launcher {
     }
   }
 
-  private reap(): void {
-    const { libc, numbers, waiters } = this;
-    for (let pid = libc.waitpid(-1, numbers, c.WNOHANG); pid > 0; pid = libc.waitpid(-1, numbers, c.WNOHANG)) {
+  reap(): void {
+    const { libc, numbers, usage, waiters } = this;
+    for (let pid = this.nextEnded(); pid > 0; pid = this.nextEnded()) {
+      const waiter = waiters.get(pid);
+      const mark = waiter ? undefined : markOf(pid);
+      libc.wait4(pid, numbers, 0, usage);
       const [status = 0] = numbers;
-      const [waiter, signal] = [waiters.get(pid), status & 0x7f];
+      const [signal, field] = [status & 0x7f, (index: number): number => Number(usage[index])];
+      const cpuMs = 1_000 * (field(0) + field(2)) + (field(1) + field(3)) / 1_000;
+      const peakMemory = 1_024 * field(4);
       waiters.delete(pid);
-      waiter?.(signal === 0 ? { code: (status >> 8) & 0xff } : { signal });
+      if (!waiter) this.onOrphanExit?.({ pid, mark }, { cpuMs, peakMemory });
+      else
+        waiter(signal === 0 ? { code: (status >> 8) & 0xff } : { signal }, {
+          cpuMs,
+          peakMemory: this.unlessOwn(peakMemory),
+        });
     }
+  }
+
+  /** It is not reaped yet, so its mark can still be read. */
+  private nextEnded(): number {
+    const { libc, signalInfo } = this;
+    const hasChildren = libc.waitid(0, 0, signalInfo, c.WEXITED | c.WNOHANG | c.WNOWAIT) === 0;
+    return hasChildren ? (signalInfo[c.SI_PID] ?? 0) : 0;
+  }
+
+  /** A child's peak starts at this process's own, so one that is no higher says nothing. */
+  private unlessOwn(peakMemory: number): number {
+    if (peakMemory > this.ownPeak) this.ownPeak = memoryOf(process.pid).peak + ROUGHNESS_BYTES;
+    return peakMemory > this.ownPeak ? peakMemory : 0;
   }
 }

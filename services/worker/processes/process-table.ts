@@ -19,6 +19,7 @@ export const HAS_PROCESS_TABLE = process.platform === "linux";
 
 /** On a machine that starts processes all the time, there are always new ones. */
 const MOST_LISTINGS = 4;
+const MS_A_TICK = 10;
 
 let nextReading: Promise<ProcessEntry[]> | undefined;
 
@@ -42,14 +43,24 @@ function readTable(): ProcessEntry[] {
   return [...seen.values()].flatMap((it) => (it && it.startedAt >= since ? { ...it, mark: markOf(it.pid) } : []));
 }
 
-function readEntry(pid: number): ProcessEntry | undefined {
-  const stat = read(`/proc/${pid}/stat`) ?? "";
+/** Its fields go by their numbers in proc(5). */
+function readStat(pid: number): { state?: string; field(number: number): number } {
+  const stat = read(`/proc/${pid}/stat`);
   // The program's name comes before these fields, in brackets, and may itself hold anything.
-  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-  const field = (number: number): number => Number(fields[number - 3]);
+  const fields = stat?.slice(stat.lastIndexOf(")") + 2).split(" ") ?? [];
+  return { state: fields[0], field: (number) => Number(fields[number - 3] ?? 0) };
+}
+
+/** With that of the children which it has waited for. */
+export function cpuMsOf(pid: number): number {
+  const { field } = readStat(pid);
+  return MS_A_TICK * (field(14) + field(15) + field(16) + field(17));
+}
+
+function readEntry(pid: number): ProcessEntry | undefined {
+  const { state, field } = readStat(pid);
   // One whose first thread has left looks dead while the others run.
-  const isDead = fields[0] === "Z" && field(20) <= 1;
-  if (!stat || isDead) return undefined;
+  if (!state || (state === "Z" && field(20) <= 1)) return undefined;
   return { pid, parent: field(4), group: field(5), session: field(6), startedAt: field(22) };
 }
 
@@ -60,6 +71,38 @@ export function markOf(pid: number): number | undefined {
 /** Unless the kernel does not say. */
 export function ownChildren(): number[] | undefined {
   return read(`/proc/self/task/${process.pid}/children`)?.split(" ").filter(Boolean).map(Number);
+}
+
+/** With the process itself. */
+export function descendantsOf(leader: number): number[] {
+  const family = new Set([leader]);
+  for (const pid of family)
+    for (const thread of unlessItFails(() => readdirSync(`/proc/${pid}/task`)) ?? [])
+      for (const child of read(`/proc/${pid}/task/${thread}/children`)?.split(" ") ?? [])
+        if (child) family.add(Number(child));
+  return [...family];
+}
+
+const [PEAK, HELD, PROPORTIONAL] = [
+  /^VmHWM:\s*(\d+)/gm,
+  /^Rss(?:Anon|Shmem):\s*(\d+)/gm,
+  /^Pss_(?:Anon|Shmem):\s*(\d+)/gm,
+];
+
+/** In bytes. What it holds leaves out the pages of files, which the kernel can take back; its peak does not. */
+export function memoryOf(pid: number): Record<"peak" | "held", number> {
+  const status = read(`/proc/${pid}/status`);
+  return { peak: bytesIn(status, PEAK) ?? 0, held: bytesIn(status, HELD) ?? 0 };
+}
+
+/** What it holds, with each shared page split between its holders. Where the kernel will not say, each counts in full. */
+export function proportionalMemoryOf(pid: number): number {
+  return bytesIn(read(`/proc/${pid}/smaps_rollup`), PROPORTIONAL) ?? memoryOf(pid).held;
+}
+
+function bytesIn(text: string | undefined, lines: RegExp): number | undefined {
+  const found = [...(text ?? "").matchAll(lines)];
+  return found.length > 0 ? found.reduce((total, [, kibibytes]) => total + 1_024 * Number(kibibytes), 0) : undefined;
 }
 
 function read(path: string): string | undefined {

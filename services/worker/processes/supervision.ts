@@ -1,9 +1,11 @@
 import { after, type Deferred, deferred, within } from "../../../lib/base/async.js";
 import { monotonicMs } from "../../../lib/base/process.js";
 import { seconds } from "../../../lib/base/time.js";
-import { OUTPUT_STREAMS, type OutputStream } from "../../../lib/model/job/status.js";
+import { type Consumption, OUTPUT_STREAMS, type OutputStream } from "../../../lib/model/job/status.js";
+import { Handover } from "./handover.js";
 import type { Launcher } from "./launcher.js";
 import type { Charter, Command, Exit, News, Order } from "./messages.js";
+import { Meter } from "./meter.js";
 import { Pipe } from "./pipe.js";
 import { markOf, ownChildren } from "./process-table.js";
 import { type Claim, ProcessTree } from "./process-tree.js";
@@ -12,12 +14,17 @@ import { type Claim, ProcessTree } from "./process-tree.js";
 const LINGER_MS = seconds(1);
 /** A command that is over by then is never waited on for output, and is reported in one message. */
 const BRIEF_MS = 10;
+/** A sandbox in which nothing is left has been taken down by then. */
+const EMPTYING_MS = 20;
 /** Of a container engine's processes, some of which serve all its containers. */
 const SPARED = 2 ** 52;
 
 interface Run {
   pid: number;
   container?: string;
+  sandbox?: { handover: Handover; emptied: Deferred };
+  /** An engine's client says nothing of what its container uses. */
+  meter?: Meter;
   pipes: Pipe[];
   tree: ProcessTree;
   exit: Deferred<Exit>;
@@ -25,6 +32,7 @@ interface Run {
   hasExited?: boolean;
   isPaused?: boolean;
   isOverdue?: boolean;
+  isOversized?: boolean;
   cancelDeadline?(): void;
 }
 
@@ -38,7 +46,9 @@ export class Supervision {
     private readonly launcher: Launcher,
     private readonly charter: Charter,
     private readonly tell: (news: News) => void,
-  ) {}
+  ) {
+    launcher.onOrphanExit = (orphan, used) => this.noteOrphan(orphan, used);
+  }
 
   obey(order: Order): void {
     const run = this.runs.get(order.mark);
@@ -70,53 +80,88 @@ export class Supervision {
   runScript(script: string, ...args: string[]): Promise<void> {
     const argv = ["/bin/sh", "-c", `exec >/dev/null 2>&1\n${script}`, "sh", ...args];
     return new Promise<void>((resolve) => {
-      const { pipes } = this.launcher.launch({ argv, cwd: "/", env: {}, isMerged: true }, SPARED, () => resolve());
+      const command = { argv, cwd: "/", env: {}, isMerged: true };
+      const { pipes } = this.launcher.launch(command, { mark: SPARED, onExit: () => resolve() });
       for (const fd of pipes) new Pipe(fd, () => {}).close();
     }).catch(() => {});
   }
 
   private start(mark: number, command: Command): void {
-    const { container } = command;
+    const { container, sandboxOptions, mostMemory } = command;
     const exit = deferred<Exit>();
+    let [handover, meter]: [Handover?, Meter?] = [];
+    const onExit = (how: Exit, used: Consumption): void => {
+      meter?.add(used);
+      exit.resolve(how);
+    };
     try {
-      const { pid, pipes: fds } = this.launcher.launch(command, container ? SPARED : mark, exit.resolve);
+      handover = sandboxOptions && new Handover(`${this.charter.root}/options-${mark}`, sandboxOptions);
+      const parts = { mark: container ? SPARED : mark, handover: handover?.fd, onExit };
+      const { pid, pipes: fds } = this.launcher.launch(command, parts);
       const pipes = fds.map((fd, index) => {
         const stream = OUTPUT_STREAMS[index] as OutputStream;
         return new Pipe(fd, (data) => this.tell({ mark, kind: "output", stream, data: Buffer.from(data) }));
       });
       const tree = new ProcessTree(pid, container ? undefined : this.claimFor(mark));
-      void this.watch(mark, { pid, container, pipes, tree, exit, stopped: deferred() });
+      const guard = mostMemory ? { bytes: mostMemory, act: () => this.killOversized(mark) } : undefined;
+      meter = container ? undefined : new Meter(pid, guard);
+      const sandbox = handover && { handover, emptied: deferred() };
+      void this.watch(mark, { pid, container, sandbox, meter, pipes, tree, exit, stopped: deferred() });
     } catch (error) {
+      handover?.close();
       const { code, message } = error as NodeJS.ErrnoException;
       this.tell({ mark, kind: "unstarted", errorCode: code ?? message });
     }
   }
 
   private async watch(mark: number, run: Run): Promise<void> {
-    const { pid, pipes, tree, stopped } = run;
+    const { pid, pipes, tree, stopped, sandbox, meter } = run;
     const { graceMs } = this.charter;
     this.runs.set(mark, run);
     const whenNotBrief = setTimeout(() => {
       this.tell({ mark, kind: "started", pid });
       this.regulate(run);
+      if (!run.hasExited) meter?.keepSampling();
     }, BRIEF_MS);
     const terminated = stopped.promise.then(() => tree.terminate(graceMs));
 
     // If not even SIGKILL ends it, it is given up as if that had.
     const exit = await Promise.race([run.exit.promise, terminated.then(() => this.lastExit(run))]);
     run.hasExited = true;
-    this.tell({ mark, kind: "exited", exit, isHostStopping: this.isHostStopping, isOverdue: run.isOverdue === true });
+    meter?.stopSampling();
+    const { isOverdue = false, isOversized = false } = run;
+    this.tell({ mark, kind: "exited", exit, isHostStopping: this.isHostStopping, isOverdue, isOversized });
     if (pipes.filter((pipe) => !pipe.drain()).length > 0) {
       this.regulate(run);
       await within(LINGER_MS, Promise.race([stopped.promise, Promise.all(pipes.map((pipe) => pipe.closed))]));
     }
-    if (this.mayHaveSurvivors(mark)) await tree.terminate(graceMs);
+    if (sandbox ? !(await within(EMPTYING_MS, sandbox.emptied.promise)) : this.mayHaveSurvivors(mark)) {
+      await tree.terminate(graceMs);
+      this.launcher.reap?.();
+    }
 
     clearTimeout(whenNotBrief);
     run.cancelDeadline?.();
     for (const pipe of pipes) if (!pipe.drain()) pipe.close();
     this.runs.delete(mark);
-    this.tell({ mark, kind: "ended" });
+    sandbox?.handover.close();
+    this.tell({ mark, kind: "ended", consumption: meter?.consumption });
+  }
+
+  /** Within a sandbox a mark can be forged, so it is known by its first process. */
+  private noteOrphan({ pid, mark = 0 }: { pid: number; mark?: number }, used: Consumption): void {
+    const isOwn = (run?: Run): boolean => !run?.sandbox || run.sandbox.handover.initPid === pid;
+    const marked = this.runs.get(mark);
+    const run = marked && isOwn(marked) ? marked : [...this.runs.values()].find((it) => it.sandbox && isOwn(it));
+    run?.meter?.add(used);
+    run?.sandbox?.emptied.resolve();
+  }
+
+  private killOversized(mark: number): void {
+    const run = this.runs.get(mark);
+    if (!run) return;
+    run.isOversized = true;
+    void run.tree.terminate(0);
   }
 
   private async lastExit({ exit }: Run): Promise<Exit> {
@@ -146,8 +191,10 @@ export class Supervision {
       const leaders = this.leaders();
       leaders.delete(this.runs.get(mark)?.pid ?? 0);
       const firstOther = Math.min(...table.filter(({ pid }) => leaders.has(pid)).map((it) => it.startedAt));
+      const initPid = this.runs.get(mark)?.sandbox?.handover.initPid;
       return (entry) =>
         entry.mark === mark ||
+        entry.pid === initPid ||
         (entry.parent === process.pid && entry.startedAt < firstOther && !this.isOfAnother(entry.mark, mark));
     };
   }

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { type Deferred, deferred } from "../../../lib/base/async.js";
-import type { OutputStream } from "../../../lib/model/job/status.js";
+import type { Consumption, OutputStream } from "../../../lib/model/job/status.js";
 import type { Charter, Command, Death, Greeting, News, Order, Unstarted } from "./messages.js";
 import { ProcessTree } from "./process-tree.js";
 
@@ -16,7 +16,7 @@ export interface Supervised {
   /** When its first process ends. It rejects if the supervisor does first. */
   exited: Promise<Death | Unstarted>;
   /** When nothing that it started is left, and all its output is in. */
-  ended: Promise<void>;
+  ended: Promise<Consumption | undefined>;
   /** SIGTERM, and SIGKILL after the grace period. */
   stop(): void;
   /** SIGKILL at that time, whatever has become of the worker. A later call replaces it. */
@@ -28,7 +28,7 @@ export interface Supervised {
 interface Watched {
   listener: Listener;
   exited: Deferred<Death | Unstarted>;
-  ended: Deferred;
+  ended: Deferred<Consumption | undefined>;
   pid?: number;
 }
 
@@ -76,7 +76,7 @@ export class Supervisor {
 
   run(command: Command, listener: Listener): Supervised {
     const mark = ++this.lastMark;
-    const [exited, ended] = [deferred<Death | Unstarted>(), deferred()];
+    const [exited, ended] = [deferred<Death | Unstarted>(), deferred<Consumption | undefined>()];
     this.watched.set(mark, { listener, exited, ended });
     this.send({ mark, kind: "start", command });
     return {
@@ -115,7 +115,7 @@ export class Supervisor {
     if (news.kind === "exited" || news.kind === "unstarted") watched.exited.resolve(news);
     if (news.kind === "ended" || news.kind === "unstarted") {
       this.watched.delete(news.mark);
-      watched.ended.resolve();
+      watched.ended.resolve("consumption" in news ? news.consumption : undefined);
     }
   }
 
@@ -126,7 +126,8 @@ export class Supervisor {
     this.unsent = [];
     for (const [mark, { pid, exited, ended }] of this.watched) {
       exited.reject(error);
-      new ProcessTree(pid, () => (entry) => entry.mark === mark).terminate(0).then(ended.resolve, ended.resolve);
+      const end = (): void => ended.resolve(undefined);
+      new ProcessTree(pid, () => (entry) => entry.mark === mark).terminate(0).then(end, end);
     }
     this.watched.clear();
   }

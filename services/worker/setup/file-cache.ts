@@ -1,10 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { type Deferred, deferred, unlessAborted } from "../../../lib/base/async.js";
+import { quote } from "../../../lib/base/text.js";
 import { pauser } from "../../../lib/files/local-files.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { Content, TaskFile } from "../../../lib/model/job/files.js";
-import { downloadContents } from "../../../lib/transfer/download.js";
+import { type Download, downloadContents } from "../../../lib/transfer/download.js";
 import type { Transfer } from "../../../lib/transfer/transfer.js";
 import { copyTo, layOut, type Target } from "../../../lib/transfer/tree.js";
 import type { Connection } from "../../../lib/transport/connection.js";
@@ -39,10 +40,13 @@ export class FileCache {
   place(files: readonly TaskFile[], directory: string, transfer: Transfer & { signal: AbortSignal }): Promise<void> {
     return layOut(directory, files, async (targets) => {
       const lacking = new Map(targets);
+      const onLost = (sha256: string, cause: string): never => {
+        throw new Error(`${quote(files.find((file) => file.sha256 === sha256)?.path ?? "")}: ${cause}`);
+      };
       this.wanted.add(lacking);
       try {
         for (let spoilings = 0; lacking.size > 0; ) {
-          await this.fetch([...lacking.keys()], transfer);
+          await this.fetch([...lacking.keys()], { ...transfer, onLost });
           if (!(await this.copyOut(lacking, transfer.signal)) && ++spoilings > MOST_SPOILINGS)
             throw new Error("something keeps changing this worker's cache of files");
         }
@@ -54,7 +58,10 @@ export class FileCache {
   }
 
   /** What another task is fetching is waited for. If that task fails or is stopped, it is still missing afterwards. */
-  private async fetch(hashes: readonly string[], transfer: Transfer & { signal: AbortSignal }): Promise<void> {
+  private async fetch(
+    hashes: readonly string[],
+    transfer: Transfer & Pick<Download, "onLost"> & { signal: AbortSignal },
+  ): Promise<void> {
     const others = new Set(hashes.flatMap((sha256) => this.coming.get(sha256)?.promise ?? []));
     const own = hashes.filter((sha256) => !this.cached.has(sha256) && !this.coming.has(sha256));
     const download = deferred();

@@ -31,6 +31,29 @@ export async function processes({ report }) {
   }
 }
 
+/** One task at a time, by the worker's clock. */
+export async function sandbox({ report }) {
+  const cluster = await new RealCluster().start({ slots: 1 });
+  try {
+    await cluster.startWorker({ offer: ["--sandbox", "--pool", "walled"] });
+    const msIn = async (pool) => {
+      const tasks = range(200).map((index) => ({ id: `t${index}`, argv: ["true"], pools: [pool] }));
+      const job = await cluster.client.submit({ requestor: "land", tasks });
+      assert.equal((await job.wait()).state, "succeeded");
+      const times = [];
+      for await (const { attempts } of job.tasks()) times.push(attempts[0].runMs);
+      return quantile(times, 0.5);
+    };
+    const { bare, walled } = await medians(async () => ({ bare: await msIn("default"), walled: await msIn("walled") }));
+    report("What a sandbox adds to a run of `true`, median", walled - bare, "ms", {
+      peers: { "without one": bare },
+      under: 10,
+    });
+  } finally {
+    await cluster.stop();
+  }
+}
+
 async function slurmRate(cluster) {
   await startSlurm(cluster, SLOTS);
   const slurm = (...argv) => succeed(argv, { env: cluster.env, cwd: cluster.dir });

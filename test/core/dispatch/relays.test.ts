@@ -14,6 +14,9 @@ test("brief tasks of an array are handed out in relays, which take one slot each
   expect(farm.running()).toEqual({ land: 4 });
   expect(farm.job().counts).toMatchObject({ running: 4, succeeded: 40, waiting: 956 });
   expect(Object.values(farm.tasks()).filter((state) => state === "running")).toHaveLength(4);
+  expect(farm.explain(farm.jobId, followers(farm).at(-1).id)).toMatchObject([
+    { message: expect.stringContaining("is to follow") },
+  ]);
   expect(farm.finish().job()).toMatchObject({ state: "succeeded", endedAt: 2_500 });
   expect(followers(farm).length).toBeGreaterThan(900);
 });

@@ -3,7 +3,7 @@ import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { shorten } from "../../../../lib/base/text.js";
 import { formatElapsed, seconds } from "../../../../lib/base/time.js";
-import { causeOfTask, describeProgress } from "../../../../lib/display/job.js";
+import { causeOfTask, describeConsumption, describeProgress } from "../../../../lib/display/job.js";
 import { type AttemptSummary, isFinal, type TaskSummary } from "../../../../lib/model/job/status.js";
 import type { TaskResult } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../../lib/wire/job.js";
@@ -60,6 +60,8 @@ export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: str
             const facts = {
               Cause: causeOfTask(task, Date.now()) || shown?.cause,
               Progress: task.progress && describeProgress(task.progress),
+              "Peak memory": shown && describeConsumption(shown).memory,
+              "CPU time": shown && describeConsumption(shown).cpu,
               Result: result?.resultJson && <code>{shorten(result.resultJson, RESULT_LENGTH)}</code>,
               Log: source && <LogLink {...source} />,
             };

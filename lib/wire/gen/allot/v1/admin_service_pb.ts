@@ -4,7 +4,7 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Role } from "./config_pb.js";
+import type { Role, Token } from "./config_pb.js";
 import { file_allot_v1_config } from "./config_pb.js";
 import type { RequestorRule, Settings } from "./settings_pb.js";
 import { file_allot_v1_settings } from "./settings_pb.js";
@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSISChBHZXRTdGF0dXNSZXF1ZXN0IsECChFHZXRTdGF0dXNSZXNwb25zZRINCgVzbG90cxgBIAEoDRISCgppZGxlX3Nsb3RzGAIgASgNEg8KB3dvcmtlcnMYAyABKA0SEQoJbGl2ZV9qb2JzGAQgASgNEhgKEHVuZmluaXNoZWRfdGFza3MYBSABKA0SJgoHY2xhc3NlcxgGIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzEiMKBXBvb2xzGAcgAygLMhQuYWxsb3QudjEuUG9vbFN0YXR1cxIlCgZsaW1pdHMYCCADKAsyFS5hbGxvdC52MS5MaW1pdFN0YXR1cxIXCg9vZmZsaW5lX3dvcmtlcnMYCSADKAkSDwoHdmVyc2lvbhgKIAEoCRItCg5wYXJlbnRfY2xhc3NlcxgLIAMoCzIVLmFsbG90LnYxLkNsYXNzU3RhdHVzIpcBCgpQb29sU3RhdHVzEgwKBG5hbWUYASABKAkSDQoFc2xvdHMYAiABKA0SEgoKaWRsZV9zbG90cxgDIAEoDRIWCg5yZXNlcnZlZF9zbG90cxgEIAEoDRIOCgZzcHJlYWQYBSABKAESMAoMcmViYWxhbmNlX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4CgtMaW1pdFN0YXR1cxIMCgRuYW1lGAEgASgJEg0KBWxpbWl0GAIgASgNEgwKBHVzZWQYAyABKA0inQIKC0NsYXNzU3RhdHVzEgwKBG5hbWUYASABKAkSDwoHcGVyY2VudBgCIAEoARIUCgx0YXJnZXRfc2xvdHMYAyABKAESFQoNcnVubmluZ19zbG90cxgEIAEoDRIUCgxsb2FuZWRfc2xvdHMYBSABKAESFQoNd2FpdGluZ190YXNrcxgGIAEoDRIUCgxzbG90X3NlY29uZHMYByABKAESFwoPcHJlZW1wdGVkX3Rhc2tzGAggASgNEg4KBmNyZWRpdBgJIAEoARIMCgRwb29sGAogASgJEg4KBnBhcmVudBgLIAEoCRIOCgZwYXVzZWQYDCABKAgSKAoIYWNjb3VudHMYDSADKAsyFi5hbGxvdC52MS5DbGFzc0FjY291bnQifQoMQ2xhc3NBY2NvdW50EhEKCXlhcmRzdGljaxgBIAEoCRIQCghyZXNvdXJjZRgCIAEoCRIOCgZzY2FyY2UYAyABKAgSDQoFdG90YWwYBCABKAESDAoEaGVsZBgFIAEoARILCgNkdWUYBiABKAESDgoGY3JlZGl0GAcgASgBIkkKD0dldFVzYWdlUmVxdWVzdBIMCgRwb29sGAEgASgJEigKBXNpbmNlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIl8KEEdldFVzYWdlUmVzcG9uc2USJwoEc3RlcBgBIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCglpbnRlcnZhbHMYAiADKAsyDy5hbGxvdC52MS5Vc2FnZSLVAQoRTGlzdFRvdGFsc1JlcXVlc3QSKQoFc3RhcnQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKA2VuZBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASHgoCYnkYAyABKA4yEi5hbGxvdC52MS5Hcm91cGluZxISCgpjbGFzc19uYW1lGAQgASgJEhEKCXJlcXVlc3RvchgFIAEoCRIRCglwYWdlX3NpemUYBiABKA0SEgoKcGFnZV90b2tlbhgHIAEoCSKhAQoSTGlzdFRvdGFsc1Jlc3BvbnNlEh4KBHJvd3MYASADKAsyEC5hbGxvdC52MS5Ub3RhbHMSKQoFc3RhcnQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKA2VuZBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFwoPbmV4dF9wYWdlX3Rva2VuGAQgASgJIhQKEkxpc3RXb3JrZXJzUmVxdWVzdCI4ChNMaXN0V29ya2Vyc1Jlc3BvbnNlEiEKB3dvcmtlcnMYASADKAsyEC5hbGxvdC52MS5Xb3JrZXIi1wMKBldvcmtlchIMCgRuYW1lGAEgASgJEiQKBXN0YXRlGAIgASgOMhUuYWxsb3QudjEuV29ya2VyU3RhdGUSDQoFc2xvdHMYAyABKA0SFQoNcnVubmluZ19zbG90cxgEIAEoDRITCgtzbmFwc2hvdF9pZBgFIAEoCRIsCghoZWFyZF9hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFQoNcnVuc19jb21tYW5kcxgHIAEoCBIQCghoYW5kbGVycxgIIAMoCRIXCg9ydW5zX2NvbnRhaW5lcnMYCSABKAgSDAoEcG9vbBgKIAEoCRIsCgZsYWJlbHMYCyADKAsyHC5hbGxvdC52MS5Xb3JrZXIuTGFiZWxzRW50cnkSDgoGbWVtb3J5GAwgASgEEjIKCXJlc291cmNlcxgNIAMoCzIfLmFsbG90LnYxLldvcmtlci5SZXNvdXJjZXNFbnRyeRINCgVjYXVzZRgOIAEoCRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEiJAoUT2ZmbGluZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCSIuChVPZmZsaW5lV29ya2VyUmVzcG9uc2USFQoNcnVubmluZ190YXNrcxgBIAEoDSImChZSZWluc3RhdGVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiGQoXUmVpbnN0YXRlV29ya2VyUmVzcG9uc2UiQAoWU2h1dERvd25Xb3JrZXJzUmVxdWVzdBIMCgRuYW1lGAEgASgJEgsKA2FsbBgCIAEoCBILCgNub3cYAyABKAgiKgoXU2h1dERvd25Xb3JrZXJzUmVzcG9uc2USDwoHd29ya2VycxgBIAMoCSISChBHZXRDYWxsZXJSZXF1ZXN0IjkKEUdldENhbGxlclJlc3BvbnNlEiQKBXRva2VuGAEgASgLMhUuYWxsb3QudjEuVG9rZW5TdGF0dXMiEwoRTGlzdFRva2Vuc1JlcXVlc3QiOwoSTGlzdFRva2Vuc1Jlc3BvbnNlEiUKBnRva2VucxgBIAMoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIl4KC1Rva2VuU3RhdHVzEgwKBG5hbWUYASABKAkSHAoEcm9sZRgCIAEoDjIOLmFsbG90LnYxLlJvbGUSEgoKcmVxdWVzdG9ycxgDIAMoCRIPCgdyZXZva2VkGAQgASgIIiIKElJldm9rZVRva2VuUmVxdWVzdBIMCgRuYW1lGAEgASgJIhUKE1Jldm9rZVRva2VuUmVzcG9uc2UiIwoTQ3JlYXRlVGlja2V0UmVxdWVzdBIMCgRwYXRoGAEgASgJIiYKFENyZWF0ZVRpY2tldFJlc3BvbnNlEg4KBnRpY2tldBgBIAEoCSqhAQoLQ2xhc3NBY3Rpb24SHAoYQ0xBU1NfQUNUSU9OX1VOU1BFQ0lGSUVEEAASFAoQQ0xBU1NfQUNUSU9OX0FERBABEhQKEENMQVNTX0FDVElPTl9TRVQQAhIWChJDTEFTU19BQ1RJT05fUEFVU0UQAxIXChNDTEFTU19BQ1RJT05fUkVTVU1FEAQSFwoTQ0xBU1NfQUNUSU9OX1JFTU9WRRAFKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMu8JCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtDaGFuZ2VDbGFzcxIcLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVxdWVzdBodLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVzcG9uc2USSgoLTGlzdENoYW5nZXMSHC5hbGxvdC52MS5MaXN0Q2hhbmdlc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q2hhbmdlc1Jlc3BvbnNlElwKEUNsYXNzaWZ5UmVxdWVzdG9yEiIuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0GiMuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRJECglHZXRTdGF0dXMSGi5hbGxvdC52MS5HZXRTdGF0dXNSZXF1ZXN0GhsuYWxsb3QudjEuR2V0U3RhdHVzUmVzcG9uc2USQQoIR2V0VXNhZ2USGS5hbGxvdC52MS5HZXRVc2FnZVJlcXVlc3QaGi5hbGxvdC52MS5HZXRVc2FnZVJlc3BvbnNlEkcKCkxpc3RUb3RhbHMSGy5hbGxvdC52MS5MaXN0VG90YWxzUmVxdWVzdBocLmFsbG90LnYxLkxpc3RUb3RhbHNSZXNwb25zZRJKCgtMaXN0V29ya2VycxIcLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RXb3JrZXJzUmVzcG9uc2USUAoNT2ZmbGluZVdvcmtlchIeLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXF1ZXN0Gh8uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlc3BvbnNlElYKD1JlaW5zdGF0ZVdvcmtlchIgLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlcXVlc3QaIS5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXNwb25zZRJWCg9TaHV0RG93bldvcmtlcnMSIC5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXF1ZXN0GiEuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVzcG9uc2USRAoJR2V0Q2FsbGVyEhouYWxsb3QudjEuR2V0Q2FsbGVyUmVxdWVzdBobLmFsbG90LnYxLkdldENhbGxlclJlc3BvbnNlEk0KDENyZWF0ZVRpY2tldBIdLmFsbG90LnYxLkNyZWF0ZVRpY2tldFJlcXVlc3QaHi5hbGxvdC52MS5DcmVhdGVUaWNrZXRSZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSITChFMaXN0UXVvdGFzUmVxdWVzdCI7ChJMaXN0UXVvdGFzUmVzcG9uc2USJQoGcXVvdGFzGAEgAygLMhUuYWxsb3QudjEuUXVvdGFTdGF0dXMiXAoLUXVvdGFTdGF0dXMSEgoKY2xhc3NfbmFtZRgBIAEoCRINCgVib3VuZBgCIAEoCRIMCgRoZWxkGAMgASgBEgwKBG1vc3QYBCABKAESDgoGaXNfc2V0GAUgASgIIhIKEEdldFN0YXR1c1JlcXVlc3QiwQIKEUdldFN0YXR1c1Jlc3BvbnNlEg0KBXNsb3RzGAEgASgNEhIKCmlkbGVfc2xvdHMYAiABKA0SDwoHd29ya2VycxgDIAEoDRIRCglsaXZlX2pvYnMYBCABKA0SGAoQdW5maW5pc2hlZF90YXNrcxgFIAEoDRImCgdjbGFzc2VzGAYgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMSIwoFcG9vbHMYByADKAsyFC5hbGxvdC52MS5Qb29sU3RhdHVzEiUKBmxpbWl0cxgIIAMoCzIVLmFsbG90LnYxLkxpbWl0U3RhdHVzEhcKD29mZmxpbmVfd29ya2VycxgJIAMoCRIPCgd2ZXJzaW9uGAogASgJEi0KDnBhcmVudF9jbGFzc2VzGAsgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSKdAgoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkSDgoGcGFyZW50GAsgASgJEg4KBnBhdXNlZBgMIAEoCBIoCghhY2NvdW50cxgNIAMoCzIWLmFsbG90LnYxLkNsYXNzQWNjb3VudCJ9CgxDbGFzc0FjY291bnQSEQoJeWFyZHN0aWNrGAEgASgJEhAKCHJlc291cmNlGAIgASgJEg4KBnNjYXJjZRgDIAEoCBINCgV0b3RhbBgEIAEoARIMCgRoZWxkGAUgASgBEgsKA2R1ZRgGIAEoARIOCgZjcmVkaXQYByABKAEiSQoPR2V0VXNhZ2VSZXF1ZXN0EgwKBHBvb2wYASABKAkSKAoFc2luY2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iXwoQR2V0VXNhZ2VSZXNwb25zZRInCgRzdGVwGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiIKCWludGVydmFscxgCIAMoCzIPLmFsbG90LnYxLlVzYWdlItUBChFMaXN0VG90YWxzUmVxdWVzdBIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIeCgJieRgDIAEoDjISLmFsbG90LnYxLkdyb3VwaW5nEhIKCmNsYXNzX25hbWUYBCABKAkSEQoJcmVxdWVzdG9yGAUgASgJEhEKCXBhZ2Vfc2l6ZRgGIAEoDRISCgpwYWdlX3Rva2VuGAcgASgJIqEBChJMaXN0VG90YWxzUmVzcG9uc2USHgoEcm93cxgBIAMoCzIQLmFsbG90LnYxLlRvdGFscxIpCgVzdGFydBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9uZXh0X3BhZ2VfdG9rZW4YBCABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLoAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJEg8KB3NhbmRib3gYDyABKAgaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyKHAgoLVG9rZW5TdGF0dXMSDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRISCgpyZXF1ZXN0b3JzGAMgAygJEg8KB3Jldm9rZWQYBCABKAgSDAoEc2VlcxgFIAMoCRIZCgxtYXhfcHJpb3JpdHkYBiABKAVIAIgBARIuCgpleHBpcmVzX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgd1c2VkX2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhZGRlZF9ieRgJIAEoCUIPCg1fbWF4X3ByaW9yaXR5Il0KD0FkZFRva2VuUmVxdWVzdBIeCgV0b2tlbhgBIAEoCzIPLmFsbG90LnYxLlRva2VuEioKB2V4cGlyZXMYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iWgoQQWRkVG9rZW5SZXNwb25zZRIOCgZzZWNyZXQYASABKAkSJAoFdG9rZW4YAiABKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cxIQCgh3YXJuaW5ncxgDIAMoCSIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIvChNSZXZva2VUb2tlblJlc3BvbnNlEhgKEHBhdXNlZF9zY2hlZHVsZXMYASADKAkiIwoTQ3JlYXRlVGlja2V0UmVxdWVzdBIMCgRwYXRoGAEgASgJIiYKFENyZWF0ZVRpY2tldFJlc3BvbnNlEg4KBnRpY2tldBgBIAEoCSqhAQoLQ2xhc3NBY3Rpb24SHAoYQ0xBU1NfQUNUSU9OX1VOU1BFQ0lGSUVEEAASFAoQQ0xBU1NfQUNUSU9OX0FERBABEhQKEENMQVNTX0FDVElPTl9TRVQQAhIWChJDTEFTU19BQ1RJT05fUEFVU0UQAxIXChNDTEFTU19BQ1RJT05fUkVTVU1FEAQSFwoTQ0xBU1NfQUNUSU9OX1JFTU9WRRAFKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMvsKCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtDaGFuZ2VDbGFzcxIcLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVxdWVzdBodLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVzcG9uc2USSgoLTGlzdENoYW5nZXMSHC5hbGxvdC52MS5MaXN0Q2hhbmdlc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q2hhbmdlc1Jlc3BvbnNlElwKEUNsYXNzaWZ5UmVxdWVzdG9yEiIuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0GiMuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRJHCgpMaXN0UXVvdGFzEhsuYWxsb3QudjEuTGlzdFF1b3Rhc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0UXVvdGFzUmVzcG9uc2USRAoJR2V0U3RhdHVzEhouYWxsb3QudjEuR2V0U3RhdHVzUmVxdWVzdBobLmFsbG90LnYxLkdldFN0YXR1c1Jlc3BvbnNlEkEKCEdldFVzYWdlEhkuYWxsb3QudjEuR2V0VXNhZ2VSZXF1ZXN0GhouYWxsb3QudjEuR2V0VXNhZ2VSZXNwb25zZRJHCgpMaXN0VG90YWxzEhsuYWxsb3QudjEuTGlzdFRvdGFsc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG90YWxzUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJNCgxDcmVhdGVUaWNrZXQSHS5hbGxvdC52MS5DcmVhdGVUaWNrZXRSZXF1ZXN0Gh4uYWxsb3QudjEuQ3JlYXRlVGlja2V0UmVzcG9uc2USQQoIQWRkVG9rZW4SGS5hbGxvdC52MS5BZGRUb2tlblJlcXVlc3QaGi5hbGxvdC52MS5BZGRUb2tlblJlc3BvbnNlEkcKCkxpc3RUb2tlbnMSGy5hbGxvdC52MS5MaXN0VG9rZW5zUmVxdWVzdBocLmFsbG90LnYxLkxpc3RUb2tlbnNSZXNwb25zZRJKCgtSZXZva2VUb2tlbhIcLmFsbG90LnYxLlJldm9rZVRva2VuUmVxdWVzdBodLmFsbG90LnYxLlJldm9rZVRva2VuUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -374,6 +374,91 @@ export const ClassifyRequestorResponseSchema: GenMessage<ClassifyRequestorRespon
 /**
  * Has no fields.
  *
+ * @generated from message allot.v1.ListQuotasRequest
+ */
+export type ListQuotasRequest = Message<"allot.v1.ListQuotasRequest"> & {
+};
+
+/**
+ * Describes the message allot.v1.ListQuotasRequest.
+ * Use `create(ListQuotasRequestSchema)` to create a new message.
+ */
+export const ListQuotasRequestSchema: GenMessage<ListQuotasRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 11);
+
+/**
+ * The quotas.
+ *
+ * @generated from message allot.v1.ListQuotasResponse
+ */
+export type ListQuotasResponse = Message<"allot.v1.ListQuotasResponse"> & {
+  /**
+   * By class: one for each bound that there is. A class with children has only those that an admin has set.
+   *
+   * @generated from field: repeated allot.v1.QuotaStatus quotas = 1;
+   */
+  quotas: QuotaStatus[];
+};
+
+/**
+ * Describes the message allot.v1.ListQuotasResponse.
+ * Use `create(ListQuotasResponseSchema)` to create a new message.
+ */
+export const ListQuotasResponseSchema: GenMessage<ListQuotasResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 12);
+
+/**
+ * A class's part of one shared bound.
+ *
+ * @generated from message allot.v1.QuotaStatus
+ */
+export type QuotaStatus = Message<"allot.v1.QuotaStatus"> & {
+  /**
+   * The class.
+   *
+   * @generated from field: string class_name = 1;
+   */
+  className: string;
+
+  /**
+   * The name of a field of Quota, such as "tasks".
+   *
+   * @generated from field: string bound = 2;
+   */
+  bound: string;
+
+  /**
+   * With the classes under it.
+   *
+   * @generated from field: double held = 3;
+   */
+  held: number;
+
+  /**
+   * What it may hold now.
+   *
+   * @generated from field: double most = 4;
+   */
+  most: number;
+
+  /**
+   * Whether an admin has set its quota.
+   *
+   * @generated from field: bool is_set = 5;
+   */
+  isSet: boolean;
+};
+
+/**
+ * Describes the message allot.v1.QuotaStatus.
+ * Use `create(QuotaStatusSchema)` to create a new message.
+ */
+export const QuotaStatusSchema: GenMessage<QuotaStatus> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 13);
+
+/**
+ * Has no fields.
+ *
  * @generated from message allot.v1.GetStatusRequest
  */
 export type GetStatusRequest = Message<"allot.v1.GetStatusRequest"> & {
@@ -384,7 +469,7 @@ export type GetStatusRequest = Message<"allot.v1.GetStatusRequest"> & {
  * Use `create(GetStatusRequestSchema)` to create a new message.
  */
 export const GetStatusRequestSchema: GenMessage<GetStatusRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 11);
+  messageDesc(file_allot_v1_admin_service, 14);
 
 /**
  * The cluster at one moment.
@@ -475,7 +560,7 @@ export type GetStatusResponse = Message<"allot.v1.GetStatusResponse"> & {
  * Use `create(GetStatusResponseSchema)` to create a new message.
  */
 export const GetStatusResponseSchema: GenMessage<GetStatusResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 12);
+  messageDesc(file_allot_v1_admin_service, 15);
 
 /**
  * One pool.
@@ -531,7 +616,7 @@ export type PoolStatus = Message<"allot.v1.PoolStatus"> & {
  * Use `create(PoolStatusSchema)` to create a new message.
  */
 export const PoolStatusSchema: GenMessage<PoolStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 13);
+  messageDesc(file_allot_v1_admin_service, 16);
 
 /**
  * One named limit.
@@ -566,7 +651,7 @@ export type LimitStatus = Message<"allot.v1.LimitStatus"> & {
  * Use `create(LimitStatusSchema)` to create a new message.
  */
 export const LimitStatusSchema: GenMessage<LimitStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 14);
+  messageDesc(file_allot_v1_admin_service, 17);
 
 /**
  * One class's share of one pool.
@@ -671,7 +756,7 @@ export type ClassStatus = Message<"allot.v1.ClassStatus"> & {
  * Use `create(ClassStatusSchema)` to create a new message.
  */
 export const ClassStatusSchema: GenMessage<ClassStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 15);
+  messageDesc(file_allot_v1_admin_service, 18);
 
 /**
  * A class's part of a yardstick: one resource of some or all of a pool's workers, or a named limit.
@@ -734,7 +819,7 @@ export type ClassAccount = Message<"allot.v1.ClassAccount"> & {
  * Use `create(ClassAccountSchema)` to create a new message.
  */
 export const ClassAccountSchema: GenMessage<ClassAccount> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 16);
+  messageDesc(file_allot_v1_admin_service, 19);
 
 /**
  * Selects a pool and a time.
@@ -762,7 +847,7 @@ export type GetUsageRequest = Message<"allot.v1.GetUsageRequest"> & {
  * Use `create(GetUsageRequestSchema)` to create a new message.
  */
 export const GetUsageRequestSchema: GenMessage<GetUsageRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 17);
+  messageDesc(file_allot_v1_admin_service, 20);
 
 /**
  * A pool's use over time.
@@ -790,7 +875,7 @@ export type GetUsageResponse = Message<"allot.v1.GetUsageResponse"> & {
  * Use `create(GetUsageResponseSchema)` to create a new message.
  */
 export const GetUsageResponseSchema: GenMessage<GetUsageResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 18);
+  messageDesc(file_allot_v1_admin_service, 21);
 
 /**
  * Selects a period, which is widened to whole days in UTC.
@@ -853,7 +938,7 @@ export type ListTotalsRequest = Message<"allot.v1.ListTotalsRequest"> & {
  * Use `create(ListTotalsRequestSchema)` to create a new message.
  */
 export const ListTotalsRequestSchema: GenMessage<ListTotalsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 19);
+  messageDesc(file_allot_v1_admin_service, 22);
 
 /**
  * A page of totals.
@@ -895,7 +980,7 @@ export type ListTotalsResponse = Message<"allot.v1.ListTotalsResponse"> & {
  * Use `create(ListTotalsResponseSchema)` to create a new message.
  */
 export const ListTotalsResponseSchema: GenMessage<ListTotalsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 20);
+  messageDesc(file_allot_v1_admin_service, 23);
 
 /**
  * Has no fields.
@@ -910,7 +995,7 @@ export type ListWorkersRequest = Message<"allot.v1.ListWorkersRequest"> & {
  * Use `create(ListWorkersRequestSchema)` to create a new message.
  */
 export const ListWorkersRequestSchema: GenMessage<ListWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 21);
+  messageDesc(file_allot_v1_admin_service, 24);
 
 /**
  * The connected workers.
@@ -931,7 +1016,7 @@ export type ListWorkersResponse = Message<"allot.v1.ListWorkersResponse"> & {
  * Use `create(ListWorkersResponseSchema)` to create a new message.
  */
 export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 22);
+  messageDesc(file_allot_v1_admin_service, 25);
 
 /**
  * A process that runs tasks.
@@ -1036,6 +1121,13 @@ export type Worker = Message<"allot.v1.Worker"> & {
    * @generated from field: string cause = 14;
    */
   cause: string;
+
+  /**
+   * Whether it runs each command in a sandbox.
+   *
+   * @generated from field: bool sandbox = 15;
+   */
+  sandbox: boolean;
 };
 
 /**
@@ -1043,7 +1135,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 23);
+  messageDesc(file_allot_v1_admin_service, 26);
 
 /**
  * A worker to take out of use.
@@ -1064,7 +1156,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 24);
+  messageDesc(file_allot_v1_admin_service, 27);
 
 /**
  * The mark is stored.
@@ -1085,7 +1177,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 25);
+  messageDesc(file_allot_v1_admin_service, 28);
 
 /**
  * A worker to use again.
@@ -1106,7 +1198,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 26);
+  messageDesc(file_allot_v1_admin_service, 29);
 
 /**
  * The mark is removed.
@@ -1121,7 +1213,7 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 27);
+  messageDesc(file_allot_v1_admin_service, 30);
 
 /**
  * Workers to shut down: either a name or all.
@@ -1156,7 +1248,7 @@ export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> 
  * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
  */
 export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 28);
+  messageDesc(file_allot_v1_admin_service, 31);
 
 /**
  * The workers have been told.
@@ -1177,7 +1269,7 @@ export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"
  * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
  */
 export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 29);
+  messageDesc(file_allot_v1_admin_service, 32);
 
 /**
  * Has no fields.
@@ -1192,7 +1284,7 @@ export type GetCallerRequest = Message<"allot.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 30);
+  messageDesc(file_allot_v1_admin_service, 33);
 
 /**
  * The caller.
@@ -1201,7 +1293,7 @@ export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*
  */
 export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
   /**
-   * Unset if the scheduler has no tokens, so that every caller is an admin.
+   * Unset if the scheduler needs no token, and takes the caller for an admin.
    *
    * @generated from field: allot.v1.TokenStatus token = 1;
    */
@@ -1213,7 +1305,7 @@ export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 31);
+  messageDesc(file_allot_v1_admin_service, 34);
 
 /**
  * Has no fields.
@@ -1228,7 +1320,7 @@ export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 32);
+  messageDesc(file_allot_v1_admin_service, 35);
 
 /**
  * The tokens.
@@ -1237,7 +1329,7 @@ export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE_
  */
 export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
   /**
-   * In the order of the config file.
+   * Those of the config file in its order, and then the added ones by name.
    *
    * @generated from field: repeated allot.v1.TokenStatus tokens = 1;
    */
@@ -1249,7 +1341,7 @@ export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 33);
+  messageDesc(file_allot_v1_admin_service, 36);
 
 /**
  * A token, without its hash.
@@ -1284,6 +1376,41 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
    * @generated from field: bool revoked = 4;
    */
   revoked: boolean;
+
+  /**
+   * See Token.sees. It is never empty for a viewer or a submitter.
+   *
+   * @generated from field: repeated string sees = 5;
+   */
+  sees: string[];
+
+  /**
+   * See Token.max_priority.
+   *
+   * @generated from field: optional int32 max_priority = 6;
+   */
+  maxPriority?: number | undefined;
+
+  /**
+   * Unset if it never does.
+   *
+   * @generated from field: google.protobuf.Timestamp expires_at = 7;
+   */
+  expiresAt?: Timestamp | undefined;
+
+  /**
+   * Its last call to a leader. A restart may set it back by a minute.
+   *
+   * @generated from field: google.protobuf.Timestamp used_at = 8;
+   */
+  usedAt?: Timestamp | undefined;
+
+  /**
+   * Who added it. Empty if it is in the config file.
+   *
+   * @generated from field: string added_by = 9;
+   */
+  addedBy: string;
 };
 
 /**
@@ -1291,7 +1418,70 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
  * Use `create(TokenStatusSchema)` to create a new message.
  */
 export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 34);
+  messageDesc(file_allot_v1_admin_service, 37);
+
+/**
+ * A token to make.
+ *
+ * @generated from message allot.v1.AddTokenRequest
+ */
+export type AddTokenRequest = Message<"allot.v1.AddTokenRequest"> & {
+  /**
+   * With a hash of your own secret, the call is safe to repeat. Without one, the scheduler makes the secret.
+   *
+   * @generated from field: allot.v1.Token token = 1;
+   */
+  token?: Token | undefined;
+
+  /**
+   * How long it is good for. For ever if unset.
+   *
+   * @generated from field: google.protobuf.Duration expires = 2;
+   */
+  expires?: Duration | undefined;
+};
+
+/**
+ * Describes the message allot.v1.AddTokenRequest.
+ * Use `create(AddTokenRequestSchema)` to create a new message.
+ */
+export const AddTokenRequestSchema: GenMessage<AddTokenRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 38);
+
+/**
+ * The token is stored.
+ *
+ * @generated from message allot.v1.AddTokenResponse
+ */
+export type AddTokenResponse = Message<"allot.v1.AddTokenResponse"> & {
+  /**
+   * It cannot be asked for again. Empty if the request had a hash.
+   *
+   * @generated from field: string secret = 1;
+   */
+  secret: string;
+
+  /**
+   * As it is listed.
+   *
+   * @generated from field: allot.v1.TokenStatus token = 2;
+   */
+  token?: TokenStatus | undefined;
+
+  /**
+   * For people.
+   *
+   * @generated from field: repeated string warnings = 3;
+   */
+  warnings: string[];
+};
+
+/**
+ * Describes the message allot.v1.AddTokenResponse.
+ * Use `create(AddTokenResponseSchema)` to create a new message.
+ */
+export const AddTokenResponseSchema: GenMessage<AddTokenResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 39);
 
 /**
  * A token to revoke.
@@ -1312,7 +1502,7 @@ export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 35);
+  messageDesc(file_allot_v1_admin_service, 40);
 
 /**
  * The revocation is stored.
@@ -1320,6 +1510,12 @@ export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PUR
  * @generated from message allot.v1.RevokeTokenResponse
  */
 export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
+  /**
+   * The names of those that it had added, and that were not paused before.
+   *
+   * @generated from field: repeated string paused_schedules = 1;
+   */
+  pausedSchedules: string[];
 };
 
 /**
@@ -1327,7 +1523,7 @@ export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
  * Use `create(RevokeTokenResponseSchema)` to create a new message.
  */
 export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 36);
+  messageDesc(file_allot_v1_admin_service, 41);
 
 /**
  * Selects a log or a file.
@@ -1348,7 +1544,7 @@ export type CreateTicketRequest = Message<"allot.v1.CreateTicketRequest"> & {
  * Use `create(CreateTicketRequestSchema)` to create a new message.
  */
 export const CreateTicketRequestSchema: GenMessage<CreateTicketRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 37);
+  messageDesc(file_allot_v1_admin_service, 42);
 
 /**
  * A ticket.
@@ -1369,7 +1565,7 @@ export type CreateTicketResponse = Message<"allot.v1.CreateTicketResponse"> & {
  * Use `create(CreateTicketResponseSchema)` to create a new message.
  */
 export const CreateTicketResponseSchema: GenMessage<CreateTicketResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 38);
+  messageDesc(file_allot_v1_admin_service, 43);
 
 /**
  * What is done to a class.
@@ -1546,6 +1742,16 @@ export const AdminService: GenService<{
     output: typeof ClassifyRequestorResponseSchema;
   },
   /**
+   * Returns what each class holds of the shared bounds, and may hold.
+   *
+   * @generated from rpc allot.v1.AdminService.ListQuotas
+   */
+  listQuotas: {
+    methodKind: "unary";
+    input: typeof ListQuotasRequestSchema;
+    output: typeof ListQuotasResponseSchema;
+  },
+  /**
    * Returns each class's target and use.
    *
    * @generated from rpc allot.v1.AdminService.GetStatus
@@ -1636,7 +1842,17 @@ export const AdminService: GenService<{
     output: typeof CreateTicketResponseSchema;
   },
   /**
-   * Lists the tokens of the config file. It needs the admin role.
+   * Makes a token, and stores its hash. ALREADY_EXISTS if another valid token has the name.
+   *
+   * @generated from rpc allot.v1.AdminService.AddToken
+   */
+  addToken: {
+    methodKind: "unary";
+    input: typeof AddTokenRequestSchema;
+    output: typeof AddTokenResponseSchema;
+  },
+  /**
+   * Lists the tokens. It needs the admin role.
    *
    * @generated from rpc allot.v1.AdminService.ListTokens
    */
@@ -1646,7 +1862,7 @@ export const AdminService: GenService<{
     output: typeof ListTokensResponseSchema;
   },
   /**
-   * Refuses a token from now on, for good, and ends its open streams.
+   * Refuses a token from now on, for good, ends its open streams, and pauses the schedules that it added.
    *
    * @generated from rpc allot.v1.AdminService.RevokeToken
    */

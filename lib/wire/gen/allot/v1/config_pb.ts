@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/config.proto.
  */
 export const file_allot_v1_config: GenFile = /*@__PURE__*/
-  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIskCCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBARIiCgdzdG9yYWdlGAggASgLMhEuYWxsb3QudjEuU3RvcmFnZUIOCgxfc3VibWl0X3JhdGUilwEKB1N0b3JhZ2USIwoEa2luZBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEgwKBHBhdGgYAiABKAkSDgoGYnVja2V0GAMgASgJEhAKCGVuZHBvaW50GAQgASgJEhcKD3B1YmxpY19lbmRwb2ludBgFIAEoCRIOCgZyZWdpb24YBiABKAkSDgoGcHJlZml4GAcgASgJIlcKBVRva2VuEgwKBG5hbWUYASABKAkSHAoEcm9sZRgCIAEoDjIOLmFsbG90LnYxLlJvbGUSDgoGc2hhMjU2GAMgASgJEhIKCnJlcXVlc3RvcnMYBCADKAkiIAoDVGxzEgwKBGNlcnQYASABKAkSCwoDa2V5GAIgASgJKnQKC1N0b3JhZ2VLaW5kEhwKGFNUT1JBR0VfS0lORF9VTlNQRUNJRklFRBAAEhcKE1NUT1JBR0VfS0lORF9GT0xERVIQARITCg9TVE9SQUdFX0tJTkRfUzMQAhIZChVTVE9SQUdFX0tJTkRfUE9TVEdSRVMQAypiCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIPCgtST0xFX1ZJRVdFUhABEhIKDlJPTEVfU1VCTUlUVEVSEAISDwoLUk9MRV9XT1JLRVIQAxIOCgpST0xFX0FETUlOEARiBnByb3RvMw", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
+  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIoYDCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBARIiCgdzdG9yYWdlGAggASgLMhEuYWxsb3QudjEuU3RvcmFnZRIhCgdpc3N1ZXJzGAkgAygLMhAuYWxsb3QudjEuSXNzdWVyEhgKEHNlY3JldHNfa2V5X2ZpbGUYCiABKAlCDgoMX3N1Ym1pdF9yYXRlIq0BCgZJc3N1ZXISDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSEAoIYXVkaWVuY2UYAyABKAkSEQoJY2xpZW50X2lkGAQgASgJEhoKEmNsaWVudF9zZWNyZXRfZmlsZRgFIAEoCRIOCgZzY29wZXMYBiADKAkSEgoKbmFtZV9jbGFpbRgHIAEoCRIjCgVydWxlcxgIIAMoCzIULmFsbG90LnYxLklzc3VlclJ1bGUi2QEKCklzc3VlclJ1bGUSMAoGY2xhaW1zGAEgAygLMiAuYWxsb3QudjEuSXNzdWVyUnVsZS5DbGFpbXNFbnRyeRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRISCgpyZXF1ZXN0b3JzGAMgAygJEgwKBHNlZXMYBCADKAkSGQoMbWF4X3ByaW9yaXR5GAUgASgFSACIAQEaLQoLQ2xhaW1zRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIPCg1fbWF4X3ByaW9yaXR5IpcBCgdTdG9yYWdlEiMKBGtpbmQYASABKA4yFS5hbGxvdC52MS5TdG9yYWdlS2luZBIMCgRwYXRoGAIgASgJEg4KBmJ1Y2tldBgDIAEoCRIQCghlbmRwb2ludBgEIAEoCRIXCg9wdWJsaWNfZW5kcG9pbnQYBSABKAkSDgoGcmVnaW9uGAYgASgJEg4KBnByZWZpeBgHIAEoCSKRAQoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCRIMCgRzZWVzGAUgAygJEhkKDG1heF9wcmlvcml0eRgGIAEoBUgAiAEBQg8KDV9tYXhfcHJpb3JpdHkiIAoDVGxzEgwKBGNlcnQYASABKAkSCwoDa2V5GAIgASgJKnQKC1N0b3JhZ2VLaW5kEhwKGFNUT1JBR0VfS0lORF9VTlNQRUNJRklFRBAAEhcKE1NUT1JBR0VfS0lORF9GT0xERVIQARITCg9TVE9SQUdFX0tJTkRfUzMQAhIZChVTVE9SQUdFX0tJTkRfUE9TVEdSRVMQAypiCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIPCgtST0xFX1ZJRVdFUhABEhIKDlJPTEVfU1VCTUlUVEVSEAISDwoLUk9MRV9XT1JLRVIQAxIOCgpST0xFX0FETUlOEARiBnByb3RvMw", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
 
 /**
  * The file given to `allot server --config`. Paths in it are relative to the file.
@@ -33,7 +33,7 @@ export type Config = Message<"allot.v1.Config"> & {
   settings?: Settings | undefined;
 
   /**
-   * With none, every caller is an admin, and the scheduler listens only on loopback.
+   * With none and no issuer, every caller is an admin, and the scheduler listens only on loopback.
    *
    * @generated from field: repeated allot.v1.Token tokens = 2;
    */
@@ -80,6 +80,21 @@ export type Config = Message<"allot.v1.Config"> & {
    * @generated from field: allot.v1.Storage storage = 8;
    */
   storage?: Storage | undefined;
+
+  /**
+   * OpenID Connect providers whose JWTs serve as tokens.
+   *
+   * @generated from field: repeated allot.v1.Issuer issuers = 9;
+   */
+  issuers: Issuer[];
+
+  /**
+   * Holds the key that secrets are encrypted with. It is made when first needed. "secrets.key" in the data directory
+   * by default. Schedulers that share a database must have the same.
+   *
+   * @generated from field: string secrets_key_file = 10;
+   */
+  secretsKeyFile: string;
 };
 
 /**
@@ -88,6 +103,126 @@ export type Config = Message<"allot.v1.Config"> & {
  */
 export const ConfigSchema: GenMessage<Config> = /*@__PURE__*/
   messageDesc(file_allot_v1_config, 0);
+
+/**
+ * An OpenID Connect provider.
+ *
+ * @generated from message allot.v1.Issuer
+ */
+export type Issuer = Message<"allot.v1.Issuer"> & {
+  /**
+   * Its callers are recorded as NAME:SUBJECT. The URL's host by default.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Exactly as in the claim iss. It must be https, except on loopback.
+   *
+   * @generated from field: string url = 2;
+   */
+  url: string;
+
+  /**
+   * What the claim aud must hold, unless it holds client_id. One of the two is required.
+   *
+   * @generated from field: string audience = 3;
+   */
+  audience: string;
+
+  /**
+   * Lets the dashboard sign in with this provider.
+   *
+   * @generated from field: string client_id = 4;
+   */
+  clientId: string;
+
+  /**
+   * For a client that is not public: the path of a file with its secret.
+   *
+   * @generated from field: string client_secret_file = 5;
+   */
+  clientSecretFile: string;
+
+  /**
+   * What the dashboard asks for beside openid, such as email or groups.
+   *
+   * @generated from field: repeated string scopes = 6;
+   */
+  scopes: string[];
+
+  /**
+   * The claim that names a caller. "sub" by default.
+   *
+   * @generated from field: string name_claim = 7;
+   */
+  nameClaim: string;
+
+  /**
+   * The first that matches gives the rights. With no match, the JWT is refused.
+   *
+   * @generated from field: repeated allot.v1.IssuerRule rules = 8;
+   */
+  rules: IssuerRule[];
+};
+
+/**
+ * Describes the message allot.v1.Issuer.
+ * Use `create(IssuerSchema)` to create a new message.
+ */
+export const IssuerSchema: GenMessage<Issuer> = /*@__PURE__*/
+  messageDesc(file_allot_v1_config, 1);
+
+/**
+ * Gives rights to the JWTs that have some claims. The other fields are as in a token that AddToken made.
+ *
+ * @generated from message allot.v1.IssuerRule
+ */
+export type IssuerRule = Message<"allot.v1.IssuerRule"> & {
+  /**
+   * At least one, and all must match. A * stands for any text. Of a list, one item must match. A dot in a name
+   * leads into an object.
+   *
+   * @generated from field: map<string, string> claims = 1;
+   */
+  claims: { [key: string]: string };
+
+  /**
+   * Any but the worker's.
+   *
+   * @generated from field: allot.v1.Role role = 2;
+   */
+  role: Role;
+
+  /**
+   * See Token.requestors.
+   *
+   * @generated from field: repeated string requestors = 3;
+   */
+  requestors: string[];
+
+  /**
+   * See Token.sees.
+   *
+   * @generated from field: repeated string sees = 4;
+   */
+  sees: string[];
+
+  /**
+   * See Token.max_priority.
+   *
+   * @generated from field: optional int32 max_priority = 5;
+   */
+  maxPriority?: number | undefined;
+};
+
+/**
+ * Describes the message allot.v1.IssuerRule.
+ * Use `create(IssuerRuleSchema)` to create a new message.
+ */
+export const IssuerRuleSchema: GenMessage<IssuerRule> = /*@__PURE__*/
+  messageDesc(file_allot_v1_config, 2);
 
 /**
  * New bytes go to the home that `kind` names. Any other home that the fields describe can still be read.
@@ -150,7 +285,7 @@ export type Storage = Message<"allot.v1.Storage"> & {
  * Use `create(StorageSchema)` to create a new message.
  */
 export const StorageSchema: GenMessage<Storage> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 1);
+  messageDesc(file_allot_v1_config, 3);
 
 /**
  * A credential. `allot token new` makes one.
@@ -180,11 +315,27 @@ export type Token = Message<"allot.v1.Token"> & {
   sha256: string;
 
   /**
-   * For a submitter, required: RE2 patterns, one of which must match at the start of the requestor.
+   * RE2 patterns, one of which must match at the start of the requestor. A submitter needs one. A viewer that has
+   * any sees only their work.
    *
    * @generated from field: repeated string requestors = 4;
    */
   requestors: string[];
+
+  /**
+   * Whose work a viewer or a submitter sees: "own", "all", or patterns of further requestors beside its own. By
+   * default "all" in the config file, and "own" from AddToken.
+   *
+   * @generated from field: repeated string sees = 5;
+   */
+  sees: string[];
+
+  /**
+   * For a submitter: the highest priority that it may give. 100 by default.
+   *
+   * @generated from field: optional int32 max_priority = 6;
+   */
+  maxPriority?: number | undefined;
 };
 
 /**
@@ -192,7 +343,7 @@ export type Token = Message<"allot.v1.Token"> & {
  * Use `create(TokenSchema)` to create a new message.
  */
 export const TokenSchema: GenMessage<Token> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 2);
+  messageDesc(file_allot_v1_config, 4);
 
 /**
  * The server's identity.
@@ -220,7 +371,7 @@ export type Tls = Message<"allot.v1.Tls"> & {
  * Use `create(TlsSchema)` to create a new message.
  */
 export const TlsSchema: GenMessage<Tls> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 3);
+  messageDesc(file_allot_v1_config, 5);
 
 /**
  * A home for the bytes of logs and files.

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/file_service.proto.
  */
 export const file_allot_v1_file_service: GenFile = /*@__PURE__*/
-  fileDesc("ChthbGxvdC92MS9maWxlX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIicKB0NvbnRlbnQSDgoGc2hhMjU2GAEgASgJEgwKBHNpemUYAiABKAQikQEKDVNpZ25lZFJlcXVlc3QSCwoDdXJsGAEgASgJEjUKB2hlYWRlcnMYAiADKAsyJC5hbGxvdC52MS5TaWduZWRSZXF1ZXN0LkhlYWRlcnNFbnRyeRIMCgRzaXplGAMgASgEGi4KDEhlYWRlcnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIikKF0ZpbmRNaXNzaW5nRmlsZXNSZXF1ZXN0Eg4KBnNoYTI1NhgBIAMoCSJSChhGaW5kTWlzc2luZ0ZpbGVzUmVzcG9uc2USDgoGc2hhMjU2GAEgAygJEiYKB3N0b3JhZ2UYAiABKA4yFS5hbGxvdC52MS5TdG9yYWdlS2luZCIwChFVcGxvYWRGaWxlUmVxdWVzdBIMCgRkYXRhGAEgASgMEg0KBXNpemVzGAIgAygEIkkKElVwbG9hZEZpbGVSZXNwb25zZRIOCgZzaGEyNTYYASABKAkSIwoIY29udGVudHMYAiADKAsyES5hbGxvdC52MS5Db250ZW50IiIKEkJlZ2luVXBsb2FkUmVxdWVzdBIMCgRzaXplGAEgASgEIk0KE0JlZ2luVXBsb2FkUmVzcG9uc2USDgoGdXBsb2FkGAEgASgJEiYKBXBhcnRzGAIgAygLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCJKChNGaW5pc2hVcGxvYWRSZXF1ZXN0Eg4KBnVwbG9hZBgBIAEoCRIjCghjb250ZW50cxgCIAMoCzIRLmFsbG90LnYxLkNvbnRlbnQiFgoURmluaXNoVXBsb2FkUmVzcG9uc2UiNQoTRG93bmxvYWRGaWxlUmVxdWVzdBIOCgZzaGEyNTYYASABKAkSDgoGb2Zmc2V0GAIgASgNIiQKFERvd25sb2FkRmlsZVJlc3BvbnNlEgwKBGRhdGEYASABKAwiQwoQUmVhZEZpbGVzUmVxdWVzdBIOCgZzaGEyNTYYASADKAkSDgoGb2Zmc2V0GAIgASgEEg8KB3N1c3BlY3QYAyABKAkibwoRUmVhZEZpbGVzUmVzcG9uc2USIwoIY29udGVudHMYASADKAsyES5hbGxvdC52MS5Db250ZW50EgwKBGRhdGEYAiABKAwSJwoGc291cmNlGAMgASgLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCITChFHZXRTdG9yYWdlUmVxdWVzdCJiChJHZXRTdG9yYWdlUmVzcG9uc2USJgoHY3VycmVudBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEiQKBWhvbWVzGAIgAygLMhUuYWxsb3QudjEuU3RvcmVkQnl0ZXMiWQoLU3RvcmVkQnl0ZXMSIwoEaG9tZRgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEhEKCWxvZ19ieXRlcxgCIAEoBBISCgpmaWxlX2J5dGVzGAMgASgEIhQKEk1vdmVTdG9yYWdlUmVxdWVzdCJQChNNb3ZlU3RvcmFnZVJlc3BvbnNlEhMKC21vdmVkX2J5dGVzGAEgASgEEhMKC3RvdGFsX2J5dGVzGAIgASgEEg8KB3Byb2JsZW0YAyABKAky/gQKC0ZpbGVTZXJ2aWNlElkKEEZpbmRNaXNzaW5nRmlsZXMSIS5hbGxvdC52MS5GaW5kTWlzc2luZ0ZpbGVzUmVxdWVzdBoiLmFsbG90LnYxLkZpbmRNaXNzaW5nRmlsZXNSZXNwb25zZRJJCgpVcGxvYWRGaWxlEhsuYWxsb3QudjEuVXBsb2FkRmlsZVJlcXVlc3QaHC5hbGxvdC52MS5VcGxvYWRGaWxlUmVzcG9uc2UoARJKCgtCZWdpblVwbG9hZBIcLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVxdWVzdBodLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVzcG9uc2USTQoMRmluaXNoVXBsb2FkEh0uYWxsb3QudjEuRmluaXNoVXBsb2FkUmVxdWVzdBoeLmFsbG90LnYxLkZpbmlzaFVwbG9hZFJlc3BvbnNlEk8KDERvd25sb2FkRmlsZRIdLmFsbG90LnYxLkRvd25sb2FkRmlsZVJlcXVlc3QaHi5hbGxvdC52MS5Eb3dubG9hZEZpbGVSZXNwb25zZTABEkYKCVJlYWRGaWxlcxIaLmFsbG90LnYxLlJlYWRGaWxlc1JlcXVlc3QaGy5hbGxvdC52MS5SZWFkRmlsZXNSZXNwb25zZTABEkcKCkdldFN0b3JhZ2USGy5hbGxvdC52MS5HZXRTdG9yYWdlUmVxdWVzdBocLmFsbG90LnYxLkdldFN0b3JhZ2VSZXNwb25zZRJMCgtNb3ZlU3RvcmFnZRIcLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVxdWVzdBodLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_config]);
+  fileDesc("ChthbGxvdC92MS9maWxlX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIicKB0NvbnRlbnQSDgoGc2hhMjU2GAEgASgJEgwKBHNpemUYAiABKAQikQEKDVNpZ25lZFJlcXVlc3QSCwoDdXJsGAEgASgJEjUKB2hlYWRlcnMYAiADKAsyJC5hbGxvdC52MS5TaWduZWRSZXF1ZXN0LkhlYWRlcnNFbnRyeRIMCgRzaXplGAMgASgEGi4KDEhlYWRlcnNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIikKF0ZpbmRNaXNzaW5nRmlsZXNSZXF1ZXN0Eg4KBnNoYTI1NhgBIAMoCSJSChhGaW5kTWlzc2luZ0ZpbGVzUmVzcG9uc2USDgoGc2hhMjU2GAEgAygJEiYKB3N0b3JhZ2UYAiABKA4yFS5hbGxvdC52MS5TdG9yYWdlS2luZCJQChFVcGxvYWRGaWxlUmVxdWVzdBIMCgRkYXRhGAEgASgMEg0KBXNpemVzGAIgAygEEh4KBXBheWVyGAMgASgLMg8uYWxsb3QudjEuUGF5ZXIiSQoSVXBsb2FkRmlsZVJlc3BvbnNlEg4KBnNoYTI1NhgBIAEoCRIjCghjb250ZW50cxgCIAMoCzIRLmFsbG90LnYxLkNvbnRlbnQiQgoSQmVnaW5VcGxvYWRSZXF1ZXN0EgwKBHNpemUYASABKAQSHgoFcGF5ZXIYAiABKAsyDy5hbGxvdC52MS5QYXllciIqCgVQYXllchIRCglyZXF1ZXN0b3IYASABKAkSDgoGam9iX2lkGAIgASgJIk0KE0JlZ2luVXBsb2FkUmVzcG9uc2USDgoGdXBsb2FkGAEgASgJEiYKBXBhcnRzGAIgAygLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCJKChNGaW5pc2hVcGxvYWRSZXF1ZXN0Eg4KBnVwbG9hZBgBIAEoCRIjCghjb250ZW50cxgCIAMoCzIRLmFsbG90LnYxLkNvbnRlbnQiFgoURmluaXNoVXBsb2FkUmVzcG9uc2UiNQoTRG93bmxvYWRGaWxlUmVxdWVzdBIOCgZzaGEyNTYYASABKAkSDgoGb2Zmc2V0GAIgASgNIiQKFERvd25sb2FkRmlsZVJlc3BvbnNlEgwKBGRhdGEYASABKAwiQwoQUmVhZEZpbGVzUmVxdWVzdBIOCgZzaGEyNTYYASADKAkSDgoGb2Zmc2V0GAIgASgEEg8KB3N1c3BlY3QYAyABKAkibwoRUmVhZEZpbGVzUmVzcG9uc2USIwoIY29udGVudHMYASADKAsyES5hbGxvdC52MS5Db250ZW50EgwKBGRhdGEYAiABKAwSJwoGc291cmNlGAMgASgLMhcuYWxsb3QudjEuU2lnbmVkUmVxdWVzdCITChFHZXRTdG9yYWdlUmVxdWVzdCJiChJHZXRTdG9yYWdlUmVzcG9uc2USJgoHY3VycmVudBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEiQKBWhvbWVzGAIgAygLMhUuYWxsb3QudjEuU3RvcmVkQnl0ZXMiWQoLU3RvcmVkQnl0ZXMSIwoEaG9tZRgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEhEKCWxvZ19ieXRlcxgCIAEoBBISCgpmaWxlX2J5dGVzGAMgASgEIhQKEk1vdmVTdG9yYWdlUmVxdWVzdCJQChNNb3ZlU3RvcmFnZVJlc3BvbnNlEhMKC21vdmVkX2J5dGVzGAEgASgEEhMKC3RvdGFsX2J5dGVzGAIgASgEEg8KB3Byb2JsZW0YAyABKAky/gQKC0ZpbGVTZXJ2aWNlElkKEEZpbmRNaXNzaW5nRmlsZXMSIS5hbGxvdC52MS5GaW5kTWlzc2luZ0ZpbGVzUmVxdWVzdBoiLmFsbG90LnYxLkZpbmRNaXNzaW5nRmlsZXNSZXNwb25zZRJJCgpVcGxvYWRGaWxlEhsuYWxsb3QudjEuVXBsb2FkRmlsZVJlcXVlc3QaHC5hbGxvdC52MS5VcGxvYWRGaWxlUmVzcG9uc2UoARJKCgtCZWdpblVwbG9hZBIcLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVxdWVzdBodLmFsbG90LnYxLkJlZ2luVXBsb2FkUmVzcG9uc2USTQoMRmluaXNoVXBsb2FkEh0uYWxsb3QudjEuRmluaXNoVXBsb2FkUmVxdWVzdBoeLmFsbG90LnYxLkZpbmlzaFVwbG9hZFJlc3BvbnNlEk8KDERvd25sb2FkRmlsZRIdLmFsbG90LnYxLkRvd25sb2FkRmlsZVJlcXVlc3QaHi5hbGxvdC52MS5Eb3dubG9hZEZpbGVSZXNwb25zZTABEkYKCVJlYWRGaWxlcxIaLmFsbG90LnYxLlJlYWRGaWxlc1JlcXVlc3QaGy5hbGxvdC52MS5SZWFkRmlsZXNSZXNwb25zZTABEkcKCkdldFN0b3JhZ2USGy5hbGxvdC52MS5HZXRTdG9yYWdlUmVxdWVzdBocLmFsbG90LnYxLkdldFN0b3JhZ2VSZXNwb25zZRJMCgtNb3ZlU3RvcmFnZRIcLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVxdWVzdBodLmFsbG90LnYxLk1vdmVTdG9yYWdlUmVzcG9uc2UwAWIGcHJvdG8z", [file_allot_v1_config]);
 
 /**
  * A file's bytes, whatever its name.
@@ -145,6 +145,13 @@ export type UploadFileRequest = Message<"allot.v1.UploadFileRequest"> & {
    * @generated from field: repeated uint64 sizes = 2;
    */
   sizes: bigint[];
+
+  /**
+   * In the first request: whose stored bytes they count as.
+   *
+   * @generated from field: allot.v1.Payer payer = 3;
+   */
+  payer?: Payer | undefined;
 };
 
 /**
@@ -194,6 +201,13 @@ export type BeginUploadRequest = Message<"allot.v1.BeginUploadRequest"> & {
    * @generated from field: uint64 size = 1;
    */
   size: bigint;
+
+  /**
+   * Whose stored bytes they count as.
+   *
+   * @generated from field: allot.v1.Payer payer = 2;
+   */
+  payer?: Payer | undefined;
 };
 
 /**
@@ -202,6 +216,34 @@ export type BeginUploadRequest = Message<"allot.v1.BeginUploadRequest"> & {
  */
 export const BeginUploadRequestSchema: GenMessage<BeginUploadRequest> = /*@__PURE__*/
   messageDesc(file_allot_v1_file_service, 6);
+
+/**
+ * For whom something is uploaded. If it is left out, that is worked out from the caller.
+ *
+ * @generated from message allot.v1.Payer
+ */
+export type Payer = Message<"allot.v1.Payer"> & {
+  /**
+   * From a submitter.
+   *
+   * @generated from field: string requestor = 1;
+   */
+  requestor: string;
+
+  /**
+   * From a worker: the job of one of its attempts.
+   *
+   * @generated from field: string job_id = 2;
+   */
+  jobId: string;
+};
+
+/**
+ * Describes the message allot.v1.Payer.
+ * Use `create(PayerSchema)` to create a new message.
+ */
+export const PayerSchema: GenMessage<Payer> = /*@__PURE__*/
+  messageDesc(file_allot_v1_file_service, 7);
 
 /**
  * Where to put the bytes.
@@ -229,7 +271,7 @@ export type BeginUploadResponse = Message<"allot.v1.BeginUploadResponse"> & {
  * Use `create(BeginUploadResponseSchema)` to create a new message.
  */
 export const BeginUploadResponseSchema: GenMessage<BeginUploadResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 7);
+  messageDesc(file_allot_v1_file_service, 8);
 
 /**
  * All parts have been put.
@@ -257,7 +299,7 @@ export type FinishUploadRequest = Message<"allot.v1.FinishUploadRequest"> & {
  * Use `create(FinishUploadRequestSchema)` to create a new message.
  */
 export const FinishUploadRequestSchema: GenMessage<FinishUploadRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 8);
+  messageDesc(file_allot_v1_file_service, 9);
 
 /**
  * The contents are stored.
@@ -272,7 +314,7 @@ export type FinishUploadResponse = Message<"allot.v1.FinishUploadResponse"> & {
  * Use `create(FinishUploadResponseSchema)` to create a new message.
  */
 export const FinishUploadResponseSchema: GenMessage<FinishUploadResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 9);
+  messageDesc(file_allot_v1_file_service, 10);
 
 /**
  * Selects a content.
@@ -300,7 +342,7 @@ export type DownloadFileRequest = Message<"allot.v1.DownloadFileRequest"> & {
  * Use `create(DownloadFileRequestSchema)` to create a new message.
  */
 export const DownloadFileRequestSchema: GenMessage<DownloadFileRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 10);
+  messageDesc(file_allot_v1_file_service, 11);
 
 /**
  * The next part of a file.
@@ -321,7 +363,7 @@ export type DownloadFileResponse = Message<"allot.v1.DownloadFileResponse"> & {
  * Use `create(DownloadFileResponseSchema)` to create a new message.
  */
 export const DownloadFileResponseSchema: GenMessage<DownloadFileResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 11);
+  messageDesc(file_allot_v1_file_service, 12);
 
 /**
  * Selects contents.
@@ -356,7 +398,7 @@ export type ReadFilesRequest = Message<"allot.v1.ReadFilesRequest"> & {
  * Use `create(ReadFilesRequestSchema)` to create a new message.
  */
 export const ReadFilesRequestSchema: GenMessage<ReadFilesRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 12);
+  messageDesc(file_allot_v1_file_service, 13);
 
 /**
  * The first response has the contents. Each later one has their next bytes, as data or as a source.
@@ -391,7 +433,7 @@ export type ReadFilesResponse = Message<"allot.v1.ReadFilesResponse"> & {
  * Use `create(ReadFilesResponseSchema)` to create a new message.
  */
 export const ReadFilesResponseSchema: GenMessage<ReadFilesResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 13);
+  messageDesc(file_allot_v1_file_service, 14);
 
 /**
  * Nothing to select.
@@ -406,7 +448,7 @@ export type GetStorageRequest = Message<"allot.v1.GetStorageRequest"> & {
  * Use `create(GetStorageRequestSchema)` to create a new message.
  */
 export const GetStorageRequestSchema: GenMessage<GetStorageRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 14);
+  messageDesc(file_allot_v1_file_service, 15);
 
 /**
  * Where bytes are kept.
@@ -434,7 +476,7 @@ export type GetStorageResponse = Message<"allot.v1.GetStorageResponse"> & {
  * Use `create(GetStorageResponseSchema)` to create a new message.
  */
 export const GetStorageResponseSchema: GenMessage<GetStorageResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 15);
+  messageDesc(file_allot_v1_file_service, 16);
 
 /**
  * What one home holds.
@@ -469,7 +511,7 @@ export type StoredBytes = Message<"allot.v1.StoredBytes"> & {
  * Use `create(StoredBytesSchema)` to create a new message.
  */
 export const StoredBytesSchema: GenMessage<StoredBytes> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 16);
+  messageDesc(file_allot_v1_file_service, 17);
 
 /**
  * Nothing to select.
@@ -484,7 +526,7 @@ export type MoveStorageRequest = Message<"allot.v1.MoveStorageRequest"> & {
  * Use `create(MoveStorageRequestSchema)` to create a new message.
  */
 export const MoveStorageRequestSchema: GenMessage<MoveStorageRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 17);
+  messageDesc(file_allot_v1_file_service, 18);
 
 /**
  * How far the move has come.
@@ -519,13 +561,14 @@ export type MoveStorageResponse = Message<"allot.v1.MoveStorageResponse"> & {
  * Use `create(MoveStorageResponseSchema)` to create a new message.
  */
 export const MoveStorageResponseSchema: GenMessage<MoveStorageResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_file_service, 18);
+  messageDesc(file_allot_v1_file_service, 19);
 
 /**
  * Stores the content of inputs and outputs by its SHA-256. Upload a job's inputs before submitting it.
  * Content is kept while a retained job or a schedule names it, and for the retention period after its last upload.
  * A worker sends the instance of its hello in the header allot-instance. It may call only while it holds an attempt,
  * and download only the files of the jobs of its attempts, and of the jobs that those need.
+ * A token that sees only some requestors reaches only the contents of their jobs, and those that it has uploaded.
  * While the storage is down or full, the answer is UNAVAILABLE and starts with "the storage cannot be used".
  * Content that the storage has lost or damaged answers FAILED_PRECONDITION, and counts as missing.
  *

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/settings.proto.
  */
 export const file_allot_v1_settings: GenFile = /*@__PURE__*/
-  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEi8gsKCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRIuCgZvcmRlcnMYDyADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5PcmRlcnNFbnRyeRIbCg5tYWlubGluZV9ldmVyeRgQIAEoDUgFiAEBEjAKB3BhcmVudHMYESADKAsyHy5hbGxvdC52MS5TZXR0aW5ncy5QYXJlbnRzRW50cnkSDgoGcGF1c2VkGBIgAygJEiYKCXJlcGF5bWVudBgTIAEoCzITLmFsbG90LnYxLlJlcGF5bWVudBIyCg9kZWZhdWx0X3RpbWVvdXQYFCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SPQoOY2xhc3NfdGltZW91dHMYFSADKAsyJS5hbGxvdC52MS5TZXR0aW5ncy5DbGFzc1RpbWVvdXRzRW50cnkSMAoNbG9nX3JldGVudGlvbhgWIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIxCg5maWxlX3JldGVudGlvbhgXIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIZCgxtYXhfbG9nX3NpemUYGCABKARIBogBARovCg1QZXJjZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEaRAoKUG9vbHNFbnRyeRILCgNrZXkYASABKAkSJQoFdmFsdWUYAiABKAsyFi5hbGxvdC52MS5Qb29sU2V0dGluZ3M6AjgBGj4KC09yZGVyc0VudHJ5EgsKA2tleRgBIAEoCRIeCgV2YWx1ZRgCIAEoDjIPLmFsbG90LnYxLk9yZGVyOgI4ARouCgxQYXJlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARpPChJDbGFzc1RpbWVvdXRzRW50cnkSCwoDa2V5GAEgASgJEigKBXZhbHVlGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uOgI4AUILCglfdGhyb3R0bGVCGQoXX21heF9qb2JzX3Blcl9yZXF1ZXN0b3JCEQoPX21heF9yZXF1ZXN0b3JzQg0KC19tYXhfbG9zc2VzQgcKBV9zZWVkQhEKD19tYWlubGluZV9ldmVyeUIPCg1fbWF4X2xvZ19zaXplIjkKCVJlcGF5bWVudBIsCgloYWxmX2xpZmUYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iiAIKDFBvb2xTZXR0aW5ncxI2CghwZXJjZW50cxgBIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5QZXJjZW50c0VudHJ5EjYKCGNlaWxpbmdzGAIgAygLMiQuYWxsb3QudjEuUG9vbFNldHRpbmdzLkNlaWxpbmdzRW50cnkSJgoJcGxhY2VtZW50GAMgASgOMhMuYWxsb3QudjEuUGxhY2VtZW50Gi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiNAoNUmVxdWVzdG9yUnVsZRIPCgdwYXR0ZXJuGAEgASgJEhIKCmNsYXNzX25hbWUYAiABKAkiYgoJUmViYWxhbmNlEhYKCXRocmVzaG9sZBgBIAEoAUgAiAEBEi8KDG1pbl9kdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIMCgpfdGhyZXNob2xkKnEKBU9yZGVyEhUKEU9SREVSX1VOU1BFQ0lGSUVEEAASDgoKT1JERVJfRkFJUhABEg8KC09SREVSX1NDT1JFEAISDgoKT1JERVJfRklGTxADEhAKDE9SREVSX1FVRVVFUxAEEg4KCk9SREVSX0VWRU4QBSqKAQoJUGxhY2VtZW50EhkKFVBMQUNFTUVOVF9VTlNQRUNJRklFRBAAEhoKFlBMQUNFTUVOVF9MRUFTVF9MT0FERUQQARIZChVQTEFDRU1FTlRfUk9VTkRfUk9CSU4QAhIUChBQTEFDRU1FTlRfUkFORE9NEAMSFQoRUExBQ0VNRU5UX1BBQ0tJTkcQBGIGcHJvdG8z", [file_google_protobuf_duration]);
+  fileDesc("ChdhbGxvdC92MS9zZXR0aW5ncy5wcm90bxIIYWxsb3QudjEi7g0KCFNldHRpbmdzEjIKCHBlcmNlbnRzGAEgAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuUGVyY2VudHNFbnRyeRIrCgpyZXF1ZXN0b3JzGAIgAygLMhcuYWxsb3QudjEuUmVxdWVzdG9yUnVsZRImCglyZWJhbGFuY2UYAyABKAsyEy5hbGxvdC52MS5SZWJhbGFuY2USFQoIdGhyb3R0bGUYBCABKA1IAIgBARIjChZtYXhfam9ic19wZXJfcmVxdWVzdG9yGAUgASgNSAGIAQESGwoObWF4X3JlcXVlc3RvcnMYBiABKA1IAogBARIXCgptYXhfbG9zc2VzGAcgASgNSAOIAQESLAoJcmV0ZW50aW9uGAggASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi4KBmxpbWl0cxgJIAMoCzIeLmFsbG90LnYxLlNldHRpbmdzLkxpbWl0c0VudHJ5EjIKCGNlaWxpbmdzGAogAygLMiAuYWxsb3QudjEuU2V0dGluZ3MuQ2VpbGluZ3NFbnRyeRImCglwbGFjZW1lbnQYCyABKA4yEy5hbGxvdC52MS5QbGFjZW1lbnQSEQoEc2VlZBgMIAEoDUgEiAEBEjcKFHN0YXJ2YXRpb25fdGhyZXNob2xkGA0gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiwKBXBvb2xzGA4gAygLMh0uYWxsb3QudjEuU2V0dGluZ3MuUG9vbHNFbnRyeRIuCgZvcmRlcnMYDyADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5PcmRlcnNFbnRyeRIbCg5tYWlubGluZV9ldmVyeRgQIAEoDUgFiAEBEjAKB3BhcmVudHMYESADKAsyHy5hbGxvdC52MS5TZXR0aW5ncy5QYXJlbnRzRW50cnkSDgoGcGF1c2VkGBIgAygJEiYKCXJlcGF5bWVudBgTIAEoCzITLmFsbG90LnYxLlJlcGF5bWVudBIyCg9kZWZhdWx0X3RpbWVvdXQYFCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SPQoOY2xhc3NfdGltZW91dHMYFSADKAsyJS5hbGxvdC52MS5TZXR0aW5ncy5DbGFzc1RpbWVvdXRzRW50cnkSMAoNbG9nX3JldGVudGlvbhgWIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIxCg5maWxlX3JldGVudGlvbhgXIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIZCgxtYXhfbG9nX3NpemUYGCABKARIBogBARIuCgZxdW90YXMYGSADKAsyHi5hbGxvdC52MS5TZXR0aW5ncy5RdW90YXNFbnRyeRIaCg1tYXhfc2NoZWR1bGVzGBogASgNSAeIAQESGAoLbWF4X3N0cmVhbXMYGyABKA1ICIgBARIdChBtYXhfc3RvcmVkX2J5dGVzGBwgASgESAmIAQEaLwoNUGVyY2VudHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBGi0KC0xpbWl0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLwoNQ2VpbGluZ3NFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBGkQKClBvb2xzRW50cnkSCwoDa2V5GAEgASgJEiUKBXZhbHVlGAIgASgLMhYuYWxsb3QudjEuUG9vbFNldHRpbmdzOgI4ARo+CgtPcmRlcnNFbnRyeRILCgNrZXkYASABKAkSHgoFdmFsdWUYAiABKA4yDy5hbGxvdC52MS5PcmRlcjoCOAEaLgoMUGFyZW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEaTwoSQ2xhc3NUaW1lb3V0c0VudHJ5EgsKA2tleRgBIAEoCRIoCgV2YWx1ZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbjoCOAEaPgoLUXVvdGFzRW50cnkSCwoDa2V5GAEgASgJEh4KBXZhbHVlGAIgASgLMg8uYWxsb3QudjEuUXVvdGE6AjgBQgsKCV90aHJvdHRsZUIZChdfbWF4X2pvYnNfcGVyX3JlcXVlc3RvckIRCg9fbWF4X3JlcXVlc3RvcnNCDQoLX21heF9sb3NzZXNCBwoFX3NlZWRCEQoPX21haW5saW5lX2V2ZXJ5Qg8KDV9tYXhfbG9nX3NpemVCEAoOX21heF9zY2hlZHVsZXNCDgoMX21heF9zdHJlYW1zQhMKEV9tYXhfc3RvcmVkX2J5dGVzIp8BCgVRdW90YRISCgV0YXNrcxgBIAEoDUgAiAEBEhcKCnJlcXVlc3RvcnMYAiABKA1IAYgBARIWCglzY2hlZHVsZXMYAyABKA1IAogBARIZCgxzdG9yZWRfYnl0ZXMYBCABKARIA4gBAUIICgZfdGFza3NCDQoLX3JlcXVlc3RvcnNCDAoKX3NjaGVkdWxlc0IPCg1fc3RvcmVkX2J5dGVzIjkKCVJlcGF5bWVudBIsCgloYWxmX2xpZmUYASABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iiAIKDFBvb2xTZXR0aW5ncxI2CghwZXJjZW50cxgBIAMoCzIkLmFsbG90LnYxLlBvb2xTZXR0aW5ncy5QZXJjZW50c0VudHJ5EjYKCGNlaWxpbmdzGAIgAygLMiQuYWxsb3QudjEuUG9vbFNldHRpbmdzLkNlaWxpbmdzRW50cnkSJgoJcGxhY2VtZW50GAMgASgOMhMuYWxsb3QudjEuUGxhY2VtZW50Gi8KDVBlcmNlbnRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgBOgI4ARovCg1DZWlsaW5nc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiNAoNUmVxdWVzdG9yUnVsZRIPCgdwYXR0ZXJuGAEgASgJEhIKCmNsYXNzX25hbWUYAiABKAkiYgoJUmViYWxhbmNlEhYKCXRocmVzaG9sZBgBIAEoAUgAiAEBEi8KDG1pbl9kdXJhdGlvbhgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIMCgpfdGhyZXNob2xkKnEKBU9yZGVyEhUKEU9SREVSX1VOU1BFQ0lGSUVEEAASDgoKT1JERVJfRkFJUhABEg8KC09SREVSX1NDT1JFEAISDgoKT1JERVJfRklGTxADEhAKDE9SREVSX1FVRVVFUxAEEg4KCk9SREVSX0VWRU4QBSqKAQoJUGxhY2VtZW50EhkKFVBMQUNFTUVOVF9VTlNQRUNJRklFRBAAEhoKFlBMQUNFTUVOVF9MRUFTVF9MT0FERUQQARIZChVQTEFDRU1FTlRfUk9VTkRfUk9CSU4QAhIUChBQTEFDRU1FTlRfUkFORE9NEAMSFQoRUExBQ0VNRU5UX1BBQ0tJTkcQBGIGcHJvdG8z", [file_google_protobuf_duration]);
 
 /**
  * What an admin can change while the scheduler runs. A settings file has the same fields.
@@ -190,6 +190,34 @@ export type Settings = Message<"allot.v1.Settings"> & {
    * @generated from field: optional uint64 max_log_size = 24;
    */
   maxLogSize?: bigint | undefined;
+
+  /**
+   * By the name of a class: the most that it may hold of the shared bounds, with the classes under it.
+   *
+   * @generated from field: map<string, allot.v1.Quota> quotas = 25;
+   */
+  quotas: { [key: string]: Quota };
+
+  /**
+   * The most schedules. 1,000 by default.
+   *
+   * @generated from field: optional uint32 max_schedules = 26;
+   */
+  maxSchedules?: number | undefined;
+
+  /**
+   * The most streams that follow jobs. 10,000 by default.
+   *
+   * @generated from field: optional uint32 max_streams = 27;
+   */
+  maxStreams?: number | undefined;
+
+  /**
+   * The most bytes of logs and files. Zero, the default, is what the folder's disk holds, and no limit in another home.
+   *
+   * @generated from field: optional uint64 max_stored_bytes = 28;
+   */
+  maxStoredBytes?: bigint | undefined;
 };
 
 /**
@@ -198,6 +226,48 @@ export type Settings = Message<"allot.v1.Settings"> & {
  */
 export const SettingsSchema: GenMessage<Settings> = /*@__PURE__*/
   messageDesc(file_allot_v1_settings, 0);
+
+/**
+ * Where a field is unset, the class may hold 95% of what the others leave, and a little is kept for each of them.
+ *
+ * @generated from message allot.v1.Quota
+ */
+export type Quota = Message<"allot.v1.Quota"> & {
+  /**
+   * Of Settings.throttle.
+   *
+   * @generated from field: optional uint32 tasks = 1;
+   */
+  tasks?: number | undefined;
+
+  /**
+   * Of Settings.max_requestors.
+   *
+   * @generated from field: optional uint32 requestors = 2;
+   */
+  requestors?: number | undefined;
+
+  /**
+   * Of Settings.max_schedules.
+   *
+   * @generated from field: optional uint32 schedules = 3;
+   */
+  schedules?: number | undefined;
+
+  /**
+   * Of Settings.max_stored_bytes.
+   *
+   * @generated from field: optional uint64 stored_bytes = 4;
+   */
+  storedBytes?: bigint | undefined;
+};
+
+/**
+ * Describes the message allot.v1.Quota.
+ * Use `create(QuotaSchema)` to create a new message.
+ */
+export const QuotaSchema: GenMessage<Quota> = /*@__PURE__*/
+  messageDesc(file_allot_v1_settings, 1);
 
 /**
  * Credit moves what a class is due, so as to be paid off in about an hour.
@@ -218,7 +288,7 @@ export type Repayment = Message<"allot.v1.Repayment"> & {
  * Use `create(RepaymentSchema)` to create a new message.
  */
 export const RepaymentSchema: GenMessage<Repayment> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 1);
+  messageDesc(file_allot_v1_settings, 2);
 
 /**
  * Each field that is set replaces that of Settings within one pool.
@@ -254,7 +324,7 @@ export type PoolSettings = Message<"allot.v1.PoolSettings"> & {
  * Use `create(PoolSettingsSchema)` to create a new message.
  */
 export const PoolSettingsSchema: GenMessage<PoolSettings> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 2);
+  messageDesc(file_allot_v1_settings, 3);
 
 /**
  * Maps requestors to a class.
@@ -282,7 +352,7 @@ export type RequestorRule = Message<"allot.v1.RequestorRule"> & {
  * Use `create(RequestorRuleSchema)` to create a new message.
  */
 export const RequestorRuleSchema: GenMessage<RequestorRule> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 3);
+  messageDesc(file_allot_v1_settings, 4);
 
 /**
  * Tasks are stopped once the spread has stayed above the threshold for the minimum duration.
@@ -310,7 +380,7 @@ export type Rebalance = Message<"allot.v1.Rebalance"> & {
  * Use `create(RebalanceSchema)` to create a new message.
  */
 export const RebalanceSchema: GenMessage<Rebalance> = /*@__PURE__*/
-  messageDesc(file_allot_v1_settings, 4);
+  messageDesc(file_allot_v1_settings, 5);
 
 /**
  * Which of a class's jobs goes next.

@@ -6,7 +6,7 @@ import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegen
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { TaskDefinition, TaskFile } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
-import type { Outcome, OutputStream } from "./job_pb.js";
+import type { Consumption, Outcome, OutputStream } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
 import type { Duration } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration } from "@bufbuild/protobuf/wkt";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMItcCCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAgSEwoLb3V0cHV0X2xpc3QYCiABKAkSEwoLaXNfcmV0dXJuZWQYCyABKAhCDAoKX2V4aXRfY29kZSKBAgoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwSFAoMbWF4X2xvZ19zaXplGAkgASgNIkYKB1JlbmV3YWwSDwoHc2VudF9hdBgBIAEoARIqCgd0aW1lb3V0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uIk4KB1dlbGNvbWUSDAoEbmFtZRgBIAEoCRI1ChJoZWFydGJlYXRfaW50ZXJ2YWwYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24i3gEKCkFzc2lnbm1lbnQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIkCgR0YXNrGAIgASgLMhYuYWxsb3QudjEuQXNzaWduZWRUYXNrEicKB2VsZW1lbnQYAyABKAsyFi5hbGxvdC52MS5BcnJheUVsZW1lbnQSFQoNbWF0ZXJpYWxzX2tleRgEIAEoCRINCgVwZWVycxgFIAMoCRIkCghjaGVja291dBgGIAEoCzISLmFsbG90LnYxLkNoZWNrb3V0Eg8KB2ZvbGxvd3MYByABKAginwIKDEFzc2lnbmVkVGFzaxIKCgJpZBgBIAEoCRIiCgdjb21tYW5kGAIgASgLMhEuYWxsb3QudjEuQ29tbWFuZBIPCgdoYW5kbGVyGAMgASgJEhIKCmlucHV0X2pzb24YBCABKAkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtzbmFwc2hvdF9pZBgGIAEoCRINCgVzbG90cxgHIAEoDRI4CglyZXNvdXJjZXMYCCADKAsyJS5hbGxvdC52MS5Bc3NpZ25lZFRhc2suUmVzb3VyY2VzRW50cnkaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKAAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tZXJnZV9vdXRwdXQiWAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJEhIKCnN1Ym1vZHVsZXMYBSABKAgiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkiRwoQV3JpdGVMb2dzUmVxdWVzdBIgCgZvdXRwdXQYASADKAsyEC5hbGxvdC52MS5PdXRwdXQSEQoJaXNfdXJnZW50GAIgASgIIhMKEVdyaXRlTG9nc1Jlc3BvbnNlIn8KFldyaXRlT3V0cHV0TGlzdFJlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIMCgRsaXN0GAIgASgJEgwKBHBhZ2UYAyABKA0SIwoHb3V0cHV0cxgEIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIhkKF1dyaXRlT3V0cHV0TGlzdFJlc3BvbnNlMrwCCg1Xb3JrZXJTZXJ2aWNlEjkKBFdvcmsSFS5hbGxvdC52MS5Xb3JrUmVxdWVzdBoWLmFsbG90LnYxLldvcmtSZXNwb25zZSgBMAESUgoNUmVhZE1hdGVyaWFscxIeLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXF1ZXN0Gh8uYWxsb3QudjEuUmVhZE1hdGVyaWFsc1Jlc3BvbnNlMAESRAoJV3JpdGVMb2dzEhouYWxsb3QudjEuV3JpdGVMb2dzUmVxdWVzdBobLmFsbG90LnYxLldyaXRlTG9nc1Jlc3BvbnNlElYKD1dyaXRlT3V0cHV0TGlzdBIgLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlcXVlc3QaIS5hbGxvdC52MS5Xcml0ZU91dHB1dExpc3RSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIoMDCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAgSEwoLb3V0cHV0X2xpc3QYCiABKAkSEwoLaXNfcmV0dXJuZWQYCyABKAgSKgoLY29uc3VtcHRpb24YDCABKAsyFS5hbGxvdC52MS5Db25zdW1wdGlvbkIMCgpfZXhpdF9jb2RlIoECCgxXb3JrUmVzcG9uc2USIgoHd2VsY29tZRgBIAEoCzIRLmFsbG90LnYxLldlbGNvbWUSKQoLYXNzaWdubWVudHMYAiADKAsyFC5hbGxvdC52MS5Bc3NpZ25tZW50EiIKBXN0b3BzGAMgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhQKDGFja25vd2xlZGdlZBgEIAEoBBIQCghyZWxlYXNlZBgFIAEoCBINCgVkcmFpbhgGIAEoCBINCgVhYm9ydBgHIAEoCBIiCgdyZW5ld2FsGAggASgLMhEuYWxsb3QudjEuUmVuZXdhbBIUCgxtYXhfbG9nX3NpemUYCSABKA0iRgoHUmVuZXdhbBIPCgdzZW50X2F0GAEgASgBEioKB3RpbWVvdXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iYgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpoYXNfdG9rZW5zGAMgASgIIt4BCgpBc3NpZ25tZW50EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSJAoEdGFzaxgCIAEoCzIWLmFsbG90LnYxLkFzc2lnbmVkVGFzaxInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkSJAoIY2hlY2tvdXQYBiABKAsyEi5hbGxvdC52MS5DaGVja291dBIPCgdmb2xsb3dzGAcgASgIIp8CCgxBc3NpZ25lZFRhc2sSCgoCaWQYASABKAkSIgoHY29tbWFuZBgCIAEoCzIRLmFsbG90LnYxLkNvbW1hbmQSDwoHaGFuZGxlchgDIAEoCRISCgppbnB1dF9qc29uGAQgASgJEioKB3RpbWVvdXQYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLc25hcHNob3RfaWQYBiABKAkSDQoFc2xvdHMYByABKA0SOAoJcmVzb3VyY2VzGAggAygLMiUuYWxsb3QudjEuQXNzaWduZWRUYXNrLlJlc291cmNlc0VudHJ5GjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEikQIKB0NvbW1hbmQSDAoEYXJndhgBIAMoCRIOCgZzY3JpcHQYAiABKAkSJwoDZW52GAMgAygLMhouYWxsb3QudjEuQ29tbWFuZC5FbnZFbnRyeRIPCgdvdXRwdXRzGAQgAygJEg0KBWltYWdlGAUgASgJEg4KBm1lbW9yeRgGIAEoBBIQCghjb21tYW5kcxgHIAMoCRIZCgxtZXJnZV9vdXRwdXQYCCABKAhIAIgBARIUCgxhdF9tb3N0X29uY2UYCSABKAgSDwoHc2VjcmV0cxgKIAMoCRoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tZXJnZV9vdXRwdXQiWAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJEhIKCnN1Ym1vZHVsZXMYBSABKAgiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkiRwoQV3JpdGVMb2dzUmVxdWVzdBIgCgZvdXRwdXQYASADKAsyEC5hbGxvdC52MS5PdXRwdXQSEQoJaXNfdXJnZW50GAIgASgIIhMKEVdyaXRlTG9nc1Jlc3BvbnNlIn8KFldyaXRlT3V0cHV0TGlzdFJlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIMCgRsaXN0GAIgASgJEgwKBHBhZ2UYAyABKA0SIwoHb3V0cHV0cxgEIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIhkKF1dyaXRlT3V0cHV0TGlzdFJlc3BvbnNlIjoKElJlYWRTZWNyZXRzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIo4BChNSZWFkU2VjcmV0c1Jlc3BvbnNlEjkKBnZhbHVlcxgBIAMoCzIpLmFsbG90LnYxLlJlYWRTZWNyZXRzUmVzcG9uc2UuVmFsdWVzRW50cnkSDQoFbm90ZXMYAiADKAkaLQoLVmFsdWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ATKIAwoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkoKC1JlYWRTZWNyZXRzEhwuYWxsb3QudjEuUmVhZFNlY3JldHNSZXF1ZXN0Gh0uYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZRJECglXcml0ZUxvZ3MSGi5hbGxvdC52MS5Xcml0ZUxvZ3NSZXF1ZXN0GhsuYWxsb3QudjEuV3JpdGVMb2dzUmVzcG9uc2USVgoPV3JpdGVPdXRwdXRMaXN0EiAuYWxsb3QudjEuV3JpdGVPdXRwdXRMaXN0UmVxdWVzdBohLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -181,7 +181,8 @@ export type Hello = Message<"allot.v1.Hello"> & {
   timeLeft?: Duration | undefined;
 
   /**
-   * The later fields of TaskDefinition that it honours: "commands" and "atMostOnce". It gets no task with another.
+   * The later fields of TaskDefinition that it honours: "commands", "atMostOnce", "secrets" and "sandbox". It gets no
+   * task with another.
    * Without "links", it is given a copy for each link among a task's files, and no empty folder.
    * Without "relays", no assignment follows another.
    *
@@ -461,6 +462,13 @@ export type Result = Message<"allot.v1.Result"> & {
    * @generated from field: bool is_returned = 11;
    */
   isReturned: boolean;
+
+  /**
+   * If it was measured.
+   *
+   * @generated from field: allot.v1.Consumption consumption = 12;
+   */
+  consumption?: Consumption | undefined;
 };
 
 /**
@@ -594,6 +602,13 @@ export type Welcome = Message<"allot.v1.Welcome"> & {
    * @generated from field: google.protobuf.Duration heartbeat_interval = 2;
    */
   heartbeatInterval?: Duration | undefined;
+
+  /**
+   * The scheduler needs tokens, and so may serve teams that do not trust each other.
+   *
+   * @generated from field: bool has_tokens = 3;
+   */
+  hasTokens: boolean;
 };
 
 /**
@@ -805,6 +820,13 @@ export type Command = Message<"allot.v1.Command"> & {
    * @generated from field: bool at_most_once = 9;
    */
   atMostOnce: boolean;
+
+  /**
+   * If there are any, call ReadSecrets.
+   *
+   * @generated from field: repeated string secrets = 10;
+   */
+  secrets: string[];
 };
 
 /**
@@ -1048,6 +1070,55 @@ export const WriteOutputListResponseSchema: GenMessage<WriteOutputListResponse> 
   messageDesc(file_allot_v1_worker_service, 20);
 
 /**
+ * Selects an attempt.
+ *
+ * @generated from message allot.v1.ReadSecretsRequest
+ */
+export type ReadSecretsRequest = Message<"allot.v1.ReadSecretsRequest"> & {
+  /**
+   * NOT_FOUND unless it is live on this worker.
+   *
+   * @generated from field: allot.v1.AttemptId attempt = 1;
+   */
+  attempt?: AttemptId | undefined;
+};
+
+/**
+ * Describes the message allot.v1.ReadSecretsRequest.
+ * Use `create(ReadSecretsRequestSchema)` to create a new message.
+ */
+export const ReadSecretsRequestSchema: GenMessage<ReadSecretsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 21);
+
+/**
+ * An attempt's secrets.
+ *
+ * @generated from message allot.v1.ReadSecretsResponse
+ */
+export type ReadSecretsResponse = Message<"allot.v1.ReadSecretsResponse"> & {
+  /**
+   * By the name of the variable.
+   *
+   * @generated from field: map<string, string> values = 1;
+   */
+  values: { [key: string]: string };
+
+  /**
+   * For its log: which are withheld, and why.
+   *
+   * @generated from field: repeated string notes = 2;
+   */
+  notes: string[];
+};
+
+/**
+ * Describes the message allot.v1.ReadSecretsResponse.
+ * Use `create(ReadSecretsResponseSchema)` to create a new message.
+ */
+export const ReadSecretsResponseSchema: GenMessage<ReadSecretsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 22);
+
+/**
  * What workers call. It needs the worker role.
  *
  * @generated from service allot.v1.WorkerService
@@ -1073,6 +1144,17 @@ export const WorkerService: GenService<{
     methodKind: "server_streaming";
     input: typeof ReadMaterialsRequestSchema;
     output: typeof ReadMaterialsResponseSchema;
+  },
+  /**
+   * Gives the values of the secrets of an attempt, only to the worker on which it is live. PERMISSION_DENIED means
+   * that the task may not have one of them.
+   *
+   * @generated from rpc allot.v1.WorkerService.ReadSecrets
+   */
+  readSecrets: {
+    methodKind: "unary";
+    input: typeof ReadSecretsRequestSchema;
+    output: typeof ReadSecretsResponseSchema;
   },
   /**
    * Stores output, and answers once it is durable. Call it on another connection than Work, so that neither waits for
