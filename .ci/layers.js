@@ -12,10 +12,10 @@ const ORDERS = {
   "lib/wire": "gen .",
   "lib/store": "embedded .",
   "lib/storage": "homes .",
-  services: "simulator worker scheduler dashboard cli",
+  services: "schemas simulator worker scheduler dashboard cli",
   "services/simulator": "traces .",
   "services/worker": "processes setup .",
-  "services/scheduler": "access monitoring hosts repos term rpc http .",
+  "services/scheduler": "access monitoring notices hosts repos term rpc http .",
   "services/dashboard": "common widgets pages .",
   "services/cli": "common display actions commands .",
 };

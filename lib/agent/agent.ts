@@ -36,6 +36,8 @@ const LAST_REPORT_MS = seconds(2);
 
 export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommands" | "runsContainers" | "handlers"> {
   hasSandbox?: boolean;
+  /** Its cluster serves one command, and no teams. */
+  isPrivate?: boolean;
   run: Runner;
   log: Log;
 }
@@ -196,8 +198,8 @@ class Agent {
   }
 
   private settleIn(welcome: Welcome): void {
-    const { runsCommands, hasSandbox, log } = this.options;
-    if (welcome.hasTokens && runsCommands && !hasSandbox && !this.hasBeenWelcome)
+    const { runsCommands, hasSandbox, isPrivate, log } = this.options;
+    if (welcome.hasTokens && runsCommands && !hasSandbox && !isPrivate && !this.hasBeenWelcome)
       log.warn("without --sandbox, its tasks can read its token, and reach each other's files and secrets");
     [this.name, this.hasBeenWelcome] = [welcome.name, true];
     this.troubles.clear();

@@ -65,7 +65,8 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   }
   stopSetupClock?.();
   dispenser.giveBack(ids);
-  const { outcome, exitCode, isBlameless, result, outputs, outputList, added, consumption } = ending;
+  const { outcome, exitCode, isBlameless, result, outputs, outputList, added, consumption, tests, failedTests } =
+    ending;
   const [cause, runMs] = [asCause(ending.cause), performance.now() - startedAt];
   return {
     attempt: assignment.attempt,
@@ -79,6 +80,8 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
     outputList,
     added,
     consumption,
+    tests,
+    failedTests,
   };
 }
 

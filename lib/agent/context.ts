@@ -24,6 +24,8 @@ export interface TaskContext {
   resources: Readonly<Record<string, readonly string[]>>;
   /** The results of the task's needs, by their ids. An array's is a list. */
   readonly needs: Record<string, unknown>;
+  /** How its needs ended, by their ids. */
+  outcomes: Readonly<Record<string, string>>;
   /** Aborts on a kill, a timeout or a preemption. */
   readonly signal: AbortSignal;
   /** Adds a line to the task's output. */
@@ -44,6 +46,7 @@ export class Context implements TaskContext {
   readonly commit?: string;
   readonly peers: TaskContext["peers"];
   readonly resources: TaskContext["resources"];
+  readonly outcomes: TaskContext["outcomes"];
   readonly log: TaskContext["log"];
   readonly progress: TaskContext["progress"];
   readonly addTasks: TaskContext["addTasks"];
@@ -61,6 +64,7 @@ export class Context implements TaskContext {
     this.commit = execution.checkout?.commit;
     this.peers = execution.peers;
     this.resources = execution.ids;
+    this.outcomes = execution.outcomes ?? {};
     this.log = (line) => output.write("stdout", Buffer.from(`${line}\n`));
     this.progress = (fraction, message = "") => execution.progress(Number(fraction), message);
 

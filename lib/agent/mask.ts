@@ -10,24 +10,51 @@ const BREAKS = /[\r\n]/g;
 
 const bytesOf = (text: string): string => Buffer.from(text).toString("latin1");
 
+const base64 = (text: string): string => Buffer.from(text).toString("base64");
+
+/** Within a longer text, as after "user:", it may start at any of three places in a group. */
+function withinBase64(text: string): string[] {
+  return [0, 1, 2].map((shift) =>
+    base64(" ".repeat(shift) + text).slice(
+      Math.ceil((4 * shift) / 3),
+      Math.floor((4 * (shift + Buffer.byteLength(text))) / 3),
+    ),
+  );
+}
+
+/** What the encoders of JavaScript, Python, Go, Java, PHP and curl leave as it is in a URL. */
+const KEPT_IN_URLS = ["-_.", "-_.~", "-_.*", "-_.~/", "-_.~!*'()", "-_.~!*'();,/?:@&=+$#"];
+/** And what they escape in JSON, beside what they must. */
+const ESCAPED_IN_JSON = [/$^/g, /[^ -~]/g, /[<>&]/g, /[^ -~]|\//g];
+
+function inUrls(text: string): string[] {
+  const hexOf = (byte: string): string => `%${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return KEPT_IN_URLS.flatMap((kept) =>
+    [hexOf, (byte: string) => hexOf(byte).toUpperCase()].flatMap((encode) => {
+      const encoded = bytesOf(text).replace(/[^a-z\d]/gi, (byte) => (kept.includes(byte) ? byte : encode(byte)));
+      return [encoded, encoded.replaceAll("%20", "+")];
+    }),
+  );
+}
+
+function inJson(text: string): string[] {
+  const escaped = (unit: string): string =>
+    unit === "/" ? "\\/" : `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return ESCAPED_IN_JSON.map((units) => JSON.stringify(text).slice(1, -1).replace(units, escaped));
+}
+
 /** As it is, line by line, and as programs commonly encode it. */
 function formsOf(value: string): string[] {
   const whole = value.trim();
-  const base64 = (text: string): string => Buffer.from(text).toString("base64");
-  // Within a longer text, as after "user:", it may start at any of three places in a group.
-  const embedded = [0, 1, 2].map((shift) =>
-    base64(" ".repeat(shift) + whole).slice(
-      Math.ceil((4 * shift) / 3),
-      Math.floor((4 * (shift + Buffer.byteLength(whole))) / 3),
-    ),
-  );
-  const encoded = [base64(value), base64(`${value}\n`), ...embedded];
+  const lines = whole.split(BREAKS).map((line) => line.trim());
+  const long = lines.filter((line) => line.length >= SHORTEST_PART);
+  const encoded = [base64(value), base64(`${value}\n`), ...[whole, ...long].flatMap(withinBase64)];
   const parts = [
-    ...whole.split(BREAKS).map((line) => line.trim()),
+    ...lines,
     ...encoded,
     ...encoded.map((text) => text.replaceAll("+", "-").replaceAll("/", "_")),
-    JSON.stringify(whole).slice(1, -1),
-    encodeURIComponent(whole),
+    ...inJson(whole),
+    ...inUrls(whole),
     // As `set -x` shows it.
     whole.replaceAll("'", "'\\''"),
   ];

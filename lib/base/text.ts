@@ -63,3 +63,9 @@ export function messageOf(error: unknown): string {
 export function forShell(text: string): string {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }
+
+/** Of a whole number that is written in groups, as 5,000,000 or 5_000_000. */
+export function ungrouped(text: string): string {
+  const isGrouped = /^[-+]?[1-9]\d{0,2}(?:[,' \u00a0\u202f]\d{3})+$/.test(text.trim());
+  return text.trim().replace(isGrouped ? /[^-+\d]/g : /(?<=\d)_(?=\d)/g, "");
+}

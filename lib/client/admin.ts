@@ -5,14 +5,15 @@ import { objectSource } from "../files/source.js";
 import type { PoolSpec, SettingsSpec } from "../files/spec.js";
 import type { PoolSettings, Settings } from "../model/config/settings.js";
 import type { Change, ClusterStatus } from "../model/farm/status.js";
-import type { WorkerSummary } from "../model/farm/worker.js";
+import type { WorkerSummary, WorkerTask } from "../model/farm/worker.js";
 import type { Connection } from "../transport/connection.js";
 import { pagesOf } from "../transport/pages.js";
 import { fieldsOf, fromTimestamp } from "../wire/basics.js";
 import { AdminService } from "../wire/gen/allot/v1/admin_service_pb.js";
 import { SecretService } from "../wire/gen/allot/v1/secret_service_pb.js";
 import { allSettingsFromWire, updateToWire } from "../wire/settings.js";
-import { statusFromWire, workerFromWire } from "../wire/status.js";
+import { statusFromWire, workerFromWire, workerTaskFromWire } from "../wire/status.js";
+import { untilDrained } from "./drain.js";
 
 const { method } = AdminService;
 
@@ -106,8 +107,15 @@ export class Admin {
     return (await this.connection.call(method.shutDownWorkers, which)).workers;
   }
 
-  async offline(worker: string): Promise<void> {
-    await this.connection.call(method.offlineWorker, { name: worker });
+  /** Those that it runs now. */
+  async tasksOn(worker: string): Promise<WorkerTask[]> {
+    return (await this.connection.call(method.getWorker, { name: worker })).tasks.map(workerTaskFromWire);
+  }
+
+  /** With `wait`, it resolves once the worker runs nothing. */
+  async offline(worker: string, { reason, wait }: { reason?: string; wait?: boolean } = {}): Promise<void> {
+    await this.connection.call(method.offlineWorker, { name: worker, reason });
+    if (wait) await untilDrained(this.connection, worker);
   }
 
   async reinstate(worker: string): Promise<void> {

@@ -7,14 +7,14 @@ import type { JobState, JobSummary } from "../model/job/status.js";
 import { Connection } from "../transport/connection.js";
 import { AllotError } from "../transport/errors.js";
 import { pagesOf } from "../transport/pages.js";
-import { jobStates } from "../wire/basics.js";
+import { fieldsOf, jobStates } from "../wire/basics.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 import { jobFromWire } from "../wire/job.js";
 import { Admin } from "./admin.js";
 import { Job } from "./job.js";
 import { type ClientOptions, withEnvironment } from "./options.js";
 import { Schedules } from "./schedules.js";
-import { sendJob } from "./sending.js";
+import { sendCheck, sendJob } from "./sending.js";
 
 /** After an abort, how long the scheduler gets to say which job it stored, and then to store the kill. */
 const CANCEL_MS = seconds(3);
@@ -39,6 +39,13 @@ export interface JobFilter extends Partial<Record<"requestor" | "className" | "n
   states?: readonly JobState[];
 }
 
+export interface JobCheck {
+  className: string;
+  tasks: number;
+  fits: { taskId: string; workers: number; names: string[]; cause: string }[];
+  warnings: string[];
+}
+
 /** A connection to a cluster. Calls wait through restarts of the scheduler, and fail with an AllotError. */
 export class Client {
   readonly admin: Admin;
@@ -56,6 +63,21 @@ export class Client {
     const job = await this.send(spec, { signal, baseDir });
     signal?.addEventListener("abort", () => job.kill({ reason: CANCELLED }).catch(() => {}), { once: true });
     return job;
+  }
+
+  /** Fails as `submit` would, and stores nothing. */
+  async check(spec: JobSpec, { baseDir }: Pick<SubmitOptions, "baseDir"> = {}): Promise<JobCheck> {
+    const response = await sendCheck(this.connection, await readJob(objectSource(spec, baseDir)));
+    return { ...fieldsOf(response), fits: response.fits.map(fieldsOf) };
+  }
+
+  /** Kills the live jobs that match, or with `dryRun` only counts them. Returns how many. */
+  async killJobs(
+    { states = [], ...filter }: JobFilter,
+    how: { reason?: string; skipUndo?: boolean; dryRun?: boolean } = {},
+  ): Promise<number> {
+    const request = { ...filter, ...how, states: states.map((state) => jobStates.toWire(state)) };
+    return (await this.connection.call(JobService.method.killJobs, request)).jobs;
   }
 
   job(id: string): Job {

@@ -1,11 +1,14 @@
+import { writeJob } from "../files/message-writer.js";
+import type { JobSpec } from "../files/spec.js";
 import type { Explanation } from "../model/job/explanation.js";
 import type { TaskFile } from "../model/job/files.js";
 import type { JobSummary, OutputStream, TaskState, TaskSummary } from "../model/job/status.js";
 import { splitTaskId } from "../model/job/task-id.js";
+import type { JobsFailedTest } from "../model/job/tests.js";
 import type { Connection } from "../transport/connection.js";
 import { pagesOf } from "../transport/pages.js";
 import { followJob, followLogs, followResults } from "../transport/streams.js";
-import { outputStreams, taskStates } from "../wire/basics.js";
+import { fieldsOf, outputStreams, taskStates } from "../wire/basics.js";
 import { fileFromWire } from "../wire/definition.js";
 import { JobService } from "../wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire, taskFromWire } from "../wire/job.js";
@@ -80,12 +83,15 @@ export class Job {
     }
   }
 
-  /** Output as it is written, until the job has ended. */
-  async *logs({
-    taskId,
-    signal,
-  }: ReadOptions = {}): AsyncGenerator<{ taskId: string; attempt: number; stream: OutputStream; data: Uint8Array }> {
-    for await (const { chunks } of followLogs(this.connection, { jobId: this.id, taskId, follow: true }, signal)) {
+  /** Output as it is written, until the job has ended. With `states`, what the tasks in those have written so far. */
+  async *logs({ taskId, signal, states = [] }: ReadOptions & { states?: readonly TaskState[] } = {}): AsyncGenerator<{
+    taskId: string;
+    attempt: number;
+    stream: OutputStream;
+    data: Uint8Array;
+  }> {
+    const chosen = { taskStates: states.map((state) => taskStates.toWire(state)), follow: states.length === 0 };
+    for await (const { chunks } of followLogs(this.connection, { jobId: this.id, taskId, ...chosen }, signal)) {
       for (const { taskId, attempt, stream, data } of chunks) {
         yield { taskId, attempt, stream: outputStreams.fromWire(stream), data };
       }
@@ -97,10 +103,35 @@ export class Job {
     return downloadOutputs(this.connection, { jobId: this.id, taskId, attempt }, folder, { signal });
   }
 
-  /** Submits its definition again, and returns the new job. */
-  async rerun({ signal }: { signal?: AbortSignal } = {}): Promise<Job> {
-    const { jobId, warnings } = await sendRerun(this.connection, this.id, signal);
+  /** Returns the new job. With `failed` or `taskIds`, the other tasks' outcomes are carried over. */
+  async rerun({ signal, ...which }: { failed?: boolean; taskIds?: string[]; signal?: AbortSignal } = {}): Promise<Job> {
+    const { jobId, warnings } = await sendRerun(this.connection, { jobId: this.id, ...which }, signal);
     return new Job(this.connection, jobId, warnings);
+  }
+
+  /** As `submit` takes it. */
+  async definition({ taskId, signal }: ReadOptions = {}): Promise<JobSpec> {
+    const { job } = await this.connection.call(JobService.method.getJobDefinition, { jobId: this.id, taskId }, signal);
+    return writeJob(job);
+  }
+
+  /** The first 200, from its tasks' reports. */
+  async failedTests({ taskId, signal }: ReadOptions = {}): Promise<JobsFailedTest[]> {
+    const request = { jobId: this.id, taskId, pageSize: 1, includeFailedTests: true };
+    return (await this.connection.call(JobService.method.getJob, request, signal)).failedTests.map(fieldsOf);
+  }
+
+  /** It starts no more tasks until it is released. */
+  hold(): Promise<JobSummary> {
+    return this.update({ held: true });
+  }
+
+  release(): Promise<JobSummary> {
+    return this.update({ held: false });
+  }
+
+  setPriority(priority: number): Promise<JobSummary> {
+    return this.update({ priority });
   }
 
   /** Returns once the kill is stored; `wait` tells when its tasks have stopped. */
@@ -113,5 +144,9 @@ export class Job {
     signal?: AbortSignal;
   } = {}): Promise<JobSummary> {
     return jobFromWire((await this.connection.call(JobService.method.killJob, { jobId: this.id, ...how }, signal)).job);
+  }
+
+  private async update(change: { held?: boolean; priority?: number }): Promise<JobSummary> {
+    return jobFromWire((await this.connection.call(JobService.method.updateJob, { jobId: this.id, ...change })).job);
   }
 }

@@ -5,7 +5,12 @@ import type { Transfer } from "../transfer/transfer.js";
 import { uploadFiles } from "../transfer/upload.js";
 import type { Connection } from "../transport/connection.js";
 import type { JobDefinition } from "../wire/gen/allot/v1/definition_pb.js";
-import { JobService, type RerunJobResponse, type SubmitJobResponse } from "../wire/gen/allot/v1/job_service_pb.js";
+import {
+  type CheckJobResponse,
+  JobService,
+  type RerunJobResponse,
+  type SubmitJobResponse,
+} from "../wire/gen/allot/v1/job_service_pb.js";
 import {
   type AddScheduleResponse,
   type ScheduleDefinition,
@@ -24,8 +29,20 @@ export async function sendJob(
   return { ...response, warnings: [...warnings, ...response.warnings] };
 }
 
-export function sendRerun(connection: Connection, jobId: string, signal?: AbortSignal): Promise<RerunJobResponse> {
-  return connection.call(JobService.method.rerunJob, { jobId, idempotencyKey: randomUUID() }, signal);
+export async function sendCheck(
+  connection: Connection,
+  { definition: job, warnings }: Prepared<JobDefinition>,
+): Promise<CheckJobResponse> {
+  const response = await connection.call(JobService.method.checkJob, { job });
+  return { ...response, warnings: [...warnings, ...response.warnings] };
+}
+
+export function sendRerun(
+  connection: Connection,
+  request: { jobId: string; failed?: boolean; taskIds?: string[] },
+  signal?: AbortSignal,
+): Promise<RerunJobResponse> {
+  return connection.call(JobService.method.rerunJob, { ...request, idempotencyKey: randomUUID() }, signal);
 }
 
 export async function sendSchedule(

@@ -8,11 +8,13 @@ import type { Effects } from "./common/effects.js";
 import { taskInputsOf } from "./dispatch/task-inputs.js";
 import { noteFailedListing, noteHostStart, noteHostStop, reconcileHosts } from "./hosts/lifecycle.js";
 import { countHosts, hostNamed, hostPoolNamed, restoreHostPools, setHostBounds } from "./hosts/pools.js";
+import { carryOver } from "./jobs/carry-over.js";
 import { killJob } from "./jobs/kill.js";
 import { answer, takeQuestions } from "./jobs/lookups.js";
 import { noteStored, quotasOf, requireQuota } from "./jobs/quotas.js";
 import { addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule } from "./jobs/schedules.js";
-import { refuseIfSuperseding, submitJob } from "./jobs/submit.js";
+import { refuseIfSuperseding, requireAcceptable, submitJob } from "./jobs/submit.js";
+import { changeJob } from "./jobs/update.js";
 import { pass, tick } from "./pass.js";
 import { abandonUnstorable } from "./recovery/abandon.js";
 import { recoverJob } from "./recovery/replay.js";
@@ -23,13 +25,14 @@ import { changeSettings } from "./settings.js";
 import type { State } from "./state.js";
 import { createState } from "./state.js";
 import { contestsIn } from "./views/classes.js";
-import { connectedWorkers, farmOf, statusOf } from "./views/cluster.js";
+import { farmOf, statusOf } from "./views/cluster.js";
 import { explainJob } from "./views/explain.js";
 import { summarizePool, summarizePools } from "./views/host-pools.js";
 import { pageOfTasks, summarizeWithProgress } from "./views/jobs.js";
 import { progressOfTasks } from "./views/progress.js";
 import { candidatesIn, explainCandidate, gridOf, runsOf, searchesOf, summarizeRepo } from "./views/repos.js";
 import { warningsAboutJob } from "./views/wait-causes.js";
+import { connectedWorkers, fitsOf, workerWithTasks } from "./views/workers.js";
 import { offlineWorker, reinstateWorker, shutDownWorkers } from "./workers/admin.js";
 import { connectWorker, disconnectWorker, workerNameFor } from "./workers/connection.js";
 import { excuseStall, excuseWorker } from "./workers/deadlines.js";
@@ -53,14 +56,16 @@ export function coreOf(state: State) {
   const commands = withState(state, {
     ...{ tick, pass, stepClock, takeQuestions, answer, changeSettings, noteStored },
     ...{ restoreTables, recoverJob, restoreRepo, restoreHostPools, startLeading, abandonUnstorable },
-    ...{ submitJob, killJob, refuseIfSuperseding, addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule },
+    ...{ submitJob, carryOver, changeJob, killJob },
+    ...{ addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule },
     ...{ connectWorker, disconnectWorker, takeReport, excuseStall, excuseWorker },
     ...{ offlineWorker, reinstateWorker, shutDownWorkers },
     ...{ addRepo, removeRepo, setSkipRule, seeRepo },
     ...{ setHostBounds, noteHostStart, reconcileHosts },
   });
   const queries = withState(state, {
-    ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf, requireQuota },
+    ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf },
+    ...{ requireAcceptable, requireQuota, refuseIfSuperseding, fitsOf, workerWithTasks },
     ...{ statusOf, contestsIn, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
     ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools },
@@ -85,7 +90,7 @@ export function coreOf(state: State) {
     workers: readOnly(state.fleet.workers),
     workersByInstance: readOnly(state.fleet.byInstance),
     workerCounts: state.fleet.counts as Readonly<Record<WorkerState, number>>,
-    offlineWorkers: state.fleet.offline as ReadonlySet<string>,
+    offlineWorkers: readOnly(state.fleet.offline),
   };
 }
 

@@ -66,7 +66,8 @@ function checkJob(state: State, job: Job): void {
   const ready = steps.filter((step) => readyIn(step) > 0);
   same(`${id} being unfinished`, states.unfinished > 0, true);
   same(`${id} running`, job.running, attemptsOf(job).length);
-  same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
+  if (job.heldBy) same(`${id} being out of the queues`, job.queues.size, 0);
+  else same(`${id} counted as waiting`, states.counts.waiting, sum(ready, readyIn) + delayed + held);
   same(`${id} being its requestor's`, state.queue.requestors.get(job.requestor.name)?.jobs.has(job), true);
   total(`${id} following`, job.following, tasks, ({ attempt }) => attempt !== undefined && isFollowing(attempt));
   total(`${id} counted as running`, states.counts.running, tasks, (task) => task.attempt !== undefined);

@@ -43,3 +43,12 @@ export function describeConsumption({ consumption, runMs }: AttemptSummary): Rec
     cpu: `${formatElapsed(cpuMs)} (${formatNumber(cpuMs / Math.max(1, runMs))} of ${plural(askedSlots, "slot")})`,
   };
 }
+
+export function describeTests({ tests }: AttemptSummary): string {
+  const kinds = (["failed", "passed", "skipped"] as const).filter((kind) => tests?.[kind]);
+  return kinds.map((kind) => `${formatNumber(tests?.[kind] ?? 0)} ${kind}`).join(", ");
+}
+
+export function describeDoomed({ jobs, runningTasks }: { jobs: number; runningTasks: number }): string {
+  return `${plural(jobs, "job")}, with ${plural(runningTasks, "running task")}`;
+}

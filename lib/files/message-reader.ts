@@ -11,25 +11,24 @@ import {
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
 import { definedOnly } from "../base/collections.js";
 import { isObject } from "../base/json.js";
-import { quote } from "../base/text.js";
+import { quote, ungrouped } from "../base/text.js";
 import { DURATION_HINT, parseDuration } from "../base/time.js";
-import type { Problems } from "../model/problems.js";
+import { inheritedFields } from "../model/job/defaults.js";
+import { Problems } from "../model/problems.js";
 import { parseSize, SIZE_HINT } from "../model/resources.js";
 import { toDuration } from "../wire/basics.js";
 import { blankTask } from "../wire/definition.js";
-import { TaskDefinitionSchema, TaskFileSchema, UndoSchema } from "../wire/gen/allot/v1/definition_pb.js";
+import { JobDefinitionSchema, TaskDefinitionSchema } from "../wire/gen/allot/v1/definition_pb.js";
 import { describeUnknown, namesOf } from "../wire/unknown-fields.js";
 import { Bare } from "./bare.js";
 import { readJson } from "./json-reader.js";
+import { isIgnored, itemsIn, ONLY_FIELDS } from "./shorthands.js";
 
 /** A field may be spelled as in the proto file, or as in protobuf's JSON. */
 export function canonicalName(name: string): string {
   if (!name.includes("_")) return name;
   return name.replace(/(?<=[a-z])_([a-z])/g, (_, letter: string) => letter.toUpperCase());
 }
-
-/** Lists of which people often have only one, and leave out the brackets. */
-const LISTS_OF_ONE = ["needs", "inputs", "outputs", "pools", "secrets", "requestors", "sees", "scopes"];
 
 /** Values that go to a handler are data; those that go to a command end up as text. */
 type Audience = "handler" | "command";
@@ -45,6 +44,7 @@ export function readMessage<Schema extends DescMessage>(
   const fields: Record<string, unknown> = {};
   for (const [key, value] of entries) {
     if (problems.isFull) break;
+    if (isIgnored(key)) continue;
     const name = canonicalName(key);
     const field = Object.hasOwn(schema.field, name) ? schema.field[name] : undefined;
     if (!field) problems.add([key], describeUnknown(key, schema));
@@ -53,17 +53,32 @@ export function readMessage<Schema extends DescMessage>(
       fields[name] =
         isAbsent(value) && !isJson(field) ? undefined : readField(problems.within(name), field, value, within);
   }
+  if ((schema as DescMessage) === JobDefinitionSchema && fields.defaults) fillInDefaults(problems, fields, entries);
   const isTask = (schema as DescMessage) === TaskDefinitionSchema;
   return (
     isTask ? Object.assign(blankTask(), definedOnly(fields)) : create(schema as DescMessage, fields)
   ) as MessageShape<Schema>;
 }
 
-/** An input may be just its path, and an undo just its script or argv. */
+/** Here, since a message cannot tell a task's own `retries: 0` from a field that it lacks. */
+function fillInDefaults(problems: Problems, job: Record<string, unknown>, entries: [string, unknown][]): void {
+  const namesIn = (source: unknown): string[] =>
+    entriesOf(new Problems(), source, String).map(([key]) => canonicalName(key));
+  const written = Object.fromEntries(entries);
+  const offered = namesIn(written.defaults).filter((name) => !isIgnored(name));
+  if (offered.includes("id")) problems.add(["defaults", "id"], "each task needs its own");
+  const { defaults, tasks = [] } = job as { defaults: Record<string, unknown>; tasks?: (object | undefined)[] };
+  tasks.forEach((task = {}, index) => {
+    const inherited = inheritedFields(offered, namesIn((written.tasks as unknown[])[index]));
+    Object.assign(task, Object.fromEntries(inherited.map((name) => [name, defaults[name]])));
+  });
+  job.defaults = undefined;
+}
+
 function spelledOut(schema: DescMessage, source: unknown): unknown {
-  if (schema === UndoSchema && Array.isArray(source)) return { argv: source };
-  if (textOf(source) === undefined) return source;
-  return schema === TaskFileSchema ? { path: source } : schema === UndoSchema ? { script: source } : source;
+  const { value, list } = ONLY_FIELDS.get(schema) ?? {};
+  const name = Array.isArray(source) ? list : textOf(source) !== undefined && value;
+  return name ? { [name]: source } : source;
 }
 
 /** There, null is a value. */
@@ -73,7 +88,8 @@ function isJson(field: DescField): boolean {
 
 function readField(problems: Problems, field: DescField, source: unknown, audience: Audience): unknown {
   if (field.fieldKind === "list") {
-    const items = LISTS_OF_ONE.includes(field.name) && textOf(source) ? [source] : source;
+    const text = textOf(source);
+    const items = (text && itemsIn(field, text)) || source;
     if (!Array.isArray(items)) return mismatch(problems, "a list, such as [a, b]", source);
     return Array.from(items, (item, index) => readValue(problems.within(index), field, item, audience));
   }
@@ -134,16 +150,21 @@ export function parseDecimal(text: string): number | undefined {
 function wholeSyntax(least: number, most: number): Syntax {
   const parse = (text: string): number | undefined => {
     // 1.000 is a thousand to half the world.
-    const value = /%|\.\d{3}\s*$/.test(text) ? undefined : parseDecimal(text.replace(/(?<=\d)_(?=\d)/g, ""));
+    const value = /%|\.\d{3}\s*$/.test(text) ? undefined : parseDecimal(ungrouped(text));
     return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
   };
   return { expected: `a whole number from ${least} to ${most}`, parse };
 }
 
+/** Of an enum's value. */
+export function spellingOf(localName: string): string {
+  return localName.toLowerCase().replaceAll("_", "-");
+}
+
 function enumSyntax({ values }: DescEnum): Syntax {
   const named = values.filter((value) => value.number !== 0);
   return {
-    expected: `one of ${named.map((value) => value.localName.toLowerCase().replaceAll("_", "-")).join(", ")}`,
+    expected: `one of ${named.map((value) => spellingOf(value.localName)).join(", ")}`,
     parse: (text) =>
       named.find(({ name, localName }) => [name, localName].includes(text.trim().toUpperCase().replace(/[- ]/g, "_")))
         ?.number,

@@ -40,6 +40,7 @@ export async function readConfig(source: Source): Promise<Config> {
     storage: storage && { ...storage, path: pathOf(storage.path) },
     tls: tls && { cert: pathOf(tls.cert), key: pathOf(tls.key) },
     secretsKeyFile: pathOf(config.secretsKeyFile),
+    webhooks: config.webhooks.map((webhook) => ({ ...webhook, secretFile: pathOf(webhook.secretFile) })),
     issuers: config.issuers.map((issuer) => ({ ...issuer, clientSecretFile: pathOf(issuer.clientSecretFile) })),
   };
 }

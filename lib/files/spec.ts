@@ -26,7 +26,7 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   retryDelay?: Duration;
   durationKey?: string;
   snapshotId?: string;
-  array?: { count: number } | { items: readonly unknown[] };
+  array?: number | readonly unknown[] | { count: number } | { items: readonly unknown[] };
   undo?: ActionSpec;
   input?: unknown;
   inputs?: readonly InputSpec[];
@@ -50,6 +50,7 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   atMostOnce?: boolean;
   secrets?: readonly string[];
   sandbox?: boolean;
+  reports?: readonly string[];
 }
 
 export interface JobSpec extends ConditionSpec {
@@ -67,6 +68,8 @@ export interface JobSpec extends ConditionSpec {
   kind?: "regular" | "forced" | "try";
   patch?: string;
   weight?: number;
+  env?: TaskSpec["env"];
+  defaults?: Omit<TaskSpec, "id">;
   inputs?: readonly InputSpec[];
 }
 

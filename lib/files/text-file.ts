@@ -44,7 +44,7 @@ function decode(path: string, bytes: Buffer): string {
 }
 
 /** As YAML 1.2 prescribes: by the mark or, since the first character is ASCII, by where the zero bytes fall. */
-function encodingOf(bytes: Buffer): string {
+export function encodingOf(bytes: Buffer): string {
   const start = bytes.toString("hex", 0, 4);
   if (/^(0000feff|000000..)/.test(start)) return "utf-32be";
   if (/^(fffe0000|..000000)/.test(start)) return "utf-32le";

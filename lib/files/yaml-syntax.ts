@@ -1,6 +1,16 @@
 // From text to YAML's syntax tree, in linear time. It stops at the first fault.
 
-import { type CollectionTag, Composer, type CST, Lexer, type LineCounter, type ParsedNode, Parser } from "yaml";
+import {
+  type CollectionTag,
+  Composer,
+  type CST,
+  type Document,
+  isScalar,
+  Lexer,
+  type LineCounter,
+  type ParsedNode,
+  Parser,
+} from "yaml";
 import { BOUNDS } from "../model/bounds.js";
 
 /** What is wrong at one place in the text. */
@@ -37,7 +47,7 @@ export function parseYaml(text: string, lines: LineCounter): ParsedNode | null {
   };
   Object.assign(composer, { onError });
 
-  const [document, second] = composer.compose(tokensOf(text, lines), true, text.length);
+  const [document, second] = unlessBlank(composer.compose(tokensOf(text, lines), true, text.length));
   const [stray] = document?.errors ?? [];
   if (error) throw error;
   if (stray) throw new YamlFault(stray.pos[0], stray.message);
@@ -45,6 +55,15 @@ export function parseYaml(text: string, lines: LineCounter): ParsedNode | null {
   // An unknown tag is only a warning to the parser, but would silently drop the "!" of `script: ! grep …`.
   if (warning) throw warning;
   return document?.contents ?? null;
+}
+
+/** A `---` before or after the content makes a document with nothing in it. */
+function* unlessBlank(documents: Iterable<Document.Parsed>): Generator<Document.Parsed> {
+  for (const document of documents) {
+    const { contents, errors } = document;
+    const isBlank = !contents || (isScalar(contents) && contents.value === null && contents.source === "");
+    if (!isBlank || errors.length > 0) yield document;
+  }
 }
 
 function* tokensOf(text: string, lines: LineCounter): Generator<CST.Token> {

@@ -44,6 +44,21 @@ export const BOUNDS = {
   /** On each worker. */
   fileCacheBytes: 10 * 1024 * MIB,
 
+  /** Tasks whose outcomes a rerun takes over. */
+  carriedTasks: 1_000_000,
+  /** Entries in what a task is told of how its needs ended. */
+  outcomes: 200,
+  /** Of one attempt's test reports, together. */
+  reportBytes: 64 * MIB,
+  reportFiles: 10_000,
+  /** Those that are kept of an attempt, and those that are listed of a job. */
+  failedTests: { kept: 100, listed: 200 },
+  testDetailLength: 2_000,
+  webhooks: 100,
+  /** Of one receiver: messages that wait, and for how long. */
+  deliveries: 100_000,
+  deliveryMs: 3 * 24 * 3_600_000,
+
   repos: 200,
   /** In a repo's window, and in one skip rule. */
   repoCommits: 2_000,

@@ -57,6 +57,13 @@ export class Problems {
     else if (ms > BOUNDS.durationMs) this.add(path, `must be at most ${formatDuration(BOUNDS.durationMs)}`);
   }
 
+  /** It is not repeated, since it may hold a secret. */
+  checkWebAddress(path: Path, text: string): void {
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    if (!url || !/^https?:$/.test(url.protocol)) this.add(path, "is not a URL that starts with https:// or http://");
+    else if (url.username || url.password) this.add(path, "cannot hold a user name or a password");
+  }
+
   checkAtMost(path: Path, count: number | undefined, most: number): void {
     if (count !== undefined && count > most) this.add(path, `${count} is over the limit of ${most}`);
   }

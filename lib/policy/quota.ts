@@ -6,10 +6,12 @@ import { sum } from "../base/collections.js";
 const LEFT_FOR_NEWCOMERS = 0.05;
 /** Of the bound, split between the tenants that are known in advance. That shrinks with nobody's greed. */
 const KEPT_FOR_ALL = 0.025;
+const SMALLEST_DIVIDED = 10;
 
 export function partOf(bound: number, heldByOthers: number): number {
   const left = Math.max(0, bound - heldByOthers);
-  return left - Math.round(left * LEFT_FOR_NEWCOMERS);
+  const isDivisible = bound >= SMALLEST_DIVIDED && left > 1;
+  return left - Math.max(Number(isDivisible), Math.round(left * LEFT_FOR_NEWCOMERS));
 }
 
 /** `known` is what each of the others that are known in advance holds. */

@@ -15,6 +15,8 @@ export interface LogQuery {
   jobId: string;
   /** From the first up to but not including the second. */
   ordinals?: [number, number];
+  /** Only these ordinals. */
+  among?: readonly number[];
   /** 0 for all attempts. */
   number: number;
   after: bigint;
@@ -44,9 +46,10 @@ export class LogReader {
   constructor(private readonly blobs: Blobs) {}
 
   /** One page, in the order of arrival. */
-  async page({ jobId, ordinals, number, after, from }: LogQuery): Promise<StoredChunk[]> {
+  async page({ jobId, ordinals, among, number, after, from }: LogQuery): Promise<StoredChunk[]> {
     const conditions = [sql`job_id = ${jobId} and id > ${String(after)}`];
     if (ordinals) conditions.push(sql`ordinal >= ${ordinals[0]} and ordinal < ${ordinals[1]}`);
+    if (among) conditions.push(sql`ordinal = any(${among})`);
     if (number > 0) conditions.push(sql`number = ${number}::bigint`);
     if (from) conditions.push(sql`position + ${SIZE} > ${from}`);
     const { rows } = await sql<ChunkRow>`

@@ -15,7 +15,7 @@ const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
   ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
   ...{ usage: 1_000, credits: 10, totals: 5_000, blobs: 1_000, output_lists: 20 },
   ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
-  ...{ tokens: 1_000, token_uses: 1_000, secrets: 50 },
+  ...{ tokens: 1_000, token_uses: 1_000, secrets: 50, deliveries: 1_000 },
 };
 
 /** Any number will do. A backup holds it, so that the bytes which its snapshot refers to are not collected meanwhile. */

@@ -2,11 +2,13 @@ import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
 import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
+import type { Delivery, FarmEvent } from "../model/farm/event.js";
 import type { Change, DurationEstimate } from "../model/farm/status.js";
 import type { Quarantine } from "../model/farm/worker.js";
 import { contentsOf, type JobDefinition, type Submission } from "../model/job/definition.js";
 import type { Outline } from "../model/job/outline.js";
 import type { SagaRecord } from "../model/job/records.js";
+import type { CarriedTasks } from "../model/job/rerun.js";
 import type { Schedule } from "../model/job/schedule.js";
 import type { StoredSecret } from "../model/job/secret.js";
 import type { EndedAttempt, JobSummary } from "../model/job/status.js";
@@ -26,6 +28,7 @@ export interface JobEntry {
   records: SagaRecord[];
   checkpoint?: RewrittenRow[];
   attempts: EndedAttempt[];
+  carried?: CarriedTasks[];
   /** The contents of the files that it names. */
   files: string[];
   /** If its row is to be written. */
@@ -43,8 +46,11 @@ const ROW_BYTES = 200;
 export class Batch {
   readonly jobs = new Map<string, JobEntry>();
   readonly settings = new Map<SettingsName, Partial<Settings>>();
-  /** By worker name: whether it is offline. */
-  readonly marks = new Map<string, boolean>();
+  /** By worker name: why it is offline, or undefined if it is no longer. */
+  readonly marks = new Map<string, string | undefined>();
+  readonly events: FarmEvent[] = [];
+  /** What those are turned into, just before the commit. */
+  deliveries: Delivery[] = [];
   /** By worker name; undefined if it is lifted. */
   readonly quarantines = new Map<string, Quarantine | undefined>();
   /** By name, and by run key; undefined if it is removed. */
@@ -93,10 +99,23 @@ export class Batch {
     const { result = "", outputs = [] } = attempt.products ?? {};
     attempts.push(attempt);
     this.bytes += ROW_BYTES + attempt.cause.length + result.length;
+    for (const { message, detail } of attempt.failedTests ?? [])
+      this.bytes += ROW_BYTES + message.length + detail.length;
     for (const { sha256, path } of outputs) {
       if (sha256) files.push(sha256);
       this.bytes += ROW_BYTES + path.length;
     }
+  }
+
+  tasksCarried(tasks: CarriedTasks): void {
+    const entry = this.entryOf(tasks.jobId);
+    entry.carried ??= [];
+    entry.carried.push(tasks);
+    this.bytes += ROW_BYTES * tasks.count;
+  }
+
+  happened(event: FarmEvent): void {
+    this.events.push(event);
   }
 
   jobChanged(summary: JobSummary): void {

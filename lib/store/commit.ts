@@ -10,7 +10,9 @@ import { encodeSchedule } from "../wire/schedule.js";
 import { maskOf, settingsToWire } from "../wire/settings.js";
 import { accessWrites } from "./access.js";
 import type { Batch, JobEntry } from "./batch.js";
+import { deliveryWrites } from "./deliveries.js";
 import type { Lease, Statement } from "./lease.js";
+import { carriedWrites } from "./reruns.js";
 import { attemptRow, progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
 import { insert, mirror, remove, removeRows, update } from "./statements.js";
@@ -23,7 +25,7 @@ import { totalWrites } from "./totals.js";
 export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
   // What is not a job's is stored as it is now, so it is read before any pause.
   const statements = [...durationWrites(batch), ...keyedWrites(batch), ...adminWrites(batch), ...accessWrites(batch)];
-  statements.push(...(await jobWrites([...batch.jobs])));
+  statements.push(...deliveryWrites(batch.deliveries), ...(await jobWrites([...batch.jobs])));
   await (statements.length > 0 ? lease.write(statements) : lease.confirm());
   return statements.length > 0;
 }
@@ -31,7 +33,8 @@ export async function commit(lease: Lease, batch: Batch): Promise<boolean> {
 export type JobEntries = readonly (readonly [id: string, entry: JobEntry])[];
 
 export async function jobWrites(jobs: JobEntries): Promise<Statement[]> {
-  return [...(await withPauses(sagaWrites(jobs), setImmediate)), ...checkpointWrites(jobs), ...historyWrites(jobs)];
+  // The history comes first, while added tasks still have the bytes that they arrived as.
+  return [...historyWrites(jobs), ...(await withPauses(sagaWrites(jobs), setImmediate)), ...checkpointWrites(jobs)];
 }
 
 /** An ended job's records are dropped, so that recovery reads only what is live. */
@@ -46,10 +49,10 @@ function* sagaWrites(jobs: JobEntries): Turns<Statement[]> {
 
     const encodedOutline = outline && (yield* encodeOutline(outline));
     if (summary && opening) {
-      const { name, requestor, priority, basis, tag } = summary;
+      const { name, requestor, basis, tag } = summary;
       opened.push({
         ...progressRow(summary, encodedOutline),
-        ...{ name, requestor, priority, basis, tag },
+        ...{ name, requestor, basis, tag },
         idempotency_key: opening.idempotencyKey || null,
         definition: opening.definition,
         after: opening.after ?? null,
@@ -85,6 +88,7 @@ function historyWrites(jobs: JobEntries): Statement[] {
   const fileUses = jobs.flatMap(([id, { files }]) => files.map((sha256) => ({ job_id: id, sha256 })));
   return [
     ...insert("attempts", attempts),
+    ...carriedWrites(jobs.flatMap(([, entry]) => entry.carried ?? [])),
     ...totalWrites(jobs.map(([, entry]) => entry.attempts)),
     ...update("output_lists", ["id"], lists),
     ...insert("file_uses", fileUses, "ignore"),
@@ -130,16 +134,9 @@ function adminWrites(batch: Batch): Statement[] {
   const changes = batch.changes.map(({ madeAt, madeBy, description }) => {
     return { made_at: new Date(madeAt), made_by: madeBy, description };
   });
-  const marked = (offline: boolean): string[] =>
-    [...batch.marks.keys()].filter((name) => batch.marks.get(name) === offline);
   return [
     ...insert("settings", settings, { replaceBy: "name" }),
     ...insert("changes", changes),
-    ...insert(
-      "offline_workers",
-      marked(true).map((name) => ({ name })),
-      "ignore",
-    ),
-    ...remove("offline_workers", "name", marked(false)),
+    ...mirror("offline_workers", "name", batch.marks, (cause, name) => ({ name, cause })),
   ];
 }

@@ -14,8 +14,11 @@ import type { EndedAttempt, JobState, JobSummary } from "../model/job/status.js"
 import { decodeInTurns } from "../wire/encoded-job.js";
 import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
 import { decodeOutline } from "../wire/outline.js";
+import { loadFailedTests } from "./failed-tests.js";
+import type { Statement } from "./lease.js";
 import { StoredRequestors } from "./requestors.js";
-import { Results } from "./results.js";
+import { loadAdded, loadProducers } from "./reruns.js";
+import { type ResultQuery, Results } from "./results.js";
 import { ATTEMPT_COLUMNS, attemptFromRow, SUMMARY_COLUMNS, summaryFromRow } from "./rows.js";
 import type { Database } from "./schema.js";
 import type { TotalsQuery } from "./totals.js";
@@ -71,6 +74,18 @@ export class History {
     return row && summaryFromRow(row);
   }
 
+  /** Some of the ids that start or end with the text, which has only digits and small letters. */
+  async idsLike(part: string, limit: number, requestors?: readonly string[]): Promise<string[]> {
+    const startsWith = (column: Statement, text: string): Statement =>
+      sql`(select id from jobs where ${column} >= ${text} and ${column} < ${`${text}~`}
+        and ${requestors ? sql`requestor = any(${requestors})` : sql`true`} limit ${limit})`;
+    const [byStart, byEnd] = [startsWith(sql`id`, part), startsWith(sql`reverse(id)`, [...part].reverse().join(""))];
+    const { rows } = await sql<{ id: string }>`${byStart} union ${byEnd} order by 1 desc limit ${limit}`.execute(
+      this.db,
+    );
+    return rows.map(({ id }) => id);
+  }
+
   /** Of those that are stored, and are of such a requestor. */
   async jobStates(ids: readonly string[], isWanted = (_requestor: string) => true): Promise<Map<string, JobState>> {
     if (ids.length === 0) return new Map();
@@ -84,9 +99,21 @@ export class History {
     return this.outlines.fetch(id);
   }
 
-  /** As it is stored. */
-  async definition(id: string): Promise<Uint8Array | undefined> {
-    return (await this.db.selectFrom("jobs").select("definition").where("id", "=", id).executeTakeFirst())?.definition;
+  async definition(id: string): Promise<JobDefinition | undefined> {
+    const row = await this.db.selectFrom("jobs").select("definition").where("id", "=", id).executeTakeFirst();
+    return row && withPauses(decodeInTurns(row.definition), nextTurn);
+  }
+
+  added(id: string): ReturnType<typeof loadAdded> {
+    return loadAdded(this.db, id);
+  }
+
+  producers(id: string): Promise<Set<string>> {
+    return loadProducers(this.db, id);
+  }
+
+  failedTests(query: ResultQuery): ReturnType<typeof loadFailedTests> {
+    return loadFailedTests(this.db, query);
   }
 
   /** The newest first. */

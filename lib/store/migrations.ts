@@ -254,6 +254,26 @@ const MIGRATIONS: Record<string, string> = {
     -- Of a blob of files: whose quota it counts against. A log counts against the class of its job.
     alter table blobs add column class_name text;
   `,
+
+  "0006-chores": `
+    -- For the end of an id.
+    create index jobs_by_reversed_id on jobs (reverse(id));
+    alter table offline_workers add column cause text;
+    alter table attempts add column tests jsonb, add column failed_tests jsonb, add column added bytea;
+    create index attempts_with_failed_tests on attempts (job_id, ordinal) where failed_tests is not null;
+
+    create table deliveries (
+      key text primary key,
+      id text collate "C" not null,
+      receiver text not null,
+      subject text not null,
+      body text not null,
+      made_at timestamptz not null,
+      tries integer not null,
+      due_at timestamptz
+    );
+    create index deliveries_by_receiver on deliveries (receiver, id);
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

@@ -27,8 +27,8 @@ export async function loadSettings(db: Database, name: SettingsName): Promise<Pa
   return row ? settingsFromWire(fromJson(SettingsSchema, row.value), row.fields) : {};
 }
 
-export async function loadOfflineWorkers(db: Database): Promise<string[]> {
-  return (await db.selectFrom("offline_workers").select("name").execute()).map((row) => row.name);
+export async function loadOfflineWorkers(db: Database): Promise<[string, string][]> {
+  return (await db.selectFrom("offline_workers").selectAll().execute()).map(({ name, cause }) => [name, cause ?? ""]);
 }
 
 export async function loadQuarantines(db: Database): Promise<[string, Quarantine][]> {

@@ -1,6 +1,8 @@
 // Between the model and rows.
+
 import type { TaskFile } from "../model/job/files.js";
 import type { EndedAttempt, JobSummary, TaskResult } from "../model/job/status.js";
+import { encodeAdded } from "../wire/encoded-report.js";
 import type { AttemptRow, JobProgress, JobRow } from "./schema.js";
 
 const dateOf = (ms: number | undefined): Date | null => (ms === undefined ? null : new Date(ms));
@@ -9,6 +11,7 @@ export function progressRow(job: JobSummary, outline?: Uint8Array): JobProgress 
   return {
     id: job.id,
     class_name: job.className,
+    priority: job.priority,
     state: job.state,
     cause: job.cause,
     counts: job.counts,
@@ -78,6 +81,9 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     outcome: attempt.outcome,
     exit_code: attempt.exitCode ?? null,
     consumption: attempt.consumption ?? null,
+    tests: attempt.tests ?? null,
+    failed_tests: attempt.failedTests?.length ? attempt.failedTests : null,
+    added: attempt.added?.length ? encodeAdded(attempt.added) : null,
     cause: attempt.cause,
     result: attempt.products?.result ?? null,
     outputs: outputs ? JSON.stringify(outputs) : null,
@@ -125,6 +131,7 @@ export const ATTEMPT_COLUMNS = [
   "outcome",
   "exit_code",
   "consumption",
+  "tests",
   "cause",
 ] as const;
 
@@ -144,6 +151,7 @@ export function attemptFromRow(row: Pick<AttemptRow, (typeof ATTEMPT_COLUMNS)[nu
     outcome: row.outcome,
     exitCode: row.exit_code ?? undefined,
     consumption: row.consumption ?? undefined,
+    tests: row.tests ?? undefined,
     cause: row.cause,
   };
 }

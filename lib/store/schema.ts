@@ -6,7 +6,9 @@ import type { BoundsChange, HostState } from "../model/config/host-pools.js";
 import type { StorageKind } from "../model/config/storage.js";
 import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
+import type { Delivery } from "../model/farm/event.js";
 import type { Consumption, JobState, Outcome, OutputStream, TaskCounts, TaskState } from "../model/job/status.js";
+import type { FailedTest, TestCounts } from "../model/job/tests.js";
 import type { RunStatus } from "../model/repo/repo.js";
 import type { Needs } from "../model/resources.js";
 
@@ -64,7 +66,8 @@ export interface Tables {
     set_at: Date;
     sealed: Uint8Array;
   };
-  offline_workers: { name: string };
+  offline_workers: { name: string; cause: string | null };
+  deliveries: Delivery & { made_at: Date; tries: number; due_at: Date | null };
   quarantines: { name: string; until: Date; rounds: number; cause: string };
 }
 
@@ -77,6 +80,7 @@ export type SettingsName = "current" | "config";
 export interface JobProgress {
   id: string;
   class_name: string;
+  priority: number;
   state: JobState;
   cause: string;
   counts: TaskCounts;
@@ -89,7 +93,6 @@ export interface JobProgress {
 export interface JobRow extends JobProgress {
   name: string;
   requestor: string;
-  priority: number;
   basis: string;
   tag: string;
   idempotency_key: string | null;
@@ -118,6 +121,10 @@ export interface AttemptRow {
   outcome: Outcome;
   exit_code: number | null;
   consumption: Consumption | null;
+  tests: TestCounts | null;
+  failed_tests: readonly FailedTest[] | null;
+  /** A JobDefinition with only the tasks that it added. */
+  added: Uint8Array | null;
   cause: string;
   result: string | null;
   /** As JSON: TaskFiles, or the id of their list. */

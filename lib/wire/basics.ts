@@ -15,7 +15,7 @@ import { JOB_KINDS, WHENS } from "../model/job/definition.js";
 import { WAIT_REASONS } from "../model/job/explanation.js";
 import { CATCH_UPS, OVERLAPS } from "../model/job/schedule.js";
 import { JOB_STATES, OUTCOMES, OUTPUT_STREAMS, TASK_STATES } from "../model/job/status.js";
-import { CURVES, RUN_STATUSES } from "../model/repo/repo.js";
+import { CURVES, FORGES, RUN_STATUSES } from "../model/repo/repo.js";
 
 /** Pairs one of the model's lists with the enum that numbers the same names from 1. */
 class EnumCodec<Name extends string> {
@@ -59,6 +59,7 @@ export const runStatuses = new EnumCodec("run status", RUN_STATUSES);
 export const providerKinds = new EnumCodec("provider kind", PROVIDER_KINDS);
 export const allocators = new EnumCodec("allocator", ALLOCATORS);
 export const hostStates = new EnumCodec("host state", HOST_STATES);
+export const forges = new EnumCodec("forge", FORGES);
 export const roles = new EnumCodec("role", ROLES);
 
 export function toDuration(ms: number | undefined): Duration | undefined {

@@ -1,4 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { withDefaults } from "../model/job/defaults.js";
 import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/job/definition.js";
 import { type TaskFile, tidyPath } from "../model/job/files.js";
 import { fromDuration, jobKinds, sortedMap, toDuration, whens } from "./basics.js";
@@ -12,6 +13,9 @@ export function jobDefinitionFromWire(
 ): JobDefinition {
   const { requestor, name, priority, basis, tag, idempotencyKey, snapshotId } = message;
   const job: JobDefinition = { requestor, name, priority, basis, tag, idempotencyKey, snapshotId, tasks };
+  const [env, defaults] = [sortedMap(message.env), message.defaults && taskDefinitionFromWire(message.defaults)];
+  if (env) job.env = env;
+  if (defaults) job.tasks = tasks.map((task) => withDefaults(task, defaults));
   readCondition(job, message);
   if (message.failFast) job.failFast = true;
   if (message.inputs.length > 0) job.inputs = message.inputs.map(fileFromWire);
@@ -44,6 +48,7 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   if (message.atMostOnce) task.atMostOnce = true;
   if (message.secrets.length > 0) task.secrets = trimmed(message.secrets);
   if (message.sandbox) task.sandbox = true;
+  if (message.reports.length > 0) task.reports = message.reports.map(tidyPath);
   return task;
 }
 
@@ -155,6 +160,7 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     atMostOnce: task.atMostOnce,
     secrets: task.secrets?.slice(),
     sandbox: task.sandbox,
+    reports: task.reports?.slice(),
   };
 }
 
@@ -191,5 +197,6 @@ export function blankTask(): wire.TaskDefinition {
     atMostOnce: false,
     secrets: [],
     sandbox: false,
+    reports: [],
   };
 }

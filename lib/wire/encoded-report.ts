@@ -1,6 +1,6 @@
-import type { UnknownField } from "@bufbuild/protobuf";
 // A worker's report as bytes. The tasks that an attempt adds can be tens of thousands.
-import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
+
+import { create, fromBinary, toBinary, type UnknownField } from "@bufbuild/protobuf";
 import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import type { Turns } from "../base/turns.js";
 import type { Report } from "../model/farm/worker.js";
@@ -9,7 +9,7 @@ import type { OutputChunk, Result } from "../model/job/status.js";
 import { taskDefinitionToWire } from "./definition.js";
 import { decodeTask } from "./encoded-job.js";
 import { forEachItem } from "./fields.js";
-import { TaskDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
+import { JobDefinitionSchema, TaskDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
 import { ReportSchema, ResultSchema } from "./gen/allot/v1/worker_service_pb.js";
 import { outputFromWire, reportFromWire, resultFromWire } from "./worker.js";
 
@@ -52,12 +52,19 @@ function* addLargeResult(results: Result[], bytes: Uint8Array): Turns {
 }
 
 /** The tasks as ready-made items of a repeated field, which are written out as they are. */
-export function tasksAsField(no: number, tasks: readonly TaskDefinition[]): UnknownField[] {
+export function tasksAsField(no: number, tasks: readonly TaskDefinition[], isLastUse = true): UnknownField[] {
   return tasks.map((task) => {
     const data = arrivedAs.get(task) ?? new BinaryWriter().bytes(encodeTask(task)).finish();
-    arrivedAs.delete(task);
+    if (isLastUse) arrivedAs.delete(task);
     return { no, wireType: WireType.LengthDelimited, data };
   });
+}
+
+/** As a job that has only these tasks. */
+export function encodeAdded(tasks: readonly TaskDefinition[]): Uint8Array {
+  const job = create(JobDefinitionSchema);
+  job.$unknown = tasksAsField(JobDefinitionSchema.field.tasks.number, tasks, false);
+  return toBinary(JobDefinitionSchema, job);
 }
 
 function encodeTask(task: TaskDefinition): Uint8Array {

@@ -110,6 +110,7 @@ export function attemptFromWire(attempt: wire.Attempt): AttemptSummary {
     exitCode: attempt.exitCode,
     cause: attempt.cause,
     consumption: consumptionFromWire(attempt.consumption),
+    tests: attempt.tests && fieldsOf(attempt.tests),
   };
 }
 

@@ -13,6 +13,7 @@ import {
 import {
   curves,
   fieldsOf,
+  forges,
   fromDuration,
   fromTimestamp,
   jobKinds,
@@ -27,12 +28,13 @@ import type * as wire from "./gen/allot/v1/repo_service_pb.js";
 
 /** With the defaults filled in. */
 export function repoDefinitionFromWire(message = create(stored.RepoDefinitionSchema)): RepoDefinition {
-  const { name, requestor, priority, decay } = message;
+  const { name, requestor, priority, decay, status } = message;
   return {
     name,
     url: message.url.trim(),
     branch: message.branch,
     submodules: message.submodules,
+    status: status && { ...fieldsOf(status), kind: forges.find(status.kind) },
     requestor,
     pollIntervalMs: fromDuration(message.pollInterval) ?? seconds(30),
     tasks: message.tasks.map(taskDefinitionFromWire),
@@ -61,6 +63,7 @@ function repoDefinitionToWire(repo: RepoDefinition): MessageInitShape<typeof sto
     window: toDuration(repo.windowMs),
     decay: { curve: curves.toWire(curve), afterOneDay, from: toDuration(fromMs), to: toDuration(toMs) },
     coolOff: toDuration(repo.coolOffMs),
+    status: repo.status && { ...repo.status, kind: forges.toWire(repo.status.kind) },
   };
 }
 

@@ -1,11 +1,10 @@
-import { tasksAsField } from "./encoded-report.js";
-
 // The stored form of a saga's records.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { SagaRecord } from "../model/job/records.js";
 import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
-import { taskDefinitionFromWire } from "./definition.js";
+import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
+import { tasksAsField } from "./encoded-report.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
 import { attemptIdFromWire, resultFromWire, resultToWire } from "./worker.js";
 
@@ -51,7 +50,12 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
     case "clockStepped":
       return { case: record.kind, value: record };
     case "tasksFolded":
+    case "tasksCarried":
       return { case: record.kind, value: { ...record, states: record.states.map((it) => taskStates.toWire(it)) } };
+    case "jobUpdated":
+      return { case: record.kind, value: record };
+    case "tasksAdded":
+      return { case: record.kind, value: { ...record, added: record.added.map(taskDefinitionToWire) } };
     case "attemptsFolded":
       return { case: record.kind, value: record };
   }
@@ -117,6 +121,22 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         at,
         ...fieldsOf(event.value),
         states: event.value.states.map((it) => taskStates.fromWire(it)),
+      };
+    case "tasksCarried":
+      return {
+        kind: event.case,
+        at,
+        ...fieldsOf(event.value),
+        states: event.value.states.map((it) => taskStates.fromWire(it)),
+      };
+    case "jobUpdated":
+      return { kind: event.case, at, ...fieldsOf(event.value) };
+    case "tasksAdded":
+      return {
+        kind: event.case,
+        at,
+        ordinal: event.value.ordinal,
+        added: event.value.added.map(taskDefinitionFromWire),
       };
     case "attemptsFolded":
       return { kind: event.case, at, ...fieldsOf(event.value) };

@@ -153,6 +153,8 @@ export function configFromWire(message: ConfigMessage, namedSettings: readonly s
     tokens: message.tokens.map((token) => tokenFromWire(token, "all")),
     issuers: message.issuers.map(issuerFromWire),
     secretsKeyFile: message.secretsKeyFile,
+    webhooks: message.webhooks.map(fieldsOf),
+    dashboardUrl: message.dashboardUrl,
     pools: message.pools.map(poolConfigFromWire),
     submitRate: message.submitRate ?? DEFAULT_CONFIG.submitRate,
     folder: DEFAULT_CONFIG.folder,

@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ClassStatus, ClusterStatus } from "../model/farm/status.js";
-import { hasSandbox, type WorkerSummary } from "../model/farm/worker.js";
+import { hasSandbox, type WorkerSummary, type WorkerTask } from "../model/farm/worker.js";
 import { fieldsOf, fromTimestamp, toTimestamp, workerStates } from "./basics.js";
 import type * as wire from "./gen/allot/v1/admin_service_pb.js";
 
@@ -40,4 +40,8 @@ export function workerFromWire(worker: wire.Worker): WorkerSummary & { sandbox: 
     state: workerStates.fromWire(worker.state),
     heardAt: fromTimestamp(worker.heardAt) ?? 0,
   };
+}
+
+export function workerTaskFromWire(task: wire.WorkerTask): WorkerTask {
+  return { ...fieldsOf(task), startedAt: fromTimestamp(task.startedAt) ?? 0 };
 }

@@ -1,12 +1,15 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Refusal } from "../base/refusal.js";
+import { shorten } from "../base/text.js";
 import { BOUNDS } from "../model/bounds.js";
 import { asCause } from "../model/cause.js";
 import { type AssignedTask, type Assignment, FEATURES, type Hello, type Report } from "../model/farm/worker.js";
 import type { AttemptId, OutputChunk, Result } from "../model/job/status.js";
+import type { FailedTest } from "../model/job/tests.js";
 import { DEFAULT_POOL } from "../model/resources.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
+import type { FailedTest as FailedTestMessage } from "./gen/allot/v1/job_pb.js";
 import type * as wire from "./gen/allot/v1/worker_service_pb.js";
 import { consumptionFromWire, consumptionToWire } from "./job.js";
 
@@ -62,10 +65,21 @@ export function resultFromWire(result: wire.Result): Result {
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
     consumption: consumptionFromWire(result.consumption),
+    tests: result.tests && { ...fieldsOf(result.tests), note: asCause(result.tests.note) },
+    failedTests: result.tests && result.failedTests.slice(0, BOUNDS.failedTests.kept).map(failedTestFromWire),
     result: result.resultJson || undefined,
     outputs: result.outputs.length > 0 ? result.outputs.map(fileFromWire) : undefined,
     outputList: result.outputList || undefined,
     added: result.added.map(taskDefinitionFromWire),
+  };
+}
+
+function failedTestFromWire({ name, message, detail, passedOnRetry }: FailedTestMessage): FailedTest {
+  return {
+    name: asCause(name),
+    message: asCause(message),
+    detail: shorten(detail, BOUNDS.testDetailLength),
+    passedOnRetry,
   };
 }
 
@@ -79,6 +93,8 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     cause: result.cause,
     runTime: toDuration(result.runMs),
     consumption: consumptionToWire(result.consumption),
+    tests: result.tests,
+    failedTests: result.failedTests?.slice(),
     resultJson: result.result,
     outputs: result.outputs?.slice(),
     outputList: result.outputList,
@@ -105,6 +121,7 @@ export function assignmentToWire(assignment: Assignment): MessageInitShape<typeo
     peers: [...assignment.peers],
     checkout,
     follows: assignment.follows,
+    outcomes: assignment.outcomes,
   };
 }
 
@@ -118,8 +135,8 @@ function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.As
 function commandToWire(task: AssignedTask): MessageInitShape<typeof wire.CommandSchema> {
   const { script, env, image, mergeOutput, atMostOnce } = task;
   const [argv, commands, outputs] = [task.argv?.slice(), task.commands?.slice(), task.outputs?.slice()];
-  const [memory, secrets] = [BigInt(task.memory ?? 0), task.secrets?.slice()];
-  return { argv, script, commands, env, outputs, image, memory, mergeOutput, atMostOnce, secrets };
+  const [memory, secrets, reports] = [BigInt(task.memory ?? 0), task.secrets?.slice(), task.reports?.slice()];
+  return { argv, script, commands, env, outputs, image, memory, mergeOutput, atMostOnce, secrets, reports };
 }
 
 export function assignmentFromWire(message: wire.Assignment): Assignment {
@@ -133,6 +150,7 @@ export function assignmentFromWire(message: wire.Assignment): Assignment {
     peers,
     checkout: checkout && fieldsOf(checkout),
     follows: message.follows,
+    outcomes: message.outcomes,
   };
 }
 
@@ -148,6 +166,7 @@ function assignedTaskFromWire(task: wire.AssignedTask): AssignedTask {
     env: command?.env,
     secrets: command?.secrets.length ? command.secrets : undefined,
     outputs: command?.outputs,
+    reports: command?.reports.length ? command.reports : undefined,
     image: command?.image || undefined,
     memory: command?.memory ? Number(command.memory) : undefined,
     handler: task.handler || undefined,

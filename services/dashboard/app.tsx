@@ -19,6 +19,7 @@ import { SettingsPage } from "./pages/settings/settings.js";
 import { SignInPage } from "./pages/sign-in.js";
 import { SubmitPage } from "./pages/submit.js";
 import { UsagePage } from "./pages/usage.js";
+import { WorkerPage } from "./pages/worker.js";
 import { WorkersPage } from "./pages/workers.js";
 import { Empty, Loaded, Page } from "./widgets/layout.js";
 import { ThemeSelect } from "./widgets/theme.js";
@@ -120,7 +121,7 @@ function pageAt({ path: [section = "", name], query }: Address): VNode {
     case "submit":
       return <SubmitPage />;
     case "workers":
-      return <WorkersPage query={query} />;
+      return name ? <WorkerPage name={name} /> : <WorkersPage query={query} />;
     case "repos":
       return name ? <RepoPage name={name} query={query} /> : <ReposPage />;
     case "schedules":

@@ -20,6 +20,7 @@ import { loadIdentity } from "./access/tls.js";
 import { openSources, type Source } from "./hosts/providers.js";
 import { createHttpServer } from "./http/server.js";
 import { Metrics } from "./monitoring/metrics.js";
+import { openWebhook } from "./notices/webhooks.js";
 import { Dispatcher } from "./rpc/dispatcher.js";
 import { GrpcServer } from "./rpc/grpc-server.js";
 import { servicesOf } from "./rpc/services.js";
@@ -64,6 +65,8 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   let sources = new Map<string, Source>();
   const keyring = new Keyring(config.secretsKeyFile || (home ? join(home, "secrets.key") : ""));
   await keyring.read();
+  const { dashboardUrl } = config;
+  const webhooks = await Promise.all(config.webhooks.map((webhook) => openWebhook(webhook, dashboardUrl)));
   const routes = servicesOf({ leadership, authenticator, keyring, config });
   const dispatcher = new Dispatcher(routes, { leadership, authenticator, metrics, log });
   const grpc = new GrpcServer(dispatcher, log);
@@ -97,7 +100,14 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
     const clusterId = await loadClusterId(store.reader);
     const hostsDir = home ? join(home, "hosts") : join(tmpdir(), `allot-hosts-${clusterId}`);
     sources = await openSources(config, { ...options.listen, port }, hostsDir);
-    await leadership.start({ store, homes, clonesDir, sources, clusterId });
+    await leadership.start({
+      store,
+      homes,
+      clonesDir,
+      sources,
+      clusterId,
+      audience: { webhooks, dashboardUrl, keyring },
+    });
 
     const address = formatAddress({ ...options.listen, port });
     const httpAddress = formatAddress({ ...options.http, port: (http.address() as AddressInfo).port });
@@ -107,8 +117,11 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
       return { server, token: authenticator.tokens.issue("local worker") };
     };
     const httpUrl = `${identity ? "https" : "http"}://${httpAddress}`;
-    const ofIssuers = config.issuers.map((issuer) => issuer.clientSecretFile);
-    const privatePaths = [home, clonesDir, keyring.path, config.tls?.key, config.storage?.path, ...ofIssuers].flatMap(
+    const secretFiles = [
+      ...config.issuers.map((it) => it.clientSecretFile),
+      ...config.webhooks.map((it) => it.secretFile),
+    ];
+    const privatePaths = [home, clonesDir, keyring.path, config.tls?.key, config.storage?.path, ...secretFiles].flatMap(
       (it) => it || [],
     );
     return { address, httpUrl, privatePaths, admitLocalWorker, reload, stop };

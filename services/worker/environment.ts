@@ -1,4 +1,6 @@
 import type { Execution } from "../../lib/agent/execution.js";
+import { byteLength } from "../../lib/base/text.js";
+import { BOUNDS } from "../../lib/model/bounds.js";
 import { asVariable } from "../../lib/model/job/json.js";
 
 const PRIVATE_NAME = /^(ALLOT_.*|DATABASE_URL|PGPASSWORD)$/;
@@ -11,14 +13,25 @@ export function inheritedEnvironment(own: NodeJS.ProcessEnv, token: string | und
   return Object.fromEntries(Object.entries(own).filter((variable) => !isPrivate(variable)));
 }
 
+const WORST_FIRST = ["failed", "rolled back", "killed", "skipped", "succeeded"];
+
 export const GPU = "gpu";
 
-export function variablesOf({ attempt, task, element, peers, ids, checkout }: Execution): NodeJS.ProcessEnv {
+export function variablesOf({
+  attempt,
+  task,
+  element,
+  peers,
+  ids,
+  checkout,
+  outcomes = {},
+}: Execution): NodeJS.ProcessEnv {
   const variableOf = (name: string): string => `ALLOT_RESOURCE_${name.toUpperCase().replaceAll("-", "_")}`;
   const resources = Object.entries(ids).map(([name, own]) => [
     name === GPU ? "CUDA_VISIBLE_DEVICES" : variableOf(name),
     own.join(","),
   ]);
+  const endings = Object.values(outcomes);
   return {
     ...task.env,
     ...Object.fromEntries(resources),
@@ -26,6 +39,8 @@ export function variablesOf({ attempt, task, element, peers, ids, checkout }: Ex
     ALLOT_RANK: peers.length > 0 ? String(element?.index) : undefined,
     ALLOT_PEERS: peers.join(",") || undefined,
     ALLOT_COMMIT: checkout?.commit,
+    ALLOT_OUTCOME: WORST_FIRST.find((outcome) => endings.includes(outcome)),
+    ALLOT_OUTCOMES: endings.length > 0 ? asManyAsFit(Object.entries(outcomes)) : undefined,
     ALLOT_JOB_ID: attempt.jobId,
     ALLOT_TASK_ID: task.id,
     ALLOT_ATTEMPT: String(attempt.number),
@@ -34,4 +49,10 @@ export function variablesOf({ attempt, task, element, peers, ids, checkout }: Ex
     ALLOT_COUNT: element && String(element.count),
     ALLOT_ITEM: element?.item && asVariable(element.item),
   };
+}
+
+/** As JSON. Many long ids could be too much for a variable. */
+function asManyAsFit(entries: [string, string][]): string {
+  const json = JSON.stringify(Object.fromEntries(entries));
+  return byteLength(json) < BOUNDS.argumentBytes / 2 ? json : asManyAsFit(entries.slice(0, entries.length / 2));
 }

@@ -29,8 +29,12 @@ const MOST_IN_A_RESULT = 200;
 type OnFault = (fault: FileError) => void;
 
 /** With the task's index or item filled in. One that this makes unfit is left out. */
-export function patternsOf({ task, element }: Execution, onFault: OnFault): string[] {
-  return (task.outputs ?? []).flatMap((declared) => {
+export function patternsOf(
+  patterns: readonly string[] | undefined,
+  element: Execution["element"],
+  onFault: OnFault,
+): string[] {
+  return (patterns ?? []).flatMap((declared) => {
     const pattern = element ? (unlessItFails(() => forElement(declared, element)) ?? declared) : declared;
     const fault = pattern !== declared && faultOfPath(pattern);
     if (fault) onFault(new FileError(`${quote(pattern)} ${fault}`));

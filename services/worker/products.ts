@@ -1,4 +1,5 @@
-// What a command leaves behind: its result, its outputs and the tasks that it adds.
+// What a command leaves behind: its result, its outputs, its test reports and the tasks that it adds.
+
 import { lstat, readFile } from "node:fs/promises";
 import type { Execution } from "../../lib/agent/execution.js";
 import type { Ending } from "../../lib/agent/stop.js";
@@ -11,6 +12,7 @@ import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import { collectOutputs, patternsOf, storeOutputs } from "./outputs.js";
+import { readReports } from "./reports.js";
 import type { TaskDirectory } from "./task-directory.js";
 
 /** A heartbeat never waits on parsing, nor a short list of tasks behind a long one. */
@@ -24,8 +26,8 @@ async function readAdded(text: string | undefined, signal: AbortSignal): Promise
   return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text, signal);
 }
 
-export function hasProducts({ outputs }: TaskDefinition, { files }: TaskDirectory): boolean {
-  return Boolean(outputs?.length) || exists(files.ALLOT_RESULT) || exists(files.ALLOT_TASKS);
+export function hasProducts({ outputs, reports }: TaskDefinition, { files }: TaskDirectory): boolean {
+  return Boolean(outputs?.length || reports) || exists(files.ALLOT_RESULT) || exists(files.ALLOT_TASKS);
 }
 
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
@@ -50,13 +52,15 @@ export async function withProducts(
   const result = isStopped ? undefined : (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();
   const listed = signal.aborted ? undefined : await read("ALLOT_TASKS", BOUNDS.addedBytes).catch(note);
   const added = await readAdded(listed, signal).catch(note);
-  const files = await collectOutputs(patternsOf(execution, note), directory.work, ending, note);
+  const { task, element } = execution;
+  const tests = task.reports && !isStopped ? await readReports(execution, ending, { work: directory.work, hide }) : {};
+  const files = await collectOutputs(patternsOf(task.outputs, element, note), directory.work, ending, note);
   const outputs = await storeOutputs(connection, execution, files, { ending, onFault: note });
 
-  if (faults.length === 0) return { ...ending, result, ...outputs, added };
+  if (faults.length === 0) return { ...ending, result, ...tests, ...outputs, added };
   const cause = [ending.cause, ...faults].filter(Boolean).join("; ");
   const outcome = ending.outcome === "Succeeded" ? (execution.stop.ending?.outcome ?? "Failed") : ending.outcome;
-  return { ...ending, outcome, cause, result, ...outputs };
+  return { ...ending, outcome, cause, result, ...tests, ...outputs };
 }
 
 /** Not through a link, which from within a container would lead to the worker's files. */

@@ -15,7 +15,9 @@ import { runInContainer } from "./container.js";
 import { Directories } from "./directories.js";
 import type { Engine } from "./engine.js";
 import { variablesOf } from "./environment.js";
+import { mendInnerLinks } from "./inner-links.js";
 import { invocationOf } from "./invocation.js";
+import { patternsOf } from "./outputs.js";
 import { hasProducts, withProducts } from "./products.js";
 import { watchProgress } from "./progress-file.js";
 import { type Sandbox, withShellsCodes } from "./sandbox.js";
@@ -76,6 +78,11 @@ export function commandRunner(parts: RunnerParts): Runner {
     try {
       const ending = await setUpAndRun(execution, { directory, output, setup, secrets }).finally(() => output.finish());
       if (!hasProducts(task, directory)) return ending;
+      if (task.image || parts.sandbox)
+        await mendInnerLinks(
+          patternsOf(task.outputs, execution.element, () => {}),
+          directory.work,
+        );
       return await withProducts(ending, execution, { directory, connection, hide });
     } finally {
       stopWatching();

@@ -1,7 +1,7 @@
 import { mkdir, mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
-import { type RunningWorker, startAgent } from "../../lib/agent/agent.js";
+import { type AgentOptions, type RunningWorker, startAgent } from "../../lib/agent/agent.js";
 import type { OfferOptions } from "../../lib/agent/offer.js";
 import { deferred } from "../../lib/base/async.js";
 import type { Log } from "../../lib/base/log.js";
@@ -15,7 +15,7 @@ import { Supervisor } from "./processes/supervisor.js";
 import { commandRunner } from "./runner.js";
 import { Sandbox, type SandboxOptions } from "./sandbox.js";
 
-export interface WorkerOptions extends OfferOptions {
+export interface WorkerOptions extends OfferOptions, Pick<AgentOptions, "isPrivate"> {
   connection: ConnectionOptions;
   containerEngine: EngineChoice;
   launcher?: "auto" | "node";

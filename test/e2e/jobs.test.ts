@@ -58,7 +58,9 @@ test("status shows every attempt with its worker, its times and the real cause",
 
   const status = await cluster.ok("status", id);
   expect(status).toMatch(/Cause +task "bad" failed: exit code 3: no space left/);
-  expect(status).toMatch(/flaky +succeeded +1 +w1 +\S+s +\S+s +Failed +exit code 1\n +2 +w1 +\S+s +\S+s +Succeeded/);
+  expect(status).toMatch(
+    /flaky +succeeded +1 +w1 +\S+s +\S+s +.*Failed +exit code 1\n +2 +w1 +\S+s +\S+s +.*Succeeded/,
+  );
   expect(outcomesOf(await cluster.json("status", id, "--state", "failed"))).toEqual({ bad: ["FAILED"] });
 });
 

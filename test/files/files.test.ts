@@ -107,7 +107,7 @@ describe("a config file", () => {
   test.for([
     ["role: submitter", "tokens[0].requestors: a submitter needs at least one pattern"],
     ["role: root", "tokens[0].role: expected one of viewer, submitter, worker, admin"],
-    ["role: admin, requestors: [a]", "only a submitter is limited to requestors"],
+    ["role: admin, requestors: [a]", "only a submitter or a viewer is limited to requestors"],
   ])("a token with %s is refused", async ([fields, message]) => {
     const path = scratchFile("allot.yaml", `tokens: [{name: a, sha256: ${"0".repeat(64)}, ${fields}}]`);
     await expect(readConfigFile(path)).rejects.toThrow(message);

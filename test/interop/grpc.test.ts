@@ -1,25 +1,32 @@
-import { readdirSync } from "node:fs";
-import { expect, test } from "vitest";
+import { readFileSync, symlinkSync } from "node:fs";
+import { generate } from "selfsigned";
+import { expect, onTestFinished, test } from "vitest";
 import { sharedCluster } from "../support/fixtures.js";
 import { ROOT, succeed } from "../support/processes.js";
+import { TeamCluster } from "../support/teams.js";
 
 /** Debian's grpcio is installed for its own Python, which need not be the first on the PATH. */
 const PYTHON = process.env.PYTHON ?? "/usr/bin/python3";
 const cluster = sharedCluster({ slots: 1 });
 
-test("a Python client generated from the protos changes the percents and runs a job", async () => {
-  const protos = readdirSync(`${ROOT}proto/allot/v1`).map((name) => `allot/v1/${name}`);
-  const plugin = (await succeed(["sh", "-c", "command -v grpc_python_plugin"])).trim();
-  const outputs = [`--python_out=${cluster.dir}`, `--grpc_python_out=${cluster.dir}`];
-  await succeed(["protoc", `--plugin=protoc-gen-grpc_python=${plugin}`, "-I.", ...outputs, ...protos], {
-    cwd: `${ROOT}proto`,
-  });
+test("the Python example, with stubs made as the manual says, runs a job with a token over TLS", async () => {
+  const own = new TeamCluster();
+  onTestFinished(() => own.stop());
+  const extensions = [{ name: "subjectAltName", altNames: [{ type: 7, ip: "127.0.0.1" }] }];
+  const pair = await generate([{ name: "commonName", value: "farm" }], { algorithm: "sha256", extensions });
+  const tls = { cert: own.write("cert.pem", pair.cert), key: own.write("key.pem", pair.private) };
+  own.env.ALLOT_TLS_CA = tls.cert;
+  await own.start({ slots: 1, config: { tls } });
+  const [, making] = /^(mkdir -p stubs .*?)\n```/ms.exec(readFileSync(`${ROOT}docs/api.md`, "utf8"));
+  symlinkSync(`${ROOT}proto`, own.path("proto"));
+  await succeed(["sh", "-ec", making], { cwd: own.dir });
 
-  const env = { ...cluster.env, PYTHONPATH: cluster.dir };
-  expect(await succeed([PYTHON, `${ROOT}test/interop/client.py`], { env })).toBe(
-    "JOB_STATE_SUCCEEDED\nhéllo\nNOT_FOUND\n",
-  );
-  expect(await cluster.ok("admin", "percents", "get")).toBe("land=70\ndiff=30\n");
+  const run = (env, ...argv) =>
+    own.launch([PYTHON, `${ROOT}docs/examples/client.py`, "land", ...argv], { env: { PYTHONPATH: "stubs", ...env } })
+      .ended;
+  expect(await run({}, "echo", "héllo")).toEqual({ code: 0, stdout: "héllo\n", stderr: "" });
+  expect(await run({}, "false")).toMatchObject({ code: 1, stderr: expect.stringContaining("exit code 1") });
+  expect((await run({ ALLOT_TOKEN: "wrong" }, "true")).stderr).toMatch(/^UNAUTHENTICATED: /);
 });
 
 test("buf curl finds the methods by reflection alone, and calls one", async () => {

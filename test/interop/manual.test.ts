@@ -1,6 +1,6 @@
 // Runs the commands, files and programs that each page shows, in order, against a real cluster.
-// Left to others: npm's commands (package.test.ts), sacct, which needs Slurm's database, and deploy.md, which needs
-// Docker, Kubernetes and systemd.
+// Left to others: npm's commands (package.test.ts), the tutorial (tutorial.test.ts), sacct, which needs Slurm's
+// database, and deploy.md, which needs Docker, Kubernetes and systemd.
 
 import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
@@ -40,7 +40,15 @@ class Reader {
     await this.shell("chmod +x test.sh; git -c user.name=a -c user.email=a@example.com commit -qam run");
     await this.shell("git push -q origin main +main:refs/pull/7/head; echo true >test.sh");
 
-    for (const name of ["src/main.c", "app.toml", "../ci/build.sh", "data.csv", "worker.token", "npm.token"])
+    for (const name of [
+      "src/main.c",
+      "app.toml",
+      "../ci/build.sh",
+      "data.csv",
+      "worker.token",
+      "npm.token",
+      "hook.secret",
+    ])
       this.write(name, "a");
     this.write("allot.yaml", { pools: [{ ...pools[0], maxHosts: 4 }] });
     this.write("proposed.yaml", { percents: { land: 50, diff: 50 } });
@@ -121,11 +129,14 @@ class Reader {
   }
 }
 
-test.for(PAGES.filter((page) => page !== "docs/deploy.md" && blocksOf(page).length > 0))("%s works", async (page) => {
-  const reader = new Reader();
-  await reader.start();
-  for (const block of blocksOf(page)) await expect(reader.follow(block).then(() => "done")).resolves.toBe("done");
-});
+test.for(PAGES.filter((page) => !/deploy|tutorial/.test(page) && blocksOf(page).length > 0))(
+  "%s works",
+  async (page) => {
+    const reader = new Reader();
+    await reader.start();
+    for (const block of blocksOf(page)) await expect(reader.follow(block).then(() => "done")).resolves.toBe("done");
+  },
+);
 
 test("every link within the manual leads to a file, and to a heading of it", () => {
   const anchorOf = (heading) =>

@@ -140,6 +140,12 @@ describe.each(["auto", "node"])("with the launcher %s", (launcher) => {
     expect(await run(task)).toMatchObject(expected);
   });
 
+  test("an absolute link among the outputs is made relative", async () => {
+    const script = "mkdir d; echo hi >d/f; ln -s $PWD/d/f d/l; ln -s $PWD/d/f top";
+    const { id } = await run({ script, outputs: ["d", "top"] });
+    expect((await run({ needs: [id], script: "cat needs/*/t/d/l needs/*/t/top" })).log).toBe("hi\nhi\n");
+  });
+
   test("the network works", async () => {
     expect(
       (await run({ argv: node(`fetch("http://${cluster.http}/healthz").then((it) => console.log(it.status))`) })).log,

@@ -96,10 +96,13 @@ test("a wait outlasts its JWT only with a function that gives the next", async (
   const failing = expect(cluster.holding(brief).client.job(id).wait()).rejects.toThrow("expired");
   current = await provider.sign(PIPELINE);
   await failing;
+  cluster.write("jwt0", await provider.sign({ ...PIPELINE, exp: inSeconds(-4) }));
+  cluster.write("jwt1", `${current}\n`);
+  const env = { ALLOT_TOKEN: "", ALLOT_TOKEN_COMMAND: "touch asked; cat jwt$(head -1 asked | wc -l); echo >> asked" };
+  const waiting = cluster.spawn(["wait", id], { env }).ended;
+  await expect.poll(() => cluster.lines("asked").length).toBeGreaterThan(1);
   cluster.write("go");
-  expect((await renewed).state).toBe("succeeded");
-  const env = { ALLOT_TOKEN: "", ALLOT_TOKEN_COMMAND: `cat ${cluster.write("jwt", `${current}\n`)}` };
-  expect((await cluster.spawn(["wait", id], { env }).ended).code).toBe(0);
+  expect([(await renewed).state, (await waiting).code]).toEqual(["succeeded", 0]);
 });
 
 test("SIGHUP takes an issuer's rights away, and one that would admit strangers is refused", async () => {

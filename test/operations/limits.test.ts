@@ -16,6 +16,7 @@ import { disconnectWorker } from "../../lib/core/workers/connection.js";
 import { BOUNDS } from "../../lib/model/bounds.js";
 import { DEFAULT_CONFIG } from "../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS } from "../../lib/model/config/settings.js";
+import { Deliveries } from "../../lib/store/deliveries.js";
 import { Lease } from "../../lib/store/lease.js";
 import { prune } from "../../lib/store/retention.js";
 import { AddTokenRequestSchema } from "../../lib/wire/gen/allot/v1/admin_service_pb.js";
@@ -24,6 +25,7 @@ import { EncodedSubmitJobRequestSchema } from "../../lib/wire/gen/allot/v1/log_p
 import { RepoService } from "../../lib/wire/gen/allot/v1/repo_service_pb.js";
 import { SettingsSchema } from "../../lib/wire/gen/allot/v1/settings_pb.js";
 import { RateLimit } from "../../services/scheduler/access/rate-limit.js";
+import { readEarlierRun } from "../../services/scheduler/rpc/earlier-run.js";
 import { simulationHandlers } from "../../services/scheduler/rpc/simulation.js";
 import { tokenHandlers } from "../../services/scheduler/rpc/tokens.js";
 import { CommitLoop } from "../../services/scheduler/term/commit-loop.js";
@@ -238,7 +240,8 @@ const CASES = {
   async "A worker's file cache"(bytes) {
     // Entries that claim their size, since real ones would fill the disk.
     const cache = new FileCache(cluster.connection, cluster.path("cache"));
-    const use = (name) => cache.place([{ path: "f", sha256: name }], cluster.path("placed"), new AbortController());
+    const use = (name) =>
+      cache.place([{ path: "f", sha256: name }], cluster.path("placed"), { signal: new AbortController().signal });
     for (const sha256 of ["used", "unused", "newest"]) {
       cache.add({ sha256, size: Math.floor(bytes / 3) }, cluster.write(`cache/${sha256}`));
       await use("used");
@@ -278,6 +281,55 @@ const CASES = {
       await refusesTask({ [field]: value }, `${field}: ${over(most)}`);
     const labels = Object.keys(counts).flatMap((name) => ["--label", `${name}=a`]);
     await refusesCommand(["worker", "--work-dir", "work", ...labels], `labels: ${over(most)}`);
+  },
+
+  async "Tasks that a rerun carries over"(most) {
+    const job = { id: "j", endedAt: 1, state: "failed", counts: { succeeded: most, failed: 1 } };
+    await expect(readEarlierRun(undefined, job, {}, { taskIds: [] })).rejects.toThrow(
+      `over ${most} tasks to carry over`,
+    );
+  },
+
+  "Entries in `ALLOT_OUTCOMES`"(most) {
+    const needs = times(most + 1, (index) => task(`t${index}`, { ms: 1, fails: Number(index === most) }));
+    const last = task("last", { ms: 1, needs: needs.map(({ id }) => id), when: "always" });
+    const farm = virtualFarm({ slots: 300, isChecked: false }).submit("land", [...needs, last]);
+    const { outcomes } = farm.finish().started.at(-1).assignment;
+    expect([Object.keys(outcomes).length, outcomes[`t${most}`]]).toEqual([most, "failed"]);
+  },
+
+  async "An attempt's test reports: their size; their number"(bytes, files) {
+    const script = `truncate -s ${bytes + 1} huge; for n in $(seq ${files + 1}); do echo '<testcase/>' > $n.xml; done`;
+    const id = await cluster.submit({ tasks: [{ id: "a", script, reports: ["huge", "*.xml"] }] });
+    const { tests } = (await cluster.finished(id)).tasks[0].attempts[0];
+    expect(tests).toMatchObject({ passed: files, note: expect.stringMatching(/^huge: is not read.*xml: is not read/) });
+  },
+
+  async "Failed tests that are kept of an attempt; listed of a job"(kept, listed) {
+    const script = `{ echo '<testsuite>'; seq -f '<testcase name="%g"><error/></testcase>' ${kept + 1}; echo '</testsuite>'; } > r`;
+    const job = cluster.client.job(await cluster.submit({ tasks: [{ id: "a", script, reports: ["r"], array: 3 }] }));
+    expect((await cluster.finished(job.id)).tasks[0].attempts[0].tests.failed).toBe(kept + 1);
+    expect([(await job.failedTests({ taskId: "a[2]" })).length, (await job.failedTests()).length]).toEqual([
+      kept,
+      listed,
+    ]);
+  },
+
+  Webhooks: (most) =>
+    refusesConfig({ webhooks: times(most + 1, (index) => ({ url: `http://127.0.0.1/${index}` })) }, over(most)),
+
+  async "Messages that wait for one receiver; for how many days"(most, age) {
+    const { reader: db } = await ownStore();
+    await sql`insert into deliveries select n, lpad(n::text, 9, '0'), 'r', '', '', now(), 0 from generate_series(1, ${most + 1}) n`.execute(
+      db,
+    );
+    const deliveries = new Deliveries(db);
+    expect(await deliveries.trim("r")).toEqual({ dropped: 1, waiting: most });
+    await sql`update deliveries set made_at = ${new Date(Date.now() - days(age) - 1_000)} where key = '2'`.execute(db);
+    expect([await deliveries.trim("r"), (await deliveries.due("r", 1))[0].key]).toEqual([
+      { dropped: 1, waiting: most - 1 },
+      "3",
+    ]);
   },
 
   Repos(most) {

@@ -79,6 +79,8 @@ test.for(["added", "narrowed", "eye"])(
     expect([...leaky].sort().join(" ")).toBe(
       "ExportHistory ListChanges ListJobs ListRepos ListSchedules ListTotals ListWorkers SearchCandidates",
     );
+    expect(await (await holder.get("/metrics")).text()).not.toContain(MARK);
+    expect(await ask(holder, JobService.method.getJob, { jobId: it.ended.slice(-8) })).toBe("NOT_FOUND");
     for (const path of ["log", `files/${MARK}`]) {
       const address = `/jobs/${it.ended}/tasks/${MARK}/${path}`;
       expect([(await holder.get(address)).status, (await it.land.get(address)).status]).toEqual([404, 200]);

@@ -13,7 +13,8 @@ async function ownStorage() {
   return {
     db,
     storage,
-    store: async (text) => (await storage.files.store([Buffer.from(text)]))[0].sha256,
+    store: async (text) =>
+      (await storage.files.store([Buffer.from(text)], { claimant: "", className: "land", requireRoom() {} }))[0].sha256,
     age: () => sql`update files set used_at = '2000-01-01'; update blobs set check_at = '2000-01-01'`.execute(db),
     async collect() {
       await prune(db, lease, { now: Date.now(), jobs: 0, logs: 0, files: 0 }, signal);

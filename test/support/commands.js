@@ -8,7 +8,7 @@ export function commandsBelow(command) {
 export function parseLine(line) {
   const program = createProgram();
   for (const command of commandsBelow(program)) if (command.commands.length === 0) command.action(() => {});
-  const words = /\ballot ([^>)#]*)/.exec(line)[1].match(/'[^']*'|\S+/g);
+  const words = /\ballot ([^<>)#]*)/.exec(line)[1].match(/'[^']*'|\S+/g);
   program.parse(
     words.map((word) => word.replace(/^'|'$/g, "")),
     { from: "user" },

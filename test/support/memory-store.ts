@@ -40,6 +40,16 @@ export class MemoryStore {
 
   jobProgressed() {}
 
+  carried = [];
+  tasksCarried(tasks) {
+    this.carried.push(tasks);
+  }
+
+  events = [];
+  happened(event) {
+    this.events.push(event);
+  }
+
   scheduleChanged(name, schedule) {
     if (schedule) this.schedules.set(name, encodeSchedule(schedule));
     else this.schedules.delete(name);

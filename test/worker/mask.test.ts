@@ -18,6 +18,10 @@ function inPieces(values, bytes, cuts) {
 test.for([
   ["hunter22", "a hunter22, hunter22hunter22 hunter2", "a ***, ****** hunter2"],
   ["ab", "cab", "c***"],
+  ["K7M/DENG+b (x)!é", "K7M/DENG%2Bb%20%28x%29%21%C3%A9 K7M%2FDENG%2Bb+%28x%29%21%C3%A9", "*** ***"],
+  ["K7M/DENG+b (x)!é", "K7M%2fDENG%2bb%20%28x%29%21%c3%a9 K7M/DENG+b%20(x)!%C3%A9", "*** ***"],
+  ["a/b&c=é", "a/b&c=\\u00e9 a\\/b&c=\\u00e9 a/b\\u0026c=é", "*** *** ***"],
+  ["first line12\nsecond line1\n", base64("first line12 second line1"), "***IH***Q=="],
   ['p@ss "wörd"', 'url p%40ss%20%22w%C3%B6rd%22 json "p@ss \\"wörd\\""', 'url *** json "***"'],
   ['{\n  "key": "abcdef"\n}', '{ "key": "abcdef" } {', "{ *** } {"],
   ["first line\nsecond line\n", "first line\r\nsecond line\r\n> second line", "***\r\n> ***"],

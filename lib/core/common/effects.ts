@@ -1,9 +1,11 @@
 import type { BoundsChange, PoolConfig, StoredHost } from "../../model/config/host-pools.js";
 import type { StoredCredit } from "../../model/farm/credit.js";
+import type { FarmEvent } from "../../model/farm/event.js";
 import type { Assignment, Quarantine } from "../../model/farm/worker.js";
 import type { Submission } from "../../model/job/definition.js";
 import type { Outline } from "../../model/job/outline.js";
 import type { SagaRecord } from "../../model/job/records.js";
+import type { CarriedTasks } from "../../model/job/rerun.js";
 import type { Schedule } from "../../model/job/schedule.js";
 import type { AttemptId, EndedAttempt, JobSummary } from "../../model/job/status.js";
 import type { Run, StoredRepo } from "../../model/repo/repo.js";
@@ -14,7 +16,9 @@ export interface Journal {
   jobSubmitted(submission: Submission, job: JobSummary): void;
   record(jobId: string, record: SagaRecord): void;
   attemptEnded(attempt: EndedAttempt): void;
-  /** Its state or class is new. */
+  tasksCarried(tasks: CarriedTasks): void;
+  happened(event: FarmEvent): void;
+  /** Its state, class or priority is new. */
   jobChanged(job: JobSummary): void;
   jobEnded(job: JobSummary, outline: Outline): void;
   /** Nothing is stored, but its watchers are told. */

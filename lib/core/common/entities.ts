@@ -42,7 +42,9 @@ export interface Requestor extends Holding {
 export interface Job {
   readonly id: string;
   readonly submission: Submission;
-  readonly priority: number;
+  /** Both change only while it is out of the queues; see saga/update.ts. */
+  priority: number;
+  heldBy?: string;
   readonly requestor: Requestor;
   /** In the order of their ordinals. */
   readonly steps: Step[];
@@ -145,6 +147,8 @@ export interface Step extends GraphNode, OutlineEntry {
   /** Whether it, or a step that it added, has left a result or outputs. */
   hasProducts?: boolean;
   inputsKey?: string;
+  /** How its needs ended, once a task has been told. */
+  outcomes?: Readonly<Record<string, string>>;
   gang?: Gang;
   run?: SharedRun;
 }

@@ -6,6 +6,7 @@ import type { Checkout } from "../../model/repo/repo.js";
 import type { Attempt, Job, Step } from "../common/entities.js";
 import { branchOf, type ReposState } from "../repos/state.js";
 import { isFollowing } from "../saga/occupancy.js";
+import { outcomesOf } from "./outcomes.js";
 import { inputsKeyOf } from "./task-inputs.js";
 
 export function snapshotOfStep(step: Step): string {
@@ -25,14 +26,17 @@ function assignmentOf(state: ReposState, attempt: Attempt): Assignment {
   const timeoutMs =
     definition.timeoutMs ??
     (definition.service ? undefined : defaultTimeoutOf(state.settings, job.requestor.className));
+  const shared = job.submission.definition.env;
+  const env = shared ? { ...shared, ...definition.env } : definition.env;
   return {
     attempt: attempt.alias,
-    task: { ...definition, id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step), timeoutMs },
+    task: { ...definition, id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step), timeoutMs, env },
     element: definition.array && { index, count: end - first, item: definition.array.items?.[index] },
     inputsKey: inputsKeyOf({ step, ordinal }),
     peers: step.gang?.peers.slice() ?? [],
     checkout: checkoutOf(state, job),
     follows: isFollowing(attempt),
+    outcomes: outcomesOf(step),
   };
 }
 

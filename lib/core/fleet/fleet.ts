@@ -35,7 +35,8 @@ export class Fleet {
   readonly workers = new Map<string, Worker>();
   readonly byInstance = new Map<string, Worker>();
   /** Names marked by an admin, whether or not such a worker is here. */
-  readonly offline = new Set<string>();
+  /** By name: why. */
+  readonly offline = new Map<string, string>();
   /** By name. */
   readonly quarantines = new Map<string, Quarantine & { isOver?: boolean }>();
   readonly counts: Record<WorkerState, number> = {

@@ -30,7 +30,8 @@ export function checkEnding(state: JobsState, task: TaskRef, ending: Ending): En
     offered.length > 0 &&
     firstProblem((problems) => {
       const field = CANNOT_ADD.find((name) => task.step.definition[name]);
-      if (field) problems.add([], `a task with ${field} cannot add tasks`);
+      const subject = field === "cacheKey" && task.step.job.submission.definition.repo ? "in a repo" : `with ${field}`;
+      if (field) problems.add([], `a task ${subject} cannot add tasks`);
       added = newTasks(problems.within("added"), task, offered);
       checkLimitsKnown(problems.within("added"), offered, state.settings.limits);
       checkRoom(problems, state, task.step, added);

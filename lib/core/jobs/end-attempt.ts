@@ -18,6 +18,8 @@ export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending,
     exitCode: reported.exitCode,
     isBlameless: reported.isBlameless,
     consumption: reported.consumption,
+    tests: reported.tests,
+    failedTests: reported.failedTests,
   });
   const { gang, definition, job } = task.step;
   if (!gang) {

@@ -53,6 +53,9 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
       askedSlots: attempt.kind.slots,
     },
     cause,
+    tests: ending.tests,
+    failedTests: ending.failedTests,
+    added,
     products,
     load: {
       className: job.requestor.className,

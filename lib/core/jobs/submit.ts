@@ -19,11 +19,7 @@ const RETRY_AFTER_MS = seconds(5);
 /** Takes a definition that has been checked. */
 export function submitJob(state: JobsState, request: Submission): Job {
   const { id, definition, submittedAt } = request;
-  refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
-  const outdated = outdatedBy(state, definition);
-  const superseded = outdated.filter((job) => !job.abort || job.abort.scope < AbortScope.AllTasks);
-  requireRoom(state, definition, superseded);
-
+  const { outdated, superseded } = requireAcceptable(state, definition);
   const after = [...(request.after ?? []), ...outdated.filter(mayRollBack).map((job) => job.id)];
   const submission = after.length > 0 ? { ...request, after } : request;
   const job = openJob(state, submission);
@@ -31,6 +27,18 @@ export function submitJob(state: JobsState, request: Submission): Job {
   const cause = `superseded by job ${id}, tag ${quote(definition.tag)}`;
   for (const old of superseded) killJob(state, old, { cause, supersededBy: id }, submittedAt);
   return job;
+}
+
+/** Returns the live jobs with an earlier tag, and those of them that it would kill. */
+export function requireAcceptable(
+  state: JobsState,
+  definition: JobDefinition,
+): Record<"outdated" | "superseded", Job[]> {
+  refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
+  const outdated = outdatedBy(state, definition);
+  const superseded = outdated.filter((job) => !job.abort || job.abort.scope < AbortScope.AllTasks);
+  requireRoom(state, definition, superseded);
+  return { outdated, superseded };
 }
 
 export function mayRollBack({ steps }: Job): boolean {

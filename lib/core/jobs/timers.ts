@@ -23,7 +23,7 @@ export function expireTasks(state: JobsState, now: number): void {
   ) {
     if (!state.budget.take("timers")) return;
     state.saga.expiring.delete(step);
-    timeOut(state, step, now);
+    if (!step.job.heldBy) timeOut(state, step, now);
   }
   for (const pool of state.fleet.pools)
     for (const kind of pool.kinds) if (kind.worker && kind.lanes.size > 0) expireIfGone(state, kind, now);

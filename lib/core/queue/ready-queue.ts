@@ -23,7 +23,8 @@ import { UNKNOWN_DURATION_MS } from "./duration-history.js";
 import { addHeld, holdingOf } from "./holdings.js";
 
 export function readyIn(step: Step): number {
-  return step.isOpen ? step.end - step.first - step.started - (step.withheld ?? 0) + (step.requeued?.size ?? 0) : 0;
+  if (!step.isOpen || step.job.heldBy) return 0;
+  return step.end - step.first - step.started - (step.withheld ?? 0) + (step.requeued?.size ?? 0);
 }
 
 export function classOf({ requestor }: Job, { pool }: Kind): ShareClass {

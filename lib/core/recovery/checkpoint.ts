@@ -1,5 +1,6 @@
 // A checkpoint is a shorter log that replays to the same job. It folds the records that no longer decide anything.
 
+import { sum } from "../../base/collections.js";
 import { forEachInTurns, type Turns } from "../../base/turns.js";
 import type { RecordOf, SagaRecord } from "../../model/job/records.js";
 import { isFailure, isLoss, type TaskState } from "../../model/job/status.js";
@@ -23,7 +24,11 @@ export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): T
   // The first ending of each sort can fail the job or mark its step, and the last can release what needs the step.
   const firstOfSort = new Map<string, SagaRecord>();
   const lastOfStep = new Map<Step, SagaRecord>();
+  // Tasks that wait between those that a rerun carried over did not start in order.
+  const inOrderFrom = new Map<Step | undefined, number>();
   yield* forEachInTurns(log, (record) => {
+    if (record.kind === "tasksCarried")
+      inOrderFrom.set(outline.entryAt(record.ordinal), record.ordinal + sum(record.lengths, Number));
     const step = isOfAttempt(record) ? outline.entryAt(record.ordinal) : undefined;
     if (!isOfAttempt(record) || !step || step.gang) return;
     const history = histories.get(record.ordinal) ?? { step, records: [] };
@@ -44,7 +49,8 @@ export function* planCheckpoint({ outline }: Job, log: readonly SagaRecord[]): T
     const history = record.kind === "attemptStarted" ? histories.get(record.ordinal) : undefined;
     if (history?.records[0] !== record) return;
     const { step, records, ending } = history;
-    if (!ending || decisive.has(ending) || ending.added.length > 0) return foldAttempts(history, replacements);
+    if (!ending || decisive.has(ending) || ending.added.length > 0 || ending.ordinal < (inOrderFrom.get(step) ?? 0))
+      return foldAttempts(history, replacements);
     for (const each of records) replacements.set(each, undefined);
     const [ordinal, attempts] = [ending.ordinal, countAttempts(records).attempts];
     const states: TaskState[] = [ending.taskState];

@@ -66,7 +66,7 @@ function submit(
   }
   history.refusal = undefined;
   setStanding(job, standingOf(history, best));
-  beginRun(state, history, job, best.score);
+  beginRun(state, history, job, best.score, now);
   return job;
 }
 

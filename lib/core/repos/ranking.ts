@@ -118,6 +118,8 @@ function recordCulprits(state: ReposState, history: TaskHistory, now: number): v
     run.blames = true;
     stored.culprits = [culprit, ...stored.culprits].slice(0, BOUNDS.culprits);
     stored.culpritsFound++;
+    const { name, requestor } = stored.definition;
+    state.effects.journal.happened({ type: "culprit.found", at: now, repo: name, requestor, culprit });
     state.effects.journal.runChanged(runKey(run), run);
     state.effects.journal.repoChanged(stored.definition.name, stored);
   }

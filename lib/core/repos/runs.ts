@@ -10,7 +10,7 @@ import { addRun, forgetLengths, forgetScores, historyOf, parentsIn, runsAt } fro
 export const pickerOf = ({ stored }: Repo): string => `repo ${stored.definition.name}`;
 
 /** Gives the run its blamelist, taking commits from an earlier run where it must. */
-export function beginRun(state: ReposState, history: TaskHistory, job: Job, score: number): void {
+export function beginRun(state: ReposState, history: TaskHistory, job: Job, score: number, now: number): void {
   const { repo = "", commit = "" } = job.submission.definition;
   const { commits, victim } = history.blamelists.listFor(commit, parentsIn(history));
   const run: Run = {
@@ -27,6 +27,7 @@ export function beginRun(state: ReposState, history: TaskHistory, job: Job, scor
   addRun(history, run);
   history.repo.jobs.set(job, [...(history.repo.jobs.get(job) ?? []), run]);
   for (const changed of victim ? [victim, run] : [run]) state.effects.journal.runChanged(runKey(changed), changed);
+  state.effects.journal.happened({ type: "run.changed", at: now, run });
   state.repos.stale.add(history);
 }
 
@@ -41,7 +42,7 @@ export function followRepoJobs(state: ReposState, now: number): void {
 function follow(state: ReposState, repo: Repo, job: Job, now: number): void {
   const isLive = state.jobs.has(job.id);
   if (!repo.jobs.has(job)) repo.jobs.set(job, []);
-  if (job.submission.submittedBy !== pickerOf(repo)) followRequest(state, repo, job, isLive);
+  if (job.submission.submittedBy !== pickerOf(repo)) followRequest(state, repo, job, now);
 
   for (const run of repo.jobs.get(job) ?? []) {
     const history = historyOf(repo, run.task);
@@ -55,10 +56,11 @@ function follow(state: ReposState, repo: Repo, job: Job, now: number): void {
   if (!isLive) repo.jobs.delete(job);
 }
 
-/** A submitted job's task counts as a run only if it is the repo's own, for the repo's requestor, without a patch. */
-function followRequest(state: ReposState, repo: Repo, job: Job, isLive: boolean): void {
-  const { requestor, kind, commit = "", tasks } = job.submission.definition;
-  const counts = kind !== "try" && requestor === repo.stored.definition.requestor;
+/** A submitted job's task counts as a run only if it is the repo's own, for the repo's requestor, without a patch or variables. */
+function followRequest(state: ReposState, repo: Repo, job: Job, now: number): void {
+  const isLive = state.jobs.has(job.id);
+  const { requestor, kind, commit = "", tasks, env } = job.submission.definition;
+  const counts = kind !== "try" && !env && requestor === repo.stored.definition.requestor;
   for (const { id, cacheKey, durationKey, ...asked } of tasks) {
     const history = historyOf(repo, id);
     if (isLive) history.requests.add(job);
@@ -72,7 +74,8 @@ function followRequest(state: ReposState, repo: Repo, job: Job, isLive: boolean)
       (run) => run.jobId === job.id || (kind !== "forced" && (run.status === "running" || run.status === "green")),
     );
     const hasStarted = (stepNamed(job, id)?.started ?? 0) > 0;
-    if (counts && hasStarted && !isCovered && isSame(own, asked)) beginRun(state, history, job, job.standing.score);
+    if (counts && hasStarted && !isCovered && isSame(own, asked))
+      beginRun(state, history, job, job.standing.score, now);
   }
 }
 
@@ -93,6 +96,7 @@ function endRun(state: ReposState, history: TaskHistory, run: Run, status: RunSt
   const runs = runsAt(history, run.commit);
   // Its commit may have gone meanwhile, and the run with it.
   if (runs.includes(run)) journal.runChanged(runKey(run), run);
+  journal.happened({ type: "run.changed", at: now, run });
 
   const flaky = runs.some((it) => it.status === "green") ? runs.filter((it) => it.status === "red") : [];
   if (flaky.length === 0) return;

@@ -8,15 +8,20 @@ import { stateOf, summarizeJob } from "./summary.js";
 /** Adds a record to a job's saga, and ends the saga if that was its last. */
 export function advance(state: SagaState, job: Job, record: SagaRecord): void {
   const { journal } = state.effects;
-  const before = stateOf(job);
+  const [before, { startedAt }, { definition }] = [stateOf(job), job, job.submission];
   apply(state, job, record);
   journal.record(job.id, record);
-  if (job.submission.definition.repo) state.saga.changedRepoJobs.add(job);
+  if (definition.repo) state.saga.changedRepoJobs.add(job);
   if (job.states.unfinished === 0) {
-    journal.jobEnded({ ...summarizeJob(job), endedAt: record.at }, job.outline);
+    const summary = { ...summarizeJob(job), endedAt: record.at };
+    journal.jobEnded(summary, job.outline);
+    journal.happened({ type: "job.ended", at: record.at, job: summary, definition });
     if (state.earlierJobs.waiters.has(job.id)) state.earlierJobs.ended.set(job.id, stateOf(job));
     closeJob(state, job);
-  } else if (stateOf(job) !== before) {
-    journal.jobChanged(summarizeJob(job));
+  } else if (stateOf(job) !== before || record.kind === "jobUpdated") {
+    const summary = summarizeJob(job);
+    journal.jobChanged(summary);
+    if (startedAt === undefined && job.startedAt !== undefined)
+      journal.happened({ type: "job.started", at: record.at, job: summary, definition });
   }
 }

@@ -16,6 +16,7 @@ import { rollBackIfDue } from "./rollback.js";
 import { shiftJob } from "./shift.js";
 import type { SagaState } from "./state.js";
 import { addSteps } from "./steps.js";
+import { updateJob } from "./update.js";
 
 export class IllegalTransition extends Error {
   constructor(job: Job, record: SagaRecord, why: string) {
@@ -56,6 +57,15 @@ export function apply(state: SagaState, job: Job, record: SagaRecord): void {
     case "jobAborted":
       abortJob(state, job, record);
       break;
+    case "jobUpdated":
+      updateJob(state, job, record);
+      break;
+    case "tasksCarried":
+      carryTasks(state, job, record);
+      break;
+    case "tasksAdded":
+      addSteps(state, job, record.added, record.at, { step: stepAt(job, record), ordinal: record.ordinal });
+      break;
     case "clockStepped":
       shiftJob(state, job, record.byMs);
       break;
@@ -77,17 +87,7 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
   if (!kind) throw new IllegalTransition(job, record, "it does not run in that pool");
   const worker = state.fleet.workers.get(record.worker) ?? state.fleet.add(record.worker, record.instance, at);
 
-  const { readyAt } = step;
-  const task: Task = job.tasks.get(ordinal) ?? {
-    step,
-    ordinal,
-    attempts: 0,
-    failures: 0,
-    losses: 0,
-    delayMs: 0,
-    readyAt,
-    attempt: undefined,
-  };
+  const task = job.tasks.get(ordinal) ?? newTask(step, ordinal);
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);
   const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs };
@@ -107,6 +107,10 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
   job.states.set(ordinal, "running");
   job.startedAt ??= at;
   if (step.gang) joinRound(step.gang, task, record.address);
+}
+
+function newTask(step: Step, ordinal: number): Task {
+  return { step, ordinal, attempts: 0, failures: 0, losses: 0, delayMs: 0, readyAt: step.readyAt, attempt: undefined };
 }
 
 function preemptAttempt(job: Job, record: RecordOf<"attemptPreempted">): void {
@@ -248,6 +252,7 @@ function abortJob(state: SagaState, job: Job, record: RecordOf<"jobAborted">): v
   const scope = record.skipUndo ? AbortScope.Undos : AbortScope.AllTasks;
   if (job.abort && job.abort.scope >= scope) throw new IllegalTransition(job, record, "it is aborted already");
   abort(state, job, { cause, supersededBy, isFailFast: false, scope }, at);
+  if (job.heldBy) updateJob(state, job, { heldBy: "", priority: job.priority, at });
 }
 
 function endFoldedTasks(state: SagaState, job: Job, record: RecordOf<"tasksFolded">): void {
@@ -263,6 +268,29 @@ function endFoldedTasks(state: SagaState, job: Job, record: RecordOf<"tasksFolde
   job.startedAt ??= record.at;
 }
 
+/** Tasks start in order, so those that are to run between the others wait as if they had started before. */
+function carryTasks(state: SagaState, job: Job, record: RecordOf<"tasksCarried">): void {
+  const step = waitingStep(job, record);
+  updateStep(step, () => {
+    for (const [index, taskState] of record.states.entries()) {
+      const first = step.first + step.started;
+      const end = first + (record.lengths[index] ?? 0);
+      step.started += end - first;
+      if (taskState === "failed") job.firstFailure ??= `task ${quote(job.outline.idOf(first))} failed: ${record.cause}`;
+      if (taskState !== "waiting") finishTasks(state, step, taskState, first, end);
+      else
+        for (let ordinal = first; ordinal < end; ordinal++) {
+          const task = newTask(step, ordinal);
+          job.tasks.set(ordinal, task);
+          step.requeued = (step.requeued ?? new Set()).add(task);
+        }
+    }
+  });
+  job.endedAttempts += step.started - (step.requeued?.size ?? 0);
+  if (record.hasProducts) noteProducts(step);
+  settle(state, [step], record.at);
+}
+
 function countFoldedAttempts(job: Job, record: RecordOf<"attemptsFolded">): void {
   const task = job.tasks.get(record.ordinal);
   if (!task || task.attempt) throw new IllegalTransition(job, record, "it is not waiting to run again");
@@ -270,6 +298,12 @@ function countFoldedAttempts(job: Job, record: RecordOf<"attemptsFolded">): void
   task.failures += record.failures;
   task.losses += record.losses;
   job.endedAttempts += record.attempts;
+}
+
+function stepAt(job: Job, record: SagaRecord & { ordinal: number }): Step {
+  const step = job.outline.entryAt(record.ordinal);
+  if (!step) throw new IllegalTransition(job, record, "there is no such task");
+  return step;
 }
 
 function waitingStep(job: Job, record: SagaRecord & { ordinal: number }): Step {

@@ -6,13 +6,14 @@ import type { SharedRun, Step } from "../common/entities.js";
 import { setOpen } from "../queue/ready-queue.js";
 import type { SagaState } from "./state.js";
 
-/** Private to the requestor. Neither part can hold a line feed. */
-export function reuseKeyOf({ job, definition }: Step): string | undefined {
-  return definition.cacheKey && `${job.requestor.name}\n${definition.cacheKey}`;
+/** Private to the requestor or, since nobody has reviewed a patch, to a job that has one. No part can hold a line feed. */
+export function reuseKeyOf({ job, definition: { cacheKey } }: Step): string | undefined {
+  return cacheKey && `${job.requestor.name}\n${cacheKey}${job.submission.definition.patch ? `\n${job.id}` : ""}`;
 }
 
 function byUrgency(a: Step, b: Step): number {
-  return b.job.priority - a.job.priority || compareText(a.job.id, b.job.id) || a.first - b.first;
+  const byHold = Number(Boolean(a.job.heldBy)) - Number(Boolean(b.job.heldBy));
+  return byHold || b.job.priority - a.job.priority || compareText(a.job.id, b.job.id) || a.first - b.first;
 }
 
 export function joinSharedRun(state: SagaState, step: Step): void {

@@ -40,6 +40,7 @@ export function queueJob(state: SagaState, submission: Submission): Job {
     id,
     submission,
     priority: definition.priority,
+    heldBy: undefined,
     requestor,
     steps,
     states,

@@ -15,9 +15,13 @@ export function stateOf({ states, abort, rollback, startedAt, firstFailure }: Jo
   return firstFailure ? "failed" : "succeeded";
 }
 
+export function holdOf({ heldBy, states }: Job): string | undefined {
+  return heldBy && states.unfinished > 0 ? `held by ${heldBy}` : undefined;
+}
+
 function causeOf(job: Job): string {
   if (job.rollback?.failure) return `${job.abort?.cause}; then ${job.rollback.failure}`;
-  return job.abort?.cause ?? job.firstFailure ?? pausedClassCause(job) ?? "";
+  return holdOf(job) ?? job.abort?.cause ?? job.firstFailure ?? pausedClassCause(job) ?? "";
 }
 
 export function summarizeJob(job: Job): JobSummary {
@@ -38,6 +42,7 @@ export function summarizeJob(job: Job): JobSummary {
     submittedAt,
     startedAt: job.startedAt,
     supersededBy: job.abort?.supersededBy ?? "",
+    heldBy: job.states.unfinished > 0 ? job.heldBy : undefined,
   };
 }
 

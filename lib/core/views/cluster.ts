@@ -1,11 +1,9 @@
-// Workers, pools and classes, for readers.
+// Pools and classes, for readers.
 
 import { sum } from "../../base/collections.js";
 import { compareText } from "../../base/text.js";
 import type { ClusterStatus, PoolStatus } from "../../model/farm/status.js";
 import type { Farm } from "../../model/farm/trace.js";
-import type { WorkerSummary } from "../../model/farm/worker.js";
-import { SLOTS } from "../../model/resources.js";
 import type { Lane, Pool } from "../common/entities.js";
 import { slotsOf } from "../fleet/classes.js";
 import { capacityOf } from "../fleet/placement.js";
@@ -14,16 +12,6 @@ import { isStatic } from "../hosts/pools.js";
 import type { JobsState } from "../jobs/state.js";
 import { spreadIn } from "../shares/dues.js";
 import { statusOfClasses } from "./classes.js";
-
-export function connectedWorkers({ fleet }: JobsState): WorkerSummary[] {
-  return [...fleet.workers.values()]
-    .sort((a, b) => compareText(a.name, b.name))
-    .flatMap(({ name, state, abilities, capacity, snapshotId, heardAt }) => {
-      if (state === "disconnected" || !abilities) return [];
-      const cause = state === "quarantined" ? (fleet.quarantines.get(name)?.cause ?? "") : "";
-      return { name, state, cause, runningSlots: capacity.usedOf(SLOTS), snapshotId, heardAt, ...abilities };
-    });
-}
 
 export function statusOf(state: JobsState): ClusterStatus {
   const { fleet, limits } = state;

@@ -14,6 +14,7 @@ import { whyKindCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { classOf, headOf, readyIn, waitingSince } from "../queue/ready-queue.js";
 import { isFollowing } from "../saga/occupancy.js";
+import { holdOf } from "../saga/summary.js";
 import { aheadInLane, knownEnds, startEstimator } from "./queue-place.js";
 import { ceilingReason, isHeldByShare, standingOf } from "./standing.js";
 import { causeOfFollowing, sharedRunOf, unmetNeedsOf } from "./wait-causes.js";
@@ -79,6 +80,8 @@ function backOff({ attempts, readyAt }: Task, now: number): Reason {
 }
 
 function ownReason(state: JobsState, step: Step, now: number): Reason | undefined {
+  const hold = holdOf(step.job);
+  if (hold) return { reason: "held", message: `its job is ${hold}; \`allot release\` lets it go on`, figures: {} };
   const needs = unmetNeedsOf(step);
   if (needs) {
     const figures = { unmet: step.unmet, needs: Math.max(step.unmet, step.needs?.length ?? 0) };

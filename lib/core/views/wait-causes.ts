@@ -7,7 +7,7 @@ import { tasksPerNewHost } from "../hosts/offers.js";
 import { whyStepCannotRun, whyTooLong } from "../jobs/obstacles.js";
 import type { JobsState } from "../jobs/state.js";
 import { nameOfNeed } from "../saga/graph.js";
-import { pausedClassCause } from "../saga/summary.js";
+import { holdOf, pausedClassCause } from "../saga/summary.js";
 
 /** For the sender of a job that has just been accepted. */
 export function warningsAboutJob(state: JobsState, job: Job): string[] {
@@ -47,7 +47,7 @@ export function sharedRunOf(step: Step): string | undefined {
 
 /** For a step whose tasks are blocked or waiting. */
 export function causeOfWait(state: JobsState, step: Step): string {
-  return unmetNeedsOf(step) ?? sharedRunOf(step) ?? whyStepCannotRun(state, step) ?? "";
+  return holdOf(step.job) ?? unmetNeedsOf(step) ?? sharedRunOf(step) ?? whyStepCannotRun(state, step) ?? "";
 }
 
 export function causeOfFollowing({ worker }: Attempt): string {

@@ -19,8 +19,8 @@ export function shutDownWorkers(state: WorkersState, name: string | undefined, i
 }
 
 /** Returns how many tasks it has yet to finish. */
-export function offlineWorker(state: WorkersState, name: string): number {
-  return changeMark(state, name, () => state.fleet.offline.add(name));
+export function offlineWorker(state: WorkersState, name: string, cause = ""): number {
+  return changeMark(state, name, () => state.fleet.offline.set(name, cause));
 }
 
 export function reinstateWorker(state: WorkersState, name: string): void {

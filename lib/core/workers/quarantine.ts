@@ -86,6 +86,12 @@ function quarantine(state: WorkersState, worker: Worker, why: string, now: numbe
   const cause = asCause(why);
   state.fleet.update(worker, () => state.fleet.quarantines.set(worker.name, { until, rounds, cause }));
   state.effects.journal.quarantineChanged(worker.name, { until, rounds, cause });
+  state.effects.journal.happened({
+    type: "worker.quarantined",
+    at: now,
+    worker: worker.name,
+    quarantine: { until, rounds, cause },
+  });
   for (const kind of kindsFor(worker)) if (kind.lastSetUpOn === worker) kind.lastSetUpOn = undefined;
   worker.strikes.clear();
   worker.provenFailures = 0;

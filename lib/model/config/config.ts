@@ -8,6 +8,7 @@ import { checkIssuers, type Issuer } from "./issuer.js";
 import type { Settings } from "./settings.js";
 import { checkStorage, type StorageConfig } from "./storage.js";
 import { checkToken, type Token } from "./token.js";
+import { checkWebhooks, type Webhook } from "./webhook.js";
 
 export interface WorkerTimeouts {
   workerTimeoutMs: number;
@@ -20,6 +21,8 @@ export interface Config extends WorkerTimeouts {
   tokens: readonly Token[];
   issuers: readonly Issuer[];
   secretsKeyFile: string;
+  webhooks: readonly Webhook[];
+  dashboardUrl: string;
   submitRate: number;
   pools: readonly PoolConfig[];
   /** Where the commands of providers run. */
@@ -33,6 +36,8 @@ export const DEFAULT_CONFIG: Config = {
   tokens: [],
   issuers: [],
   secretsKeyFile: "",
+  webhooks: [],
+  dashboardUrl: "",
   submitRate: 10_000,
   pools: [],
   folder: ".",
@@ -50,6 +55,8 @@ export function checkConfig(problems: Problems, config: Config): void {
   for (const field of ["cert", "key"] as const) {
     if (config.tls?.[field] === "") problems.add(["tls", field], "is required");
   }
+  checkWebhooks(problems.within("webhooks"), config.webhooks);
+  if (config.dashboardUrl) problems.checkWebAddress(["dashboardUrl"], config.dashboardUrl);
   checkIssuers(problems.within("issuers"), config.issuers);
   const byHash = new Map<string, Token>();
   config.tokens.forEach((token, index) => {

@@ -5,7 +5,7 @@ import { isObject } from "../../base/json.js";
 import { quote } from "../../base/text.js";
 import { Pattern } from "../pattern.js";
 import type { Problems } from "../problems.js";
-import { checkRights, type Rights } from "./token.js";
+import { checkRights, patternsSeen, type Rights } from "./token.js";
 
 export interface IssuerRule extends Rights {
   claims: Readonly<Record<string, string>>;
@@ -51,6 +51,8 @@ function checkIssuer(problems: Problems, { name, url, audience, clientId, rules 
     if (Object.keys(rule.claims).length === 0)
       within.add(["claims"], 'is required, since an issuer may sign for strangers; { sub: "*" } admits them all');
     if (rule.role === "worker") within.add(["role"], "a worker needs a token that lasts");
+    if (rule.role === "viewer" && patternsSeen(rule)?.length === 0)
+      within.add(["sees"], "a viewer without requestors would see no job: give requestors, or `sees: all`");
     checkRights(within, rule);
   });
 }

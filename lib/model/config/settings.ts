@@ -76,7 +76,7 @@ export const DEFAULT_SETTINGS: Settings = {
   throttle: 5_000_000,
   maxJobsPerRequestor: 100_000,
   maxRequestors: 10_000,
-  maxSchedules: 1_000,
+  maxSchedules: 2_000,
   maxStreams: 10_000,
   maxStoredBytes: 0,
   quotas: new Map(),

@@ -59,6 +59,7 @@ export interface Assignment {
   peers: readonly string[];
   checkout?: Checkout;
   follows?: boolean;
+  outcomes?: Readonly<Record<string, string>>;
 }
 
 /** How long a relay is planned to hold its slot. A worker gives the rest back after twice as long. */
@@ -86,6 +87,15 @@ export interface WorkerSummary extends Abilities {
   runningSlots: number;
   snapshotId: string;
   heardAt: number;
+}
+
+export interface WorkerTask {
+  jobId: string;
+  taskId: string;
+  requestor: string;
+  attempt: number;
+  slots: number;
+  startedAt: number;
 }
 
 /** A worker's time out of use. The record stays after `until`, so that a relapse is met at once, and for longer. */

@@ -4,7 +4,7 @@ import { BOUNDS } from "../bounds.js";
 import { checkRef } from "../git-names.js";
 import type { Problems } from "../problems.js";
 import { checkNeeds } from "./check-needs.js";
-import { checkTask } from "./check-task.js";
+import { checkEnv, checkTask } from "./check-task.js";
 import { countTasks, type JobDefinition, namesRepoTasks, sizeOf, type TaskDefinition } from "./definition.js";
 import { checkFiles, type FileTree, NEEDS_FOLDER, type TaskFile } from "./files.js";
 
@@ -19,6 +19,7 @@ export function* checkJobInTurns(problems: Problems, job: JobDefinition): Turns 
   }
   if (job.basis !== "" && job.tag === "") problems.add(["basis"], "needs a tag, which names its version");
   checkTie(problems, job);
+  checkEnv(problems, job.env);
   if (namesRepoTasks(job)) return;
   if (job.tasks.length === 0) problems.add(["tasks"], "a job needs at least one task");
   problems.checkAtMost(["tasks"], job.tasks.length, BOUNDS.listedTasks);

@@ -8,9 +8,10 @@ import { asVariable } from "./json.js";
 import { checkSecretEntries } from "./secret.js";
 
 /** Fields that make no sense together, and why. */
-const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
+export const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["inputs", "handler", "a handler has no directory"],
   ["outputs", "handler", "a handler has no directory"],
+  ["reports", "handler", "a handler has no directory"],
   ["env", "handler", "a handler has no process of its own; use input"],
   ["cacheKey", "array", "its tasks would all be one"],
   ["cacheKey", "undo", "other jobs may rely on a shared run"],
@@ -46,6 +47,7 @@ export function checkTask(problems: Problems, task: TaskDefinition): void {
   if (task.input) checkInput(problems, task);
   if (task.secrets) checkSecretEntries(problems.within("secrets"), task.secrets, task.env);
   if (task.outputs) checkOutputs(problems, task);
+  if (task.reports) checkPatterns(problems.within("reports"), task.reports);
 }
 
 function checkPlacement(problems: Problems, task: TaskDefinition): void {
@@ -107,6 +109,11 @@ function checkAction(problems: Problems, action: Action, env: TaskDefinition["en
     if (!command.trim()) problems.add(["commands", index], "is empty");
     total += checkArgument(problems, ["commands", index], command);
   }
+  checkEnv(problems, env, total);
+}
+
+/** `total` is the size of the command that it is for. */
+export function checkEnv(problems: Problems, env: TaskDefinition["env"], total = 0): void {
   for (const [name, value] of Object.entries(env ?? {})) {
     if (name === "" || name.includes("=")) problems.add(["env", name], 'a name cannot be empty or contain "="');
     total += checkArgument(problems, ["env", name], `${name}=${value}`);
@@ -142,9 +149,13 @@ function checkSize(problems: Problems, path: Path, json: string): void {
   if (byteLength(json) > BOUNDS.resultBytes) problems.add(path, `is larger than ${BOUNDS.resultBytes} bytes as JSON`);
 }
 
+function checkPatterns(problems: Problems, patterns: readonly string[]): void {
+  problems.checkAtMost([], patterns.length, BOUNDS.outputPatterns);
+  for (const [index, path] of patterns.entries()) checkPath(problems, [index], path.replace(/^!\.?\//, "!"));
+}
+
 function checkOutputs(problems: Problems, { id, outputs = [] }: TaskDefinition): void {
-  problems.checkAtMost(["outputs"], outputs.length, BOUNDS.outputPatterns);
-  for (const [index, path] of outputs.entries()) checkPath(problems, ["outputs", index], path.replace(/^!\.?\//, "!"));
+  checkPatterns(problems.within("outputs"), outputs);
   if (byteLength(folderName(id)) > NAME_BYTES)
     problems.add(["id"], `is too long to name the folder of its outputs, which can have ${NAME_BYTES} bytes`);
 }

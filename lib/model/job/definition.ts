@@ -30,6 +30,7 @@ export interface JobDefinition extends Condition {
   patch?: string;
   weight?: number;
   commit?: string;
+  env?: Readonly<Record<string, string>>;
   inputs?: readonly TaskFile[];
   tasks: readonly TaskDefinition[];
 }
@@ -74,6 +75,7 @@ export interface TaskDefinition extends Action, Condition {
   atMostOnce?: boolean;
   secrets?: readonly string[];
   sandbox?: boolean;
+  reports?: readonly string[];
 }
 
 export function jobOf(fields: Pick<JobDefinition, "requestor" | "tasks"> & Partial<JobDefinition>): JobDefinition {

@@ -11,6 +11,7 @@ export const WAIT_REASONS = [
   "reservation",
   "share",
   "busy",
+  "held",
 ] as const;
 
 export interface Reason {

@@ -40,6 +40,16 @@ export type SagaRecord = { at: number } & (
       hasProducts: boolean;
       isBlameless?: boolean;
     }
+  | { kind: "jobUpdated"; heldBy: string; priority: number }
+  | {
+      kind: "tasksCarried";
+      ordinal: number;
+      states: TaskState[];
+      lengths: number[];
+      hasProducts: boolean;
+      cause: string;
+    }
+  | { kind: "tasksAdded"; ordinal: number; added: readonly TaskDefinition[] }
   | { kind: "clockStepped"; byMs: number }
   | { kind: "tasksFolded"; ordinal: number; attempts: number; states: TaskState[]; lengths: number[] }
   | { kind: "attemptsFolded"; ordinal: number; attempts: number; failures: number; losses: number }

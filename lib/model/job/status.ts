@@ -4,6 +4,7 @@ import type { JsonText } from "../../base/json.js";
 import type { Needs } from "../resources.js";
 import type { TaskDefinition } from "./definition.js";
 import type { TaskFile } from "./files.js";
+import type { FailedTest, TestCounts } from "./tests.js";
 
 export const JOB_STATES = [
   "waiting",
@@ -16,6 +17,7 @@ export const JOB_STATES = [
   "rolled back",
 ] as const;
 export type JobState = (typeof JOB_STATES)[number];
+export const LIVE_STATES: readonly JobState[] = ["waiting", "running", "stopping", "rolling back"];
 
 export const TASK_STATES = ["waiting", "running", "succeeded", "failed", "killed", "blocked", "skipped"] as const;
 export type TaskState = (typeof TASK_STATES)[number];
@@ -74,6 +76,7 @@ export interface JobSummary {
   startedAt?: number;
   endedAt?: number;
   supersededBy: string;
+  heldBy?: string;
   progress?: Progress;
 }
 
@@ -107,6 +110,7 @@ export interface AttemptSummary {
   exitCode?: number;
   cause: string;
   consumption?: Consumption;
+  tests?: TestCounts;
 }
 
 /** What an attempt leaves for its dependents and its submitter. */
@@ -132,6 +136,9 @@ export interface EndedAttempt extends AttemptSummary, AttemptId {
   load?: { className: string; requestor: string; pool: string; slots: number; durationKey: string; needs?: Needs };
   /** If later tasks with this key may take its success. */
   reuseKey?: string;
+  /** Both only on their way to the store. */
+  failedTests?: readonly FailedTest[];
+  added?: readonly TaskDefinition[];
 }
 
 /** How a task's last attempt ended. */
@@ -172,5 +179,7 @@ export interface Result extends Products {
   cause: string;
   runMs?: number;
   consumption?: Consumption;
+  tests?: TestCounts;
+  failedTests?: readonly FailedTest[];
   added?: readonly TaskDefinition[];
 }

@@ -60,6 +60,12 @@ export class TaskStates {
     return ordinal;
   }
 
+  ordinalsIn(states: readonly TaskState[], [first, end]: readonly [number, number]): number[] {
+    const ordinals: number[] = [];
+    for (let at = this.next(states, first, end); at < end; at = this.next(states, at + 1, end)) ordinals.push(at);
+    return ordinals;
+  }
+
   /** With an `end`, sets a range of tasks that are all in one state. */
   set(ordinal: number, state: TaskState, end = ordinal + 1): void {
     if (end === ordinal) return;

@@ -4,9 +4,10 @@ import { checkRef, checkUrl, isHash } from "../git-names.js";
 import { checkJobDefinition, checkWeight } from "../job/check-definition.js";
 import { jobOf, neededJobs, type TaskDefinition } from "../job/definition.js";
 import { checkPath } from "../job/files.js";
+import { checkSecretName } from "../job/secret.js";
 import { checkPattern } from "../pattern.js";
 import type { Problems } from "../problems.js";
-import type { RepoDefinition, SkipRule } from "./repo.js";
+import { type CommitStatus, FORGES, type RepoDefinition, type SkipRule } from "./repo.js";
 
 const SHORTEST_POLL_MS = 100;
 
@@ -35,11 +36,20 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
     problems.add(["decay", "afterOneDay"], "must be from 0 to 1");
   problems.checkDuration(["decay", "from"], decay.fromMs);
   problems.checkDuration(["decay", "to"], decay.toMs, decay.fromMs + 1);
+  if (repo.status) checkStatus(problems.within("status"), repo.status);
 
   if (tasks.length > 0 === (taskFile !== "")) problems.add([], "give either tasks or taskFile");
   else if (!taskFile) checkRepoTasks(problems, tasks);
   problems.checkLabel(["taskFile"], taskFile);
   if (taskFile) checkPath(problems, ["taskFile"], taskFile);
+}
+
+function checkStatus(problems: Problems, { kind, project, secret, apiUrl }: CommitStatus): void {
+  if (!kind) problems.add(["kind"], `is required: one of ${FORGES.join(", ")}`);
+  const form = kind === "gitlab" ? /^\w[\w.-]*(\/\w[\w.-]*)*$/ : /^\w[\w.-]*\/\.?\w[\w.-]*$/;
+  if (!form.test(project)) problems.add(["project"], `${quote(project)} is not a project's path, such as acme/app`);
+  checkSecretName(problems, ["secret"], secret);
+  if (apiUrl) problems.checkWebAddress(["apiUrl"], apiUrl);
 }
 
 export function checkRepoTasks(problems: Problems, tasks: readonly TaskDefinition[]): void {

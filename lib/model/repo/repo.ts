@@ -15,12 +15,22 @@ export interface Decay {
   toMs: number;
 }
 
+export const FORGES = ["github", "gitlab"] as const;
+
+export interface CommitStatus {
+  kind?: (typeof FORGES)[number];
+  project: string;
+  secret: string;
+  apiUrl: string;
+}
+
 export interface RepoDefinition {
   name: string;
   url: string;
   /** Empty for the default, which depends on the remote. */
   branch: string;
   submodules?: boolean;
+  status?: CommitStatus;
   requestor: string;
   pollIntervalMs: number;
   tasks: readonly TaskDefinition[];

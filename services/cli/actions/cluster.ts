@@ -1,19 +1,25 @@
 import { plural } from "../../../lib/base/text.js";
+import { untilDrained } from "../../../lib/client/drain.js";
 import { fromTimestamp } from "../../../lib/wire/basics.js";
 import {
   AdminService,
   type ListChangesResponse,
   ListChangesResponseSchema,
 } from "../../../lib/wire/gen/allot/v1/admin_service_pb.js";
-import { statusFromWire, workerFromWire } from "../../../lib/wire/status.js";
+import { statusFromWire, workerFromWire, workerTaskFromWire } from "../../../lib/wire/status.js";
 import { UsageError } from "../common/failure.js";
 import type { ClientFlags } from "../common/flags.js";
 import { formatTime, note, print } from "../common/terminal.js";
-import { printStatus, printWorkers } from "../display/cluster.js";
+import { printStatus, printWorkers, printWorkerTasks } from "../display/cluster.js";
 import { printTable } from "../display/table.js";
 import { ask, connected, gatherPages, printJson } from "./session.js";
 
-export function workers(flags: ClientFlags): Promise<void> {
+export function workers(flags: ClientFlags, name?: string): Promise<void> {
+  if (name !== undefined)
+    return ask(flags, [AdminService.method.getWorker, { name }], ({ worker, tasks, runningTasks }) => {
+      if (worker) printWorkers([workerFromWire(worker)]);
+      printWorkerTasks(tasks.map(workerTaskFromWire), runningTasks);
+    });
   return ask(flags, [AdminService.method.listWorkers, {}], ({ workers }) => {
     if (workers.length > 0) printWorkers(workers.map(workerFromWire));
     else note("No worker is connected; start one with `allot worker`.");
@@ -39,13 +45,18 @@ export async function changes(flags: ClientFlags & { limit: number }): Promise<v
     return [formatTime(fromTimestamp(madeAt) ?? 0), madeBy, description];
   });
   if (rows.length > 0) printTable([["TIME", "BY", "CHANGE"], ...rows]);
-  else note("Nothing has been changed.");
+  else note("There is no change to show. A token that sees only some requestors sees only its own.");
 }
 
-export function offline(flags: ClientFlags, name: string): Promise<void> {
-  return ask(flags, [AdminService.method.offlineWorker, { name }], ({ runningTasks }) =>
+export async function offline(flags: ClientFlags & { reason?: string; wait?: boolean }, name: string): Promise<void> {
+  await ask(flags, [AdminService.method.offlineWorker, { name, reason: flags.reason }], ({ runningTasks }) =>
     print(`${name} is offline, with ${plural(runningTasks, "task")} to finish`),
   );
+  if (!flags.wait) return;
+  await connected(flags, (connection) =>
+    untilDrained(connection, name, (tasks) => note(`waiting for ${plural(tasks, "task")}`)),
+  );
+  note(`${name} runs nothing`);
 }
 
 export function reinstate(flags: ClientFlags, name: string): Promise<void> {

@@ -33,7 +33,14 @@ export async function withLocalCluster<Result>(
     try {
       for (const offer of offers) {
         workers.push(
-          await startWorker({ connection: access, graceMs: seconds(2), containerEngine: "none", log, ...offer }),
+          await startWorker({
+            connection: access,
+            graceMs: seconds(2),
+            containerEngine: "none",
+            isPrivate: true,
+            log,
+            ...offer,
+          }),
         );
       }
       return await use(connection);

@@ -1,7 +1,7 @@
-import type { OutputStream } from "../../../lib/model/job/status.js";
+import type { OutputStream, TaskState } from "../../../lib/model/job/status.js";
 import type { Connection } from "../../../lib/transport/connection.js";
 import { followLogs } from "../../../lib/transport/streams.js";
-import { outputStreams } from "../../../lib/wire/basics.js";
+import { outputStreams, taskStates } from "../../../lib/wire/basics.js";
 import { JobService, type LogChunk, StreamLogsResponseSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import type { ClientFlags } from "../common/flags.js";
 import { outputClosed } from "../common/signals.js";
@@ -13,6 +13,7 @@ interface LogsFlags extends ClientFlags {
   follow?: boolean;
   attempt?: number;
   stream?: OutputStream;
+  state?: TaskState[];
 }
 
 /** One task's output comes byte for byte; that of several comes in lines, each with its task's id. */
@@ -20,7 +21,8 @@ export async function logs(flags: LogsFlags, jobId: string, taskId?: string): Pr
   await connected(flags, async (connection) => {
     const lines = new Interleaver();
     const render = (await isOneTask(connection, jobId, taskId)) ? verbatim() : labelledBy(lines);
-    const request = { jobId, taskId, attempt: flags.attempt, follow: flags.follow };
+    const states = flags.state?.map((state) => taskStates.toWire(state));
+    const request = { jobId, taskId, attempt: flags.attempt, follow: flags.follow, taskStates: states };
     for await (const response of followLogs(connection, request, outputClosed())) {
       const wanted = outputStreams.toWire(flags.stream);
       const chunks = response.chunks.filter((chunk) => !wanted || chunk.stream === wanted);

@@ -1,9 +1,12 @@
-import { sendJob, sendRerun } from "../../../lib/client/sending.js";
-import { readJob } from "../../../lib/files/definitions.js";
+import { plural } from "../../../lib/base/text.js";
+import { sendCheck, sendJob, sendRerun } from "../../../lib/client/sending.js";
+import { type Prepared, readJob } from "../../../lib/files/definitions.js";
 import { readYamlFile } from "../../../lib/files/read-yaml.js";
 import type { Source } from "../../../lib/files/source.js";
 import type { Connection } from "../../../lib/transport/connection.js";
+import type { JobDefinition } from "../../../lib/wire/gen/allot/v1/definition_pb.js";
 import {
+  CheckJobResponseSchema,
   type RerunJobResponse,
   RerunJobResponseSchema,
   type SubmitJobResponse,
@@ -13,10 +16,17 @@ import type { ClientFlags } from "../common/flags.js";
 import { note, print } from "../common/terminal.js";
 import { describeJob } from "../display/job.js";
 import { showingTransfer } from "../display/progress.js";
+import { printTable } from "../display/table.js";
 import { awaitEnd } from "./follow.js";
+import { splitPair } from "./pairs.js";
 import { connected, printJson, warn } from "./session.js";
 
-type SubmitFlags = ClientFlags & { wait?: boolean };
+interface SubmitFlags extends ClientFlags {
+  wait?: boolean;
+  dryRun?: boolean;
+  env?: string[];
+  priority?: number;
+}
 
 export async function submit(flags: SubmitFlags, file: string): Promise<void> {
   await submitFrom(flags, await readYamlFile(file));
@@ -24,7 +34,9 @@ export async function submit(flags: SubmitFlags, file: string): Promise<void> {
 
 export async function submitFrom(flags: SubmitFlags, source: Source): Promise<void> {
   const job = await readJob(source);
+  override(job.definition, flags);
   await connected(flags, async (connection) => {
+    if (flags.dryRun) return check(flags, connection, job);
     await announce(
       flags,
       connection,
@@ -33,8 +45,33 @@ export async function submitFrom(flags: SubmitFlags, source: Source): Promise<vo
   });
 }
 
-export async function rerun(flags: SubmitFlags, jobId: string): Promise<void> {
-  await connected(flags, async (connection) => announce(flags, connection, await sendRerun(connection, jobId)));
+function override(job: JobDefinition, { env = [], priority = job.priority }: SubmitFlags): void {
+  job.priority = priority;
+  for (const [name, value] of env.map((pair) => splitPair(pair, "NAME=VALUE", "first"))) {
+    job.env = { ...job.env, [name]: value };
+    for (const task of job.tasks) if (Object.hasOwn(task.env, name)) task.env = { ...task.env, [name]: value };
+  }
+}
+
+async function check(flags: SubmitFlags, connection: Connection, job: Prepared<JobDefinition>): Promise<void> {
+  const response = await sendCheck(connection, job);
+  warn(response.warnings);
+  if (flags.json) return printJson(CheckJobResponseSchema, response);
+  print(`The job would be accepted, with ${plural(response.tasks, "task")} in class ${response.className}.`);
+  print("");
+  const rows = response.fits.map(({ taskId, workers, names, cause }) => {
+    return [taskId, workers, cause || `${names.join(", ")}${workers > names.length ? ", …" : ""}`];
+  });
+  printTable([["TASK", "WORKERS", "WHICH"], ...rows]);
+}
+
+export async function rerun(
+  flags: SubmitFlags & { failed?: boolean },
+  jobId: string,
+  taskIds: string[],
+): Promise<void> {
+  const request = { jobId, taskIds, failed: flags.failed };
+  await connected(flags, async (connection) => announce(flags, connection, await sendRerun(connection, request)));
 }
 
 async function announce(

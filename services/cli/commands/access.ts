@@ -16,6 +16,7 @@ export function addAccessCommands(program: Command): void {
   );
   withRights(token.command("new <name>"), "all")
     .description("print a new secret, and the entry for the config file that admits it")
+    .option("--add-to <file>", "put the entry in this config file")
     .option("--json", "print both as JSON")
     .action(lazily(async () => (await tokens()).make));
 

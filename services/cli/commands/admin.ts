@@ -19,7 +19,10 @@ const pools = () => import("../actions/pools.js");
 const settings = () => import("../actions/settings.js");
 
 export function addAdminCommands(program: Command): void {
-  clientCommand(program, "workers", "list the connected workers").action(lazily(async () => (await cluster()).workers));
+  clientCommand(program, "workers [name]", "list the connected workers, or one with its tasks").action(
+    lazily(async () => (await cluster()).workers),
+  );
+  addDrain(program, "drain");
 
   clientCommand(program, "pools [pool]", "show wanted and running hosts, and the arithmetic behind them").action(
     lazily(async () => (await pools()).list),
@@ -63,9 +66,7 @@ export function addAdminCommands(program: Command): void {
     .option("--min <n>", "kept even when they are idle", asWhole(0))
     .option("--max <n>", "hosts above it finish their tasks and are retired", asWhole(0))
     .action(lazily(async () => (await pools()).setBounds));
-  clientCommand(admin, "offline <worker>", "let a worker finish its tasks, and give it no more")
-    .alias("drain")
-    .action(lazily(async () => (await cluster()).offline));
+  addDrain(admin, "offline").alias("drain");
   clientCommand(admin, "reinstate <worker>", "give a worker work again").action(
     lazily(async () => (await cluster()).reinstate),
   );
@@ -74,6 +75,13 @@ export function addAdminCommands(program: Command): void {
     .option("--all", "every worker that is connected")
     .option("--now", "stop its tasks, which then run elsewhere")
     .action(lazily(async () => (await cluster()).shutdown));
+}
+
+function addDrain(parent: Command, name: string): Command {
+  return clientCommand(parent, `${name} <worker>`, "let a worker finish its tasks, and give it no more")
+    .option("--reason <text>", "shown beside the worker")
+    .option("--wait", "then wait until it runs nothing")
+    .action(lazily(async () => (await cluster()).offline));
 }
 
 function withPreview(command: Command): Command {

@@ -12,15 +12,24 @@ allot demo
 allot run --local -- echo hi
 allot run --requestor land-bot -- uname -a
 allot submit job.yaml --wait
+allot submit job.yaml --dry-run
+allot submit job.yaml --env TARGET=staging --priority 10
+allot show $JOB > job.yaml
 allot wait $JOB
 allot watch $JOB
 allot status $JOB --state failed
 allot explain $JOB test
 allot logs $JOB build -f
+allot logs $JOB --state failed
 allot results $JOB test -f
 allot download $JOB build --to out
 allot kill $JOB --reason 'wrong branch'
-allot rerun $JOB --wait
+allot kill --requestor land-bot
+allot hold $JOB
+allot release $JOB
+allot priority $JOB 50
+allot rerun $JOB --failed --wait
+allot rerun $JOB 'test[3]'
 allot jobs --class land --state waiting,running
 allot schedule add nightly.yaml
 allot schedule list nightly
@@ -40,6 +49,8 @@ allot repo skip app bad-toolchain --task '^build' --commit 1a2b3c..4d5e6f
 allot repo unskip app bad-toolchain
 allot repo remove app
 allot workers --json
+allot workers linux-3
+allot drain linux-3 --reason 'new disk' --wait
 allot pools default
 allot usage --since 30d --by requestor
 allot usage --since 2026-11-01 --until 2026-11-30 --csv > november.csv
@@ -82,7 +93,7 @@ allot admin quota get
 allot admin quota set diff --tasks 100000 --stored 500GiB
 allot admin quota remove diff
 allot token add land-ci --role submitter --requestor land --expires 90d
-allot token new root --role admin
+allot token new root --role admin --add-to allot.yaml
 allot secret set NPM_TOKEN --requestor land < npm.token
 allot secret list
 allot secret remove NPM_TOKEN

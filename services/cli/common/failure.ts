@@ -27,7 +27,7 @@ export function reportFailure(error: unknown): number {
   const message = messageOf(error);
   for (const line of message.split("\n")) note(`error: ${line}`);
   if (code === "UNAVAILABLE" && retryAfterMs === undefined && !isStorageDown(error)) note(adviceOn(message));
-  if (code === "RESOURCE_EXHAUSTED" && retryAfterMs !== undefined) note("Try again when some work has ended.");
+  if (code === "RESOURCE_EXHAUSTED" && retryAfterMs !== undefined) note("Try again when there is room.");
   return code === "INVALID_ARGUMENT" ? WRONG_CALL : FAILURE;
 }
 

@@ -2,7 +2,7 @@
 
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Address, DEFAULT_ADDRESS, parseAddress } from "../../../lib/base/address.js";
-import { messageOf } from "../../../lib/base/text.js";
+import { messageOf, ungrouped } from "../../../lib/base/text.js";
 import { DURATION_HINT, parseDuration } from "../../../lib/base/time.js";
 import { parseSize, SIZE_HINT } from "../../../lib/model/resources.js";
 
@@ -86,7 +86,7 @@ function asAddresses(text: string): string {
 
 export function asWhole(least: number, most = 2 ** 32 - 1): (text: string) => number {
   return (text) => {
-    const value = /^\s*-?\d+\s*$/.test(text) ? Number(text) : Number.NaN;
+    const value = /^-?\d+$/.test(ungrouped(text)) ? Number(ungrouped(text)) : Number.NaN;
     if (value >= least && value <= most) return value;
     throw new InvalidArgumentError(`Expected a whole number from ${least} to ${most}.`);
   };
@@ -132,12 +132,16 @@ export function asPairs<Value>(
   read: (text: string) => Value,
 ): (text: string, earlier?: Record<string, Value>) => Record<string, Value> {
   return (text, earlier = {}) => {
-    const pairs = text.split(/,(?=[^,=]+=)/).map((pair) => {
-      const [, name, value] = /^\s*([^=]*[^=\s])=(.*)$/s.exec(pair) ?? [];
-      if (name === undefined || value === undefined) throw new InvalidArgumentError("Expected NAME=VALUE.");
-      return [name, read(value)] as const;
-    });
-    return { ...earlier, ...Object.fromEntries(pairs) };
+    const pairs = new Map(Object.entries(earlier));
+    for (const pair of text.split(/,(?=[^,=]+=)/)) {
+      const [, name, written] = /^\s*([^=]*[^=\s])=(.*)$/s.exec(pair) ?? [];
+      if (name === undefined || written === undefined) throw new InvalidArgumentError("Expected NAME=VALUE.");
+      const value = read(written);
+      if (String(pairs.get(name) ?? value) !== String(value))
+        throw new InvalidArgumentError(`${name} is given twice, and can have only one value.`);
+      pairs.set(name, value);
+    }
+    return Object.fromEntries(pairs);
   };
 }
 

@@ -3,7 +3,7 @@ import { formatElapsed } from "../../../lib/base/time.js";
 import type { Branch } from "../../../lib/display/class-tree.js";
 import { scarceAccounts, treeOfPool } from "../../../lib/display/class-tree.js";
 import type { ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
-import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
+import type { WorkerSummary, WorkerTask } from "../../../lib/model/farm/worker.js";
 import { DEFAULT_POOL, formatAmount, formatSize } from "../../../lib/model/resources.js";
 import { print, rounded } from "../common/terminal.js";
 import { printTable } from "./table.js";
@@ -27,6 +27,15 @@ export function printWorkers(workers: readonly (WorkerSummary & { sandbox: boole
     ["NAME", "POOL", "STATE", "BUSY", "SLOTS", "MEMORY", "RESOURCES", "LABELS", "RUNS", "SNAPSHOT", "CAUSE"],
     ...rows,
   ]);
+}
+
+export function printWorkerTasks(tasks: readonly WorkerTask[], total: number): void {
+  print("");
+  const rows = tasks.map(({ jobId, taskId, requestor, attempt, slots, startedAt }) => {
+    return [jobId, taskId, requestor, attempt, slots, formatElapsed(Date.now() - startedAt)];
+  });
+  if (rows.length > 0) printTable([["JOB", "TASK", "REQUESTOR", "ATTEMPT", "SLOTS", "RAN"], ...rows]);
+  if (total === 0 || total > rows.length) print(`It runs ${plural(total, "task")}${total > 0 ? " in all" : ""}.`);
 }
 
 export function printStatus(status: ClusterStatus, version: string, offline: readonly string[]): void {

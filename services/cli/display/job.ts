@@ -1,12 +1,20 @@
 import { plural } from "../../../lib/base/text.js";
 import { formatElapsed } from "../../../lib/base/time.js";
-import { ageOf, causeOfTask, describeConsumption, describeCounts, describeProgress } from "../../../lib/display/job.js";
+import {
+  ageOf,
+  causeOfTask,
+  describeConsumption,
+  describeCounts,
+  describeProgress,
+  describeTests,
+} from "../../../lib/display/job.js";
 import type { Explanation } from "../../../lib/model/job/explanation.js";
 import type { AttemptSummary, JobSummary } from "../../../lib/model/job/status.js";
+import type { JobsFailedTest } from "../../../lib/model/job/tests.js";
 import { DEFAULT_POOL } from "../../../lib/model/resources.js";
 import type { Task } from "../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../lib/wire/job.js";
-import { formatTime } from "../common/terminal.js";
+import { formatTime, print } from "../common/terminal.js";
 import { printTable, type Row } from "./table.js";
 
 export function describeJob(job: JobSummary): string {
@@ -45,8 +53,9 @@ export function printJob(job: JobSummary): void {
 }
 
 export function printTasks(tasks: readonly Task[]): void {
+  print("");
   printTable([
-    ["TASK", "STATE", "ATTEMPT", "WORKER", "QUEUED", "RAN", "MEMORY", "CPU", "OUTCOME", "CAUSE"],
+    ["TASK", "STATE", "ATTEMPT", "WORKER", "QUEUED", "RAN", "MEMORY", "CPU", "OUTCOME", "TESTS", "CAUSE"],
     ...tasks.flatMap(rowsOf),
   ]);
 }
@@ -58,11 +67,24 @@ function rowsOf(message: Task): Row[] {
     const { number, worker, queueMs, runMs, outcome, cause } = attempt;
     const { memory, cpu } = describeConsumption(attempt);
     const remark = !outcome && task.progress ? describeProgress(task.progress) : cause;
-    return [number, worker, formatElapsed(queueMs), formatElapsed(runMs), memory, cpu, outcome ?? "", remark];
+    const [times, note] = [[queueMs, runMs].map(formatElapsed), attempt.tests?.note];
+    const remarks = [remark, note && `note: ${note}`].filter(Boolean).join("; ");
+    return [number, worker, ...times, memory, cpu, outcome ?? "", describeTests(attempt), remarks];
   });
   const cause = causeOfTask(task, Date.now());
-  if (cause || rows.length === 0) rows.push(["", "", "", "", "", "", "", cause]);
+  if (cause || rows.length === 0) rows.push(["", "", "", "", "", "", "", "", cause]);
   return rows.map((row, index) => [...(index === 0 ? [task.id, task.state] : ["", ""]), ...row]);
+}
+
+export function printFailedTests(tests: readonly JobsFailedTest[], { withDetail }: { withDetail: boolean }): void {
+  print("");
+  print("Failed tests:");
+  for (const { taskId, name, message, detail, passedOnRetry } of tests) {
+    print(`${taskId}: ${name}${passedOnRetry ? " (passed on a retry)" : ""}`);
+    const lines =
+      withDetail && detail ? [...(detail.includes(message) ? [] : [message]), ...detail.split("\n")] : [message];
+    for (const line of lines) print(`    ${line.replaceAll("\t", "  ")}`.trimEnd());
+  }
 }
 
 export function printJobs(jobs: readonly JobSummary[]): void {

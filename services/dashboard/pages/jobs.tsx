@@ -1,25 +1,29 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { VNode } from "preact";
 import { formatNumber } from "../../../lib/base/text.js";
-import { ageOf } from "../../../lib/display/job.js";
-import { JOB_STATES, type JobState } from "../../../lib/model/job/status.js";
+import { ageOf, describeDoomed } from "../../../lib/display/job.js";
+import { JOB_STATES, LIVE_STATES } from "../../../lib/model/job/status.js";
 import { jobStates } from "../../../lib/wire/basics.js";
+import type { KillJobsRequestSchema } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { jobFromWire } from "../../../lib/wire/job.js";
 import { linkTo, linkWith, type Query } from "../common/address.js";
 import { api } from "../common/api.js";
 import { usePoll } from "../common/poll.js";
 import { useRights } from "../common/session.js";
-import { anyOf, QueryInput, QuerySelect } from "../widgets/controls.js";
+import { ActionButton, anyOf, QueryInput, QuerySelect } from "../widgets/controls.js";
 import { Loaded, Page } from "../widgets/layout.js";
 import { Badge, CountsBar, JobLink, Moment } from "../widgets/marks.js";
 import { Pager, Table } from "../widgets/table.js";
 
 const PAGE_SIZE = 50;
-const LIVE: readonly JobState[] = ["waiting", "running", "stopping", "rolling back"];
 
 export function JobsPage({ query }: { query: Query }): VNode {
   const { state, requestor, name, basis, page } = query;
-  const states = (state === "live" ? LIVE : JOB_STATES.filter((it) => it === state)).map((it) => jobStates.toWire(it));
-  const request = { states, requestor, name, basis, className: query.class, pageToken: page, pageSize: PAGE_SIZE };
+  const states = (state === "live" ? LIVE_STATES : JOB_STATES.filter((it) => it === state)).map((it) =>
+    jobStates.toWire(it),
+  );
+  const filter = { states, requestor, name, basis, className: query.class };
+  const request = { ...filter, pageToken: page, pageSize: PAGE_SIZE };
   const polled = usePoll((options) => api.jobs.listJobs(request, options), [request]);
   const empty =
     Object.keys(query).length > 0 ? (
@@ -36,9 +40,12 @@ export function JobsPage({ query }: { query: Query }): VNode {
       title="Jobs"
       tools={
         useRights().maySubmit && (
-          <a class="button primary" href={linkTo(["submit"])}>
-            Submit a job
-          </a>
+          <>
+            {(requestor || name || basis || query.class) && <KillAll filter={filter} />}
+            <a class="button primary" href={linkTo(["submit"])}>
+              Submit a job
+            </a>
+          </>
         )
       }
     >
@@ -64,7 +71,7 @@ export function JobsPage({ query }: { query: Query }): VNode {
                     (job) => (job.name ? <a href={linkTo(["jobs", job.id])}>{job.name}</a> : <JobLink id={job.id} />),
                     "prose",
                   ],
-                  ["State", (job) => <Badge state={job.state} />],
+                  ["State", (job) => <Badge state={job.heldBy ? "held" : job.state} />],
                   ["Tasks", (job) => <CountsBar counts={job.counts} />, "meter"],
                   [
                     "Succeeded",
@@ -86,5 +93,18 @@ export function JobsPage({ query }: { query: Query }): VNode {
         </Loaded>
       </div>
     </Page>
+  );
+}
+
+function KillAll({ filter }: { filter: MessageInitShape<typeof KillJobsRequestSchema> }): VNode | null {
+  const { data: doomed } = usePoll((options) => api.jobs.killJobs({ ...filter, dryRun: true }, options), [filter]);
+  if (!doomed?.jobs) return null;
+  return (
+    <ActionButton
+      label="Kill all"
+      question={`Kill ${describeDoomed(doomed)}? Their undos will run.`}
+      field={{ label: "Reason" }}
+      act={(reason) => api.jobs.killJobs({ ...filter, reason, lastJobId: doomed.lastJobId })}
+    />
   );
 }

@@ -2,18 +2,18 @@ import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { plural } from "../../../lib/base/text.js";
 import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
-import { formatSize } from "../../../lib/model/resources.js";
 import { workerFromWire } from "../../../lib/wire/status.js";
-import type { Query } from "../common/address.js";
+import { linkTo, type Query } from "../common/address.js";
 import { api } from "../common/api.js";
 import { usePoll } from "../common/poll.js";
 import { useRights } from "../common/session.js";
 import { RANGES } from "../common/usage.js";
-import { ActionButton, QueryInput, QuerySelect } from "../widgets/controls.js";
+import { QueryInput, QuerySelect } from "../widgets/controls.js";
 import { Card, Loaded, Page } from "../widgets/layout.js";
 import { Badge } from "../widgets/marks.js";
 import { Pager, Table } from "../widgets/table.js";
 import { Pools } from "./pools.js";
+import { offerOf, WorkerAction } from "./worker.js";
 
 const PAGE_SIZE = 100;
 const SAMPLES = 40;
@@ -53,8 +53,8 @@ export function WorkersPage({ query }: { query: Query }): VNode {
                   rows={absent}
                   keyOf={String}
                   columns={[
-                    ["Worker", String, "wide"],
-                    ["Action", (name) => <Action name={name} state="offline" />],
+                    ["Worker", (name) => <a href={linkTo(["workers", name])}>{name}</a>, "wide"],
+                    ["Action", (name) => <WorkerAction name={name} state="offline" />],
                   ]}
                 />
               </Card>
@@ -85,7 +85,7 @@ function Workers({ all, query: { find = "", page } }: { all: Watched[]; query: Q
           )
         }
         columns={[
-          ["Worker", (it) => it.name],
+          ["Worker", (it) => <a href={linkTo(["workers", it.name])}>{it.name}</a>],
           [
             "State",
             (it) => (
@@ -98,22 +98,12 @@ function Workers({ all, query: { find = "", page } }: { all: Watched[]; query: Q
           ["Slots in use", (it) => `${it.runningSlots} of ${it.slots}`, "number"],
           ["While you watch", (it) => <Sparkline loads={it.loads} />],
           ["Offers", offerOf, "prose"],
-          useRights().isAdmin && ["Action", (it) => <Action name={it.name} state={it.state} />],
+          useRights().isAdmin && ["Action", (it) => <WorkerAction name={it.name} state={it.state} />],
         ]}
       />
       <Pager page={page} next={start + PAGE_SIZE < found.length ? `${start + PAGE_SIZE}` : ""} />
     </>
   );
-}
-
-function offerOf({ memory, labels, resources, handlers, runsContainers }: WorkerSummary): string {
-  const pairs = [...Object.entries(labels), ...Object.entries(resources)].map((pair) => pair.join("="));
-  return [
-    formatSize(memory),
-    ...pairs,
-    ...(runsContainers ? ["containers"] : []),
-    ...handlers.map((it) => `${it}()`),
-  ].join(", ");
 }
 
 function Sparkline({ loads }: { loads: number[] }): VNode {
@@ -122,15 +112,5 @@ function Sparkline({ loads }: { loads: number[] }): VNode {
     <svg class="sparkline" viewBox={`0 0 ${SAMPLES} 1`} preserveAspectRatio="none" aria-hidden="true">
       <path d={bars.join("")} />
     </svg>
-  );
-}
-
-function Action({ name, state }: Pick<WorkerSummary, "name" | "state">): VNode | null {
-  if (!useRights().isAdmin || state === "draining") return null;
-  const question = `Let ${name} finish its tasks, and give it no more until it is reinstated?`;
-  return state === "active" ? (
-    <ActionButton label="Drain" question={question} act={() => api.admin.offlineWorker({ name })} />
-  ) : (
-    <ActionButton label="Reinstate" act={() => api.admin.reinstateWorker({ name })} />
   );
 }

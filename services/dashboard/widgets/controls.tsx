@@ -29,40 +29,56 @@ export function useAction(): Action {
 
 interface ActionButtonProps {
   label: string;
-  act(): Promise<unknown>;
+  /** It gets what was typed in the field. */
+  act(answer: string): Promise<unknown>;
   /** Asked first. */
-  question?: string;
+  question?: ComponentChildren;
+  /** Goes with the question. */
+  field?: { label: string; isNumber?: boolean; value?: string };
 }
 
 /** A failure is shown in a dialog too, since the button may be in a cell with no room for it. */
-export function ActionButton({ label, act, question }: ActionButtonProps): VNode {
+export function ActionButton({ label, act, question, field }: ActionButtonProps): VNode {
   const action = useAction();
   const dialog = useRef<HTMLDialogElement>(null);
   const [isAsking, setAsking] = useState(false);
-  const perform = (): Promise<void> => action.run(() => act().then(() => dialog.current?.close()));
+  const perform = (fields?: FormData): Promise<void> =>
+    action.run(() => act(String(fields?.get("answer") ?? "")).then(() => dialog.current?.close()));
   useEffect(() => {
     if (action.error) setAsking(true);
   }, [action.error]);
   useEffect(() => dialog.current?.showModal(), [isAsking]);
   return (
     <>
-      <button type="button" aria-busy={action.isBusy} onClick={question ? () => setAsking(true) : perform}>
+      <button type="button" aria-busy={action.isBusy} onClick={() => (question ? setAsking(true) : perform())}>
         {label}
       </button>
       {isAsking && (
         <dialog ref={dialog} aria-label={label} onClose={() => setAsking(false)}>
-          <div class="stack">
+          <Form onSubmit={perform}>
             {question && <p>{question}</p>}
+            {field && (
+              <label class="field">
+                {field.label}
+                <input
+                  name="answer"
+                  inputMode={field.isNumber ? "numeric" : "text"}
+                  pattern={field.isNumber ? "-?[0-9]+" : undefined}
+                  required={field.isNumber}
+                  defaultValue={field.value}
+                />
+              </label>
+            )}
             <Problem error={action.error} />
             <div class="row">
               <button type="button" onClick={() => dialog.current?.close()}>
                 Cancel
               </button>
-              <button type="button" class="primary" aria-busy={action.isBusy} onClick={perform}>
+              <button type="submit" class="primary" aria-busy={action.isBusy}>
                 {label}
               </button>
             </div>
-          </div>
+          </Form>
         </dialog>
       )}
     </>

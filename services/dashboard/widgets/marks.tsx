@@ -11,7 +11,18 @@ const TONES = {
   good: ["succeeded", "active", "green"],
   bad: ["failed", "timed out", "red", "unresponsive", "quarantined"],
   busy: ["running", "starting"],
-  odd: ["stopping", "rolling back", "rolled back", "draining", "flaky", "errored", "paused", "offline"],
+  odd: [
+    "stopping",
+    "rolling back",
+    "rolled back",
+    "draining",
+    "flaky",
+    "errored",
+    "paused",
+    "offline",
+    "held",
+    "passed on a retry",
+  ],
 };
 
 /** The class that colours a state of anything. */

@@ -54,8 +54,12 @@ export class Caller {
     this.refuse(`has the role ${this.role}, which may not ${deed}; that takes ${able}`);
   }
 
+  mayActFor(requestor: string): boolean {
+    return this.role === "admin" || this.own.has(requestor);
+  }
+
   requireRequestor(requestor: string): void {
-    if (this.role === "admin" || this.own.has(requestor)) return;
+    if (this.mayActFor(requestor)) return;
     const own = this.own.sources.map(quote).join(", ");
     this.refuse(`may not act for requestor ${quote(requestor)}, only for those starting with ${own}`);
   }

@@ -12,6 +12,8 @@ const CIPHER = "aes-256-gcm";
 const [KEY_BYTES, NONCE_BYTES, TAG_BYTES] = [32, 12, 16];
 const SHORTEST_LINE = 32;
 
+export const UNOPENED = "no key in the scheduler's key file opens it";
+
 export class Keys {
   private readonly keys: Buffer[];
 

@@ -65,13 +65,13 @@ async function answer(
     case "/readyz":
       leadership.current();
       return { body: "ok\n" };
-    case "/metrics":
+    case "/metrics": {
       requireSameSite(request.headers, authenticator.isOpen);
-      authenticator.identify(request.headers.authorization).require("read", "read metrics");
-      return {
-        body: await metrics.render(leadership.leading?.core, leadership.leading?.storage.totals),
-        headers: { "content-type": metrics.contentType },
-      };
+      const [caller, term] = [authenticator.identify(request.headers.authorization), leadership.leading];
+      caller.require("read", "read metrics");
+      const body = await metrics.render(term?.core, term?.storage.totals, (requestor) => caller.sees(requestor));
+      return { body, headers: { "content-type": metrics.contentType } };
+    }
   }
   const page = await dashboardPage(path, request.headers);
   if (!page) throw new Refusal("NOT_FOUND", "there is no such page");

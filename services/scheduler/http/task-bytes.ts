@@ -8,7 +8,7 @@ import type { AttemptId } from "../../../lib/model/job/status.js";
 import type { Authenticator } from "../access/auth.js";
 import { findJob, refuseIfExpired, selectTasks } from "../rpc/find-job.js";
 import { resultsAfter } from "../rpc/results.js";
-import { requireJobInSight } from "../rpc/sight.js";
+import { jobInSight } from "../rpc/sight.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { type Resource, sendResource } from "./ranges.js";
@@ -41,7 +41,7 @@ export async function serveTaskBytes(
     return void response.writeHead(405, { allow: "GET, HEAD" }).end();
 
   const [term, wanted] = [leadership.current(), wantedBy(path, query.get("attempt"))];
-  await requireJobInSight(term, caller, wanted.jobId);
+  wanted.jobId = await jobInSight(term, caller, wanted.jobId);
   const resource = await (wanted.path ? fileOf(term, wanted, wanted.path) : logOf(term, wanted));
   const ended = new AbortController();
   authenticator.watchOver(ended, caller);

@@ -121,6 +121,14 @@ export class Metrics {
     "Reads and writes of logs and files by the scheduler that the storage has failed.",
     [],
   );
+  readonly deliveries = this.counter(
+    "allot_deliveries_total",
+    "Tries to send a webhook or a commit status, and messages that were given up.",
+    ["receiver", "outcome"],
+  );
+  readonly waitingDeliveries = this.gauge("allot_deliveries_waiting", "Messages that their receiver has yet to take.", [
+    "receiver",
+  ]);
   readonly rpcSeconds = this.histogram("allot_rpc_duration_seconds", "Time to answer a unary RPC.", ["method", "code"]);
   private readonly commitSeconds = this.histogram("allot_commit_duration_seconds", "Time that a group commit takes.");
   private readonly waitSeconds = this.histogram(
@@ -170,7 +178,11 @@ export class Metrics {
   }
 
   /** Takes no core from a scheduler that is not leading. */
-  render(core: Core | undefined, stored: readonly StoredBytes[] = []): Promise<string> {
+  render(
+    core: Core | undefined,
+    stored: readonly StoredBytes[] = [],
+    sees = (_requestor: string) => true,
+  ): Promise<string> {
     this.storedBytes.reset();
     for (const { home, logBytes, fileBytes } of stored) {
       this.storedBytes.set({ home, kind: "logs" }, logBytes);
@@ -183,7 +195,8 @@ export class Metrics {
     fill(this.ofPools, status?.pools, ({ name }) => ({ pool: name }));
     fill(this.ofHosts, core?.summarizePools(), ({ name }) => ({ pool: name }));
     fill(this.ofLimits, status?.limits, ({ name }) => ({ limit: name }));
-    fill(this.ofRepos, core && [...core.repos.values()].map(core.summarizeRepo), ({ name }) => ({ repo: name }));
+    const repos = core && [...core.repos.values()].map(core.summarizeRepo).filter((repo) => sees(repo.requestor));
+    fill(this.ofRepos, repos, ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
     const accounts = [...(status?.classes ?? []), ...(status?.parentClasses ?? [])].flatMap(
       ({ accounts, pool, name, parent }) => accounts.map((account) => ({ ...account, pool, name, parent })),

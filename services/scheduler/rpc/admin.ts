@@ -1,9 +1,12 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
 import { changedSettings } from "../../../lib/display/settings.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
+import { asCause } from "../../../lib/model/cause.js";
 import { CLASS_ACTIONS, settingsForClass } from "../../../lib/model/config/change-class.js";
 import { checkSettings, completeChange } from "../../../lib/model/config/check-settings.js";
 import type { Settings } from "../../../lib/model/config/settings.js";
+import type { WorkerSummary } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { classifierFor } from "../../../lib/policy/classify.js";
 import { classActions, toTimestamp } from "../../../lib/wire/basics.js";
@@ -12,9 +15,9 @@ import { SettingsSchema } from "../../../lib/wire/gen/allot/v1/settings_pb.js";
 import { maskOf, settingsFromWire, settingsToWire } from "../../../lib/wire/settings.js";
 import { poolsToWire, workerToWire } from "../../../lib/wire/status.js";
 import { VERSION } from "../../../lib/wire/version.js";
+import type { Caller } from "../access/caller.js";
 import type { Leadership } from "../term/leadership.js";
 import { updateSettings } from "../term/settings.js";
-import type { Term } from "../term/term.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 
@@ -69,16 +72,24 @@ export function adminHandlers(
     getStatus() {
       return leadership.current().run((core) => {
         const status = core.statusOf();
-        const offlineWorkers = [...core.offlineWorkers].sort();
+        const offlineWorkers = [...core.offlineWorkers.keys()].sort();
         return { ...status, pools: poolsToWire(status), offlineWorkers, version: VERSION };
       });
     },
 
     async listWorkers(_, { caller }) {
       const workers = await leadership.current().run((core) => core.connectedWorkers());
-      // A quarantine quotes a task's last words.
-      const hidden = caller.seen && { snapshotId: "", cause: "" };
-      return { workers: workers.map((worker) => workerToWire({ ...worker, ...hidden })) };
+      return { workers: workers.map((worker) => workerAsSeenBy(caller, worker)) };
+    },
+
+    async getWorker({ name }, { caller }) {
+      const { worker, tasks } = await leadership.current().run((core) => core.workerWithTasks(name));
+      const seen = tasks.filter(({ requestor }) => caller.sees(requestor)).slice(0, BOUNDS.pageSize);
+      return {
+        worker: workerAsSeenBy(caller, worker),
+        tasks: seen.map((task) => ({ ...task, startedAt: toTimestamp(task.startedAt) })),
+        runningTasks: tasks.length,
+      };
     },
 
     shutDownWorkers({ name, all, now: isUrgent }, { caller }) {
@@ -92,29 +103,32 @@ export function adminHandlers(
       });
     },
 
-    offlineWorker({ name }, { caller }) {
+    offlineWorker({ name, reason }, { caller }) {
       const term = leadership.current();
-      return term.run((core, now) => {
-        const runningTasks = core.offlineWorker(name);
-        storeMark(term, name, true, caller.name, now);
+      const [why, { name: by }] = [reason && `: ${reason}`, caller];
+      return term.change(by, asCause(`offline worker ${name}${why}`), (core) => {
+        const cause = asCause(`drained by ${by}${why}`);
+        const runningTasks = core.offlineWorker(name, cause);
+        term.loop.batch.marks.set(name, cause);
         return { runningTasks };
       });
     },
 
     reinstateWorker({ name }, { caller }) {
       const term = leadership.current();
-      return term.run((core, now) => {
+      return term.change(caller.name, `reinstate worker ${name}`, (core) => {
         core.reinstateWorker(name);
-        storeMark(term, name, false, caller.name, now);
+        term.loop.batch.marks.set(name, undefined);
         return {};
       });
     },
   };
 }
 
-function storeMark({ loop: { batch } }: Term, name: string, isOffline: boolean, madeBy: string, madeAt: number): void {
-  batch.marks.set(name, isOffline);
-  batch.changes.push({ madeAt, madeBy, description: `${isOffline ? "offline" : "reinstate"} worker ${name}` });
+/** A quarantine quotes a task's last words. */
+function workerAsSeenBy({ seen }: Caller, worker: WorkerSummary): ReturnType<typeof workerToWire> {
+  const cause = worker.state === "quarantined" ? "" : worker.cause;
+  return workerToWire(seen ? { ...worker, snapshotId: "", cause } : worker);
 }
 
 export function changeIn({

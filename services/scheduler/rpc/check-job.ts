@@ -2,21 +2,28 @@
 
 import { quote } from "../../../lib/base/text.js";
 import { contentsOf, type JobDefinition, neededJobs } from "../../../lib/model/job/definition.js";
+import { warningsAboutDefinition } from "../../../lib/model/job/warnings.js";
 import { type Path, refuseProblems } from "../../../lib/model/problems.js";
 import type { Caller } from "../access/caller.js";
 import type { Term } from "../term/term.js";
-import { viewerOfFiles } from "./sight.js";
+import { requireRepoInSight, viewerOfFiles } from "./sight.js";
 import { requireSecrets } from "./task-secrets.js";
 
-export function authorize(caller: Caller, { requestor, priority }: JobDefinition): void {
+export function authorize(term: Term, caller: Caller, { requestor, priority, repo }: JobDefinition): void {
   caller.requireRequestor(requestor);
   caller.requirePriority(priority);
+  if (repo) requireRepoInSight(term, caller, repo);
 }
 
 /** What the caller does not see is refused as if it did not exist. Returns warnings. */
-export async function requireReferences(term: Term, caller: Caller, job: JobDefinition): Promise<string[]> {
-  const warnings = requireSecrets(term, job);
-  const [jobIds, contents] = [neededJobs(job), contentsOf(job)];
+export async function requireReferences(
+  term: Term,
+  caller: Caller,
+  job: JobDefinition,
+  { areFilesToCome = false } = {},
+): Promise<string[]> {
+  const warnings = [...requireSecrets(term, job), ...warningsAboutDefinition(job)];
+  const [jobIds, contents] = [neededJobs(job), areFilesToCome ? [] : contentsOf(job)];
   if (jobIds.length + contents.length === 0) return warnings;
   const known = await term.read((history) => history.jobStates(jobIds, (requestor) => caller.sees(requestor)));
   const unknownJobs = new Set(jobIds.filter((id) => !known.has(id)));

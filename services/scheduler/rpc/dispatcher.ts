@@ -10,7 +10,7 @@ import { NOBODY } from "../access/caller.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Call, Route } from "./route.js";
-import { requireJobInSight, requireRepoInSight } from "./sight.js";
+import { jobInSight, requireRepoInSight } from "./sight.js";
 
 const NEVER = new AbortController().signal;
 
@@ -49,7 +49,7 @@ export class Dispatcher {
     const stopTimer = this.parts.metrics.rpcSeconds.startTimer({ method: route.method.name });
     try {
       const input = decode(route, request);
-      if (admission.caller.seen) await this.requireSight(route, input, admission);
+      if (route.reach === "job" || route.reach === "repo") await this.findSubject(route, input, admission);
       const response = await route.handler(input, { ...admission, signal: NEVER });
       stopTimer({ code: "OK" });
       return response;
@@ -68,15 +68,15 @@ export class Dispatcher {
   ): AsyncIterable<object> {
     this.parts.authenticator.watchOver(ended, admission.caller);
     const input = request instanceof Uint8Array ? decode(route, request) : decodeAll(route, request);
-    if (admission.caller.seen) await this.requireSight(route, input, admission);
+    if (route.reach === "job" || route.reach === "repo") await this.findSubject(route, input, admission);
     yield* route.handler(input, { ...admission, signal: ended.signal }) as AsyncIterable<object>;
   }
 
-  private async requireSight({ reach }: Route, request: object, { caller }: Admission): Promise<void> {
-    const { leadership } = this.parts;
-    const { jobId = "", repo } = request as { jobId?: string; repo?: string };
-    if (reach === "job") await requireJobInSight(leadership.current(), caller, jobId);
-    if (reach === "repo" && repo) requireRepoInSight(leadership.current(), caller, repo);
+  private async findSubject({ reach }: Route, request: object, { caller }: Admission): Promise<void> {
+    const term = this.parts.leadership.current();
+    const named = request as { jobId: string; repo?: string };
+    if (reach === "job") named.jobId = await jobInSight(term, caller, named.jobId);
+    else if (named.repo) requireRepoInSight(term, caller, named.repo);
   }
 
   /** Logs what is not a refusal. */

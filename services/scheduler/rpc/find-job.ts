@@ -3,6 +3,7 @@ import { quote } from "../../../lib/base/text.js";
 import { formatDuration } from "../../../lib/base/time.js";
 import type { Job } from "../../../lib/core/core.js";
 import { retentionOf } from "../../../lib/model/config/settings.js";
+import type { JobDefinition } from "../../../lib/model/job/definition.js";
 import type { Outline } from "../../../lib/model/job/outline.js";
 import type { JobSummary } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
@@ -59,6 +60,14 @@ export async function refuseIfExpired(term: Term, id: string, part: "logs" | "fi
 
 export async function outlineOfEnded(term: Term, id: string): Promise<Outline> {
   return (await term.read((history) => history.outline(id))) ?? refuseUnknown(id);
+}
+
+export async function definitionOf(term: Term, id: string): Promise<JobDefinition> {
+  return (
+    term.core.jobs.get(id)?.submission.definition ??
+    (await term.read((history) => history.definition(id))) ??
+    refuseUnknown(id)
+  );
 }
 
 export function refuseUnknown(id: string): never {

@@ -1,10 +1,15 @@
+import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
+import type { JobDefinition, TaskDefinition } from "../../../lib/model/job/definition.js";
 import { isFinal } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
+import { jobDefinitionToWire } from "../../../lib/wire/definition.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationToWire, jobToWire, taskToWire } from "../../../lib/wire/job.js";
 import type { Leadership } from "../term/leadership.js";
-import { findJob, outlineOfEnded } from "./find-job.js";
+import type { Term } from "../term/term.js";
+import { definitionOf, findJob, outlineOfEnded, selectTasks } from "./find-job.js";
 import { cutPage, NUMBER_TOKEN, pageOf } from "./paging.js";
 import type { Handlers } from "./route.js";
 import { requestorsInSight } from "./sight.js";
@@ -13,7 +18,7 @@ const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
 
 export function jobReaders(
   leadership: Leadership,
-): Pick<Handlers<typeof JobService>, "getJob" | "getJobGraph" | "listJobs" | "explainJob"> {
+): Pick<Handlers<typeof JobService>, "getJob" | "getJobDefinition" | "getJobGraph" | "listJobs" | "explainJob"> {
   return {
     async getJob(request) {
       const term = leadership.current();
@@ -34,7 +39,16 @@ export function jobReaders(
         // The rest of its array may have passed the queue timeout.
         if (isFinal(task.state) && task.attempts.length > 0) task.cause = "";
       }
-      return { job: jobToWire(job), tasks: tasks.map(taskToWire), nextPageToken: String(next ?? "") };
+      const selected = request.includeFailedTests && (await selectTasks(term, job.id, request.taskId));
+      const tests = selected && (await term.read((history) => history.failedTests(selected)));
+      return { job: jobToWire(job), tasks: tasks.map(taskToWire), nextPageToken: String(next ?? ""), ...tests };
+    },
+
+    async getJobDefinition({ jobId, taskId }) {
+      const term = leadership.current();
+      const definition = await definitionOf(term, jobId);
+      const tasks = taskId ? [await taskIn(term, jobId, definition, taskId)] : definition.tasks;
+      return { job: jobDefinitionToWire({ ...definition, tasks }) };
     },
 
     async getJobGraph({ jobId }) {
@@ -75,4 +89,12 @@ export function jobReaders(
       return { jobs: jobs.map(jobToWire), nextPageToken };
     },
   };
+}
+
+/** An array's tasks, a broadcast's and an undo have their definition from the id before the first bracket. */
+async function taskIn(term: Term, jobId: string, { tasks }: JobDefinition, taskId: string): Promise<TaskDefinition> {
+  const isIt = ({ id }: TaskDefinition): boolean => id === taskId.split("[")[0];
+  const task = tasks.find(isIt) ?? [...(await term.read((history) => history.added(jobId))).values()].flat().find(isIt);
+  if (!task) throw new Refusal("NOT_FOUND", `job ${jobId} has no definition of a task ${quote(taskId)}`);
+  return task;
 }

@@ -37,6 +37,8 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
       refuseProblems((problems) => {
         checkRepo(problems, definition);
         if (url && isPath(url) && !url.startsWith("/")) problems.add(["url"], "a path must be absolute");
+        if (definition.status?.secret && !term.secrets.has(definition.status.secret))
+          problems.add(["status", "secret"], "there is no such secret; set it with `allot secret set`");
       });
       requireSecrets(term, definition);
       await term.change(caller.name, `add repo ${name}`, (core) => core.addRepo(definition, replace));

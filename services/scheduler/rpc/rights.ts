@@ -4,6 +4,7 @@ import type { Permission } from "../access/caller.js";
 
 /**
  * - `job` and `repo`: the dispatcher answers NOT_FOUND unless the caller sees the one that the request names.
+ *   It also completes a part of a job's id.
  * - `own`: the handler leaves out, or refuses, what is not the caller's.
  * - `farm`: it is about the farm, and says nothing of any requestor's work.
  */
@@ -17,12 +18,13 @@ export interface Right {
 const TABLE: [Right["access"], Reach, methods: string][] = [
   ["public", "farm", "Check Watch"],
   ["read", "job", "GetJob GetJobGraph ExplainJob WatchJob StreamLogs StreamResults ListResults StreamOutputs"],
+  ["read", "job", "GetJobDefinition"],
   ["read", "repo", "ListRuns ListCommits ListCulprits SearchCandidates ExplainCandidate"],
   ["read", "own", "ListJobs ListRepos ListSchedules ListTotals ListChanges ListWorkers ExportHistory"],
-  ["read", "own", "GetCaller CreateTicket"],
+  ["read", "own", "GetWorker GetCaller CreateTicket"],
   ["read", "farm", "GetSettings ClassifyRequestor GetStatus GetUsage ListQuotas ListPools GetStorage"],
-  ["submit", "job", "KillJob RerunJob"],
-  ["submit", "own", "SubmitJob AddSchedule PauseSchedule RemoveSchedule"],
+  ["submit", "job", "KillJob UpdateJob RerunJob"],
+  ["submit", "own", "SubmitJob CheckJob KillJobs AddSchedule PauseSchedule RemoveSchedule"],
   ["upload", "own", "FindMissingFiles UploadFile BeginUpload FinishUpload"],
   ["download", "own", "DownloadFile ReadFiles"],
   ["work", "own", "Work ReadMaterials ReadSecrets WriteLogs WriteOutputList"],

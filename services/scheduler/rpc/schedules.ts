@@ -16,7 +16,7 @@ export function scheduleHandlers(leadership: Leadership): Handlers<typeof Schedu
       const definition = scheduleDefinitionFromWire(message);
       const { name, job } = definition;
       refuseProblems((problems) => checkSchedule(problems, definition));
-      authorize(caller, job);
+      authorize(leadership.current(), caller, job);
       await requireReferences(leadership.current(), caller, job);
       const schedule = await leadership.current().change(caller.name, `add schedule ${name}`, (core, now) => {
         const old = core.schedules.get(name);

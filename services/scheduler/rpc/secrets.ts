@@ -1,18 +1,17 @@
 import pLimit from "p-limit";
 import { isSame } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
-import { compareText, quote } from "../../../lib/base/text.js";
+import { compareText, plural, quote } from "../../../lib/base/text.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { checkSecretName, checkSecretValue, type StoredSecret } from "../../../lib/model/job/secret.js";
 import { checkPatterns } from "../../../lib/model/pattern.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { toTimestamp } from "../../../lib/wire/basics.js";
 import type { SecretService } from "../../../lib/wire/gen/allot/v1/secret_service_pb.js";
-import type { Keyring, Keys } from "../access/keyring.js";
+import { type Keyring, type Keys, UNOPENED } from "../access/keyring.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import type { Handlers } from "./route.js";
-import { UNOPENED } from "./task-secrets.js";
 
 /** A shorter value is likely to be in logs by chance, and its mask there gives it away. */
 const SHORTEST_SAFE = 8;
@@ -44,7 +43,7 @@ export function secretHandlers(leadership: Leadership, keyring: Keyring): Handle
           old &&
             !isSame(old.requestors, requestors) &&
             `it replaces the secret of ${old.requestors.map(quote).join(", ")}; two teams need two names, and a task can say ${name}=OTHER_NAME`,
-          value.length < SHORTEST_SAFE && "so short a value will be masked wherever a log has it by chance",
+          value.length < SHORTEST_SAFE && "so short a value will be masked wherever a log or a result has it by chance",
           keys.open(oldest.name, oldest.sealed) === undefined &&
             `${keyring.path} does not open the secret ${oldest.name}`,
         ];
@@ -70,13 +69,15 @@ export function secretHandlers(leadership: Leadership, keyring: Keyring): Handle
       oneAtATime(async () => {
         const [term, keys] = [leadership.current(), await keyring.readForSealing(generate)];
         return term.change(caller.name, "encrypt the secrets again", () => {
-          const warnings: string[] = [];
+          const left: string[] = [];
           for (const secret of term.secrets.values()) {
             const value = keys.open(secret.name, secret.sealed);
-            if (value === undefined) warnings.push(`${secret.name} is left as it was: ${UNOPENED}`);
+            if (value === undefined) left.push(secret.name);
             else keep(term, { ...secret, sealed: keys.seal(secret.name, value) });
           }
-          return { secrets: term.secrets.size - warnings.length, warnings };
+          const others = left.length > 1 ? `, like ${plural(left.length - 1, "other")},` : "";
+          const warnings = left.slice(0, 1).map((name) => `${name}${others} is left as it was: ${UNOPENED}`);
+          return { secrets: term.secrets.size - left.length, warnings };
         });
       }),
   };

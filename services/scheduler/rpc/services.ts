@@ -12,6 +12,7 @@ import type { Keyring } from "../access/keyring.js";
 import { RateLimit } from "../access/rate-limit.js";
 import type { Leadership } from "../term/leadership.js";
 import { adminHandlers } from "./admin.js";
+import { jobChangers } from "./change-jobs.js";
 import { fileHandlers } from "./files.js";
 import { healthHandlers } from "./health.js";
 import { poolHandlers } from "./pools.js";
@@ -44,6 +45,7 @@ export function servicesOf({ leadership, authenticator, keyring, config }: Servi
   const routes = [
     ...routesOf(EncodedJobService, {
       ...jobWriters(leadership, new RateLimit(config.submitRate)),
+      ...jobChangers(leadership),
       ...jobReaders(leadership),
       ...jobStreams(leadership),
       ...resultHandlers(leadership),

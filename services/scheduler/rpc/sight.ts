@@ -2,15 +2,31 @@
 
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
+import { isJobId } from "../../../lib/model/job/definition.js";
 import type { Viewer } from "../../../lib/storage/files.js";
 import type { Caller } from "../access/caller.js";
 import type { Term } from "../term/term.js";
 import { findJob, refuseUnknown } from "./find-job.js";
 
-export async function requireJobInSight(term: Term, caller: Caller, jobId: string): Promise<void> {
-  if (!caller.seen) return;
-  const requestor = term.core.jobs.get(jobId)?.requestor.name ?? (await findJob(term, jobId)).job.requestor;
-  if (!caller.sees(requestor)) refuseUnknown(jobId);
+const PART_OF_ID = /^[0-9a-z]{4,25}$/;
+const IDS_NAMED = 3;
+
+/** The whole id of the job that the caller means by it, which may be only its start or its end. */
+export async function jobInSight(term: Term, caller: Caller, typed: string): Promise<string> {
+  const id = typed.trim().toLowerCase();
+  if (PART_OF_ID.test(id)) {
+    const requestors = await requestorsInSight(term, caller);
+    const ids = await term.read((history) => history.idsLike(id, IDS_NAMED, requestors));
+    if (ids.length <= 1) return ids[0] ?? refuseUnknown(typed);
+    throw new Refusal(
+      "INVALID_ARGUMENT",
+      `several jobs' ids start or end with ${quote(typed)}, such as ${ids.join(", ")}`,
+    );
+  }
+  const whole = isJobId(id) ? id : typed;
+  if (!caller.seen) return whole;
+  const requestor = term.core.jobs.get(whole)?.requestor.name ?? (await findJob(term, whole)).job.requestor;
+  return caller.sees(requestor) ? whole : refuseUnknown(whole);
 }
 
 export function requireRepoInSight({ core }: Term, caller: Caller, name: string): void {

@@ -11,6 +11,8 @@ import { findJob, refuseIfExpired, selectTasks } from "./find-job.js";
 import { resultsAfter } from "./results.js";
 import type { Call, Handlers } from "./route.js";
 
+const MOST_CHOSEN = 100_000;
+
 export function jobStreams(
   leadership: Leadership,
 ): Pick<Handlers<typeof JobService>, "watchJob" | "streamLogs" | "streamResults"> {
@@ -47,7 +49,19 @@ export function jobStreams(
       const term = leadership.current();
       const { outline, ordinals } = await selectTasks(term, request.jobId, request.taskId);
       await refuseIfExpired(term, request.jobId, "logs");
-      const query = { jobId: request.jobId, ordinals, number: request.attempt, after: checked(request.cursor, 63n) };
+      if (request.follow && request.taskStates.length > 0)
+        throw new Refusal("INVALID_ARGUMENT", "tasks cannot be both chosen by their state and followed");
+      const states = request.taskStates.map((state) => taskStates.fromWire(state));
+      const among = states.length > 0 ? outline.states.ordinalsIn(states, ordinals ?? outline.rangeOf("")) : undefined;
+      if (among && among.length > MOST_CHOSEN)
+        throw new Refusal("INVALID_ARGUMENT", `over ${MOST_CHOSEN} tasks are in such a state; name a task or an array`);
+      const query = {
+        jobId: request.jobId,
+        ordinals,
+        among,
+        number: request.attempt,
+        after: checked(request.cursor, 63n),
+      };
       const read = () => term.read((_, { logs }) => logs.page(query));
 
       for await (const stored of pagesOf(term, { ...request, ordinals }, read, call)) {

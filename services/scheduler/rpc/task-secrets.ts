@@ -2,20 +2,18 @@
 // also added by tasks, schedules and repos, and a secret may have changed hands meanwhile.
 
 import { Refusal } from "../../../lib/base/refusal.js";
-import { messageOf, quote } from "../../../lib/base/text.js";
+import { quote } from "../../../lib/base/text.js";
 import type { JobDefinition } from "../../../lib/model/job/definition.js";
 import { partsOfEntry, type StoredSecret } from "../../../lib/model/job/secret.js";
 import { Requestors } from "../../../lib/model/pattern.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import type { WorkerService } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
 import { attemptIdFromWire } from "../../../lib/wire/worker.js";
-import type { Keyring } from "../access/keyring.js";
+import { type Keyring, UNOPENED } from "../access/keyring.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { workerOfCaller } from "./own-work.js";
 import type { Handlers } from "./route.js";
-
-export const UNOPENED = "no key in the scheduler's key file opens it";
 
 type Asker = Pick<JobDefinition, "requestor" | "tasks" | "patch">;
 
@@ -61,7 +59,9 @@ export function taskSecretHandlers(
   return {
     async readSecrets(request, call) {
       const term = leadership.current();
-      const keys = await keyring.read().catch((error) => deny(messageOf(error)));
+      const keys = await keyring
+        .read()
+        .catch(() => deny("the scheduler cannot read its key file; `allot secret list` tells an admin why"));
       return term.run((core) => {
         // Not even an admin, unless it is that very worker.
         const worker = workerOfCaller(term, call);

@@ -82,6 +82,8 @@ function requireRoom(tokens: Tokens, { name, sha256 }: Token): void {
 function warningsAbout(token: Token, isOpen: boolean): string[] {
   return [
     isOpen && "the config file has no token, so a caller without one is still an admin",
+    token.requestors.some((pattern) => /,(?![\d}])/.test(pattern)) &&
+      "a comma is a part of its pattern; repeat --requestor for several",
     patternsSeen(token)?.length === 0 && "it has no requestors, and so sees no job; `--sees all` shows it every job",
   ].filter((warning) => warning !== false);
 }

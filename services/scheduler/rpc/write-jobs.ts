@@ -3,15 +3,13 @@ import { isSame } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf, quote } from "../../../lib/base/text.js";
 import { type Turns, withPauses } from "../../../lib/base/turns.js";
-import { asCause } from "../../../lib/model/cause.js";
 import { checkJobInTurns } from "../../../lib/model/job/check-definition.js";
-import type { JobDefinition } from "../../../lib/model/job/definition.js";
+import { countTasks, type JobDefinition } from "../../../lib/model/job/definition.js";
 import { Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { unshared } from "../../../lib/policy/repo-tasks.js";
 import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/wire/encoded-job.js";
 import { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { EncodedSubmitJobRequestSchema } from "../../../lib/wire/gen/allot/v1/log_pb.js";
-import { jobToWire } from "../../../lib/wire/job.js";
 import type { Caller } from "../access/caller.js";
 import type { RateLimit } from "../access/rate-limit.js";
 import { tieToCommit } from "../repos/tie.js";
@@ -19,15 +17,16 @@ import { newJobId } from "../term/job-ids.js";
 import type { Leadership } from "../term/leadership.js";
 import type { Term } from "../term/term.js";
 import { authorize, requireReferences } from "./check-job.js";
-import { findJob, refuseUnknown } from "./find-job.js";
+import { type Carried, readEarlierRun } from "./earlier-run.js";
+import { definitionOf, findJob } from "./find-job.js";
 import { KeyedMutex } from "./keyed-mutex.js";
 import type { Handlers } from "./route.js";
-import { requireRepoInSight } from "./sight.js";
 
-const submitEncoded = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
+const submitJob = { ...JobService.method.submitJob, input: EncodedSubmitJobRequestSchema };
+const checkJob = { ...JobService.method.checkJob, input: EncodedSubmitJobRequestSchema };
 
 /** The job service as this file serves it. On the wire it is the same. */
-export const EncodedJobService = { ...JobService, method: { ...JobService.method, submitJob: submitEncoded } };
+export const EncodedJobService = { ...JobService, method: { ...JobService.method, submitJob, checkJob } };
 
 interface Offer {
   definition: JobDefinition;
@@ -36,6 +35,7 @@ interface Offer {
   /** What its revision is to mean, whatever that names now. */
   commit?: string;
   isRerun?: boolean;
+  carried?: Carried;
 }
 
 type Accepted = { jobId: string; warnings?: string[] };
@@ -43,11 +43,10 @@ type Accepted = { jobId: string; warnings?: string[] };
 export function jobWriters(
   leadership: Leadership,
   rate: RateLimit,
-): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "rerunJob" | "killJob"> {
+): Pick<Handlers<typeof EncodedJobService>, "submitJob" | "checkJob" | "rerunJob"> {
   const submitting = new KeyedMutex();
   const accept = (term: Term, offer: Offer, caller: Caller): Promise<Accepted> => {
-    authorize(caller, offer.definition);
-    if (offer.definition.repo) requireRepoInSight(term, caller, offer.definition.repo);
+    authorize(term, caller, offer.definition);
     // Keys and tags are looked up in the store, so a job must be stored before the next with the same is checked.
     return submitting.run(contestedBy(offer.definition), () => submit(term, offer, caller));
   };
@@ -55,36 +54,42 @@ export function jobWriters(
     async submitJob({ job }, { caller }) {
       const term = leadership.current();
       rate.take(caller);
-      if (!job) throw new Refusal("INVALID_ARGUMENT", "job: is required");
       const definition = await withPauses(readDefinition(job), setImmediate);
       return accept(term, { definition, encoded: job }, caller);
     },
 
-    async rerunJob({ jobId, idempotencyKey }, { caller }) {
+    async checkJob({ job }, { caller }) {
+      const term = leadership.current();
+      rate.take(caller);
+      const asked = await withPauses(readDefinition(job), setImmediate);
+      authorize(term, caller, asked);
+      const { definition, firstId } = await resolve(term, { definition: asked });
+      const warnings = await requireReferences(term, caller, definition, { areFilesToCome: true });
+      if (firstId) warnings.push(`its idempotencyKey is that of job ${firstId}, so nothing new would run`);
+      const { superseded } = await term.run((core) => core.requireAcceptable(definition));
+      for (const { id } of superseded) warnings.push(`it would supersede job ${id}`);
+      const fits = await withPauses(term.core.fitsOf(definition.tasks), setImmediate);
+      const { className } = term.core.classify(definition.requestor);
+      return { className, tasks: countTasks(definition.tasks), fits, warnings };
+    },
+
+    async rerunJob(request, { caller }) {
+      const { jobId, idempotencyKey, failed, taskIds } = request;
       const term = leadership.current();
       rate.take(caller);
       refuseProblems((problems) => problems.checkLabel(["idempotencyKey"], idempotencyKey));
-      caller.requireRequestor((await findJob(term, jobId)).job.requestor);
-      const stored = (await term.read((history) => history.definition(jobId))) ?? refuseUnknown(jobId);
-      const first = await withPauses(decodeInTurns(stored), setImmediate);
-      return accept(term, { ...offerAgain({ ...first, idempotencyKey }), isRerun: true }, caller);
-    },
-
-    async killJob({ jobId, reason, skipUndo }, { caller }) {
-      const term = leadership.current();
-      caller.requireRequestor((await findJob(term, jobId)).job.requestor);
-      const cause = asCause(`killed by ${caller.name}${reason ? `: ${reason}` : ""}`);
-      term.runNow((core, now) => {
-        const job = core.jobs.get(jobId);
-        if (job) core.killJob(job, { cause, skipUndo }, now);
-      });
-      return { job: jobToWire((await findJob(term, jobId)).job) };
+      const { job } = await findJob(term, jobId);
+      caller.requireRequestor(job.requestor);
+      const first = await definitionOf(term, jobId);
+      const carried = failed || taskIds.length > 0 ? await readEarlierRun(term, job, first, request) : undefined;
+      return accept(term, { ...offerAgain({ ...first, idempotencyKey }), isRerun: true, carried }, caller);
     },
   };
 }
 
 /** In turns, so that a large job holds up neither the tick nor the heartbeats. */
-function* readDefinition(bytes: Uint8Array): Turns<JobDefinition> {
+function* readDefinition(bytes: Uint8Array | undefined): Turns<JobDefinition> {
+  if (!bytes) throw new Refusal("INVALID_ARGUMENT", "job: is required");
   const problems = new Problems();
   let definition: JobDefinition;
   try {
@@ -113,8 +118,11 @@ function contestedBy({ requestor, idempotencyKey, basis }: JobDefinition): strin
   );
 }
 
-async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepted> {
-  const { definition: asked, encoded, commit, isRerun } = offer;
+/** Ties it to its commit, and compares it with the stored jobs. With `firstId`, it is a repeat of that job. */
+async function resolve(
+  term: Term,
+  { definition: asked, commit }: Offer,
+): Promise<{ definition: JobDefinition; firstId?: string }> {
   const { requestor, idempotencyKey, basis, tag, repo } = asked;
   const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
   // A repeat means the commit that the first did, although its ref may have moved since.
@@ -124,7 +132,7 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
     : { ...asked, commit: undefined };
   if (first) {
     if (isSame(first.definition, repo ? decodeDefinition(encodeDefinition(definition)) : definition))
-      return { jobId: first.id };
+      return { definition, firstId: first.id };
     throw new Refusal(
       "ALREADY_EXISTS",
       `idempotencyKey: ${quote(idempotencyKey)} belongs to job ${first.id}, whose definition differs`,
@@ -137,13 +145,19 @@ async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepte
       `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}`,
     );
   }
+  return { definition };
+}
+
+async function submit(term: Term, offer: Offer, caller: Caller): Promise<Accepted> {
+  const { definition, firstId } = await resolve(term, offer);
+  if (firstId) return { jobId: firstId };
   const warnings = await requireReferences(term, caller, definition);
-  const checked = { definition, encoded: asked.commit ? undefined : encoded, isRerun };
-  const accepted = await term.loop.withRoom(encoded?.length ?? 0, () => enter(term, checked, caller));
+  const checked = { ...offer, definition, encoded: offer.definition.commit ? undefined : offer.encoded };
+  const accepted = await term.loop.withRoom(offer.encoded?.length ?? 0, () => enter(term, checked, caller));
   return { ...accepted, warnings: [...warnings, ...(accepted.warnings ?? [])] };
 }
 
-async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller: Caller): Promise<Accepted> {
+async function enter(term: Term, { definition, encoded, isRerun, carried }: Offer, caller: Caller): Promise<Accepted> {
   const { batch } = term.loop;
   const accepted = await term.run((core, now) => {
     if (isRerun) core.refuseIfSuperseding(definition);
@@ -151,7 +165,8 @@ async function enter(term: Term, { definition, encoded, isRerun }: Offer, caller
     else if (encoded) batch.encodings.set(definition, encoded);
     const jobId = newJobId(now);
     const job = core.submitJob({ id: jobId, definition, submittedAt: now, submittedBy: caller.name });
-    return { jobId, warnings: core.warningsAboutJob(job) };
+    if (carried) core.carryOver(job, carried, now);
+    return { jobId, warnings: core.jobs.has(jobId) ? core.warningsAboutJob(job) : [] };
   });
   const refusal = batch.refusals.get(accepted.jobId);
   if (refusal) throw new Refusal("INVALID_ARGUMENT", `job: ${refusal}`);

@@ -1,10 +1,12 @@
 import type { Log } from "../../../lib/base/log.js";
 import { asCause } from "../../../lib/model/cause.js";
+import type { FarmEvent } from "../../../lib/model/farm/event.js";
 import { type Batch, emptyEntry, type JobEntry } from "../../../lib/store/batch.js";
 import { commit, durationWrites } from "../../../lib/store/commit.js";
 import type { Lease } from "../../../lib/store/lease.js";
 import { findUnstorable, isAboutContent, rehearse } from "../../../lib/store/unstorable.js";
 import type { Metrics } from "../monitoring/metrics.js";
+import type { Courier } from "../notices/courier.js";
 import type { TermAccess } from "./access.js";
 import type { Pace } from "./pace.js";
 
@@ -13,15 +15,17 @@ export class BatchWriter {
   constructor(
     private readonly term: TermAccess,
     private readonly pace: Pace,
-    private readonly parts: { lease: Lease; metrics: Metrics; log: Log },
+    private readonly parts: { lease: Lease; metrics: Metrics; log: Log; courier: Courier },
   ) {}
 
   async write(batch: Batch): Promise<void> {
-    const { lease, metrics } = this.parts;
+    const { lease, metrics, courier } = this.parts;
     const startedAt = performance.now();
     for (;;) {
       try {
+        batch.deliveries = courier.deliveriesFor(eventsIn(batch));
         if (!(await commit(lease, batch))) return;
+        courier.wake(batch.deliveries.map(({ receiver }) => receiver));
         const elapsedMs = performance.now() - startedAt;
         this.pace.noteCommit(elapsedMs);
         metrics.committed(batch, elapsedMs);
@@ -60,6 +64,7 @@ export class BatchWriter {
     const entries = [gathering.jobs.get(id), batch.jobs.get(id)];
     const ending = entries.find((entry) => entry?.outline);
     gathering.jobs.delete(id);
+    batch.events.push(...gathering.events.filter((event) => "job" in event && event.job.id === id));
     if (ending && !entries.some((entry) => entry?.opening)) batch.jobs.set(id, failedEnding(ending, cause));
     else batch.jobs.delete(id);
 
@@ -72,4 +77,13 @@ export class BatchWriter {
 
 function failedEnding({ summary, outline }: JobEntry, cause: string): JobEntry {
   return { ...emptyEntry(), summary: summary && { ...summary, state: "failed", cause }, outline, isGivenUp: true };
+}
+
+/** Nobody is told what the store has refused. */
+function eventsIn({ events, jobs }: Batch): FarmEvent[] {
+  return events.flatMap((event) => {
+    const entry = "job" in event ? jobs.get(event.job.id) : emptyEntry();
+    if (!entry?.isGivenUp) return entry ? event : [];
+    return event.type === "job.ended" && entry.summary ? { ...event, job: entry.summary } : [];
+  });
 }

@@ -11,6 +11,7 @@ import type { Homes } from "../../../lib/storage/homes/homes.js";
 import { Storage } from "../../../lib/storage/storage.js";
 import { loadTokens } from "../../../lib/store/access.js";
 import type { Store } from "../../../lib/store/database.js";
+import { Deliveries } from "../../../lib/store/deliveries.js";
 import { History } from "../../../lib/store/history.js";
 import { Lease } from "../../../lib/store/lease.js";
 import { prune } from "../../../lib/store/retention.js";
@@ -27,7 +28,10 @@ const [READ_TOKENS_EVERY_MS, READ_TOKENS_PATIENCE_MS] = [seconds(2), seconds(1)]
 const WARN_EVERY_MS = seconds(30);
 
 /** What a scheduler has opened, for all its terms. */
-export type Surroundings = { store: Store; homes: Homes } & Pick<TermParts, "clonesDir" | "sources" | "clusterId">;
+export type Surroundings = { store: Store; homes: Homes } & Pick<
+  TermParts,
+  "clonesDir" | "sources" | "clusterId" | "audience"
+>;
 
 /** Takes the lease, recovers, leads until something fails, and starts over. */
 export class Leadership {
@@ -126,6 +130,7 @@ export class Leadership {
       lease,
       history,
       storage,
+      deliveries: new Deliveries(store.reader),
       saveUsage: (intervals) => saveUsage(store.reader, lease, intervals),
       tokens,
       metrics,

@@ -3,6 +3,7 @@ import type { Log } from "../../../lib/base/log.js";
 import { withPauses } from "../../../lib/base/turns.js";
 import type { Config } from "../../../lib/model/config/config.js";
 import { loadSecrets, loadTokens } from "../../../lib/store/access.js";
+import { Deliveries } from "../../../lib/store/deliveries.js";
 import * as stored from "../../../lib/store/recovery.js";
 import type { Database } from "../../../lib/store/schema.js";
 import type { Tokens } from "../access/tokens.js";
@@ -43,6 +44,7 @@ export async function recover(db: Database, term: Term, { config, metrics, log, 
   for await (const { repo, runs } of stored.loadRepos(db)) core.restoreRepo(repo, runs);
   for (const { name, pool } of core.restoreHostPools(config.pools, await stored.loadPools(db), clock.now()))
     log.warn(`host ${name} is no longer managed, since the config file has no provider for its pool ${pool}`);
+  term.courier.wake(await new Deliveries(db).receivers());
   const warnings = await applyConfigured(term, await stored.loadSettings(db, "config"), config.settings);
   for (const warning of warnings) log.warn(`config file: ${warning}`);
 }

@@ -10,6 +10,7 @@ import type { UsageInterval } from "../../../lib/model/farm/usage.js";
 import type { StoredSecret } from "../../../lib/model/job/secret.js";
 import type { Storage } from "../../../lib/storage/storage.js";
 import type { Batch } from "../../../lib/store/batch.js";
+import type { Deliveries } from "../../../lib/store/deliveries.js";
 import type { History } from "../../../lib/store/history.js";
 import type { Lease } from "../../../lib/store/lease.js";
 import type { Tokens } from "../access/tokens.js";
@@ -17,6 +18,8 @@ import type { Source } from "../hosts/providers.js";
 import { Provisioner } from "../hosts/provisioner.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import { UsageRecorder } from "../monitoring/usage-recorder.js";
+import { Courier } from "../notices/courier.js";
+import { type Audience, receiversIn } from "../notices/receivers.js";
 import { Followers } from "../repos/followers.js";
 import type { TermAccess } from "./access.js";
 import { BatchWriter } from "./batch-writer.js";
@@ -59,6 +62,8 @@ export interface TermParts {
   clonesDir: string;
   sources: ReadonlyMap<string, Source>;
   clusterId: string;
+  audience: Audience;
+  deliveries: Deliveries;
   log: Log;
 }
 
@@ -70,6 +75,7 @@ export class Term implements TermAccess {
   readonly core: Core;
   readonly loop: CommitLoop;
   readonly followers: Followers;
+  readonly courier: Courier;
   readonly watchers = new Watchers(() => this.core.settings().maxStreams);
   /** By name. */
   readonly secrets = new Map<string, StoredSecret>();
@@ -100,7 +106,8 @@ export class Term implements TermAccess {
       onFailure: (error) => this.end(error),
     });
     this.core = createCore(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
-    this.writer = new BatchWriter(this, this.pace, parts);
+    this.courier = new Courier({ ...parts, ...receiversIn(this.core, this.secrets, parts.audience) });
+    this.writer = new BatchWriter(this, this.pace, { ...parts, courier: this.courier });
     this.checkpoints = new Checkpoints(this, parts.log);
     this.provisioner = new Provisioner(this, parts);
     this.usage = new UsageRecorder(parts.saveUsage, parts.log);
@@ -187,6 +194,7 @@ export class Term implements TermAccess {
     clearInterval(this.ticker);
     this.loop.close(this.refusal);
     this.followers.close();
+    this.courier.close();
     this.watchers.close(this.refusal);
     for (const session of this.sessions.values()) session.close(this.refusal);
     this.ending.resolve(cause);

@@ -57,6 +57,13 @@ test("a waiting run has the highest priority of those that share it", () => {
   expect(farm.tick().started).toMatchObject([{ id: "build" }]);
 });
 
+test("a job with a patch gives its result to no other", () => {
+  const farm = cluster({ slots: 1 });
+  farm.submit("land", [task("build", { ms: 1, cacheKey: "k" })], { repo: "app", kind: "try", patch: "+" });
+  keyed(farm.finish());
+  expect(farm.finish().started).toHaveLength(2);
+});
+
 test("keys are private to a requestor", () => {
   const farm = cluster({ slots: 4 });
   keyed(farm);

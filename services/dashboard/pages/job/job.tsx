@@ -1,21 +1,22 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
+import { useRef } from "preact/hooks";
 import { formatNumber } from "../../../../lib/base/text.js";
 import { seconds } from "../../../../lib/base/time.js";
 import { ageOf, describeCounts, describeProgress } from "../../../../lib/display/job.js";
 import type { Explanation } from "../../../../lib/model/job/explanation.js";
 import type { JobSummary } from "../../../../lib/model/job/status.js";
-import type { GetJobGraphResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
+import { TaskState } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
+import type { GetJobGraphResponse, GetJobResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationFromWire, jobFromWire } from "../../../../lib/wire/job.js";
-import { go, linkTo, type Query } from "../../common/address.js";
+import { linkTo, linkWith, type Query } from "../../common/address.js";
 import { api } from "../../common/api.js";
-import { useIdempotencyKey } from "../../common/idempotency.js";
 import { usePoll } from "../../common/poll.js";
-import { useRights } from "../../common/session.js";
-import { ActionButton } from "../../widgets/controls.js";
 import { Card, Facts, Loaded, Page } from "../../widgets/layout.js";
 import { Badge, CountsBar, JobLink, Moment } from "../../widgets/marks.js";
 import { Table } from "../../widgets/table.js";
+import { Actions } from "./actions.js";
+import { FailedTests } from "./failed-tests.js";
 import { Graph } from "./graph.js";
 import { TaskPanel } from "./task.js";
 import { Tasks } from "./tasks.js";
@@ -24,13 +25,17 @@ interface JobView {
   job: JobSummary;
   explanations: Explanation[];
   graph: GetJobGraphResponse;
+  /** Its first failed task, and its failed tests. */
+  failures: GetJobResponse;
 }
 
 /** The graph is read second, so that it is final if the job is. */
 async function loadJob(jobId: string, options: CallOptions): Promise<JobView> {
   const { job, explanations } = await api.jobs.explainJob({ jobId }, options);
+  const failed = { jobId, taskStates: [TaskState.FAILED], pageSize: 1, includeFailedTests: true };
+  const failures = await api.jobs.getJob(failed, options);
   const graph = await api.jobs.getJobGraph({ jobId }, options);
-  return { job: jobFromWire(job), explanations: explanations.map(explanationFromWire), graph };
+  return { job: jobFromWire(job), explanations: explanations.map(explanationFromWire), graph, failures };
 }
 
 export function JobPage({ jobId, query }: { jobId: string; query: Query }): VNode {
@@ -39,19 +44,30 @@ export function JobPage({ jobId, query }: { jobId: string; query: Query }): VNod
     isFinal: ({ job }) => job.endedAt !== undefined,
   });
   const known = polled.data?.job;
+  const openedOn = useRef<string>(undefined);
   return (
     <Page title={known?.name || "Job"} tools={known && <Actions job={known} />}>
       <Loaded polled={polled}>
-        {({ job, explanations, graph }) => {
-          const taskId = query.task ?? firstTaskOf(graph);
+        {({ job, explanations, graph, failures }) => {
+          const failedId = taskNamedIn(job.cause) ?? failures.tasks[0]?.id;
+          // It does not jump from under a reader when a task fails later.
+          openedOn.current ??= failedId ?? firstTaskOf(graph);
+          const taskId = query.task ?? openedOn.current;
           return (
             <>
-              <Summary job={job} />
+              <Summary job={job} failedId={failedId} />
+              <FailedTests {...failures} />
               <Waits explanations={explanations} />
               {graph.total > 1 && <Graph graph={graph} chosen={taskId.replace(/\[\d+\]$/, "")} />}
               <div class="split">
                 <Tasks jobId={jobId} query={query} chosen={taskId} />
-                <TaskPanel key={taskId} jobId={jobId} taskId={taskId} query={query} />
+                <TaskPanel
+                  key={taskId}
+                  hasEnded={job.endedAt !== undefined}
+                  jobId={job.id}
+                  taskId={taskId}
+                  query={query}
+                />
               </div>
             </>
           );
@@ -61,28 +77,16 @@ export function JobPage({ jobId, query }: { jobId: string; query: Query }): VNod
   );
 }
 
+/** That is the first to have failed. An id that had to be shortened or escaped is passed over. */
+function taskNamedIn(cause: string): string | undefined {
+  return /^task "([^"\\…]+)" failed/.exec(cause)?.[1];
+}
+
 function firstTaskOf({ nodes: [first] }: GetJobGraphResponse): string {
   return (first?.counts?.total ?? 0) > 1 ? `${first?.taskId}[0]` : (first?.taskId ?? "");
 }
 
-function Actions({ job }: { job: JobSummary }): VNode | null {
-  const idempotencyKey = useIdempotencyKey(job.id);
-  if (!useRights().maySubmit) return null;
-  const rerun = async (): Promise<void> =>
-    go(linkTo(["jobs", (await api.jobs.rerunJob({ jobId: job.id, idempotencyKey })).jobId]));
-  return job.endedAt === undefined ? (
-    <ActionButton
-      key="kill"
-      label="Kill"
-      question="Stop the job's running tasks and cancel the rest? Its undos will run."
-      act={() => api.jobs.killJob({ jobId: job.id })}
-    />
-  ) : (
-    <ActionButton key="rerun" label="Rerun" question="Submit the same definition again, as a new job?" act={rerun} />
-  );
-}
-
-function Summary({ job }: { job: JobSummary }): VNode {
+function Summary({ job, failedId }: { job: JobSummary; failedId?: string }): VNode {
   const facts = {
     State: <Badge state={job.state} />,
     Id: <span class="id">{job.id}</span>,
@@ -105,7 +109,11 @@ function Summary({ job }: { job: JobSummary }): VNode {
       <Facts facts={facts} />
       <CountsBar counts={job.counts} />
       <p class="muted">{describeCounts(job.counts)}</p>
-      {job.cause && <p class={job.state === "failed" ? "notice bad" : "notice"}>{job.cause}</p>}
+      {job.cause && (
+        <p class={job.state === "failed" ? "notice bad" : "notice"}>
+          {job.cause} {failedId && <a href={linkWith({ task: failedId, attempt: "" })}>Show {failedId}</a>}
+        </p>
+      )}
     </section>
   );
 }

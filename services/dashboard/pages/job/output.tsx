@@ -1,10 +1,10 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import stripAnsi from "strip-ansi";
 import type { AttemptSummary } from "../../../../lib/model/job/status.js";
 import { api } from "../../common/api.js";
 import { usePoll } from "../../common/poll.js";
+import { Coloured } from "../../widgets/coloured.js";
 import { Empty, Problem, Scroller } from "../../widgets/layout.js";
 
 const KEPT_CHARACTERS = 200_000;
@@ -44,7 +44,8 @@ export function Output({ jobId, taskId, attempt }: { jobId: string; taskId: stri
     everyMs: EVERY_MS,
     isFinal: () => hasEnded,
   });
-  const text = useMemo(() => asShown(tail.text), [tail.text]);
+  const { text } = tail;
+  const coloured = useMemo(() => <Coloured text={text} />, [text]);
 
   // It follows the end, unless the reader has scrolled away from there.
   const pre = useRef<HTMLPreElement>(null);
@@ -64,15 +65,18 @@ export function Output({ jobId, taskId, attempt }: { jobId: string; taskId: stri
       )}
       {text && (
         <Scroller label="Output" kind="output">
-          <pre ref={pre}>{text}</pre>
+          <pre ref={pre}>{coloured}</pre>
         </Scroller>
       )}
-      {!text && isRead && <Empty>{hasEnded ? "It printed nothing." : "It has printed nothing yet."}</Empty>}
+      {!text && isRead && (
+        <Empty>
+          {attempt.worker === ""
+            ? "It did not run here, so its log is with the job that its cause names."
+            : hasEnded
+              ? "It printed nothing."
+              : "It has printed nothing yet."}
+        </Empty>
+      )}
     </>
   );
-}
-
-/** Without colour codes, and with only the last state of a line that was written over. */
-function asShown(text: string): string {
-  return stripAnsi(text).replace(/^.*\r(?=.)/gm, "");
 }

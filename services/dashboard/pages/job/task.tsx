@@ -3,16 +3,18 @@ import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { shorten } from "../../../../lib/base/text.js";
 import { formatElapsed, seconds } from "../../../../lib/base/time.js";
-import { causeOfTask, describeConsumption, describeProgress } from "../../../../lib/display/job.js";
+import { causeOfTask, describeConsumption, describeProgress, describeTests } from "../../../../lib/display/job.js";
 import { type AttemptSummary, isFinal, type TaskSummary } from "../../../../lib/model/job/status.js";
 import type { TaskResult } from "../../../../lib/wire/gen/allot/v1/job_pb.js";
 import { taskFromWire } from "../../../../lib/wire/job.js";
-import { linkWith, type Query } from "../../common/address.js";
+import { linkTo, linkWith, type Query } from "../../common/address.js";
 import { api } from "../../common/api.js";
 import { usePoll } from "../../common/poll.js";
 import { Card, Empty, Facts, Loaded } from "../../widgets/layout.js";
 import { Badge } from "../../widgets/marks.js";
 import { Table } from "../../widgets/table.js";
+import { Rerun } from "./actions.js";
+import { Command } from "./command.js";
 import { LogLink, Outputs } from "./downloads.js";
 import { Output } from "./output.js";
 
@@ -38,7 +40,15 @@ async function loadTask(jobId: string, taskId: string, options: CallOptions): Pr
   return view;
 }
 
-export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: string; query: Query }): VNode {
+interface PanelProps {
+  jobId: string;
+  taskId: string;
+  /** Of the job. */
+  hasEnded: boolean;
+  query: Query;
+}
+
+export function TaskPanel({ jobId, taskId, hasEnded, query }: PanelProps): VNode {
   const polled = usePoll((options) => loadTask(jobId, taskId, options), [jobId, taskId], {
     everyMs: seconds(1),
     isFinal: ({ task }) => isFinal(task.state),
@@ -50,9 +60,22 @@ export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: str
     if (query.task && isLoaded) holder.current?.scrollIntoView({ block: "nearest" });
   }, [query.task, isLoaded]);
 
+  const tools = polled.data && (
+    <>
+      <Badge state={polled.data.task.state} />
+      {hasEnded && !taskId.includes("[undo]") && (
+        <Rerun
+          label="Run again"
+          question={`Run ${taskId} and what needs it again, as a new job that keeps the other outcomes?`}
+          which={{ jobId, taskIds: [taskId] }}
+        />
+      )}
+    </>
+  );
+
   return (
     <div class="aside" ref={holder}>
-      <Card title={`Task ${taskId}`} tools={polled.data && <Badge state={polled.data.task.state} />}>
+      <Card title={`Task ${taskId}`} tools={tools}>
         <Loaded polled={polled}>
           {({ task, result }) => {
             const shown = task.attempts.find(({ number }) => `${number}` === query.attempt) ?? task.attempts.at(-1);
@@ -60,6 +83,8 @@ export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: str
             const facts = {
               Cause: causeOfTask(task, Date.now()) || shown?.cause,
               Progress: task.progress && describeProgress(task.progress),
+              Tests: shown && describeTests(shown),
+              Note: shown?.tests?.note,
               "Peak memory": shown && describeConsumption(shown).memory,
               "CPU time": shown && describeConsumption(shown).cpu,
               Result: result?.resultJson && <code>{shorten(result.resultJson, RESULT_LENGTH)}</code>,
@@ -67,6 +92,7 @@ export function TaskPanel({ jobId, taskId, query }: { jobId: string; taskId: str
             };
             return (
               <>
+                <Command jobId={jobId} taskId={taskId} />
                 <Attempts attempts={task.attempts.slice(-MOST_ATTEMPTS)} shown={shown} />
                 <Facts facts={facts} />
                 {source && shown.outcome && <Outputs {...source} />}
@@ -96,7 +122,7 @@ function Attempts({ attempts, shown }: { attempts: AttemptSummary[]; shown?: Att
           ),
         ],
         ["Outcome", (it) => <Badge state={stateOfAttempt(it)} />],
-        ["Worker", (it) => it.worker || "shared"],
+        ["Worker", (it) => (it.worker ? <a href={linkTo(["workers", it.worker])}>{it.worker}</a> : "shared")],
         ["Queued", (it) => formatElapsed(it.queueMs), "number"],
         ["Ran", (it) => formatElapsed(it.runMs), "number"],
       ]}

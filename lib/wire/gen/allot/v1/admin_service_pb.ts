@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/admin_service.proto.
  */
 export const file_allot_v1_admin_service: GenFile = /*@__PURE__*/
-  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSITChFMaXN0UXVvdGFzUmVxdWVzdCI7ChJMaXN0UXVvdGFzUmVzcG9uc2USJQoGcXVvdGFzGAEgAygLMhUuYWxsb3QudjEuUXVvdGFTdGF0dXMiXAoLUXVvdGFTdGF0dXMSEgoKY2xhc3NfbmFtZRgBIAEoCRINCgVib3VuZBgCIAEoCRIMCgRoZWxkGAMgASgBEgwKBG1vc3QYBCABKAESDgoGaXNfc2V0GAUgASgIIhIKEEdldFN0YXR1c1JlcXVlc3QiwQIKEUdldFN0YXR1c1Jlc3BvbnNlEg0KBXNsb3RzGAEgASgNEhIKCmlkbGVfc2xvdHMYAiABKA0SDwoHd29ya2VycxgDIAEoDRIRCglsaXZlX2pvYnMYBCABKA0SGAoQdW5maW5pc2hlZF90YXNrcxgFIAEoDRImCgdjbGFzc2VzGAYgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMSIwoFcG9vbHMYByADKAsyFC5hbGxvdC52MS5Qb29sU3RhdHVzEiUKBmxpbWl0cxgIIAMoCzIVLmFsbG90LnYxLkxpbWl0U3RhdHVzEhcKD29mZmxpbmVfd29ya2VycxgJIAMoCRIPCgd2ZXJzaW9uGAogASgJEi0KDnBhcmVudF9jbGFzc2VzGAsgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSKdAgoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkSDgoGcGFyZW50GAsgASgJEg4KBnBhdXNlZBgMIAEoCBIoCghhY2NvdW50cxgNIAMoCzIWLmFsbG90LnYxLkNsYXNzQWNjb3VudCJ9CgxDbGFzc0FjY291bnQSEQoJeWFyZHN0aWNrGAEgASgJEhAKCHJlc291cmNlGAIgASgJEg4KBnNjYXJjZRgDIAEoCBINCgV0b3RhbBgEIAEoARIMCgRoZWxkGAUgASgBEgsKA2R1ZRgGIAEoARIOCgZjcmVkaXQYByABKAEiSQoPR2V0VXNhZ2VSZXF1ZXN0EgwKBHBvb2wYASABKAkSKAoFc2luY2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iXwoQR2V0VXNhZ2VSZXNwb25zZRInCgRzdGVwGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiIKCWludGVydmFscxgCIAMoCzIPLmFsbG90LnYxLlVzYWdlItUBChFMaXN0VG90YWxzUmVxdWVzdBIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIeCgJieRgDIAEoDjISLmFsbG90LnYxLkdyb3VwaW5nEhIKCmNsYXNzX25hbWUYBCABKAkSEQoJcmVxdWVzdG9yGAUgASgJEhEKCXBhZ2Vfc2l6ZRgGIAEoDRISCgpwYWdlX3Rva2VuGAcgASgJIqEBChJMaXN0VG90YWxzUmVzcG9uc2USHgoEcm93cxgBIAMoCzIQLmFsbG90LnYxLlRvdGFscxIpCgVzdGFydBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9uZXh0X3BhZ2VfdG9rZW4YBCABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciLoAwoGV29ya2VyEgwKBG5hbWUYASABKAkSJAoFc3RhdGUYAiABKA4yFS5hbGxvdC52MS5Xb3JrZXJTdGF0ZRINCgVzbG90cxgDIAEoDRIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhMKC3NuYXBzaG90X2lkGAUgASgJEiwKCGhlYXJkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1ydW5zX2NvbW1hbmRzGAcgASgIEhAKCGhhbmRsZXJzGAggAygJEhcKD3J1bnNfY29udGFpbmVycxgJIAEoCBIMCgRwb29sGAogASgJEiwKBmxhYmVscxgLIAMoCzIcLmFsbG90LnYxLldvcmtlci5MYWJlbHNFbnRyeRIOCgZtZW1vcnkYDCABKAQSMgoJcmVzb3VyY2VzGA0gAygLMh8uYWxsb3QudjEuV29ya2VyLlJlc291cmNlc0VudHJ5Eg0KBWNhdXNlGA4gASgJEg8KB3NhbmRib3gYDyABKAgaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIiQKFE9mZmxpbmVXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyKHAgoLVG9rZW5TdGF0dXMSDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRISCgpyZXF1ZXN0b3JzGAMgAygJEg8KB3Jldm9rZWQYBCABKAgSDAoEc2VlcxgFIAMoCRIZCgxtYXhfcHJpb3JpdHkYBiABKAVIAIgBARIuCgpleHBpcmVzX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgd1c2VkX2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhZGRlZF9ieRgJIAEoCUIPCg1fbWF4X3ByaW9yaXR5Il0KD0FkZFRva2VuUmVxdWVzdBIeCgV0b2tlbhgBIAEoCzIPLmFsbG90LnYxLlRva2VuEioKB2V4cGlyZXMYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iWgoQQWRkVG9rZW5SZXNwb25zZRIOCgZzZWNyZXQYASABKAkSJAoFdG9rZW4YAiABKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cxIQCgh3YXJuaW5ncxgDIAMoCSIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIvChNSZXZva2VUb2tlblJlc3BvbnNlEhgKEHBhdXNlZF9zY2hlZHVsZXMYASADKAkiIwoTQ3JlYXRlVGlja2V0UmVxdWVzdBIMCgRwYXRoGAEgASgJIiYKFENyZWF0ZVRpY2tldFJlc3BvbnNlEg4KBnRpY2tldBgBIAEoCSqhAQoLQ2xhc3NBY3Rpb24SHAoYQ0xBU1NfQUNUSU9OX1VOU1BFQ0lGSUVEEAASFAoQQ0xBU1NfQUNUSU9OX0FERBABEhQKEENMQVNTX0FDVElPTl9TRVQQAhIWChJDTEFTU19BQ1RJT05fUEFVU0UQAxIXChNDTEFTU19BQ1RJT05fUkVTVU1FEAQSFwoTQ0xBU1NfQUNUSU9OX1JFTU9WRRAFKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMvsKCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtDaGFuZ2VDbGFzcxIcLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVxdWVzdBodLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVzcG9uc2USSgoLTGlzdENoYW5nZXMSHC5hbGxvdC52MS5MaXN0Q2hhbmdlc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q2hhbmdlc1Jlc3BvbnNlElwKEUNsYXNzaWZ5UmVxdWVzdG9yEiIuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0GiMuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRJHCgpMaXN0UXVvdGFzEhsuYWxsb3QudjEuTGlzdFF1b3Rhc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0UXVvdGFzUmVzcG9uc2USRAoJR2V0U3RhdHVzEhouYWxsb3QudjEuR2V0U3RhdHVzUmVxdWVzdBobLmFsbG90LnYxLkdldFN0YXR1c1Jlc3BvbnNlEkEKCEdldFVzYWdlEhkuYWxsb3QudjEuR2V0VXNhZ2VSZXF1ZXN0GhouYWxsb3QudjEuR2V0VXNhZ2VSZXNwb25zZRJHCgpMaXN0VG90YWxzEhsuYWxsb3QudjEuTGlzdFRvdGFsc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG90YWxzUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlElAKDU9mZmxpbmVXb3JrZXISHi5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVxdWVzdBofLmFsbG90LnYxLk9mZmxpbmVXb3JrZXJSZXNwb25zZRJWCg9SZWluc3RhdGVXb3JrZXISIC5hbGxvdC52MS5SZWluc3RhdGVXb3JrZXJSZXF1ZXN0GiEuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVzcG9uc2USVgoPU2h1dERvd25Xb3JrZXJzEiAuYWxsb3QudjEuU2h1dERvd25Xb3JrZXJzUmVxdWVzdBohLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1Jlc3BvbnNlEkQKCUdldENhbGxlchIaLmFsbG90LnYxLkdldENhbGxlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRDYWxsZXJSZXNwb25zZRJNCgxDcmVhdGVUaWNrZXQSHS5hbGxvdC52MS5DcmVhdGVUaWNrZXRSZXF1ZXN0Gh4uYWxsb3QudjEuQ3JlYXRlVGlja2V0UmVzcG9uc2USQQoIQWRkVG9rZW4SGS5hbGxvdC52MS5BZGRUb2tlblJlcXVlc3QaGi5hbGxvdC52MS5BZGRUb2tlblJlc3BvbnNlEkcKCkxpc3RUb2tlbnMSGy5hbGxvdC52MS5MaXN0VG9rZW5zUmVxdWVzdBocLmFsbG90LnYxLkxpc3RUb2tlbnNSZXNwb25zZRJKCgtSZXZva2VUb2tlbhIcLmFsbG90LnYxLlJldm9rZVRva2VuUmVxdWVzdBodLmFsbG90LnYxLlJldm9rZVRva2VuUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
+  fileDesc("ChxhbGxvdC92MS9hZG1pbl9zZXJ2aWNlLnByb3RvEghhbGxvdC52MSIUChJHZXRTZXR0aW5nc1JlcXVlc3QiOwoTR2V0U2V0dGluZ3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzIm4KFVVwZGF0ZVNldHRpbmdzUmVxdWVzdBIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEi8KC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFzayJ9ChZVcGRhdGVTZXR0aW5nc1Jlc3BvbnNlEiQKCHNldHRpbmdzGAEgASgLMhIuYWxsb3QudjEuU2V0dGluZ3MSEAoId2FybmluZ3MYAiADKAkSFwoPcmVtb3ZlZF9jbGFzc2VzGAMgAygJEhIKCm1vdmVkX2pvYnMYBCABKA0inwEKEkNoYW5nZUNsYXNzUmVxdWVzdBIMCgRuYW1lGAEgASgJEiUKBmFjdGlvbhgCIAEoDjIVLmFsbG90LnYxLkNsYXNzQWN0aW9uEhQKB3BlcmNlbnQYAyABKAFIAIgBARITCgZwYXJlbnQYBCABKAlIAYgBARISCgpyZXF1ZXN0b3JzGAUgAygJQgoKCF9wZXJjZW50QgkKB19wYXJlbnQiYQoTQ2hhbmdlQ2xhc3NSZXNwb25zZRIkCghzZXR0aW5ncxgBIAEoCzISLmFsbG90LnYxLlNldHRpbmdzEhAKCHdhcm5pbmdzGAIgAygJEhIKCm1vdmVkX2pvYnMYAyABKA0iOwoSTGlzdENoYW5nZXNSZXF1ZXN0EhEKCXBhZ2Vfc2l6ZRgBIAEoDRISCgpwYWdlX3Rva2VuGAIgASgJIlEKE0xpc3RDaGFuZ2VzUmVzcG9uc2USIQoHY2hhbmdlcxgBIAMoCzIQLmFsbG90LnYxLkNoYW5nZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiWwoGQ2hhbmdlEisKB21hZGVfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB21hZGVfYnkYAiABKAkSEwoLZGVzY3JpcHRpb24YAyABKAkihAEKGENsYXNzaWZ5UmVxdWVzdG9yUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSJAoIc2V0dGluZ3MYAiABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIvCgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2siZgoZQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRISCgpjbGFzc19uYW1lGAEgASgJEiUKBHJ1bGUYAiABKAsyFy5hbGxvdC52MS5SZXF1ZXN0b3JSdWxlEg4KBnByZWZpeBgDIAEoCSITChFMaXN0UXVvdGFzUmVxdWVzdCI7ChJMaXN0UXVvdGFzUmVzcG9uc2USJQoGcXVvdGFzGAEgAygLMhUuYWxsb3QudjEuUXVvdGFTdGF0dXMiXAoLUXVvdGFTdGF0dXMSEgoKY2xhc3NfbmFtZRgBIAEoCRINCgVib3VuZBgCIAEoCRIMCgRoZWxkGAMgASgBEgwKBG1vc3QYBCABKAESDgoGaXNfc2V0GAUgASgIIhIKEEdldFN0YXR1c1JlcXVlc3QiwQIKEUdldFN0YXR1c1Jlc3BvbnNlEg0KBXNsb3RzGAEgASgNEhIKCmlkbGVfc2xvdHMYAiABKA0SDwoHd29ya2VycxgDIAEoDRIRCglsaXZlX2pvYnMYBCABKA0SGAoQdW5maW5pc2hlZF90YXNrcxgFIAEoDRImCgdjbGFzc2VzGAYgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMSIwoFcG9vbHMYByADKAsyFC5hbGxvdC52MS5Qb29sU3RhdHVzEiUKBmxpbWl0cxgIIAMoCzIVLmFsbG90LnYxLkxpbWl0U3RhdHVzEhcKD29mZmxpbmVfd29ya2VycxgJIAMoCRIPCgd2ZXJzaW9uGAogASgJEi0KDnBhcmVudF9jbGFzc2VzGAsgAygLMhUuYWxsb3QudjEuQ2xhc3NTdGF0dXMilwEKClBvb2xTdGF0dXMSDAoEbmFtZRgBIAEoCRINCgVzbG90cxgCIAEoDRISCgppZGxlX3Nsb3RzGAMgASgNEhYKDnJlc2VydmVkX3Nsb3RzGAQgASgNEg4KBnNwcmVhZBgFIAEoARIwCgxyZWJhbGFuY2VfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKC0xpbWl0U3RhdHVzEgwKBG5hbWUYASABKAkSDQoFbGltaXQYAiABKA0SDAoEdXNlZBgDIAEoDSKdAgoLQ2xhc3NTdGF0dXMSDAoEbmFtZRgBIAEoCRIPCgdwZXJjZW50GAIgASgBEhQKDHRhcmdldF9zbG90cxgDIAEoARIVCg1ydW5uaW5nX3Nsb3RzGAQgASgNEhQKDGxvYW5lZF9zbG90cxgFIAEoARIVCg13YWl0aW5nX3Rhc2tzGAYgASgNEhQKDHNsb3Rfc2Vjb25kcxgHIAEoARIXCg9wcmVlbXB0ZWRfdGFza3MYCCABKA0SDgoGY3JlZGl0GAkgASgBEgwKBHBvb2wYCiABKAkSDgoGcGFyZW50GAsgASgJEg4KBnBhdXNlZBgMIAEoCBIoCghhY2NvdW50cxgNIAMoCzIWLmFsbG90LnYxLkNsYXNzQWNjb3VudCJ9CgxDbGFzc0FjY291bnQSEQoJeWFyZHN0aWNrGAEgASgJEhAKCHJlc291cmNlGAIgASgJEg4KBnNjYXJjZRgDIAEoCBINCgV0b3RhbBgEIAEoARIMCgRoZWxkGAUgASgBEgsKA2R1ZRgGIAEoARIOCgZjcmVkaXQYByABKAEiSQoPR2V0VXNhZ2VSZXF1ZXN0EgwKBHBvb2wYASABKAkSKAoFc2luY2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iXwoQR2V0VXNhZ2VSZXNwb25zZRInCgRzdGVwGAEgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiIKCWludGVydmFscxgCIAMoCzIPLmFsbG90LnYxLlVzYWdlItUBChFMaXN0VG90YWxzUmVxdWVzdBIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIeCgJieRgDIAEoDjISLmFsbG90LnYxLkdyb3VwaW5nEhIKCmNsYXNzX25hbWUYBCABKAkSEQoJcmVxdWVzdG9yGAUgASgJEhEKCXBhZ2Vfc2l6ZRgGIAEoDRISCgpwYWdlX3Rva2VuGAcgASgJIqEBChJMaXN0VG90YWxzUmVzcG9uc2USHgoEcm93cxgBIAMoCzIQLmFsbG90LnYxLlRvdGFscxIpCgVzdGFydBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASJwoDZW5kGAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9uZXh0X3BhZ2VfdG9rZW4YBCABKAkiFAoSTGlzdFdvcmtlcnNSZXF1ZXN0IjgKE0xpc3RXb3JrZXJzUmVzcG9uc2USIQoHd29ya2VycxgBIAMoCzIQLmFsbG90LnYxLldvcmtlciIgChBHZXRXb3JrZXJSZXF1ZXN0EgwKBG5hbWUYASABKAkicQoRR2V0V29ya2VyUmVzcG9uc2USIAoGd29ya2VyGAEgASgLMhAuYWxsb3QudjEuV29ya2VyEiMKBXRhc2tzGAIgAygLMhQuYWxsb3QudjEuV29ya2VyVGFzaxIVCg1ydW5uaW5nX3Rhc2tzGAMgASgNIpABCgpXb3JrZXJUYXNrEg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJEhEKCXJlcXVlc3RvchgDIAEoCRIPCgdhdHRlbXB0GAQgASgNEg0KBXNsb3RzGAUgASgNEi4KCnN0YXJ0ZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIugDCgZXb3JrZXISDAoEbmFtZRgBIAEoCRIkCgVzdGF0ZRgCIAEoDjIVLmFsbG90LnYxLldvcmtlclN0YXRlEg0KBXNsb3RzGAMgASgNEhUKDXJ1bm5pbmdfc2xvdHMYBCABKA0SEwoLc25hcHNob3RfaWQYBSABKAkSLAoIaGVhcmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDXJ1bnNfY29tbWFuZHMYByABKAgSEAoIaGFuZGxlcnMYCCADKAkSFwoPcnVuc19jb250YWluZXJzGAkgASgIEgwKBHBvb2wYCiABKAkSLAoGbGFiZWxzGAsgAygLMhwuYWxsb3QudjEuV29ya2VyLkxhYmVsc0VudHJ5Eg4KBm1lbW9yeRgMIAEoBBIyCglyZXNvdXJjZXMYDSADKAsyHy5hbGxvdC52MS5Xb3JrZXIuUmVzb3VyY2VzRW50cnkSDQoFY2F1c2UYDiABKAkSDwoHc2FuZGJveBgPIAEoCBotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEiNAoUT2ZmbGluZVdvcmtlclJlcXVlc3QSDAoEbmFtZRgBIAEoCRIOCgZyZWFzb24YAiABKAkiLgoVT2ZmbGluZVdvcmtlclJlc3BvbnNlEhUKDXJ1bm5pbmdfdGFza3MYASABKA0iJgoWUmVpbnN0YXRlV29ya2VyUmVxdWVzdBIMCgRuYW1lGAEgASgJIhkKF1JlaW5zdGF0ZVdvcmtlclJlc3BvbnNlIkAKFlNodXREb3duV29ya2Vyc1JlcXVlc3QSDAoEbmFtZRgBIAEoCRILCgNhbGwYAiABKAgSCwoDbm93GAMgASgIIioKF1NodXREb3duV29ya2Vyc1Jlc3BvbnNlEg8KB3dvcmtlcnMYASADKAkiEgoQR2V0Q2FsbGVyUmVxdWVzdCI5ChFHZXRDYWxsZXJSZXNwb25zZRIkCgV0b2tlbhgBIAEoCzIVLmFsbG90LnYxLlRva2VuU3RhdHVzIhMKEUxpc3RUb2tlbnNSZXF1ZXN0IjsKEkxpc3RUb2tlbnNSZXNwb25zZRIlCgZ0b2tlbnMYASADKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cyKHAgoLVG9rZW5TdGF0dXMSDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRISCgpyZXF1ZXN0b3JzGAMgAygJEg8KB3Jldm9rZWQYBCABKAgSDAoEc2VlcxgFIAMoCRIZCgxtYXhfcHJpb3JpdHkYBiABKAVIAIgBARIuCgpleHBpcmVzX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgd1c2VkX2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhZGRlZF9ieRgJIAEoCUIPCg1fbWF4X3ByaW9yaXR5Il0KD0FkZFRva2VuUmVxdWVzdBIeCgV0b2tlbhgBIAEoCzIPLmFsbG90LnYxLlRva2VuEioKB2V4cGlyZXMYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iWgoQQWRkVG9rZW5SZXNwb25zZRIOCgZzZWNyZXQYASABKAkSJAoFdG9rZW4YAiABKAsyFS5hbGxvdC52MS5Ub2tlblN0YXR1cxIQCgh3YXJuaW5ncxgDIAMoCSIiChJSZXZva2VUb2tlblJlcXVlc3QSDAoEbmFtZRgBIAEoCSIvChNSZXZva2VUb2tlblJlc3BvbnNlEhgKEHBhdXNlZF9zY2hlZHVsZXMYASADKAkiIwoTQ3JlYXRlVGlja2V0UmVxdWVzdBIMCgRwYXRoGAEgASgJIiYKFENyZWF0ZVRpY2tldFJlc3BvbnNlEg4KBnRpY2tldBgBIAEoCSqhAQoLQ2xhc3NBY3Rpb24SHAoYQ0xBU1NfQUNUSU9OX1VOU1BFQ0lGSUVEEAASFAoQQ0xBU1NfQUNUSU9OX0FERBABEhQKEENMQVNTX0FDVElPTl9TRVQQAhIWChJDTEFTU19BQ1RJT05fUEFVU0UQAxIXChNDTEFTU19BQ1RJT05fUkVTVU1FEAQSFwoTQ0xBU1NfQUNUSU9OX1JFTU9WRRAFKtUBCgtXb3JrZXJTdGF0ZRIcChhXT1JLRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIXChNXT1JLRVJfU1RBVEVfQUNUSVZFEAESGQoVV09SS0VSX1NUQVRFX0RSQUlOSU5HEAISGAoUV09SS0VSX1NUQVRFX09GRkxJTkUQAxIdChlXT1JLRVJfU1RBVEVfVU5SRVNQT05TSVZFEAQSHQoZV09SS0VSX1NUQVRFX0RJU0NPTk5FQ1RFRBAFEhwKGFdPUktFUl9TVEFURV9RVUFSQU5USU5FRBAGMsELCgxBZG1pblNlcnZpY2USSgoLR2V0U2V0dGluZ3MSHC5hbGxvdC52MS5HZXRTZXR0aW5nc1JlcXVlc3QaHS5hbGxvdC52MS5HZXRTZXR0aW5nc1Jlc3BvbnNlElMKDlVwZGF0ZVNldHRpbmdzEh8uYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXF1ZXN0GiAuYWxsb3QudjEuVXBkYXRlU2V0dGluZ3NSZXNwb25zZRJKCgtDaGFuZ2VDbGFzcxIcLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVxdWVzdBodLmFsbG90LnYxLkNoYW5nZUNsYXNzUmVzcG9uc2USSgoLTGlzdENoYW5nZXMSHC5hbGxvdC52MS5MaXN0Q2hhbmdlc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q2hhbmdlc1Jlc3BvbnNlElwKEUNsYXNzaWZ5UmVxdWVzdG9yEiIuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXF1ZXN0GiMuYWxsb3QudjEuQ2xhc3NpZnlSZXF1ZXN0b3JSZXNwb25zZRJHCgpMaXN0UXVvdGFzEhsuYWxsb3QudjEuTGlzdFF1b3Rhc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0UXVvdGFzUmVzcG9uc2USRAoJR2V0U3RhdHVzEhouYWxsb3QudjEuR2V0U3RhdHVzUmVxdWVzdBobLmFsbG90LnYxLkdldFN0YXR1c1Jlc3BvbnNlEkEKCEdldFVzYWdlEhkuYWxsb3QudjEuR2V0VXNhZ2VSZXF1ZXN0GhouYWxsb3QudjEuR2V0VXNhZ2VSZXNwb25zZRJHCgpMaXN0VG90YWxzEhsuYWxsb3QudjEuTGlzdFRvdGFsc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG90YWxzUmVzcG9uc2USSgoLTGlzdFdvcmtlcnMSHC5hbGxvdC52MS5MaXN0V29ya2Vyc1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0V29ya2Vyc1Jlc3BvbnNlEkQKCUdldFdvcmtlchIaLmFsbG90LnYxLkdldFdvcmtlclJlcXVlc3QaGy5hbGxvdC52MS5HZXRXb3JrZXJSZXNwb25zZRJQCg1PZmZsaW5lV29ya2VyEh4uYWxsb3QudjEuT2ZmbGluZVdvcmtlclJlcXVlc3QaHy5hbGxvdC52MS5PZmZsaW5lV29ya2VyUmVzcG9uc2USVgoPUmVpbnN0YXRlV29ya2VyEiAuYWxsb3QudjEuUmVpbnN0YXRlV29ya2VyUmVxdWVzdBohLmFsbG90LnYxLlJlaW5zdGF0ZVdvcmtlclJlc3BvbnNlElYKD1NodXREb3duV29ya2VycxIgLmFsbG90LnYxLlNodXREb3duV29ya2Vyc1JlcXVlc3QaIS5hbGxvdC52MS5TaHV0RG93bldvcmtlcnNSZXNwb25zZRJECglHZXRDYWxsZXISGi5hbGxvdC52MS5HZXRDYWxsZXJSZXF1ZXN0GhsuYWxsb3QudjEuR2V0Q2FsbGVyUmVzcG9uc2USTQoMQ3JlYXRlVGlja2V0Eh0uYWxsb3QudjEuQ3JlYXRlVGlja2V0UmVxdWVzdBoeLmFsbG90LnYxLkNyZWF0ZVRpY2tldFJlc3BvbnNlEkEKCEFkZFRva2VuEhkuYWxsb3QudjEuQWRkVG9rZW5SZXF1ZXN0GhouYWxsb3QudjEuQWRkVG9rZW5SZXNwb25zZRJHCgpMaXN0VG9rZW5zEhsuYWxsb3QudjEuTGlzdFRva2Vuc1JlcXVlc3QaHC5hbGxvdC52MS5MaXN0VG9rZW5zUmVzcG9uc2USSgoLUmV2b2tlVG9rZW4SHC5hbGxvdC52MS5SZXZva2VUb2tlblJlcXVlc3QaHS5hbGxvdC52MS5SZXZva2VUb2tlblJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_config, file_allot_v1_settings, file_allot_v1_usage, file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp]);
 
 /**
  * Has no fields.
@@ -1019,6 +1019,118 @@ export const ListWorkersResponseSchema: GenMessage<ListWorkersResponse> = /*@__P
   messageDesc(file_allot_v1_admin_service, 25);
 
 /**
+ * Selects a worker.
+ *
+ * @generated from message allot.v1.GetWorkerRequest
+ */
+export type GetWorkerRequest = Message<"allot.v1.GetWorkerRequest"> & {
+  /**
+   * NOT_FOUND unless it is connected, holds tasks or is offline.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message allot.v1.GetWorkerRequest.
+ * Use `create(GetWorkerRequestSchema)` to create a new message.
+ */
+export const GetWorkerRequestSchema: GenMessage<GetWorkerRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 26);
+
+/**
+ * A worker and its tasks.
+ *
+ * @generated from message allot.v1.GetWorkerResponse
+ */
+export type GetWorkerResponse = Message<"allot.v1.GetWorkerResponse"> & {
+  /**
+   * Of one that is not connected, little is known.
+   *
+   * @generated from field: allot.v1.Worker worker = 1;
+   */
+  worker?: Worker | undefined;
+
+  /**
+   * The first 1,000 of those that the caller sees, the oldest first.
+   *
+   * @generated from field: repeated allot.v1.WorkerTask tasks = 2;
+   */
+  tasks: WorkerTask[];
+
+  /**
+   * How many it runs in all.
+   *
+   * @generated from field: uint32 running_tasks = 3;
+   */
+  runningTasks: number;
+};
+
+/**
+ * Describes the message allot.v1.GetWorkerResponse.
+ * Use `create(GetWorkerResponseSchema)` to create a new message.
+ */
+export const GetWorkerResponseSchema: GenMessage<GetWorkerResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 27);
+
+/**
+ * An attempt that is on a worker.
+ *
+ * @generated from message allot.v1.WorkerTask
+ */
+export type WorkerTask = Message<"allot.v1.WorkerTask"> & {
+  /**
+   * Its job.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Its task.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+
+  /**
+   * Its job's.
+   *
+   * @generated from field: string requestor = 3;
+   */
+  requestor: string;
+
+  /**
+   * Its number.
+   *
+   * @generated from field: uint32 attempt = 4;
+   */
+  attempt: number;
+
+  /**
+   * Those that it takes.
+   *
+   * @generated from field: uint32 slots = 5;
+   */
+  slots: number;
+
+  /**
+   * When it was assigned.
+   *
+   * @generated from field: google.protobuf.Timestamp started_at = 6;
+   */
+  startedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message allot.v1.WorkerTask.
+ * Use `create(WorkerTaskSchema)` to create a new message.
+ */
+export const WorkerTaskSchema: GenMessage<WorkerTask> = /*@__PURE__*/
+  messageDesc(file_allot_v1_admin_service, 28);
+
+/**
  * A process that runs tasks.
  *
  * @generated from message allot.v1.Worker
@@ -1116,7 +1228,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
   resources: { [key: string]: number };
 
   /**
-   * For people: why it is quarantined.
+   * For people: why it is quarantined or offline.
    *
    * @generated from field: string cause = 14;
    */
@@ -1135,7 +1247,7 @@ export type Worker = Message<"allot.v1.Worker"> & {
  * Use `create(WorkerSchema)` to create a new message.
  */
 export const WorkerSchema: GenMessage<Worker> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 26);
+  messageDesc(file_allot_v1_admin_service, 29);
 
 /**
  * A worker to take out of use.
@@ -1149,6 +1261,13 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
    * @generated from field: string name = 1;
    */
   name: string;
+
+  /**
+   * Shown in the worker's cause.
+   *
+   * @generated from field: string reason = 2;
+   */
+  reason: string;
 };
 
 /**
@@ -1156,7 +1275,7 @@ export type OfflineWorkerRequest = Message<"allot.v1.OfflineWorkerRequest"> & {
  * Use `create(OfflineWorkerRequestSchema)` to create a new message.
  */
 export const OfflineWorkerRequestSchema: GenMessage<OfflineWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 27);
+  messageDesc(file_allot_v1_admin_service, 30);
 
 /**
  * The mark is stored.
@@ -1177,7 +1296,7 @@ export type OfflineWorkerResponse = Message<"allot.v1.OfflineWorkerResponse"> & 
  * Use `create(OfflineWorkerResponseSchema)` to create a new message.
  */
 export const OfflineWorkerResponseSchema: GenMessage<OfflineWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 28);
+  messageDesc(file_allot_v1_admin_service, 31);
 
 /**
  * A worker to use again.
@@ -1198,7 +1317,7 @@ export type ReinstateWorkerRequest = Message<"allot.v1.ReinstateWorkerRequest"> 
  * Use `create(ReinstateWorkerRequestSchema)` to create a new message.
  */
 export const ReinstateWorkerRequestSchema: GenMessage<ReinstateWorkerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 29);
+  messageDesc(file_allot_v1_admin_service, 32);
 
 /**
  * The mark is removed.
@@ -1213,7 +1332,7 @@ export type ReinstateWorkerResponse = Message<"allot.v1.ReinstateWorkerResponse"
  * Use `create(ReinstateWorkerResponseSchema)` to create a new message.
  */
 export const ReinstateWorkerResponseSchema: GenMessage<ReinstateWorkerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 30);
+  messageDesc(file_allot_v1_admin_service, 33);
 
 /**
  * Workers to shut down: either a name or all.
@@ -1248,7 +1367,7 @@ export type ShutDownWorkersRequest = Message<"allot.v1.ShutDownWorkersRequest"> 
  * Use `create(ShutDownWorkersRequestSchema)` to create a new message.
  */
 export const ShutDownWorkersRequestSchema: GenMessage<ShutDownWorkersRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 31);
+  messageDesc(file_allot_v1_admin_service, 34);
 
 /**
  * The workers have been told.
@@ -1269,7 +1388,7 @@ export type ShutDownWorkersResponse = Message<"allot.v1.ShutDownWorkersResponse"
  * Use `create(ShutDownWorkersResponseSchema)` to create a new message.
  */
 export const ShutDownWorkersResponseSchema: GenMessage<ShutDownWorkersResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 32);
+  messageDesc(file_allot_v1_admin_service, 35);
 
 /**
  * Has no fields.
@@ -1284,7 +1403,7 @@ export type GetCallerRequest = Message<"allot.v1.GetCallerRequest"> & {
  * Use `create(GetCallerRequestSchema)` to create a new message.
  */
 export const GetCallerRequestSchema: GenMessage<GetCallerRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 33);
+  messageDesc(file_allot_v1_admin_service, 36);
 
 /**
  * The caller.
@@ -1305,7 +1424,7 @@ export type GetCallerResponse = Message<"allot.v1.GetCallerResponse"> & {
  * Use `create(GetCallerResponseSchema)` to create a new message.
  */
 export const GetCallerResponseSchema: GenMessage<GetCallerResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 34);
+  messageDesc(file_allot_v1_admin_service, 37);
 
 /**
  * Has no fields.
@@ -1320,7 +1439,7 @@ export type ListTokensRequest = Message<"allot.v1.ListTokensRequest"> & {
  * Use `create(ListTokensRequestSchema)` to create a new message.
  */
 export const ListTokensRequestSchema: GenMessage<ListTokensRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 35);
+  messageDesc(file_allot_v1_admin_service, 38);
 
 /**
  * The tokens.
@@ -1341,7 +1460,7 @@ export type ListTokensResponse = Message<"allot.v1.ListTokensResponse"> & {
  * Use `create(ListTokensResponseSchema)` to create a new message.
  */
 export const ListTokensResponseSchema: GenMessage<ListTokensResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 36);
+  messageDesc(file_allot_v1_admin_service, 39);
 
 /**
  * A token, without its hash.
@@ -1418,7 +1537,7 @@ export type TokenStatus = Message<"allot.v1.TokenStatus"> & {
  * Use `create(TokenStatusSchema)` to create a new message.
  */
 export const TokenStatusSchema: GenMessage<TokenStatus> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 37);
+  messageDesc(file_allot_v1_admin_service, 40);
 
 /**
  * A token to make.
@@ -1446,7 +1565,7 @@ export type AddTokenRequest = Message<"allot.v1.AddTokenRequest"> & {
  * Use `create(AddTokenRequestSchema)` to create a new message.
  */
 export const AddTokenRequestSchema: GenMessage<AddTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 38);
+  messageDesc(file_allot_v1_admin_service, 41);
 
 /**
  * The token is stored.
@@ -1481,7 +1600,7 @@ export type AddTokenResponse = Message<"allot.v1.AddTokenResponse"> & {
  * Use `create(AddTokenResponseSchema)` to create a new message.
  */
 export const AddTokenResponseSchema: GenMessage<AddTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 39);
+  messageDesc(file_allot_v1_admin_service, 42);
 
 /**
  * A token to revoke.
@@ -1502,7 +1621,7 @@ export type RevokeTokenRequest = Message<"allot.v1.RevokeTokenRequest"> & {
  * Use `create(RevokeTokenRequestSchema)` to create a new message.
  */
 export const RevokeTokenRequestSchema: GenMessage<RevokeTokenRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 40);
+  messageDesc(file_allot_v1_admin_service, 43);
 
 /**
  * The revocation is stored.
@@ -1523,7 +1642,7 @@ export type RevokeTokenResponse = Message<"allot.v1.RevokeTokenResponse"> & {
  * Use `create(RevokeTokenResponseSchema)` to create a new message.
  */
 export const RevokeTokenResponseSchema: GenMessage<RevokeTokenResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 41);
+  messageDesc(file_allot_v1_admin_service, 44);
 
 /**
  * Selects a log or a file.
@@ -1544,7 +1663,7 @@ export type CreateTicketRequest = Message<"allot.v1.CreateTicketRequest"> & {
  * Use `create(CreateTicketRequestSchema)` to create a new message.
  */
 export const CreateTicketRequestSchema: GenMessage<CreateTicketRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 42);
+  messageDesc(file_allot_v1_admin_service, 45);
 
 /**
  * A ticket.
@@ -1565,7 +1684,7 @@ export type CreateTicketResponse = Message<"allot.v1.CreateTicketResponse"> & {
  * Use `create(CreateTicketResponseSchema)` to create a new message.
  */
 export const CreateTicketResponseSchema: GenMessage<CreateTicketResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_admin_service, 43);
+  messageDesc(file_allot_v1_admin_service, 46);
 
 /**
  * What is done to a class.
@@ -1790,6 +1909,16 @@ export const AdminService: GenService<{
     methodKind: "unary";
     input: typeof ListWorkersRequestSchema;
     output: typeof ListWorkersResponseSchema;
+  },
+  /**
+   * Returns a worker with the tasks that it runs.
+   *
+   * @generated from rpc allot.v1.AdminService.GetWorker
+   */
+  getWorker: {
+    methodKind: "unary";
+    input: typeof GetWorkerRequestSchema;
+    output: typeof GetWorkerResponseSchema;
   },
   /**
    * Lets a worker finish its tasks and gives it no more. The mark stays with the name across restarts.

@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/config.proto.
  */
 export const file_allot_v1_config: GenFile = /*@__PURE__*/
-  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIoYDCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBARIiCgdzdG9yYWdlGAggASgLMhEuYWxsb3QudjEuU3RvcmFnZRIhCgdpc3N1ZXJzGAkgAygLMhAuYWxsb3QudjEuSXNzdWVyEhgKEHNlY3JldHNfa2V5X2ZpbGUYCiABKAlCDgoMX3N1Ym1pdF9yYXRlIq0BCgZJc3N1ZXISDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSEAoIYXVkaWVuY2UYAyABKAkSEQoJY2xpZW50X2lkGAQgASgJEhoKEmNsaWVudF9zZWNyZXRfZmlsZRgFIAEoCRIOCgZzY29wZXMYBiADKAkSEgoKbmFtZV9jbGFpbRgHIAEoCRIjCgVydWxlcxgIIAMoCzIULmFsbG90LnYxLklzc3VlclJ1bGUi2QEKCklzc3VlclJ1bGUSMAoGY2xhaW1zGAEgAygLMiAuYWxsb3QudjEuSXNzdWVyUnVsZS5DbGFpbXNFbnRyeRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRISCgpyZXF1ZXN0b3JzGAMgAygJEgwKBHNlZXMYBCADKAkSGQoMbWF4X3ByaW9yaXR5GAUgASgFSACIAQEaLQoLQ2xhaW1zRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIPCg1fbWF4X3ByaW9yaXR5IpcBCgdTdG9yYWdlEiMKBGtpbmQYASABKA4yFS5hbGxvdC52MS5TdG9yYWdlS2luZBIMCgRwYXRoGAIgASgJEg4KBmJ1Y2tldBgDIAEoCRIQCghlbmRwb2ludBgEIAEoCRIXCg9wdWJsaWNfZW5kcG9pbnQYBSABKAkSDgoGcmVnaW9uGAYgASgJEg4KBnByZWZpeBgHIAEoCSKRAQoFVG9rZW4SDAoEbmFtZRgBIAEoCRIcCgRyb2xlGAIgASgOMg4uYWxsb3QudjEuUm9sZRIOCgZzaGEyNTYYAyABKAkSEgoKcmVxdWVzdG9ycxgEIAMoCRIMCgRzZWVzGAUgAygJEhkKDG1heF9wcmlvcml0eRgGIAEoBUgAiAEBQg8KDV9tYXhfcHJpb3JpdHkiIAoDVGxzEgwKBGNlcnQYASABKAkSCwoDa2V5GAIgASgJKnQKC1N0b3JhZ2VLaW5kEhwKGFNUT1JBR0VfS0lORF9VTlNQRUNJRklFRBAAEhcKE1NUT1JBR0VfS0lORF9GT0xERVIQARITCg9TVE9SQUdFX0tJTkRfUzMQAhIZChVTVE9SQUdFX0tJTkRfUE9TVEdSRVMQAypiCgRSb2xlEhQKEFJPTEVfVU5TUEVDSUZJRUQQABIPCgtST0xFX1ZJRVdFUhABEhIKDlJPTEVfU1VCTUlUVEVSEAISDwoLUk9MRV9XT1JLRVIQAxIOCgpST0xFX0FETUlOEARiBnByb3RvMw", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
+  fileDesc("ChVhbGxvdC92MS9jb25maWcucHJvdG8SCGFsbG90LnYxIsIDCgZDb25maWcSJAoIc2V0dGluZ3MYASABKAsyEi5hbGxvdC52MS5TZXR0aW5ncxIfCgZ0b2tlbnMYAiADKAsyDy5hbGxvdC52MS5Ub2tlbhIaCgN0bHMYAyABKAsyDS5hbGxvdC52MS5UbHMSMQoOd29ya2VyX3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SNgoTYWNrbm93bGVkZ2VfdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIjCgVwb29scxgGIAMoCzIULmFsbG90LnYxLlBvb2xDb25maWcSGAoLc3VibWl0X3JhdGUYByABKA1IAIgBARIiCgdzdG9yYWdlGAggASgLMhEuYWxsb3QudjEuU3RvcmFnZRIhCgdpc3N1ZXJzGAkgAygLMhAuYWxsb3QudjEuSXNzdWVyEhgKEHNlY3JldHNfa2V5X2ZpbGUYCiABKAkSIwoId2ViaG9va3MYCyADKAsyES5hbGxvdC52MS5XZWJob29rEhUKDWRhc2hib2FyZF91cmwYDCABKAlCDgoMX3N1Ym1pdF9yYXRlIl0KB1dlYmhvb2sSCwoDdXJsGAEgASgJEhMKC3NlY3JldF9maWxlGAIgASgJEhIKCnJlcXVlc3RvcnMYAyADKAkSDgoGZXZlbnRzGAQgAygJEgwKBG5hbWUYBSABKAkirQEKBklzc3VlchIMCgRuYW1lGAEgASgJEgsKA3VybBgCIAEoCRIQCghhdWRpZW5jZRgDIAEoCRIRCgljbGllbnRfaWQYBCABKAkSGgoSY2xpZW50X3NlY3JldF9maWxlGAUgASgJEg4KBnNjb3BlcxgGIAMoCRISCgpuYW1lX2NsYWltGAcgASgJEiMKBXJ1bGVzGAggAygLMhQuYWxsb3QudjEuSXNzdWVyUnVsZSLZAQoKSXNzdWVyUnVsZRIwCgZjbGFpbXMYASADKAsyIC5hbGxvdC52MS5Jc3N1ZXJSdWxlLkNsYWltc0VudHJ5EhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEhIKCnJlcXVlc3RvcnMYAyADKAkSDAoEc2VlcxgEIAMoCRIZCgxtYXhfcHJpb3JpdHkYBSABKAVIAIgBARotCgtDbGFpbXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tYXhfcHJpb3JpdHkilwEKB1N0b3JhZ2USIwoEa2luZBgBIAEoDjIVLmFsbG90LnYxLlN0b3JhZ2VLaW5kEgwKBHBhdGgYAiABKAkSDgoGYnVja2V0GAMgASgJEhAKCGVuZHBvaW50GAQgASgJEhcKD3B1YmxpY19lbmRwb2ludBgFIAEoCRIOCgZyZWdpb24YBiABKAkSDgoGcHJlZml4GAcgASgJIpEBCgVUb2tlbhIMCgRuYW1lGAEgASgJEhwKBHJvbGUYAiABKA4yDi5hbGxvdC52MS5Sb2xlEg4KBnNoYTI1NhgDIAEoCRISCgpyZXF1ZXN0b3JzGAQgAygJEgwKBHNlZXMYBSADKAkSGQoMbWF4X3ByaW9yaXR5GAYgASgFSACIAQFCDwoNX21heF9wcmlvcml0eSIgCgNUbHMSDAoEY2VydBgBIAEoCRILCgNrZXkYAiABKAkqdAoLU3RvcmFnZUtpbmQSHAoYU1RPUkFHRV9LSU5EX1VOU1BFQ0lGSUVEEAASFwoTU1RPUkFHRV9LSU5EX0ZPTERFUhABEhMKD1NUT1JBR0VfS0lORF9TMxACEhkKFVNUT1JBR0VfS0lORF9QT1NUR1JFUxADKmIKBFJvbGUSFAoQUk9MRV9VTlNQRUNJRklFRBAAEg8KC1JPTEVfVklFV0VSEAESEgoOUk9MRV9TVUJNSVRURVIQAhIPCgtST0xFX1dPUktFUhADEg4KClJPTEVfQURNSU4QBGIGcHJvdG8z", [file_allot_v1_pool, file_allot_v1_settings, file_google_protobuf_duration]);
 
 /**
  * The file given to `allot server --config`. Paths in it are relative to the file.
@@ -95,6 +95,20 @@ export type Config = Message<"allot.v1.Config"> & {
    * @generated from field: string secrets_key_file = 10;
    */
   secretsKeyFile: string;
+
+  /**
+   * Addresses that are told of events.
+   *
+   * @generated from field: repeated allot.v1.Webhook webhooks = 11;
+   */
+  webhooks: Webhook[];
+
+  /**
+   * Where people reach the dashboard, for the links in webhooks and commit statuses.
+   *
+   * @generated from field: string dashboard_url = 12;
+   */
+  dashboardUrl: string;
 };
 
 /**
@@ -103,6 +117,55 @@ export type Config = Message<"allot.v1.Config"> & {
  */
 export const ConfigSchema: GenMessage<Config> = /*@__PURE__*/
   messageDesc(file_allot_v1_config, 0);
+
+/**
+ * An address that gets a POST for each event, as https://www.standardwebhooks.com describes.
+ *
+ * @generated from message allot.v1.Webhook
+ */
+export type Webhook = Message<"allot.v1.Webhook"> & {
+  /**
+   * An http or https URL.
+   *
+   * @generated from field: string url = 1;
+   */
+  url: string;
+
+  /**
+   * A file with the key that signs each message. Without one, messages are not signed.
+   *
+   * @generated from field: string secret_file = 2;
+   */
+  secretFile: string;
+
+  /**
+   * Only events of the requestors that match one of these patterns at the start. Then it gets none of workers.
+   *
+   * @generated from field: repeated string requestors = 3;
+   */
+  requestors: string[];
+
+  /**
+   * Only these, of job.started, job.ended, culprit.found and worker.quarantined.
+   *
+   * @generated from field: repeated string events = 4;
+   */
+  events: string[];
+
+  /**
+   * For the log and the metrics. The URL's host by default.
+   *
+   * @generated from field: string name = 5;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message allot.v1.Webhook.
+ * Use `create(WebhookSchema)` to create a new message.
+ */
+export const WebhookSchema: GenMessage<Webhook> = /*@__PURE__*/
+  messageDesc(file_allot_v1_config, 1);
 
 /**
  * An OpenID Connect provider.
@@ -172,7 +235,7 @@ export type Issuer = Message<"allot.v1.Issuer"> & {
  * Use `create(IssuerSchema)` to create a new message.
  */
 export const IssuerSchema: GenMessage<Issuer> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 1);
+  messageDesc(file_allot_v1_config, 2);
 
 /**
  * Gives rights to the JWTs that have some claims. The other fields are as in a token that AddToken made.
@@ -222,7 +285,7 @@ export type IssuerRule = Message<"allot.v1.IssuerRule"> & {
  * Use `create(IssuerRuleSchema)` to create a new message.
  */
 export const IssuerRuleSchema: GenMessage<IssuerRule> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 2);
+  messageDesc(file_allot_v1_config, 3);
 
 /**
  * New bytes go to the home that `kind` names. Any other home that the fields describe can still be read.
@@ -285,7 +348,7 @@ export type Storage = Message<"allot.v1.Storage"> & {
  * Use `create(StorageSchema)` to create a new message.
  */
 export const StorageSchema: GenMessage<Storage> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 3);
+  messageDesc(file_allot_v1_config, 4);
 
 /**
  * A credential. `allot token new` makes one.
@@ -343,7 +406,7 @@ export type Token = Message<"allot.v1.Token"> & {
  * Use `create(TokenSchema)` to create a new message.
  */
 export const TokenSchema: GenMessage<Token> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 4);
+  messageDesc(file_allot_v1_config, 5);
 
 /**
  * The server's identity.
@@ -371,7 +434,7 @@ export type Tls = Message<"allot.v1.Tls"> & {
  * Use `create(TlsSchema)` to create a new message.
  */
 export const TlsSchema: GenMessage<Tls> = /*@__PURE__*/
-  messageDesc(file_allot_v1_config, 5);
+  messageDesc(file_allot_v1_config, 6);
 
 /**
  * A home for the bytes of logs and files.

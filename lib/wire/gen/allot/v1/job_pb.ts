@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job.proto.
  */
 export const file_allot_v1_job: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9qb2IucHJvdG8SCGFsbG90LnYxIq8DCgNKb2ISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIRCglyZXF1ZXN0b3IYAyABKAkSEgoKY2xhc3NfbmFtZRgEIAEoCRIQCghwcmlvcml0eRgFIAEoBRINCgViYXNpcxgGIAEoCRILCgN0YWcYByABKAkSIQoFc3RhdGUYCCABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZRINCgVjYXVzZRgJIAEoCRIkCgZjb3VudHMYCiABKAsyFC5hbGxvdC52MS5UYXNrQ291bnRzEhQKDHN1Ym1pdHRlZF9ieRgLIAEoCRIwCgxzdWJtaXR0ZWRfYXQYDCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnN0YXJ0ZWRfYXQYDSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1zdXBlcnNlZGVkX2J5GA8gASgJEiQKCHByb2dyZXNzGBAgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MiWwoIUHJvZ3Jlc3MSEAoIZnJhY3Rpb24YASABKAESDwoHbWVzc2FnZRgCIAEoCRIsCgl0aW1lX2xlZnQYAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24ikgEKClRhc2tDb3VudHMSDQoFdG90YWwYASABKA0SDwoHd2FpdGluZxgCIAEoDRIPCgdydW5uaW5nGAMgASgNEhEKCXN1Y2NlZWRlZBgEIAEoDRIOCgZmYWlsZWQYBSABKA0SDgoGa2lsbGVkGAYgASgNEg8KB2Jsb2NrZWQYByABKA0SDwoHc2tpcHBlZBgIIAEoDSK+AQoEVGFzaxIKCgJpZBgBIAEoCRIiCgVzdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIjCghhdHRlbXB0cxgDIAMoCzIRLmFsbG90LnYxLkF0dGVtcHQSLAoIcmV0cnlfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg0KBWNhdXNlGAUgASgJEiQKCHByb2dyZXNzGAYgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MiigEKClRhc2tSZXN1bHQSDwoHdGFza19pZBgBIAEoCRIiCgVzdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRINCgVjYXVzZRgDIAEoCRITCgtyZXN1bHRfanNvbhgEIAEoCRIjCgdvdXRwdXRzGAUgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUi6AIKB0F0dGVtcHQSDgoGbnVtYmVyGAEgASgNEg4KBndvcmtlchgCIAEoCRIuCgpzdGFydGVkX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIsCghlbmRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLQoKcXVldWVfdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIrCghydW5fdGltZRgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIiCgdvdXRjb21lGAcgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYCCABKAVIAIgBARINCgVjYXVzZRgJIAEoCRIqCgtjb25zdW1wdGlvbhgKIAEoCzIVLmFsbG90LnYxLkNvbnN1bXB0aW9uQgwKCl9leGl0X2NvZGUiegoLQ29uc3VtcHRpb24SEwoLcGVha19tZW1vcnkYASABKAQSKwoIY3B1X3RpbWUYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMYXNrZWRfbWVtb3J5GAMgASgEEhMKC2Fza2VkX3Nsb3RzGAQgASgNKucBCghKb2JTdGF0ZRIZChVKT0JfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFKT0JfU1RBVEVfV0FJVElORxABEhUKEUpPQl9TVEFURV9SVU5OSU5HEAISFgoSSk9CX1NUQVRFX1NUT1BQSU5HEAMSFwoTSk9CX1NUQVRFX1NVQ0NFRURFRBAEEhQKEEpPQl9TVEFURV9GQUlMRUQQBRIUChBKT0JfU1RBVEVfS0lMTEVEEAYSGgoWSk9CX1NUQVRFX1JPTExJTkdfQkFDSxAHEhkKFUpPQl9TVEFURV9ST0xMRURfQkFDSxAIKs8BCglUYXNrU3RhdGUSGgoWVEFTS19TVEFURV9VTlNQRUNJRklFRBAAEhYKElRBU0tfU1RBVEVfV0FJVElORxABEhYKElRBU0tfU1RBVEVfUlVOTklORxACEhgKFFRBU0tfU1RBVEVfU1VDQ0VFREVEEAMSFQoRVEFTS19TVEFURV9GQUlMRUQQBBIVChFUQVNLX1NUQVRFX0tJTExFRBAFEhYKElRBU0tfU1RBVEVfQkxPQ0tFRBAGEhYKElRBU0tfU1RBVEVfU0tJUFBFRBAHKowCCgdPdXRjb21lEhcKE09VVENPTUVfVU5TUEVDSUZJRUQQABIVChFPVVRDT01FX1NVQ0NFRURFRBABEhIKDk9VVENPTUVfRkFJTEVEEAISFQoRT1VUQ09NRV9USU1FRF9PVVQQAxIfChtPVVRDT01FX1JFQkFMQU5DRV9SRVFVRVNURUQQBBIaChZPVVRDT01FX1VTRVJfUkVRVUVTVEVEEAUSFwoTT1VUQ09NRV9XT1JLRVJfTE9TVBAGEhwKGE9VVENPTUVfTk9UX0FDS05PV0xFREdFRBAHEhgKFE9VVENPTUVfU0VUVVBfRkFJTEVEEAgSGAoUT1VUQ09NRV9HQU5HX1NUT1BQRUQQCSphCgxPdXRwdXRTdHJlYW0SHQoZT1VUUFVUX1NUUkVBTV9VTlNQRUNJRklFRBAAEhgKFE9VVFBVVF9TVFJFQU1fU1RET1VUEAESGAoUT1VUUFVUX1NUUkVBTV9TVERFUlIQAmIGcHJvdG8z", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChJhbGxvdC92MS9qb2IucHJvdG8SCGFsbG90LnYxIsADCgNKb2ISCgoCaWQYASABKAkSDAoEbmFtZRgCIAEoCRIRCglyZXF1ZXN0b3IYAyABKAkSEgoKY2xhc3NfbmFtZRgEIAEoCRIQCghwcmlvcml0eRgFIAEoBRINCgViYXNpcxgGIAEoCRILCgN0YWcYByABKAkSIQoFc3RhdGUYCCABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZRINCgVjYXVzZRgJIAEoCRIkCgZjb3VudHMYCiABKAsyFC5hbGxvdC52MS5UYXNrQ291bnRzEhQKDHN1Ym1pdHRlZF9ieRgLIAEoCRIwCgxzdWJtaXR0ZWRfYXQYDCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCnN0YXJ0ZWRfYXQYDSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIVCg1zdXBlcnNlZGVkX2J5GA8gASgJEiQKCHByb2dyZXNzGBAgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MSDwoHaGVsZF9ieRgRIAEoCSJbCghQcm9ncmVzcxIQCghmcmFjdGlvbhgBIAEoARIPCgdtZXNzYWdlGAIgASgJEiwKCXRpbWVfbGVmdBgDIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbiKSAQoKVGFza0NvdW50cxINCgV0b3RhbBgBIAEoDRIPCgd3YWl0aW5nGAIgASgNEg8KB3J1bm5pbmcYAyABKA0SEQoJc3VjY2VlZGVkGAQgASgNEg4KBmZhaWxlZBgFIAEoDRIOCgZraWxsZWQYBiABKA0SDwoHYmxvY2tlZBgHIAEoDRIPCgdza2lwcGVkGAggASgNIr4BCgRUYXNrEgoKAmlkGAEgASgJEiIKBXN0YXRlGAIgASgOMhMuYWxsb3QudjEuVGFza1N0YXRlEiMKCGF0dGVtcHRzGAMgAygLMhEuYWxsb3QudjEuQXR0ZW1wdBIsCghyZXRyeV9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDQoFY2F1c2UYBSABKAkSJAoIcHJvZ3Jlc3MYBiABKAsyEi5hbGxvdC52MS5Qcm9ncmVzcyKKAQoKVGFza1Jlc3VsdBIPCgd0YXNrX2lkGAEgASgJEiIKBXN0YXRlGAIgASgOMhMuYWxsb3QudjEuVGFza1N0YXRlEg0KBWNhdXNlGAMgASgJEhMKC3Jlc3VsdF9qc29uGAQgASgJEiMKB291dHB1dHMYBSADKAsyEi5hbGxvdC52MS5UYXNrRmlsZSKNAwoHQXR0ZW1wdBIOCgZudW1iZXIYASABKA0SDgoGd29ya2VyGAIgASgJEi4KCnN0YXJ0ZWRfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBItCgpxdWV1ZV90aW1lGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEisKCHJ1bl90aW1lGAYgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiIKB291dGNvbWUYByABKA4yES5hbGxvdC52MS5PdXRjb21lEhYKCWV4aXRfY29kZRgIIAEoBUgAiAEBEg0KBWNhdXNlGAkgASgJEioKC2NvbnN1bXB0aW9uGAogASgLMhUuYWxsb3QudjEuQ29uc3VtcHRpb24SIwoFdGVzdHMYCyABKAsyFC5hbGxvdC52MS5UZXN0Q291bnRzQgwKCl9leGl0X2NvZGUiSwoKVGVzdENvdW50cxIOCgZwYXNzZWQYASABKA0SDgoGZmFpbGVkGAIgASgNEg8KB3NraXBwZWQYAyABKA0SDAoEbm90ZRgEIAEoCSJ2CgpGYWlsZWRUZXN0EgwKBG5hbWUYASABKAkSDwoHbWVzc2FnZRgCIAEoCRIOCgZkZXRhaWwYAyABKAkSFwoPcGFzc2VkX29uX3JldHJ5GAQgASgIEg8KB3Rhc2tfaWQYBSABKAkSDwoHYXR0ZW1wdBgGIAEoDSJ6CgtDb25zdW1wdGlvbhITCgtwZWFrX21lbW9yeRgBIAEoBBIrCghjcHVfdGltZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIUCgxhc2tlZF9tZW1vcnkYAyABKAQSEwoLYXNrZWRfc2xvdHMYBCABKA0q5wEKCEpvYlN0YXRlEhkKFUpPQl9TVEFURV9VTlNQRUNJRklFRBAAEhUKEUpPQl9TVEFURV9XQUlUSU5HEAESFQoRSk9CX1NUQVRFX1JVTk5JTkcQAhIWChJKT0JfU1RBVEVfU1RPUFBJTkcQAxIXChNKT0JfU1RBVEVfU1VDQ0VFREVEEAQSFAoQSk9CX1NUQVRFX0ZBSUxFRBAFEhQKEEpPQl9TVEFURV9LSUxMRUQQBhIaChZKT0JfU1RBVEVfUk9MTElOR19CQUNLEAcSGQoVSk9CX1NUQVRFX1JPTExFRF9CQUNLEAgqzwEKCVRhc2tTdGF0ZRIaChZUQVNLX1NUQVRFX1VOU1BFQ0lGSUVEEAASFgoSVEFTS19TVEFURV9XQUlUSU5HEAESFgoSVEFTS19TVEFURV9SVU5OSU5HEAISGAoUVEFTS19TVEFURV9TVUNDRUVERUQQAxIVChFUQVNLX1NUQVRFX0ZBSUxFRBAEEhUKEVRBU0tfU1RBVEVfS0lMTEVEEAUSFgoSVEFTS19TVEFURV9CTE9DS0VEEAYSFgoSVEFTS19TVEFURV9TS0lQUEVEEAcqjAIKB091dGNvbWUSFwoTT1VUQ09NRV9VTlNQRUNJRklFRBAAEhUKEU9VVENPTUVfU1VDQ0VFREVEEAESEgoOT1VUQ09NRV9GQUlMRUQQAhIVChFPVVRDT01FX1RJTUVEX09VVBADEh8KG09VVENPTUVfUkVCQUxBTkNFX1JFUVVFU1RFRBAEEhoKFk9VVENPTUVfVVNFUl9SRVFVRVNURUQQBRIXChNPVVRDT01FX1dPUktFUl9MT1NUEAYSHAoYT1VUQ09NRV9OT1RfQUNLTk9XTEVER0VEEAcSGAoUT1VUQ09NRV9TRVRVUF9GQUlMRUQQCBIYChRPVVRDT01FX0dBTkdfU1RPUFBFRBAJKmEKDE91dHB1dFN0cmVhbRIdChlPVVRQVVRfU1RSRUFNX1VOU1BFQ0lGSUVEEAASGAoUT1VUUFVUX1NUUkVBTV9TVERPVVQQARIYChRPVVRQVVRfU1RSRUFNX1NUREVSUhACYgZwcm90bzM", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A job's progress, without its tasks.
@@ -51,7 +51,7 @@ export type Job = Message<"allot.v1.Job"> & {
   className: string;
 
   /**
-   * From the definition.
+   * From the definition, unless it has been changed.
    *
    * @generated from field: int32 priority = 5;
    */
@@ -133,6 +133,13 @@ export type Job = Message<"allot.v1.Job"> & {
    * @generated from field: allot.v1.Progress progress = 16;
    */
   progress?: Progress | undefined;
+
+  /**
+   * While it starts no task: the name of the token that holds it.
+   *
+   * @generated from field: string held_by = 17;
+   */
+  heldBy: string;
 };
 
 /**
@@ -366,7 +373,7 @@ export type Attempt = Message<"allot.v1.Attempt"> & {
   number: number;
 
   /**
-   * The worker's name. Empty if the outcome is that of another task with the same cache key.
+   * The worker's name. Empty if the outcome is that of another task with the same cache key, or was carried over.
    *
    * @generated from field: string worker = 2;
    */
@@ -427,6 +434,13 @@ export type Attempt = Message<"allot.v1.Attempt"> & {
    * @generated from field: allot.v1.Consumption consumption = 10;
    */
   consumption?: Consumption | undefined;
+
+  /**
+   * Of a task with reports. The failures themselves are in GetJobResponse.failed_tests.
+   *
+   * @generated from field: allot.v1.TestCounts tests = 11;
+   */
+  tests?: TestCounts | undefined;
 };
 
 /**
@@ -435,6 +449,104 @@ export type Attempt = Message<"allot.v1.Attempt"> & {
  */
 export const AttemptSchema: GenMessage<Attempt> = /*@__PURE__*/
   messageDesc(file_allot_v1_job, 5);
+
+/**
+ * The tests in an attempt's reports.
+ *
+ * @generated from message allot.v1.TestCounts
+ */
+export type TestCounts = Message<"allot.v1.TestCounts"> & {
+  /**
+   * At once, or on a retry within the attempt.
+   *
+   * @generated from field: uint32 passed = 1;
+   */
+  passed: number;
+
+  /**
+   * With those that had an error.
+   *
+   * @generated from field: uint32 failed = 2;
+   */
+  failed: number;
+
+  /**
+   * Not run.
+   *
+   * @generated from field: uint32 skipped = 3;
+   */
+  skipped: number;
+
+  /**
+   * For people: why a report could not be read, or not all of it.
+   *
+   * @generated from field: string note = 4;
+   */
+  note: string;
+};
+
+/**
+ * Describes the message allot.v1.TestCounts.
+ * Use `create(TestCountsSchema)` to create a new message.
+ */
+export const TestCountsSchema: GenMessage<TestCounts> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job, 6);
+
+/**
+ * A test that has failed.
+ *
+ * @generated from message allot.v1.FailedTest
+ */
+export type FailedTest = Message<"allot.v1.FailedTest"> & {
+  /**
+   * With its class or file.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * On one line.
+   *
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * The start of what the report says, such as a stack trace.
+   *
+   * @generated from field: string detail = 3;
+   */
+  detail: string;
+
+  /**
+   * It has passed since, in this attempt or a later one.
+   *
+   * @generated from field: bool passed_on_retry = 4;
+   */
+  passedOnRetry: boolean;
+
+  /**
+   * Set by the scheduler.
+   *
+   * @generated from field: string task_id = 5;
+   */
+  taskId: string;
+
+  /**
+   * Set by the scheduler: the last attempt in which it failed.
+   *
+   * @generated from field: uint32 attempt = 6;
+   */
+  attempt: number;
+};
+
+/**
+ * Describes the message allot.v1.FailedTest.
+ * Use `create(FailedTestSchema)` to create a new message.
+ */
+export const FailedTestSchema: GenMessage<FailedTest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job, 7);
 
 /**
  * What an attempt's processes used, beside what its task asked for.
@@ -476,7 +588,7 @@ export type Consumption = Message<"allot.v1.Consumption"> & {
  * Use `create(ConsumptionSchema)` to create a new message.
  */
 export const ConsumptionSchema: GenMessage<Consumption> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job, 6);
+  messageDesc(file_allot_v1_job, 8);
 
 /**
  * Where a job stands.

@@ -6,7 +6,7 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { JobDefinition, TaskFile } from "./definition_pb.js";
 import { file_allot_v1_definition } from "./definition_pb.js";
-import type { Attempt, Job, JobState, OutputStream, Progress, Task, TaskCounts, TaskResult, TaskState } from "./job_pb.js";
+import type { Attempt, FailedTest, Job, JobState, OutputStream, Progress, Task, TaskCounts, TaskResult, TaskState } from "./job_pb.js";
 import { file_allot_v1_job } from "./job_pb.js";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/job_service.proto.
  */
 export const file_allot_v1_job_service: GenFile = /*@__PURE__*/
-  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSKBAQoNR2V0Sm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIoCgt0YXNrX3N0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJkCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCSIkChJHZXRKb2JHcmFwaFJlcXVlc3QSDgoGam9iX2lkGAEgASgJIkgKE0dldEpvYkdyYXBoUmVzcG9uc2USIgoFbm9kZXMYASADKAsyEy5hbGxvdC52MS5HcmFwaE5vZGUSDQoFdG90YWwYAiABKA0iYwoJR3JhcGhOb2RlEg8KB3Rhc2tfaWQYASABKAkSJAoGY291bnRzGAIgASgLMhQuYWxsb3QudjEuVGFza0NvdW50cxINCgVuZWVkcxgDIAMoCRIQCghhZGRlZF9ieRgEIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCJlChFTdHJlYW1Mb2dzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNEg4KBmZvbGxvdxgEIAEoCBIOCgZjdXJzb3IYBSABKAQiSAoSU3RyZWFtTG9nc1Jlc3BvbnNlEiIKBmNodW5rcxgBIAMoCzISLmFsbG90LnYxLkxvZ0NodW5rEg4KBmN1cnNvchgCIAEoBCJiCghMb2dDaHVuaxIPCgd0YXNrX2lkGAEgASgJEg8KB2F0dGVtcHQYAiABKA0SJgoGc3RyZWFtGAMgASgOMhYuYWxsb3QudjEuT3V0cHV0U3RyZWFtEgwKBGRhdGEYBCABKAwiVwoUU3RyZWFtUmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDgoGZm9sbG93GAMgASgIEg4KBmN1cnNvchgEIAEoBCJOChVTdHJlYW1SZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSDgoGY3Vyc29yGAIgASgEIkkKEkxpc3RSZXN1bHRzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRISCgpwYWdlX3Rva2VuGAMgASgJIlUKE0xpc3RSZXN1bHRzUmVzcG9uc2USJQoHcmVzdWx0cxgBIAMoCzIULmFsbG90LnYxLlRhc2tSZXN1bHQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIkgKFFN0cmVhbU91dHB1dHNSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJEg8KB2F0dGVtcHQYAyABKA0iTQoVU3RyZWFtT3V0cHV0c1Jlc3BvbnNlEg8KB3Rhc2tfaWQYASABKAkSIwoHb3V0cHV0cxgCIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIjQKEUV4cGxhaW5Kb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIl0KEkV4cGxhaW5Kb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKwoMZXhwbGFuYXRpb25zGAIgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24iiAIKC0V4cGxhbmF0aW9uEg8KB3Rhc2tfaWQYASABKAkSDQoFdGFza3MYAiABKA0SJAoGcmVhc29uGAMgASgOMhQuYWxsb3QudjEuV2FpdFJlYXNvbhIPCgdtZXNzYWdlGAQgASgJEjMKB2ZpZ3VyZXMYBSADKAsyIi5hbGxvdC52MS5FeHBsYW5hdGlvbi5GaWd1cmVzRW50cnkSDAoEcG9vbBgGIAEoCRIvCgtleHBlY3RlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAaLgoMRmlndXJlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAEiQwoOS2lsbEpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEg4KBnJlYXNvbhgCIAEoCRIRCglza2lwX3VuZG8YAyABKAgiLQoPS2lsbEpvYlJlc3BvbnNlEhoKA2pvYhgBIAEoCzINLmFsbG90LnYxLkpvYiI6Cg9SZXJ1bkpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgCIAEoCSI0ChBSZXJ1bkpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSqjAgoKV2FpdFJlYXNvbhIbChdXQUlUX1JFQVNPTl9VTlNQRUNJRklFRBAAEhUKEVdBSVRfUkVBU09OX05FRURTEAESGAoUV0FJVF9SRUFTT05fQkFDS19PRkYQAhIaChZXQUlUX1JFQVNPTl9TSEFSRURfUlVOEAMSGQoVV0FJVF9SRUFTT05fTk9fV09SS0VSEAQSFgoSV0FJVF9SRUFTT05fUEFVU0VEEAUSFwoTV0FJVF9SRUFTT05fQ0VJTElORxAGEhUKEVdBSVRfUkVBU09OX0xJTUlUEAcSGwoXV0FJVF9SRUFTT05fUkVTRVJWQVRJT04QCBIVChFXQUlUX1JFQVNPTl9TSEFSRRAJEhQKEFdBSVRfUkVBU09OX0JVU1kQCjLuBgoKSm9iU2VydmljZRJECglTdWJtaXRKb2ISGi5hbGxvdC52MS5TdWJtaXRKb2JSZXF1ZXN0GhsuYWxsb3QudjEuU3VibWl0Sm9iUmVzcG9uc2USOwoGR2V0Sm9iEhcuYWxsb3QudjEuR2V0Sm9iUmVxdWVzdBoYLmFsbG90LnYxLkdldEpvYlJlc3BvbnNlEkoKC0dldEpvYkdyYXBoEhwuYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXF1ZXN0Gh0uYWxsb3QudjEuR2V0Sm9iR3JhcGhSZXNwb25zZRJBCghMaXN0Sm9icxIZLmFsbG90LnYxLkxpc3RKb2JzUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RKb2JzUmVzcG9uc2USQwoIV2F0Y2hKb2ISGS5hbGxvdC52MS5XYXRjaEpvYlJlcXVlc3QaGi5hbGxvdC52MS5XYXRjaEpvYlJlc3BvbnNlMAESSQoKU3RyZWFtTG9ncxIbLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXF1ZXN0GhwuYWxsb3QudjEuU3RyZWFtTG9nc1Jlc3BvbnNlMAESUgoNU3RyZWFtUmVzdWx0cxIeLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXF1ZXN0Gh8uYWxsb3QudjEuU3RyZWFtUmVzdWx0c1Jlc3BvbnNlMAESSgoLTGlzdFJlc3VsdHMSHC5hbGxvdC52MS5MaXN0UmVzdWx0c1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0UmVzdWx0c1Jlc3BvbnNlElIKDVN0cmVhbU91dHB1dHMSHi5hbGxvdC52MS5TdHJlYW1PdXRwdXRzUmVxdWVzdBofLmFsbG90LnYxLlN0cmVhbU91dHB1dHNSZXNwb25zZTABEkcKCkV4cGxhaW5Kb2ISGy5hbGxvdC52MS5FeHBsYWluSm9iUmVxdWVzdBocLmFsbG90LnYxLkV4cGxhaW5Kb2JSZXNwb25zZRI+CgdLaWxsSm9iEhguYWxsb3QudjEuS2lsbEpvYlJlcXVlc3QaGS5hbGxvdC52MS5LaWxsSm9iUmVzcG9uc2USQQoIUmVydW5Kb2ISGS5hbGxvdC52MS5SZXJ1bkpvYlJlcXVlc3QaGi5hbGxvdC52MS5SZXJ1bkpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
+  fileDesc("ChphbGxvdC92MS9qb2Jfc2VydmljZS5wcm90bxIIYWxsb3QudjEiOAoQU3VibWl0Sm9iUmVxdWVzdBIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIjUKEVN1Ym1pdEpvYlJlc3BvbnNlEg4KBmpvYl9pZBgBIAEoCRIQCgh3YXJuaW5ncxgCIAMoCSI3Cg9DaGVja0pvYlJlcXVlc3QSJAoDam9iGAEgASgLMhcuYWxsb3QudjEuSm9iRGVmaW5pdGlvbiJkChBDaGVja0pvYlJlc3BvbnNlEhIKCmNsYXNzX25hbWUYASABKAkSDQoFdGFza3MYAiABKA0SGwoEZml0cxgDIAMoCzINLmFsbG90LnYxLkZpdBIQCgh3YXJuaW5ncxgEIAMoCSJFCgNGaXQSDwoHdGFza19pZBgBIAEoCRIPCgd3b3JrZXJzGAIgASgNEg0KBW5hbWVzGAMgAygJEg0KBWNhdXNlGAQgASgJIjoKF0dldEpvYkRlZmluaXRpb25SZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJIkAKGEdldEpvYkRlZmluaXRpb25SZXNwb25zZRIkCgNqb2IYASABKAsyFy5hbGxvdC52MS5Kb2JEZWZpbml0aW9uIp8BCg1HZXRKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJEigKC3Rhc2tfc3RhdGVzGAMgAygOMhMuYWxsb3QudjEuVGFza1N0YXRlEhEKCXBhZ2Vfc2l6ZRgEIAEoDRISCgpwYWdlX3Rva2VuGAUgASgJEhwKFGluY2x1ZGVfZmFpbGVkX3Rlc3RzGAYgASgIIq8BCg5HZXRKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISHQoFdGFza3MYAiADKAsyDi5hbGxvdC52MS5UYXNrEhcKD25leHRfcGFnZV90b2tlbhgDIAEoCRIqCgxmYWlsZWRfdGVzdHMYBCADKAsyFC5hbGxvdC52MS5GYWlsZWRUZXN0Eh0KFWhhc19tb3JlX2ZhaWxlZF90ZXN0cxgFIAEoCCIkChJHZXRKb2JHcmFwaFJlcXVlc3QSDgoGam9iX2lkGAEgASgJIkgKE0dldEpvYkdyYXBoUmVzcG9uc2USIgoFbm9kZXMYASADKAsyEy5hbGxvdC52MS5HcmFwaE5vZGUSDQoFdG90YWwYAiABKA0iYwoJR3JhcGhOb2RlEg8KB3Rhc2tfaWQYASABKAkSJAoGY291bnRzGAIgASgLMhQuYWxsb3QudjEuVGFza0NvdW50cxINCgVuZWVkcxgDIAMoCRIQCghhZGRlZF9ieRgEIAEoCSKtAQoPTGlzdEpvYnNSZXF1ZXN0EhEKCXJlcXVlc3RvchgBIAEoCRISCgpjbGFzc19uYW1lGAIgASgJEiIKBnN0YXRlcxgDIAMoDjISLmFsbG90LnYxLkpvYlN0YXRlEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIMCgRuYW1lGAYgASgJEhEKCXBhZ2Vfc2l6ZRgHIAEoDRISCgpwYWdlX3Rva2VuGAggASgJIkgKEExpc3RKb2JzUmVzcG9uc2USGwoEam9icxgBIAMoCzINLmFsbG90LnYxLkpvYhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiSwoPV2F0Y2hKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIYChBpbmNsdWRlX2F0dGVtcHRzGAIgASgIEg4KBmN1cnNvchgDIAEoBCKSAQoQV2F0Y2hKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2ISKAoIYXR0ZW1wdHMYAiADKAsyFi5hbGxvdC52MS5FbmRlZEF0dGVtcHQSDgoGY3Vyc29yGAMgASgEEigKCHByb2dyZXNzGAQgAygLMhYuYWxsb3QudjEuVGFza1Byb2dyZXNzIkUKDFRhc2tQcm9ncmVzcxIPCgd0YXNrX2lkGAEgASgJEiQKCHByb2dyZXNzGAIgASgLMhIuYWxsb3QudjEuUHJvZ3Jlc3MibAoMRW5kZWRBdHRlbXB0Eg8KB3Rhc2tfaWQYASABKAkSJwoKdGFza19zdGF0ZRgCIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIiCgdhdHRlbXB0GAMgASgLMhEuYWxsb3QudjEuQXR0ZW1wdCKPAQoRU3RyZWFtTG9nc1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSDwoHYXR0ZW1wdBgDIAEoDRIOCgZmb2xsb3cYBCABKAgSDgoGY3Vyc29yGAUgASgEEigKC3Rhc2tfc3RhdGVzGAYgAygOMhMuYWxsb3QudjEuVGFza1N0YXRlIkgKElN0cmVhbUxvZ3NSZXNwb25zZRIiCgZjaHVua3MYASADKAsyEi5hbGxvdC52MS5Mb2dDaHVuaxIOCgZjdXJzb3IYAiABKAQiYgoITG9nQ2h1bmsSDwoHdGFza19pZBgBIAEoCRIPCgdhdHRlbXB0GAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMIlcKFFN0cmVhbVJlc3VsdHNSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIPCgd0YXNrX2lkGAIgASgJEg4KBmZvbGxvdxgDIAEoCBIOCgZjdXJzb3IYBCABKAQiTgoVU3RyZWFtUmVzdWx0c1Jlc3BvbnNlEiUKB3Jlc3VsdHMYASADKAsyFC5hbGxvdC52MS5UYXNrUmVzdWx0Eg4KBmN1cnNvchgCIAEoBCJJChJMaXN0UmVzdWx0c1JlcXVlc3QSDgoGam9iX2lkGAEgASgJEg8KB3Rhc2tfaWQYAiABKAkSEgoKcGFnZV90b2tlbhgDIAEoCSJVChNMaXN0UmVzdWx0c1Jlc3BvbnNlEiUKB3Jlc3VsdHMYASADKAsyFC5hbGxvdC52MS5UYXNrUmVzdWx0EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSJIChRTdHJlYW1PdXRwdXRzUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCRIPCgdhdHRlbXB0GAMgASgNIk0KFVN0cmVhbU91dHB1dHNSZXNwb25zZRIPCgd0YXNrX2lkGAEgASgJEiMKB291dHB1dHMYAiADKAsyEi5hbGxvdC52MS5UYXNrRmlsZSI0ChFFeHBsYWluSm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSDwoHdGFza19pZBgCIAEoCSJdChJFeHBsYWluSm9iUmVzcG9uc2USGgoDam9iGAEgASgLMg0uYWxsb3QudjEuSm9iEisKDGV4cGxhbmF0aW9ucxgCIAMoCzIVLmFsbG90LnYxLkV4cGxhbmF0aW9uIogCCgtFeHBsYW5hdGlvbhIPCgd0YXNrX2lkGAEgASgJEg0KBXRhc2tzGAIgASgNEiQKBnJlYXNvbhgDIAEoDjIULmFsbG90LnYxLldhaXRSZWFzb24SDwoHbWVzc2FnZRgEIAEoCRIzCgdmaWd1cmVzGAUgAygLMiIuYWxsb3QudjEuRXhwbGFuYXRpb24uRmlndXJlc0VudHJ5EgwKBHBvb2wYBiABKAkSLwoLZXhwZWN0ZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wGi4KDEZpZ3VyZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAE6AjgBIkMKDktpbGxKb2JSZXF1ZXN0Eg4KBmpvYl9pZBgBIAEoCRIOCgZyZWFzb24YAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIi0KD0tpbGxKb2JSZXNwb25zZRIaCgNqb2IYASABKAsyDS5hbGxvdC52MS5Kb2IizwEKD0tpbGxKb2JzUmVxdWVzdBIRCglyZXF1ZXN0b3IYASABKAkSEgoKY2xhc3NfbmFtZRgCIAEoCRIMCgRuYW1lGAMgASgJEg0KBWJhc2lzGAQgASgJEgsKA3RhZxgFIAEoCRIiCgZzdGF0ZXMYBiADKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZRIPCgdkcnlfcnVuGAcgASgIEhMKC2xhc3Rfam9iX2lkGAggASgJEg4KBnJlYXNvbhgJIAEoCRIRCglza2lwX3VuZG8YCiABKAgiTAoQS2lsbEpvYnNSZXNwb25zZRIMCgRqb2JzGAEgASgNEhUKDXJ1bm5pbmdfdGFza3MYAiABKA0SEwoLbGFzdF9qb2JfaWQYAyABKAkiYgoQVXBkYXRlSm9iUmVxdWVzdBIOCgZqb2JfaWQYASABKAkSEQoEaGVsZBgCIAEoCEgAiAEBEhUKCHByaW9yaXR5GAMgASgFSAGIAQFCBwoFX2hlbGRCCwoJX3ByaW9yaXR5Ii8KEVVwZGF0ZUpvYlJlc3BvbnNlEhoKA2pvYhgBIAEoCzINLmFsbG90LnYxLkpvYiJcCg9SZXJ1bkpvYlJlcXVlc3QSDgoGam9iX2lkGAEgASgJEhcKD2lkZW1wb3RlbmN5X2tleRgCIAEoCRIOCgZmYWlsZWQYAyABKAgSEAoIdGFza19pZHMYBCADKAkiNAoQUmVydW5Kb2JSZXNwb25zZRIOCgZqb2JfaWQYASABKAkSEAoId2FybmluZ3MYAiADKAkquQIKCldhaXRSZWFzb24SGwoXV0FJVF9SRUFTT05fVU5TUEVDSUZJRUQQABIVChFXQUlUX1JFQVNPTl9ORUVEUxABEhgKFFdBSVRfUkVBU09OX0JBQ0tfT0ZGEAISGgoWV0FJVF9SRUFTT05fU0hBUkVEX1JVThADEhkKFVdBSVRfUkVBU09OX05PX1dPUktFUhAEEhYKEldBSVRfUkVBU09OX1BBVVNFRBAFEhcKE1dBSVRfUkVBU09OX0NFSUxJTkcQBhIVChFXQUlUX1JFQVNPTl9MSU1JVBAHEhsKF1dBSVRfUkVBU09OX1JFU0VSVkFUSU9OEAgSFQoRV0FJVF9SRUFTT05fU0hBUkUQCRIUChBXQUlUX1JFQVNPTl9CVVNZEAoSFAoQV0FJVF9SRUFTT05fSEVMRBALMpUJCgpKb2JTZXJ2aWNlEkQKCVN1Ym1pdEpvYhIaLmFsbG90LnYxLlN1Ym1pdEpvYlJlcXVlc3QaGy5hbGxvdC52MS5TdWJtaXRKb2JSZXNwb25zZRJBCghDaGVja0pvYhIZLmFsbG90LnYxLkNoZWNrSm9iUmVxdWVzdBoaLmFsbG90LnYxLkNoZWNrSm9iUmVzcG9uc2USWQoQR2V0Sm9iRGVmaW5pdGlvbhIhLmFsbG90LnYxLkdldEpvYkRlZmluaXRpb25SZXF1ZXN0GiIuYWxsb3QudjEuR2V0Sm9iRGVmaW5pdGlvblJlc3BvbnNlEjsKBkdldEpvYhIXLmFsbG90LnYxLkdldEpvYlJlcXVlc3QaGC5hbGxvdC52MS5HZXRKb2JSZXNwb25zZRJKCgtHZXRKb2JHcmFwaBIcLmFsbG90LnYxLkdldEpvYkdyYXBoUmVxdWVzdBodLmFsbG90LnYxLkdldEpvYkdyYXBoUmVzcG9uc2USQQoITGlzdEpvYnMSGS5hbGxvdC52MS5MaXN0Sm9ic1JlcXVlc3QaGi5hbGxvdC52MS5MaXN0Sm9ic1Jlc3BvbnNlEkMKCFdhdGNoSm9iEhkuYWxsb3QudjEuV2F0Y2hKb2JSZXF1ZXN0GhouYWxsb3QudjEuV2F0Y2hKb2JSZXNwb25zZTABEkkKClN0cmVhbUxvZ3MSGy5hbGxvdC52MS5TdHJlYW1Mb2dzUmVxdWVzdBocLmFsbG90LnYxLlN0cmVhbUxvZ3NSZXNwb25zZTABElIKDVN0cmVhbVJlc3VsdHMSHi5hbGxvdC52MS5TdHJlYW1SZXN1bHRzUmVxdWVzdBofLmFsbG90LnYxLlN0cmVhbVJlc3VsdHNSZXNwb25zZTABEkoKC0xpc3RSZXN1bHRzEhwuYWxsb3QudjEuTGlzdFJlc3VsdHNSZXF1ZXN0Gh0uYWxsb3QudjEuTGlzdFJlc3VsdHNSZXNwb25zZRJSCg1TdHJlYW1PdXRwdXRzEh4uYWxsb3QudjEuU3RyZWFtT3V0cHV0c1JlcXVlc3QaHy5hbGxvdC52MS5TdHJlYW1PdXRwdXRzUmVzcG9uc2UwARJHCgpFeHBsYWluSm9iEhsuYWxsb3QudjEuRXhwbGFpbkpvYlJlcXVlc3QaHC5hbGxvdC52MS5FeHBsYWluSm9iUmVzcG9uc2USPgoHS2lsbEpvYhIYLmFsbG90LnYxLktpbGxKb2JSZXF1ZXN0GhkuYWxsb3QudjEuS2lsbEpvYlJlc3BvbnNlEkEKCEtpbGxKb2JzEhkuYWxsb3QudjEuS2lsbEpvYnNSZXF1ZXN0GhouYWxsb3QudjEuS2lsbEpvYnNSZXNwb25zZRJECglVcGRhdGVKb2ISGi5hbGxvdC52MS5VcGRhdGVKb2JSZXF1ZXN0GhsuYWxsb3QudjEuVXBkYXRlSm9iUmVzcG9uc2USQQoIUmVydW5Kb2ISGS5hbGxvdC52MS5SZXJ1bkpvYlJlcXVlc3QaGi5hbGxvdC52MS5SZXJ1bkpvYlJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_timestamp]);
 
 /**
  * A job to run.
@@ -68,6 +68,160 @@ export const SubmitJobResponseSchema: GenMessage<SubmitJobResponse> = /*@__PURE_
   messageDesc(file_allot_v1_job_service, 1);
 
 /**
+ * A job that might be run.
+ *
+ * @generated from message allot.v1.CheckJobRequest
+ */
+export type CheckJobRequest = Message<"allot.v1.CheckJobRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: allot.v1.JobDefinition job = 1;
+   */
+  job?: JobDefinition | undefined;
+};
+
+/**
+ * Describes the message allot.v1.CheckJobRequest.
+ * Use `create(CheckJobRequestSchema)` to create a new message.
+ */
+export const CheckJobRequestSchema: GenMessage<CheckJobRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 2);
+
+/**
+ * It would be accepted now.
+ *
+ * @generated from message allot.v1.CheckJobResponse
+ */
+export type CheckJobResponse = Message<"allot.v1.CheckJobResponse"> & {
+  /**
+   * The requestor's class.
+   *
+   * @generated from field: string class_name = 1;
+   */
+  className: string;
+
+  /**
+   * With every array counted in full.
+   *
+   * @generated from field: uint32 tasks = 2;
+   */
+  tasks: number;
+
+  /**
+   * For the first 200 task definitions, and after those for the first 200 that no worker fits.
+   *
+   * @generated from field: repeated allot.v1.Fit fits = 3;
+   */
+  fits: Fit[];
+
+  /**
+   * For people.
+   *
+   * @generated from field: repeated string warnings = 4;
+   */
+  warnings: string[];
+};
+
+/**
+ * Describes the message allot.v1.CheckJobResponse.
+ * Use `create(CheckJobResponseSchema)` to create a new message.
+ */
+export const CheckJobResponseSchema: GenMessage<CheckJobResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 3);
+
+/**
+ * The connected workers that could run a task, if they were idle.
+ *
+ * @generated from message allot.v1.Fit
+ */
+export type Fit = Message<"allot.v1.Fit"> & {
+  /**
+   * The task or array.
+   *
+   * @generated from field: string task_id = 1;
+   */
+  taskId: string;
+
+  /**
+   * How many.
+   *
+   * @generated from field: uint32 workers = 2;
+   */
+  workers: number;
+
+  /**
+   * The first ten.
+   *
+   * @generated from field: repeated string names = 3;
+   */
+  names: string[];
+
+  /**
+   * For people: why there is none.
+   *
+   * @generated from field: string cause = 4;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message allot.v1.Fit.
+ * Use `create(FitSchema)` to create a new message.
+ */
+export const FitSchema: GenMessage<Fit> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 4);
+
+/**
+ * Selects a definition.
+ *
+ * @generated from message allot.v1.GetJobDefinitionRequest
+ */
+export type GetJobDefinitionRequest = Message<"allot.v1.GetJobDefinitionRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Only this task or array, which may also be one that was added.
+   *
+   * @generated from field: string task_id = 2;
+   */
+  taskId: string;
+};
+
+/**
+ * Describes the message allot.v1.GetJobDefinitionRequest.
+ * Use `create(GetJobDefinitionRequestSchema)` to create a new message.
+ */
+export const GetJobDefinitionRequestSchema: GenMessage<GetJobDefinitionRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 5);
+
+/**
+ * A job's definition.
+ *
+ * @generated from message allot.v1.GetJobDefinitionResponse
+ */
+export type GetJobDefinitionResponse = Message<"allot.v1.GetJobDefinitionResponse"> & {
+  /**
+   * As it was submitted.
+   *
+   * @generated from field: allot.v1.JobDefinition job = 1;
+   */
+  job?: JobDefinition | undefined;
+};
+
+/**
+ * Describes the message allot.v1.GetJobDefinitionResponse.
+ * Use `create(GetJobDefinitionResponseSchema)` to create a new message.
+ */
+export const GetJobDefinitionResponseSchema: GenMessage<GetJobDefinitionResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 6);
+
+/**
  * Selects a job and a page of its tasks.
  *
  * @generated from message allot.v1.GetJobRequest
@@ -107,6 +261,13 @@ export type GetJobRequest = Message<"allot.v1.GetJobRequest"> & {
    * @generated from field: string page_token = 5;
    */
   pageToken: string;
+
+  /**
+   * Also return the tests that failed, in the job or in that task.
+   *
+   * @generated from field: bool include_failed_tests = 6;
+   */
+  includeFailedTests: boolean;
 };
 
 /**
@@ -114,7 +275,7 @@ export type GetJobRequest = Message<"allot.v1.GetJobRequest"> & {
  * Use `create(GetJobRequestSchema)` to create a new message.
  */
 export const GetJobRequestSchema: GenMessage<GetJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 2);
+  messageDesc(file_allot_v1_job_service, 7);
 
 /**
  * A job and a page of its tasks.
@@ -142,6 +303,20 @@ export type GetJobResponse = Message<"allot.v1.GetJobResponse"> & {
    * @generated from field: string next_page_token = 3;
    */
   nextPageToken: string;
+
+  /**
+   * The first 200. Those that have not passed since come first.
+   *
+   * @generated from field: repeated allot.v1.FailedTest failed_tests = 4;
+   */
+  failedTests: FailedTest[];
+
+  /**
+   * There are more than those.
+   *
+   * @generated from field: bool has_more_failed_tests = 5;
+   */
+  hasMoreFailedTests: boolean;
 };
 
 /**
@@ -149,7 +324,7 @@ export type GetJobResponse = Message<"allot.v1.GetJobResponse"> & {
  * Use `create(GetJobResponseSchema)` to create a new message.
  */
 export const GetJobResponseSchema: GenMessage<GetJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 3);
+  messageDesc(file_allot_v1_job_service, 8);
 
 /**
  * Selects a job.
@@ -170,7 +345,7 @@ export type GetJobGraphRequest = Message<"allot.v1.GetJobGraphRequest"> & {
  * Use `create(GetJobGraphRequestSchema)` to create a new message.
  */
 export const GetJobGraphRequestSchema: GenMessage<GetJobGraphRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 4);
+  messageDesc(file_allot_v1_job_service, 9);
 
 /**
  * A job's graph.
@@ -198,7 +373,7 @@ export type GetJobGraphResponse = Message<"allot.v1.GetJobGraphResponse"> & {
  * Use `create(GetJobGraphResponseSchema)` to create a new message.
  */
 export const GetJobGraphResponseSchema: GenMessage<GetJobGraphResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 5);
+  messageDesc(file_allot_v1_job_service, 10);
 
 /**
  * One task, or an array of them.
@@ -240,7 +415,7 @@ export type GraphNode = Message<"allot.v1.GraphNode"> & {
  * Use `create(GraphNodeSchema)` to create a new message.
  */
 export const GraphNodeSchema: GenMessage<GraphNode> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 6);
+  messageDesc(file_allot_v1_job_service, 11);
 
 /**
  * Filters that are set must all hold.
@@ -310,7 +485,7 @@ export type ListJobsRequest = Message<"allot.v1.ListJobsRequest"> & {
  * Use `create(ListJobsRequestSchema)` to create a new message.
  */
 export const ListJobsRequestSchema: GenMessage<ListJobsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 7);
+  messageDesc(file_allot_v1_job_service, 12);
 
 /**
  * A page of jobs.
@@ -338,7 +513,7 @@ export type ListJobsResponse = Message<"allot.v1.ListJobsResponse"> & {
  * Use `create(ListJobsResponseSchema)` to create a new message.
  */
 export const ListJobsResponseSchema: GenMessage<ListJobsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 8);
+  messageDesc(file_allot_v1_job_service, 13);
 
 /**
  * Selects a job to follow.
@@ -373,7 +548,7 @@ export type WatchJobRequest = Message<"allot.v1.WatchJobRequest"> & {
  * Use `create(WatchJobRequestSchema)` to create a new message.
  */
 export const WatchJobRequestSchema: GenMessage<WatchJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 9);
+  messageDesc(file_allot_v1_job_service, 14);
 
 /**
  * A job after a change.
@@ -415,7 +590,7 @@ export type WatchJobResponse = Message<"allot.v1.WatchJobResponse"> & {
  * Use `create(WatchJobResponseSchema)` to create a new message.
  */
 export const WatchJobResponseSchema: GenMessage<WatchJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 10);
+  messageDesc(file_allot_v1_job_service, 15);
 
 /**
  * What a running task last reported.
@@ -443,7 +618,7 @@ export type TaskProgress = Message<"allot.v1.TaskProgress"> & {
  * Use `create(TaskProgressSchema)` to create a new message.
  */
 export const TaskProgressSchema: GenMessage<TaskProgress> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 11);
+  messageDesc(file_allot_v1_job_service, 16);
 
 /**
  * An attempt, and what its end meant for its task.
@@ -478,7 +653,7 @@ export type EndedAttempt = Message<"allot.v1.EndedAttempt"> & {
  * Use `create(EndedAttemptSchema)` to create a new message.
  */
 export const EndedAttemptSchema: GenMessage<EndedAttempt> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 12);
+  messageDesc(file_allot_v1_job_service, 17);
 
 /**
  * Selects output.
@@ -520,6 +695,13 @@ export type StreamLogsRequest = Message<"allot.v1.StreamLogsRequest"> & {
    * @generated from field: uint64 cursor = 5;
    */
   cursor: bigint;
+
+  /**
+   * Only the tasks that are in one of these states now. It cannot go with follow.
+   *
+   * @generated from field: repeated allot.v1.TaskState task_states = 6;
+   */
+  taskStates: TaskState[];
 };
 
 /**
@@ -527,7 +709,7 @@ export type StreamLogsRequest = Message<"allot.v1.StreamLogsRequest"> & {
  * Use `create(StreamLogsRequestSchema)` to create a new message.
  */
 export const StreamLogsRequestSchema: GenMessage<StreamLogsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 13);
+  messageDesc(file_allot_v1_job_service, 18);
 
 /**
  * Some output. The first response is sent at once, even if it is empty.
@@ -555,7 +737,7 @@ export type StreamLogsResponse = Message<"allot.v1.StreamLogsResponse"> & {
  * Use `create(StreamLogsResponseSchema)` to create a new message.
  */
 export const StreamLogsResponseSchema: GenMessage<StreamLogsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 14);
+  messageDesc(file_allot_v1_job_service, 19);
 
 /**
  * Bytes that one attempt wrote. A chunk may end within a line or a character.
@@ -597,7 +779,7 @@ export type LogChunk = Message<"allot.v1.LogChunk"> & {
  * Use `create(LogChunkSchema)` to create a new message.
  */
 export const LogChunkSchema: GenMessage<LogChunk> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 15);
+  messageDesc(file_allot_v1_job_service, 20);
 
 /**
  * Selects results.
@@ -639,7 +821,7 @@ export type StreamResultsRequest = Message<"allot.v1.StreamResultsRequest"> & {
  * Use `create(StreamResultsRequestSchema)` to create a new message.
  */
 export const StreamResultsRequestSchema: GenMessage<StreamResultsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 16);
+  messageDesc(file_allot_v1_job_service, 21);
 
 /**
  * Some results. The first response is sent at once, even if it is empty.
@@ -667,7 +849,7 @@ export type StreamResultsResponse = Message<"allot.v1.StreamResultsResponse"> & 
  * Use `create(StreamResultsResponseSchema)` to create a new message.
  */
 export const StreamResultsResponseSchema: GenMessage<StreamResultsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 17);
+  messageDesc(file_allot_v1_job_service, 22);
 
 /**
  * Selects results.
@@ -702,7 +884,7 @@ export type ListResultsRequest = Message<"allot.v1.ListResultsRequest"> & {
  * Use `create(ListResultsRequestSchema)` to create a new message.
  */
 export const ListResultsRequestSchema: GenMessage<ListResultsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 18);
+  messageDesc(file_allot_v1_job_service, 23);
 
 /**
  * Some results.
@@ -730,7 +912,7 @@ export type ListResultsResponse = Message<"allot.v1.ListResultsResponse"> & {
  * Use `create(ListResultsResponseSchema)` to create a new message.
  */
 export const ListResultsResponseSchema: GenMessage<ListResultsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 19);
+  messageDesc(file_allot_v1_job_service, 24);
 
 /**
  * Selects outputs.
@@ -765,7 +947,7 @@ export type StreamOutputsRequest = Message<"allot.v1.StreamOutputsRequest"> & {
  * Use `create(StreamOutputsRequestSchema)` to create a new message.
  */
 export const StreamOutputsRequestSchema: GenMessage<StreamOutputsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 20);
+  messageDesc(file_allot_v1_job_service, 25);
 
 /**
  * Some outputs of one task.
@@ -793,7 +975,7 @@ export type StreamOutputsResponse = Message<"allot.v1.StreamOutputsResponse"> & 
  * Use `create(StreamOutputsResponseSchema)` to create a new message.
  */
 export const StreamOutputsResponseSchema: GenMessage<StreamOutputsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 21);
+  messageDesc(file_allot_v1_job_service, 26);
 
 /**
  * Selects tasks to explain.
@@ -821,7 +1003,7 @@ export type ExplainJobRequest = Message<"allot.v1.ExplainJobRequest"> & {
  * Use `create(ExplainJobRequestSchema)` to create a new message.
  */
 export const ExplainJobRequestSchema: GenMessage<ExplainJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 22);
+  messageDesc(file_allot_v1_job_service, 27);
 
 /**
  * Why tasks wait.
@@ -849,7 +1031,7 @@ export type ExplainJobResponse = Message<"allot.v1.ExplainJobResponse"> & {
  * Use `create(ExplainJobResponseSchema)` to create a new message.
  */
 export const ExplainJobResponseSchema: GenMessage<ExplainJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 23);
+  messageDesc(file_allot_v1_job_service, 28);
 
 /**
  * Why a task, or what is left of an array, has not started.
@@ -912,7 +1094,7 @@ export type Explanation = Message<"allot.v1.Explanation"> & {
  * Use `create(ExplanationSchema)` to create a new message.
  */
 export const ExplanationSchema: GenMessage<Explanation> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 24);
+  messageDesc(file_allot_v1_job_service, 29);
 
 /**
  * Selects a job to kill.
@@ -947,7 +1129,7 @@ export type KillJobRequest = Message<"allot.v1.KillJobRequest"> & {
  * Use `create(KillJobRequestSchema)` to create a new message.
  */
 export const KillJobRequestSchema: GenMessage<KillJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 25);
+  messageDesc(file_allot_v1_job_service, 30);
 
 /**
  * The kill is stored.
@@ -968,10 +1150,185 @@ export type KillJobResponse = Message<"allot.v1.KillJobResponse"> & {
  * Use `create(KillJobResponseSchema)` to create a new message.
  */
 export const KillJobResponseSchema: GenMessage<KillJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 26);
+  messageDesc(file_allot_v1_job_service, 31);
 
 /**
- * Selects a job to run again. It may be live.
+ * Selects jobs to kill. Filters that are set must all hold, and one must be.
+ *
+ * @generated from message allot.v1.KillJobsRequest
+ */
+export type KillJobsRequest = Message<"allot.v1.KillJobsRequest"> & {
+  /**
+   * Only this requestor.
+   *
+   * @generated from field: string requestor = 1;
+   */
+  requestor: string;
+
+  /**
+   * Only this class, with those under it.
+   *
+   * @generated from field: string class_name = 2;
+   */
+  className: string;
+
+  /**
+   * Only this name.
+   *
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * Only this basis.
+   *
+   * @generated from field: string basis = 4;
+   */
+  basis: string;
+
+  /**
+   * Only this tag.
+   *
+   * @generated from field: string tag = 5;
+   */
+  tag: string;
+
+  /**
+   * Only jobs in one of these states.
+   *
+   * @generated from field: repeated allot.v1.JobState states = 6;
+   */
+  states: JobState[];
+
+  /**
+   * Count them, and kill none.
+   *
+   * @generated from field: bool dry_run = 7;
+   */
+  dryRun: boolean;
+
+  /**
+   * From the response to a dry run, to spare the jobs that have come since.
+   *
+   * @generated from field: string last_job_id = 8;
+   */
+  lastJobId: string;
+
+  /**
+   * See KillJobRequest.
+   *
+   * @generated from field: string reason = 9;
+   */
+  reason: string;
+
+  /**
+   * See KillJobRequest.
+   *
+   * @generated from field: bool skip_undo = 10;
+   */
+  skipUndo: boolean;
+};
+
+/**
+ * Describes the message allot.v1.KillJobsRequest.
+ * Use `create(KillJobsRequestSchema)` to create a new message.
+ */
+export const KillJobsRequestSchema: GenMessage<KillJobsRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 32);
+
+/**
+ * The kills are stored.
+ *
+ * @generated from message allot.v1.KillJobsResponse
+ */
+export type KillJobsResponse = Message<"allot.v1.KillJobsResponse"> & {
+  /**
+   * How many jobs matched.
+   *
+   * @generated from field: uint32 jobs = 1;
+   */
+  jobs: number;
+
+  /**
+   * Their running tasks.
+   *
+   * @generated from field: uint32 running_tasks = 2;
+   */
+  runningTasks: number;
+
+  /**
+   * The newest of them.
+   *
+   * @generated from field: string last_job_id = 3;
+   */
+  lastJobId: string;
+};
+
+/**
+ * Describes the message allot.v1.KillJobsResponse.
+ * Use `create(KillJobsResponseSchema)` to create a new message.
+ */
+export const KillJobsResponseSchema: GenMessage<KillJobsResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 33);
+
+/**
+ * A change to a live job. What is not set stays.
+ *
+ * @generated from message allot.v1.UpdateJobRequest
+ */
+export type UpdateJobRequest = Message<"allot.v1.UpdateJobRequest"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * A job that is held starts no attempt, and lets its running ones finish. A kill releases it.
+   *
+   * @generated from field: optional bool held = 2;
+   */
+  held?: boolean | undefined;
+
+  /**
+   * See JobDefinition.priority.
+   *
+   * @generated from field: optional int32 priority = 3;
+   */
+  priority?: number | undefined;
+};
+
+/**
+ * Describes the message allot.v1.UpdateJobRequest.
+ * Use `create(UpdateJobRequestSchema)` to create a new message.
+ */
+export const UpdateJobRequestSchema: GenMessage<UpdateJobRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 34);
+
+/**
+ * The change is stored.
+ *
+ * @generated from message allot.v1.UpdateJobResponse
+ */
+export type UpdateJobResponse = Message<"allot.v1.UpdateJobResponse"> & {
+  /**
+   * As it is now.
+   *
+   * @generated from field: allot.v1.Job job = 1;
+   */
+  job?: Job | undefined;
+};
+
+/**
+ * Describes the message allot.v1.UpdateJobResponse.
+ * Use `create(UpdateJobResponseSchema)` to create a new message.
+ */
+export const UpdateJobResponseSchema: GenMessage<UpdateJobResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_job_service, 35);
+
+/**
+ * Selects a job to run again. It may be live, unless outcomes are to be carried over.
  *
  * @generated from message allot.v1.RerunJobRequest
  */
@@ -989,6 +1346,21 @@ export type RerunJobRequest = Message<"allot.v1.RerunJobRequest"> & {
    * @generated from field: string idempotency_key = 2;
    */
   idempotencyKey: string;
+
+  /**
+   * Carry over what succeeded, with its results and outputs. Only the rest runs, and all that needs it.
+   *
+   * @generated from field: bool failed = 3;
+   */
+  failed: boolean;
+
+  /**
+   * Run these tasks or arrays, all that needs them, and all that was killed. Other outcomes are carried over: with
+   * `failed` only successes, and otherwise failures too.
+   *
+   * @generated from field: repeated string task_ids = 4;
+   */
+  taskIds: string[];
 };
 
 /**
@@ -996,7 +1368,7 @@ export type RerunJobRequest = Message<"allot.v1.RerunJobRequest"> & {
  * Use `create(RerunJobRequestSchema)` to create a new message.
  */
 export const RerunJobRequestSchema: GenMessage<RerunJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 27);
+  messageDesc(file_allot_v1_job_service, 36);
 
 /**
  * The new job is stored.
@@ -1024,7 +1396,7 @@ export type RerunJobResponse = Message<"allot.v1.RerunJobResponse"> & {
  * Use `create(RerunJobResponseSchema)` to create a new message.
  */
 export const RerunJobResponseSchema: GenMessage<RerunJobResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_job_service, 28);
+  messageDesc(file_allot_v1_job_service, 37);
 
 /**
  * What holds a task. Where several apply, it is the first.
@@ -1108,6 +1480,13 @@ export enum WaitReason {
    * @generated from enum value: WAIT_REASON_BUSY = 10;
    */
   BUSY = 10,
+
+  /**
+   * Its job is held. This comes before all the others.
+   *
+   * @generated from enum value: WAIT_REASON_HELD = 11;
+   */
+  HELD = 11,
 }
 
 /**
@@ -1119,7 +1498,7 @@ export const WaitReasonSchema: GenEnum<WaitReason> = /*@__PURE__*/
 /**
  * Submits jobs and follows them. Where tokens are configured, send the metadata `authorization: Bearer TOKEN`.
  * An unknown job or task answers NOT_FOUND; a scheduler that is not leading answers UNAVAILABLE.
- * No reply tells of anything that is not yet stored.
+ * No reply tells of anything that is not yet stored. A request's job_id may be only the id's start or its end.
  *
  * @generated from service allot.v1.JobService
  */
@@ -1134,6 +1513,26 @@ export const JobService: GenService<{
     methodKind: "unary";
     input: typeof SubmitJobRequestSchema;
     output: typeof SubmitJobResponseSchema;
+  },
+  /**
+   * Refuses what SubmitJob would, except for inputs that are not uploaded yet, and says where the job would run.
+   *
+   * @generated from rpc allot.v1.JobService.CheckJob
+   */
+  checkJob: {
+    methodKind: "unary";
+    input: typeof CheckJobRequestSchema;
+    output: typeof CheckJobResponseSchema;
+  },
+  /**
+   * Returns a job as it was submitted, with its defaults filled in.
+   *
+   * @generated from rpc allot.v1.JobService.GetJobDefinition
+   */
+  getJobDefinition: {
+    methodKind: "unary";
+    input: typeof GetJobDefinitionRequestSchema;
+    output: typeof GetJobDefinitionResponseSchema;
   },
   /**
    * Returns a job and one page of its tasks with their attempts.
@@ -1234,6 +1633,26 @@ export const JobService: GenService<{
     methodKind: "unary";
     input: typeof KillJobRequestSchema;
     output: typeof KillJobResponseSchema;
+  },
+  /**
+   * Kills the live jobs that match a filter, among those that the caller may kill, or only counts them.
+   *
+   * @generated from rpc allot.v1.JobService.KillJobs
+   */
+  killJobs: {
+    methodKind: "unary";
+    input: typeof KillJobsRequestSchema;
+    output: typeof KillJobsResponseSchema;
+  },
+  /**
+   * Holds a live job, releases it or changes its priority. FAILED_PRECONDITION if it has ended.
+   *
+   * @generated from rpc allot.v1.JobService.UpdateJob
+   */
+  updateJob: {
+    methodKind: "unary";
+    input: typeof UpdateJobRequestSchema;
+    output: typeof UpdateJobResponseSchema;
   },
   /**
    * Submits a job's definition again, as a new job. One with a repo runs at the same commit, forced unless it is a try.

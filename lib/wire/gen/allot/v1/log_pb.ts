@@ -20,7 +20,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/log.proto.
  */
 export const file_allot_v1_log: GenFile = /*@__PURE__*/
-  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIp8FCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIABI1ChBhdHRlbXB0X3JldHVybmVkGA4gASgLMhkuYWxsb3QudjEuQXR0ZW1wdFJldHVybmVkSABCBwoFZXZlbnQilwEKDkF0dGVtcHRTdGFydGVkEg8KB29yZGluYWwYASABKA0SDgoGd29ya2VyGAIgASgJEhAKCGluc3RhbmNlGAMgASgJEiIKBWFsaWFzGAQgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBHBvb2wYBSABKAkSDwoHYWRkcmVzcxgGIAEoCRIPCgdmb2xsb3dzGAcgASgIIiIKD0F0dGVtcHRSZXR1cm5lZBIPCgdvcmRpbmFsGAEgASgNIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLiAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCCABKAgiQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKlAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lEhQKDGlzX2JsYW1lbGVzcxgGIAEoCCJFCgpKb2JBYm9ydGVkEg0KBWNhdXNlGAEgASgJEhUKDXN1cGVyc2VkZWRfYnkYAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIh0KDENsb2NrU3RlcHBlZBINCgVieV9tcxgBIAEoASJmCgtUYXNrc0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEiMKBnN0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIPCgdsZW5ndGhzGAQgAygNIlUKDkF0dGVtcHRzRm9sZGVkEg8KB29yZGluYWwYASABKA0SEAoIYXR0ZW1wdHMYAiABKA0SEAoIZmFpbHVyZXMYAyABKA0SDgoGbG9zc2VzGAQgASgNIkUKCkpvYk91dGxpbmUSJwoHZW50cmllcxgBIAMoCzIWLmFsbG90LnYxLk91dGxpbmVFbnRyeRIOCgZzdGF0ZXMYAiABKAwiXgoMT3V0bGluZUVudHJ5EgoKAmlkGAEgASgJEhIKCmFycmF5X3NpemUYAiABKA0SDQoFY2F1c2UYAyABKAkSDQoFbmVlZHMYBCADKAkSEAoIYWRkZWRfYnkYBSABKAkiMwoXRW5jb2RlZFN1Ym1pdEpvYlJlcXVlc3QSEAoDam9iGAEgASgMSACIAQFCBgoEX2pvYiJTChJFbmNvZGVkV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEhAKBnJlcG9ydBgCIAEoDEgAQgkKB21lc3NhZ2UiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
+  fileDesc("ChJhbGxvdC92MS9sb2cucHJvdG8SCGFsbG90LnYxIjQKC1NhZ2FSZWNvcmRzEiUKB3JlY29yZHMYASADKAsyFC5hbGxvdC52MS5TYWdhUmVjb3JkIqoGCgpTYWdhUmVjb3JkEgoKAmF0GAEgASgBEjMKD2F0dGVtcHRfc3RhcnRlZBgCIAEoCzIYLmFsbG90LnYxLkF0dGVtcHRTdGFydGVkSAASNwoRYXR0ZW1wdF9wcmVlbXB0ZWQYAyABKAsyGi5hbGxvdC52MS5BdHRlbXB0UHJlZW1wdGVkSAASLwoNYXR0ZW1wdF9lbmRlZBgEIAEoCzIWLmFsbG90LnYxLkF0dGVtcHRFbmRlZEgAEisKC2pvYl9hYm9ydGVkGAUgASgLMhQuYWxsb3QudjEuSm9iQWJvcnRlZEgAEikKCm5lZWRfZW5kZWQYBiABKAsyEy5hbGxvdC52MS5OZWVkRW5kZWRIABIrCgt0YXNrX3NoYXJlZBgHIAEoCzIULmFsbG90LnYxLlRhc2tTaGFyZWRIABIoCgxtZW1iZXJfZW5kZWQYCCABKAsyEC5hbGxvdC52MS5SZXN1bHRIABIvCg10YXNrc19leHBpcmVkGAkgASgLMhYuYWxsb3QudjEuVGFza3NFeHBpcmVkSAASMQoOdGFza19icm9hZGNhc3QYCiABKAsyFy5hbGxvdC52MS5UYXNrQnJvYWRjYXN0SAASLwoNY2xvY2tfc3RlcHBlZBgLIAEoCzIWLmFsbG90LnYxLkNsb2NrU3RlcHBlZEgAEi0KDHRhc2tzX2ZvbGRlZBgMIAEoCzIVLmFsbG90LnYxLlRhc2tzRm9sZGVkSAASMwoPYXR0ZW1wdHNfZm9sZGVkGA0gASgLMhguYWxsb3QudjEuQXR0ZW1wdHNGb2xkZWRIABI1ChBhdHRlbXB0X3JldHVybmVkGA4gASgLMhkuYWxsb3QudjEuQXR0ZW1wdFJldHVybmVkSAASKwoLam9iX3VwZGF0ZWQYDyABKAsyFC5hbGxvdC52MS5Kb2JVcGRhdGVkSAASLwoNdGFza3NfY2FycmllZBgQIAEoCzIWLmFsbG90LnYxLlRhc2tzQ2FycmllZEgAEisKC3Rhc2tzX2FkZGVkGBEgASgLMhQuYWxsb3QudjEuVGFza3NBZGRlZEgAQgcKBWV2ZW50IpcBCg5BdHRlbXB0U3RhcnRlZBIPCgdvcmRpbmFsGAEgASgNEg4KBndvcmtlchgCIAEoCRIQCghpbnN0YW5jZRgDIAEoCRIiCgVhbGlhcxgEIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIMCgRwb29sGAUgASgJEg8KB2FkZHJlc3MYBiABKAkSDwoHZm9sbG93cxgHIAEoCCIiCg9BdHRlbXB0UmV0dXJuZWQSDwoHb3JkaW5hbBgBIAEoDSIvCgpKb2JVcGRhdGVkEg8KB2hlbGRfYnkYASABKAkSEAoIcHJpb3JpdHkYAiABKAUiegoMVGFza3NDYXJyaWVkEg8KB29yZGluYWwYASABKA0SIwoGc3RhdGVzGAIgAygOMhMuYWxsb3QudjEuVGFza1N0YXRlEg8KB2xlbmd0aHMYAyADKA0SFAoMaGFzX3Byb2R1Y3RzGAQgASgIEg0KBWNhdXNlGAUgASgJIkYKClRhc2tzQWRkZWQSDwoHb3JkaW5hbBgBIAEoDRInCgVhZGRlZBgCIAMoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uIi4KDFRhc2tzRXhwaXJlZBIPCgdvcmRpbmFsGAEgASgNEg0KBWNhdXNlGAIgASgJIkMKDVRhc2tCcm9hZGNhc3QSDwoHb3JkaW5hbBgBIAEoDRIPCgd3b3JrZXJzGAIgAygJEhAKCGhhc19tb3JlGAMgASgIIiMKEEF0dGVtcHRQcmVlbXB0ZWQSDwoHb3JkaW5hbBgBIAEoDSLiAQoMQXR0ZW1wdEVuZGVkEg8KB29yZGluYWwYASABKA0SIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSDQoFY2F1c2UYAyABKAkSJwoKdGFza19zdGF0ZRgEIAEoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIQCghkZWxheV9tcxgFIAEoARIUCgxoYXNfcHJvZHVjdHMYBiABKAgSJwoFYWRkZWQYByADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCCABKAgiQgoJTmVlZEVuZGVkEg4KBmpvYl9pZBgBIAEoCRIlCglqb2Jfc3RhdGUYAiABKA4yEi5hbGxvdC52MS5Kb2JTdGF0ZSKlAQoKVGFza1NoYXJlZBIPCgdvcmRpbmFsGAEgASgNEicKCnRhc2tfc3RhdGUYAiABKA4yEy5hbGxvdC52MS5UYXNrU3RhdGUSDQoFY2F1c2UYAyABKAkSFAoMaGFzX3Byb2R1Y3RzGAQgASgIEiIKB291dGNvbWUYBSABKA4yES5hbGxvdC52MS5PdXRjb21lEhQKDGlzX2JsYW1lbGVzcxgGIAEoCCJFCgpKb2JBYm9ydGVkEg0KBWNhdXNlGAEgASgJEhUKDXN1cGVyc2VkZWRfYnkYAiABKAkSEQoJc2tpcF91bmRvGAMgASgIIh0KDENsb2NrU3RlcHBlZBINCgVieV9tcxgBIAEoASJmCgtUYXNrc0ZvbGRlZBIPCgdvcmRpbmFsGAEgASgNEhAKCGF0dGVtcHRzGAIgASgNEiMKBnN0YXRlcxgDIAMoDjITLmFsbG90LnYxLlRhc2tTdGF0ZRIPCgdsZW5ndGhzGAQgAygNIlUKDkF0dGVtcHRzRm9sZGVkEg8KB29yZGluYWwYASABKA0SEAoIYXR0ZW1wdHMYAiABKA0SEAoIZmFpbHVyZXMYAyABKA0SDgoGbG9zc2VzGAQgASgNIkUKCkpvYk91dGxpbmUSJwoHZW50cmllcxgBIAMoCzIWLmFsbG90LnYxLk91dGxpbmVFbnRyeRIOCgZzdGF0ZXMYAiABKAwiXgoMT3V0bGluZUVudHJ5EgoKAmlkGAEgASgJEhIKCmFycmF5X3NpemUYAiABKA0SDQoFY2F1c2UYAyABKAkSDQoFbmVlZHMYBCADKAkSEAoIYWRkZWRfYnkYBSABKAkiMwoXRW5jb2RlZFN1Ym1pdEpvYlJlcXVlc3QSEAoDam9iGAEgASgMSACIAQFCBgoEX2pvYiJTChJFbmNvZGVkV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEhAKBnJlcG9ydBgCIAEoDEgAQgkKB21lc3NhZ2UiIQoMRW5jb2RlZFRhc2tzEg0KBXRhc2tzGAIgAygMOgIYASKzAQoKU3RvcmVkUmVwbxIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SJgoKc2tpcF9ydWxlcxgCIAMoCzISLmFsbG90LnYxLlNraXBSdWxlEiMKCGN1bHByaXRzGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIWCg5jdWxwcml0c19mb3VuZBgEIAEoDRISCgpmbGFreV9ydW5zGAUgASgNYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_allot_v1_repo, file_allot_v1_worker_service]);
 
 /**
  * The records that one commit added to one job's saga. The saga opens with the job's row in `jobs`, which holds the
@@ -166,6 +166,30 @@ export type SagaRecord = Message<"allot.v1.SagaRecord"> & {
      */
     value: AttemptReturned;
     case: "attemptReturned";
+  } | {
+    /**
+     * The job was held or released, or has another priority.
+     *
+     * @generated from field: allot.v1.JobUpdated job_updated = 15;
+     */
+    value: JobUpdated;
+    case: "jobUpdated";
+  } | {
+    /**
+     * Tasks have the outcomes that they had in the job of which this is a rerun.
+     *
+     * @generated from field: allot.v1.TasksCarried tasks_carried = 16;
+     */
+    value: TasksCarried;
+    case: "tasksCarried";
+  } | {
+    /**
+     * A task that is carried over has added others, as it did then.
+     *
+     * @generated from field: allot.v1.TasksAdded tasks_added = 17;
+     */
+    value: TasksAdded;
+    case: "tasksAdded";
   } | { case: undefined; value?: undefined };
 };
 
@@ -240,7 +264,7 @@ export const AttemptStartedSchema: GenMessage<AttemptStarted> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 2);
 
 /**
- * A task of a relay was given back before it had begun. It waits again, and the attempt does not count.
+ * A task of a relay was given back before it had begun. It waits again or is killed, and the attempt does not count.
  *
  * @generated from message allot.v1.AttemptReturned
  */
@@ -259,6 +283,111 @@ export type AttemptReturned = Message<"allot.v1.AttemptReturned"> & {
  */
 export const AttemptReturnedSchema: GenMessage<AttemptReturned> = /*@__PURE__*/
   messageDesc(file_allot_v1_log, 3);
+
+/**
+ * How the job stands from now on.
+ *
+ * @generated from message allot.v1.JobUpdated
+ */
+export type JobUpdated = Message<"allot.v1.JobUpdated"> & {
+  /**
+   * See Job.held_by.
+   *
+   * @generated from field: string held_by = 1;
+   */
+  heldBy: string;
+
+  /**
+   * See Job.priority.
+   *
+   * @generated from field: int32 priority = 2;
+   */
+  priority: number;
+};
+
+/**
+ * Describes the message allot.v1.JobUpdated.
+ * Use `create(JobUpdatedSchema)` to create a new message.
+ */
+export const JobUpdatedSchema: GenMessage<JobUpdated> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 4);
+
+/**
+ * The first tasks of one definition have ended without running, except for those that are waiting.
+ *
+ * @generated from message allot.v1.TasksCarried
+ */
+export type TasksCarried = Message<"allot.v1.TasksCarried"> & {
+  /**
+   * The first of them.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * As in TasksFolded.
+   *
+   * @generated from field: repeated allot.v1.TaskState states = 2;
+   */
+  states: TaskState[];
+
+  /**
+   * The length of each stretch.
+   *
+   * @generated from field: repeated uint32 lengths = 3;
+   */
+  lengths: number[];
+
+  /**
+   * See AttemptEnded.has_products.
+   *
+   * @generated from field: bool has_products = 4;
+   */
+  hasProducts: boolean;
+
+  /**
+   * For people: where they come from.
+   *
+   * @generated from field: string cause = 5;
+   */
+  cause: string;
+};
+
+/**
+ * Describes the message allot.v1.TasksCarried.
+ * Use `create(TasksCarriedSchema)` to create a new message.
+ */
+export const TasksCarriedSchema: GenMessage<TasksCarried> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 5);
+
+/**
+ * Tasks have been added to the job.
+ *
+ * @generated from message allot.v1.TasksAdded
+ */
+export type TasksAdded = Message<"allot.v1.TasksAdded"> & {
+  /**
+   * The task that adds them.
+   *
+   * @generated from field: uint32 ordinal = 1;
+   */
+  ordinal: number;
+
+  /**
+   * See AttemptEnded.added.
+   *
+   * @generated from field: repeated allot.v1.TaskDefinition added = 2;
+   */
+  added: TaskDefinition[];
+};
+
+/**
+ * Describes the message allot.v1.TasksAdded.
+ * Use `create(TasksAddedSchema)` to create a new message.
+ */
+export const TasksAddedSchema: GenMessage<TasksAdded> = /*@__PURE__*/
+  messageDesc(file_allot_v1_log, 6);
 
 /**
  * The tasks of one definition that are waiting, from this one on, have failed without starting.
@@ -286,7 +415,7 @@ export type TasksExpired = Message<"allot.v1.TasksExpired"> & {
  * Use `create(TasksExpiredSchema)` to create a new message.
  */
 export const TasksExpiredSchema: GenMessage<TasksExpired> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 4);
+  messageDesc(file_allot_v1_log, 7);
 
 /**
  * A broadcast task has added one task for each worker.
@@ -321,7 +450,7 @@ export type TaskBroadcast = Message<"allot.v1.TaskBroadcast"> & {
  * Use `create(TaskBroadcastSchema)` to create a new message.
  */
 export const TaskBroadcastSchema: GenMessage<TaskBroadcast> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 5);
+  messageDesc(file_allot_v1_log, 8);
 
 /**
  * A running task is to make room. It holds its slot until it ends.
@@ -342,7 +471,7 @@ export type AttemptPreempted = Message<"allot.v1.AttemptPreempted"> & {
  * Use `create(AttemptPreemptedSchema)` to create a new message.
  */
 export const AttemptPreemptedSchema: GenMessage<AttemptPreempted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 6);
+  messageDesc(file_allot_v1_log, 9);
 
 /**
  * A task left its worker.
@@ -412,7 +541,7 @@ export type AttemptEnded = Message<"allot.v1.AttemptEnded"> & {
  * Use `create(AttemptEndedSchema)` to create a new message.
  */
 export const AttemptEndedSchema: GenMessage<AttemptEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 7);
+  messageDesc(file_allot_v1_log, 10);
 
 /**
  * An earlier job that this one needs has ended.
@@ -440,7 +569,7 @@ export type NeedEnded = Message<"allot.v1.NeedEnded"> & {
  * Use `create(NeedEndedSchema)` to create a new message.
  */
 export const NeedEndedSchema: GenMessage<NeedEnded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 8);
+  messageDesc(file_allot_v1_log, 11);
 
 /**
  * A task took the outcome of another with its cache key, without running.
@@ -496,7 +625,7 @@ export type TaskShared = Message<"allot.v1.TaskShared"> & {
  * Use `create(TaskSharedSchema)` to create a new message.
  */
 export const TaskSharedSchema: GenMessage<TaskShared> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 9);
+  messageDesc(file_allot_v1_log, 12);
 
 /**
  * The job is to end early: waiting tasks are killed, and running ones are to stop.
@@ -531,7 +660,7 @@ export type JobAborted = Message<"allot.v1.JobAborted"> & {
  * Use `create(JobAbortedSchema)` to create a new message.
  */
 export const JobAbortedSchema: GenMessage<JobAborted> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 10);
+  messageDesc(file_allot_v1_log, 13);
 
 /**
  * The scheduler's clock was set, so the times of earlier records are off.
@@ -552,7 +681,7 @@ export type ClockStepped = Message<"allot.v1.ClockStepped"> & {
  * Use `create(ClockSteppedSchema)` to create a new message.
  */
 export const ClockSteppedSchema: GenMessage<ClockStepped> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 11);
+  messageDesc(file_allot_v1_log, 14);
 
 /**
  * Tasks of one array, from this one on, have run and ended.
@@ -594,7 +723,7 @@ export type TasksFolded = Message<"allot.v1.TasksFolded"> & {
  * Use `create(TasksFoldedSchema)` to create a new message.
  */
 export const TasksFoldedSchema: GenMessage<TasksFolded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 12);
+  messageDesc(file_allot_v1_log, 15);
 
 /**
  * A task that is waiting has had more attempts, after each of which it waited again.
@@ -636,7 +765,7 @@ export type AttemptsFolded = Message<"allot.v1.AttemptsFolded"> & {
  * Use `create(AttemptsFoldedSchema)` to create a new message.
  */
 export const AttemptsFoldedSchema: GenMessage<AttemptsFolded> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 13);
+  messageDesc(file_allot_v1_log, 16);
 
 /**
  * The tasks of an ended job, in a form that is quick to page through.
@@ -664,7 +793,7 @@ export type JobOutline = Message<"allot.v1.JobOutline"> & {
  * Use `create(JobOutlineSchema)` to create a new message.
  */
 export const JobOutlineSchema: GenMessage<JobOutline> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 14);
+  messageDesc(file_allot_v1_log, 17);
 
 /**
  * The tasks of one definition.
@@ -713,7 +842,7 @@ export type OutlineEntry = Message<"allot.v1.OutlineEntry"> & {
  * Use `create(OutlineEntrySchema)` to create a new message.
  */
 export const OutlineEntrySchema: GenMessage<OutlineEntry> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 15);
+  messageDesc(file_allot_v1_log, 18);
 
 /**
  * A SubmitJobRequest whose job is left as it came, so that it is stored without being encoded again.
@@ -734,7 +863,7 @@ export type EncodedSubmitJobRequest = Message<"allot.v1.EncodedSubmitJobRequest"
  * Use `create(EncodedSubmitJobRequestSchema)` to create a new message.
  */
 export const EncodedSubmitJobRequestSchema: GenMessage<EncodedSubmitJobRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 16);
+  messageDesc(file_allot_v1_log, 19);
 
 /**
  * A WorkRequest whose report is left as it came, so that a long one can be decoded in parts.
@@ -771,7 +900,7 @@ export type EncodedWorkRequest = Message<"allot.v1.EncodedWorkRequest"> & {
  * Use `create(EncodedWorkRequestSchema)` to create a new message.
  */
 export const EncodedWorkRequestSchema: GenMessage<EncodedWorkRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 17);
+  messageDesc(file_allot_v1_log, 20);
 
 /**
  * A JobDefinition with its tasks left encoded. Nothing uses it, but a released name stays.
@@ -794,7 +923,7 @@ export type EncodedTasks = Message<"allot.v1.EncodedTasks"> & {
  * @deprecated
  */
 export const EncodedTasksSchema: GenMessage<EncodedTasks> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 18);
+  messageDesc(file_allot_v1_log, 21);
 
 /**
  * What the scheduler stores of a repo, apart from its runs.
@@ -843,5 +972,5 @@ export type StoredRepo = Message<"allot.v1.StoredRepo"> & {
  * Use `create(StoredRepoSchema)` to create a new message.
  */
 export const StoredRepoSchema: GenMessage<StoredRepo> = /*@__PURE__*/
-  messageDesc(file_allot_v1_log, 19);
+  messageDesc(file_allot_v1_log, 22);
 

@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo.proto.
  */
 export const file_allot_v1_repo: GenFile = /*@__PURE__*/
-  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSKWAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhIKCnN1Ym1vZHVsZXMYDyABKAgiMwoIVGFza0xpc3QSJwoFdGFza3MYASADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiKlAQoFRGVjYXkSHgoFY3VydmUYASABKA4yDy5hbGxvdC52MS5DdXJ2ZRIaCg1hZnRlcl9vbmVfZGF5GAIgASgBSACIAQESJwoEZnJvbRgDIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIlCgJ0bxgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIQCg5fYWZ0ZXJfb25lX2RheSI4CghTa2lwUnVsZRIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgAygJEg8KB2NvbW1pdHMYAyADKAkihgEKB0N1bHByaXQSDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDwoHc3ViamVjdBgDIAEoCRIOCgZhdXRob3IYBCABKAkSDgoGam9iX2lkGAUgASgJEiwKCGZvdW5kX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCpGCgVDdXJ2ZRIVChFDVVJWRV9VTlNQRUNJRklFRBAAEhAKDENVUlZFX0xJTkVBUhABEhQKEENVUlZFX1NNT09USFNURVAQAmIGcHJvdG8z", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSK+AwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhIKCnN1Ym1vZHVsZXMYDyABKAgSJgoGc3RhdHVzGBAgASgLMhYuYWxsb3QudjEuQ29tbWl0U3RhdHVzIl8KDENvbW1pdFN0YXR1cxIdCgRraW5kGAEgASgOMg8uYWxsb3QudjEuRm9yZ2USDwoHcHJvamVjdBgCIAEoCRIOCgZzZWNyZXQYAyABKAkSDwoHYXBpX3VybBgEIAEoCSIzCghUYXNrTGlzdBInCgV0YXNrcxgBIAMoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uIqUBCgVEZWNheRIeCgVjdXJ2ZRgBIAEoDjIPLmFsbG90LnYxLkN1cnZlEhoKDWFmdGVyX29uZV9kYXkYAiABKAFIAIgBARInCgRmcm9tGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiUKAnRvGAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQhAKDl9hZnRlcl9vbmVfZGF5IjgKCFNraXBSdWxlEgwKBG5hbWUYASABKAkSDQoFdGFza3MYAiADKAkSDwoHY29tbWl0cxgDIAMoCSKGAQoHQ3VscHJpdBIMCgR0YXNrGAEgASgJEg4KBmNvbW1pdBgCIAEoCRIPCgdzdWJqZWN0GAMgASgJEg4KBmF1dGhvchgEIAEoCRIOCgZqb2JfaWQYBSABKAkSLAoIZm91bmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wKkIKBUZvcmdlEhUKEUZPUkdFX1VOU1BFQ0lGSUVEEAASEAoMRk9SR0VfR0lUSFVCEAESEAoMRk9SR0VfR0lUTEFCEAIqRgoFQ3VydmUSFQoRQ1VSVkVfVU5TUEVDSUZJRUQQABIQCgxDVVJWRV9MSU5FQVIQARIUChBDVVJWRV9TTU9PVEhTVEVQEAJiBnByb3RvMw", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A branch to test. A repo file has the same fields. It needs exactly one of tasks and task_file.
@@ -127,6 +127,13 @@ export type RepoDefinition = Message<"allot.v1.RepoDefinition"> & {
    * @generated from field: bool submodules = 15;
    */
   submodules: boolean;
+
+  /**
+   * Where to show how its tasks stand at each commit.
+   *
+   * @generated from field: allot.v1.CommitStatus status = 16;
+   */
+  status?: CommitStatus | undefined;
 };
 
 /**
@@ -135,6 +142,48 @@ export type RepoDefinition = Message<"allot.v1.RepoDefinition"> & {
  */
 export const RepoDefinitionSchema: GenMessage<RepoDefinition> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo, 0);
+
+/**
+ * A project whose commits get a status for each task.
+ *
+ * @generated from message allot.v1.CommitStatus
+ */
+export type CommitStatus = Message<"allot.v1.CommitStatus"> & {
+  /**
+   * Required.
+   *
+   * @generated from field: allot.v1.Forge kind = 1;
+   */
+  kind: Forge;
+
+  /**
+   * Its path, such as acme/app. Required.
+   *
+   * @generated from field: string project = 2;
+   */
+  project: string;
+
+  /**
+   * The name of the secret that holds an access token. Required.
+   *
+   * @generated from field: string secret = 3;
+   */
+  secret: string;
+
+  /**
+   * The root of the API, for a server of your own: https://HOST/api/v3 for GitHub, https://HOST/api/v4 for GitLab.
+   *
+   * @generated from field: string api_url = 4;
+   */
+  apiUrl: string;
+};
+
+/**
+ * Describes the message allot.v1.CommitStatus.
+ * Use `create(CommitStatusSchema)` to create a new message.
+ */
+export const CommitStatusSchema: GenMessage<CommitStatus> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo, 1);
 
 /**
  * The file that RepoDefinition.task_file names.
@@ -155,7 +204,7 @@ export type TaskList = Message<"allot.v1.TaskList"> & {
  * Use `create(TaskListSchema)` to create a new message.
  */
 export const TaskListSchema: GenMessage<TaskList> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo, 1);
+  messageDesc(file_allot_v1_repo, 2);
 
 /**
  * A multiplier from 1 down to 0.
@@ -197,7 +246,7 @@ export type Decay = Message<"allot.v1.Decay"> & {
  * Use `create(DecaySchema)` to create a new message.
  */
 export const DecaySchema: GenMessage<Decay> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo, 2);
+  messageDesc(file_allot_v1_repo, 3);
 
 /**
  * Keeps tasks from being chosen at some commits. An empty list matches everything; both cannot be empty.
@@ -232,7 +281,7 @@ export type SkipRule = Message<"allot.v1.SkipRule"> & {
  * Use `create(SkipRuleSchema)` to create a new message.
  */
 export const SkipRuleSchema: GenMessage<SkipRule> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo, 3);
+  messageDesc(file_allot_v1_repo, 4);
 
 /**
  * The commit at which a task went from green to red, confirmed by a second run.
@@ -288,7 +337,41 @@ export type Culprit = Message<"allot.v1.Culprit"> & {
  * Use `create(CulpritSchema)` to create a new message.
  */
 export const CulpritSchema: GenMessage<Culprit> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo, 4);
+  messageDesc(file_allot_v1_repo, 5);
+
+/**
+ * A host of git repositories.
+ *
+ * @generated from enum allot.v1.Forge
+ */
+export enum Forge {
+  /**
+   * Refused.
+   *
+   * @generated from enum value: FORGE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * GitHub.
+   *
+   * @generated from enum value: FORGE_GITHUB = 1;
+   */
+  GITHUB = 1,
+
+  /**
+   * GitLab.
+   *
+   * @generated from enum value: FORGE_GITLAB = 2;
+   */
+  GITLAB = 2,
+}
+
+/**
+ * Describes the enum allot.v1.Forge.
+ */
+export const ForgeSchema: GenEnum<Forge> = /*@__PURE__*/
+  enumDesc(file_allot_v1_repo, 0);
 
 /**
  * The shape of a decay.
@@ -322,5 +405,5 @@ export enum Curve {
  * Describes the enum allot.v1.Curve.
  */
 export const CurveSchema: GenEnum<Curve> = /*@__PURE__*/
-  enumDesc(file_allot_v1_repo, 0);
+  enumDesc(file_allot_v1_repo, 1);
 
