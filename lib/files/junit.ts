@@ -60,7 +60,7 @@ export class TestTally {
 
   private describe({ name, verdict, message, text }: Case): FailedTest {
     const clean = (raw: string): string => this.attempt.hide(stripVTControlCharacters(raw.slice(0, HELD_LENGTH)));
-    const detail = clean(text)
+    const detail = clean(text.replace(/\r\n?/g, "\n"))
       .replace(/^\s*\n/, "")
       .trimEnd();
     return {

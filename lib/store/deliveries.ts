@@ -15,6 +15,11 @@ export function deliveryWrites(deliveries: readonly Delivery[]): Statement[] {
   return insert("deliveries", rows, { replaceBy: "key" });
 }
 
+/** A row that a commit holds is being replaced, and to wait for it could be a deadlock. */
+function unlocked(receiver: string, condition: Statement): Statement {
+  return sql`key in (select key from deliveries where receiver = ${receiver} and ${condition} for update skip locked)`;
+}
+
 export class Deliveries {
   constructor(private readonly db: Database) {}
 
@@ -30,19 +35,21 @@ export class Deliveries {
 
   /** Those that failed wait twice as long each time. */
   async settle(receiver: string, { delivered, failed }: Record<"delivered" | "failed", string[]>): Promise<void> {
-    if (delivered.length > 0)
-      await sql`delete from deliveries where receiver = ${receiver} and id = any(${delivered})`.execute(this.db);
+    const among = (ids: string[]): Statement => unlocked(receiver, sql`id = any(${ids})`);
+    if (delivered.length > 0) await sql`delete from deliveries where ${among(delivered)}`.execute(this.db);
     if (failed.length > 0)
       await sql`update deliveries set tries = tries + 1,
         due_at = now() + least(2 ^ least(tries, 20), ${LONGEST_PAUSE_SECONDS}) * interval '1 second'
-        where receiver = ${receiver} and id = any(${failed})`.execute(this.db);
+        where ${among(failed)}`.execute(this.db);
   }
 
   /** Drops those that are too old or too many. */
   async trim(receiver: string): Promise<{ dropped: number; waiting: number }> {
     const beyond = this.of(receiver).select("id").orderBy("id", "desc").offset(BOUNDS.deliveries).limit(1);
-    const { numAffectedRows } = await sql`delete from deliveries where receiver = ${receiver}
-      and (made_at < ${new Date(Date.now() - BOUNDS.deliveryMs)} or id <= ${beyond})`.execute(this.db);
+    const isGivenUp = sql`(made_at < ${new Date(Date.now() - BOUNDS.deliveryMs)} or id <= ${beyond})`;
+    const { numAffectedRows } = await sql`delete from deliveries where ${unlocked(receiver, isGivenUp)}`.execute(
+      this.db,
+    );
     const left = await this.of(receiver).select(sql<number>`count(*)::integer`.as("count")).executeTakeFirstOrThrow();
     return { dropped: Number(numAffectedRows), waiting: left.count };
   }

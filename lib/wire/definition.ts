@@ -15,7 +15,7 @@ export function jobDefinitionFromWire(
   const job: JobDefinition = { requestor, name, priority, basis, tag, idempotencyKey, snapshotId, tasks };
   const [env, defaults] = [sortedMap(message.env), message.defaults && taskDefinitionFromWire(message.defaults)];
   if (env) job.env = env;
-  if (defaults) job.tasks = tasks.map((task) => withDefaults(task, defaults));
+  if (defaults) job.tasks = withDefaults(tasks, defaults);
   readCondition(job, message);
   if (message.failFast) job.failFast = true;
   if (message.inputs.length > 0) job.inputs = message.inputs.map(fileFromWire);

@@ -27,7 +27,7 @@ test("the manual lists every command", () => {
 });
 
 test.for([
-  ["re", "restore results rerun repo"],
+  ["re", "restore results release rerun repo"],
   ["--server a:1 admin percents ", "get set help"],
   ["logs JOB --f", "--follow"],
   ["token new ci --role s", "submitter"],

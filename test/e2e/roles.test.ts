@@ -20,8 +20,8 @@ const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
     GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits
-    ListResults StreamOutputs GetStorage CreateTicket ListQuotas`,
-  "submitter admin": "SubmitJob RerunJob KillJob AddSchedule PauseSchedule RemoveSchedule",
+    ListResults StreamOutputs GetStorage CreateTicket ListQuotas GetJobDefinition GetWorker`,
+  "submitter admin": "SubmitJob CheckJob RerunJob KillJob KillJobs UpdateJob AddSchedule PauseSchedule RemoveSchedule",
   "submitter worker admin": "FindMissingFiles UploadFile BeginUpload FinishUpload",
   "viewer submitter worker admin": "DownloadFile ReadFiles",
   "worker admin": "Work ReadMaterials ReadSecrets WriteLogs WriteOutputList",

@@ -37,9 +37,9 @@ test.for([
   [
     "Surefire",
     `<properties><property name="error" value="x"/></properties>
-     <testcase name="a" classname="A"><error message="null"><![CDATA[at <init>]]></error><rerunError message="again"/></testcase>
+     <testcase name="a" classname="A"><error message="null"><![CDATA[at <init>\r\nat b]]></error><rerunError message="again"/></testcase>
      <testcase name="b" classname="A"><flakyFailure message="late"><stackTrace>trace</stackTrace><system-out>noise</system-out></flakyFailure></testcase>`,
-    { passed: 1, failed: 1, lines: ["A > a: null", "A > b: late (flaky)"], details: ["at <init>", "trace"] },
+    { passed: 1, failed: 1, lines: ["A > a: null", "A > b: late (flaky)"], details: ["at <init>\nat b", "trace"] },
   ],
   [
     "go-junit-report",

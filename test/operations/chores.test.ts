@@ -2,7 +2,8 @@
 
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { JobService } from "../../lib/wire/gen/allot/v1/job_service_pb.js";
-import { logOf } from "../support/fixtures.js";
+import { listed, logOf } from "../support/fixtures.js";
+import { GitRepo, numbered } from "../support/git-repo.js";
 import { ROOT } from "../support/processes.js";
 import { until } from "../support/real-cluster.js";
 import { TeamCluster } from "../support/teams.js";
@@ -173,6 +174,35 @@ test("a dry run stores nothing, and what `show` prints runs as the first did", a
   expect(
     (await logOf(cluster, (await cluster.connection.call(JobService.method.submitJob, { job })).jobId)).stdout,
   ).toBe("by the API\n");
+});
+
+test("defaults that would make a small job huge are refused", async () => {
+  const job = { requestor: "land", defaults: { script: "x".repeat(100_000) }, tasks: listed(2_000) };
+  await expect(cluster.connection.call(JobService.method.submitJob, { job })).rejects.toThrow("make the job too large");
+});
+
+test("at a commit, other variables or an edited copy share no run, and what is carried over is no new run", async () => {
+  new GitRepo(cluster.path("app.git")).push(numbered(1, 1));
+  const tasks = [
+    { id: "say", script: "echo said $WORD" },
+    { id: "bad", argv: ["false"] },
+  ];
+  await cluster.ok("repo", "add", cluster.write("app.json", { name: "app", url: "app.git", requestor: "land", tasks }));
+  const at = (fields) => cluster.client.submit({ requestor: "land", repo: "app", tasks: [{ id: "say" }], ...fields });
+  const plain = await at();
+  await plain.wait();
+  expect((await logOf(cluster, (await at({ env: { WORD: "more" } })).id)).stdout).toBe("said more\n");
+  const copy = await plain.definition();
+  copy.tasks[0].script = "echo edited";
+  expect((await logOf(cluster, (await at(copy)).id)).stdout).toBe("edited\n");
+
+  const both = await at({ tasks: [], kind: "forced" });
+  await both.wait();
+  const again = await both.rerun({ taskIds: ["say"] });
+  await again.wait();
+  const { runs } = await cluster.json("repo", "runs", "app");
+  expect(runs.filter(({ jobId }) => jobId === again.id)).toMatchObject([{ task: "say" }]);
+  await cluster.ok("repo", "remove", "app");
 });
 
 test("a drain has a reason that outlives a restart, lists the worker's tasks, and waits for them", async () => {

@@ -7,7 +7,7 @@ import { ownStore } from "../support/fixtures.js";
 
 function marking(name) {
   const batch = new Batch();
-  batch.marks.set(name, true);
+  batch.marks.set(name, "why");
   return batch;
 }
 
@@ -24,5 +24,5 @@ test("a commit is whole or nothing, and only the newest holder of the lease can 
   await expect(commit(first, marking("c"))).rejects.toThrow(LeaseLost);
   await expect(first.confirm()).rejects.toThrow(LeaseLost);
   await commit(second, marking("d"));
-  expect(await loadOfflineWorkers(store.reader)).toEqual(["a", "d"]);
+  expect((await loadOfflineWorkers(store.reader)).map(([name]) => name)).toEqual(["a", "d"]);
 });

@@ -40,7 +40,7 @@ test("a file is kept once, and for as long as a job or a schedule names it", asy
   await age();
   await store("fresh");
   await storage.blobs.write("files", [Buffer.from("under way")]);
-  expect(await storage.files.missing([asked])).toEqual([]);
+  expect(await storage.files.missing([asked], {})).toEqual([]);
   expect(await collect()).toEqual(["asked", "fresh", "job", "schedule", "under way"]);
 });
 
@@ -49,11 +49,10 @@ test("nothing is collected while a backup runs", async () => {
   await store("unused");
   await age();
   const seen = new Set();
-  await writeBackup(
-    storage.blobs.db,
-    async () => void seen.add(String(await collect())),
-    async function* () {},
-  );
+  await writeBackup(storage.blobs.db, async () => void seen.add(String(await collect())), {
+    partsOf: async function* () {},
+    lost: [],
+  });
   expect([[...seen], await collect()]).toEqual([["unused"], []]);
 });
 

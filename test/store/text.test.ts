@@ -26,7 +26,7 @@ test("any text can be stored, and only NUL and half a surrogate pair are changed
   const batch = new Batch();
   for (const text of texts) {
     batch.changes.push({ madeAt: 0, madeBy: "test", description: text });
-    batch.marks.set(text, false);
+    batch.marks.set(text, undefined);
   }
   await commit(lease, batch);
   const rows = await store.reader.selectFrom("changes").select("description").orderBy("id").execute();

@@ -134,6 +134,8 @@ export interface Step extends GraphNode, OutlineEntry {
   withheld?: number;
   /** Whether a task failed by its own fault, and not by a worker's. */
   isRed?: boolean;
+  /** In a rerun: how it ends was settled by the earlier job, and so is no news of its commit. */
+  isCarried?: boolean;
   /** Of an array: how long its tasks have lately run. It is not logged. */
   recentMs?: number;
   /** Tasks that are ready again after an attempt. */

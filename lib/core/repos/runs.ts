@@ -73,7 +73,8 @@ function followRequest(state: ReposState, repo: Repo, job: Job, now: number): vo
     const isCovered = runs.some(
       (run) => run.jobId === job.id || (kind !== "forced" && (run.status === "running" || run.status === "green")),
     );
-    const hasStarted = (stepNamed(job, id)?.started ?? 0) > 0;
+    const step = stepNamed(job, id);
+    const hasStarted = step !== undefined && step.started > 0 && !step.isCarried;
     if (counts && hasStarted && !isCovered && isSame(own, asked))
       beginRun(state, history, job, job.standing.score, now);
   }

@@ -287,6 +287,7 @@ function carryTasks(state: SagaState, job: Job, record: RecordOf<"tasksCarried">
     }
   });
   job.endedAttempts += step.started - (step.requeued?.size ?? 0);
+  step.isCarried = step.unfinished === 0 || record.states.includes("failed");
   if (record.hasProducts) noteProducts(step);
   settle(state, [step], record.at);
 }

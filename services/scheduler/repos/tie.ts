@@ -11,7 +11,7 @@ export async function tieToCommit(mirror: Mirror, job: JobDefinition, known?: st
   const { repo } = mirror;
   const commit = known ?? (await mirror.resolve(job.revision));
   const asked = namesRepoTasks(job) ? await repoTasks(mirror, job, commit) : job.tasks;
-  const extras = [job.patch, job.inputs, job.needs].filter(Boolean);
+  const extras = [job.patch, job.inputs, job.needs, job.env].filter(Boolean);
   const set = digested(asked, extras.length > 0 ? JSON.stringify([repo.name, extras]) : repo.name);
   const tasks = [...set.values()].map((task) =>
     withDurationKey(repo, job.kind === "forced" ? task.definition : sharedAt(task, commit)),

@@ -3,6 +3,7 @@ import { quote } from "../../../lib/base/text.js";
 import type { JobDefinition, TaskDefinition } from "../../../lib/model/job/definition.js";
 import { isFinal } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
+import { unshared } from "../../../lib/policy/repo-tasks.js";
 import { jobStates, taskStates } from "../../../lib/wire/basics.js";
 import { jobDefinitionToWire } from "../../../lib/wire/definition.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
@@ -48,7 +49,14 @@ export function jobReaders(
       const term = leadership.current();
       const definition = await definitionOf(term, jobId);
       const tasks = taskId ? [await taskIn(term, jobId, definition, taskId)] : definition.tasks;
-      return { job: jobDefinitionToWire({ ...definition, tasks }) };
+      // An edited copy must not take the outcome of the original.
+      const { commit } = definition;
+      return {
+        job: jobDefinitionToWire({
+          ...definition,
+          tasks: commit ? tasks.map((task) => unshared(task, commit)) : tasks,
+        }),
+      };
     },
 
     async getJobGraph({ jobId }) {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
-import { connectedWorkers } from "../../../lib/core/views/cluster.js";
+import { connectedWorkers } from "../../../lib/core/views/workers.js";
 import { reinstateWorker, shutDownWorkers } from "../../../lib/core/workers/admin.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 import { randomFrom } from "../../support/seeded.js";

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
-import { connectedWorkers, statusOf } from "../../../lib/core/views/cluster.js";
+import { statusOf } from "../../../lib/core/views/cluster.js";
+import { connectedWorkers } from "../../../lib/core/views/workers.js";
 import { offlineWorker, reinstateWorker } from "../../../lib/core/workers/admin.js";
 import { workerNameFor } from "../../../lib/core/workers/connection.js";
 import { cluster, tasks } from "../../support/farm.js";

@@ -157,7 +157,7 @@ export type JobDefinition = Message<"allot.v1.JobDefinition"> & {
   env: { [key: string]: string };
 
   /**
-   * Fields for every listed task that lacks them.
+   * Fields for every listed task that lacks them. Only in a file does a zero or an empty list count as its own.
    *
    * @generated from field: allot.v1.TaskDefinition defaults = 20;
    */
