@@ -142,7 +142,7 @@ export async function readJunit(path: string, chunks: AsyncIterable<Buffer>, tal
 
 /** Jest gives both the same text. */
 function nameOf({ classname = "", name = "" }: Record<string, string>): string {
-  const parts = name.includes(classname) ? [name] : [classname, name];
+  const parts = name.trim() === classname.trim() ? [name] : [classname, name];
   return (
     shorten(
       parts

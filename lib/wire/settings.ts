@@ -2,6 +2,7 @@ import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { definedOnly } from "../base/collections.js";
 import { type Config, DEFAULT_CONFIG } from "../model/config/config.js";
 import { DEFAULT_SETTINGS, type PoolSettings, type Settings } from "../model/config/settings.js";
+import { withNames } from "../model/config/webhook.js";
 import { issuerFromWire, tokenFromWire } from "./access.js";
 import { fieldsOf, fromDuration, orders, placements, storageKinds, toDuration } from "./basics.js";
 import type { Config as ConfigMessage } from "./gen/allot/v1/config_pb.js";
@@ -153,7 +154,7 @@ export function configFromWire(message: ConfigMessage, namedSettings: readonly s
     tokens: message.tokens.map((token) => tokenFromWire(token, "all")),
     issuers: message.issuers.map(issuerFromWire),
     secretsKeyFile: message.secretsKeyFile,
-    webhooks: message.webhooks.map(fieldsOf),
+    webhooks: withNames(message.webhooks.map(fieldsOf)),
     dashboardUrl: message.dashboardUrl,
     pools: message.pools.map(poolConfigFromWire),
     submitRate: message.submitRate ?? DEFAULT_CONFIG.submitRate,

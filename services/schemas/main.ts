@@ -27,7 +27,7 @@ const KNOWN: Record<string, Schema> = {
 
 function scalarSchema(scalar: ScalarType | undefined): Schema {
   // A bare value stays as it was typed where text is wanted, and a number may have a unit or separators.
-  if (scalar === ScalarType.STRING) return { type: ["string", "number", "boolean"] };
+  if (scalar === ScalarType.STRING) return { type: ["string", "number", "boolean", "null"] };
   if (scalar === ScalarType.BOOL) return { enum: [true, false, "yes", "no", "on", "off"] };
   if (scalar === ScalarType.UINT64) return { type: ["string", "integer"], examples: ["512MiB", "4GiB"] };
   return { type: [scalar === ScalarType.DOUBLE ? "number" : "integer", "string"], pattern: "^[-+.\\d]" };

@@ -21,12 +21,12 @@ const BAD = '<testcase name="bad é"><failure message="no"/></testcase>';
 test.for([
   [
     "pytest",
-    `<testcase classname="tests.test_a" name="test_sum[1-é]"><failure message="assert 1 == 2&#10; +  where 1 = f()">def f():</failure></testcase>
+    `<testcase classname="test_s" name="test_sum[1-é]"><failure message="assert 1 == 2&#10; +  where 1 = f()">def f():</failure></testcase>
      <testcase classname="" name="tests.test_b"><error message="collection failure">ImportError while importing\nE   ModuleNotFoundError: x</error></testcase>
      <testcase classname="t" name="x"><skipped type="pytest.xfail"/></testcase>`,
     {
       skipped: 1,
-      lines: ["tests.test_a > test_sum[1-é]: assert 1 == 2 +  where 1 = f()", "tests.test_b: ModuleNotFoundError: x"],
+      lines: ["test_s > test_sum[1-é]: assert 1 == 2 +  where 1 = f()", "tests.test_b: ModuleNotFoundError: x"],
     },
   ],
   [
@@ -96,7 +96,7 @@ test("of many long failures, the starts of the first hundred are kept", async ()
   expect([failed, details.length, details[0].length, fault]).toEqual([150, 100, 2_000, undefined]);
 });
 
-test("a test has passed on a retry if a later attempt succeeded, or ran as many tests without its failing", () => {
+test("a test has passed on a retry if a later attempt succeeded, or passed more of as many tests without its failing", () => {
   const attempt = (number, names, passed, hasSucceeded = false) => {
     const failedTests = names.map((name) => ({ name, passedOnRetry: false }));
     return { taskId: "t", number, hasSucceeded, failedTests, tests: { passed, failed: names.length, note: "" } };
@@ -108,4 +108,5 @@ test("a test has passed on a retry if a later attempt succeeded, or ran as many 
     [],
     ["a", "b"],
   ]);
+  expect(passedOf(attempt(2, ["a.py", "b.py"], 3))).toEqual([]);
 });

@@ -65,6 +65,23 @@ test("a rerun runs only the failed shard, and what needs it gets every shard's r
   expect((await cluster.allot("rerun", third, "tset")).stderr).toContain('has no task "tset"');
 });
 
+test("a rerun of only a skipped task is refused, and a log that is elsewhere says so", async () => {
+  const tasks = [
+    { id: "a", script: "echo no; exit 3" },
+    { id: "b", argv: ["true"], needs: ["a"] },
+    { id: "c", argv: ["true"] },
+  ];
+  const id = await cluster.submit({ tasks });
+  await cluster.finished(id);
+  expect((await cluster.allot("rerun", id, "b")).stderr).toContain('skipped "b", and would again; add --failed');
+  const again = await cluster.client.job(id).rerun({ taskIds: ["c"] });
+  expect(await cluster.allot("logs", again.id, "a")).toEqual({
+    code: 0,
+    stdout: "",
+    stderr: expect.stringContaining("carried over"),
+  });
+});
+
 test("a task learns how the job that it needs has ended, and a rerun of it carries over too", async () => {
   const failed = await cluster.submit({ tasks: [{ id: "t", argv: ["false"] }] });
   const tasks = [
@@ -135,7 +152,7 @@ test("a kill by filter says how many, asks first, and spares other teams and lat
     "killed 1 job, with 0 running tasks\n",
   );
   expect((await cluster.status(later)).job.cause).toBe("killed by admin: spam");
-  for (const args of [[], [later, "--class", "diff"], ["--requestor", "", "--yes"]])
+  for (const args of [[], [later, "--class", "diff"], ["--tag", "", "--class", "land", "--yes"]])
     expect((await cluster.allot("kill", ...args)).code).toBe(2);
 });
 

@@ -18,6 +18,7 @@ test("a job's start and end are signed, outlast a dead receiver and a kill -9, a
   cluster.write("hook.secret", `\ufeff${SECRET}\r\n`);
   const webhooks = [
     { url: slow.url },
+    { url: `${slow.url}/other`, events: "job.ended" },
     { url: `${down.url}/private-path`, name: "ci", secretFile: "hook.secret" },
     { url: land.url, requestors: "land", events: "job.ended" },
   ];
@@ -34,6 +35,9 @@ test("a job's start and end are signed, outlast a dead receiver and a kill -9, a
     data: { job, url: `https://farm.example/allot/#/jobs/${id}` },
   });
   await expect.poll(async () => (await cluster.metrics())['allot_deliveries_waiting{receiver="ci"}']).toBe(4);
+  const ofSlow = (metrics) =>
+    [1, 2].map((place) => metrics[`allot_deliveries_waiting{receiver="${slow.url.slice(7)} (${place})"}`]);
+  await expect.poll(() => cluster.metrics().then(ofSlow)).toEqual([4, 2]);
   expect(cluster.scheduler.stderr).toContain("cannot tell ci, and will try again: it answers 503 busy");
   expect(cluster.scheduler.stderr).not.toContain("private-path");
 

@@ -8,6 +8,8 @@ import { isStep } from "../saga/graph.js";
 type Entry = [id: string, outcome: string];
 
 const TROUBLES: TaskState[] = ["failed", "killed", "skipped"];
+/** Of the steps that a need added, or because of which it was skipped. */
+const MOST_TRACED = 1_000;
 /** Many tasks may need one large array, and a need that has ended stays as it is. */
 const ofTroubled = new WeakMap<Step, { own: Entry; failures: Entry[] }>();
 
@@ -33,14 +35,23 @@ function troubleOf(need: Step | EarlierJob): { own: Entry; failures: Entry[] } {
   const known = ofTroubled.get(need);
   if (known) return known;
   const { states, outline } = need.job;
-  const [steps, failures] = [new Set([need]), [] as Entry[]];
-  for (const { first, end, added = [] } of steps) {
-    for (const each of added) if (each.trouble) steps.add(each);
-    for (const ordinal of states.ordinalsIn(["failed"], [first, end]).slice(0, BOUNDS.outcomes - failures.length))
+  const [nodes, failures] = [new Set<Step | EarlierJob>([need]), [] as Entry[]];
+  for (const node of nodes) {
+    if (nodes.size > MOST_TRACED || failures.length >= BOUNDS.outcomes) break;
+    if (!isStep(node)) {
+      failures.push(troubleOf(node).own);
+      continue;
+    }
+    const causes = states.get(node.first) === "skipped" ? node.needs : node.added;
+    for (const cause of causes?.filter((it) => it.trouble === "failed").slice(0, BOUNDS.outcomes) ?? [])
+      nodes.add(cause);
+    for (const ordinal of states.ordinalsIn(["failed"], [node.first, node.end]).slice(0, BOUNDS.outcomes))
       failures.push([outline.idOf(ordinal), "failed"]);
   }
-  // If none of its own is in trouble, one that it added has failed.
-  const outcome = TROUBLES.find((state) => states.next([state], need.first, need.end) < need.end) ?? "failed";
+  const own = TROUBLES.find((state) => states.next([state], need.first, need.end) < need.end);
+  // A failure that it added, or that is too far behind it to name, counts as its own.
+  const isHiding = own === "skipped" && need.trouble === "failed" && failures.length === 0;
+  const outcome = !own || isHiding ? "failed" : own;
   ofTroubled.set(need, { own: [need.id, outcome], failures });
   return { own: [need.id, outcome], failures };
 }

@@ -15,6 +15,15 @@ export interface Webhook {
   events: readonly string[];
 }
 
+/** By default a webhook goes by its host, with its place in the list if another has that too. */
+export function withNames(webhooks: readonly Webhook[]): Webhook[] {
+  const names = webhooks.map(({ name, url }) => name || (URL.canParse(url) ? new URL(url).host : ""));
+  return webhooks.map((webhook, index) => {
+    const name = names[index] ?? "";
+    return { ...webhook, name: names.indexOf(name) === names.lastIndexOf(name) ? name : `${name} (${index + 1})` };
+  });
+}
+
 export function checkWebhooks(problems: Problems, webhooks: readonly Webhook[]): void {
   problems.checkAtMost([], webhooks.length, BOUNDS.webhooks);
   webhooks.forEach(({ name, url, requestors, events }, index) => {

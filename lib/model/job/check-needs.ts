@@ -14,7 +14,10 @@ export function checkNeeds(problems: Problems, job: JobDefinition, indexById: Re
     if (need || isJobId(id)) return need && faultOfNeed(need);
     // The search is slow, and its result would not be shown.
     const suggestion = problems.isFull ? undefined : nearest(id, [...indexById.keys()]);
-    return `there is no task ${quote(id)}${suggestion ? `; did you mean ${quote(suggestion)}?` : ""}`;
+    const advice = id.includes(",")
+      ? "; write several as a list, such as [a, b]"
+      : suggestion && `; did you mean ${quote(suggestion)}?`;
+    return `there is no task ${quote(id)}${advice ?? ""}`;
   };
 
   let edges = 0;

@@ -27,18 +27,19 @@ export interface TestedAttempt {
   failedTests: readonly FailedTest[];
 }
 
-const ranOf = ({ tests }: TestedAttempt): number => (tests ? tests.passed + tests.failed : 0);
+/** A file that fails to load takes its tests' places in a report, but adds no pass. */
+function isBetter(later: TestCounts, earlier: TestCounts): boolean {
+  return later.passed > earlier.passed && later.passed + later.failed >= earlier.passed + earlier.failed;
+}
 
 /** Takes one task's attempts, the oldest first. A report lists only failures, so a pass has to be inferred. */
 export function failedTestsOf(attempts: readonly TestedAttempt[]): JobsFailedTest[] {
-  const known = new Map<string, { test: JobsFailedTest; ran: number }>();
-  for (const attempt of attempts) {
-    const { taskId, number, hasSucceeded, tests, failedTests } = attempt;
+  const known = new Map<string, { test: JobsFailedTest; among?: TestCounts }>();
+  for (const { taskId, number, hasSucceeded, tests, failedTests } of attempts) {
     const isWhole = tests?.note === "" && failedTests.filter((it) => !it.passedOnRetry).length === tests.failed;
-    for (const { test, ran } of known.values())
-      test.passedOnRetry ||= hasSucceeded || (isWhole && ranOf(attempt) >= Math.max(1, ran));
-    for (const test of failedTests)
-      known.set(test.name, { test: { ...test, taskId, attempt: number }, ran: ranOf(attempt) });
+    for (const { test, among } of known.values())
+      test.passedOnRetry ||= hasSucceeded || (isWhole && among !== undefined && isBetter(tests, among));
+    for (const test of failedTests) known.set(test.name, { test: { ...test, taskId, attempt: number }, among: tests });
   }
   return [...known.values()].map(({ test }) => test);
 }

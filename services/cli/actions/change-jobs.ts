@@ -27,6 +27,8 @@ export async function kill(flags: KillFlags, jobIds: string[]): Promise<void> {
   const [filter, how] = [filterIn(flags), { reason: flags.reason, skipUndo: flags.skipUndo }];
   if (Object.values(filter).some((value) => value !== undefined) === jobIds.length > 0)
     throw new UsageError("give either jobs, or a filter such as --requestor or --class");
+  // As from a variable that is not set. Left out, it would widen the kill.
+  if (Object.values(filter).includes("")) throw new UsageError("a filter is empty");
   if (jobIds.length > 0) return forEachJob(flags, jobIds, killJob, how);
   await connected(flags, async (connection) => {
     const doomed = await connection.call(killJobs, { ...filter, ...how, dryRun: true });

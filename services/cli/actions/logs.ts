@@ -23,13 +23,19 @@ export async function logs(flags: LogsFlags, jobId: string, taskId?: string): Pr
     const render = (await isOneTask(connection, jobId, taskId)) ? verbatim() : labelledBy(lines);
     const states = flags.state?.map((state) => taskStates.toWire(state));
     const request = { jobId, taskId, attempt: flags.attempt, follow: flags.follow, taskStates: states };
+    let count = 0;
     for await (const response of followLogs(connection, request, outputClosed())) {
       const wanted = outputStreams.toWire(flags.stream);
       const chunks = response.chunks.filter((chunk) => !wanted || chunk.stream === wanted);
+      count += chunks.length;
       if (flags.json) printJson(StreamLogsResponseSchema, { ...response, chunks });
       else for (const chunk of chunks) await write(process.stdout, render(chunk));
     }
     await write(process.stdout, lines.finish());
+    if (count === 0 && !flags.json)
+      note(
+        "There is no such output. A task that was carried over or reused has its own with the job that `allot status` names.",
+      );
   });
 }
 

@@ -91,7 +91,16 @@ export function printJobs(jobs: readonly JobSummary[]): void {
   const rows = jobs.map((job) => {
     const { id, name, requestor, className, state, counts, submittedAt } = job;
     const succeeded = `${counts.succeeded}/${counts.total}`;
-    return [id, name, requestor, className, state, succeeded, formatTime(submittedAt), ageOf(job, Date.now())];
+    return [
+      id,
+      name,
+      requestor,
+      className,
+      job.heldBy ? `${state} (held)` : state,
+      succeeded,
+      formatTime(submittedAt),
+      ageOf(job, Date.now()),
+    ];
   });
   printTable([["JOB", "NAME", "REQUESTOR", "CLASS", "STATE", "SUCCEEDED", "SUBMITTED", "TIME"], ...rows]);
 }

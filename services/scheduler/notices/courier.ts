@@ -72,7 +72,10 @@ export class Courier {
       const receiver = this.parts.receiverWith(key);
       const name = receiver?.name ?? "removed";
       try {
-        const { delivered, failed } = receiver ? await this.round(receiver) : { delivered: 0, failed: 0 };
+        const round = receiver ? this.round(receiver) : Promise.resolve({ delivered: 0, failed: 0 });
+        // With a slow receiver, a round takes minutes.
+        while (!(await within(LOOK_AGAIN_MS, round)) && !signal.aborted) await this.trim(key, name).catch(() => {});
+        const { delivered, failed } = await round;
         // A receiver that is down is not sent its whole backlog in vain.
         restMs = delivered === 0 && failed >= AT_ONCE ? Math.min(2 * restMs || LOOK_AGAIN_MS, LONGEST_REST_MS) : 0;
         if (delivered > 0 && performance.now() - trimmedAt < LOOK_AGAIN_MS) continue;

@@ -22,7 +22,7 @@ export async function openWebhook(webhook: Webhook, dashboardUrl: string): Promi
   const signingKey = secretFile ? await readKey(secretFile) : undefined;
   return {
     key: `webhook ${createHash("sha256").update(url).digest("hex")}`,
-    name: webhook.name || new URL(url).host,
+    name: webhook.name,
     messageFor(event) {
       if (event.type === "run.changed" || (events.length > 0 && !events.includes(event.type))) return undefined;
       const requestor = "job" in event ? event.job.requestor : "requestor" in event ? event.requestor : undefined;

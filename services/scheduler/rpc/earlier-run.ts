@@ -2,6 +2,7 @@
 
 import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
+import { quote } from "../../../lib/base/text.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { type JobDefinition, neededJobs } from "../../../lib/model/job/definition.js";
 import type { EarlierRun } from "../../../lib/model/job/rerun.js";
@@ -32,6 +33,10 @@ export async function readEarlierRun(
 
   const outline = await outlineOfEnded(term, id);
   const wanted = taskIds.map((taskId) => outline.rangeOf(taskId));
+  // A failure that is carried over would end a job with failFast at once.
+  const keepsFailures = !failed && !definition.failFast;
+  if (keepsFailures && wanted.every(([first]) => outline.states.get(first) === "skipped"))
+    refuse(`skipped ${taskIds.map(quote).join(", ")}, and would again; add --failed, or name the need that failed`);
   const [added, withProducts, needs] = await term.read((history) =>
     Promise.all([history.added(id), history.producers(id), history.jobStates(neededJobs(definition))]),
   );
@@ -40,6 +45,5 @@ export async function readEarlierRun(
     refuse("had tasks added under an earlier release, which did not keep them; rerun all of it");
   if (withProducts.size > 0) await refuseIfExpired(term, id, "files");
   const endedNeeds = new Map([...needs].filter(([, state]) => !LIVE_STATES.includes(state)));
-  // A failure that is carried over would end such a job at once.
-  return { id, outline, added, withProducts, wanted, keepsFailures: !failed && !definition.failFast, endedNeeds };
+  return { id, outline, added, withProducts, wanted, keepsFailures, endedNeeds };
 }

@@ -23,6 +23,8 @@ export async function jobInSight(term: Term, caller: Caller, typed: string): Pro
       `several jobs' ids start or end with ${quote(typed)}, such as ${ids.join(", ")}`,
     );
   }
+  if (/^[0-9a-z]{1,3}$/.test(id))
+    throw new Refusal("NOT_FOUND", `there is no job ${quote(typed)}; a part of an id takes four characters`);
   const whole = isJobId(id) ? id : typed;
   if (!caller.seen) return whole;
   const requestor = term.core.jobs.get(whole)?.requestor.name ?? (await findJob(term, whole)).job.requestor;

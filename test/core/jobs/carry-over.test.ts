@@ -104,3 +104,13 @@ test("in any graph, through checkpoints and restarts, exactly the failed and wha
     },
   );
 });
+
+test("a task is told of the failure behind a need that was skipped", () => {
+  const tasks = [...PIPELINE, quick("tell", { needs: ["ship", "lint"], when: "failed" })];
+  const { started } = run(cluster({ slots: 2 }), tasks, ["test[1]"]);
+  expect(started.find(({ id }) => id === "tell").assignment.outcomes).toEqual({
+    ship: "skipped",
+    "test[1]": "failed",
+    lint: "succeeded",
+  });
+});

@@ -1,4 +1,5 @@
 import type { VNode } from "preact";
+import { plural } from "../../../../lib/base/text.js";
 import type { GetJobResponse } from "../../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { linkWith } from "../../common/address.js";
 import { Card, Scroller } from "../../widgets/layout.js";
@@ -8,7 +9,15 @@ import { Table } from "../../widgets/table.js";
 export function FailedTests({ failedTests, hasMoreFailedTests }: GetJobResponse): VNode | null {
   if (failedTests.length === 0) return null;
   return (
-    <Card title="Failed tests">
+    <Card
+      title="Failed tests"
+      tools={
+        <span class="muted">
+          {hasMoreFailedTests && "The first "}
+          {plural(failedTests.length, "test")}
+        </span>
+      }
+    >
       <Scroller label="List of failed tests" kind="capped">
         <Table
           label="failed tests"
@@ -33,7 +42,6 @@ export function FailedTests({ failedTests, hasMoreFailedTests }: GetJobResponse)
           ]}
         />
       </Scroller>
-      {hasMoreFailedTests && <p class="muted">These are the first.</p>}
     </Card>
   );
 }

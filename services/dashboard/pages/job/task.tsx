@@ -11,7 +11,7 @@ import { linkTo, linkWith, type Query } from "../../common/address.js";
 import { api } from "../../common/api.js";
 import { usePoll } from "../../common/poll.js";
 import { Card, Empty, Facts, Loaded } from "../../widgets/layout.js";
-import { Badge } from "../../widgets/marks.js";
+import { Badge, JobLink } from "../../widgets/marks.js";
 import { Table } from "../../widgets/table.js";
 import { Rerun } from "./actions.js";
 import { Command } from "./command.js";
@@ -82,6 +82,7 @@ export function TaskPanel({ jobId, taskId, hasEnded, query }: PanelProps): VNode
             const source = shown && { jobId, taskId: task.id, attempt: shown.number };
             const facts = {
               Cause: causeOfTask(task, Date.now()) || shown?.cause,
+              "Ran in": shown?.worker === "" ? <JobLink id={/job ([0-9a-z]{26})/.exec(shown.cause)?.[1] ?? ""} /> : "",
               Progress: task.progress && describeProgress(task.progress),
               Tests: shown && describeTests(shown),
               Note: shown?.tests?.note,
@@ -122,7 +123,7 @@ function Attempts({ attempts, shown }: { attempts: AttemptSummary[]; shown?: Att
           ),
         ],
         ["Outcome", (it) => <Badge state={stateOfAttempt(it)} />],
-        ["Worker", (it) => (it.worker ? <a href={linkTo(["workers", it.worker])}>{it.worker}</a> : "shared")],
+        ["Worker", (it) => (it.worker ? <a href={linkTo(["workers", it.worker])}>{it.worker}</a> : "none")],
         ["Queued", (it) => formatElapsed(it.queueMs), "number"],
         ["Ran", (it) => formatElapsed(it.runMs), "number"],
       ]}
