@@ -38,8 +38,15 @@ export interface AgentOptions extends OfferOptions, Pick<Abilities, "runsCommand
   hasSandbox?: boolean;
   /** Its cluster serves one command, and no teams. */
   isPrivate?: boolean;
+  readiness?: Readiness;
   run: Runner;
   log: Log;
+}
+
+export interface Readiness {
+  /** Why the worker wants no new task. It is empty while it does. */
+  readonly cause: string;
+  onChange?: () => void;
 }
 
 export interface RunningWorker {
@@ -103,6 +110,7 @@ class Agent {
     this.offer = offerOf(options);
     this.name = this.offer.name;
     this.holder = this.asHolder();
+    if (options.readiness) options.readiness.onChange = () => this.flush();
     this.done = this.stayConnected();
     if (options.timeLimitMs)
       this.leaving.signal.addEventListener(
@@ -177,7 +185,12 @@ class Agent {
       ? { limitMs, leftMs: Math.max(0, this.startedAt + limitMs - performance.now()) }
       : undefined;
     const lacks = hasSandbox ? [] : (["sandbox"] as const);
-    stream.send({ message: { case: "hello", value: helloToWire({ ...hello, lifetime, lacks }) } });
+    stream.send({
+      message: {
+        case: "hello",
+        value: helloToWire({ ...hello, lifetime, lacks, unready: this.options.readiness?.cause }),
+      },
+    });
 
     let heartbeat: NodeJS.Timeout | undefined;
     try {
@@ -247,6 +260,7 @@ class Agent {
   private asHolder(): Holder {
     const { connection, options } = this;
     return {
+      connection,
       run: options.run,
       dispenser: new IdDispenser(options.resources),
       fetchInputs: inputsFetcher(connection),
@@ -297,6 +311,7 @@ class Agent {
       results: results.map(resultToWire),
       progress: [...this.progressed].flatMap((held) => held.progress ?? []),
       draining: this.mode !== "working",
+      unready: this.options.readiness?.cause,
       sentAt: this.leases.size > 0 ? monotonicMs() : 0,
     };
     [this.accepted, this.launched] = [[], []];

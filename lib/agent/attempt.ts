@@ -14,7 +14,10 @@ const SHORTEST_SETUP_MS = seconds(1);
 const FIRST_ACTIVITY = "fetching its inputs";
 
 export interface AttemptParts
-  extends Pick<Execution, "stop" | "maxLogSize" | "emit" | "onWait" | "progress" | "launched" | "takeLease"> {
+  extends Pick<
+    Execution,
+    "stop" | "maxLogSize" | "emit" | "onWait" | "progress" | "launched" | "takeLease" | "yielder"
+  > {
   fetchInputs(assignment: Assignment): Promise<TaskInputs>;
   dispenser: IdDispenser;
   run: Runner;
@@ -43,7 +46,7 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   let ending: Ending;
   let ids: ResourceIds = {};
   try {
-    ids = dispenser.take(assignment.task.resources);
+    ids = dispenser.take(assignment.task.resources, assignment.sharedUnits);
     const inputs = await stop.race(parts.fetchInputs(assignment));
     const own = {
       inputs,
@@ -56,6 +59,7 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
       launched,
       timed,
       takeLease,
+      yielder: parts.yielder,
       activity: FIRST_ACTIVITY,
     };
     execution = Object.assign(assignment, own);
@@ -73,6 +77,7 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
     outcome,
     exitCode,
     isBlameless,
+    isHopeless: ending.isHopeless,
     cause,
     runMs,
     result,

@@ -32,7 +32,7 @@ export interface TaskContext {
   log(line: string): void;
   /** The fraction is from 0 to 1. */
   progress(fraction: number, message?: string): void;
-  /** They join the job if this attempt succeeds. */
+  /** They join the job if this attempt succeeds or, if the task yields, at once. */
   addTasks(tasks: readonly TaskSpec[]): void;
 }
 
@@ -73,7 +73,8 @@ export class Context implements TaskContext {
       const tasks = readAddedTasks(objectSource(specs));
       addedBytes += byteLength(JSON.stringify(tasks));
       if (addedBytes > BOUNDS.addedBytes) throw new RangeError(`the added tasks are over ${BOUNDS.addedBytes} bytes`);
-      for (const definition of tasks) added.push(definition);
+      if (execution.yielder) execution.yielder.add(tasks);
+      else for (const definition of tasks) added.push(definition);
     };
   }
 

@@ -5,6 +5,7 @@ import type { OutputChunk } from "../model/job/status.js";
 import type { Lease } from "./lease.js";
 import type { ResourceIds } from "./offer.js";
 import type { Ending, Stop } from "./stop.js";
+import type { Yielder } from "./yielder.js";
 
 export interface TaskInputs {
   files: readonly TaskFile[];
@@ -30,6 +31,8 @@ export interface Execution extends Assignment {
   /** Runs the task proper. Its timeout starts afresh, and does not cover what comes after. */
   timed<Value>(work: () => Promise<Value>): Promise<Value>;
   takeLease(): Lease;
+  /** If the task yields. */
+  yielder?: Yielder;
 }
 
 /** Resolves once nothing of the attempt is left running. Throwing means that it could not be set up. */

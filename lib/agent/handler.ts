@@ -13,9 +13,11 @@ import type { Ending } from "./stop.js";
 /** What it returns is the task's result, as JSON. Throwing fails the attempt. */
 export type HandlerFunction<Input> = (input: Input, context: TaskContext) => unknown;
 
-/** `input` is any Standard Schema, as zod and valibot make. What it refuses fails the attempt before `run` is called. */
+/** `input` is any Standard Schema, as zod and valibot make. What it refuses fails the task, without a retry. */
 export type Handler<Input> =
   HandlerFunction<Input> | { input: StandardSchemaV1<unknown, Input>; run: HandlerFunction<Input> };
+
+class InvalidInput extends Error {}
 
 /** A function cannot be killed. One that ignores its signal is left behind after the grace period. */
 export async function runHandler(handler: Handler<unknown>, execution: Execution, graceMs: number): Promise<Ending> {
@@ -23,12 +25,17 @@ export async function runHandler(handler: Handler<unknown>, execution: Execution
   const output = new OutputCollector(execution);
   const added: TaskDefinition[] = [];
   execution.launched();
-  const calling = call(handler, execution, new Context(execution, output, added));
+  const called = call(handler, execution, new Context(execution, output, added));
+  const calling = execution.yielder ? called.finally(() => execution.yielder?.flush()) : called;
   try {
     return { outcome: "Succeeded", cause: "", result: await stop.race(calling), added };
   } catch (error) {
     const { ending } = stop;
     if (ending) return within(graceMs, calling).then(() => ending);
+    if (error instanceof InvalidInput) {
+      output.write("stderr", Buffer.from(`${error.message}\n`));
+      return { outcome: "Failed", cause: error.message, isHopeless: true };
+    }
     output.write("stderr", Buffer.from(`${(error instanceof Error && error.stack) || messageOf(error)}\n`));
     return { outcome: "Failed", cause: messageOf(error) };
   } finally {
@@ -57,5 +64,5 @@ async function validated(schema: StandardSchemaV1, input: unknown): Promise<unkn
       message,
     });
   });
-  throw new Error(faults.join("; "));
+  throw new InvalidInput(faults.join("; "));
 }

@@ -1,13 +1,16 @@
 import { asCause } from "../model/cause.js";
 import type { Assignment, ProgressReport } from "../model/farm/worker.js";
 import type { AttemptId, OutputChunk, Progress, Result } from "../model/job/status.js";
+import type { Connection } from "../transport/connection.js";
 import { type AttemptParts, runAttempt } from "./attempt.js";
 import { type LogOwner, type LogSender, UnstoredLog } from "./log-sender.js";
 import { type Leg, Relay } from "./relay.js";
 import { type Ending, Stop } from "./stop.js";
+import { Yielder } from "./yielder.js";
 
 /** What the attempts of one worker share. */
 export interface Holder extends Pick<AttemptParts, "fetchInputs" | "dispenser" | "run"> {
+  connection: Connection;
   logs: LogSender;
   /** On the stream. */
   send(item: OutputChunk | Result, mayWait?: boolean): void;
@@ -85,6 +88,7 @@ export class Held implements LogOwner, Leg {
         this.isLaunched = true;
       },
       takeLease: () => holder.leaseFor(stop),
+      yielder: this.assignment.task.yields ? new Yielder(holder.connection, this.id, stop) : undefined,
     }).then((result) => {
       this.isOver = true;
       // The last result of a relay frees its slot, and the others travel with it.

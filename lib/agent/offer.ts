@@ -64,9 +64,17 @@ function detectMemory(): number {
 /** By resource. Each that has ids is there, if only with none, so that a task can be kept off those of others. */
 export type ResourceIds = Record<string, string[]>;
 
+interface SharedId {
+  name: string;
+  unit: number;
+  id: string;
+}
+
 /** The scheduler only counts resources. Which ones a task gets is decided here. */
 export class IdDispenser {
   private readonly free = new Map<string, string[]>();
+  /** One for each attempt that holds a fraction. */
+  private readonly shared: SharedId[] = [];
 
   constructor(resources: OfferOptions["resources"] = {}) {
     for (const [name, it] of Object.entries(resources)) {
@@ -79,15 +87,32 @@ export class IdDispenser {
     }
   }
 
-  take(wanted: Counts = {}): ResourceIds {
+  /** `sharedUnits` has the scheduler's number for each unit of which a fraction is wanted. */
+  take(wanted: Counts = {}, sharedUnits: Counts = {}): ResourceIds {
     if (this.free.size === 0) return {};
-    const amountOf = (name: string): number => (Object.hasOwn(wanted, name) ? (wanted[name] ?? 0) : 0);
+    const sharedOf = (name: string): SharedId | undefined =>
+      this.shared.find((it) => it.name === name && it.unit === sharedUnits[name]);
+    const amountOf = (name: string): number => {
+      if (Object.hasOwn(sharedUnits, name)) return sharedOf(name) ? 0 : 1;
+      return Object.hasOwn(wanted, name) ? (wanted[name] ?? 0) : 0;
+    };
     const short = [...this.free].find(([name, ids]) => ids.length < amountOf(name));
     if (short) throw new Error(`its ${short[0]} are still held by tasks that are stopping`);
-    return Object.fromEntries([...this.free].map(([name, ids]) => [name, ids.splice(0, amountOf(name))]));
+    const taken = Object.fromEntries([...this.free].map(([name, ids]) => [name, ids.splice(0, amountOf(name))]));
+    for (const [name, unit] of Object.entries(sharedUnits)) {
+      const id = sharedOf(name)?.id ?? taken[name]?.[0];
+      if (id === undefined) continue;
+      taken[name] = [id];
+      this.shared.push({ name, unit, id });
+    }
+    return taken;
   }
 
   giveBack(taken: ResourceIds): void {
-    for (const [name, ids] of Object.entries(taken)) this.free.get(name)?.push(...ids);
+    for (const [name, ids] of Object.entries(taken)) {
+      const isIt = (it: SharedId): boolean => it.name === name && it.id === ids[0];
+      if (this.shared.some(isIt)) this.shared.splice(this.shared.findIndex(isIt), 1);
+      if (!this.shared.some(isIt)) this.free.get(name)?.push(...ids);
+    }
   }
 }

@@ -25,3 +25,10 @@ export function addCount<Key>(counts: Map<Key, number>, key: Key, amount: number
   if (count === 0) counts.delete(key);
   else counts.set(key, count);
 }
+
+/** It reads no further than it must. */
+export function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
+  const first: Item[] = [];
+  for (const item of items) if (first.push(item) >= count) break;
+  return first;
+}

@@ -104,7 +104,15 @@ export class Job {
   }
 
   /** Returns the new job. With `failed` or `taskIds`, the other tasks' outcomes are carried over. */
-  async rerun({ signal, ...which }: { failed?: boolean; taskIds?: string[]; signal?: AbortSignal } = {}): Promise<Job> {
+  async rerun({
+    signal,
+    ...which
+  }: {
+    failed?: boolean;
+    taskIds?: string[];
+    runSuperseded?: boolean;
+    signal?: AbortSignal;
+  } = {}): Promise<Job> {
     const { jobId, warnings } = await sendRerun(this.connection, { jobId: this.id, ...which }, signal);
     return new Job(this.connection, jobId, warnings);
   }

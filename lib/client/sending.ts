@@ -39,7 +39,7 @@ export async function sendCheck(
 
 export function sendRerun(
   connection: Connection,
-  request: { jobId: string; failed?: boolean; taskIds?: string[] },
+  request: { jobId: string; failed?: boolean; taskIds?: string[]; runSuperseded?: boolean },
   signal?: AbortSignal,
 ): Promise<RerunJobResponse> {
   return connection.call(JobService.method.rerunJob, { ...request, idempotencyKey: randomUUID() }, signal);

@@ -8,6 +8,7 @@ import type { Effects } from "./common/effects.js";
 import { taskInputsOf } from "./dispatch/task-inputs.js";
 import { noteFailedListing, noteHostStart, noteHostStop, reconcileHosts } from "./hosts/lifecycle.js";
 import { countHosts, hostNamed, hostPoolNamed, restoreHostPools, setHostBounds } from "./hosts/pools.js";
+import { yieldTasks } from "./jobs/add-tasks.js";
 import { carryOver } from "./jobs/carry-over.js";
 import { killJob } from "./jobs/kill.js";
 import { answer, takeQuestions } from "./jobs/lookups.js";
@@ -28,9 +29,18 @@ import { contestsIn } from "./views/classes.js";
 import { farmOf, statusOf } from "./views/cluster.js";
 import { explainJob } from "./views/explain.js";
 import { summarizePool, summarizePools } from "./views/host-pools.js";
-import { pageOfTasks, summarizeWithProgress } from "./views/jobs.js";
+import { oldestJobs, pageOfTasks, summarizeWithProgress } from "./views/jobs.js";
 import { progressOfTasks } from "./views/progress.js";
-import { candidatesIn, explainCandidate, gridOf, runsOf, searchesOf, summarizeRepo } from "./views/repos.js";
+import { listQueue } from "./views/queue.js";
+import {
+  candidatesIn,
+  explainCandidate,
+  flakyTasksOf,
+  gridOf,
+  runsOf,
+  searchesOf,
+  summarizeRepo,
+} from "./views/repos.js";
 import { warningsAboutJob } from "./views/wait-causes.js";
 import { connectedWorkers, fitsOf, workerWithTasks } from "./views/workers.js";
 import { offlineWorker, reinstateWorker, shutDownWorkers } from "./workers/admin.js";
@@ -44,6 +54,7 @@ export type { TaskInputs } from "./dispatch/task-inputs.js";
 export type { Questions } from "./jobs/lookups.js";
 export { TICK_MS } from "./pass.js";
 export { applyCheckpoint, planCheckpoint } from "./recovery/checkpoint.js";
+export type { OldestJobs } from "./views/jobs.js";
 
 /** Its methods are synchronous, and do no I/O. The jobs, workers, repos and pools that they return are only to be read. */
 export type Core = ReturnType<typeof coreOf>;
@@ -56,7 +67,7 @@ export function coreOf(state: State) {
   const commands = withState(state, {
     ...{ tick, pass, stepClock, takeQuestions, answer, changeSettings, noteStored },
     ...{ restoreTables, recoverJob, restoreRepo, restoreHostPools, startLeading, abandonUnstorable },
-    ...{ submitJob, carryOver, changeJob, killJob },
+    ...{ submitJob, carryOver, changeJob, killJob, yieldTasks },
     ...{ addSchedule, pauseSchedule, pauseSchedulesOf, removeSchedule },
     ...{ connectWorker, disconnectWorker, takeReport, excuseStall, excuseWorker },
     ...{ offlineWorker, reinstateWorker, shutDownWorkers },
@@ -64,7 +75,7 @@ export function coreOf(state: State) {
     ...{ setHostBounds, noteHostStart, reconcileHosts },
   });
   const queries = withState(state, {
-    ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf },
+    ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf, listQueue, oldestJobs },
     ...{ requireAcceptable, requireQuota, refuseIfSuperseding, fitsOf, workerWithTasks },
     ...{ statusOf, contestsIn, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
@@ -78,7 +89,7 @@ export function coreOf(state: State) {
 
     ...queries,
     ...{ summarizeJob, summarizeWithProgress, progressOfTasks, taskInputsOf, countHosts },
-    ...{ summarizeRepo, runsOf, gridOf, searchesOf },
+    ...{ summarizeRepo, runsOf, gridOf, searchesOf, flakyTasksOf },
     settings: () => state.settings,
     classify: (requestor: string) => state.queue.classify(requestor),
     hasWaitingTasks: () => [...state.fleet.pools].some(({ classes }) => classes.all.some((it) => it.waiting > 0)),

@@ -1,6 +1,7 @@
 // Recounts everything that is kept incrementally. It scans the whole state, so it is for tests.
 
 import { sum } from "../base/collections.js";
+import { exactly } from "../model/resources.js";
 import { addAmounts, type Capacity } from "./common/capacity.js";
 import type { Attempt, Job, Lane, Pool, Requestor, Step, Worker } from "./common/entities.js";
 import { classNamed } from "./fleet/classes.js";
@@ -22,11 +23,7 @@ function total<Item>(
   items: Iterable<Item>,
   amountOf: (item: Item) => number | boolean,
 ): void {
-  same(
-    what,
-    kept,
-    sum([...items], (item) => Number(amountOf(item))),
-  );
+  same(what, kept, exactly(sum([...items], (item) => Number(amountOf(item)))));
 }
 
 const slotsOfAttempt = (attempt: Attempt): number => attempt.kind.slots;
@@ -178,6 +175,6 @@ function checkCapacity(
 ): Iterable<string> {
   const used = new Map<string, number>(capacity.names.map((name) => [name, 0]));
   for (const { kind } of attempts) addAmounts(used, kind[field], 1);
-  for (const [name, amount] of used) same(`${name} used of ${owner}`, capacity.usedOf(name), amount);
+  for (const [name, amount] of used) same(`${name} used of ${owner}`, exactly(capacity.usedOf(name)), exactly(amount));
   return used.keys();
 }

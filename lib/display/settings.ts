@@ -47,6 +47,7 @@ const DESCRIPTIONS: { [Key in keyof Settings]: (value: Settings[Key]) => string 
   maxStoredBytes: (bytes) => `most stored bytes ${bytes || "what the home holds"}`,
   quotas: (quotas) => `quotas ${[...quotas].map(describeQuota).sort().join(" ") || "none"}`,
   maxLosses: (losses) => `most losses ${losses}`,
+  defaultRetries: (retries) => `default retries ${retries}`,
   retentionMs: (ms) => `retention ${formatDuration(ms)}`,
   logRetentionMs: (ms) => `log retention ${ms > 0 ? formatDuration(ms) : "that of jobs"}`,
   fileRetentionMs: (ms) => `file retention ${ms > 0 ? formatDuration(ms) : "that of jobs"}`,

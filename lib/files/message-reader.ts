@@ -15,9 +15,10 @@ import { quote, ungrouped } from "../base/text.js";
 import { DURATION_HINT, parseDuration } from "../base/time.js";
 import { inheritedFields } from "../model/job/defaults.js";
 import { Problems } from "../model/problems.js";
-import { parseSize, SIZE_HINT } from "../model/resources.js";
+import { parseSize, SIZE_HINT, splitFractions } from "../model/resources.js";
 import { toDuration } from "../wire/basics.js";
 import { blankTask } from "../wire/definition.js";
+import type { TaskDefinition } from "../wire/gen/allot/v1/definition_pb.js";
 import { JobDefinitionSchema, TaskDefinitionSchema } from "../wire/gen/allot/v1/definition_pb.js";
 import { describeUnknown, namesOf } from "../wire/unknown-fields.js";
 import { Bare } from "./bare.js";
@@ -55,10 +56,18 @@ export function readMessage<Schema extends DescMessage>(
   }
   if ((schema as DescMessage) === JobDefinitionSchema && fields.defaults) fillInDefaults(problems, fields, entries);
   const isTask = (schema as DescMessage) === TaskDefinitionSchema;
-  return (
-    isTask ? Object.assign(blankTask(), definedOnly(fields)) : create(schema as DescMessage, fields)
-  ) as MessageShape<Schema>;
+  return (isTask ? taskOf(fields) : create(schema as DescMessage, fields)) as MessageShape<Schema>;
 }
+
+/** A file says two things in one field for which the message has two. */
+function taskOf(fields: Partial<TaskDefinition>): TaskDefinition {
+  const task = Object.assign(blankTask(), definedOnly(fields));
+  if (fields.retries === 0) task.noRetries = true;
+  const { resources, fractions } = splitFractions(fields.resources);
+  return fractions ? Object.assign(task, { resources, fractions: { ...task.fractions, ...fractions } }) : task;
+}
+
+const COMPANIONS: Readonly<Record<string, string>> = { retries: "noRetries", resources: "fractions" };
 
 /** Here, since a message cannot tell a task's own `retries: 0` from a field that it lacks. */
 function fillInDefaults(problems: Problems, job: Record<string, unknown>, entries: [string, unknown][]): void {
@@ -70,7 +79,8 @@ function fillInDefaults(problems: Problems, job: Record<string, unknown>, entrie
   const { defaults, tasks = [] } = job as { defaults: Record<string, unknown>; tasks?: (object | undefined)[] };
   tasks.forEach((task = {}, index) => {
     const inherited = inheritedFields(offered, namesIn((written.tasks as unknown[])[index]));
-    Object.assign(task, Object.fromEntries(inherited.map((name) => [name, defaults[name]])));
+    const names = inherited.flatMap((name) => [name, COMPANIONS[name] ?? name]);
+    Object.assign(task, Object.fromEntries(names.map((name) => [name, defaults[name]])));
   });
   job.defaults = undefined;
 }
@@ -108,7 +118,7 @@ function readValue(problems: Problems, field: DescField, source: unknown, audien
   if (problems.isFull) return undefined;
   if (field.message === ValueSchema) return readJson(problems, source, audience === "command");
   if (field.message && field.message !== DurationSchema) return readMessage(problems, field.message, source, audience);
-  const { expected, parse } = field.message ? DURATION : field.enum ? enumSyntax(field.enum) : syntaxOf(field.scalar);
+  const { expected, parse } = field.message ? DURATION : field.enum ? enumSyntax(field.enum) : syntaxOf(field);
   const text = textOf(source);
   return (text === undefined ? undefined : parse(text)) ?? mismatch(problems, expected, source);
 }
@@ -120,8 +130,17 @@ interface Syntax {
 
 const DURATION: Syntax = { expected: DURATION_HINT, parse: (text) => toDuration(parseDuration(text)) };
 
-function syntaxOf(scalar: ScalarType | undefined): Syntax {
-  switch (scalar) {
+const AMOUNT: Syntax = { expected: "a whole number, or a fraction such as 0.5", parse: parseAmount };
+
+function parseAmount(text: string): number | undefined {
+  const fraction =
+    /^\s*(0?\.\d|[1-9]\d*\.\d{1,2}\s*$)/.test(text) && !text.includes("%") ? parseDecimal(text) : undefined;
+  return fraction ?? (wholeSyntax(0, 2 ** 32 - 1).parse(text) as number | undefined);
+}
+
+function syntaxOf(field: DescField): Syntax {
+  if (field === TaskDefinitionSchema.field.resources) return AMOUNT;
+  switch (field.scalar) {
     case ScalarType.STRING:
       return { expected: "text", parse: (text) => (text.isWellFormed() ? text : undefined) };
     case ScalarType.BOOL:
@@ -130,6 +149,8 @@ function syntaxOf(scalar: ScalarType | undefined): Syntax {
       return { expected: "a number, such as 2.5", parse: parseDecimal };
     case ScalarType.UINT64:
       return { expected: SIZE_HINT, parse: (text) => toBigInt(parseSize(text)) };
+    case ScalarType.INT64:
+      return wholeSyntax(-Number.MAX_SAFE_INTEGER, Number.MAX_SAFE_INTEGER, BigInt);
     case ScalarType.INT32:
       return wholeSyntax(-(2 ** 31), 2 ** 31 - 1);
     default:
@@ -147,11 +168,13 @@ export function parseDecimal(text: string): number | undefined {
   return digits === undefined ? undefined : Number(digits);
 }
 
-function wholeSyntax(least: number, most: number): Syntax {
-  const parse = (text: string): number | undefined => {
+function wholeSyntax(least: number, most: number, convert: (value: number) => unknown = Number): Syntax {
+  const parse = (text: string): unknown => {
     // 1.000 is a thousand to half the world.
     const value = /%|\.\d{3}\s*$/.test(text) ? undefined : parseDecimal(ungrouped(text));
-    return value !== undefined && Number.isInteger(value) && value >= least && value <= most ? value : undefined;
+    return value !== undefined && Number.isInteger(value) && value >= least && value <= most
+      ? convert(value)
+      : undefined;
   };
   return { expected: `a whole number from ${least} to ${most}`, parse };
 }

@@ -27,7 +27,12 @@ export function writeJob(job = create(JobDefinitionSchema)): JobSpec {
 function writeMessage(schema: DescMessage, message: Message): Record<string, unknown> {
   const fields = schema.fields.filter((field) => isFieldSet(message, field));
   const values = message as unknown as Record<string, unknown>;
-  return Object.fromEntries(fields.map((field) => [field.localName, writeField(field, values[field.localName])]));
+  const written = Object.fromEntries(
+    fields.map((field) => [field.localName, writeField(field, values[field.localName])]),
+  );
+  const { noRetries, fractions, ...rest } = written;
+  if (noRetries) rest.retries ??= 0;
+  return fractions ? { ...rest, resources: { ...(rest.resources as object), ...fractions } } : rest;
 }
 
 function writeField(field: DescField, value: unknown): unknown {
@@ -41,7 +46,7 @@ function writeValue(field: DescField, value: unknown): unknown {
   if (field.message === DurationSchema) return formatDuration(fromDuration(value as Duration) ?? 0);
   if (field.message) return writeMessage(field.message, value as Message);
   if (field.enum) return spellingOf(field.enum.value[value as number]?.localName ?? "");
-  if (field.scalar !== ScalarType.UINT64) return value;
+  if (field.scalar !== ScalarType.UINT64) return typeof value === "bigint" ? Number(value) : value;
   const size = formatSize(Number(value));
   return parseSize(size) === Number(value) ? size : `${value}B`;
 }

@@ -7,11 +7,11 @@ import { TaskArraySchema, TaskFileSchema, UndoSchema } from "../wire/gen/allot/v
 const [LINES, NAMES] = [/\n/, /[,\n]/];
 export const SEPARATORS: Readonly<Record<string, RegExp | undefined>> = {
   ...{ needs: LINES, inputs: LINES, outputs: LINES, reports: LINES, requestors: LINES, sees: LINES },
-  ...{ pools: NAMES, secrets: NAMES, scopes: NAMES, events: NAMES },
+  ...{ pools: NAMES, branches: NAMES, errorExitCodes: NAMES, secrets: NAMES, scopes: NAMES, events: NAMES },
 };
 
-export function itemsIn({ name }: DescField, text: string): string[] | undefined {
-  const separator = SEPARATORS[name];
+export function itemsIn({ localName }: DescField, text: string): string[] | undefined {
+  const separator = SEPARATORS[localName];
   if (!separator) return undefined;
   return separator.test(text) ? text.split(separator).flatMap((item) => item.trim() || []) : [text];
 }

@@ -51,6 +51,10 @@ export interface TaskSpec extends ActionSpec, ConditionSpec {
   secrets?: readonly string[];
   sandbox?: boolean;
   reports?: readonly string[];
+  priority?: number;
+  errorExitCodes?: readonly number[];
+  yields?: boolean;
+  keepFailedDirectory?: boolean;
 }
 
 export interface JobSpec extends ConditionSpec {
@@ -60,6 +64,8 @@ export interface JobSpec extends ConditionSpec {
   priority?: number;
   basis?: string;
   tag?: string;
+  tagOrder?: number;
+  runSuperseded?: boolean;
   idempotencyKey?: string;
   snapshotId?: string;
   failFast?: boolean;
@@ -107,6 +113,7 @@ export interface SettingsSpec extends PoolSpec {
   maxStoredBytes?: string;
   quotas?: Readonly<Record<string, { tasks?: number; requestors?: number; schedules?: number; storedBytes?: string }>>;
   maxLosses?: number;
+  defaultRetries?: number;
   retention?: Duration;
   logRetention?: Duration;
   fileRetention?: Duration;

@@ -1,5 +1,6 @@
 import { mkdir, rm } from "node:fs/promises";
 import { messageOf } from "../base/text.js";
+import { matchesRef } from "../model/git-names.js";
 import { type GitOptions, Remote } from "./remote.js";
 
 /** For what is fetched on request. It is no branch, since an annotated tag is not a commit. */
@@ -39,7 +40,7 @@ export class Clone {
     });
   }
 
-  /** Which of these refs the remote has now, each with what it points to: a hash, or the ref that HEAD stands for. */
+  /** Which of these refs, in which * stands for any text, the remote has now. Each is with its hash, or HEAD with its branch. */
   async remoteRefs(refs: readonly string[], signal?: AbortSignal): Promise<Map<string, string>> {
     await this.makeFolder();
     const listing = await this.git(["--git-dir=.", "ls-remote", "--symref", "--", this.remote.url, ...refs], {
@@ -47,7 +48,20 @@ export class Clone {
     });
     const lines = listing.toString().matchAll(/^(?:ref: )?(\S+)\t(\S+)$/gm);
     return new Map(
-      [...lines].reverse().flatMap(([, target = "", ref = ""]) => (refs.includes(ref) ? [[ref, target]] : [])),
+      [...lines]
+        .reverse()
+        .flatMap(([, target = "", ref = ""]) => (refs.some((it) => matchesRef(it, ref)) ? [[ref, target]] : [])),
+    );
+  }
+
+  /** The copy's refs in a folder of refs, by the rest of their names. */
+  async localRefs(folder: string): Promise<Map<string, string>> {
+    const listing = await this.git(["--git-dir=.", "for-each-ref", "--format=%(refname) %(objectname)", folder]);
+    return new Map(
+      [...listing.toString().matchAll(/^(\S+) (\S+)$/gm)].map(([, ref = "", hash = ""]) => [
+        ref.slice(folder.length),
+        hash,
+      ]),
     );
   }
 

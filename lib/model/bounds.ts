@@ -60,7 +60,9 @@ export const BOUNDS = {
   deliveryMs: 3 * 24 * 3_600_000,
 
   repos: 200,
-  /** In a repo's window, and in one skip rule. */
+  /** That a repo follows beside its main line. */
+  branches: 50,
+  /** In the window of a repo's main line, in those of its other branches together, and in one skip rule. */
   repoCommits: 2_000,
   /** Of a repo at one commit, and of a job with a repo. */
   repoTasks: 1_000,

@@ -67,3 +67,17 @@ export function redactText(text: string, url: string): string {
   const secrets = [credentials, ...credentials.split(/[:/@]/), query].filter((secret) => secret.length > 3);
   return secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text.replaceAll(url, redactUrl(url)));
 }
+
+/** In the pattern, * stands for any text. */
+export function matchesRef(pattern: string, ref: string): boolean {
+  const [start = "", ...rest] = pattern.split("*");
+  const end = rest.pop();
+  if (end === undefined || !ref.startsWith(start)) return ref === pattern;
+  let at = start.length;
+  for (const part of rest) {
+    const found = ref.indexOf(part, at);
+    if (found < 0) return false;
+    at = found + part.length;
+  }
+  return ref.slice(at).endsWith(end);
+}

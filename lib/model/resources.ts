@@ -46,10 +46,36 @@ export function amountsOf({
   return Object.entries({ [SLOTS]: slots, [MEMORY]: memory, ...resources }).filter(([, amount]) => amount > 0);
 }
 
-/** How many times the amounts fit in the room. */
-export function copiesIn(amounts: Amounts, roomOf: (name: string) => number): number {
+/** A fraction of a resource is a whole number of these parts of one unit. */
+export const PARTS = 1_000;
+
+const isFraction = (amount: number): boolean => !Number.isInteger(amount);
+
+/** Without the error that adding fractions leaves. */
+export function exactly(amount: number): number {
+  return isFraction(amount) ? Math.round(amount * PARTS) / PARTS : amount;
+}
+
+/** What pieces of one size can use of whole units. A piece never spans two. */
+export function usableIn(units: number, size: number): number {
+  return size < 1 ? units * Math.floor(PARTS / Math.round(size * PARTS)) * size : units;
+}
+
+/** The API keeps them apart, since its amounts were whole numbers first. */
+export function splitFractions(all: Counts | undefined): { resources?: Counts; fractions?: Counts } {
+  if (!all || !Object.values(all).some(isFraction)) return { resources: all };
+  const those = (is: boolean): Counts =>
+    Object.fromEntries(Object.entries(all).filter(([, it]) => isFraction(it) === is));
+  return { resources: those(false), fractions: those(true) };
+}
+
+/** How many times the amounts fit in the room. `roomOf` says how much pieces of that size can use. */
+export function copiesIn(amounts: Amounts, roomOf: (name: string, size: number) => number): number {
   let copies = Number.POSITIVE_INFINITY;
-  for (const [name, amount] of amounts) copies = Math.min(copies, Math.floor(roomOf(name) / amount));
+  for (const [name, amount] of amounts) {
+    const times = roomOf(name, amount) / amount;
+    copies = Math.min(copies, Math.floor(amount < 1 ? times + 1e-6 : times));
+  }
   return Math.max(0, copies);
 }
 
@@ -65,6 +91,7 @@ export function roundedUp({ memory = 0, resources = {} }: { memory?: number; res
 }
 
 export function roundUp(amount: number): number {
+  if (amount < 1) return amount;
   const unit = 2 ** Math.max(0, Math.ceil(Math.log2(amount)) - SIGNIFICANT_BITS);
   return Math.ceil(amount / unit) * unit;
 }
@@ -109,7 +136,9 @@ export function checkLabels(problems: Problems, labels: Labels = {}): void {
 /** A name becomes part of a variable's, and must stay apart from the others there. */
 export function checkResources(problems: Problems, resources: Counts = {}): void {
   problems.checkAtMost([], Object.keys(resources).length, BOUNDS.traits);
-  for (const name of Object.keys(resources)) {
+  for (const [name, amount] of Object.entries(resources)) {
+    if (isFraction(amount) && !(amount > 0 && amount < 1 && exactly(amount) === amount))
+      problems.add([name], `must be a whole number, or a fraction from 0.001 to 0.999 of one, not ${amount}`);
     if (name === SLOTS || name === MEMORY) problems.add([name], `is not a named resource; give ${name} by itself`);
     else if (!/^[a-z][a-z0-9-]{0,62}$/.test(name)) {
       problems.add([name], `${quote(name)} is not a name of lower-case letters, digits and hyphens`);

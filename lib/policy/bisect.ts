@@ -1,41 +1,31 @@
 // Finds the commit at which a task went from green to red, from all that its runs say, in a history with merges.
-import type { Commit } from "../model/repo/repo.js";
+import { type Evidence, isContradicted, isRed, type Node, type Verdict, verdictAt } from "./verdict.js";
 
-type Node = Pick<Commit, "hash" | "parents">;
-
-export interface Evidence {
-  /** "confirmed" is red twice. A commit that was ever green is green. */
-  colourOf(hash: string): "green" | "red" | "confirmed" | undefined;
-  isRunning(hash: string): boolean;
-  /** Whether the task could be run there now. */
-  isTestable(hash: string): boolean;
-}
-
-export interface Search {
+export interface Search extends Pick<Verdict, "next"> {
   /** The oldest commit that is known to be red. */
   red: string;
   suspects: number;
-  stage: "found" | "confirming" | "bisecting" | "untestable" | "never green";
-  /** Where to run the task next, unless a run is under way. */
-  next?: string;
+  stage: Verdict["stage"] | "bisecting" | "never green";
 }
 
 /** `commits` are those that have the task, each before its parents. */
 export function searchesIn(commits: readonly Node[], evidence: Evidence): Search[] {
-  const isRed = ({ hash }: Node): boolean => (evidence.colourOf(hash) ?? "green") !== "green";
   const explained = new Set<string>();
   const searches = new Map<string, Search>();
   commits.forEach((top, index) => {
-    if (!isRed(top) || explained.has(top.hash)) return;
+    if (!isRed(evidence, top.hash) || explained.has(top.hash)) return;
     const { range, cleared } = rangeBelow(commits, index, evidence);
     const isConfirmed = range.some(({ hash }) => evidence.colourOf(hash) === "confirmed");
     const aboveRed = new Set<string>();
     for (const node of range.toReversed()) {
       explained.add(node.hash);
       const hasRedBelow = node.parents.some((parent) => aboveRed.has(parent));
-      if (hasRedBelow || isRed(node)) aboveRed.add(node.hash);
-      if (hasRedBelow || !isRed(node) || searches.has(node.hash)) continue;
-      searches.set(node.hash, searchAmong(ancestorsIn(range, node), cleared, isConfirmed, evidence));
+      if (hasRedBelow || isRed(evidence, node.hash)) aboveRed.add(node.hash);
+      if (hasRedBelow || !isRed(evidence, node.hash) || searches.has(node.hash)) continue;
+      const suspects = ancestorsIn(range, node);
+      const progress =
+        suspects.length === 1 ? judge(commits, node, cleared, evidence) : narrow(suspects, isConfirmed, evidence);
+      searches.set(node.hash, { red: node.hash, suspects: suspects.length, ...progress });
     }
   });
   return [...searches.values()];
@@ -72,25 +62,38 @@ function ancestorsIn(nodes: readonly Node[], from: Node): Node[] {
   });
 }
 
-function searchAmong(
-  suspects: readonly Node[],
-  cleared: ReadonlySet<string>,
-  isConfirmed: boolean,
-  evidence: Evidence,
-): Search {
-  const { hash: red, parents } = suspects[0] as Node;
-  const at = (stage: Search["stage"], next?: string): Search => ({ red, suspects: suspects.length, stage, next });
-  const isAlone = suspects.length === 1;
-  const wasGreen = parents.length > 0 && parents.every((it) => cleared.has(it) || evidence.colourOf(it) === "green");
-  if (isAlone && !wasGreen) return at("never green");
-  if (isAlone && evidence.colourOf(red) === "confirmed") return at("found");
+type Progress = Pick<Search, "stage" | "next">;
 
-  // A red that is flaky would blame the innocent, so the first and the last of a search are run twice.
-  const stage = isAlone || !isConfirmed ? "confirming" : "bisecting";
-  if ((stage === "confirming" ? [{ hash: red }] : suspects).some(({ hash }) => evidence.isRunning(hash)))
-    return at(stage);
-  const next = stage === "confirming" ? [red].find(evidence.isTestable) : midpointOf(suspects, evidence);
-  return at(next ? stage : "untestable", next);
+function judge(commits: readonly Node[], suspect: Node, cleared: ReadonlySet<string>, evidence: Evidence): Progress {
+  const { hash, parents } = suspect;
+  const green = parents.filter((parent) => evidence.colourOf(parent) === "green");
+  const wasGreen = parents.length > 0 && parents.every((parent) => cleared.has(parent) || green.includes(parent));
+  if (wasGreen) {
+    const circumstances = { goodParent: green[0], isContradicted: isContradicted(commits, hash, evidence) };
+    const verdict = verdictAt(hash, circumstances, evidence);
+    return (
+      (circumstances.isContradicted && verdict.stage === "weighing" && tryChild(commits, hash, evidence)) || verdict
+    );
+  }
+  // If it only flaked, it would hide a break just after it.
+  const verdict = verdictAt(hash, {}, evidence);
+  return verdict.stage === "weighing" ? verdict : { stage: "never green" };
+}
+
+/** It would be run in any case, and if it is red there is no contradiction. */
+function tryChild(commits: readonly Node[], suspect: string, evidence: Evidence): Progress | undefined {
+  const children = commits.filter(({ hash, parents }) => parents.includes(suspect) && !evidence.colourOf(hash));
+  if (children.some(({ hash }) => evidence.isRunning(hash))) return { stage: "weighing" };
+  const next = children.find(({ hash }) => evidence.isTestable(hash))?.hash;
+  return next ? { stage: "weighing", next } : undefined;
+}
+
+/** One red may be a flake, so the range is halved only once some commit in it has failed twice. */
+function narrow(suspects: readonly Node[], isConfirmed: boolean, evidence: Evidence): Progress {
+  if (!isConfirmed) return verdictAt((suspects[0] as Node).hash, {}, evidence);
+  if (suspects.some(({ hash }) => evidence.isRunning(hash))) return { stage: "bisecting" };
+  const next = midpointOf(suspects, evidence);
+  return { stage: next ? "bisecting" : "untestable", next };
 }
 
 /** The one that leaves the fewest suspects, whichever way its run goes. */

@@ -5,7 +5,10 @@ import { compareText } from "../base/text.js";
 import type { Allocator, Sizing } from "../model/config/host-pools.js";
 import { EPSILON } from "./shares.js";
 
-/** Shared work may yet be taken by whichever pool frees first, so only this much of it gets new hosts. */
+/**
+ * Shared work may yet be taken by whichever pool frees first, so pools that grow have hosts for only this much of it.
+ * It counts alike against hosts that are there and new ones, and while it runs, or the next round would start the rest.
+ */
 const SHARED_FRACTION = 0.8;
 /** A host that boots for the whole target still counts for this much of it. */
 const LEAST_USE = 0.1;
@@ -23,8 +26,10 @@ export interface PoolSupply {
   /** How many more may be started. None, for a static pool. */
   room: number;
   shortOfMinimum: number;
-  /** In host-milliseconds. */
+  isStatic?: boolean;
+  /** In host-milliseconds: what is left of its running tasks, and of those that another pool could have run. */
   runningMs: number;
+  sharedRunningMs?: number;
 }
 
 /** Ready tasks that ask the same of a host. */
@@ -53,11 +58,11 @@ export function sizePools(pools: readonly PoolSupply[], queues: readonly Queue[]
   const work = new Map(
     pools.map((pool) => [
       pool.name,
-      new Account(capacityOf(pool) - pool.runningMs, useOf(pool, pool.bootMs), pool.room),
+      new Account(capacityOf(pool) - countedRunningMs(pool), useOf(pool, pool.bootMs), pool),
     ]),
   );
   const places = new Map(
-    pools.map((pool) => [pool.name, new Account(pool.freeHosts + pool.startingMs.length, 1, pool.room)]),
+    pools.map((pool) => [pool.name, new Account(pool.freeHosts + pool.startingMs.length, 1, pool)]),
   );
   divide(ordered, work, (queue) => queue.workMs, SHARED_FRACTION);
   divide(ordered, places, (queue) => queue.tasks, 1);
@@ -71,7 +76,7 @@ export function sizePools(pools: readonly PoolSupply[], queues: readonly Queue[]
       const asked = pool.allocator === "deficit" ? hostsForTasks : Math.min(hostsForWork, hostsForTasks);
       const sizing = {
         readyTasks: sum(queues, (queue) => (queue.pools.some(({ name }) => name === pool.name) ? queue.tasks : 0)),
-        runningSeconds: pool.runningMs / 1_000,
+        runningSeconds: countedRunningMs(pool) / 1_000,
         queuedSeconds: byWork.own / 1_000,
         sharedSeconds: byWork.shared / 1_000,
         capacitySeconds: capacityOf(pool) / 1_000,
@@ -90,6 +95,10 @@ function useOf({ targetMs }: PoolSupply, bootMs: number): number {
   return Math.max(targetMs - bootMs, LEAST_USE * targetMs);
 }
 
+function countedRunningMs({ runningMs, sharedRunningMs = 0, isStatic }: PoolSupply): number {
+  return isStatic ? runningMs : runningMs - (1 - SHARED_FRACTION) * sharedRunningMs;
+}
+
 function capacityOf(pool: PoolSupply): number {
   return pool.hosts * pool.targetMs + sum(pool.startingMs, (leftMs) => useOf(pool, leftMs));
 }
@@ -102,7 +111,7 @@ class Account {
   constructor(
     private readonly atHand: number,
     readonly ofNewHost: number,
-    readonly room: number,
+    readonly pool: PoolSupply,
   ) {}
 
   /** What it could still take with so many new hosts. */
@@ -116,7 +125,8 @@ class Account {
 }
 
 /**
- * Shared tasks take first what hosts have to spare, and then new hosts. Nothing is rounded until the end and no step
+ * Shared tasks take what static pools have to spare, then what others have, and then new hosts.
+ * Nothing is rounded until the end and no step
  * gives anything back, which is why more work never lowers any pool's number.
  */
 function divide(
@@ -138,10 +148,14 @@ function divide(
     if (only && !other) (accounts.get(only.name) as Account).own += amountOf(queue) / only.tasksPerHost;
   }
   const shared = queues.filter((queue) => queue.pools.length > 1);
-  const left = shared.map((queue) => pour(queue, amountOf(queue), (it) => it.spareWith(0)));
-  shared.forEach((queue, index) => {
-    pour(queue, sharedFraction * (left[index] ?? 0), (it) => it.spareWith(it.room));
-  });
+  const pourAll = (amounts: number[], spareOf: (account: Account) => number): number[] =>
+    shared.map((queue, index) => pour(queue, amounts[index] ?? 0, spareOf));
+  const pastStatic = pourAll(shared.map(amountOf), (it) => (it.pool.isStatic ? it.spareWith(0) : 0));
+  const pastSpare = pourAll(
+    pastStatic.map((amount) => sharedFraction * amount),
+    (it) => it.spareWith(0),
+  );
+  pourAll(pastSpare, (it) => it.spareWith(it.pool.room));
 }
 
 /** However short a task is thought to be, it needs a host. And one that has waited past the target shows that the estimates are wrong. */

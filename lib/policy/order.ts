@@ -20,6 +20,8 @@ export interface Standing {
   followsFailure: boolean;
   /** It stands for runs that are not jobs yet, and so has no age. */
   isCandidate?: boolean;
+  /** Its commit is past the end of the curve, so it runs only when its class has nothing else. */
+  fillsIdle?: boolean;
 }
 
 /** What a requestor has had. */
@@ -36,7 +38,11 @@ export interface RankedRequestor extends Holding {
 }
 
 export interface RankedStep {
-  expectedMs: number;
+  priority: number;
+  /** From its start to the end of the last task that waits for it, if all that can start does. */
+  pathMs: number;
+  /** How many tasks wait for it, directly or not. */
+  dependentTasks: number;
   first: number;
 }
 
@@ -46,6 +52,8 @@ export interface Ordering {
   /** Among the jobs of one requestor. */
   jobs: Compare<RankedJob>;
   requestors: Compare<RankedRequestor>;
+  /** Among the steps of one job. */
+  steps: Compare<RankedStep>;
 }
 
 const byPriority: Compare<RankedJob> = (a, b) => b.priority - a.priority;
@@ -71,31 +79,58 @@ const byPriorityThenEvenly: Compare<RankedRequestor> = (a, b) =>
   a.turn - b.turn ||
   fairly(a.best, b.best);
 
-function regardlessOfRequestor(jobs: Compare<RankedJob>): Ordering {
-  return { jobs, requestors: (a, b) => jobs(a.best, b.best) };
+/** So that no long chain of tasks runs on alone at the end. */
+const longestPathFirst: Compare<RankedStep> = (a, b) =>
+  b.priority - a.priority || b.pathMs - a.pathMs || a.first - b.first;
+const mostNeededFirst: Compare<RankedStep> = (a, b) =>
+  b.priority - a.priority || b.dependentTasks - a.dependentTasks || longestPathFirst(a, b);
+
+const idleFillersLast: Compare<RankedJob> = (a, b) =>
+  Number(a.standing.fillsIdle === true) - Number(b.standing.fillsIdle === true);
+
+/** Without an order of requestors, their best jobs decide. */
+function ordering({
+  jobs,
+  requestors = (a, b) => jobs(a.best, b.best),
+  steps = longestPathFirst,
+}: Pick<Ordering, "jobs"> & Partial<Ordering>): Ordering {
+  return {
+    jobs: (a, b) => idleFillersLast(a, b) || jobs(a, b),
+    requestors: (a, b) => idleFillersLast(a.best, b.best) || requestors(a, b),
+    steps,
+  };
 }
 
 export const ORDERINGS: Record<Order, Ordering> = {
   // Priority outranks evenness between requestors, which outranks the score and evenness between jobs.
-  fair: { jobs: fairly, requestors: byPriorityThenEvenly },
-  even: { jobs: fairly, requestors: (a, b) => a.running - b.running || a.turn - b.turn || fairly(a.best, b.best) },
-  score: regardlessOfRequestor((a, b) => byScore(a, b) || byAge(a, b)),
-  fifo: regardlessOfRequestor(
-    (a, b) => (a.standing.isCandidate && b.standing.isCandidate && byScore(a, b)) || byAge(a, b),
-  ),
-  queues: regardlessOfRequestor(asEvergreen),
+  fair: ordering({ jobs: fairly, requestors: byPriorityThenEvenly }),
+  even: ordering({
+    jobs: fairly,
+    requestors: (a, b) => a.running - b.running || a.turn - b.turn || fairly(a.best, b.best),
+  }),
+  score: ordering({ jobs: (a, b) => byScore(a, b) || byAge(a, b) }),
+  fifo: ordering({
+    jobs: (a, b) => (a.standing.isCandidate && b.standing.isCandidate && byScore(a, b)) || byAge(a, b),
+  }),
+  queues: ordering({ jobs: asEvergreen, steps: mostNeededFirst }),
 };
 
 export function isHighPriority({ priority }: Pick<RankedJob, "priority">): boolean {
   return priority > BOUNDS.priorityWithoutAdmin;
 }
 
-/** Evergreen's merge. `start` counts the class's starts from 1, leaving out those of high priority. */
-export function isMainlineTurn(start: number, mainlineEvery: number): boolean {
-  return start > 1 && start % mainlineEvery === 0;
-}
-
-/** Within a job the longest goes first, so that it does not run on alone at the end. */
-export function compareSteps(a: RankedStep, b: RankedStep): number {
-  return b.expectedMs - a.expectedMs || a.first - b.first;
+/**
+ * Evergreen's merge, for the order "queues": the high queue, then the one whose turn it is, then the other.
+ * `starts` counts the class's, leaving out those of high priority.
+ */
+export function precedenceOf(
+  job: RankedJob,
+  isTry: boolean,
+  { order, starts, mainlineEvery }: { order: Order; starts: number; mainlineEvery: number },
+): number {
+  if (order !== "queues") return 0;
+  if (job.standing.fillsIdle) return 3;
+  if (isHighPriority(job)) return 0;
+  const isMainlineTurn = starts > 0 && (starts + 1) % mainlineEvery === 0;
+  return isTry === isMainlineTurn ? 2 : 1;
 }

@@ -47,5 +47,9 @@ export function unshared(task: TaskDefinition, commit: string): TaskDefinition {
 export const snapshotOf = ({ name }: RepoDefinition): string => `repo ${name}`;
 
 export function withDurationKey({ name }: RepoDefinition, task: TaskDefinition): TaskDefinition {
-  return { ...task, durationKey: task.durationKey ?? `${name}/${task.id}`.slice(0, BOUNDS.nameLength).toWellFormed() };
+  return { ...task, durationKey: task.durationKey ?? durationKeyIn(name, task.id) };
+}
+
+export function durationKeyIn(repo: string, taskId: string): string {
+  return `${repo}/${taskId}`.slice(0, BOUNDS.nameLength).toWellFormed();
 }

@@ -3,7 +3,16 @@
 import { quote } from "../base/text.js";
 import { type Abilities, type Feature, featuresOf } from "../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../model/job/definition.js";
-import { type Amounts, amountsOf, copiesIn, describeAmount, type Labels, MEMORY, SLOTS } from "../model/resources.js";
+import {
+  type Amounts,
+  amountsOf,
+  copiesIn,
+  describeAmount,
+  type Labels,
+  MEMORY,
+  SLOTS,
+  usableIn,
+} from "../model/resources.js";
 
 /** All that decides where a task can start, apart from its pool. */
 export interface Requirements {
@@ -89,7 +98,7 @@ export function missingFrom(workers: readonly Abilities[], requirements: Require
 
 /** How many such tasks an idle worker could run at once. */
 export function copiesOn(worker: Abilities, { amounts }: Requirements): number {
-  return copiesIn(amounts, (name) => offerOf(worker, name));
+  return copiesIn(amounts, (name, size) => usableIn(offerOf(worker, name), size));
 }
 
 /** A resource that would be left idle outweighs any number of labels. */

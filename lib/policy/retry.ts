@@ -1,6 +1,7 @@
 import { minutes, seconds } from "../base/time.js";
+import type { Settings } from "../model/config/settings.js";
 import type { TaskDefinition } from "../model/job/definition.js";
-import { isFailure, isLoss, type Outcome, type TaskState } from "../model/job/status.js";
+import { isFailure, isLoss, type Outcome, type Result, type TaskState } from "../model/job/status.js";
 
 const FIRST_DELAY_MS = seconds(1);
 const LONGEST_DELAY_MS = minutes(5);
@@ -28,10 +29,15 @@ const ends = (taskState: TaskState): Verdict => ({ taskState, delayMs: 0 });
 const waits = (delayMs: number): Verdict => ({ taskState: "waiting", delayMs });
 
 /** What becomes of a task after an attempt. */
-export function verdictOn(task: TaskDefinition, outcome: Outcome, earlier: Setbacks, maxLosses: number): Verdict {
+export function verdictOn(
+  task: TaskDefinition,
+  { outcome, isHopeless }: Pick<Result, "outcome" | "isHopeless">,
+  earlier: Setbacks,
+  { maxLosses, defaultRetries }: Pick<Settings, "maxLosses" | "defaultRetries">,
+): Verdict {
   if (outcome === "Succeeded") return ends("succeeded");
   if (isFailure(outcome)) {
-    return earlier.failures < (task.retries ?? 0)
+    return !isHopeless && earlier.failures < (task.retries ?? defaultRetries)
       ? waits(backOff(earlier.failures, task.retryDelayMs))
       : ends("failed");
   }

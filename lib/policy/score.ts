@@ -7,6 +7,8 @@ import { DEFAULT_WEIGHT, type Decay, type RunStatus, type ScoreTerms } from "../
 const FAILURE_BONUS = 0.75;
 /** Outranks any backfill, which is below 2 plus the bonus, whatever its weight. */
 export const CULPRIT_TERM = 3;
+/** Of a commit past the end of the curve that is to run when there is nothing else. It keeps such commits in order. */
+export const IDLE_DECAY = 1e-9;
 /** Outranks the newest commit, unless that stands for eight or more. */
 const TRY_BASE = 10;
 const FORCED_BASE = 100;

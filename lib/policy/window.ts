@@ -1,3 +1,4 @@
+import { addCount } from "../base/collections.js";
 import type { Commit, RepoDefinition } from "../model/repo/repo.js";
 
 type Logged = Pick<Commit, "hash" | "parents"> & { committedAt: number };
@@ -38,4 +39,29 @@ export function windowOf<Entry extends Logged>(
     const landing = landings.get(entry.hash);
     return landing?.isInside ? { landedAt: landing.at, ...entry } : [];
   });
+}
+
+/** Joins the windows of several branches. Each commit comes once, before its parents, and otherwise the latest first. */
+export function joinWindows<Entry extends Pick<Commit, "hash" | "parents" | "landedAt">>(
+  windows: readonly (readonly Entry[])[],
+): Entry[] {
+  const latestFirst = windows.flat().sort((a, b) => b.landedAt - a.landedAt);
+  const byHash = new Map<string, Entry>();
+  for (const entry of latestFirst) if (!byHash.has(entry.hash)) byHash.set(entry.hash, entry);
+  const children = new Map<string, number>();
+  for (const { parents } of byHash.values()) for (const parent of parents) addCount(children, parent, 1);
+
+  const [joined, passedOver]: [Entry[], Set<string>] = [[], new Set()];
+  for (const entry of byHash.values()) {
+    if (children.get(entry.hash)) passedOver.add(entry.hash);
+    for (const due = passedOver.has(entry.hash) ? [] : [entry]; due.length > 0; ) {
+      const next = due.pop() as Entry;
+      joined.push(next);
+      for (const parent of next.parents) {
+        addCount(children, parent, -1);
+        if (!children.get(parent) && passedOver.delete(parent)) due.push(byHash.get(parent) as Entry);
+      }
+    }
+  }
+  return joined;
 }

@@ -24,7 +24,7 @@ export interface RewrittenRow {
 
 export interface JobEntry {
   /** If the job is new. */
-  opening?: { idempotencyKey: string; definition: Uint8Array; after?: readonly string[] };
+  opening?: { idempotencyKey: string; tagOrder?: number; definition: Uint8Array; after?: readonly string[] };
   records: SagaRecord[];
   checkpoint?: RewrittenRow[];
   attempts: EndedAttempt[];
@@ -80,13 +80,19 @@ export class Batch {
   jobSubmitted(submission: Submission, summary: JobSummary): void {
     const definition = this.encodings.get(submission.definition) ?? encodeDefinition(submission.definition);
     this.bytes += definition.length;
-    const opening = { idempotencyKey: submission.definition.idempotencyKey, definition, after: submission.after };
+    const { idempotencyKey, tagOrder, runSuperseded } = submission.definition;
+    const opening = {
+      idempotencyKey,
+      tagOrder: runSuperseded ? undefined : tagOrder,
+      definition,
+      after: submission.after,
+    };
     this.jobs.set(submission.id, { ...emptyEntry(), opening, summary, files: contentsOf(submission.definition) });
   }
 
   record(jobId: string, record: SagaRecord): void {
     this.entryOf(jobId).records.push(record);
-    if (record.kind === "attemptEnded" && record.added.length > 0) this.bytes += JSON.stringify(record.added).length;
+    if ("added" in record && record.added.length > 0) this.bytes += JSON.stringify(record.added).length;
   }
 
   addCheckpoint(jobId: string, rows: RewrittenRow[]): void {

@@ -53,6 +53,7 @@ function* sagaWrites(jobs: JobEntries): Turns<Statement[]> {
       opened.push({
         ...progressRow(summary, encodedOutline),
         ...{ name, requestor, basis, tag },
+        tag_order: opening.tagOrder ?? null,
         idempotency_key: opening.idempotencyKey || null,
         definition: opening.definition,
         after: opening.after ?? null,

@@ -137,8 +137,22 @@ export class History {
     return this.keyedJobs.load({ requestor, key });
   }
 
-  /** The id of the job that superseded this tag, if one did. */
-  async successorOf({ requestor, basis, tag }: JobDefinition): Promise<string | undefined> {
+  /** The id of a job that superseded this tag, if one did. With an order, that is one whose order is higher. */
+  async successorOf({ requestor, basis, tag, tagOrder }: JobDefinition): Promise<string | undefined> {
+    if (tagOrder !== undefined) {
+      const ordered = this.db
+        .selectFrom("jobs")
+        .select(["id", "tag", "tag_order"])
+        .where((where) => where.and({ requestor, basis }));
+      const last = await ordered
+        .where("tag_order", ">=", tagOrder)
+        .orderBy("tag_order", "desc")
+        .orderBy("id", "desc")
+        .limit(1)
+        .executeTakeFirst();
+      if (!last || last.tag === tag) return undefined;
+      if (last.tag_order !== tagOrder) return last.id;
+    }
     const row = await this.db
       .selectFrom("jobs")
       .select("superseded_by")

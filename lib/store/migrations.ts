@@ -274,6 +274,11 @@ const MIGRATIONS: Record<string, string> = {
     );
     create index deliveries_by_receiver on deliveries (receiver, id);
   `,
+
+  "0007-order": `
+    alter table jobs add column tag_order float8;
+    create index jobs_by_tag_order on jobs (requestor, basis, tag_order) where tag_order is not null;
+  `,
 };
 
 const MIGRATION_TABLE = "allot_migrations";

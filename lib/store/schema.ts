@@ -95,6 +95,7 @@ export interface JobRow extends JobProgress {
   requestor: string;
   basis: string;
   tag: string;
+  tag_order: number | null;
   idempotency_key: string | null;
   definition: Uint8Array;
   after: readonly string[] | null;

@@ -16,6 +16,8 @@ export interface ConnectionOptions extends Credentials {
   server?: string;
   /** How long calls wait for a scheduler that has answered before to come back. 5 minutes by default. */
   patienceMs?: number;
+  /** How long calls wait for a scheduler that has never answered. 2 seconds by default. */
+  waitForServerMs?: number;
   /** Called when a call starts to wait for one. */
   onOutage?: (cause: string) => void;
 }
@@ -144,10 +146,13 @@ export class Connection {
     if (endpoint === this.endpoint) this.current++;
 
     outage.since ??= performance.now();
-    const patience = this.hasAnswered ? (this.options.patienceMs ?? minutes(5)) : FIRST_CONTACT_MS;
+    const { patienceMs = minutes(5), waitForServerMs } = this.options;
+    const patience = this.hasAnswered
+      ? Math.max(patienceMs, waitForServerMs ?? 0)
+      : (waitForServerMs ?? FIRST_CONTACT_MS);
     if (++outage.failures % this.endpoints.length !== 0) return;
     if (performance.now() - outage.since >= patience) throw this.unreachable(error);
-    if (this.hasAnswered && !outage.isReported && performance.now() - outage.since >= seconds(1)) {
+    if ((this.hasAnswered || waitForServerMs) && !outage.isReported && performance.now() - outage.since >= seconds(1)) {
       outage.isReported = true;
       this.options.onOutage?.(briefly(error));
     }

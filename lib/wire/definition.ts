@@ -2,6 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { withDefaults } from "../model/job/defaults.js";
 import type { Action, Condition, JobDefinition, TaskDefinition } from "../model/job/definition.js";
 import { type TaskFile, tidyPath } from "../model/job/files.js";
+import { type Counts, splitFractions } from "../model/resources.js";
 import { fromDuration, jobKinds, sortedMap, toDuration, whens } from "./basics.js";
 import type * as wire from "./gen/allot/v1/definition_pb.js";
 import { jsonFromWire, jsonToWire } from "./json.js";
@@ -17,6 +18,8 @@ export function jobDefinitionFromWire(
   if (env) job.env = env;
   if (defaults) job.tasks = withDefaults(tasks, defaults);
   readCondition(job, message);
+  if (message.tagOrder !== undefined) job.tagOrder = Number(message.tagOrder);
+  if (message.runSuperseded) job.runSuperseded = true;
   if (message.failFast) job.failFast = true;
   if (message.inputs.length > 0) job.inputs = message.inputs.map(fileFromWire);
   for (const field of ["repo", "revision", "patch", "commit"] as const) if (message[field]) job[field] = message[field];
@@ -30,6 +33,7 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   const task = {} as TaskDefinition;
   task.id = message.id;
   readAction(task, message);
+  if (message.noRetries) task.retries ??= 0;
   readCondition(task, message);
   readPlacement(task, message);
   const env = sortedMap(message.env);
@@ -49,6 +53,10 @@ export function taskDefinitionFromWire(message: wire.TaskDefinition): TaskDefini
   if (message.secrets.length > 0) task.secrets = trimmed(message.secrets);
   if (message.sandbox) task.sandbox = true;
   if (message.reports.length > 0) task.reports = message.reports.map(tidyPath);
+  if (message.priority) task.priority = message.priority;
+  if (message.errorExitCodes.length > 0) task.errorExitCodes = message.errorExitCodes.slice();
+  if (message.yields) task.yields = true;
+  if (message.keepFailedDirectory) task.keepFailedDirectory = true;
   return task;
 }
 
@@ -69,7 +77,7 @@ function trimmed(list: readonly string[]): string[] {
 
 function readPlacement(task: TaskDefinition, message: wire.TaskDefinition): void {
   const [resources, limits, labels] = [
-    sortedMap(message.resources),
+    sortedMap(withFractions(message)),
     sortedMap(message.limits),
     sortedMap(message.labels),
   ];
@@ -85,6 +93,11 @@ function readPlacement(task: TaskDefinition, message: wire.TaskDefinition): void
   if (message.broadcast) task.broadcast = true;
   if (message.preemptible === false) task.preemptible = false;
   if (fromDuration(message.queueTimeout)) task.queueTimeoutMs = fromDuration(message.queueTimeout);
+}
+
+export function withFractions({ resources, fractions }: Record<"resources" | "fractions", Counts>): Counts {
+  for (const _ in fractions) return { ...resources, ...fractions };
+  return resources;
 }
 
 function readCondition(condition: Condition, { needs, when }: wire.TaskDefinition | wire.JobDefinition): void {
@@ -108,6 +121,7 @@ export function fileFromWire({ path, sha256, executable, source, link, folder, i
 export function jobDefinitionToWire(job: JobDefinition): MessageInitShape<typeof wire.JobDefinitionSchema> {
   return {
     ...job,
+    tagOrder: job.tagOrder === undefined ? undefined : BigInt(job.tagOrder),
     needs: job.needs?.slice(),
     when: whens.toWire(job.when),
     kind: jobKinds.toWire(job.kind),
@@ -118,6 +132,7 @@ export function jobDefinitionToWire(job: JobDefinition): MessageInitShape<typeof
 
 export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typeof wire.TaskDefinitionSchema> {
   const { array, undo } = task;
+  const { resources, fractions } = splitFractions(task.resources);
   return {
     id: task.id,
     argv: task.argv?.slice(),
@@ -146,7 +161,8 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     service: task.service,
     slots: task.slots,
     memory: task.memory === undefined ? undefined : BigInt(task.memory),
-    resources: task.resources,
+    resources,
+    fractions,
     limits: task.limits,
     labels: task.labels,
     pools: task.pools?.slice(),
@@ -161,6 +177,11 @@ export function taskDefinitionToWire(task: TaskDefinition): MessageInitShape<typ
     secrets: task.secrets?.slice(),
     sandbox: task.sandbox,
     reports: task.reports?.slice(),
+    priority: task.priority,
+    errorExitCodes: task.errorExitCodes?.slice(),
+    noRetries: task.retries === 0,
+    yields: task.yields,
+    keepFailedDirectory: task.keepFailedDirectory,
   };
 }
 
@@ -198,5 +219,11 @@ export function blankTask(): wire.TaskDefinition {
     secrets: [],
     sandbox: false,
     reports: [],
+    priority: 0,
+    errorExitCodes: [],
+    noRetries: false,
+    fractions: {},
+    yields: false,
+    keepFailedDirectory: false,
   };
 }

@@ -33,6 +33,8 @@ export function repoDefinitionFromWire(message = create(stored.RepoDefinitionSch
     name,
     url: message.url.trim(),
     branch: message.branch,
+    branches: message.branches.length > 0 ? message.branches : undefined,
+    fillIdle: message.fillIdle || undefined,
     submodules: message.submodules,
     status: status && { ...fieldsOf(status), kind: forges.find(status.kind) },
     requestor,
@@ -58,6 +60,7 @@ function repoDefinitionToWire(repo: RepoDefinition): MessageInitShape<typeof sto
   const { curve, afterOneDay, fromMs, toMs } = repo.decay;
   return {
     ...repo,
+    branches: repo.branches?.slice(),
     pollInterval: toDuration(repo.pollIntervalMs),
     tasks: repo.tasks.map(taskDefinitionToWire),
     window: toDuration(repo.windowMs),
@@ -71,11 +74,23 @@ export function culpritToWire(culprit: Culprit): MessageInitShape<typeof stored.
   return { ...culprit, foundAt: toTimestamp(culprit.foundAt) };
 }
 
+function culpritFromWire(message: stored.Culprit): Culprit {
+  const { foundAt, evidence, fix } = message;
+  return {
+    ...fieldsOf(message),
+    foundAt: fromTimestamp(foundAt) ?? 0,
+    evidence: evidence && fieldsOf(evidence),
+    fix: fix && fieldsOf(fix),
+  };
+}
+
 export function encodeRepo(repo: StoredRepo): Uint8Array {
   const message = {
     ...repo,
     definition: repoDefinitionToWire(repo.definition),
     culprits: repo.culprits.map(culpritToWire),
+    withdrawn: repo.withdrawn.map(culpritToWire),
+    tallies: [...repo.tallies].map(([task, tally]) => ({ task, ...tally })),
   };
   return toBinary(StoredRepoSchema, create(StoredRepoSchema, message));
 }
@@ -86,7 +101,9 @@ export function decodeRepo(bytes: Uint8Array): StoredRepo {
     ...fieldsOf(message),
     definition: repoDefinitionFromWire(message.definition),
     skipRules: message.skipRules.map(fieldsOf),
-    culprits: message.culprits.map((it) => ({ ...fieldsOf(it), foundAt: fromTimestamp(it.foundAt) ?? 0 })),
+    culprits: message.culprits.map(culpritFromWire),
+    withdrawn: message.withdrawn.map(culpritFromWire),
+    tallies: new Map(message.tallies.map(({ task, passes, flakes }) => [task, { passes, flakes }])),
   };
 }
 

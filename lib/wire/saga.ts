@@ -2,7 +2,7 @@
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
 import type { SagaRecord } from "../model/job/records.js";
-import { fieldsOf, jobStates, outcomes, taskStates } from "./basics.js";
+import { fieldsOf, jobStates, outcomes, sortedMap, taskStates } from "./basics.js";
 import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import { tasksAsField } from "./encoded-report.js";
 import * as wire from "./gen/allot/v1/log_pb.js";
@@ -64,7 +64,7 @@ function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSch
 function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
   switch (event.case) {
     case "attemptStarted": {
-      const { ordinal, worker, instance, pool, address, alias, follows } = event.value;
+      const { ordinal, worker, instance, pool, address, alias, follows, sharedUnits } = event.value;
       return {
         kind: event.case,
         at,
@@ -75,6 +75,7 @@ function recordOf({ at, event }: wire.SagaRecord): SagaRecord {
         address,
         alias: alias && attemptIdFromWire(alias),
         follows: follows || undefined,
+        sharedUnits: sortedMap(sharedUnits),
       };
     }
     case "attemptPreempted":

@@ -51,6 +51,7 @@ export function settingsFromWire(message: SettingsMessage, named: readonly strin
     maxStoredBytes: fromBytes(message.maxStoredBytes),
     quotas: tableOf("quotas", Object.fromEntries(quotas)),
     maxLosses: message.maxLosses,
+    defaultRetries: message.defaultRetries,
     retentionMs: fromDuration(message.retention),
     logRetentionMs: fromDuration(message.logRetention),
     fileRetentionMs: fromDuration(message.fileRetention),

@@ -1,7 +1,8 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { SimulationReport, TraceTask } from "../model/farm/trace.js";
-import { needsOf } from "../model/resources.js";
+import { needsOf, splitFractions } from "../model/resources.js";
 import { fieldsOf, fromDuration, fromTimestamp, toDuration, toTimestamp } from "./basics.js";
+import { withFractions } from "./definition.js";
 import type * as wire from "./gen/allot/v1/simulation_service_pb.js";
 
 export function traceTaskToWire(task: TraceTask): MessageInitShape<typeof wire.TraceTaskSchema> {
@@ -9,7 +10,7 @@ export function traceTaskToWire(task: TraceTask): MessageInitShape<typeof wire.T
   return {
     ...task,
     memory: BigInt(memory),
-    resources,
+    ...splitFractions(resources),
     labels,
     submittedAt: toTimestamp(task.submitMs),
     duration: toDuration(task.durationMs),
@@ -17,8 +18,8 @@ export function traceTaskToWire(task: TraceTask): MessageInitShape<typeof wire.T
 }
 
 export function traceTaskFromWire(message: wire.TraceTask): TraceTask {
-  const { submittedAt, duration, memory, resources, labels, ...task } = fieldsOf(message);
-  const needs = needsOf({ memory: Number(memory), resources, labels });
+  const { submittedAt, duration, memory, resources, fractions, labels, ...task } = fieldsOf(message);
+  const needs = needsOf({ memory: Number(memory), resources: withFractions({ resources, fractions }), labels });
   return { ...task, needs, submitMs: fromTimestamp(submittedAt) ?? 0, durationMs: fromDuration(duration) ?? 0 };
 }
 

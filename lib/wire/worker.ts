@@ -6,7 +6,7 @@ import { asCause } from "../model/cause.js";
 import { type AssignedTask, type Assignment, FEATURES, type Hello, type Report } from "../model/farm/worker.js";
 import type { AttemptId, OutputChunk, Result } from "../model/job/status.js";
 import type { FailedTest } from "../model/job/tests.js";
-import { DEFAULT_POOL } from "../model/resources.js";
+import { DEFAULT_POOL, splitFractions } from "../model/resources.js";
 import { fieldsOf, fromDuration, outcomes, outputStreams, toDuration } from "./basics.js";
 import { fileFromWire, taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
 import type { FailedTest as FailedTestMessage } from "./gen/allot/v1/job_pb.js";
@@ -23,7 +23,15 @@ export function helloFromWire(hello: wire.Hello): Hello {
   const [limitMs, leftMs = 0] = [fromDuration(hello.timeLimit), fromDuration(hello.timeLeft)];
   const lifetime = limitMs ? { limitMs, leftMs } : undefined;
   const lacks = FEATURES.filter((feature) => !hello.features.includes(feature));
-  return { ...fieldsOf(hello), lifetime, held, lacks, pool: hello.pool || DEFAULT_POOL, memory: Number(hello.memory) };
+  return {
+    ...fieldsOf(hello),
+    lifetime,
+    held,
+    lacks,
+    unready: asCause(hello.unready),
+    pool: hello.pool || DEFAULT_POOL,
+    memory: Number(hello.memory),
+  };
 }
 
 export function helloToWire(hello: Hello): MessageInitShape<typeof wire.HelloSchema> {
@@ -50,6 +58,7 @@ export function reportFromWire(report: wire.Report): Report {
       message: asCause(message),
     })),
     draining: report.draining,
+    unready: report.unready && asCause(report.unready),
     sentAt: report.sentAt,
   };
 }
@@ -61,6 +70,7 @@ export function resultFromWire(result: wire.Result): Result {
     outcome: outcomes.fromWire(result.outcome),
     exitCode: result.exitCode,
     isBlameless: result.isBlameless || undefined,
+    isHopeless: result.isHopeless || undefined,
     isReturned: result.isReturned || undefined,
     cause: asCause(result.cause),
     runMs: runMs === undefined ? undefined : Math.min(Math.max(0, runMs), BOUNDS.durationMs),
@@ -89,6 +99,7 @@ export function resultToWire(result: Result): MessageInitShape<typeof wire.Resul
     outcome: outcomes.toWire(result.outcome),
     exitCode: result.exitCode,
     isBlameless: result.isBlameless,
+    isHopeless: result.isHopeless,
     isReturned: result.isReturned,
     cause: result.cause,
     runTime: toDuration(result.runMs),
@@ -122,21 +133,36 @@ export function assignmentToWire(assignment: Assignment): MessageInitShape<typeo
     checkout,
     follows: assignment.follows,
     outcomes: assignment.outcomes,
+    sharedUnits: assignment.sharedUnits,
   };
 }
 
 function assignedTaskToWire(task: AssignedTask): MessageInitShape<typeof wire.AssignedTaskSchema> {
-  const { id, handler, snapshotId, slots = 1, resources } = task;
+  const { id, handler, snapshotId, slots = 1, yields } = task;
+  const { resources } = splitFractions(task.resources);
   const command = handler ? undefined : commandToWire(task);
   const timeout = toDuration(task.timeoutMs);
-  return { id, command, handler, inputJson: task.input, timeout, snapshotId, slots, resources };
+  return { id, command, handler, inputJson: task.input, timeout, snapshotId, slots, resources, yields };
 }
 
 function commandToWire(task: AssignedTask): MessageInitShape<typeof wire.CommandSchema> {
-  const { script, env, image, mergeOutput, atMostOnce } = task;
+  const { script, env, image, mergeOutput, atMostOnce, keepFailedDirectory } = task;
   const [argv, commands, outputs] = [task.argv?.slice(), task.commands?.slice(), task.outputs?.slice()];
   const [memory, secrets, reports] = [BigInt(task.memory ?? 0), task.secrets?.slice(), task.reports?.slice()];
-  return { argv, script, commands, env, outputs, image, memory, mergeOutput, atMostOnce, secrets, reports };
+  return {
+    argv,
+    script,
+    commands,
+    env,
+    outputs,
+    image,
+    memory,
+    mergeOutput,
+    atMostOnce,
+    secrets,
+    reports,
+    keepFailedDirectory,
+  };
 }
 
 export function assignmentFromWire(message: wire.Assignment): Assignment {
@@ -151,6 +177,7 @@ export function assignmentFromWire(message: wire.Assignment): Assignment {
     checkout: checkout && fieldsOf(checkout),
     follows: message.follows,
     outcomes: message.outcomes,
+    sharedUnits: message.sharedUnits,
   };
 }
 
@@ -175,5 +202,7 @@ function assignedTaskFromWire(task: wire.AssignedTask): AssignedTask {
     snapshotId: task.snapshotId || undefined,
     slots: task.slots,
     resources: task.resources,
+    yields: task.yields,
+    keepFailedDirectory: command?.keepFailedDirectory,
   };
 }

@@ -54,9 +54,11 @@ function schemaOf(root: DescMessage): Schema {
     return named ? { enum: named.map(({ localName }) => spellingOf(localName)) } : scalarSchema(field.scalar);
   };
   const ofField = (field: DescField): Schema => {
+    if (field.parent.name === "TaskDefinition" && field.name === "resources")
+      return { type: "object", additionalProperties: scalarSchema(ScalarType.DOUBLE) };
     if (field.fieldKind === "map") return { type: "object", additionalProperties: ofValue(field) };
     if (field.fieldKind !== "list") return ofValue(field);
-    return { type: SEPARATORS[field.name] ? ["array", "string"] : "array", items: ofValue(field) };
+    return { type: SEPARATORS[field.localName] ? ["array", "string"] : "array", items: ofValue(field) };
   };
   const ofMessage = (message: DescMessage): Schema => {
     const properties = message.fields.map((field) => [

@@ -68,6 +68,10 @@ export async function collectOutputs(
   return withinLimit(await filesAt(outermost, { fence: work, isExcluded: excluderOf(exclusions), onFault }), onFault);
 }
 
+export async function collectDirectory(work: string, onFault: OnFault): Promise<LocalFile[]> {
+  return withinLimit(await filesAt([{ source: work, path: ".", name: "." }], { fence: work, onFault }), onFault);
+}
+
 function withinLimit(files: LocalFile[], onFault: OnFault): LocalFile[] {
   let room = BOUNDS.outputNameBytes;
   const end = files.findIndex(({ path, link = "" }) => {

@@ -1,33 +1,28 @@
 // What a command leaves behind: its result, its outputs, its test reports and the tasks that it adds.
 
-import { lstat, readFile } from "node:fs/promises";
 import type { Execution } from "../../lib/agent/execution.js";
 import type { Ending } from "../../lib/agent/stop.js";
 import { Refusal } from "../../lib/base/refusal.js";
 import { FileError } from "../../lib/files/file-error.js";
 import { exists } from "../../lib/files/glob.js";
-import { ReadingThread } from "../../lib/files/reading-thread.js";
-import { decodeText } from "../../lib/files/text-file.js";
 import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
+import { isFailure } from "../../lib/model/job/status.js";
 import type { Connection } from "../../lib/transport/connection.js";
-import { collectOutputs, patternsOf, storeOutputs } from "./outputs.js";
+import { readAdded, readSmall } from "./left-files.js";
+import { collectDirectory, collectOutputs, patternsOf, storeOutputs } from "./outputs.js";
 import { readReports } from "./reports.js";
 import type { TaskDirectory } from "./task-directory.js";
 
-/** A heartbeat never waits on parsing, nor a short list of tasks behind a long one. */
-const READER = new URL("added-tasks-thread.js", import.meta.url);
-const forShortLists = new ReadingThread<string, TaskDefinition[]>(READER);
-const forLongLists = new ReadingThread<string, TaskDefinition[]>(READER);
-const SHORT_LIST_LENGTH = 64 * 1_024;
-
-async function readAdded(text: string | undefined, signal: AbortSignal): Promise<TaskDefinition[]> {
-  if (!text) return [];
-  return (text.length <= SHORT_LIST_LENGTH ? forShortLists : forLongLists).read("$ALLOT_TASKS", text, signal);
-}
-
-export function hasProducts({ outputs, reports }: TaskDefinition, { files }: TaskDirectory): boolean {
-  return Boolean(outputs?.length || reports) || exists(files.ALLOT_RESULT) || exists(files.ALLOT_TASKS);
+export function hasProducts(
+  { outputs, reports, keepFailedDirectory }: TaskDefinition,
+  { files }: TaskDirectory,
+): boolean {
+  return (
+    Boolean(outputs?.length || reports || keepFailedDirectory) ||
+    exists(files.ALLOT_RESULT) ||
+    exists(files.ALLOT_TASKS)
+  );
 }
 
 /** A fault in any of it fails a task that had succeeded. All that could be read is kept, however the task ended. */
@@ -50,23 +45,22 @@ export async function withProducts(
   // What a stopped task had begun to say does not count, but one that hung may have left the report that is wanted most.
   const isStopped = signal.aborted && ending.outcome !== "TimedOut";
   const result = isStopped ? undefined : (await read("ALLOT_RESULT", BOUNDS.resultBytes).catch(note))?.trim();
-  const listed = signal.aborted ? undefined : await read("ALLOT_TASKS", BOUNDS.addedBytes).catch(note);
+  const listed =
+    signal.aborted || execution.yielder ? undefined : await read("ALLOT_TASKS", BOUNDS.addedBytes).catch(note);
   const added = await readAdded(listed, signal).catch(note);
   const { task, element } = execution;
   const tests = task.reports && !isStopped ? await readReports(execution, ending, { work: directory.work, hide }) : {};
-  const files = await collectOutputs(patternsOf(task.outputs, element, note), directory.work, ending, note);
+  const patterns = patternsOf(task.outputs, element, note);
+  const declared =
+    task.keepFailedDirectory && isFailure(ending.outcome)
+      ? []
+      : await collectOutputs(patterns, directory.work, ending, note);
+  const hasFailed = isFailure(ending.outcome) || (ending.outcome === "Succeeded" && faults.length > 0);
+  const files = task.keepFailedDirectory && hasFailed ? await collectDirectory(directory.work, note) : declared;
   const outputs = await storeOutputs(connection, execution, files, { ending, onFault: note });
 
   if (faults.length === 0) return { ...ending, result, ...tests, ...outputs, added };
   const cause = [ending.cause, ...faults].filter(Boolean).join("; ");
   const outcome = ending.outcome === "Succeeded" ? (execution.stop.ending?.outcome ?? "Failed") : ending.outcome;
   return { ...ending, outcome, cause, result, ...tests, ...outputs };
-}
-
-/** Not through a link, which from within a container would lead to the worker's files. */
-async function readSmall(path: string, name: string, mostBytes: number): Promise<string> {
-  const info = await lstat(path).catch(() => undefined);
-  if (!info?.isFile()) throw new FileError(`${name} is not a file`);
-  if (info.size > mostBytes) throw new FileError(`${name} has ${info.size} bytes, over the limit of ${mostBytes}`);
-  return decodeText(name, await readFile(path));
 }

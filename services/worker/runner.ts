@@ -26,6 +26,7 @@ import { FileCache } from "./setup/file-cache.js";
 import { fetchSecrets, type Secrets } from "./setup/secrets.js";
 import { SetupLog } from "./setup/setup-log.js";
 import { INSIDE, type TaskDirectory } from "./task-directory.js";
+import { followYields } from "./yielded-tasks.js";
 
 /** Then its set-up fails, since it may be only this worker that cannot reach the storage. */
 const INPUTS_PATIENCE_MS = minutes(1);
@@ -75,12 +76,20 @@ export function commandRunner(parts: RunnerParts): Runner {
     const hide = (text: string): string => mask?.over(text) ?? text;
     const directory = directories.take(execution.inputs.needs);
     const stopWatching = watchProgress(directory.files.ALLOT_PROGRESS, execution.progress, hide);
+    const { yielder, stop } = execution;
+    const endYields = yielder && followYields(directory.files.ALLOT_TASKS, execution, yielder, hide);
     try {
-      const ending = await setUpAndRun(execution, { directory, output, setup, secrets }).finally(() => output.finish());
+      const ran = await setUpAndRun(execution, { directory, output, setup, secrets }).finally(() => {
+        output.finish();
+        return endYields?.();
+      });
+      const ending = yielder && ran.outcome === "Succeeded" ? { ...ran, ...stop.ending } : ran;
       if (!hasProducts(task, directory)) return ending;
       if (task.image || parts.sandbox)
         await mendInnerLinks(
-          patternsOf(task.outputs, execution.element, () => {}),
+          task.keepFailedDirectory && ending.outcome !== "Succeeded"
+            ? ["."]
+            : patternsOf(task.outputs, execution.element, () => {}),
           directory.work,
         );
       return await withProducts(ending, execution, { directory, connection, hide });

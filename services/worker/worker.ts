@@ -12,6 +12,7 @@ import { tokenOf } from "../../lib/transport/endpoint.js";
 import { type EngineChoice, findEngine } from "./engine.js";
 import { inheritedEnvironment } from "./environment.js";
 import { Supervisor } from "./processes/supervisor.js";
+import { ReadyCheck, type ReadyOptions } from "./readiness.js";
 import { commandRunner } from "./runner.js";
 import { Sandbox, type SandboxOptions } from "./sandbox.js";
 
@@ -20,6 +21,7 @@ export interface WorkerOptions extends OfferOptions, Pick<AgentOptions, "isPriva
   containerEngine: EngineChoice;
   launcher?: "auto" | "node";
   sandbox?: SandboxOptions;
+  ready?: ReadyOptions;
   workDir?: string;
   graceMs?: number;
   log: Log;
@@ -37,16 +39,19 @@ export async function startWorker(options: WorkerOptions): Promise<RunningWorker
   const supervisor = new Supervisor(charter, (message) => log.warn(message));
   log.info(`starts processes with ${await supervisor.start()}`);
 
-  const leaving = deferred();
+  const [leaving, gone] = [deferred(), new AbortController()];
+  const readiness = options.ready && new ReadyCheck(options.ready, supervisor, log);
+  void readiness?.repeatUntil(gone.signal);
   const abilities = { runsCommands: true, runsContainers: engine !== undefined, handlers: [], hasSandbox: !!sandbox };
   const agent = startAgent(options.connection, (connection) => {
     return {
       ...options,
       ...abilities,
+      readiness,
       run: commandRunner({ supervisor, leaving, connection, engine, sandbox, log }),
     };
   });
-  const done = agent.done.finally(() => supervisor.close());
+  const done = agent.done.finally(() => gone.abort()).finally(() => supervisor.close());
   const leaveBy = (way: () => Promise<void>) => (): Promise<void> => {
     leaving.resolve();
     return way().then(() => done);

@@ -20,11 +20,11 @@ const ALLOWED = {
   "viewer submitter admin": `GetJob ListJobs ExplainJob WatchJob StreamLogs StreamResults ListSchedules
     ListRepos ListRuns ListCulprits SearchCandidates ExplainCandidate ListPools ExportHistory
     GetSettings ListChanges ClassifyRequestor GetStatus ListWorkers GetJobGraph GetUsage ListTotals GetCaller ListCommits
-    ListResults StreamOutputs GetStorage CreateTicket ListQuotas GetJobDefinition GetWorker`,
+    ListResults StreamOutputs GetStorage CreateTicket ListQuotas GetJobDefinition GetWorker ListQueue`,
   "submitter admin": "SubmitJob CheckJob RerunJob KillJob KillJobs UpdateJob AddSchedule PauseSchedule RemoveSchedule",
   "submitter worker admin": "FindMissingFiles UploadFile BeginUpload FinishUpload",
   "viewer submitter worker admin": "DownloadFile ReadFiles",
-  "worker admin": "Work ReadMaterials ReadSecrets WriteLogs WriteOutputList",
+  "worker admin": "Work ReadMaterials ReadSecrets WriteLogs WriteOutputList AddTasks",
   admin: `UpdateSettings ChangeClass OfflineWorker ReinstateWorker ShutDownWorkers ListTokens RevokeToken SetPoolBounds PreviewSettings
     AddRepo RemoveRepo AddSkipRule RemoveSkipRule MoveStorage AddToken SetSecret ListSecrets RemoveSecret RekeySecrets`,
 };

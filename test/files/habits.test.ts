@@ -75,7 +75,7 @@ tasks:
   - { id: second, argv: [ls], timeout: 5s }
   - { id: third, handler: h }`);
   expect(tasks).toEqual([
-    { id: "first", script: "make", timeoutMs: 3_600_000, env: { A: "1" } },
+    { id: "first", script: "make", timeoutMs: 3_600_000, retries: 0, env: { A: "1" } },
     { id: "second", argv: ["ls"], timeoutMs: 5_000, retries: 2, needs: ["first"], env: { A: "1" } },
     { id: "third", handler: "h", timeoutMs: 3_600_000, retries: 2, needs: ["first"] },
   ]);

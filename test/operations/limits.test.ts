@@ -1,5 +1,6 @@
 // One case for each row of docs/limits.md, which gives the case its numbers. The services run with a capped heap.
 
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, truncateSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { create } from "@bufbuild/protobuf";
@@ -356,6 +357,17 @@ const CASES = {
     );
     await Promise.all(times(rules, (at) => add({ name: `r${at}`, tasks: ["a"] })));
     await expect(add({ name: "a", tasks: ["a"] })).rejects.toThrow(`there are ${rules} skip rules already`);
+  },
+
+  async "Branches of a repo, beside its main line"(most) {
+    const { name, url } = await follow(numbered(0, 0));
+    for (let version = 0; version <= most; version++) execFileSync("git", ["branch", `v${version}`], { cwd: url });
+    const definition = { name, url, requestor: "land", tasks: [{ id: "a", ...nowhere }], branches: ["v*"] };
+    const { repo } = await callRepos("addRepo", { definition, replace: true });
+    expect([repo.branches, repo.problems]).toEqual([
+      times(most, (age) => `v${most - age}`),
+      [expect.stringContaining(`first ${most}`)],
+    ]);
   },
 
   "Culprits of a repo"(most) {

@@ -80,7 +80,7 @@ test("shared work is provisioned once, and no pool passes its room", () => {
 
 test("a static pool counts only the hosts that it has", () => {
   const withStatic = (hosts) =>
-    newHosts([pool("a", { hosts, room: 0 }), pool("b")], [queue(100, minutes(6), ["a", "b"])]);
+    newHosts([pool("a", { hosts, room: 0, isStatic: true }), pool("b")], [queue(100, minutes(6), ["a", "b"])]);
   expect([0, 5, 10].map(withStatic)).toEqual([8, 4, 0].map((b) => ({ a: 0, b })));
 });
 

@@ -111,7 +111,7 @@ export class VirtualWorker {
     takeReport(
       this.farm.state,
       this.entity,
-      { accepted, launched, results, progress, draining: this.isDraining },
+      { accepted, launched, results, progress, draining: this.isDraining, unready: this.offer.unready },
       this.farm.now,
     );
   }

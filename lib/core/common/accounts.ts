@@ -1,6 +1,6 @@
 // What classes compete for, and what each holds of it. The survey in shares/ works these out.
 
-import { SLOTS } from "../../model/resources.js";
+import { exactly, SLOTS } from "../../model/resources.js";
 import { EPSILON } from "../../policy/shares.js";
 
 /** One resource of some or all of a pool's workers, or a named limit. */
@@ -88,7 +88,7 @@ export function newAccount(yardstick: Yardstick): Account {
 
 export function book(uses: readonly Use[], column: "held" | "reserved", tasks: number): void {
   for (const { account, amount } of uses)
-    for (let it: Account | undefined = account; it; it = it.parent) it[column] += tasks * amount;
+    for (let it: Account | undefined = account; it; it = it.parent) it[column] = exactly(it[column] + tasks * amount);
 }
 
 /** Absorbs floating-point error, which is larger in bytes than in slots. */

@@ -1,13 +1,16 @@
 import { addCount } from "../../base/collections.js";
-import { type Amounts, copiesIn } from "../../model/resources.js";
+import { type Amounts, type Counts, copiesIn, exactly, usableIn } from "../../model/resources.js";
+import { SharedUnits } from "./shared-units.js";
 
 interface Account {
   total: number;
+  /** Apart from fractions. */
   used: number;
   reserved: number;
+  shared?: SharedUnits;
 }
 
-const NONE: Readonly<Account> = { total: 0, used: 0, reserved: 0 };
+const NONE: Readonly<Account> = { total: 0, used: 0, reserved: 0, shared: undefined };
 
 /** Named amounts that tasks take and give back: a worker's slots, memory and resources, or the cluster's limits. */
 export class Capacity {
@@ -15,16 +18,17 @@ export class Capacity {
   /** The oldest first, which is the order in which they are served. So two can never wait for each other. */
   private readonly claims = new Map<object, Amounts>();
 
-  readonly totalOf = (name: string): number => this.peek(name).total;
-  readonly usedOf = (name: string): number => this.peek(name).used;
-  readonly freeOf = (name: string): number => {
-    const { total, used } = this.peek(name);
-    return total - used;
-  };
+  /** With a size, each of these gives what pieces of that size can use. */
+  readonly totalOf = (name: string, size = 1): number => usableIn(this.peek(name).total, size);
+  readonly freeOf = (name: string, size = 1): number => freeIn(this.peek(name), size);
   /** Free, and not reserved. It is below zero while a claim is not met. */
-  readonly openOf = (name: string): number => {
-    const { total, used, reserved } = this.peek(name);
-    return total - used - reserved;
+  readonly openOf = (name: string, size = 1): number => {
+    const account = this.peek(name);
+    return freeIn(account, size) - account.reserved;
+  };
+  readonly usedOf = (name: string): number => {
+    const { used, shared } = this.peek(name);
+    return used + (shared?.used ?? 0);
   };
   /** What could still be reserved. */
   readonly unclaimedOf = (name: string): number => this.openOf(name) + this.usedOf(name);
@@ -48,8 +52,20 @@ export class Capacity {
     return copiesIn(amounts, this.openOf);
   }
 
-  take(amounts: Amounts, times: number): void {
-    this.book("used", amounts, times);
+  /** Where those of the amounts that are fractions would go, if there are any. */
+  unitsFor(amounts: Amounts): Counts | undefined {
+    if (amounts.every(([, amount]) => amount >= 1)) return undefined;
+    const fractions = amounts.filter(([, amount]) => amount < 1);
+    return Object.fromEntries(fractions.map(([name, amount]) => [name, this.peek(name).shared?.unitFor(amount) ?? 0]));
+  }
+
+  take(amounts: Amounts, times: number, units?: Counts): void {
+    for (const [name, amount] of amounts) {
+      const account = this.open(name);
+      if (amount < 1) account.shared ??= new SharedUnits();
+      if (amount < 1) account.shared?.take(units?.[name] ?? 0, amount, times);
+      else account.used += amount * times;
+    }
   }
 
   claim(claimant: object, amounts: Amounts, times: number): void {
@@ -72,7 +88,7 @@ export class Capacity {
     if (!own) return true;
     const earlier = new Map<string, number>();
     for (const [other, amounts] of this.claims) {
-      if (copiesIn(own, (name) => this.freeOf(name) - (earlier.get(name) ?? 0)) === 0) return false;
+      if (copiesIn(own, (name, size) => this.freeOf(name, size) - (earlier.get(name) ?? 0)) === 0) return false;
       if (other === claimant) break;
       addAmounts(earlier, amounts, 1);
     }
@@ -83,13 +99,22 @@ export class Capacity {
     return this.accounts.get(name) ?? NONE;
   }
 
-  private book(column: keyof Account, amounts: Amounts, times: number): void {
+  private open(name: string): Account {
+    const known = this.accounts.get(name);
+    return known ?? (this.accounts.set(name, { ...NONE }).get(name) as Account);
+  }
+
+  private book(column: "total" | "reserved", amounts: Amounts, times: number): void {
     for (const [name, amount] of amounts) {
-      const account = this.accounts.get(name);
-      if (account) account[column] += amount * times;
-      else this.accounts.set(name, { ...NONE, [column]: amount * times });
+      const account = this.open(name);
+      account[column] = exactly(account[column] + amount * times);
     }
   }
+}
+
+function freeIn({ total, used, shared }: Readonly<Account>, size: number): number {
+  const units = total - used - (shared?.count ?? 0);
+  return size < 1 ? usableIn(units, size) + size * (shared?.roomFor(size) ?? 0) : units;
 }
 
 export function addAmounts(tally: Map<string, number>, amounts: Amounts, times: number): void {

@@ -9,7 +9,8 @@ import type { Submission, TaskDefinition } from "../../model/job/definition.js";
 import type { Outline, OutlineEntry } from "../../model/job/outline.js";
 import type { AttemptId, JobState, Outcome, Progress, Result, SharedOutcome } from "../../model/job/status.js";
 import type { TaskStates } from "../../model/job/task-states.js";
-import type { Holding, RankedJob, RankedRequestor, Standing } from "../../policy/order.js";
+import type { Counts } from "../../model/resources.js";
+import type { Holding, RankedJob, RankedRequestor, RankedStep, Standing } from "../../policy/order.js";
 import type { Ranking } from "../../policy/placement.js";
 import type { Requirements } from "../../policy/requirements.js";
 import type { Setbacks } from "../../policy/retry.js";
@@ -115,7 +116,7 @@ export interface TaskRef {
 }
 
 /** The tasks of one definition. Those that have never started are only a range of ordinals. */
-export interface Step extends GraphNode, OutlineEntry {
+export interface Step extends GraphNode, OutlineEntry, Omit<RankedStep, "first"> {
   readonly job: Job;
   readonly definition: TaskDefinition;
   /** One for each of its pools. */
@@ -190,6 +191,8 @@ export interface Task extends TaskRef, Setbacks {
   /** When it could, or can, next start. */
   readyAt: number;
   attempt?: Attempt;
+  /** What its attempts have added while they ran. */
+  yielded?: TaskDefinition[];
 }
 
 export interface Attempt {
@@ -203,6 +206,8 @@ export interface Attempt {
   readonly queueMs: number;
   /** Those that run one after another in one place, of which only the first holds it; see dispatch/relays.ts. */
   relay?: Attempt[];
+  /** By resource: the unit of its worker in which its fraction is. */
+  readonly sharedUnits?: Counts;
   /** Why it has been told to stop. It holds its slot until the worker confirms. */
   stop?: Extract<Outcome, "RebalanceRequested" | "UserRequested" | "GangStopped">;
 }
@@ -304,6 +309,8 @@ export interface ShareClass {
   readonly lanes: Map<Kind, Lane>;
   /** The few that started a task last. */
   readonly servedLanes: Set<Lane>;
+  /** The forced jobs that have a ready task. */
+  readonly forced: Map<Lane, Set<JobQueue>>;
   readonly attempts: Set<Attempt>;
   slotSeconds: number;
   preempted: number;
@@ -430,7 +437,7 @@ export interface Worker {
   profile?: Profile;
   tags: readonly Tag[];
   readonly capacity: Capacity;
-  link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean };
+  link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean; unready: string };
   /** Follows from the link and the marks; kept by Fleet. */
   state: WorkerState;
   /** For placement; the lowest goes first. Kept by Fleet. */

@@ -1,5 +1,3 @@
-import { compareSteps, type RankedStep } from "../../policy/order.js";
-
 /** Up to so many newcomers are put in their places one by one. */
 const FEW = 64;
 
@@ -7,13 +5,15 @@ const FEW = 64;
  * A job's ready steps, in the order in which they start. Steps come and go by the hundred thousand, when a job is
  * submitted or killed, so both are only noted, and the order is mended when it is next read.
  */
-export class StepQueue<Step extends RankedStep> {
+export class StepQueue<Step> {
   size = 0;
   /** The next to start is at the end. */
   private sorted: Step[] = [];
   private newcomers: Step[] = [];
   /** They are still in one of the two lists. */
   private gone?: Set<Step>;
+
+  constructor(private readonly compare: (a: Step, b: Step) => number) {}
 
   /** It must not be in the queue. */
   add(step: Step): void {
@@ -57,20 +57,20 @@ export class StepQueue<Step extends RankedStep> {
     const { newcomers, sorted, gone } = this;
     this.newcomers = [];
     if (newcomers.length <= FEW && (gone?.size ?? 0) <= this.size) {
-      for (const step of newcomers) sorted.splice(placeOf(step, sorted), 0, step);
+      for (const step of newcomers) sorted.splice(this.placeOf(step), 0, step);
       return;
     }
-    this.sorted = [...newcomers, ...sorted].filter((step) => !gone?.has(step)).sort((a, b) => compareSteps(b, a));
+    this.sorted = [...newcomers, ...sorted].filter((step) => !gone?.has(step)).sort((a, b) => this.compare(b, a));
     this.gone = undefined;
   }
-}
 
-function placeOf(step: RankedStep, sorted: readonly RankedStep[]): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (compareSteps(sorted[middle] as RankedStep, step) > 0) low = middle + 1;
-    else high = middle;
+  private placeOf(step: Step): number {
+    let [low, high] = [0, this.sorted.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.compare(this.sorted[middle] as Step, step) > 0) low = middle + 1;
+      else high = middle;
+    }
+    return low;
   }
-  return low;
 }

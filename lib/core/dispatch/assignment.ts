@@ -37,6 +37,7 @@ function assignmentOf(state: ReposState, attempt: Attempt): Assignment {
     checkout: checkoutOf(state, job),
     follows: isFollowing(attempt),
     outcomes: outcomesOf(step),
+    sharedUnits: attempt.sharedUnits,
   };
 }
 

@@ -60,10 +60,10 @@ function bringForward(reservation: Reservation, endOf: EndOf, now: number): numb
 }
 
 /** What the worker will have left once its reservations have started. A task of any length may take that. */
-function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string) => number {
+function spareAt(worker: Worker, deadline: number, endOf: EndOf): (name: string, size: number) => number {
   const freed = new Map<string, number>();
   for (const attempt of worker.attempts) if (endOf(attempt) <= deadline) addAmounts(freed, attempt.kind.amounts, 1);
-  return (name) => worker.capacity.openOf(name) + (freed.get(name) ?? 0);
+  return (name, size) => worker.capacity.openOf(name, size) + (freed.get(name) ?? 0);
 }
 
 function lanesThatFit(state: DispatchState, worker: Worker): Lane[] {

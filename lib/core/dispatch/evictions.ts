@@ -175,7 +175,12 @@ export class Evictions {
   }
 
   private fits(worker: Worker, { amounts }: Pick<Kind, "amounts">): boolean {
-    return copiesIn(amounts, (name) => worker.capacity.openOf(name) + (this.coming.get(worker)?.get(name) ?? 0)) > 0;
+    return (
+      copiesIn(
+        amounts,
+        (name, size) => worker.capacity.openOf(name, size) + (this.coming.get(worker)?.get(name) ?? 0),
+      ) > 0
+    );
   }
 
   private canStop(victim: Victim): boolean {

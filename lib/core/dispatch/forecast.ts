@@ -24,7 +24,7 @@ export function likelyEnds(state: QueueState, now: number): EndOf {
 function timesOfRoom(
   worker: Worker,
   amounts: Amounts,
-  roomOf: (name: string) => number,
+  roomOf: (name: string, size: number) => number,
   most: number,
   endOf: EndOf,
   now: number,
@@ -34,7 +34,7 @@ function timesOfRoom(
   const note = (at: number): void => {
     const copies = Math.min(
       most,
-      copiesIn(amounts, (name) => roomOf(name) + (freed.get(name) ?? 0)),
+      copiesIn(amounts, (name, size) => roomOf(name, size) + (freed.get(name) ?? 0)),
     );
     while (times.length < copies) times.push(Math.max(at, now));
   };

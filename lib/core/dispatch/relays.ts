@@ -13,14 +13,14 @@ import type { DispatchState } from "./state.js";
 const FIELDS_WITHOUT_RELAYS = ["gang", "service", "undo", "atMostOnce", "queueTimeoutMs", "limits"] as const;
 
 export function addFollowers(state: DispatchState, first: Attempt, now: number): void {
-  const { worker, kind, task } = first;
+  const { worker, kind, task, sharedUnits } = first;
   const { step } = task;
   if (!areBrief(step.recentMs) || state.settings.maxLosses === 0 || !mayLeadRelay(first)) return;
   const length = relayLength(step.recentMs ?? 0, readyIn(step), capacityOf(state, kind) / kind.slots);
   for (let place = 1; place < length; place++) {
     state.budget.spendOnStart(worker);
     const follower = { step, ordinal: task.ordinal + place };
-    assign(state, recordStart(state, follower, { worker, kind, follows: true }, now), now);
+    assign(state, recordStart(state, follower, { worker, kind, sharedUnits, follows: true }, now), now);
   }
 }
 

@@ -8,10 +8,12 @@ import type { Attempt, Kind, Lane, Step, Task, Worker } from "../common/entities
 import { findPlaces, hasRoom } from "../fleet/placement.js";
 import { recordStart } from "../jobs/record-start.js";
 import { holdRoom } from "../jobs/reuse.js";
+import { forcedIn, isBackfill } from "../queue/forced.js";
 import { headOf, nextIn, stepsNearFront, updateStep } from "../queue/ready-queue.js";
 import { checkTimeLeft } from "../queue/time-limits.js";
 import { pick } from "../repos/picks.js";
 import { assign, snapshotOfStep } from "./assignment.js";
+import { mayStart } from "./demand.js";
 import { addFollowers } from "./relays.js";
 import type { DispatchState } from "./state.js";
 
@@ -21,6 +23,12 @@ const NOBODY: ReadonlySet<string> = new Set();
 type Move = "started" | "postponed" | "no room";
 
 export function startNext(state: DispatchState, lane: Lane, now: number): Move {
+  if (lane.shareClass.forced.size > 0 && isBackfill((headOf(lane) as Step).job)) {
+    for (const { lane: own, jobQueue } of forcedIn(lane.shareClass)) {
+      const move = mayStart(state, own) ? tryToStart(state, own, jobQueue.steps.first() as Step, now) : "no room";
+      if (move !== "no room") return move;
+    }
+  }
   if (lane.kind.pool.limitedWorkers === 0) return tryToStart(state, lane, headOf(lane) as Step, now);
   // There may be time for a shorter one.
   for (const step of stepsNearFront(lane)) {

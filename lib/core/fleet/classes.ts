@@ -95,6 +95,7 @@ function newClass(name: string, table: ClassTable): ShareClass {
     waitingTasks: 0,
     lanes: new Map(),
     servedLanes: new Set(),
+    forced: new Map(),
     attempts: new Set(),
     slotSeconds: 0,
     preempted: 0,

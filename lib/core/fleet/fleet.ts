@@ -34,8 +34,7 @@ export class Fleet {
   /** By name, the longest silent first. */
   readonly workers = new Map<string, Worker>();
   readonly byInstance = new Map<string, Worker>();
-  /** Names marked by an admin, whether or not such a worker is here. */
-  /** By name: why. */
+  /** The names that an admin has marked, whether or not such a worker is here, each with the reason. */
   readonly offline = new Map<string, string>();
   /** By name. */
   readonly quarantines = new Map<string, Quarantine & { isOver?: boolean }>();
@@ -46,6 +45,7 @@ export class Fleet {
     unresponsive: 0,
     disconnected: 0,
     quarantined: 0,
+    unready: 0,
   };
   readonly pools: PoolTable;
   readonly matching: Matching;
@@ -160,6 +160,7 @@ export class Fleet {
     if (link.draining) return "draining";
     if (this.offline.has(name)) return "offline";
     if (this.quarantines.has(name) && !this.quarantines.get(name)?.isOver) return "quarantined";
+    if (link.unready) return "unready";
     return link.unresponsive ? "unresponsive" : "active";
   }
 

@@ -78,6 +78,13 @@ function followPresence(state: HostsState, pool: HostPool, host: Host, worker: W
   if (abilities.pool === host.pool) pool.seen = { abilities, at: now };
   else if (host.state === "starting")
     fail(state, pool, host, `its worker joined the pool ${quote(abilities.pool)}`, now);
+  const unready = worker.link.kind === "connected" && worker.state !== "draining" && worker.link.unready;
+  if (host.state === "starting" && unready) {
+    host.detail = unready;
+    const { startTimeoutMs } = pool.config;
+    if (now - host.requestedAt <= startTimeoutMs) return;
+    fail(state, pool, host, `it was not ready within ${formatDuration(startTimeoutMs)}: ${unready}`, now);
+  }
   if (host.state === "starting") {
     pool.backOff = undefined;
     host.detail = "";

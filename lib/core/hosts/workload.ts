@@ -61,9 +61,9 @@ function mayRunIn(state: HostsState, lane: Lane, pool: Pool): boolean {
 
 /** Tasks that had no history when they came are taken to be like the next, if that has one by now. */
 function meanMs(state: HostsState, lane: Lane): number {
-  const { definition } = headOf(lane) as Step;
-  if (definition.service) return SERVICE_MS;
-  const unknownMs = state.durations.knownMs(definition) ?? UNKNOWN_DURATION_MS;
+  const head = headOf(lane) as Step;
+  if (head.definition.service) return SERVICE_MS;
+  const unknownMs = state.durations.knownMs(head) ?? UNKNOWN_DURATION_MS;
   return (lane.knownMs + lane.unknownTasks * unknownMs) / (lane.waiting / lane.kind.slots);
 }
 
@@ -74,8 +74,8 @@ export function supplyOf(state: HostsState, name: string, hasQueue: boolean, now
     targetTurnaroundMs: targetMs = DEFAULT_TARGET_MS,
     bootTimeMs: bootMs = 0,
   } = state.hosts.pools.get(name)?.config ?? {};
-  const runningMs = pool && hasQueue && allocator === "duration" ? runningWorkIn(state, pool, targetMs, now) : 0;
-  const common = { name, allocator, targetMs, bootMs, runningMs };
+  const running = pool && hasQueue && allocator === "duration" ? runningWorkIn(state, pool, targetMs, now) : undefined;
+  const common = { name, allocator, targetMs, bootMs, runningMs: 0, ...running, isStatic: !hostPool };
   if (!hostPool) return { ...common, hosts: workersIn(pool), freeHosts: 0, startingMs: [], room: 0, shortOfMinimum: 0 };
 
   const hosts = [...hostPool.hosts.values()];
@@ -104,13 +104,28 @@ function roomIn(pool: HostPool, now: number): number {
   return now < pool.backOff.until || countHosts(pool, "starting") > 0 ? 0 : Math.min(1, room);
 }
 
-function runningWorkIn(state: HostsState, pool: Pool, targetMs: number, now: number): number {
-  const sizes = new Map<Kind, number>();
+function runningWorkIn(
+  state: HostsState,
+  pool: Pool,
+  targetMs: number,
+  now: number,
+): Pick<PoolSupply, "runningMs" | "sharedRunningMs"> {
+  const [sizes, sharing] = [new Map<Kind, number>(), new Map<Step["kinds"], boolean>()];
+  const isShared = ({
+    task: {
+      step: { kinds },
+    },
+  }: Attempt): boolean => {
+    if (!sharing.has(kinds)) sharing.set(kinds, kinds.filter((kind) => tasksPerHost(state, kind) > 0).length > 1);
+    return sharing.get(kinds) === true;
+  };
   const describe = ({ kind, task, startedAt, worker }: Attempt) => {
     if (!sizes.has(kind))
       sizes.set(kind, tasksPerHost(state, kind) || copiesIn(kind.amounts, worker.capacity.totalOf) || 1);
     const expectedMs = knownMs(state, task.step) ?? UNKNOWN_DURATION_MS;
     return { expectedMs, elapsedMs: now - startedAt, tasksPerHost: sizes.get(kind) ?? 1 };
   };
-  return sum(pool.classes.all, ({ attempts }) => runningWork([...attempts].map(describe), targetMs));
+  const attempts = pool.classes.all.flatMap((shareClass) => [...shareClass.attempts]);
+  const workOf = (some: readonly Attempt[]): number => runningWork(some.map(describe), targetMs);
+  return { runningMs: workOf(attempts), sharedRunningMs: workOf(attempts.filter(isShared)) };
 }

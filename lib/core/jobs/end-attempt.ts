@@ -1,6 +1,8 @@
 // What the end of an attempt means for its task. Whether and when it is retried is worked out in policy/retry.ts.
 
 import { quote } from "../../base/text.js";
+import { asCause } from "../../model/cause.js";
+import type { TaskDefinition } from "../../model/job/definition.js";
 import { verdictOn, verdictOnService } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
@@ -13,26 +15,37 @@ export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending,
   const { task, startedAt } = attempt;
   attempt.worker.busyAt = now;
   const runMs = reported.runMs ?? Math.max(0, now - startedAt);
-  const ending: Ending = Object.assign(checkEnding(state, task, withStopReason(attempt, reported)), {
+  const told = withErrorCodes(task.step.definition, withStopReason(attempt, reported));
+  const ending: Ending = Object.assign(checkEnding(state, task, told), {
     runMs,
     exitCode: reported.exitCode,
-    isBlameless: reported.isBlameless,
+    isBlameless: told.isBlameless,
+    isHopeless: told.isHopeless,
     consumption: reported.consumption,
     tests: reported.tests,
     failedTests: reported.failedTests,
   });
   const { gang, definition, job } = task.step;
   if (!gang) {
-    const { maxLosses } = state.settings;
-    const verdict = definition.service
-      ? verdictOnService(definition, ending.outcome, task, runMs)
-      : verdictOn(definition, ending.outcome, task, maxLosses);
+    const verdict =
+      definition.service && !ending.isHopeless
+        ? verdictOnService(definition, ending.outcome, task, runMs)
+        : verdictOn(definition, ending, task, state.settings);
     recordEnd(state, attempt, ending, verdict, now);
     return;
   }
   const result = { ...ending, attempt: attempt.id };
   advance(state, job, { kind: "memberEnded", at: now, ordinal: task.ordinal, result });
   if (gang.ended.size === gang.peers.length) finishOrRestartGang(state, task.step, gang, now);
+}
+
+function withErrorCodes({ errorExitCodes }: TaskDefinition, ending: Ending): Ending {
+  if (ending.outcome !== "Failed" || !errorExitCodes?.includes(ending.exitCode ?? 0)) return ending;
+  return {
+    ...ending,
+    isBlameless: true,
+    cause: asCause(`the infrastructure failed, by its own account: ${ending.cause}`),
+  };
 }
 
 /** A worker knows only that it was told to stop; why is known here. */

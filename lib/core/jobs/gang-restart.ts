@@ -9,8 +9,8 @@ import { recordEnd } from "./record-end.js";
 /** All share the fate of the first that did not succeed. It is recorded first, so that it is the job's cause. */
 export function finishOrRestartGang(state: SagaState, step: Step, gang: Gang, now: number): void {
   const { culprit, ended } = gang;
-  const outcome = (culprit && ended.get(culprit)?.outcome) ?? "Succeeded";
-  const verdict = verdictOn(step.definition, outcome, gang, state.settings.maxLosses);
+  const decisive = (culprit && ended.get(culprit)) ?? { outcome: "Succeeded" };
+  const verdict = verdictOn(step.definition, decisive, gang, state.settings);
   const culpritFirst = [...ended].sort(([a], [b]) => Number(b === culprit) - Number(a === culprit));
   for (const [attempt, ending] of culpritFirst) {
     const cause = ending.cause || (culprit ? blameOn(culprit) : "");

@@ -6,6 +6,7 @@ import { needsOf } from "../../model/resources.js";
 import { recentMsAfter } from "../../policy/relay.js";
 import type { Verdict } from "../../policy/retry.js";
 import type { Attempt, Ending } from "../common/entities.js";
+import { durationKeyOf } from "../queue/duration-history.js";
 import { classOf } from "../queue/ready-queue.js";
 import { isAborted } from "../saga/abort.js";
 import { advance } from "../saga/advance.js";
@@ -27,7 +28,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
 
   if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), attempt.kind, runMs);
   // A failure may have been cut short anywhere, so it says little about how long the task takes.
-  if (taskState === "succeeded") state.durations.observe(step.definition, runMs);
+  if (taskState === "succeeded") state.durations.observe(step, runMs);
   if (step.isArray) step.recentMs = recentMsAfter(step.recentMs, runMs);
 
   const isLast = taskState !== "waiting";
@@ -55,7 +56,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
     cause,
     tests: ending.tests,
     failedTests: ending.failedTests,
-    added,
+    added: task.yielded ? [...task.yielded, ...added] : added,
     products,
     load: {
       className: job.requestor.className,
@@ -63,7 +64,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
       needs: attempt.kind.amounts.length > 1 || step.definition.labels ? needsOf(step.definition) : undefined,
       pool: attempt.kind.pool.name,
       slots: attempt.kind.slots,
-      durationKey: step.definition.durationKey ?? step.id,
+      durationKey: durationKeyOf(step).replace("\n", " "),
     },
     reuseKey: taskState === "succeeded" ? reuseKeyOf(step) : undefined,
   };

@@ -1,12 +1,13 @@
-import type { AttemptId } from "../../model/job/status.js";
-import type { Attempt, Kind, TaskRef, Worker } from "../common/entities.js";
+import type { Attempt, TaskRef } from "../common/entities.js";
 import { advance } from "../saga/advance.js";
 import type { SagaState } from "../saga/state.js";
+
+type Place = Pick<Attempt, "worker" | "kind"> & Partial<Pick<Attempt, "alias" | "sharedUnits">> & { follows?: boolean };
 
 export function recordStart(
   state: SagaState,
   { step, ordinal }: TaskRef,
-  { worker, kind, alias, follows }: { worker: Worker; kind: Kind; alias?: AttemptId; follows?: boolean },
+  { worker, kind, alias, follows, sharedUnits = worker.capacity.unitsFor(kind.amounts) }: Place,
   now: number,
 ): Attempt {
   const { name, instance } = worker;
@@ -21,6 +22,7 @@ export function recordStart(
     address,
     alias,
     follows,
+    sharedUnits,
   });
   const attempt = step.job.tasks.get(ordinal)?.attempt as Attempt;
   state.effects.waited(pool, step.job.requestor.className, attempt.queueMs);

@@ -6,6 +6,7 @@ import { quote } from "../../base/text.js";
 import { formatElapsed, hours, minutes, seconds } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import { checkLimitsKnown } from "../../model/job/check-task.js";
+import { isRepeat } from "../../model/job/definition.js";
 import {
   type Schedule,
   type ScheduleDefinition,
@@ -40,7 +41,8 @@ export function addSchedule(
     checkLimitsKnown(problems.within("job", "tasks"), definition.job.tasks, state.settings.limits),
   );
   const old = state.schedules.byName.get(name);
-  if (old && isSame(old.definition, definition)) return replace ? store(state, { ...old, addedBy }) : old;
+  if (old && (replace ? isSame : isRepeat)(old.definition, definition))
+    return replace ? store(state, { ...old, addedBy }) : old;
   if (old && !replace) throw new Refusal("ALREADY_EXISTS", `schedule ${quote(name)} exists; replace it, or remove it`);
   const [className, oldClass] = [definition, old?.definition].map(
     (it) => it && state.queue.classify(it.job.requestor).className,

@@ -52,11 +52,12 @@ export function refuseIfSuperseding(state: JobsState, definition: JobDefinition)
   const { basis, tag } = other.submission.definition;
   throw new Refusal(
     "FAILED_PRECONDITION",
-    `job ${other.id} is live with tag ${quote(tag)} of basis ${quote(basis)}, and a rerun would supersede it`,
+    `job ${other.id} is live with tag ${quote(tag)} of basis ${quote(basis)}, and a rerun would supersede it; --run-superseded runs it beside that`,
   );
 }
 
-function outdatedBy(state: JobsState, { requestor, basis, tag }: JobDefinition): Job[] {
+function outdatedBy(state: JobsState, { requestor, basis, tag, runSuperseded }: JobDefinition): Job[] {
+  if (runSuperseded) return [];
   const peers = state.queue.requestors.get(requestor)?.jobsByBasis.get(basis) ?? [];
   return [...peers].filter((job) => job.submission.definition.tag !== tag);
 }

@@ -1,7 +1,7 @@
 import { minutes } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import type { DurationEstimate } from "../../model/farm/status.js";
-import type { TaskDefinition } from "../../model/job/definition.js";
+import { durationKeyIn } from "../../policy/repo-tasks.js";
 import type { Step } from "../common/entities.js";
 
 export const UNKNOWN_DURATION_MS = minutes(10);
@@ -16,16 +16,19 @@ export class DurationHistory {
   private readonly oldest = this.estimates.keys();
   private readonly unsaved = new Map<string, DurationEstimate>();
 
-  expectedMs(task: TaskDefinition): number {
-    return this.knownMs(task) ?? UNKNOWN_DURATION_MS;
+  /**
+   * Without a history of its own, a default key takes what is stored for all, as by the first release.
+   * A key that a task gives itself may name another task of its requestor.
+   */
+  knownMs(step: Named): number | undefined {
+    if (this.estimates.size === 0) return undefined;
+    const [name, scoped] = [nameOf(step), scopedKeyOf(step)];
+    const [own, other] = hasDefaultKey(step) ? [scoped, name] : [name, scoped];
+    return (this.estimates.get(own) ?? this.estimates.get(other))?.meanMs;
   }
 
-  knownMs(task: TaskDefinition): number | undefined {
-    return this.estimates.get(keyOf(task))?.meanMs;
-  }
-
-  observe(task: TaskDefinition, runMs: number): void {
-    const key = keyOf(task);
+  observe(step: Named, runMs: number): void {
+    const key = durationKeyOf(step);
     const { meanMs, samples } = this.estimates.get(key) ?? { meanMs: 0, samples: 0 };
     const weight = Math.min(samples + 1, WINDOW);
     const estimate = { key, meanMs: meanMs + (runMs - meanMs) / weight, samples: weight };
@@ -49,12 +52,28 @@ export class DurationHistory {
   }
 }
 
-function keyOf(task: TaskDefinition): string {
-  return task.durationKey ?? task.id;
+type Named = Pick<Step, "job" | "definition">;
+
+/** The copies of a broadcast go by its id. */
+function nameOf({ definition: { durationKey, id, worker } }: Named): string {
+  return durationKey ?? (worker ? id.replace(`[@${worker}]`, "") : id);
+}
+
+/** No name holds a line feed. */
+const scopedKeyOf = (step: Named): string => `${step.job.requestor.name}\n${nameOf(step)}`;
+
+function hasDefaultKey({ job, definition: { durationKey, id } }: Named): boolean {
+  const { repo } = job.submission.definition;
+  return durationKey === undefined || (repo !== undefined && durationKey === durationKeyIn(repo, id));
+}
+
+/** A key that a task gives itself is the same for everyone. */
+export function durationKeyOf(step: Named): string {
+  return hasDefaultKey(step) ? scopedKeyOf(step) : nameOf(step);
 }
 
 /** From its history, or else its timeout. */
-export function knownMs(state: { durations: DurationHistory }, { definition }: Step): number | undefined {
-  if (definition.service) return Number.POSITIVE_INFINITY;
-  return state.durations.knownMs(definition) ?? definition.timeoutMs;
+export function knownMs(state: { durations: DurationHistory }, step: Step): number | undefined {
+  if (step.definition.service) return Number.POSITIVE_INFINITY;
+  return state.durations.knownMs(step) ?? step.definition.timeoutMs;
 }

@@ -1,7 +1,7 @@
 // Which of a class's lanes goes next.
 
 import type { RankedRequestor } from "../../policy/order.js";
-import { compareSteps, isHighPriority, isMainlineTurn, ORDERINGS } from "../../policy/order.js";
+import { ORDERINGS, precedenceOf } from "../../policy/order.js";
 import type { Lane, Requestor, RequestorQueue, Step } from "../common/entities.js";
 import { queueOf } from "./ready-queue.js";
 
@@ -16,12 +16,13 @@ export function bestLane(lanes: Iterable<Lane>): Lane | undefined {
 }
 
 function compareRequestors(a: RequestorQueue, b: RequestorQueue): number {
-  const { requestors } = ORDERINGS[a.lane.shareClass.order];
+  const { requestors, steps } = ORDERINGS[a.lane.shareClass.order];
   const areAlike = a.lane.kind.specialty === b.lane.kind.specialty;
   return (
-    precedenceOf(a) - precedenceOf(b) ||
+    precedenceOf(a.best, a.lane.kind.isTry, a.lane.shareClass) -
+      precedenceOf(b.best, b.lane.kind.isTry, b.lane.shareClass) ||
     (areAlike ? requestors(a, b) : requestors(inAll(a), inAll(b))) ||
-    compareSteps(a.best.steps.first() as Step, b.best.steps.first() as Step)
+    steps(a.best.steps.first() as Step, b.best.steps.first() as Step)
   );
 }
 
@@ -29,12 +30,6 @@ function compareRequestors(a: RequestorQueue, b: RequestorQueue): number {
 function inAll({ best }: RequestorQueue): RankedRequestor {
   const { running, turn } = best.job.requestor;
   return { running, turn, best };
-}
-
-/** In the order "queues": the high queue, then the one whose turn it is, then the other. */
-function precedenceOf({ lane: { shareClass, kind }, best }: RequestorQueue): number {
-  if (shareClass.order !== "queues" || isHighPriority(best)) return 0;
-  return kind.isTry === isMainlineTurn(shareClass.starts + 1, shareClass.mainlineEvery) ? 2 : 1;
 }
 
 /** Of one requestor. Beyond these, lanes keep the order that they had when the round began. */

@@ -48,7 +48,7 @@ export function* stepsIn({ queue }: Lane): Generator<Step> {
 
 const JOBS_LOOKED_AT = 50;
 
-/** The longest and the shortest step of each job near the front of the lane, in the order of the queue. */
+/** The first and the last step of each job near the front of the lane, in the order of the queue. */
 export function* stepsNearFront(lane: Lane): Generator<Step> {
   let jobs = 0;
   for (const requestorQueue of queueOf(lane)) {
@@ -147,12 +147,14 @@ function enqueue(step: Step, lane: Lane): void {
     priority,
     running,
     standing,
-    steps: new StepQueue<Step>(),
+    steps: new StepQueue<Step>(ORDERINGS[lane.shareClass.order].steps),
   };
   jobQueue.steps.add(step);
   markKind(kind);
   if (jobQueue.steps.size > 1) return;
   job.queues.set(kind, jobQueue);
+  const { forced } = lane.shareClass;
+  if (job.submission.definition.kind === "forced") forced.set(lane, (forced.get(lane) ?? new Set()).add(jobQueue));
 
   let requestorQueue = requestor.queues.get(kind);
   requestorQueue?.lane.queue.delete(requestorQueue);
@@ -175,6 +177,8 @@ function dequeue(step: Step, lane: Lane): void {
   jobQueue?.steps.delete(step);
   if (!requestorQueue || jobQueue?.steps.size !== 0) return;
   job.queues.delete(kind);
+  const { forced } = lane.shareClass;
+  if (forced.get(lane)?.delete(jobQueue) && forced.get(lane)?.size === 0) forced.delete(lane);
 
   lane.queue.delete(requestorQueue);
   requestorQueue.jobs.delete(jobQueue);

@@ -10,8 +10,8 @@ const MARGIN = 1.5;
 const FRESH = 0.9;
 
 /** One that has neither a history nor a timeout gets its chance on any worker that is fresh enough. */
-export function lengthOf(state: QueueState, { definition }: Step, limitMs: number): number {
-  const [meanMs, timeoutMs] = [state.durations.knownMs(definition), definition.timeoutMs];
+export function lengthOf(state: QueueState, step: Step, limitMs: number): number {
+  const [meanMs, timeoutMs] = [state.durations.knownMs(step), step.definition.timeoutMs];
   if (meanMs !== undefined) return Math.min(MARGIN * meanMs, timeoutMs ?? Number.POSITIVE_INFINITY);
   return timeoutMs ?? Math.min(UNKNOWN_DURATION_MS, limitMs / 2);
 }

@@ -4,16 +4,17 @@ import { seconds } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import { shortHash } from "../../model/git-names.js";
 import { jobOf } from "../../model/job/definition.js";
-import type { Candidate, TaskSet } from "../../model/repo/repo.js";
+import { type Candidate, pickerOf, type RepoTask, type TaskSet } from "../../model/repo/repo.js";
 import { sharedAt, snapshotOf, withDurationKey, withNeeds } from "../../policy/repo-tasks.js";
 import type { Job, Kind, Step } from "../common/entities.js";
 import { queueRun } from "../jobs/reuse.js";
 import { submitJob } from "../jobs/submit.js";
 import { setStanding } from "../queue/ready-queue.js";
 import { rank } from "./ranking.js";
-import { beginRun, pickerOf } from "./runs.js";
+import { beginRun } from "./runs.js";
 import { standingOf } from "./stand-ins.js";
 import type { ReposState, TaskHistory } from "./state.js";
+import { colourAt } from "./task-history.js";
 
 const REFUSAL_PAUSE_MS = seconds(5);
 
@@ -46,6 +47,9 @@ function submit(
 ): Job | undefined {
   const repo = history.repo.stored.definition;
   const { commit } = best;
+  // Where it has passed already, it is run for the evidence, and so must not reuse that success.
+  const isAgain = colourAt(history, commit) === "green";
+  const toRun = (task: RepoTask, place: number) => (isAgain && place === 0 ? task.definition : sharedAt(task, commit));
   const definition = jobOf({
     requestor: repo.requestor,
     priority: repo.priority,
@@ -53,12 +57,12 @@ function submit(
     snapshotId: snapshotOf(repo),
     repo: repo.name,
     commit,
-    tasks: withNeeds(tasks, [history.task]).map((task) => withDurationKey(repo, sharedAt(task, commit))),
+    tasks: withNeeds(tasks, [history.task]).map((task, place) => withDurationKey(repo, toRun(task, place))),
   });
   const id = state.effects.newJobId(now);
   let job: Job;
   try {
-    job = submitJob(state, { id, definition, submittedAt: now, submittedBy: pickerOf(history.repo) });
+    job = submitJob(state, { id, definition, submittedAt: now, submittedBy: pickerOf(repo.name) });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     history.refusal = { cause: error.message, until: now + REFUSAL_PAUSE_MS };

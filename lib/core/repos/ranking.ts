@@ -2,12 +2,13 @@
 
 import { minutes } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
-import { type Candidate, type Commit, runKey } from "../../model/repo/repo.js";
+import type { Candidate, Commit } from "../../model/repo/repo.js";
 import { setStanding } from "../queue/ready-queue.js";
+import { recordCulprits } from "./culprits.js";
 import { Proposals } from "./sources.js";
 import { standingOf, updateStandIn } from "./stand-ins.js";
 import type { ReposState, TaskHistory } from "./state.js";
-import { commitsOf, cooledAt, runsAt } from "./task-history.js";
+import { commitsOf, cooledAt } from "./task-history.js";
 
 /** Decay is by the day, so this is often enough. */
 const RESCORE_EVERY_MS = minutes(5);
@@ -54,16 +55,18 @@ export function rank(state: ReposState, history: TaskHistory, now: number): void
   const { open, best } = glanceAtScores(history);
   history.open = open + searched.filter((it) => !scores.get(it.commit)).length;
   history.best = [...searched, ...proposals.ofCommits(best ? [best] : [])].sort((a, b) => b.score - a.score)[0];
-  history.searches = proposals.searches;
+  history.searches = proposals.findings.searches;
   history.mayHaveRed = history.searches.length > 0;
   lookAgainAt(history, history.refusal?.until, now);
   state.budget.spend("ranking", proposals.steps + KEPT_SCORE_COST * repo.commits.size);
 
-  recordCulprits(state, history, now);
+  recordCulprits(state, history, proposals.findings, now);
   updateStandIn(state, history, now);
   for (const candidate of ofEvents) if (candidate.jobId) scoreRequest(state, history, candidate);
-  if (open + history.runs.size + history.requests.size === 0 && commitsOf(history).length === 0)
+  if (open + history.runs.size + history.requests.size === 0 && commitsOf(history).length === 0) {
     repo.histories.delete(history.task);
+    repo.stored.tallies.delete(history.task);
+  }
 }
 
 /** Works out the scores that are missing. */
@@ -105,22 +108,4 @@ function scoreRequest(state: ReposState, history: TaskHistory, candidate: Candid
     job,
     [...job.standings.values()].reduce((a, b) => (b.score > a.score ? b : a)),
   );
-}
-
-function recordCulprits(state: ReposState, history: TaskHistory, now: number): void {
-  const { task, repo } = history;
-  const { stored } = repo;
-  for (const { red: commit, stage } of history.searches) {
-    const isFirstTold = stage === "found" && !runsAt(history, commit).some((run) => run.blames);
-    const [found, run] = [repo.commits.get(commit), runsAt(history, commit).findLast(({ status }) => status === "red")];
-    if (!isFirstTold || !found || !run) continue;
-    const culprit = { task, commit, subject: found.subject, author: found.author, jobId: run.jobId, foundAt: now };
-    run.blames = true;
-    stored.culprits = [culprit, ...stored.culprits].slice(0, BOUNDS.culprits);
-    stored.culpritsFound++;
-    const { name, requestor } = stored.definition;
-    state.effects.journal.happened({ type: "culprit.found", at: now, repo: name, requestor, culprit });
-    state.effects.journal.runChanged(runKey(run), run);
-    state.effects.journal.repoChanged(stored.definition.name, stored);
-  }
 }

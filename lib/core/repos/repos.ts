@@ -5,6 +5,7 @@ import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
 import { BOUNDS } from "../../model/bounds.js";
 import { checkLimitsKnown } from "../../model/job/check-task.js";
+import { isRepeat } from "../../model/job/definition.js";
 import { Pattern } from "../../model/pattern.js";
 import { refuseProblems } from "../../model/problems.js";
 import {
@@ -16,12 +17,13 @@ import {
   type SkipRule,
   type StoredRepo,
 } from "../../model/repo/repo.js";
+import { added, faded, NO_RUNS } from "../../policy/flakes.js";
 import { killJob } from "../jobs/kill.js";
 import { setStanding } from "../queue/ready-queue.js";
 import { followRepoJobs } from "./runs.js";
 import { removeStandIn } from "./stand-ins.js";
-import type { Repo, ReposState, TaskHistory } from "./state.js";
-import { addRun, forgetAllLengths, forgetLengths, historyOf } from "./task-history.js";
+import { branchOf, type Repo, type ReposState, type TaskHistory } from "./state.js";
+import { addRun, forgetAllLengths, forgetLengths, historyOf, runsAt, tallyOfRuns } from "./task-history.js";
 
 export function repoNamed(state: ReposState, name: string): Repo {
   const repo = state.repos.byName.get(name);
@@ -34,13 +36,13 @@ export function addRepo(state: ReposState, definition: RepoDefinition, replace: 
   const { name } = definition;
   refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
   const old = state.repos.byName.get(name);
-  if (old && isSame(old.stored.definition, definition)) return old;
+  if (old && (replace ? isSame : isRepeat)(old.stored.definition, definition)) return old;
   if (old && !replace) throw new Refusal("ALREADY_EXISTS", `repo ${quote(name)} exists; replace it, or remove it`);
   if (!old && state.repos.byName.size >= BOUNDS.repos)
     throw new Refusal("RESOURCE_EXHAUSTED", `there are ${BOUNDS.repos} repos already`);
 
-  const repo =
-    old ?? restoreRepo(state, { definition, skipRules: [], culprits: [], culpritsFound: 0, flakyRuns: 0 }, []);
+  const blank = { skipRules: [], culprits: [], withdrawn: [], tallies: new Map(), culpritsFound: 0, flakyRuns: 0 };
+  const repo = old ?? restoreRepo(state, { definition, ...blank }, []);
   repo.stored.definition = definition;
   changed(state, repo);
   return repo;
@@ -52,6 +54,7 @@ export function restoreRepo(state: ReposState, stored: StoredRepo, runs: readonl
     stored,
     rules: rulesOf(stored),
     commits: new Map(),
+    heads: new Map(),
     sighting: { problems: [] },
     histories: new Map(),
     jobs: new Map(),
@@ -109,15 +112,16 @@ function changed(state: ReposState, repo: Repo): void {
 }
 
 /** A look that could not read the branch leaves the last window as it was. */
-export function seeRepo(state: ReposState, repo: Repo, { commits, ...sighting }: Sighting): void {
+export function seeRepo(state: ReposState, repo: Repo, { commits, heads: seen, ...sighting }: Sighting): void {
   repo.sighting = { ...repo.sighting, ...sighting };
   if (!commits) return;
-  const { commits: before, head } = repo;
+  const heads = seen ?? new Map(commits.slice(0, 1).map(({ hash }) => [branchOf(repo), hash]));
+  const [before, ends] = [repo.commits, [...repo.heads.values(), ...heads.values()]];
   const isKnown = (commit: Commit): boolean => before.get(commit.hash)?.tasks === commit.tasks;
   const fresh = commits.filter((commit) => !isKnown(commit));
-  if (fresh.length === 0 && commits.length === before.size) return;
+  if (fresh.length === 0 && commits.length === before.size && isSame([...heads], [...repo.heads])) return;
   repo.commits = new Map(commits.map((commit) => [commit.hash, commit]));
-  repo.head = commits[0];
+  repo.heads = heads;
 
   for (const tasks of new Set(fresh.map((commit) => commit.tasks))) for (const id of tasks.keys()) historyOf(repo, id);
   const freshHashes = new Set(fresh.map(({ hash }) => hash));
@@ -129,7 +133,7 @@ export function seeRepo(state: ReposState, repo: Repo, { commits, ...sighting }:
   const bordering = new Set(commits.flatMap((commit) => commit.parents));
   for (const history of repo.histories.values()) {
     state.repos.stale.add(history);
-    for (const end of [head, repo.head]) history.scores.delete(end?.hash ?? "");
+    for (const end of ends) history.scores.delete(end);
     if (!isAllAtTheTip) forgetAllLengths(history);
     const owners = new Set(gone.map((hash) => history.blamelists.ownerOf(hash)));
     for (const owner of owners) forgetLengths(history, owner);
@@ -149,7 +153,7 @@ function forgetGone(
   for (const [hash, runs] of history.runs) {
     const isInside = commits.has(hash);
     const isKept = (it: string): boolean => isInside && commits.get(it)?.tasks.has(history.task) === true;
-    if (!isInside && !bordering.has(hash)) history.runs.delete(hash);
+    if (!isInside && !bordering.has(hash)) retireRuns(state, history, hash);
     for (const run of runs) {
       if (history.runs.has(hash) && (!mayHaveLost(run) || run.blamelist.every(isKept))) continue;
       // What it stood for has no owner now, which changes the lengths of all that have none.
@@ -158,4 +162,13 @@ function forgetGone(
       state.effects.journal.runChanged(runKey(run), history.runs.has(hash) ? run : undefined);
     }
   }
+}
+
+/** What they say of how flaky the task is stays. */
+function retireRuns(state: ReposState, history: TaskHistory, hash: string): void {
+  const [runs, { stored }] = [runsAt(history, hash), history.repo];
+  history.runs.delete(hash);
+  history.tally = added(history.tally, tallyOfRuns(runs, -1));
+  stored.tallies.set(history.task, faded(added(stored.tallies.get(history.task) ?? NO_RUNS, tallyOfRuns(runs))));
+  state.effects.journal.repoChanged(stored.definition.name, stored);
 }

@@ -1,13 +1,22 @@
 // How a repo's jobs become runs, and what their ends mean.
 
 import { isSame } from "../../base/json.js";
-import { type Run, type RunStatus, runKey } from "../../model/repo/repo.js";
+import { isPicked, type Run, type RunStatus, runKey } from "../../model/repo/repo.js";
+import { added } from "../../policy/flakes.js";
 import type { Job, Step } from "../common/entities.js";
 import { stepNamed } from "../saga/steps.js";
+import { withdrawCulprit } from "./culprits.js";
 import type { Repo, ReposState, TaskHistory } from "./state.js";
-import { addRun, forgetLengths, forgetScores, historyOf, parentsIn, runsAt } from "./task-history.js";
-
-export const pickerOf = ({ stored }: Repo): string => `repo ${stored.definition.name}`;
+import {
+  addRun,
+  colourAt,
+  forgetLengths,
+  forgetScores,
+  historyOf,
+  parentsIn,
+  runsAt,
+  tallyOfRuns,
+} from "./task-history.js";
 
 /** Gives the run its blamelist, taking commits from an earlier run where it must. */
 export function beginRun(state: ReposState, history: TaskHistory, job: Job, score: number, now: number): void {
@@ -42,7 +51,7 @@ export function followRepoJobs(state: ReposState, now: number): void {
 function follow(state: ReposState, repo: Repo, job: Job, now: number): void {
   const isLive = state.jobs.has(job.id);
   if (!repo.jobs.has(job)) repo.jobs.set(job, []);
-  if (job.submission.submittedBy !== pickerOf(repo)) followRequest(state, repo, job, now);
+  if (!isPicked(job.submission)) followRequest(state, repo, job, now);
 
   for (const run of repo.jobs.get(job) ?? []) {
     const history = historyOf(repo, run.task);
@@ -90,20 +99,39 @@ function statusOf(step: Step): RunStatus {
 
 function endRun(state: ReposState, history: TaskHistory, run: Run, status: RunStatus, now: number): void {
   const { journal } = state.effects;
-  const { stored } = history.repo;
   Object.assign(run, { status, endedAt: now });
   forgetScores(history, run);
   state.repos.stale.add(history);
-  const runs = runsAt(history, run.commit);
   // Its commit may have gone meanwhile, and the run with it.
-  if (runs.includes(run)) journal.runChanged(runKey(run), run);
+  if (runsAt(history, run.commit).includes(run)) {
+    journal.runChanged(runKey(run), run);
+    history.tally = added(history.tally, tallyOfRuns([run]));
+  }
+  if (colourAt(history, run.commit) === "green") markFlakes(state, history, run.commit, now);
+  if (status === "green") unblockDependents(state, history, run.commit);
   journal.happened({ type: "run.changed", at: now, run });
+}
 
-  const flaky = runs.some((it) => it.status === "green") ? runs.filter((it) => it.status === "red") : [];
-  if (flaky.length === 0) return;
-  for (const it of flaky) journal.runChanged(runKey(it), Object.assign(it, { status: "flaky", blames: false }));
-  for (const it of flaky) forgetScores(history, it);
-  stored.flakyRuns += flaky.length;
-  stored.culprits = stored.culprits.filter(({ task, commit }) => task !== run.task || commit !== run.commit);
-  journal.repoChanged(stored.definition.name, stored);
+function markFlakes(state: ReposState, history: TaskHistory, hash: string, now: number): void {
+  const flakes = runsAt(history, hash).filter(({ status }) => status === "red");
+  if (flakes.length === 0) return;
+  for (const run of flakes) {
+    run.status = "flaky";
+    state.effects.journal.runChanged(runKey(run), run);
+    forgetScores(history, run);
+  }
+  const { stored } = history.repo;
+  history.tally = added(history.tally, tallyOfRuns(flakes));
+  stored.flakyRuns += flakes.length;
+  state.effects.journal.repoChanged(stored.definition.name, stored);
+  withdrawCulprit(state, history, hash, "the task has passed at this commit", now);
+}
+
+function unblockDependents(state: ReposState, { repo, task }: TaskHistory, hash: string): void {
+  if (!repo.commits.get(hash)?.tasks.get(task)?.dependents) return;
+  for (const other of repo.histories.values()) {
+    if (runsAt(other, hash).at(-1)?.status !== "skipped") continue;
+    other.scores.delete(hash);
+    state.repos.stale.add(other);
+  }
 }

@@ -1,20 +1,23 @@
 // Where candidates come from. A new reason to run something is one more Source.
+
 import { addTo } from "../../base/collections.js";
 import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo/repo.js";
 import { type Search, searchesIn } from "../../policy/bisect.js";
 import { BLAMELIST_CAP } from "../../policy/blamelists.js";
+import { type FoundFix, fixOf } from "../../policy/fixes.js";
 import {
   CULPRIT_TERM,
   combinedWeight,
   decayAt,
+  IDLE_DECAY,
   regularTerms,
   requestedTerms,
   retryFactor,
   scoreOf,
 } from "../../policy/score.js";
 import type { Job } from "../common/entities.js";
-import type { TaskHistory } from "./state.js";
-import { colourAt, commitsOf, errorsAt, measure, rejectionsOf, runsAt } from "./task-history.js";
+import { headOfRepo, type TaskHistory } from "./state.js";
+import { commitsOf, errorsAt, evidenceOf, measure, rejectionsOf } from "./task-history.js";
 
 /** However quiet a repo has been, its newest commit is still worth a run. */
 const LEAST_DECAY_AT_HEAD = 0.01;
@@ -27,9 +30,14 @@ interface View {
   /** Those at which the task could be run, the newest first. */
   open: readonly Commit[];
   searches: readonly Search[];
+  /** By the commit that a search has ended at. */
+  fixes: ReadonlyMap<string, FoundFix>;
+  heads: ReadonlySet<string>;
   /** The jobs that wait for the same run, by its commit and patch. */
   sharers: ReadonlyMap<string, Job[]>;
 }
+
+export type Findings = Pick<View, "searches" | "fixes">;
 
 type Source = (view: View) => Candidate[];
 
@@ -49,7 +57,7 @@ const retries: Source = (view) =>
     });
 
 const culpritSearches: Source = (view) =>
-  view.searches.flatMap(({ next = "" }) => {
+  [...new Set([...view.searches, ...view.fixes.values()].map(({ next = "" }) => next))].flatMap((next) => {
     const commit = view.history.repo.commits.get(next);
     return commit ? candidate(view, "culprit", next, { ...termsAt(view, commit), culprit: CULPRIT_TERM }) : [];
   });
@@ -88,17 +96,21 @@ export class Proposals {
       addTo(sharers, shareKeyOf(job), job);
     }
     const commits = history.mayHaveRed ? commitsOf(history) : [];
-    const searches = searchesIn(commits, {
-      colourOf: (hash) => colourAt(history, hash),
-      isRunning: (hash) => runsAt(history, hash).some(({ status }) => status === "running"),
-      isTestable: (hash) => this.rejectionOf(hash) === undefined,
-    });
-    this.view = { history, now, agedAt, searches, sharers, open: [] };
-    this.steps += commits.length / 4 + history.requests.size;
+    const evidence = evidenceOf(history, now);
+    const searches = searchesIn(commits, evidence);
+    const fixes = new Map<string, FoundFix>();
+    for (const { red, stage } of searches) {
+      const fix =
+        (stage === "found" || stage === "never green") && fixOf(commits, red, headOfRepo(history.repo), evidence);
+      if (fix) fixes.set(red, fix);
+    }
+    const heads = new Set(history.repo.heads.values());
+    this.view = { history, now, agedAt, searches, fixes, heads, sharers, open: [] };
+    this.steps += (commits.length * (1 + fixes.size)) / 4 + history.requests.size;
   }
 
-  get searches(): readonly Search[] {
-    return this.view.searches;
+  get findings(): Findings {
+    return this.view;
   }
 
   ofEvents(): Candidate[] {
@@ -116,8 +128,9 @@ export class Proposals {
 /** All of them, scored afresh. */
 export function candidatesOf(history: TaskHistory, now: number): Candidate[] {
   const proposals = new Proposals(history, now);
-  const searched = new Set(proposals.searches.map((search) => search.next));
-  return [...proposals.ofEvents(), ...proposals.ofCommits(commitsOf(history)).filter((it) => !searched.has(it.commit))];
+  const ofEvents = proposals.ofEvents();
+  const searched = new Set(ofEvents.map(({ source, commit }) => source === "culprit" && commit));
+  return [...ofEvents, ...proposals.ofCommits(commitsOf(history)).filter((it) => !searched.has(it.commit))];
 }
 
 function candidate({ history }: View, source: Candidate["source"], commit: string, terms: ScoreTerms): Candidate {
@@ -132,15 +145,16 @@ function candidate({ history }: View, source: Candidate["source"], commit: strin
   };
 }
 
-function termsAt({ history, agedAt, sharers }: View, commit: Commit): ScoreTerms {
-  const { stored, head } = history.repo;
-  const { decay: curve, weight, requestor } = stored.definition;
+function termsAt({ history, agedAt, sharers, heads }: View, commit: Commit): ScoreTerms {
+  const { decay: curve, weight, requestor, fillIdle } = history.repo.stored.definition;
+  const isHead = heads.has(commit.hash);
   const victim = history.blamelists.ownerOf(commit.hash);
   const length = victim?.commit === commit.hash ? victim.blamelist.length : (history.lengths.get(commit.hash) ?? 1);
   // Past the cap a run stands for its own commit alone. The newest is still tested first.
-  const pastTheCap = commit === head && !victim ? BLAMELIST_CAP + 2 : 1;
+  const pastTheCap = isHead && !victim ? BLAMELIST_CAP + 2 : 1;
   const commits = Number.isFinite(length) ? length : pastTheCap;
-  const decay = Math.max(decayAt(curve, agedAt - commit.landedAt), commit === head ? LEAST_DECAY_AT_HEAD : 0);
+  const leastDecay = isHead ? LEAST_DECAY_AT_HEAD : fillIdle ? IDLE_DECAY : 0;
+  const decay = Math.max(decayAt(curve, agedAt - commit.landedAt), leastDecay);
   const waiting = sharers.size > 0 ? sharers.get(`${requestor}\n${commit.hash}\n`) : undefined;
   return regularTerms(commits, victim, decay, waiting ? combinedWeight([weight, ...waiting.map(weightOf)]) : weight);
 }

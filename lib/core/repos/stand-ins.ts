@@ -6,6 +6,7 @@ import { jobOf } from "../../model/job/definition.js";
 import type { Candidate } from "../../model/repo/repo.js";
 import type { Standing } from "../../policy/order.js";
 import { snapshotOf, withDurationKey } from "../../policy/repo-tasks.js";
+import { IDLE_DECAY } from "../../policy/score.js";
 import type { Step } from "../common/entities.js";
 import { setOpen, setStanding, updateStep } from "../queue/ready-queue.js";
 import { closeJob, queueJob } from "../saga/live-jobs.js";
@@ -28,7 +29,13 @@ export function updateStandIn(state: ReposState, history: TaskHistory, now: numb
   if (history.standIn?.shape !== shape) {
     removeStandIn(state, history);
     const tasks = [{ ...asks, array: { count: BOUNDS.picks } }];
-    const definition = jobOf({ requestor, priority, snapshotId: snapshotOf(repo.stored.definition), tasks });
+    const definition = jobOf({
+      requestor,
+      priority,
+      repo: name,
+      snapshotId: snapshotOf(repo.stored.definition),
+      tasks,
+    });
     const job = queueJob(state, { id: `~${name}/${history.task}`, definition, submittedAt: now, submittedBy: "" });
     job.isStandIn = true;
     state.repos.byStandIn.set(job, history);
@@ -55,7 +62,11 @@ export function removeStandIn(state: ReposState, history: TaskHistory): void {
   closeJob(state, job);
 }
 
-export function standingOf(history: TaskHistory, { commit: hash, score }: Candidate, submittedAt = 0): Standing {
+export function standingOf(
+  history: TaskHistory,
+  { commit: hash, score, terms, source }: Candidate,
+  submittedAt = 0,
+): Standing {
   const { commits } = history.repo;
   const commit = commits.get(hash);
   let earlier = commit?.parents[0];
@@ -64,6 +75,7 @@ export function standingOf(history: TaskHistory, { commit: hash, score }: Candid
     score,
     time: commit?.landedAt ?? submittedAt,
     dependents: commit?.tasks.get(history.task)?.dependents ?? 0,
+    fillsIdle: terms.decay === IDLE_DECAY && (source === "recent" || source === "retry"),
     followsFailure: earlier !== undefined && colourAt(history, earlier) !== "green",
   };
 }

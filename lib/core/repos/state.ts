@@ -6,6 +6,7 @@ import {
   type Run,
   type Sighting,
   type StoredRepo,
+  type Tally,
 } from "../../model/repo/repo.js";
 import type { Search } from "../../policy/bisect.js";
 import type { Blamelists } from "../../policy/blamelists.js";
@@ -17,7 +18,8 @@ export interface Repo {
   rules: { name: string; patterns: Pattern[]; commits: Set<string> }[];
   /** The window by hash, each commit before its parents. It is read from git again after a restart. */
   commits: Map<string, Commit>;
-  head?: Commit;
+  /** By branch, the main line first. */
+  heads: ReadonlyMap<string, string>;
   sighting: Omit<Sighting, "commits">;
   /** By task id. */
   readonly histories: Map<string, TaskHistory>;
@@ -29,6 +31,11 @@ export function branchOf({ stored, sighting }: Repo): string {
   return stored.definition.branch || sighting.branch || DEFAULT_BRANCH;
 }
 
+/** Of the main line. It is empty until the repo has been seen. */
+export function headOfRepo({ heads }: Repo): string {
+  return heads.values().next().value ?? "";
+}
+
 /** One task of a repo, over all commits. */
 export interface TaskHistory {
   readonly repo: Repo;
@@ -36,6 +43,8 @@ export interface TaskHistory {
   readonly blamelists: Blamelists<Run>;
   /** By commit, the oldest first. */
   readonly runs: Map<string, Run[]>;
+  /** Of those runs. */
+  tally: Tally;
   /** By commit: how long a run's blamelist there would be. What a change makes wrong is deleted, and nothing else. */
   readonly lengths: Map<string, number>;
   /** By commit: what a run there is worth, or 0 if it is no candidate. It is kept like the lengths. */

@@ -1,7 +1,9 @@
 // What is known of one task at each commit.
-import type { Commit, Run } from "../../model/repo/repo.js";
-import type { Evidence } from "../../policy/bisect.js";
+import type { Commit, Run, Tally } from "../../model/repo/repo.js";
 import { BLAMELIST_CAP, Blamelists, type ParentsOf } from "../../policy/blamelists.js";
+import { added, NO_RUNS } from "../../policy/flakes.js";
+import { withNeeds } from "../../policy/repo-tasks.js";
+import type { Evidence } from "../../policy/verdict.js";
 import type { Repo, TaskHistory } from "./state.js";
 
 export function historyOf(repo: Repo, task: string): TaskHistory {
@@ -12,6 +14,7 @@ export function historyOf(repo: Repo, task: string): TaskHistory {
       task,
       blamelists: new Blamelists(),
       runs: new Map(),
+      tally: NO_RUNS,
       lengths: new Map(),
       scores: new Map(),
       agedAt: 0,
@@ -44,12 +47,26 @@ export function addRun(history: TaskHistory, run: Run): void {
   history.scores.delete(run.commit);
   history.mayHaveRed ||= run.status === "red";
   history.runs.set(run.commit, [...runsAt(history, run.commit), run]);
+  history.tally = added(history.tally, tallyOfRuns([run]));
 }
 
-const NO_RUNS: readonly Run[] = [];
+export function tallyOfRuns(runs: readonly Run[], sign: 1 | -1 = 1): Tally {
+  return { passes: sign * count(runs, "green"), flakes: sign * count(runs, "flaky") };
+}
+
+/** With the runs that have left the window. */
+export function tallyOf({ tally, repo, task }: TaskHistory): Tally {
+  return added(tally, repo.stored.tallies.get(task) ?? NO_RUNS);
+}
+
+function count(runs: readonly Run[], wanted: Run["status"]): number {
+  return runs.reduce((total, { status }) => total + Number(status === wanted), 0);
+}
+
+const NONE: readonly Run[] = [];
 
 export function runsAt({ runs }: TaskHistory, hash: string): readonly Run[] {
-  return runs.get(hash) ?? NO_RUNS;
+  return runs.get(hash) ?? NONE;
 }
 
 /** Forgets the lengths and scores of the commits that a run owns or, without one, of those that none does. */
@@ -104,7 +121,7 @@ export function colourAt(history: TaskHistory, hash: string): ReturnType<Evidenc
 }
 
 export function errorsAt(history: TaskHistory, hash: string): number {
-  return runsAt(history, hash).filter(({ status }) => status === "errored").length;
+  return count(runsAt(history, hash), "errored");
 }
 
 /** When the pause after an errored run there ends, if the last one was. */
@@ -113,8 +130,19 @@ export function cooledAt(history: TaskHistory, hash: string): number | undefined
   return last?.status === "errored" ? (last.endedAt ?? 0) + history.repo.stored.definition.coolOffMs : undefined;
 }
 
-/** Why the task is not to be run at a commit of the window that has it, if so. */
-export function rejectionsOf(history: TaskHistory, now: number): (hash: string) => string | undefined {
+type Objection = (hash: string) => string | undefined;
+
+/** Why the task is not to be run at a commit of the window that has it, if so. A search may still want it. */
+export function rejectionsOf(history: TaskHistory, now: number): Objection {
+  const obstacleAt = obstaclesOf(history, now);
+  return (hash) => {
+    const colour = colourAt(history, hash);
+    if (colour === "green") return "it has passed";
+    return colour === "confirmed" ? "it has failed twice" : obstacleAt(hash);
+  };
+}
+
+function obstaclesOf(history: TaskHistory, now: number): Objection {
   const { rules, stored } = history.repo;
   const own = rules.filter(
     ({ patterns }) => patterns.length === 0 || patterns.some((it) => it.isFoundIn(history.task)),
@@ -122,14 +150,34 @@ export function rejectionsOf(history: TaskHistory, now: number): (hash: string) 
   return (hash) => {
     const rule = own.find(({ commits }) => commits.size === 0 || commits.has(hash));
     if (rule) return `the rule "${rule.name}" skips it`;
-    const last = runsAt(history, hash).at(-1);
-    if (!last) return undefined;
-    if (runsAt(history, hash).some(({ status }) => status === "running")) return "it is running";
-    const colour = colourAt(history, hash);
-    if (colour === "green" || colour === "confirmed")
-      return colour === "green" ? "it has passed" : "it has failed twice";
-    if (last.status === "skipped") return "a task that it needs has failed there";
+    const runs = runsAt(history, hash);
+    if (runs.length === 0) return undefined;
+    if (count(runs, "running") > 0) return "it is running";
+    const mayGoOn = (): boolean =>
+      count(runs, "skipped") < stored.definition.maxErrors && haveNeedsPassed(history, hash);
+    if (runs.at(-1)?.status === "skipped" && !mayGoOn()) return "a task that it needs has failed there";
     if (errorsAt(history, hash) >= stored.definition.maxErrors) return "it has errored too often";
     return now < (cooledAt(history, hash) ?? now) ? "it is cooling off after an error" : undefined;
+  };
+}
+
+/** If they have, one that failed before it was only flaking. */
+function haveNeedsPassed({ repo, task }: TaskHistory, hash: string): boolean {
+  const [, ...needs] = withNeeds(repo.commits.get(hash)?.tasks ?? new Map(), [task]);
+  const histories = needs.map(({ definition }) => repo.histories.get(definition.id));
+  return needs.length > 0 && histories.every((need) => need && colourAt(need, hash) === "green");
+}
+
+export function evidenceOf(history: TaskHistory, now: number): Evidence {
+  const obstacleAt = obstaclesOf(history, now);
+  return {
+    tally: tallyOf(history),
+    colourOf: (hash) => colourAt(history, hash),
+    countsAt(hash) {
+      const runs = runsAt(history, hash);
+      return { passes: count(runs, "green"), failures: count(runs, "red") + count(runs, "flaky") };
+    },
+    isRunning: (hash) => count(runsAt(history, hash), "running") > 0,
+    isTestable: (hash) => parentsIn(history)(hash) !== undefined && obstacleAt(hash) === undefined,
   };
 }

@@ -64,7 +64,7 @@ export function apply(state: SagaState, job: Job, record: SagaRecord): void {
       carryTasks(state, job, record);
       break;
     case "tasksAdded":
-      addSteps(state, job, record.added, record.at, { step: stepAt(job, record), ordinal: record.ordinal });
+      addTasks(state, job, record);
       break;
     case "clockStepped":
       shiftJob(state, job, record.byMs);
@@ -81,7 +81,7 @@ export function apply(state: SagaState, job: Job, record: SagaRecord): void {
 }
 
 function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarted">): void {
-  const { ordinal, at } = record;
+  const { ordinal, at, sharedUnits } = record;
   const step = waitingStep(job, record);
   const kind = step.kinds.find(({ pool }) => pool.name === record.pool);
   if (!kind) throw new IllegalTransition(job, record, "it does not run in that pool");
@@ -90,7 +90,7 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
   const task = job.tasks.get(ordinal) ?? newTask(step, ordinal);
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);
-  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs };
+  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs, sharedUnits };
   // After a checkpoint, the one before it may be gone from the log.
   const before = record.follows ? job.tasks.get(ordinal - 1)?.attempt : undefined;
   if (before?.worker === worker && before.id.number === 1) follow(attempt, before);
@@ -175,6 +175,15 @@ function stopWaiting(state: SagaState, task: Task): void {
   if (!wasQueued) state.saga.delayed.delete(task);
 }
 
+function addTasks(state: SagaState, job: Job, record: RecordOf<"tasksAdded">): void {
+  const { ordinal, added, at } = record;
+  addSteps(state, job, added, at, { step: stepAt(job, record), ordinal });
+  const task = job.tasks.get(ordinal);
+  if (!task) return;
+  task.yielded ??= [];
+  for (const definition of added) task.yielded.push(definition);
+}
+
 function endMember(state: SagaState, job: Job, record: RecordOf<"memberEnded">): void {
   const attempt = runningAttempt(job, record);
   const { gang } = attempt.task.step;
@@ -196,9 +205,9 @@ function expireTasks(state: SagaState, job: Job, record: RecordOf<"tasksExpired"
 
 function broadcastTask(state: SagaState, job: Job, record: RecordOf<"taskBroadcast">): void {
   const step = waitingStep(job, record);
-  const { id, broadcast, durationKey = id, ...shared } = step.definition;
+  const { id, broadcast, ...shared } = step.definition;
   if (!broadcast) throw new IllegalTransition(job, record, "it is no broadcast");
-  const copies = record.workers.map((worker) => ({ ...shared, id: `${id}[@${worker}]`, durationKey, worker }));
+  const copies = record.workers.map((worker) => ({ ...shared, id: `${id}[@${worker}]`, worker }));
   addSteps(state, job, copies, record.at, { step, ordinal: step.first });
   if (record.hasMore) return;
   step.cause = `sent to ${plural(step.added?.length ?? 0, "worker")}`;

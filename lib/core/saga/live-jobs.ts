@@ -14,11 +14,11 @@ import { addSteps } from "./steps.js";
 
 export function openJob(state: SagaState, submission: Submission): Job {
   const job = queueJob(state, submission);
-  const { basis, repo } = submission.definition;
+  const { basis, repo, runSuperseded } = submission.definition;
   const { jobsByBasis } = job.requestor;
   state.jobs.set(job.id, job);
   countUnfinished(state, job, job.states.unfinished);
-  if (basis !== "") jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
+  if (basis !== "" && !runSuperseded) jobsByBasis.set(basis, (jobsByBasis.get(basis) ?? new Set()).add(job));
   if (repo) state.saga.changedRepoJobs.add(job);
   return job;
 }

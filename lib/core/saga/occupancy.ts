@@ -16,7 +16,7 @@ export function occupy(state: SagaState, attempt: Attempt): void {
   if (alias !== id && !state.reuse.aliases.has(attemptKey(alias))) state.reuse.aliases.set(attemptKey(alias), attempt);
   state.fleet.update(worker, () => {
     worker.attempts.add(attempt);
-    worker.capacity.take(kind.amounts, 1);
+    worker.capacity.take(kind.amounts, 1, attempt.sharedUnits);
     worker.snapshotId = definition.snapshotId || job.submission.definition.snapshotId || worker.snapshotId;
   });
 }
@@ -59,7 +59,7 @@ function vacate(state: SagaState, attempt: Attempt): void {
   const { worker, kind, alias, id } = attempt;
   state.fleet.update(worker, () => {
     worker.attempts.delete(attempt);
-    worker.capacity.take(kind.amounts, -1);
+    worker.capacity.take(kind.amounts, -1, attempt.sharedUnits);
   });
   if (worker.link.kind === "disconnected" && worker.attempts.size === 0) state.fleet.remove(worker);
   if (alias !== id && state.reuse.aliases.get(attemptKey(alias)) === attempt)

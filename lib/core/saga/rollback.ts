@@ -46,6 +46,7 @@ function undoOf({ definition, started }: Step): TaskDefinition | undefined {
   const isSameSort = Boolean(undo.handler) === Boolean(definition.handler);
   const resources = isSameSort ? definition.resources : undefined;
   return {
+    retries: 0,
     ...undo,
     id: `${id}[undo]`,
     env,

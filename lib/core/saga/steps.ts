@@ -2,8 +2,10 @@
 
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
 import { AbortScope, type EarlierJob, type Job, type Step, type TaskRef } from "../common/entities.js";
+import { UNKNOWN_DURATION_MS } from "../queue/duration-history.js";
 import { acquireKinds } from "../queue/sizes.js";
 import { activate, link } from "./graph.js";
+import { measurePaths } from "./paths.js";
 import type { SagaState } from "./state.js";
 
 /** Takes definitions that have been checked. `origin` is the task that adds them, if one does. */
@@ -21,12 +23,14 @@ export function addSteps(
     if (ids) linkNeeds(state, step, ids);
     if (!origin) for (const id of job.submission.after ?? []) link(earlierJob(state, job, id), step);
   }
+  if (origin || steps.some((step) => step.dependents)) measurePaths(steps, origin?.step);
   activate(state, steps, at);
 }
 
 /** Its tasks are blocked until it is activated. */
 export function appendStep(state: SagaState, job: Job, definition: TaskDefinition, size = sizeOf(definition)): Step {
   const first = job.states.counts.total;
+  const expectedMs = state.durations.knownMs({ job, definition }) ?? UNKNOWN_DURATION_MS;
   const step: Step = {
     job,
     definition,
@@ -36,7 +40,10 @@ export function appendStep(state: SagaState, job: Job, definition: TaskDefinitio
     isArray: definition.array !== undefined,
     kinds: acquireKinds(state, job, definition),
     scope: definition.when ? AbortScope.AllTasks : AbortScope.OrdinaryTasks,
-    expectedMs: state.durations.expectedMs(definition),
+    expectedMs,
+    priority: definition.priority ?? 0,
+    pathMs: expectedMs,
+    dependentTasks: 0,
     isOpen: false,
     readyAt: 0,
     started: 0,

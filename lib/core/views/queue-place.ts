@@ -6,6 +6,7 @@ import type { Job, Lane, Step } from "../common/entities.js";
 import { type EndOf, soonestRoom } from "../dispatch/forecast.js";
 import { capacityOf } from "../fleet/placement.js";
 import { knownMs } from "../queue/duration-history.js";
+import { isBackfill } from "../queue/forced.js";
 import { holdingOf } from "../queue/holdings.js";
 import { queueOf, readyIn } from "../queue/ready-queue.js";
 import type { QueueState } from "../queue/state.js";
@@ -39,6 +40,7 @@ export function aheadInLane(state: QueueState, lane: Lane, job: Job, wanted: Rea
               { running, turn, best: job },
             );
       if (rank >= 0) break;
+      if (job.submission.definition.kind === "forced" && isBackfill(other.job)) continue;
       const isInTurns =
         other.priority === job.priority
           ? order === "fair" || order === "even"

@@ -8,16 +8,24 @@ import { BOUNDS } from "../../model/bounds.js";
 import { redactUrl, shortHash } from "../../model/git-names.js";
 import type { JobKind } from "../../model/job/definition.js";
 import type { Explanation } from "../../model/job/explanation.js";
-import { type Candidate, type Commit, type RepoSummary, type Run, runKey } from "../../model/repo/repo.js";
+import {
+  type Candidate,
+  type Commit,
+  type FlakyTask,
+  type RepoSummary,
+  type Run,
+  runKey,
+} from "../../model/repo/repo.js";
 import type { Labels } from "../../model/resources.js";
 import type { Search } from "../../policy/bisect.js";
+import { flakeRate, hasFlaked } from "../../policy/flakes.js";
 import { candidatesOf } from "../repos/sources.js";
-import { branchOf, type Repo, type ReposState, type TaskHistory } from "../repos/state.js";
-import { commitsOf, cooledAt, rejectionsOf } from "../repos/task-history.js";
+import { branchOf, headOfRepo, type Repo, type ReposState, type TaskHistory } from "../repos/state.js";
+import { commitsOf, cooledAt, rejectionsOf, tallyOf } from "../repos/task-history.js";
 import { explainJob } from "./explain.js";
 
 export function summarizeRepo(repo: Repo): RepoSummary {
-  const { stored, head, commits, histories, sighting } = repo;
+  const { stored, heads, commits, histories, sighting } = repo;
   const { name, url, requestor } = stored.definition;
   const refused = [...histories.values()].find((history) => history.refusal && history.best);
   const taskSets = new Set([...commits.values()].map((commit) => commit.tasks));
@@ -26,7 +34,8 @@ export function summarizeRepo(repo: Repo): RepoSummary {
     culpritsFound: stored.culpritsFound,
     flakyRuns: stored.flakyRuns,
     ...{ name, branch: branchOf(repo), requestor, url: redactUrl(url) },
-    head: head?.hash ?? "",
+    head: headOfRepo(repo),
+    branches: [...heads.keys()].slice(1),
     commits: commits.size,
     tasks: new Set([...taskSets].flatMap((tasks) => [...tasks.keys()])).size,
     candidates: sum([...histories.values()], (history) => history.open),
@@ -52,7 +61,7 @@ export function runsOf(
 }
 
 export interface Grid {
-  commits: Commit[];
+  commits: (Commit & { heads: string[] })[];
   tasks: string[];
   totalTasks: number;
   runs: Run[];
@@ -75,8 +84,9 @@ export function gridOf(repo: Repo, query: { taskPrefix: string; from: string; li
       if (run) blamelists.set(run, [...(blamelists.get(run) ?? []), hash]);
     }
   }
+  const heads = repo.heads.size > 1 ? [...repo.heads] : [];
   return {
-    commits,
+    commits: commits.map((it) => ({ ...it, heads: heads.flatMap(([name, hash]) => (hash === it.hash ? name : [])) })),
     tasks: histories.map(({ task }) => task),
     totalTasks: matching.length,
     runs: [...blamelists].map(([run, blamelist]) => ({ ...run, blamelist })),
@@ -86,6 +96,8 @@ export function gridOf(repo: Repo, query: { taskPrefix: string; from: string; li
 
 const STAGES: Record<Exclude<Search["stage"], "found">, string> = {
   confirming: "a second run is to confirm the failure",
+  weighing: "it may be a flake, so it is being run again",
+  "too flaky": "the task is too flaky for its failures to tell",
   bisecting: "the range is being halved",
   untestable: "the commits that are left are skipped, or have errored",
   "never green": "the task was not green before it, within the window",
@@ -97,6 +109,16 @@ export function searchesOf({ histories }: Repo): { task: string; commit: string;
       stage === "found" ? [] : { task, commit: red, suspects, stage: STAGES[stage] },
     ),
   );
+}
+
+/** The highest rate first. */
+export function flakyTasksOf({ histories }: Repo): FlakyTask[] {
+  const flaky = [...histories.values()].flatMap((history) => {
+    const tally = tallyOf(history);
+    const [flakes, runs] = [Math.round(tally.flakes), Math.round(tally.flakes + tally.passes)];
+    return hasFlaked(tally) ? { task: history.task, flakes, runs, rate: flakeRate(tally) } : [];
+  });
+  return flaky.sort((a, b) => b.rate - a.rate || compareText(a.task, b.task));
 }
 
 export interface CandidateFilter {

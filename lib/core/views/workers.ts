@@ -26,9 +26,10 @@ export function connectedWorkers(state: HostsState): WorkerSummary[] {
 
 function summarize(
   { fleet }: HostsState,
-  { name, state, abilities, capacity, snapshotId, heardAt }: Worker,
+  { name, state, link, abilities, capacity, snapshotId, heardAt }: Worker,
 ): WorkerSummary {
-  const cause = (state === "quarantined" ? fleet.quarantines.get(name)?.cause : fleet.offline.get(name)) ?? "";
+  const unready = link.kind === "connected" ? link.unready : "";
+  const cause = (state === "quarantined" ? fleet.quarantines.get(name)?.cause : fleet.offline.get(name)) ?? unready;
   return { name, state, cause, runningSlots: capacity.usedOf(SLOTS), snapshotId, heardAt, ...(abilities ?? UNKNOWN) };
 }
 

@@ -41,7 +41,7 @@ export function connectWorker(state: WorkersState, hello: Hello, now: number): W
   fleet.heardFrom(worker, now);
   fleet.equip(worker, hello);
   fleet.update(worker, () => {
-    worker.link = { kind: "connected", draining: hello.draining, unresponsive: false };
+    worker.link = { kind: "connected", draining: hello.draining, unresponsive: false, unready: hello.unready ?? "" };
     worker.address = hello.address || name;
     worker.snapshotId = hello.snapshotId;
     worker.lifetime = hello.lifetime && { limitMs: hello.lifetime.limitMs, endsAt: now + hello.lifetime.leftMs };

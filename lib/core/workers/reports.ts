@@ -5,6 +5,7 @@ import type { Progress } from "../../model/job/status.js";
 import { type AttemptId, attemptKey, isFailure } from "../../model/job/status.js";
 import type { Attempt, Worker } from "../common/entities.js";
 import { evictServices, releaseIfDrained } from "../fleet/draining.js";
+import { followOwnHost } from "../hosts/lifecycle.js";
 import { endAttempt } from "../jobs/end-attempt.js";
 import { advance } from "../saga/advance.js";
 import { isOn } from "../saga/occupancy.js";
@@ -26,6 +27,11 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
   const { link } = worker;
   if (link.kind === "disconnected") return;
   state.fleet.heardFrom(worker, now);
+  const { unready = "" } = report;
+  if (unready !== link.unready) {
+    state.fleet.update(worker, () => Object.assign(link, { unready }));
+    followOwnHost(state, worker, now);
+  }
   for (const progress of report.progress) {
     const attempt = attemptOn(state, worker, progress.attempt);
     if (attempt) noteProgress(state, attempt, progress);

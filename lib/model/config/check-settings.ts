@@ -25,6 +25,7 @@ export function checkSettings(problems: Problems, settings: Partial<Settings>): 
   for (const name of settings.limits?.keys() ?? []) problems.checkName(["limits", name], name);
   problems.checkAtMost(["orders"], settings.orders?.size, BOUNDS.classes);
   for (const name of settings.orders?.keys() ?? []) problems.checkName(["orders", name], name);
+  problems.checkAtMost(["defaultRetries"], settings.defaultRetries, BOUNDS.retries);
   problems.checkDuration(["defaultTimeout"], settings.defaultTimeoutMs);
   problems.checkAtMost(["classTimeouts"], settings.classTimeoutsMs?.size, BOUNDS.classes);
   for (const [name, ms] of settings.classTimeoutsMs ?? []) {

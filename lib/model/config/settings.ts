@@ -38,6 +38,7 @@ export interface Settings extends PoolSettings {
   maxStoredBytes: number;
   quotas: ReadonlyMap<string, Quota>;
   maxLosses: number;
+  defaultRetries: number;
   retentionMs: number;
   /** 0 is as long as `retentionMs`. */
   logRetentionMs: number;
@@ -81,6 +82,7 @@ export const DEFAULT_SETTINGS: Settings = {
   maxStoredBytes: 0,
   quotas: new Map(),
   maxLosses: 5,
+  defaultRetries: 0,
   retentionMs: days(30),
   logRetentionMs: 0,
   fileRetentionMs: 0,

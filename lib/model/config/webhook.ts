@@ -5,7 +5,14 @@ import { BOUNDS } from "../bounds.js";
 import { checkPatterns } from "../pattern.js";
 import type { Problems } from "../problems.js";
 
-const EVENTS = ["job.started", "job.ended", "culprit.found", "worker.quarantined"];
+const EVENTS = [
+  "job.started",
+  "job.ended",
+  "culprit.found",
+  "culprit.fixed",
+  "culprit.withdrawn",
+  "worker.quarantined",
+];
 
 export interface Webhook {
   name: string;

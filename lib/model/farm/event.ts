@@ -6,7 +6,7 @@ import type { Quarantine } from "./worker.js";
 /** What others may want to be told of. */
 export type FarmEvent = { at: number } & (
   | { type: "job.started" | "job.ended"; job: JobSummary; definition: JobDefinition }
-  | { type: "culprit.found"; repo: string; requestor: string; culprit: Culprit }
+  | { type: "culprit.found" | "culprit.fixed" | "culprit.withdrawn"; repo: string; requestor: string; culprit: Culprit }
   | { type: "worker.quarantined"; worker: string; quarantine: Quarantine }
   | { type: "run.changed"; run: Run }
 );

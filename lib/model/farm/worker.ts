@@ -6,18 +6,27 @@ import type { TaskDefinition } from "../job/definition.js";
 import type { AttemptId, Result } from "../job/status.js";
 import type { Problems } from "../problems.js";
 import type { Checkout } from "../repo/repo.js";
-import { type Counts, checkLabels, checkResources, type Labels } from "../resources.js";
+import { type Counts, checkLabels, checkResources, type Labels, splitFractions } from "../resources.js";
 
-export const WORKER_STATES = ["active", "draining", "offline", "unresponsive", "disconnected", "quarantined"] as const;
+export const WORKER_STATES = [
+  "active",
+  "draining",
+  "offline",
+  "unresponsive",
+  "disconnected",
+  "quarantined",
+  "unready",
+] as const;
 export type WorkerState = (typeof WORKER_STATES)[number];
 
 /** Fields of a task that a worker from an earlier release, or one without a sandbox, would pass over. */
-const TASK_FEATURES = ["commands", "atMostOnce", "secrets", "sandbox"] as const;
-export const FEATURES = [...TASK_FEATURES, "links", "relays"] as const;
+const TASK_FEATURES = ["commands", "atMostOnce", "secrets", "sandbox", "yields", "keepFailedDirectory"] as const;
+export const FEATURES = [...TASK_FEATURES, "fractions", "links", "relays"] as const;
 export type Feature = (typeof FEATURES)[number];
 
 export function featuresOf(task: TaskDefinition): Feature[] {
-  return TASK_FEATURES.filter((feature) => task[feature]);
+  const features: Feature[] = TASK_FEATURES.filter((feature) => task[feature]);
+  return splitFractions(task.resources).fractions ? [...features, "fractions"] : features;
 }
 
 /** What a worker offers. */
@@ -45,6 +54,7 @@ export interface Hello extends Abilities {
   held: readonly AttemptId[];
   snapshotId: string;
   draining: boolean;
+  unready?: string;
   lifetime?: { limitMs: number; leftMs: number };
 }
 
@@ -60,6 +70,7 @@ export interface Assignment {
   checkout?: Checkout;
   follows?: boolean;
   outcomes?: Readonly<Record<string, string>>;
+  sharedUnits?: Counts;
 }
 
 /** How long a relay is planned to hold its slot. A worker gives the rest back after twice as long. */
@@ -77,6 +88,7 @@ export interface Report {
   results: readonly Result[];
   progress: readonly ProgressReport[];
   draining: boolean;
+  unready?: string;
   sentAt?: number;
 }
 

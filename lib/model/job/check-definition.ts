@@ -18,6 +18,8 @@ export function* checkJobInTurns(problems: Problems, job: JobDefinition): Turns 
     problems.checkLabel([field], job[field]);
   }
   if (job.basis !== "" && job.tag === "") problems.add(["basis"], "needs a tag, which names its version");
+  if (job.tagOrder !== undefined && job.basis === "") problems.add(["tagOrder"], "needs a basis and a tag");
+  problems.checkAtMost(["tagOrder"], Math.abs(job.tagOrder ?? 0), Number.MAX_SAFE_INTEGER);
   checkTie(problems, job);
   checkEnv(problems, job.env);
   if (namesRepoTasks(job)) return;

@@ -7,6 +7,8 @@ import { checkPath, folderName, NAME_BYTES } from "./files.js";
 import { asVariable } from "./json.js";
 import { checkSecretEntries } from "./secret.js";
 
+const LAST_EXIT_CODE = 255;
+
 /** Fields that make no sense together, and why. */
 export const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["inputs", "handler", "a handler has no directory"],
@@ -26,6 +28,12 @@ export const CLASHES: [keyof TaskDefinition, keyof TaskDefinition, string][] = [
   ["broadcast", "array", "it makes one task for each worker"],
   ["broadcast", "cacheKey", "its tasks would all be one"],
   ["retries", "service", "a service always starts again"],
+  ["errorExitCodes", "handler", "a handler has no process of its own"],
+  ["keepFailedDirectory", "handler", "a handler has no directory"],
+  ["keepFailedDirectory", "service", "a service has no outcome"],
+  ["yields", "service", "a service cannot add tasks"],
+  ["yields", "cacheKey", "a run that is shared cannot add tasks"],
+  ["yields", "gang", "a gang cannot add tasks"],
 ];
 
 /** All that can be told from the task alone. */
@@ -46,8 +54,15 @@ export function checkTask(problems: Problems, task: TaskDefinition): void {
   if (task.array) checkArray(problems.within("array"), task);
   if (task.input) checkInput(problems, task);
   if (task.secrets) checkSecretEntries(problems.within("secrets"), task.secrets, task.env);
-  if (task.outputs) checkOutputs(problems, task);
+  if (task.outputs || task.keepFailedDirectory) checkOutputs(problems, task);
+  if (task.errorExitCodes) checkExitCodes(problems.within("errorExitCodes"), task.errorExitCodes);
   if (task.reports) checkPatterns(problems.within("reports"), task.reports);
+}
+
+function checkExitCodes(problems: Problems, codes: readonly number[]): void {
+  problems.checkAtMost([], codes.length, LAST_EXIT_CODE);
+  for (const [index, code] of codes.entries())
+    if (code < 1 || code > LAST_EXIT_CODE) problems.add([index], `must be from 1 to ${LAST_EXIT_CODE}, not ${code}`);
 }
 
 function checkPlacement(problems: Problems, task: TaskDefinition): void {

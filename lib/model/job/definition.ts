@@ -1,6 +1,6 @@
 // The fields are described in proto/allot/v1/definition.proto.
 
-import type { JsonText } from "../../base/json.js";
+import { isSame, type JsonText } from "../../base/json.js";
 import type { Counts, Labels } from "../resources.js";
 import { hashesOf, type TaskFile } from "./files.js";
 
@@ -23,6 +23,8 @@ export interface JobDefinition extends Condition {
   tag: string;
   idempotencyKey: string;
   snapshotId: string;
+  tagOrder?: number;
+  runSuperseded?: boolean;
   failFast?: boolean;
   repo?: string;
   revision?: string;
@@ -76,6 +78,16 @@ export interface TaskDefinition extends Action, Condition {
   secrets?: readonly string[];
   sandbox?: boolean;
   reports?: readonly string[];
+  priority?: number;
+  errorExitCodes?: readonly number[];
+  yields?: boolean;
+  keepFailedDirectory?: boolean;
+}
+
+/** Whether a definition is the stored one, sent again. The first release did not keep a `retries: 0`. */
+export function isRepeat<Definition>(stored: Definition, sent: Definition): boolean {
+  const plain = (key: string, value: unknown): unknown => (key === "retries" && value === 0 ? undefined : value);
+  return isSame(stored, sent) || JSON.stringify(stored) === JSON.stringify(sent, plain);
 }
 
 export function jobOf(fields: Pick<JobDefinition, "requestor" | "tasks"> & Partial<JobDefinition>): JobDefinition {

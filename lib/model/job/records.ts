@@ -1,3 +1,4 @@
+import type { Counts } from "../resources.js";
 import type { Submission, TaskDefinition } from "./definition.js";
 import type { AttemptId, JobState, Outcome, Result, TaskState } from "./status.js";
 
@@ -12,6 +13,7 @@ export type SagaRecord = { at: number } & (
       pool: string;
       address: string;
       follows?: boolean;
+      sharedUnits?: Counts;
     }
   | { kind: "attemptPreempted"; ordinal: number }
   | { kind: "attemptReturned"; ordinal: number }

@@ -175,6 +175,7 @@ export interface Result extends Products {
   outcome: Outcome;
   exitCode?: number;
   isBlameless?: boolean;
+  isHopeless?: boolean;
   isReturned?: boolean;
   cause: string;
   runMs?: number;

@@ -16,6 +16,7 @@ const BARRED: [keyof TaskDefinition, string][] = [
   ["inputs", "its files are those of the checkout"],
   ["cacheKey", "it is shared by its commit"],
   ["service", "a run has to end"],
+  ["yields", "it cannot add tasks"],
 ];
 
 export function checkRepo(problems: Problems, repo: RepoDefinition): void {
@@ -25,6 +26,9 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
     problems.add(["name"], `${quote(name)} is not a name of at most 100 ASCII letters, digits, dots and hyphens`);
   checkUrl(problems, repo.url);
   if (repo.branch) checkRef(problems, ["branch"], repo.branch);
+  problems.checkAtMost(["branches"], repo.branches?.length, BOUNDS.branches);
+  for (const [index, pattern] of repo.branches?.entries() ?? [])
+    checkRef(problems, ["branches", index], pattern.replaceAll("*", "x"));
   problems.checkName(["requestor"], repo.requestor);
   problems.checkDuration(["pollInterval"], repo.pollIntervalMs, SHORTEST_POLL_MS);
   problems.checkDuration(["window"], repo.windowMs);

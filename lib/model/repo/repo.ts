@@ -1,5 +1,5 @@
 // Described in proto/allot/v1/repo.proto and repo_service.proto.
-import type { JobKind, TaskDefinition } from "../job/definition.js";
+import type { JobKind, Submission, TaskDefinition } from "../job/definition.js";
 
 export const CURVES = ["linear", "smoothstep"] as const;
 export const RUN_STATUSES = ["running", "green", "red", "flaky", "errored", "skipped"] as const;
@@ -29,6 +29,8 @@ export interface RepoDefinition {
   url: string;
   /** Empty for the default, which depends on the remote. */
   branch: string;
+  branches?: readonly string[];
+  fillIdle?: boolean;
   submodules?: boolean;
   status?: CommitStatus;
   requestor: string;
@@ -57,12 +59,46 @@ export interface Culprit {
   author: string;
   jobId: string;
   foundAt: number;
+  evidence?: CulpritEvidence;
+  fix?: Fix;
+  withdrawal?: string;
+}
+
+/** Runs of one task at commits where it has passed. */
+export interface Tally {
+  passes: number;
+  flakes: number;
+}
+
+export interface CulpritEvidence {
+  failures: number;
+  parentPasses: number;
+  flakeRate: number;
+  chanceOfFlakes: number;
+}
+
+export interface Fix {
+  commit: string;
+  subject: string;
+  author: string;
+  exact: boolean;
+  onBranch: boolean;
+}
+
+export interface FlakyTask {
+  task: string;
+  flakes: number;
+  runs: number;
+  rate: number;
 }
 
 export interface StoredRepo {
   definition: RepoDefinition;
   skipRules: SkipRule[];
   culprits: Culprit[];
+  withdrawn: Culprit[];
+  /** By task: of the runs that have left the window. */
+  tallies: Map<string, Tally>;
   culpritsFound: number;
   flakyRuns: number;
 }
@@ -93,6 +129,8 @@ export interface Commit {
 export interface Sighting {
   /** The window, with every commit before its parents. Unset if it could not be read. */
   commits?: readonly Commit[];
+  /** By branch, the main line first. Without it, the first commit is the only head. */
+  heads?: ReadonlyMap<string, string>;
   /** The one that is followed, if the repo names none. */
   branch?: string;
   fetchedAt?: number;
@@ -111,6 +149,13 @@ export interface Run {
   /** Whether it made its commit a culprit. */
   blames: boolean;
   endedAt?: number;
+}
+
+/** Who submits the jobs that are made of a repo's candidates. */
+export const pickerOf = (repo: string): string => `repo ${repo}`;
+
+export function isPicked({ definition: { repo }, submittedBy }: Submission): boolean {
+  return repo !== undefined && submittedBy === pickerOf(repo);
 }
 
 export const runKey = ({ jobId, task }: Run): string => `${jobId}/${task}`;
@@ -142,6 +187,7 @@ export interface RepoSummary extends Pick<StoredRepo, "skipRules" | "culpritsFou
   branch: string;
   requestor: string;
   head: string;
+  branches: string[];
   commits: number;
   tasks: number;
   candidates: number;

@@ -1,4 +1,5 @@
 import { plural } from "../../../lib/base/text.js";
+import { describeEvidence, describeFix, formatRate } from "../../../lib/display/culprit.js";
 import { shortHash } from "../../../lib/model/git-names.js";
 import type { JobKind } from "../../../lib/model/job/definition.js";
 import { fromTimestamp, jobKinds, runStatuses } from "../../../lib/wire/basics.js";
@@ -34,15 +35,16 @@ export function list(flags: ClientFlags): Promise<void> {
       ];
     });
     printTable([["NAME", "URL", "BRANCH", "HEAD", "COMMITS", "TASKS", "CANDIDATES", "FETCHED"], ...rows]);
-    for (const { name, problems, rewrite, skipRules } of repos) {
+    for (const { name, problems, rewrite, skipRules, branches } of repos) {
       const rules = skipRules.length > 0 ? `skip rules: ${skipRules.map((rule) => rule.name).join(", ")}` : "";
-      for (const line of [...problems, rewrite, rules].filter(Boolean)) print(`${name}: ${line}`);
+      const others = branches.length > 0 ? `also follows ${branches.join(", ")}` : "";
+      for (const line of [others, ...problems, rewrite, rules].filter(Boolean)) print(`${name}: ${line}`);
     }
   });
 }
 
 export function culprits(flags: ClientFlags, repo: string): Promise<void> {
-  return ask(flags, [method.listCulprits, { repo }], ({ culprits, searches }) => {
+  return ask(flags, [method.listCulprits, { repo }], ({ culprits, searches, withdrawn }) => {
     const rows = culprits.map(({ task, commit, author, subject, jobId }) => [
       task,
       shortHash(commit),
@@ -52,9 +54,23 @@ export function culprits(flags: ClientFlags, repo: string): Promise<void> {
     ]);
     if (rows.length > 0) printTable([["TASK", "COMMIT", "AUTHOR", "SUBJECT", "JOB"], ...rows]);
     else note("No culprit has been found.");
+    for (const { task, commit, evidence, fix } of culprits)
+      note(
+        `${task} at ${shortHash(commit)}: ${[describeEvidence(evidence), describeFix(fix)].filter(Boolean).join("; ")}`,
+      );
+    for (const { task, commit, withdrawal } of withdrawn)
+      note(`${task} at ${shortHash(commit)} is withdrawn: ${withdrawal}`);
     for (const { task, commit, suspects, stage } of searches) {
       note(`${task} is red at ${shortHash(commit)}, with ${plural(suspects, "suspect")}: ${stage}`);
     }
+  });
+}
+
+export function flaky(flags: ClientFlags, repo: string): Promise<void> {
+  return ask(flags, [method.listCulprits, { repo }], ({ flakyTasks }) => {
+    const rows = flakyTasks.map(({ task, rate, flakes, runs }) => [task, formatRate(rate), flakes, runs]);
+    if (rows.length > 0) printTable([["TASK", "RATE", "FLAKES", "RUNS"], ...rows]);
+    else note("No task has both passed and failed at one commit.");
   });
 }
 

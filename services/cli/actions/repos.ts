@@ -23,6 +23,7 @@ export async function add(flags: ClientFlags & { replace?: boolean }, file: stri
       repo.head &&
       ` at ${shortHash(repo.head)}, with ${plural(repo.commits, "commit")} and ${plural(repo.tasks, "task")}`;
     print(`${repo.name} follows ${repo.branch}${window || ", which has not been fetched yet"}`);
+    if (repo.branches.length > 0) print(`It also follows ${repo.branches.join(", ")}`);
   });
 }
 

@@ -7,6 +7,7 @@ import { seconds } from "../../../lib/base/time.js";
 import { tokenFromEnvironment } from "../../../lib/client/token.js";
 import type { AttemptSummary } from "../../../lib/model/job/status.js";
 import { Requestors } from "../../../lib/model/pattern.js";
+import { splitFractions } from "../../../lib/model/resources.js";
 import type { Connection } from "../../../lib/transport/connection.js";
 import { followLogs } from "../../../lib/transport/streams.js";
 import { toDuration } from "../../../lib/wire/basics.js";
@@ -69,7 +70,7 @@ function offerFor({ slots = 1, memory, pool, label, resource, image }: RunFlags)
     memory,
     pool: pool?.[0],
     labels: label,
-    resources: resource,
+    resources: resource && Object.fromEntries(Object.entries(resource).map(([name, it]) => [name, Math.ceil(it)])),
     containerEngine: image ? "auto" : "none",
   };
 }
@@ -77,8 +78,8 @@ function offerFor({ slots = 1, memory, pool, label, resource, image }: RunFlags)
 function jobFor(flags: RunFlags, argv: string[]) {
   const env = Object.fromEntries((flags.env ?? []).map((pair) => splitPair(pair, "name=value", "first")));
   const id = shorten(basename(argv[0] ?? "").replace(/[[\]\p{Cc}\s]/gu, ""), 80) || "run";
-  const { slots, image, pool: pools, label: labels, resource: resources } = flags;
-  const needs = { slots, image, pools, labels, resources, memory: BigInt(flags.memory ?? 0) };
+  const { slots, image, pool: pools, label: labels } = flags;
+  const needs = { slots, image, pools, labels, ...splitFractions(flags.resource), memory: BigInt(flags.memory ?? 0) };
   // On a cluster of its own, a worker that is not there at once will never come.
   const queueTimeout = flags.local ? toDuration(seconds(20)) : undefined;
   return {

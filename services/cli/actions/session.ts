@@ -11,10 +11,20 @@ import { UsageError } from "../common/failure.js";
 import type { ClientFlags, ServerFlags } from "../common/flags.js";
 import { clearStatusLine, note } from "../common/terminal.js";
 
-export async function connectionOptions({ server, tls, tlsCa }: ServerFlags): Promise<ConnectionOptions> {
+export async function connectionOptions({
+  server,
+  tls,
+  tlsCa,
+  waitForServer,
+}: ServerFlags): Promise<ConnectionOptions> {
   const ca = tlsCa && (await readTextFile(tlsCa));
   if (tlsCa && !ca?.includes("-----BEGIN CERTIFICATE-----")) throw new UsageError(`${tlsCa}: holds no PEM certificate`);
-  return { server, token: tokenFromEnvironment(), tls: ca ? { ca } : tls !== undefined };
+  return {
+    server,
+    token: tokenFromEnvironment(),
+    tls: ca ? { ca } : tls !== undefined,
+    waitForServerMs: waitForServer,
+  };
 }
 
 export async function connected<Result>(

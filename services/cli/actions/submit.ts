@@ -26,6 +26,7 @@ interface SubmitFlags extends ClientFlags {
   dryRun?: boolean;
   env?: string[];
   priority?: number;
+  runSuperseded?: boolean;
 }
 
 export async function submit(flags: SubmitFlags, file: string): Promise<void> {
@@ -45,7 +46,8 @@ export async function submitFrom(flags: SubmitFlags, source: Source): Promise<vo
   });
 }
 
-function override(job: JobDefinition, { env = [], priority = job.priority }: SubmitFlags): void {
+function override(job: JobDefinition, { env = [], priority = job.priority, runSuperseded = false }: SubmitFlags): void {
+  job.runSuperseded ||= runSuperseded;
   job.priority = priority;
   for (const [name, value] of env.map((pair) => splitPair(pair, "NAME=VALUE", "first"))) {
     job.env = { ...job.env, [name]: value };
@@ -70,7 +72,7 @@ export async function rerun(
   jobId: string,
   taskIds: string[],
 ): Promise<void> {
-  const request = { jobId, taskIds, failed: flags.failed };
+  const request = { jobId, taskIds, failed: flags.failed, runSuperseded: flags.runSuperseded };
   await connected(flags, async (connection) => announce(flags, connection, await sendRerun(connection, request)));
 }
 

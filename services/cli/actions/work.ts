@@ -21,6 +21,9 @@ export interface WorkerFlags
   sandboxEnv?: string[];
   sandboxRead?: string[];
   sandboxWrite?: string[];
+  readyCommand?: string;
+  readyInterval?: number;
+  readyTimeout?: number;
   grace?: number;
   timeLimit?: number;
   giveUpAfter?: number;
@@ -36,9 +39,14 @@ export function startWorkerWith(
   collectGarbageSeldom();
   const { sandbox, sandboxEnv: env, sandboxRead: read, sandboxWrite: write } = flags;
   if (!sandbox && (env || read || write)) throw new UsageError("--sandbox-env, -read and -write need --sandbox");
+  const { readyCommand: command, readyInterval: intervalMs, readyTimeout: timeoutMs } = flags;
+  if (!command && (intervalMs ?? timeoutMs) !== undefined)
+    throw new UsageError("--ready-interval and --ready-timeout need --ready-command");
+  if (intervalMs === 0 || timeoutMs === 0) throw new UsageError("--ready-interval and --ready-timeout must be above 0");
   const options = {
     ...flags,
     sandbox: sandbox ? { env, read, write, hidden } : undefined,
+    ready: command ? { command, intervalMs, timeoutMs } : undefined,
     labels: flags.label,
     resources: withVisibleGpus(flags.resource),
     graceMs: flags.grace,

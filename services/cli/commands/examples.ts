@@ -30,6 +30,7 @@ allot release $JOB
 allot priority $JOB 50
 allot rerun $JOB --failed --wait
 allot rerun $JOB 'test[3]'
+allot queue --pool default --class land
 allot jobs --class land --state waiting,running
 allot schedule add nightly.yaml
 allot schedule list nightly
@@ -39,6 +40,7 @@ allot schedule remove nightly
 allot repo add app.yaml
 allot repo list
 allot repo culprits app
+allot repo flaky app
 allot repo runs app --task unit
 allot repo queue app --limit 10
 allot repo explain app unit 1a2b3c

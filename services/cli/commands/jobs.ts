@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { JOB_STATES, OUTPUT_STREAMS, TASK_STATES } from "../../../lib/model/job/status.js";
 import {
+  asAmount,
   asDuration,
   asItems,
   asList,
@@ -32,7 +33,7 @@ export function addJobCommands(program: Command): void {
     .option("--priority <n>", "higher goes first within the class", asPriority)
     .option("--slots <n>", "slots to take", asWhole(1))
     .option("--memory <size>", "memory to take", asSize)
-    .option("--resource <name=n>", "a resource to take; may be repeated", asPairs(asWhole(0)))
+    .option("--resource <name=n>", "a resource to take, or a fraction of one; may be repeated", asPairs(asAmount))
     .option("--label <name=value>", "what its worker must have; may be repeated", asPairs(String))
     .option("--pool <pool>", "where it may run; may be repeated", asItems)
     .option("--image <image>", "run it in this container image")
@@ -43,6 +44,7 @@ export function addJobCommands(program: Command): void {
     .addOption(new Option("--dry-run", "only check it, and say its class and which workers fit").conflicts("wait"))
     .option("--env <name=value>", "a variable for every task, in place of the file's; may be repeated", asList)
     .option("--priority <n>", "in place of the file's", asPriority)
+    .addOption(runSuperseded())
     .action(lazily(async () => (await import("../actions/submit.js")).submit));
 
   withServerFlags(program.command("show <job> [task]").option("--json", "print it as JSON"))
@@ -105,8 +107,15 @@ export function addJobCommands(program: Command): void {
     "run a job again, or only those tasks and what needs them, as a new job",
   )
     .option("--failed", "carry over what succeeded, and run only the rest")
+    .addOption(runSuperseded())
     .option("--wait", "then wait, and exit 0 only if the job succeeded")
     .action(lazily(async () => (await import("../actions/submit.js")).rerun));
+
+  clientCommand(program, "queue", "list the tasks that wait for room, in the order in which they would start")
+    .option("--pool <pool>", "only this pool")
+    .option("--class <name>", "only this class")
+    .option("--limit <n>", "the most to show of each pool (default: 50)", asWhole(1, 1_000))
+    .action(lazily(async () => (await import("../actions/queue.js")).queue));
 
   withJobFilters(withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)).action(
     lazily(async () => (await actions()).jobs),
@@ -121,6 +130,10 @@ function withJobFilters(command: Command): Command {
     .option("--name <name>", "only jobs with this name")
     .option("--basis <basis>", "only this basis")
     .option("--tag <tag>", "only this tag");
+}
+
+function runSuperseded(): Option {
+  return new Option("--run-superseded", "run it although its tag is superseded, beside the newer jobs");
 }
 
 function stateFlag(items: string, states: readonly string[]): Option {

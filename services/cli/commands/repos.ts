@@ -14,8 +14,11 @@ export function addRepoCommands(program: Command): void {
   clientCommand(repo, "remove <name>", "forget a repo, and kill its live jobs").action(
     lazily(async () => (await changes()).remove),
   );
-  clientCommand(repo, "culprits <name>", "list the commits that broke its tasks").action(
+  clientCommand(repo, "culprits <name>", "list the commits that broke its tasks, with evidence and fixes").action(
     lazily(async () => (await readings()).culprits),
+  );
+  clientCommand(repo, "flaky <name>", "list its flaky tasks with their rates").action(
+    lazily(async () => (await readings()).flaky),
   );
 
   withLimit(clientCommand(repo, "runs <name>", "list runs with their blamelists, the newest first"), "runs", 100)

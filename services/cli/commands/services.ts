@@ -34,7 +34,7 @@ export function addServiceCommands(program: Command): void {
         asDuration,
       ),
     );
-  withServerFlags(withLogFlag(worker))
+  withServerFlags(withLogFlag(worker), { waits: true })
     .addHelpText("after", "\nSIGTERM lets running tasks finish; a second one stops them, and they run elsewhere.")
     .action(lazily(async () => (await import("../actions/work.js")).worker));
 
@@ -102,6 +102,9 @@ function withWorkerFlags(command: Command): Command {
     .addOption(
       setting("--sandbox-write <path>", "a folder or device that all tasks share; may be repeated").argParser(asItems),
     )
+    .addOption(setting("--ready-command <command>", "take tasks only while this shell command passes"))
+    .addOption(setting("--ready-interval <duration>", "how often to run it again (default: 1m)").argParser(asDuration))
+    .addOption(setting("--ready-timeout <duration>", "how long it may take (default: 1m)").argParser(asDuration))
     .addOption(setting("--work-dir <dir>", "where tasks get their directories (default: the temporary directory)"))
     .addOption(setting("--grace <duration>", "from SIGTERM to SIGKILL of a task (default: 10s)").argParser(asDuration));
 }

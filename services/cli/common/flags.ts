@@ -10,6 +10,7 @@ export interface ServerFlags {
   server: string;
   tls?: string | true;
   tlsCa?: string;
+  waitForServer?: number;
 }
 
 export interface ClientFlags extends ServerFlags {
@@ -32,13 +33,16 @@ export function toggle(flags: string, description: string): Option {
   return option;
 }
 
-export function withServerFlags(command: Command): Command {
+/** A worker waits for its scheduler without being told. */
+export function withServerFlags(command: Command, { waits = false } = {}): Command {
+  const wait = setting("--wait-for-server <duration>", "wait so long for a scheduler that is not up yet");
   const server = setting("--server <host:port>", "the scheduler, or several with commas");
   return command
     .optionsGroup("Connection (a token goes in ALLOT_TOKEN):")
     .addOption(server.default(DEFAULT_ADDRESS).argParser(asAddresses))
     .addOption(toggle("--tls", "use TLS, trusting the system's authorities"))
     .addOption(setting("--tls-ca <file>", "use TLS, trusting this PEM certificate"))
+    .addOption(wait.argParser(asDuration).hideHelp(waits))
     .optionsGroup("Options:");
 }
 
@@ -46,6 +50,7 @@ export function withServerFlags(command: Command): Command {
 export function acceptServerFlags(parent: Command): Command {
   return parent
     .addOption(new Option("--server <host:port>").argParser(asAddresses).hideHelp())
+    .addOption(new Option("--wait-for-server <duration>").argParser(asDuration).hideHelp())
     .addOption(new Option("--tls").hideHelp())
     .addOption(new Option("--tls-ca <file>").hideHelp());
 }
@@ -90,6 +95,11 @@ export function asWhole(least: number, most = 2 ** 32 - 1): (text: string) => nu
     if (value >= least && value <= most) return value;
     throw new InvalidArgumentError(`Expected a whole number from ${least} to ${most}.`);
   };
+}
+
+/** Of a resource. */
+export function asAmount(text: string): number {
+  return /^0?\.\d{1,3}$/.test(text.trim()) ? Number(text) : asWhole(0)(text);
 }
 
 export function asDuration(text: string): number {

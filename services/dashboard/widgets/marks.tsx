@@ -9,7 +9,7 @@ import { widthOf } from "../common/format.js";
 
 const TONES = {
   good: ["succeeded", "active", "green"],
-  bad: ["failed", "timed out", "red", "unresponsive", "quarantined"],
+  bad: ["failed", "timed out", "red", "unresponsive", "quarantined", "unready"],
   busy: ["running", "starting"],
   odd: [
     "stopping",

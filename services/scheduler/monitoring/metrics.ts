@@ -1,5 +1,5 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
-import type { Core } from "../../../lib/core/core.js";
+import type { Core, OldestJobs } from "../../../lib/core/core.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
 import type { StoredBytes } from "../../../lib/model/config/storage.js";
 import type { ClassAccount, ClassStatus, ClusterStatus, PoolStatus } from "../../../lib/model/farm/status.js";
@@ -74,6 +74,21 @@ const CLASS_GAUGES: Readings<ClassStatus> = [
   ["allot_class_loaned_slots", "Slots that the class holds above its target.", (status) => status.loanedSlots],
   ["allot_class_waiting_tasks", "Tasks of the class that are ready to start.", (status) => status.waitingTasks],
   ["allot_class_paused", "1 while the class starts nothing.", (status) => Number(status.paused)],
+];
+
+const secondsSince = (at: number | undefined): number => Math.max(0, Date.now() - (at ?? Date.now())) / 1_000;
+
+const AGE_GAUGES: Readings<OldestJobs> = [
+  [
+    "allot_class_oldest_waiting_job_seconds",
+    "The age of the oldest job that has not started.",
+    (it) => secondsSince(it.waiting),
+  ],
+  [
+    "allot_class_oldest_running_job_seconds",
+    "The age of the oldest job that has started.",
+    (it) => secondsSince(it.running),
+  ],
 ];
 
 const SHARE_GAUGES: Readings<ClassAccount> = [
@@ -151,6 +166,7 @@ export class Metrics {
   private readonly ofLimits = this.readers(["limit"], LIMIT_GAUGES);
   private readonly ofRepos = this.readers(["repo"], REPO_GAUGES, REPO_COUNTERS);
   private readonly ofClasses = this.readers(["pool", "class"], CLASS_GAUGES, CLASS_COUNTERS);
+  private readonly ofAges = this.readers(["class"], AGE_GAUGES);
   private readonly ofShares = this.readers(["pool", "class", "parent", "yardstick"], SHARE_GAUGES);
   private readonly ofYardsticks = this.readers(["pool", "yardstick"], YARDSTICK_GAUGES);
   /** By class. */
@@ -198,6 +214,7 @@ export class Metrics {
     const repos = core && [...core.repos.values()].map(core.summarizeRepo).filter((repo) => sees(repo.requestor));
     fill(this.ofRepos, repos, ({ name }) => ({ repo: name }));
     fill(this.ofClasses, status?.classes, ({ pool, name }) => ({ pool, class: name }));
+    fill(this.ofAges, core?.oldestJobs(), ({ className }) => ({ class: className }));
     const accounts = [...(status?.classes ?? []), ...(status?.parentClasses ?? [])].flatMap(
       ({ accounts, pool, name, parent }) => accounts.map((account) => ({ ...account, pool, name, parent })),
     );

@@ -28,7 +28,10 @@ export async function openWebhook(webhook: Webhook, dashboardUrl: string): Promi
       const requestor = "job" in event ? event.job.requestor : "requestor" in event ? event.requestor : undefined;
       if (requestors && (requestor === undefined || !requestors.has(requestor))) return undefined;
       const body = { type: event.type, timestamp: new Date(event.at), data: dataOf(event, dashboardUrl) };
-      return { subject: "job" in event ? event.job.id : event.type, body: JSON.stringify(body) };
+      return {
+        subject: "job" in event ? event.job.id : "repo" in event ? event.repo : event.type,
+        body: JSON.stringify(body),
+      };
     },
     send({ id, body }, signal) {
       const timestamp = String(Math.floor(Date.now() / 1_000));
@@ -54,7 +57,9 @@ function dataOf(event: Told, dashboardUrl: string): object {
     case "job.started":
     case "job.ended":
       return { job: asJson(JobSchema, jobToWire(event.job)), url: linkToJob(dashboardUrl, event.job.id) };
-    case "culprit.found": {
+    case "culprit.found":
+    case "culprit.fixed":
+    case "culprit.withdrawn": {
       const { repo, culprit } = event;
       return {
         repo,

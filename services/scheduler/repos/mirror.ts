@@ -6,7 +6,8 @@ import { BOUNDS } from "../../../lib/model/bounds.js";
 import { asCause } from "../../../lib/model/cause.js";
 import { isHash, shortHash } from "../../../lib/model/git-names.js";
 import { type Commit, DEFAULT_BRANCH, type RepoDefinition, type Sighting } from "../../../lib/model/repo/repo.js";
-import { windowOf } from "../../../lib/policy/window.js";
+import { joinWindows, windowOf } from "../../../lib/policy/window.js";
+import { SideBranches } from "./side-branches.js";
 import { type Reading, TaskSets } from "./task-sets.js";
 
 const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
@@ -14,7 +15,9 @@ const LOG_FORMAT = "--format=%H%x00%P%x00%ct%x00%an%x00%s";
 /** The scheduler's copy of one repo, and what can be read from it. */
 export class Mirror {
   readonly taskSets: TaskSets;
-  private head?: string;
+  private readonly sideBranches: SideBranches;
+  /** By branch. */
+  private heads = new Map<string, string>();
   private branch: string;
   /** By a hash, since one clone cannot have both `release` and `release/1`. */
   private readonly localRef: string;
@@ -27,6 +30,7 @@ export class Mirror {
     this.branch = repo.branch || DEFAULT_BRANCH;
     this.localRef = `refs/heads/followed-${createHash("sha256").update(this.branch).digest("hex").slice(0, 12)}`;
     this.taskSets = new TaskSets(repo, clone);
+    this.sideBranches = new SideBranches(repo.branches ?? [], clone, signal);
   }
 
   /** Never fails. If the remote cannot be reached, it reads what was fetched before. */
@@ -37,6 +41,7 @@ export class Mirror {
       try {
         if (!repo.branch) this.branch = sighting.branch = await this.defaultBranch();
         await clone.fetch(`refs/heads/${this.branch}`, this.localRef, this.signal);
+        sighting.problems.push(...(await this.sideBranches.fetch(this.branch)));
         sighting.fetchedAt = Date.now();
       } catch (error) {
         const isGone = messageOf(error).includes("couldn't find remote ref");
@@ -96,28 +101,21 @@ export class Mirror {
   private async read(sighting: Sighting): Promise<void> {
     const head = await this.clone.find(this.localRef);
     if (!head) return;
-    const lost = this.head && this.head !== head ? await this.lines(["rev-list", this.head, `^${head}`, "--"]) : [];
-    if (this.head && lost.length > 0) {
-      sighting.rewrite = `a force-push from ${shortHash(this.head)} to ${shortHash(head)} dropped ${plural(lost.length, "commit")}`;
-    }
-    this.head = head;
+    const sides = await this.sideBranches.list(this.branch);
+    const windows = [await this.windowAt(head, this.localRef, BOUNDS.repoCommits)];
+    for (const side of sides)
+      windows.push(await this.windowAt(side.head, side.ref, Math.floor(BOUNDS.repoCommits / sides.length)));
+    const heads = new Map([[this.branch, head], ...sides.map(({ branch, head }) => [branch, head] as const)]);
+    await this.noteRewrites(heads, sighting);
 
-    const log = await this.lines([
-      "rev-list",
-      "--date-order",
-      "--no-commit-header",
-      `--max-count=${BOUNDS.repoCommits}`,
-      LOG_FORMAT,
-      head,
-      "--",
-    ]);
-    const window = windowOf(log.map(entryOf), this.repo, Date.now(), await this.sightings());
+    const window = sides.length > 0 ? joinWindows(windows) : windows.flat();
     const readings = await this.taskSets.at(window.map(({ hash }) => hash));
     sighting.commits = window.map((entry, index): Commit => ({ tasks: (readings[index] as Reading).tasks, ...entry }));
+    sighting.heads = heads;
 
     // Old commits may well be from before the file was.
     const faulty = readings.flatMap(({ fault, isMissing }, index) =>
-      fault && (index === 0 || !isMissing) ? { fault, index } : [],
+      fault && (!isMissing || [...heads.values()].includes(window[index]?.hash ?? "")) ? { fault, index } : [],
     );
     const [newest] = faulty;
     if (!newest) return;
@@ -125,10 +123,26 @@ export class Mirror {
     sighting.problems.push(`no tasks at ${shortHash(window[newest.index]?.hash ?? "")}${others}: ${newest.fault}`);
   }
 
+  private async windowAt(head: string, ref: string, most: number): Promise<Omit<Commit, "tasks">[]> {
+    const list = ["rev-list", "--date-order", "--no-commit-header", `--max-count=${most}`, LOG_FORMAT];
+    const log = await this.lines([...list, head, "--"]);
+    return windowOf(log.map(entryOf), this.repo, Date.now(), await this.sightings(ref));
+  }
+
+  private async noteRewrites(heads: Map<string, string>, sighting: Sighting): Promise<void> {
+    for (const [branch, head] of heads) {
+      const before = this.heads.get(branch) ?? head;
+      const lost = before === head ? [] : await this.lines(["rev-list", before, `^${head}`, "--"]);
+      const push = `a force-push${branch === this.branch ? "" : ` of ${branch}`} from ${shortHash(before)} to ${shortHash(head)}`;
+      if (lost.length > 0) sighting.rewrite = `${push} dropped ${plural(lost.length, "commit")}`;
+    }
+    this.heads = heads;
+  }
+
   /** When each head was first fetched, from git's own log of the ref. */
-  private async sightings(): Promise<Map<string, number>> {
+  private async sightings(ref: string): Promise<Map<string, number>> {
     const walk = ["log", "--walk-reflogs", "--date=unix", "--format=%H %gd", `--max-count=${BOUNDS.repoCommits}`];
-    const entries = await this.lines([...walk, this.localRef, "--"]);
+    const entries = await this.lines([...walk, ref, "--"]);
     return new Map(
       entries.map((line) => [line.split(" ")[0] ?? "", 1_000 * Number(/\{(\d+)\}$/.exec(line)?.[1] ?? 0)]),
     );

@@ -127,7 +127,7 @@ export function adminHandlers(
 
 /** A quarantine quotes a task's last words. */
 function workerAsSeenBy({ seen }: Caller, worker: WorkerSummary): ReturnType<typeof workerToWire> {
-  const cause = worker.state === "quarantined" ? "" : worker.cause;
+  const cause = worker.state === "quarantined" || worker.state === "unready" ? "" : worker.cause;
   return workerToWire(seen ? { ...worker, snapshotId: "", cause } : worker);
 }
 

@@ -1,10 +1,11 @@
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
+import { BOUNDS } from "../../../lib/model/bounds.js";
 import type { JobDefinition, TaskDefinition } from "../../../lib/model/job/definition.js";
 import { isFinal } from "../../../lib/model/job/status.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { unshared } from "../../../lib/policy/repo-tasks.js";
-import { jobStates, taskStates } from "../../../lib/wire/basics.js";
+import { jobStates, taskStates, toTimestamp } from "../../../lib/wire/basics.js";
 import { jobDefinitionToWire } from "../../../lib/wire/definition.js";
 import type { JobService } from "../../../lib/wire/gen/allot/v1/job_service_pb.js";
 import { explanationToWire, jobToWire, taskToWire } from "../../../lib/wire/job.js";
@@ -19,7 +20,10 @@ const JOB_ID_TOKEN = /^[0-9a-z]{26}$/;
 
 export function jobReaders(
   leadership: Leadership,
-): Pick<Handlers<typeof JobService>, "getJob" | "getJobDefinition" | "getJobGraph" | "listJobs" | "explainJob"> {
+): Pick<
+  Handlers<typeof JobService>,
+  "getJob" | "getJobDefinition" | "getJobGraph" | "listJobs" | "explainJob" | "listQueue"
+> {
   return {
     async getJob(request) {
       const term = leadership.current();
@@ -70,6 +74,13 @@ export function jobReaders(
       const { job, detail } = await findJob(term, jobId, (live, now) => term.core.explainJob(live, taskId, now));
       if (!detail && taskId) (await outlineOfEnded(term, jobId)).rangeOf(taskId);
       return { job: jobToWire(job), explanations: detail?.map(explanationToWire) };
+    },
+
+    async listQueue({ pool, className, limit }, { caller }) {
+      const query = { pool, className, limit: limit || BOUNDS.candidates };
+      const { tasks, total } = await leadership.current().run((core, now) => core.listQueue(query, now));
+      const seen = tasks.filter(({ requestor }) => caller.sees(requestor));
+      return { tasks: seen.map((task) => ({ ...task, readyAt: toTimestamp(task.readyAt) })), total };
     },
 
     async listJobs(request, { caller }) {

@@ -104,7 +104,12 @@ export function repoHandlers(leadership: Leadership): Handlers<typeof RepoServic
     listCulprits({ repo: name }) {
       return leadership.current().run((core) => {
         const repo = core.repoNamed(name);
-        return { culprits: repo.stored.culprits.map(culpritToWire), searches: core.searchesOf(repo) };
+        return {
+          culprits: repo.stored.culprits.map(culpritToWire),
+          withdrawn: repo.stored.withdrawn.map(culpritToWire),
+          searches: core.searchesOf(repo),
+          flakyTasks: core.flakyTasksOf(repo),
+        };
       });
     },
 

@@ -32,6 +32,7 @@ import { usageHandlers } from "./usage.js";
 import { EncodedWorkerService, workerHandlers } from "./work.js";
 import { workerOutputHandlers } from "./worker-output.js";
 import { EncodedJobService, jobWriters } from "./write-jobs.js";
+import { yieldHandlers } from "./yielded-tasks.js";
 
 export interface ServiceParts {
   leadership: Leadership;
@@ -66,6 +67,7 @@ export function servicesOf({ leadership, authenticator, keyring, config }: Servi
       ...taskInputHandlers(leadership),
       ...taskSecretHandlers(leadership, keyring),
       ...workerOutputHandlers(leadership),
+      ...yieldHandlers(leadership),
     }),
   ];
   const served = routes.map((route) => route.method.parent.typeName);

@@ -1,10 +1,9 @@
 import { setImmediate } from "node:timers/promises";
-import { isSame } from "../../../lib/base/json.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf, quote } from "../../../lib/base/text.js";
 import { type Turns, withPauses } from "../../../lib/base/turns.js";
 import { checkJobInTurns } from "../../../lib/model/job/check-definition.js";
-import { countTasks, type JobDefinition } from "../../../lib/model/job/definition.js";
+import { countTasks, isRepeat, type JobDefinition } from "../../../lib/model/job/definition.js";
 import { Problems, refuseProblems } from "../../../lib/model/problems.js";
 import { unshared } from "../../../lib/policy/repo-tasks.js";
 import { decodeDefinition, decodeInTurns, encodeDefinition } from "../../../lib/wire/encoded-job.js";
@@ -82,7 +81,12 @@ export function jobWriters(
       caller.requireRequestor(job.requestor);
       const first = await definitionOf(term, jobId);
       const carried = failed || taskIds.length > 0 ? await readEarlierRun(term, job, first, request) : undefined;
-      return accept(term, { ...offerAgain({ ...first, idempotencyKey }), isRerun: true, carried }, caller);
+      const again = { ...first, idempotencyKey };
+      // As it will be decoded, so that a repeat of this call is seen to be one.
+      const definition = request.runSuperseded
+        ? decodeDefinition(encodeDefinition({ ...again, runSuperseded: true }))
+        : again;
+      return accept(term, { ...offerAgain(definition), isRerun: true, carried }, caller);
     },
   };
 }
@@ -131,18 +135,18 @@ async function resolve(
     ? await tieToCommit(await term.followers.mirrorOf(repo), asked, known)
     : { ...asked, commit: undefined };
   if (first) {
-    if (isSame(first.definition, repo ? decodeDefinition(encodeDefinition(definition)) : definition))
+    if (isRepeat(first.definition, repo ? decodeDefinition(encodeDefinition(definition)) : definition))
       return { definition, firstId: first.id };
     throw new Refusal(
       "ALREADY_EXISTS",
       `idempotencyKey: ${quote(idempotencyKey)} belongs to job ${first.id}, whose definition differs`,
     );
   }
-  const successor = basis && (await term.read((history) => history.successorOf(definition)));
+  const successor = basis && !asked.runSuperseded && (await term.read((history) => history.successorOf(definition)));
   if (successor) {
     throw new Refusal(
       "FAILED_PRECONDITION",
-      `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}`,
+      `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}; --run-superseded, or the field runSuperseded, runs it all the same`,
     );
   }
   return { definition };

@@ -117,9 +117,10 @@ function needsIn(
   whole: (least: number, most: number) => (text: string) => number | undefined,
 ): Pick<TraceTask, "needs" | "nodes"> {
   const count = whole(0, 2 ** 31 - 1);
+  const amount = (text: string): number | undefined => (/^0\.\d+$/.test(text.trim()) ? Number(text) : count(text));
   const gpu = read("gpus", count, "a whole number");
   const resources = {
-    ...read("resources", (text) => parsePairs(text, count), "pairs such as gpu=1"),
+    ...read("resources", (text) => parsePairs(text, amount), "pairs such as gpu=1"),
     ...(gpu ? { gpu } : {}),
   };
   const labels = read("labels", (text) => parsePairs(text, String), "pairs such as os=mac");

@@ -240,3 +240,23 @@ describe("with a time limit", () => {
     expect([farm.advance(minutes(2)).cloud.counts(), farm.cloud.asked]).toEqual([{}, 1]);
   });
 });
+
+test.for([
+  [{ maxHosts: 50 }, 20, hours(1)],
+  [{ maxHosts: 10 }, 120, minutes(10)],
+])("work that two pools share gets hosts for 0.8 of it, and no more in later rounds (%j)", ([bounds, count, ms]) => {
+  const pool = { allocator: "duration", bootTimeMs: 0, maxHosts: 50 };
+  const farm = cluster({ tickMs: seconds(1), hosts: { a: { ...pool, ...bounds }, b: pool } });
+  farm.state.durations.restore({ key: "many", meanMs: ms, samples: 10 });
+  farm.submit("land", array(count, ms, { pools: ["a", "b"] }));
+  expect([2, 5, 600].map((time) => farm.advance(seconds(time)).cloud.asked)).toEqual([16, 16, 16]);
+});
+
+test("a host counts as starting until its worker is ready, and is given up if that never is", () => {
+  const farm = farmOf({ maxHosts: 5, startTimeoutMs: minutes(1) });
+  const addWorker = farm.addWorker.bind(farm);
+  farm.addWorker = (slots, offer, name) => addWorker(slots, { ...offer, unready: "no disk" }, name);
+  farm.submit("land", tasks(1)).advance(seconds(50));
+  expect([farm.cloud.pool().startingHosts, farm.cloud.asked, farm.started]).toEqual([1, 1, []]);
+  expect(farm.advance(seconds(15)).cloud.pool().problem).toContain("it was not ready within 1m: no disk");
+});

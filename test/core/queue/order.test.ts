@@ -4,7 +4,7 @@ import { minutes, seconds } from "../../../lib/base/time.js";
 import { StepQueue } from "../../../lib/core/common/step-queue.js";
 import { DurationHistory } from "../../../lib/core/queue/duration-history.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
-import { compareSteps } from "../../../lib/policy/order.js";
+import { ORDERINGS } from "../../../lib/policy/order.js";
 import { cluster, task, tasks } from "../../support/farm.js";
 import { forAll } from "../../support/seeded.js";
 
@@ -35,13 +35,15 @@ test("within a job the longest goes first, and an unknown task counts as ten min
 
 test("the duration history follows recent runs, and forgets the least recently run key", () => {
   const history = new DurationHistory();
-  for (const ms of [100, 300]) history.observe({ id: "a" }, ms);
-  expect(history.expectedMs({ id: "a" })).toBe(200);
-  for (let run = 0; run < 100; run++) history.observe({ id: "a" }, 1_000);
-  expect(history.expectedMs({ id: "a" })).toBeCloseTo(1_000, 0);
+  const job = { requestor: { name: "land" }, submission: { definition: {} } };
+  const named = (id) => ({ job, definition: { id } });
+  for (const ms of [100, 300]) history.observe(named("a"), ms);
+  expect(history.knownMs(named("a"))).toBe(200);
+  for (let run = 0; run < 100; run++) history.observe(named("a"), 1_000);
+  expect(history.knownMs(named("a"))).toBeCloseTo(1_000, 0);
 
-  for (let key = 0; key < BOUNDS.durationKeys; key++) history.observe({ id: `${key}` }, 5);
-  expect([history.expectedMs({ id: "a" }), history.expectedMs({ id: "0" })]).toEqual([minutes(10), 5]);
+  for (let key = 0; key < BOUNDS.durationKeys; key++) history.observe(named(`${key}`), 5);
+  expect([history.knownMs(named("a")), history.knownMs(named("0"))]).toEqual([undefined, 5]);
 });
 
 test("a task prefers the worker that last ran its snapshot, then one that ran none", () => {
@@ -53,15 +55,15 @@ test("a task prefers the worker that last ran its snapshot, then one that ran no
 test("a job's queue of steps stays in order, whatever comes and goes", () => {
   const moves = fc.array(fc.record({ from: fc.nat(199), count: fc.nat(100), isRead: fc.boolean() }), { maxLength: 30 });
   forAll(moves, 200, (list) => {
-    const steps = Array.from({ length: 200 }, (_, first) => ({ first, expectedMs: (first * 7) % 5 }));
-    const [queue, held] = [new StepQueue(), new Set()];
+    const steps = Array.from({ length: 200 }, (_, first) => ({ first, priority: 0, pathMs: (first * 7) % 5 }));
+    const [queue, held] = [new StepQueue(ORDERINGS.fair.steps), new Set()];
     for (const { from, count, isRead } of list) {
       for (const step of steps.slice(from, from + count)) {
         if (held.delete(step)) queue.delete(step);
         else queue.add(held.add(step) && step);
       }
       if (!isRead) continue;
-      const sorted = [...held].sort(compareSteps);
+      const sorted = [...held].sort(ORDERINGS.fair.steps);
       expect([queue.size, queue.first(), queue.last(), ...queue]).toEqual([
         held.size,
         sorted[0],

@@ -84,7 +84,7 @@ function Cells({
             </tr>
           </thead>
           <tbody>
-            {commits.map(({ hash, subject, author }, row) => (
+            {commits.map(({ hash, subject, author, heads }, row) => (
               <tr key={hash}>
                 <th scope="row" class="id">
                   {shortHash(hash)}
@@ -96,6 +96,7 @@ function Cells({
                 ))}
                 <td class="wide">
                   <span class="clipped" title={subject}>
+                    {heads.length > 0 && <strong>{heads.join(", ")}: </strong>}
                     {subject}
                   </span>
                 </td>

@@ -1,6 +1,7 @@
 import type { CallOptions } from "@connectrpc/connect";
 import type { VNode } from "preact";
 import { formatNumber, plural } from "../../../../lib/base/text.js";
+import { describeEvidence, describeFix, formatRate } from "../../../../lib/display/culprit.js";
 import { shortHash } from "../../../../lib/model/git-names.js";
 import { fromTimestamp } from "../../../../lib/wire/basics.js";
 import type { Candidate, ListCulpritsResponse, Repo } from "../../../../lib/wire/gen/allot/v1/repo_service_pb.js";
@@ -47,6 +48,7 @@ export function RepoPage({ name, query }: { name: string; query: Query }): VNode
           <>
             {repo && <Summary repo={repo} />}
             <Blame {...blame} />
+            <Flaky {...blame} />
             <Grid repo={name} culprits={blame.culprits} query={query} />
             <Candidates candidates={candidates} />
           </>
@@ -60,6 +62,7 @@ function Summary({ repo }: { repo: Repo }): VNode {
   const facts = {
     URL: repo.url,
     Branch: repo.branch,
+    "Other branches": repo.branches.join(", "),
     Requestor: repo.requestor,
     Window: plural(repo.commits, "commit"),
     Fetched: repo.fetchedAt ? <Moment at={fromTimestamp(repo.fetchedAt)} /> : "never",
@@ -74,8 +77,26 @@ function Summary({ repo }: { repo: Repo }): VNode {
   );
 }
 
-function Blame({ culprits, searches }: ListCulpritsResponse): VNode | null {
-  if (culprits.length + searches.length === 0) return null;
+function Flaky({ flakyTasks }: ListCulpritsResponse): VNode | null {
+  if (flakyTasks.length === 0) return null;
+  return (
+    <Card title="Flaky tasks">
+      <Table
+        label="flaky tasks"
+        rows={flakyTasks.slice(0, TOP)}
+        columns={[
+          ["Task", (it) => it.task],
+          ["Rate", (it) => formatRate(it.rate), "number"],
+          ["Flakes", (it) => it.flakes, "number"],
+          ["Runs", (it) => it.runs, "number"],
+        ]}
+      />
+    </Card>
+  );
+}
+
+function Blame({ culprits, searches, withdrawn }: ListCulpritsResponse): VNode | null {
+  if (culprits.length + searches.length + withdrawn.length === 0) return null;
   return (
     <Card title="Culprits">
       <Table
@@ -87,6 +108,8 @@ function Blame({ culprits, searches }: ListCulpritsResponse): VNode | null {
           ["Subject", (it) => it.subject, "prose"],
           ["Author", (it) => it.author],
           ["Found", (it) => <Moment at={fromTimestamp(it.foundAt)} />],
+          ["Evidence", (it) => describeEvidence(it.evidence), "prose"],
+          ["Since", (it) => describeFix(it.fix), "prose"],
           ["Confirmed by", (it) => <JobLink id={it.jobId} />],
         ]}
       />
@@ -97,6 +120,11 @@ function Blame({ culprits, searches }: ListCulpritsResponse): VNode | null {
             (it) => `${it.task} is red at ${shortHash(it.commit)}, with ${plural(it.suspects, "suspect")}: ${it.stage}`,
           )}
       />
+      {withdrawn.slice(0, TOP).map(({ task, commit, withdrawal }) => (
+        <p key={task + commit} class="muted">
+          {task} at {shortHash(commit)} is withdrawn: {withdrawal}.
+        </p>
+      ))}
     </Card>
   );
 }

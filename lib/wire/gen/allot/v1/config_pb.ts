@@ -146,7 +146,7 @@ export type Webhook = Message<"allot.v1.Webhook"> & {
   requestors: string[];
 
   /**
-   * Only these, of job.started, job.ended, culprit.found and worker.quarantined.
+   * Only these, of job.started, job.ended, culprit.found, culprit.fixed, culprit.withdrawn and worker.quarantined.
    *
    * @generated from field: repeated string events = 4;
    */

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/definition.proto.
  */
 export const file_allot_v1_definition: GenFile = /*@__PURE__*/
-  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSKQBAoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEgwKBHJlcG8YDSABKAkSEAoIcmV2aXNpb24YDiABKAkSHwoEa2luZBgPIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDQoFcGF0Y2gYECABKAkSDgoGd2VpZ2h0GBEgASgBEg4KBmNvbW1pdBgSIAEoCRItCgNlbnYYEyADKAsyIC5hbGxvdC52MS5Kb2JEZWZpbml0aW9uLkVudkVudHJ5EioKCGRlZmF1bHRzGBQgASgLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24aKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASLGCQoOVGFza0RlZmluaXRpb24SCgoCaWQYASABKAkSDAoEYXJndhgCIAMoCRIOCgZzY3JpcHQYAyABKAkSLgoDZW52GAQgAygLMiEuYWxsb3QudjEuVGFza0RlZmluaXRpb24uRW52RW50cnkSKgoHdGltZW91dBgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAYgASgNEi4KC3JldHJ5X2RlbGF5GAcgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhQKDGR1cmF0aW9uX2tleRgIIAEoCRITCgtzbmFwc2hvdF9pZBgJIAEoCRINCgVuZWVkcxgKIAMoCRIcCgR3aGVuGAsgASgOMg4uYWxsb3QudjEuV2hlbhIiCgVhcnJheRgMIAEoCzITLmFsbG90LnYxLlRhc2tBcnJheRIcCgR1bmRvGA0gASgLMg4uYWxsb3QudjEuVW5kbxIPCgdoYW5kbGVyGA4gASgJEiUKBWlucHV0GA8gASgLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlEiIKBmlucHV0cxgQIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEg8KB291dHB1dHMYESADKAkSEQoJY2FjaGVfa2V5GBIgASgJEg8KB3NlcnZpY2UYEyABKAgSEgoFc2xvdHMYFCABKA1IAIgBARIOCgZtZW1vcnkYFSABKAQSOgoJcmVzb3VyY2VzGBYgAygLMicuYWxsb3QudjEuVGFza0RlZmluaXRpb24uUmVzb3VyY2VzRW50cnkSNAoGbGltaXRzGBcgAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGltaXRzRW50cnkSNAoGbGFiZWxzGBggAygLMiQuYWxsb3QudjEuVGFza0RlZmluaXRpb24uTGFiZWxzRW50cnkSDQoFcG9vbHMYGSADKAkSDgoGd29ya2VyGBogASgJEg0KBWltYWdlGBsgASgJEgwKBGdhbmcYHCABKAgSEQoJYnJvYWRjYXN0GB0gASgIEhgKC3ByZWVtcHRpYmxlGB4gASgISAGIAQESMAoNcXVldWVfdGltZW91dBgfIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIQCghjb21tYW5kcxggIAMoCRIZCgxtZXJnZV9vdXRwdXQYISABKAhIAogBARIUCgxhdF9tb3N0X29uY2UYIiABKAgSDwoHc2VjcmV0cxgjIAMoCRIPCgdzYW5kYm94GCQgASgIEg8KB3JlcG9ydHMYJSADKAkaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBGi0KC0xpbWl0c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIICgZfc2xvdHNCDgoMX3ByZWVtcHRpYmxlQg8KDV9tZXJnZV9vdXRwdXQiQQoJVGFza0FycmF5Eg0KBWNvdW50GAEgASgNEiUKBWl0ZW1zGAIgAygLMhYuZ29vZ2xlLnByb3RvYnVmLlZhbHVlIoQBCgRVbmRvEgwKBGFyZ3YYASADKAkSDgoGc2NyaXB0GAIgASgJEg8KB2hhbmRsZXIYAyABKAkSKgoHdGltZW91dBgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIPCgdyZXRyaWVzGAUgASgNEhAKCGNvbW1hbmRzGAYgAygJIogBCghUYXNrRmlsZRIMCgRwYXRoGAEgASgJEg4KBnNoYTI1NhgCIAEoCRISCgpleGVjdXRhYmxlGAMgASgIEg4KBnNvdXJjZRgEIAEoCRIMCgRsaW5rGAUgASgJEg4KBmZvbGRlchgGIAEoCBISCgVpbmRleBgHIAEoDUgAiAEBQggKBl9pbmRleCpgCgdKb2JLaW5kEhgKFEpPQl9LSU5EX1VOU1BFQ0lGSUVEEAASFAoQSk9CX0tJTkRfUkVHVUxBUhABEhMKD0pPQl9LSU5EX0ZPUkNFRBACEhAKDEpPQl9LSU5EX1RSWRADKlIKBFdoZW4SFAoQV0hFTl9VTlNQRUNJRklFRBAAEhIKDldIRU5fU1VDQ0VFREVEEAESDwoLV0hFTl9GQUlMRUQQAhIPCgtXSEVOX0FMV0FZUxADYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_struct]);
+  fileDesc("ChlhbGxvdC92MS9kZWZpbml0aW9uLnByb3RvEghhbGxvdC52MSLOBAoNSm9iRGVmaW5pdGlvbhIRCglyZXF1ZXN0b3IYASABKAkSJwoFdGFza3MYAiADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIMCgRuYW1lGAMgASgJEhAKCHByaW9yaXR5GAQgASgFEg0KBWJhc2lzGAUgASgJEgsKA3RhZxgGIAEoCRIXCg9pZGVtcG90ZW5jeV9rZXkYByABKAkSEwoLc25hcHNob3RfaWQYCCABKAkSDQoFbmVlZHMYCSADKAkSHAoEd2hlbhgKIAEoDjIOLmFsbG90LnYxLldoZW4SEQoJZmFpbF9mYXN0GAsgASgIEiIKBmlucHV0cxgMIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEgwKBHJlcG8YDSABKAkSEAoIcmV2aXNpb24YDiABKAkSHwoEa2luZBgPIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDQoFcGF0Y2gYECABKAkSDgoGd2VpZ2h0GBEgASgBEg4KBmNvbW1pdBgSIAEoCRItCgNlbnYYEyADKAsyIC5hbGxvdC52MS5Kb2JEZWZpbml0aW9uLkVudkVudHJ5EioKCGRlZmF1bHRzGBQgASgLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SFgoJdGFnX29yZGVyGBUgASgDSACIAQESFgoOcnVuX3N1cGVyc2VkZWQYFiABKAgaKgoIRW52RW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIMCgpfdGFnX29yZGVyIqMLCg5UYXNrRGVmaW5pdGlvbhIKCgJpZBgBIAEoCRIMCgRhcmd2GAIgAygJEg4KBnNjcmlwdBgDIAEoCRIuCgNlbnYYBCADKAsyIS5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5FbnZFbnRyeRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEg8KB3JldHJpZXMYBiABKA0SLgoLcmV0cnlfZGVsYXkYByABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SFAoMZHVyYXRpb25fa2V5GAggASgJEhMKC3NuYXBzaG90X2lkGAkgASgJEg0KBW5lZWRzGAogAygJEhwKBHdoZW4YCyABKA4yDi5hbGxvdC52MS5XaGVuEiIKBWFycmF5GAwgASgLMhMuYWxsb3QudjEuVGFza0FycmF5EhwKBHVuZG8YDSABKAsyDi5hbGxvdC52MS5VbmRvEg8KB2hhbmRsZXIYDiABKAkSJQoFaW5wdXQYDyABKAsyFi5nb29nbGUucHJvdG9idWYuVmFsdWUSIgoGaW5wdXRzGBAgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSDwoHb3V0cHV0cxgRIAMoCRIRCgljYWNoZV9rZXkYEiABKAkSDwoHc2VydmljZRgTIAEoCBISCgVzbG90cxgUIAEoDUgAiAEBEg4KBm1lbW9yeRgVIAEoBBI6CglyZXNvdXJjZXMYFiADKAsyJy5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5SZXNvdXJjZXNFbnRyeRI0CgZsaW1pdHMYFyADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MaW1pdHNFbnRyeRI0CgZsYWJlbHMYGCADKAsyJC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbi5MYWJlbHNFbnRyeRINCgVwb29scxgZIAMoCRIOCgZ3b3JrZXIYGiABKAkSDQoFaW1hZ2UYGyABKAkSDAoEZ2FuZxgcIAEoCBIRCglicm9hZGNhc3QYHSABKAgSGAoLcHJlZW1wdGlibGUYHiABKAhIAYgBARIwCg1xdWV1ZV90aW1lb3V0GB8gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhAKCGNvbW1hbmRzGCAgAygJEhkKDG1lcmdlX291dHB1dBghIAEoCEgCiAEBEhQKDGF0X21vc3Rfb25jZRgiIAEoCBIPCgdzZWNyZXRzGCMgAygJEg8KB3NhbmRib3gYJCABKAgSDwoHcmVwb3J0cxglIAMoCRIQCghwcmlvcml0eRgmIAEoBRIYChBlcnJvcl9leGl0X2NvZGVzGCcgAygNEhIKCm5vX3JldHJpZXMYKCABKAgSOgoJZnJhY3Rpb25zGCkgAygLMicuYWxsb3QudjEuVGFza0RlZmluaXRpb24uRnJhY3Rpb25zRW50cnkSDgoGeWllbGRzGCogASgIEh0KFWtlZXBfZmFpbGVkX2RpcmVjdG9yeRgrIAEoCBoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEaLQoLTGltaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ARotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDkZyYWN0aW9uc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoAToCOAFCCAoGX3Nsb3RzQg4KDF9wcmVlbXB0aWJsZUIPCg1fbWVyZ2Vfb3V0cHV0IkEKCVRhc2tBcnJheRINCgVjb3VudBgBIAEoDRIlCgVpdGVtcxgCIAMoCzIWLmdvb2dsZS5wcm90b2J1Zi5WYWx1ZSKEAQoEVW5kbxIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRIPCgdoYW5kbGVyGAMgASgJEioKB3RpbWVvdXQYBCABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SDwoHcmV0cmllcxgFIAEoDRIQCghjb21tYW5kcxgGIAMoCSKIAQoIVGFza0ZpbGUSDAoEcGF0aBgBIAEoCRIOCgZzaGEyNTYYAiABKAkSEgoKZXhlY3V0YWJsZRgDIAEoCBIOCgZzb3VyY2UYBCABKAkSDAoEbGluaxgFIAEoCRIOCgZmb2xkZXIYBiABKAgSEgoFaW5kZXgYByABKA1IAIgBAUIICgZfaW5kZXgqYAoHSm9iS2luZBIYChRKT0JfS0lORF9VTlNQRUNJRklFRBAAEhQKEEpPQl9LSU5EX1JFR1VMQVIQARITCg9KT0JfS0lORF9GT1JDRUQQAhIQCgxKT0JfS0lORF9UUlkQAypSCgRXaGVuEhQKEFdIRU5fVU5TUEVDSUZJRUQQABISCg5XSEVOX1NVQ0NFRURFRBABEg8KC1dIRU5fRkFJTEVEEAISDwoLV0hFTl9BTFdBWVMQA2IGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_struct]);
 
 /**
  * What a team asks the cluster to run. A job file has the same fields.
@@ -162,6 +162,21 @@ export type JobDefinition = Message<"allot.v1.JobDefinition"> & {
    * @generated from field: allot.v1.TaskDefinition defaults = 20;
    */
   defaults?: TaskDefinition | undefined;
+
+  /**
+   * The place of the tag among those of its basis, such as a build number or a commit's time. A job is refused with
+   * FAILED_PRECONDITION if another tag has had a higher one, so one that comes late kills nothing.
+   *
+   * @generated from field: optional int64 tag_order = 21;
+   */
+  tagOrder?: bigint | undefined;
+
+  /**
+   * Run it even if its tag is superseded. It then neither kills other jobs of its basis nor is killed by them.
+   *
+   * @generated from field: bool run_superseded = 22;
+   */
+  runSuperseded: boolean;
 };
 
 /**
@@ -214,6 +229,7 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
 
   /**
    * Further attempts after a non-zero exit or a timeout. Preemption and lost workers use none.
+   * Zero: Settings.default_retries, unless no_retries is set.
    *
    * @generated from field: uint32 retries = 6;
    */
@@ -227,7 +243,7 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
   retryDelay?: Duration | undefined;
 
   /**
-   * Tasks with one key share a duration history. Defaults to the id.
+   * Tasks with one key share a duration history. By default, so do those with one requestor and id.
    *
    * @generated from field: string duration_key = 8;
    */
@@ -437,6 +453,48 @@ export type TaskDefinition = Message<"allot.v1.TaskDefinition"> & {
    * @generated from field: repeated string reports = 37;
    */
   reports: string[];
+
+  /**
+   * Among the ready tasks of its job, higher goes first.
+   *
+   * @generated from field: int32 priority = 38;
+   */
+  priority: number;
+
+  /**
+   * Exit codes by which the command says that the infrastructure failed. At a commit, that is neither green nor red.
+   *
+   * @generated from field: repeated uint32 error_exit_codes = 39;
+   */
+  errorExitCodes: number[];
+
+  /**
+   * It is not retried, whatever Settings.default_retries says. A file says `retries: 0`.
+   *
+   * @generated from field: bool no_retries = 40;
+   */
+  noRetries: boolean;
+
+  /**
+   * Parts of one unit of a named resource, from 0.001 to 0.999. A file may give them among `resources`.
+   *
+   * @generated from field: map<string, double> fractions = 41;
+   */
+  fractions: { [key: string]: number };
+
+  /**
+   * The tasks that it adds join the job at once, while it runs, and stay however it ends.
+   *
+   * @generated from field: bool yields = 42;
+   */
+  yields: boolean;
+
+  /**
+   * If the command fails or times out, its whole directory is among its outputs.
+   *
+   * @generated from field: bool keep_failed_directory = 43;
+   */
+  keepFailedDirectory: boolean;
 };
 
 /**

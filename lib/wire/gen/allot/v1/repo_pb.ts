@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo.proto.
  */
 export const file_allot_v1_repo: GenFile = /*@__PURE__*/
-  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSK+AwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhIKCnN1Ym1vZHVsZXMYDyABKAgSJgoGc3RhdHVzGBAgASgLMhYuYWxsb3QudjEuQ29tbWl0U3RhdHVzIl8KDENvbW1pdFN0YXR1cxIdCgRraW5kGAEgASgOMg8uYWxsb3QudjEuRm9yZ2USDwoHcHJvamVjdBgCIAEoCRIOCgZzZWNyZXQYAyABKAkSDwoHYXBpX3VybBgEIAEoCSIzCghUYXNrTGlzdBInCgV0YXNrcxgBIAMoCzIYLmFsbG90LnYxLlRhc2tEZWZpbml0aW9uIqUBCgVEZWNheRIeCgVjdXJ2ZRgBIAEoDjIPLmFsbG90LnYxLkN1cnZlEhoKDWFmdGVyX29uZV9kYXkYAiABKAFIAIgBARInCgRmcm9tGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEiUKAnRvGAQgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQhAKDl9hZnRlcl9vbmVfZGF5IjgKCFNraXBSdWxlEgwKBG5hbWUYASABKAkSDQoFdGFza3MYAiADKAkSDwoHY29tbWl0cxgDIAMoCSKGAQoHQ3VscHJpdBIMCgR0YXNrGAEgASgJEg4KBmNvbW1pdBgCIAEoCRIPCgdzdWJqZWN0GAMgASgJEg4KBmF1dGhvchgEIAEoCRIOCgZqb2JfaWQYBSABKAkSLAoIZm91bmRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wKkIKBUZvcmdlEhUKEUZPUkdFX1VOU1BFQ0lGSUVEEAASEAoMRk9SR0VfR0lUSFVCEAESEAoMRk9SR0VfR0lUTEFCEAIqRgoFQ3VydmUSFQoRQ1VSVkVfVU5TUEVDSUZJRUQQABIQCgxDVVJWRV9MSU5FQVIQARIUChBDVVJWRV9TTU9PVEhTVEVQEAJiBnByb3RvMw", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
+  fileDesc("ChNhbGxvdC92MS9yZXBvLnByb3RvEghhbGxvdC52MSLjAwoOUmVwb0RlZmluaXRpb24SDAoEbmFtZRgBIAEoCRILCgN1cmwYAiABKAkSDgoGYnJhbmNoGAMgASgJEhEKCXJlcXVlc3RvchgEIAEoCRIwCg1wb2xsX2ludGVydmFsGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEicKBXRhc2tzGAYgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SEQoJdGFza19maWxlGAcgASgJEikKBndpbmRvdxgIIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIWCg53aW5kb3dfY29tbWl0cxgJIAEoDRIeCgVkZWNheRgKIAEoCzIPLmFsbG90LnYxLkRlY2F5Eg4KBndlaWdodBgLIAEoARIQCghwcmlvcml0eRgMIAEoBRISCgptYXhfZXJyb3JzGA0gASgNEisKCGNvb2xfb2ZmGA4gASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhIKCnN1Ym1vZHVsZXMYDyABKAgSJgoGc3RhdHVzGBAgASgLMhYuYWxsb3QudjEuQ29tbWl0U3RhdHVzEhAKCGJyYW5jaGVzGBEgAygJEhEKCWZpbGxfaWRsZRgSIAEoCCJfCgxDb21taXRTdGF0dXMSHQoEa2luZBgBIAEoDjIPLmFsbG90LnYxLkZvcmdlEg8KB3Byb2plY3QYAiABKAkSDgoGc2VjcmV0GAMgASgJEg8KB2FwaV91cmwYBCABKAkiMwoIVGFza0xpc3QSJwoFdGFza3MYASADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbiKlAQoFRGVjYXkSHgoFY3VydmUYASABKA4yDy5hbGxvdC52MS5DdXJ2ZRIaCg1hZnRlcl9vbmVfZGF5GAIgASgBSACIAQESJwoEZnJvbRgDIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIlCgJ0bxgEIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIQCg5fYWZ0ZXJfb25lX2RheSI4CghTa2lwUnVsZRIMCgRuYW1lGAEgASgJEg0KBXRhc2tzGAIgAygJEg8KB2NvbW1pdHMYAyADKAki4wEKB0N1bHByaXQSDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDwoHc3ViamVjdBgDIAEoCRIOCgZhdXRob3IYBCABKAkSDgoGam9iX2lkGAUgASgJEiwKCGZvdW5kX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCghldmlkZW5jZRgHIAEoCzIZLmFsbG90LnYxLkN1bHByaXRFdmlkZW5jZRIaCgNmaXgYCCABKAsyDS5hbGxvdC52MS5GaXgSEgoKd2l0aGRyYXdhbBgJIAEoCSJoCg9DdWxwcml0RXZpZGVuY2USEAoIZmFpbHVyZXMYASABKA0SFQoNcGFyZW50X3Bhc3NlcxgCIAEoDRISCgpmbGFrZV9yYXRlGAMgASgBEhgKEGNoYW5jZV9vZl9mbGFrZXMYBCABKAEiWAoDRml4Eg4KBmNvbW1pdBgBIAEoCRIPCgdzdWJqZWN0GAIgASgJEg4KBmF1dGhvchgDIAEoCRINCgVleGFjdBgEIAEoCBIRCglvbl9icmFuY2gYBSABKAgqQgoFRm9yZ2USFQoRRk9SR0VfVU5TUEVDSUZJRUQQABIQCgxGT1JHRV9HSVRIVUIQARIQCgxGT1JHRV9HSVRMQUIQAipGCgVDdXJ2ZRIVChFDVVJWRV9VTlNQRUNJRklFRBAAEhAKDENVUlZFX0xJTkVBUhABEhQKEENVUlZFX1NNT09USFNURVAQAmIGcHJvdG8z", [file_allot_v1_definition, file_google_protobuf_duration, file_google_protobuf_timestamp]);
 
 /**
  * A branch to test. A repo file has the same fields. It needs exactly one of tasks and task_file.
@@ -134,6 +134,20 @@ export type RepoDefinition = Message<"allot.v1.RepoDefinition"> & {
    * @generated from field: allot.v1.CommitStatus status = 16;
    */
   status?: CommitStatus | undefined;
+
+  /**
+   * Further branches to follow, in which * stands for any text. A commit that several have is run once.
+   *
+   * @generated from field: repeated string branches = 17;
+   */
+  branches: string[];
+
+  /**
+   * Commits of the window whose decay has reached 0 are run when their class has nothing else.
+   *
+   * @generated from field: bool fill_idle = 18;
+   */
+  fillIdle: boolean;
 };
 
 /**
@@ -284,7 +298,7 @@ export const SkipRuleSchema: GenMessage<SkipRule> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo, 4);
 
 /**
- * The commit at which a task went from green to red, confirmed by a second run.
+ * The commit at which a task went from green to red, beyond reasonable doubt.
  *
  * @generated from message allot.v1.Culprit
  */
@@ -318,7 +332,7 @@ export type Culprit = Message<"allot.v1.Culprit"> & {
   author: string;
 
   /**
-   * The job of the second run.
+   * The job of the run that settled it.
    *
    * @generated from field: string job_id = 5;
    */
@@ -330,6 +344,27 @@ export type Culprit = Message<"allot.v1.Culprit"> & {
    * @generated from field: google.protobuf.Timestamp found_at = 6;
    */
   foundAt?: Timestamp | undefined;
+
+  /**
+   * Unset if an earlier release found it, and it has left the window.
+   *
+   * @generated from field: allot.v1.CulpritEvidence evidence = 7;
+   */
+  evidence?: CulpritEvidence | undefined;
+
+  /**
+   * Unset while the task is not known to have passed since.
+   *
+   * @generated from field: allot.v1.Fix fix = 8;
+   */
+  fix?: Fix | undefined;
+
+  /**
+   * For people: why it is blamed no more. Empty while it stands.
+   *
+   * @generated from field: string withdrawal = 9;
+   */
+  withdrawal: string;
 };
 
 /**
@@ -338,6 +373,97 @@ export type Culprit = Message<"allot.v1.Culprit"> & {
  */
 export const CulpritSchema: GenMessage<Culprit> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo, 5);
+
+/**
+ * What a culprit was named on.
+ *
+ * @generated from message allot.v1.CulpritEvidence
+ */
+export type CulpritEvidence = Message<"allot.v1.CulpritEvidence"> & {
+  /**
+   * Runs at the commit, none of which passed.
+   *
+   * @generated from field: uint32 failures = 1;
+   */
+  failures: number;
+
+  /**
+   * Runs at its parents that passed.
+   *
+   * @generated from field: uint32 parent_passes = 2;
+   */
+  parentPasses: number;
+
+  /**
+   * Of the task at that time, from 0 to 1.
+   *
+   * @generated from field: double flake_rate = 3;
+   */
+  flakeRate: number;
+
+  /**
+   * That a good commit would fail so often in a row.
+   *
+   * @generated from field: double chance_of_flakes = 4;
+   */
+  chanceOfFlakes: number;
+};
+
+/**
+ * Describes the message allot.v1.CulpritEvidence.
+ * Use `create(CulpritEvidenceSchema)` to create a new message.
+ */
+export const CulpritEvidenceSchema: GenMessage<CulpritEvidence> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo, 6);
+
+/**
+ * The first commit after a culprit at which the task is known to pass.
+ *
+ * @generated from message allot.v1.Fix
+ */
+export type Fix = Message<"allot.v1.Fix"> & {
+  /**
+   * Its full hash.
+   *
+   * @generated from field: string commit = 1;
+   */
+  commit: string;
+
+  /**
+   * The first line of its message.
+   *
+   * @generated from field: string subject = 2;
+   */
+  subject: string;
+
+  /**
+   * Its author's name.
+   *
+   * @generated from field: string author = 3;
+   */
+  author: string;
+
+  /**
+   * The task is red just before it. Otherwise the fix may be an earlier commit.
+   *
+   * @generated from field: bool exact = 4;
+   */
+  exact: boolean;
+
+  /**
+   * The break was mended on its branch, and never reached the main line.
+   *
+   * @generated from field: bool on_branch = 5;
+   */
+  onBranch: boolean;
+};
+
+/**
+ * Describes the message allot.v1.Fix.
+ * Use `create(FixSchema)` to create a new message.
+ */
+export const FixSchema: GenMessage<Fix> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo, 7);
 
 /**
  * A host of git repositories.

@@ -18,7 +18,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/repo_service.proto.
  */
 export const file_allot_v1_repo_service: GenFile = /*@__PURE__*/
-  fileDesc("ChthbGxvdC92MS9yZXBvX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIq0CCgRSZXBvEgwKBG5hbWUYASABKAkSCwoDdXJsGAIgASgJEg4KBmJyYW5jaBgDIAEoCRIRCglyZXF1ZXN0b3IYBCABKAkSDAoEaGVhZBgFIAEoCRIPCgdjb21taXRzGAYgASgNEg0KBXRhc2tzGAcgASgNEhIKCmNhbmRpZGF0ZXMYCCABKA0SLgoKZmV0Y2hlZF9hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIcHJvYmxlbXMYCiADKAkSDwoHcmV3cml0ZRgLIAEoCRImCgpza2lwX3J1bGVzGAwgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSFgoOY3VscHJpdHNfZm91bmQYDSABKA0SEgoKZmxha3lfcnVucxgOIAEoDSJPCg5BZGRSZXBvUmVxdWVzdBIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SDwoHcmVwbGFjZRgCIAEoCCIvCg9BZGRSZXBvUmVzcG9uc2USHAoEcmVwbxgBIAEoCzIOLmFsbG90LnYxLlJlcG8iEgoQTGlzdFJlcG9zUmVxdWVzdCIyChFMaXN0UmVwb3NSZXNwb25zZRIdCgVyZXBvcxgBIAMoCzIOLmFsbG90LnYxLlJlcG8iIQoRUmVtb3ZlUmVwb1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIUChJSZW1vdmVSZXBvUmVzcG9uc2UiRAoSQWRkU2tpcFJ1bGVSZXF1ZXN0EgwKBHJlcG8YASABKAkSIAoEcnVsZRgCIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjcKE0FkZFNraXBSdWxlUmVzcG9uc2USIAoEcnVsZRgBIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjMKFVJlbW92ZVNraXBSdWxlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBG5hbWUYAiABKAkiGAoWUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZSJkCg9MaXN0UnVuc1JlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJIChBMaXN0UnVuc1Jlc3BvbnNlEhsKBHJ1bnMYASADKAsyDS5hbGxvdC52MS5SdW4SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIqgBCgNSdW4SDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDgoGam9iX2lkGAMgASgJEiMKBnN0YXR1cxgEIAEoDjITLmFsbG90LnYxLlJ1blN0YXR1cxIRCglibGFtZWxpc3QYBSADKAkSDQoFc2NvcmUYBiABKAESLAoIZW5kZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIl4KEkxpc3RDb21taXRzUmVxdWVzdBIMCgRyZXBvGAEgASgJEhMKC3Rhc2tfcHJlZml4GAIgASgJEhEKCXBhZ2Vfc2l6ZRgDIAEoDRISCgpwYWdlX3Rva2VuGAQgASgJIpIBChNMaXN0Q29tbWl0c1Jlc3BvbnNlEiEKB2NvbW1pdHMYASADKAsyEC5hbGxvdC52MS5Db21taXQSDQoFdGFza3MYAiADKAkSEwoLdG90YWxfdGFza3MYAyABKA0SGwoEcnVucxgEIAMoCzINLmFsbG90LnYxLlJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YBSABKAkiZgoGQ29tbWl0EgwKBGhhc2gYASABKAkSDwoHc3ViamVjdBgCIAEoCRIOCgZhdXRob3IYAyABKAkSLQoJbGFuZGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCIjChNMaXN0Q3VscHJpdHNSZXF1ZXN0EgwKBHJlcG8YASABKAkiZgoUTGlzdEN1bHByaXRzUmVzcG9uc2USIwoIY3VscHJpdHMYASADKAsyES5hbGxvdC52MS5DdWxwcml0EikKCHNlYXJjaGVzGAIgAygLMhcuYWxsb3QudjEuQ3VscHJpdFNlYXJjaCJOCg1DdWxwcml0U2VhcmNoEgwKBHRhc2sYASABKAkSDgoGY29tbWl0GAIgASgJEhAKCHN1c3BlY3RzGAMgASgNEg0KBXN0YWdlGAQgASgJIvMBChdTZWFyY2hDYW5kaWRhdGVzUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJEh8KBGtpbmQYBCABKA4yES5hbGxvdC52MS5Kb2JLaW5kEg4KBmpvYl9pZBgFIAEoCRI9CgZsYWJlbHMYBiADKAsyLS5hbGxvdC52MS5TZWFyY2hDYW5kaWRhdGVzUmVxdWVzdC5MYWJlbHNFbnRyeRINCgVsaW1pdBgHIAEoDRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlIKGFNlYXJjaENhbmRpZGF0ZXNSZXNwb25zZRInCgpjYW5kaWRhdGVzGAEgAygLMhMuYWxsb3QudjEuQ2FuZGlkYXRlEg0KBXRvdGFsGAIgASgNIqwBCglDYW5kaWRhdGUSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIfCgRraW5kGAQgASgOMhEuYWxsb3QudjEuSm9iS2luZBIOCgZzb3VyY2UYBSABKAkSDgoGam9iX2lkGAYgASgJEg0KBXNjb3JlGAcgASgBEiMKBXRlcm1zGAggASgLMhQuYWxsb3QudjEuU2NvcmVUZXJtcyJ3CgpTY29yZVRlcm1zEgwKBGJhc2UYASABKAESDQoFYm9udXMYAiABKAESDQoFaG91cnMYAyABKAESDQoFZGVjYXkYBCABKAESDQoFcmV0cnkYBSABKAESDgoGd2VpZ2h0GAYgASgBEg8KB2N1bHByaXQYByABKAEiRQoXRXhwbGFpbkNhbmRpZGF0ZVJlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCSKAAQoYRXhwbGFpbkNhbmRpZGF0ZVJlc3BvbnNlEg8KB21lc3NhZ2UYASABKAkSJgoJY2FuZGlkYXRlGAIgASgLMhMuYWxsb3QudjEuQ2FuZGlkYXRlEisKDGV4cGxhbmF0aW9ucxgDIAMoCzIVLmFsbG90LnYxLkV4cGxhbmF0aW9uKq8BCglSdW5TdGF0dXMSGgoWUlVOX1NUQVRVU19VTlNQRUNJRklFRBAAEhYKElJVTl9TVEFUVVNfUlVOTklORxABEhQKEFJVTl9TVEFUVVNfR1JFRU4QAhISCg5SVU5fU1RBVFVTX1JFRBADEhQKEFJVTl9TVEFUVVNfRkxBS1kQBBIWChJSVU5fU1RBVFVTX0VSUk9SRUQQBRIWChJSVU5fU1RBVFVTX1NLSVBQRUQQBjKRBgoLUmVwb1NlcnZpY2USPgoHQWRkUmVwbxIYLmFsbG90LnYxLkFkZFJlcG9SZXF1ZXN0GhkuYWxsb3QudjEuQWRkUmVwb1Jlc3BvbnNlEkQKCUxpc3RSZXBvcxIaLmFsbG90LnYxLkxpc3RSZXBvc1JlcXVlc3QaGy5hbGxvdC52MS5MaXN0UmVwb3NSZXNwb25zZRJHCgpSZW1vdmVSZXBvEhsuYWxsb3QudjEuUmVtb3ZlUmVwb1JlcXVlc3QaHC5hbGxvdC52MS5SZW1vdmVSZXBvUmVzcG9uc2USSgoLQWRkU2tpcFJ1bGUSHC5hbGxvdC52MS5BZGRTa2lwUnVsZVJlcXVlc3QaHS5hbGxvdC52MS5BZGRTa2lwUnVsZVJlc3BvbnNlElMKDlJlbW92ZVNraXBSdWxlEh8uYWxsb3QudjEuUmVtb3ZlU2tpcFJ1bGVSZXF1ZXN0GiAuYWxsb3QudjEuUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZRJBCghMaXN0UnVucxIZLmFsbG90LnYxLkxpc3RSdW5zUmVxdWVzdBoaLmFsbG90LnYxLkxpc3RSdW5zUmVzcG9uc2USSgoLTGlzdENvbW1pdHMSHC5hbGxvdC52MS5MaXN0Q29tbWl0c1JlcXVlc3QaHS5hbGxvdC52MS5MaXN0Q29tbWl0c1Jlc3BvbnNlEk0KDExpc3RDdWxwcml0cxIdLmFsbG90LnYxLkxpc3RDdWxwcml0c1JlcXVlc3QaHi5hbGxvdC52MS5MaXN0Q3VscHJpdHNSZXNwb25zZRJZChBTZWFyY2hDYW5kaWRhdGVzEiEuYWxsb3QudjEuU2VhcmNoQ2FuZGlkYXRlc1JlcXVlc3QaIi5hbGxvdC52MS5TZWFyY2hDYW5kaWRhdGVzUmVzcG9uc2USWQoQRXhwbGFpbkNhbmRpZGF0ZRIhLmFsbG90LnYxLkV4cGxhaW5DYW5kaWRhdGVSZXF1ZXN0GiIuYWxsb3QudjEuRXhwbGFpbkNhbmRpZGF0ZVJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job_service, file_allot_v1_repo, file_google_protobuf_timestamp]);
+  fileDesc("ChthbGxvdC92MS9yZXBvX3NlcnZpY2UucHJvdG8SCGFsbG90LnYxIr8CCgRSZXBvEgwKBG5hbWUYASABKAkSCwoDdXJsGAIgASgJEg4KBmJyYW5jaBgDIAEoCRIRCglyZXF1ZXN0b3IYBCABKAkSDAoEaGVhZBgFIAEoCRIPCgdjb21taXRzGAYgASgNEg0KBXRhc2tzGAcgASgNEhIKCmNhbmRpZGF0ZXMYCCABKA0SLgoKZmV0Y2hlZF9hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIcHJvYmxlbXMYCiADKAkSDwoHcmV3cml0ZRgLIAEoCRImCgpza2lwX3J1bGVzGAwgAygLMhIuYWxsb3QudjEuU2tpcFJ1bGUSFgoOY3VscHJpdHNfZm91bmQYDSABKA0SEgoKZmxha3lfcnVucxgOIAEoDRIQCghicmFuY2hlcxgPIAMoCSJPCg5BZGRSZXBvUmVxdWVzdBIsCgpkZWZpbml0aW9uGAEgASgLMhguYWxsb3QudjEuUmVwb0RlZmluaXRpb24SDwoHcmVwbGFjZRgCIAEoCCIvCg9BZGRSZXBvUmVzcG9uc2USHAoEcmVwbxgBIAEoCzIOLmFsbG90LnYxLlJlcG8iEgoQTGlzdFJlcG9zUmVxdWVzdCIyChFMaXN0UmVwb3NSZXNwb25zZRIdCgVyZXBvcxgBIAMoCzIOLmFsbG90LnYxLlJlcG8iIQoRUmVtb3ZlUmVwb1JlcXVlc3QSDAoEbmFtZRgBIAEoCSIUChJSZW1vdmVSZXBvUmVzcG9uc2UiRAoSQWRkU2tpcFJ1bGVSZXF1ZXN0EgwKBHJlcG8YASABKAkSIAoEcnVsZRgCIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjcKE0FkZFNraXBSdWxlUmVzcG9uc2USIAoEcnVsZRgBIAEoCzISLmFsbG90LnYxLlNraXBSdWxlIjMKFVJlbW92ZVNraXBSdWxlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBG5hbWUYAiABKAkiGAoWUmVtb3ZlU2tpcFJ1bGVSZXNwb25zZSJkCg9MaXN0UnVuc1JlcXVlc3QSDAoEcmVwbxgBIAEoCRIMCgR0YXNrGAIgASgJEg4KBmNvbW1pdBgDIAEoCRIRCglwYWdlX3NpemUYBCABKA0SEgoKcGFnZV90b2tlbhgFIAEoCSJIChBMaXN0UnVuc1Jlc3BvbnNlEhsKBHJ1bnMYASADKAsyDS5hbGxvdC52MS5SdW4SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIqgBCgNSdW4SDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSDgoGam9iX2lkGAMgASgJEiMKBnN0YXR1cxgEIAEoDjITLmFsbG90LnYxLlJ1blN0YXR1cxIRCglibGFtZWxpc3QYBSADKAkSDQoFc2NvcmUYBiABKAESLAoIZW5kZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIl4KEkxpc3RDb21taXRzUmVxdWVzdBIMCgRyZXBvGAEgASgJEhMKC3Rhc2tfcHJlZml4GAIgASgJEhEKCXBhZ2Vfc2l6ZRgDIAEoDRISCgpwYWdlX3Rva2VuGAQgASgJIpIBChNMaXN0Q29tbWl0c1Jlc3BvbnNlEiEKB2NvbW1pdHMYASADKAsyEC5hbGxvdC52MS5Db21taXQSDQoFdGFza3MYAiADKAkSEwoLdG90YWxfdGFza3MYAyABKA0SGwoEcnVucxgEIAMoCzINLmFsbG90LnYxLlJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YBSABKAkidQoGQ29tbWl0EgwKBGhhc2gYASABKAkSDwoHc3ViamVjdBgCIAEoCRIOCgZhdXRob3IYAyABKAkSLQoJbGFuZGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBINCgVoZWFkcxgFIAMoCSIjChNMaXN0Q3VscHJpdHNSZXF1ZXN0EgwKBHJlcG8YASABKAkitgEKFExpc3RDdWxwcml0c1Jlc3BvbnNlEiMKCGN1bHByaXRzGAEgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIpCghzZWFyY2hlcxgCIAMoCzIXLmFsbG90LnYxLkN1bHByaXRTZWFyY2gSJAoJd2l0aGRyYXduGAMgAygLMhEuYWxsb3QudjEuQ3VscHJpdBIoCgtmbGFreV90YXNrcxgEIAMoCzITLmFsbG90LnYxLkZsYWt5VGFzayJFCglGbGFreVRhc2sSDAoEdGFzaxgBIAEoCRIOCgZmbGFrZXMYAiABKA0SDAoEcnVucxgDIAEoDRIMCgRyYXRlGAQgASgBIk4KDUN1bHByaXRTZWFyY2gSDAoEdGFzaxgBIAEoCRIOCgZjb21taXQYAiABKAkSEAoIc3VzcGVjdHMYAyABKA0SDQoFc3RhZ2UYBCABKAki8wEKF1NlYXJjaENhbmRpZGF0ZXNSZXF1ZXN0EgwKBHJlcG8YASABKAkSDAoEdGFzaxgCIAEoCRIOCgZjb21taXQYAyABKAkSHwoEa2luZBgEIAEoDjIRLmFsbG90LnYxLkpvYktpbmQSDgoGam9iX2lkGAUgASgJEj0KBmxhYmVscxgGIAMoCzItLmFsbG90LnYxLlNlYXJjaENhbmRpZGF0ZXNSZXF1ZXN0LkxhYmVsc0VudHJ5Eg0KBWxpbWl0GAcgASgNGi0KC0xhYmVsc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiUgoYU2VhcmNoQ2FuZGlkYXRlc1Jlc3BvbnNlEicKCmNhbmRpZGF0ZXMYASADKAsyEy5hbGxvdC52MS5DYW5kaWRhdGUSDQoFdG90YWwYAiABKA0irAEKCUNhbmRpZGF0ZRIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJEh8KBGtpbmQYBCABKA4yES5hbGxvdC52MS5Kb2JLaW5kEg4KBnNvdXJjZRgFIAEoCRIOCgZqb2JfaWQYBiABKAkSDQoFc2NvcmUYByABKAESIwoFdGVybXMYCCABKAsyFC5hbGxvdC52MS5TY29yZVRlcm1zIncKClNjb3JlVGVybXMSDAoEYmFzZRgBIAEoARINCgVib251cxgCIAEoARINCgVob3VycxgDIAEoARINCgVkZWNheRgEIAEoARINCgVyZXRyeRgFIAEoARIOCgZ3ZWlnaHQYBiABKAESDwoHY3VscHJpdBgHIAEoASJFChdFeHBsYWluQ2FuZGlkYXRlUmVxdWVzdBIMCgRyZXBvGAEgASgJEgwKBHRhc2sYAiABKAkSDgoGY29tbWl0GAMgASgJIoABChhFeHBsYWluQ2FuZGlkYXRlUmVzcG9uc2USDwoHbWVzc2FnZRgBIAEoCRImCgljYW5kaWRhdGUYAiABKAsyEy5hbGxvdC52MS5DYW5kaWRhdGUSKwoMZXhwbGFuYXRpb25zGAMgAygLMhUuYWxsb3QudjEuRXhwbGFuYXRpb24qrwEKCVJ1blN0YXR1cxIaChZSVU5fU1RBVFVTX1VOU1BFQ0lGSUVEEAASFgoSUlVOX1NUQVRVU19SVU5OSU5HEAESFAoQUlVOX1NUQVRVU19HUkVFThACEhIKDlJVTl9TVEFUVVNfUkVEEAMSFAoQUlVOX1NUQVRVU19GTEFLWRAEEhYKElJVTl9TVEFUVVNfRVJST1JFRBAFEhYKElJVTl9TVEFUVVNfU0tJUFBFRBAGMpEGCgtSZXBvU2VydmljZRI+CgdBZGRSZXBvEhguYWxsb3QudjEuQWRkUmVwb1JlcXVlc3QaGS5hbGxvdC52MS5BZGRSZXBvUmVzcG9uc2USRAoJTGlzdFJlcG9zEhouYWxsb3QudjEuTGlzdFJlcG9zUmVxdWVzdBobLmFsbG90LnYxLkxpc3RSZXBvc1Jlc3BvbnNlEkcKClJlbW92ZVJlcG8SGy5hbGxvdC52MS5SZW1vdmVSZXBvUmVxdWVzdBocLmFsbG90LnYxLlJlbW92ZVJlcG9SZXNwb25zZRJKCgtBZGRTa2lwUnVsZRIcLmFsbG90LnYxLkFkZFNraXBSdWxlUmVxdWVzdBodLmFsbG90LnYxLkFkZFNraXBSdWxlUmVzcG9uc2USUwoOUmVtb3ZlU2tpcFJ1bGUSHy5hbGxvdC52MS5SZW1vdmVTa2lwUnVsZVJlcXVlc3QaIC5hbGxvdC52MS5SZW1vdmVTa2lwUnVsZVJlc3BvbnNlEkEKCExpc3RSdW5zEhkuYWxsb3QudjEuTGlzdFJ1bnNSZXF1ZXN0GhouYWxsb3QudjEuTGlzdFJ1bnNSZXNwb25zZRJKCgtMaXN0Q29tbWl0cxIcLmFsbG90LnYxLkxpc3RDb21taXRzUmVxdWVzdBodLmFsbG90LnYxLkxpc3RDb21taXRzUmVzcG9uc2USTQoMTGlzdEN1bHByaXRzEh0uYWxsb3QudjEuTGlzdEN1bHByaXRzUmVxdWVzdBoeLmFsbG90LnYxLkxpc3RDdWxwcml0c1Jlc3BvbnNlElkKEFNlYXJjaENhbmRpZGF0ZXMSIS5hbGxvdC52MS5TZWFyY2hDYW5kaWRhdGVzUmVxdWVzdBoiLmFsbG90LnYxLlNlYXJjaENhbmRpZGF0ZXNSZXNwb25zZRJZChBFeHBsYWluQ2FuZGlkYXRlEiEuYWxsb3QudjEuRXhwbGFpbkNhbmRpZGF0ZVJlcXVlc3QaIi5hbGxvdC52MS5FeHBsYWluQ2FuZGlkYXRlUmVzcG9uc2ViBnByb3RvMw", [file_allot_v1_definition, file_allot_v1_job_service, file_allot_v1_repo, file_google_protobuf_timestamp]);
 
 /**
  * A repo as it is now.
@@ -123,6 +123,13 @@ export type Repo = Message<"allot.v1.Repo"> & {
    * @generated from field: uint32 flaky_runs = 14;
    */
   flakyRuns: number;
+
+  /**
+   * Those that are followed now, beside `branch`.
+   *
+   * @generated from field: repeated string branches = 15;
+   */
+  branches: string[];
 };
 
 /**
@@ -609,6 +616,13 @@ export type Commit = Message<"allot.v1.Commit"> & {
    * @generated from field: google.protobuf.Timestamp landed_at = 4;
    */
   landedAt?: Timestamp | undefined;
+
+  /**
+   * The followed branches whose head it is, if the repo follows several.
+   *
+   * @generated from field: repeated string heads = 5;
+   */
+  heads: string[];
 };
 
 /**
@@ -658,6 +672,20 @@ export type ListCulpritsResponse = Message<"allot.v1.ListCulpritsResponse"> & {
    * @generated from field: repeated allot.v1.CulpritSearch searches = 2;
    */
   searches: CulpritSearch[];
+
+  /**
+   * The last 200 that later runs refuted, newest first.
+   *
+   * @generated from field: repeated allot.v1.Culprit withdrawn = 3;
+   */
+  withdrawn: Culprit[];
+
+  /**
+   * The highest rate first.
+   *
+   * @generated from field: repeated allot.v1.FlakyTask flaky_tasks = 4;
+   */
+  flakyTasks: FlakyTask[];
 };
 
 /**
@@ -666,6 +694,48 @@ export type ListCulpritsResponse = Message<"allot.v1.ListCulpritsResponse"> & {
  */
 export const ListCulpritsResponseSchema: GenMessage<ListCulpritsResponse> = /*@__PURE__*/
   messageDesc(file_allot_v1_repo_service, 18);
+
+/**
+ * A task that has failed at a commit where it also passed.
+ *
+ * @generated from message allot.v1.FlakyTask
+ */
+export type FlakyTask = Message<"allot.v1.FlakyTask"> & {
+  /**
+   * The task's id.
+   *
+   * @generated from field: string task = 1;
+   */
+  task: string;
+
+  /**
+   * Such failures.
+   *
+   * @generated from field: uint32 flakes = 2;
+   */
+  flakes: number;
+
+  /**
+   * All its runs at commits where it passed: those of the window, and about 500 before it.
+   *
+   * @generated from field: uint32 runs = 3;
+   */
+  runs: number;
+
+  /**
+   * From 0 to 1.
+   *
+   * @generated from field: double rate = 4;
+   */
+  rate: number;
+};
+
+/**
+ * Describes the message allot.v1.FlakyTask.
+ * Use `create(FlakyTaskSchema)` to create a new message.
+ */
+export const FlakyTaskSchema: GenMessage<FlakyTask> = /*@__PURE__*/
+  messageDesc(file_allot_v1_repo_service, 19);
 
 /**
  * A failure whose cause is not known.
@@ -707,7 +777,7 @@ export type CulpritSearch = Message<"allot.v1.CulpritSearch"> & {
  * Use `create(CulpritSearchSchema)` to create a new message.
  */
 export const CulpritSearchSchema: GenMessage<CulpritSearch> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 19);
+  messageDesc(file_allot_v1_repo_service, 20);
 
 /**
  * Filters that are set must all hold.
@@ -770,7 +840,7 @@ export type SearchCandidatesRequest = Message<"allot.v1.SearchCandidatesRequest"
  * Use `create(SearchCandidatesRequestSchema)` to create a new message.
  */
 export const SearchCandidatesRequestSchema: GenMessage<SearchCandidatesRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 20);
+  messageDesc(file_allot_v1_repo_service, 21);
 
 /**
  * The best that match.
@@ -798,7 +868,7 @@ export type SearchCandidatesResponse = Message<"allot.v1.SearchCandidatesRespons
  * Use `create(SearchCandidatesResponseSchema)` to create a new message.
  */
 export const SearchCandidatesResponseSchema: GenMessage<SearchCandidatesResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 21);
+  messageDesc(file_allot_v1_repo_service, 22);
 
 /**
  * A task that could run at a commit.
@@ -868,7 +938,7 @@ export type Candidate = Message<"allot.v1.Candidate"> & {
  * Use `create(CandidateSchema)` to create a new message.
  */
 export const CandidateSchema: GenMessage<Candidate> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 22);
+  messageDesc(file_allot_v1_repo_service, 23);
 
 /**
  * The terms of a score.
@@ -931,7 +1001,7 @@ export type ScoreTerms = Message<"allot.v1.ScoreTerms"> & {
  * Use `create(ScoreTermsSchema)` to create a new message.
  */
 export const ScoreTermsSchema: GenMessage<ScoreTerms> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 23);
+  messageDesc(file_allot_v1_repo_service, 24);
 
 /**
  * Selects a task at a commit.
@@ -966,7 +1036,7 @@ export type ExplainCandidateRequest = Message<"allot.v1.ExplainCandidateRequest"
  * Use `create(ExplainCandidateRequestSchema)` to create a new message.
  */
 export const ExplainCandidateRequestSchema: GenMessage<ExplainCandidateRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 24);
+  messageDesc(file_allot_v1_repo_service, 25);
 
 /**
  * Why it is not running.
@@ -1001,7 +1071,7 @@ export type ExplainCandidateResponse = Message<"allot.v1.ExplainCandidateRespons
  * Use `create(ExplainCandidateResponseSchema)` to create a new message.
  */
 export const ExplainCandidateResponseSchema: GenMessage<ExplainCandidateResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_repo_service, 25);
+  messageDesc(file_allot_v1_repo_service, 26);
 
 /**
  * Where a run stands.
@@ -1143,7 +1213,7 @@ export const RepoService: GenService<{
     output: typeof ListCommitsResponseSchema;
   },
   /**
-   * Lists the commits that broke tasks, and the searches that are open.
+   * Lists the commits that broke tasks, the searches that are open, and the flaky tasks.
    *
    * @generated from rpc allot.v1.RepoService.ListCulprits
    */

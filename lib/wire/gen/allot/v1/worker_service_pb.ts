@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UitQQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkaLQoLTGFiZWxzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ARowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIvwBCgZSZXBvcnQSEAoIc2VxdWVuY2UYASABKAQSJQoIYWNjZXB0ZWQYAiADKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIAoGb3V0cHV0GAMgAygLMhAuYWxsb3QudjEuT3V0cHV0EiEKB3Jlc3VsdHMYBCADKAsyEC5hbGxvdC52MS5SZXN1bHQSEAoIZHJhaW5pbmcYBSABKAgSKgoIcHJvZ3Jlc3MYBiADKAsyGC5hbGxvdC52MS5Qcm9ncmVzc1JlcG9ydBIlCghsYXVuY2hlZBgHIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIPCgdzZW50X2F0GAggASgBIlkKDlByb2dyZXNzUmVwb3J0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSEAoIZnJhY3Rpb24YAiABKAESDwoHbWVzc2FnZRgDIAEoCSI8CglBdHRlbXB0SWQSDgoGam9iX2lkGAEgASgJEg8KB29yZGluYWwYAiABKA0SDgoGbnVtYmVyGAMgASgNInYKBk91dHB1dBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCHBvc2l0aW9uGAIgASgNEiYKBnN0cmVhbRgDIAEoDjIWLmFsbG90LnYxLk91dHB1dFN0cmVhbRIMCgRkYXRhGAQgASgMItQDCgZSZXN1bHQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIiCgdvdXRjb21lGAIgASgOMhEuYWxsb3QudjEuT3V0Y29tZRIWCglleGl0X2NvZGUYAyABKAVIAIgBARINCgVjYXVzZRgEIAEoCRIrCghydW5fdGltZRgFIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhITCgtyZXN1bHRfanNvbhgGIAEoCRIjCgdvdXRwdXRzGAcgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSJwoFYWRkZWQYCCADKAsyGC5hbGxvdC52MS5UYXNrRGVmaW5pdGlvbhIUCgxpc19ibGFtZWxlc3MYCSABKAgSEwoLb3V0cHV0X2xpc3QYCiABKAkSEwoLaXNfcmV0dXJuZWQYCyABKAgSKgoLY29uc3VtcHRpb24YDCABKAsyFS5hbGxvdC52MS5Db25zdW1wdGlvbhIjCgV0ZXN0cxgNIAEoCzIULmFsbG90LnYxLlRlc3RDb3VudHMSKgoMZmFpbGVkX3Rlc3RzGA4gAygLMhQuYWxsb3QudjEuRmFpbGVkVGVzdEIMCgpfZXhpdF9jb2RlIoECCgxXb3JrUmVzcG9uc2USIgoHd2VsY29tZRgBIAEoCzIRLmFsbG90LnYxLldlbGNvbWUSKQoLYXNzaWdubWVudHMYAiADKAsyFC5hbGxvdC52MS5Bc3NpZ25tZW50EiIKBXN0b3BzGAMgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhQKDGFja25vd2xlZGdlZBgEIAEoBBIQCghyZWxlYXNlZBgFIAEoCBINCgVkcmFpbhgGIAEoCBINCgVhYm9ydBgHIAEoCBIiCgdyZW5ld2FsGAggASgLMhEuYWxsb3QudjEuUmVuZXdhbBIUCgxtYXhfbG9nX3NpemUYCSABKA0iRgoHUmVuZXdhbBIPCgdzZW50X2F0GAEgASgBEioKB3RpbWVvdXQYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24iYgoHV2VsY29tZRIMCgRuYW1lGAEgASgJEjUKEmhlYXJ0YmVhdF9pbnRlcnZhbBgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpoYXNfdG9rZW5zGAMgASgIIsUCCgpBc3NpZ25tZW50EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSJAoEdGFzaxgCIAEoCzIWLmFsbG90LnYxLkFzc2lnbmVkVGFzaxInCgdlbGVtZW50GAMgASgLMhYuYWxsb3QudjEuQXJyYXlFbGVtZW50EhUKDW1hdGVyaWFsc19rZXkYBCABKAkSDQoFcGVlcnMYBSADKAkSJAoIY2hlY2tvdXQYBiABKAsyEi5hbGxvdC52MS5DaGVja291dBIPCgdmb2xsb3dzGAcgASgIEjQKCG91dGNvbWVzGAggAygLMiIuYWxsb3QudjEuQXNzaWdubWVudC5PdXRjb21lc0VudHJ5Gi8KDU91dGNvbWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASKfAgoMQXNzaWduZWRUYXNrEgoKAmlkGAEgASgJEiIKB2NvbW1hbmQYAiABKAsyES5hbGxvdC52MS5Db21tYW5kEg8KB2hhbmRsZXIYAyABKAkSEgoKaW5wdXRfanNvbhgEIAEoCRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhMKC3NuYXBzaG90X2lkGAYgASgJEg0KBXNsb3RzGAcgASgNEjgKCXJlc291cmNlcxgIIAMoCzIlLmFsbG90LnYxLkFzc2lnbmVkVGFzay5SZXNvdXJjZXNFbnRyeRowCg5SZXNvdXJjZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKA06AjgBIqICCgdDb21tYW5kEgwKBGFyZ3YYASADKAkSDgoGc2NyaXB0GAIgASgJEicKA2VudhgDIAMoCzIaLmFsbG90LnYxLkNvbW1hbmQuRW52RW50cnkSDwoHb3V0cHV0cxgEIAMoCRINCgVpbWFnZRgFIAEoCRIOCgZtZW1vcnkYBiABKAQSEAoIY29tbWFuZHMYByADKAkSGQoMbWVyZ2Vfb3V0cHV0GAggASgISACIAQESFAoMYXRfbW9zdF9vbmNlGAkgASgIEg8KB3NlY3JldHMYCiADKAkSDwoHcmVwb3J0cxgLIAMoCRoqCghFbnZFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBQg8KDV9tZXJnZV9vdXRwdXQiWAoIQ2hlY2tvdXQSCwoDdXJsGAEgASgJEgwKBHJlZnMYAiADKAkSDgoGY29tbWl0GAMgASgJEg0KBXBhdGNoGAQgASgJEhIKCnN1Ym1vZHVsZXMYBSABKAgiPwoMQXJyYXlFbGVtZW50Eg0KBWluZGV4GAEgASgNEg0KBWNvdW50GAIgASgNEhEKCWl0ZW1fanNvbhgDIAEoCSI8ChRSZWFkTWF0ZXJpYWxzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIk4KFVJlYWRNYXRlcmlhbHNSZXNwb25zZRIhCgVmaWxlcxgBIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEhIKCm5lZWRzX2pzb24YAiABKAkiRwoQV3JpdGVMb2dzUmVxdWVzdBIgCgZvdXRwdXQYASADKAsyEC5hbGxvdC52MS5PdXRwdXQSEQoJaXNfdXJnZW50GAIgASgIIhMKEVdyaXRlTG9nc1Jlc3BvbnNlIn8KFldyaXRlT3V0cHV0TGlzdFJlcXVlc3QSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIMCgRsaXN0GAIgASgJEgwKBHBhZ2UYAyABKA0SIwoHb3V0cHV0cxgEIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlIhkKF1dyaXRlT3V0cHV0TGlzdFJlc3BvbnNlIjoKElJlYWRTZWNyZXRzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkIo4BChNSZWFkU2VjcmV0c1Jlc3BvbnNlEjkKBnZhbHVlcxgBIAMoCzIpLmFsbG90LnYxLlJlYWRTZWNyZXRzUmVzcG9uc2UuVmFsdWVzRW50cnkSDQoFbm90ZXMYAiADKAkaLQoLVmFsdWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ATKIAwoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkoKC1JlYWRTZWNyZXRzEhwuYWxsb3QudjEuUmVhZFNlY3JldHNSZXF1ZXN0Gh0uYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZRJECglXcml0ZUxvZ3MSGi5hbGxvdC52MS5Xcml0ZUxvZ3NSZXF1ZXN0GhsuYWxsb3QudjEuV3JpdGVMb2dzUmVzcG9uc2USVgoPV3JpdGVPdXRwdXRMaXN0EiAuYWxsb3QudjEuV3JpdGVPdXRwdXRMaXN0UmVxdWVzdBohLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlc3BvbnNlYgZwcm90bzM", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkSDwoHdW5yZWFkeRgTIAEoCRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEijQIKBlJlcG9ydBIQCghzZXF1ZW5jZRgBIAEoBBIlCghhY2NlcHRlZBgCIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIgCgZvdXRwdXQYAyADKAsyEC5hbGxvdC52MS5PdXRwdXQSIQoHcmVzdWx0cxgEIAMoCzIQLmFsbG90LnYxLlJlc3VsdBIQCghkcmFpbmluZxgFIAEoCBIqCghwcm9ncmVzcxgGIAMoCzIYLmFsbG90LnYxLlByb2dyZXNzUmVwb3J0EiUKCGxhdW5jaGVkGAcgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEg8KB3NlbnRfYXQYCCABKAESDwoHdW5yZWFkeRgJIAEoCSJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCLpAwoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SFAoMaXNfYmxhbWVsZXNzGAkgASgIEhMKC291dHB1dF9saXN0GAogASgJEhMKC2lzX3JldHVybmVkGAsgASgIEioKC2NvbnN1bXB0aW9uGAwgASgLMhUuYWxsb3QudjEuQ29uc3VtcHRpb24SIwoFdGVzdHMYDSABKAsyFC5hbGxvdC52MS5UZXN0Q291bnRzEioKDGZhaWxlZF90ZXN0cxgOIAMoCzIULmFsbG90LnYxLkZhaWxlZFRlc3QSEwoLaXNfaG9wZWxlc3MYDyABKAhCDAoKX2V4aXRfY29kZSKBAgoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwSFAoMbWF4X2xvZ19zaXplGAkgASgNIkYKB1JlbmV3YWwSDwoHc2VudF9hdBgBIAEoARIqCgd0aW1lb3V0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uImIKB1dlbGNvbWUSDAoEbmFtZRgBIAEoCRI1ChJoZWFydGJlYXRfaW50ZXJ2YWwYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKaGFzX3Rva2VucxgDIAEoCCK2AwoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQSDwoHZm9sbG93cxgHIAEoCBI0CghvdXRjb21lcxgIIAMoCzIiLmFsbG90LnYxLkFzc2lnbm1lbnQuT3V0Y29tZXNFbnRyeRI7CgxzaGFyZWRfdW5pdHMYCSADKAsyJS5hbGxvdC52MS5Bc3NpZ25tZW50LlNoYXJlZFVuaXRzRW50cnkaLwoNT3V0Y29tZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjIKEFNoYXJlZFVuaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKvAgoMQXNzaWduZWRUYXNrEgoKAmlkGAEgASgJEiIKB2NvbW1hbmQYAiABKAsyES5hbGxvdC52MS5Db21tYW5kEg8KB2hhbmRsZXIYAyABKAkSEgoKaW5wdXRfanNvbhgEIAEoCRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhMKC3NuYXBzaG90X2lkGAYgASgJEg0KBXNsb3RzGAcgASgNEjgKCXJlc291cmNlcxgIIAMoCzIlLmFsbG90LnYxLkFzc2lnbmVkVGFzay5SZXNvdXJjZXNFbnRyeRIOCgZ5aWVsZHMYCSABKAgaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASLBAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBIPCgdzZWNyZXRzGAogAygJEg8KB3JlcG9ydHMYCyADKAkSHQoVa2VlcF9mYWlsZWRfZGlyZWN0b3J5GAwgASgIGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCDwoNX21lcmdlX291dHB1dCJYCghDaGVja291dBILCgN1cmwYASABKAkSDAoEcmVmcxgCIAMoCRIOCgZjb21taXQYAyABKAkSDQoFcGF0Y2gYBCABKAkSEgoKc3VibW9kdWxlcxgFIAEoCCI/CgxBcnJheUVsZW1lbnQSDQoFaW5kZXgYASABKA0SDQoFY291bnQYAiABKA0SEQoJaXRlbV9qc29uGAMgASgJIjwKFFJlYWRNYXRlcmlhbHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQiTgoVUmVhZE1hdGVyaWFsc1Jlc3BvbnNlEiEKBWZpbGVzGAEgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSEgoKbmVlZHNfanNvbhgCIAEoCSJHChBXcml0ZUxvZ3NSZXF1ZXN0EiAKBm91dHB1dBgBIAMoCzIQLmFsbG90LnYxLk91dHB1dBIRCglpc191cmdlbnQYAiABKAgiEwoRV3JpdGVMb2dzUmVzcG9uc2UifwoWV3JpdGVPdXRwdXRMaXN0UmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBGxpc3QYAiABKAkSDAoEcGFnZRgDIAEoDRIjCgdvdXRwdXRzGAQgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUiGQoXV3JpdGVPdXRwdXRMaXN0UmVzcG9uc2UiOgoSUmVhZFNlY3JldHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQijgEKE1JlYWRTZWNyZXRzUmVzcG9uc2USOQoGdmFsdWVzGAEgAygLMikuYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZS5WYWx1ZXNFbnRyeRINCgVub3RlcxgCIAMoCRotCgtWYWx1ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBImAKD0FkZFRhc2tzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEicKBXRhc2tzGAIgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iEgoQQWRkVGFza3NSZXNwb25zZTLLAwoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkoKC1JlYWRTZWNyZXRzEhwuYWxsb3QudjEuUmVhZFNlY3JldHNSZXF1ZXN0Gh0uYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZRJECglXcml0ZUxvZ3MSGi5hbGxvdC52MS5Xcml0ZUxvZ3NSZXF1ZXN0GhsuYWxsb3QudjEuV3JpdGVMb2dzUmVzcG9uc2USQQoIQWRkVGFza3MSGS5hbGxvdC52MS5BZGRUYXNrc1JlcXVlc3QaGi5hbGxvdC52MS5BZGRUYXNrc1Jlc3BvbnNlElYKD1dyaXRlT3V0cHV0TGlzdBIgLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlcXVlc3QaIS5hbGxvdC52MS5Xcml0ZU91dHB1dExpc3RSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -181,14 +181,21 @@ export type Hello = Message<"allot.v1.Hello"> & {
   timeLeft?: Duration | undefined;
 
   /**
-   * The later fields of TaskDefinition that it honours: "commands", "atMostOnce", "secrets" and "sandbox". It gets no
-   * task with another.
+   * The later fields of TaskDefinition that it honours: "commands", "atMostOnce", "secrets", "sandbox", "fractions",
+   * "yields" and "keepFailedDirectory". It gets no task with another.
    * Without "links", it is given a copy for each link among a task's files, and no empty folder.
    * Without "relays", no assignment follows another.
    *
    * @generated from field: repeated string features = 18;
    */
   features: string[];
+
+  /**
+   * See Report.unready.
+   *
+   * @generated from field: string unready = 19;
+   */
+  unready: string;
 };
 
 /**
@@ -259,6 +266,13 @@ export type Report = Message<"allot.v1.Report"> & {
    * @generated from field: double sent_at = 8;
    */
   sentAt: number;
+
+  /**
+   * For people: why it wants no new task for now. Each report says it again.
+   *
+   * @generated from field: string unready = 9;
+   */
+  unready: string;
 };
 
 /**
@@ -483,6 +497,13 @@ export type Result = Message<"allot.v1.Result"> & {
    * @generated from field: repeated allot.v1.FailedTest failed_tests = 14;
    */
   failedTests: FailedTest[];
+
+  /**
+   * It failed in a way that no retry can mend.
+   *
+   * @generated from field: bool is_hopeless = 15;
+   */
+  isHopeless: boolean;
 };
 
 /**
@@ -694,6 +715,13 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
    * @generated from field: map<string, string> outcomes = 8;
    */
   outcomes: { [key: string]: string };
+
+  /**
+   * For each resource of which it takes a fraction: a number. Attempts with the same number share one id.
+   *
+   * @generated from field: map<string, uint32> shared_units = 9;
+   */
+  sharedUnits: { [key: string]: number };
 };
 
 /**
@@ -759,11 +787,18 @@ export type AssignedTask = Message<"allot.v1.AssignedTask"> & {
   slots: number;
 
   /**
-   * What it takes of Hello.resources.
+   * The whole units that it takes of Hello.resources.
    *
    * @generated from field: map<string, uint32> resources = 8;
    */
   resources: { [key: string]: number };
+
+  /**
+   * Send the tasks that it adds with AddTasks, as they come.
+   *
+   * @generated from field: bool yields = 9;
+   */
+  yields: boolean;
 };
 
 /**
@@ -855,6 +890,13 @@ export type Command = Message<"allot.v1.Command"> & {
    * @generated from field: repeated string reports = 11;
    */
   reports: string[];
+
+  /**
+   * If it fails or times out, upload its whole directory.
+   *
+   * @generated from field: bool keep_failed_directory = 12;
+   */
+  keepFailedDirectory: boolean;
 };
 
 /**
@@ -1147,6 +1189,49 @@ export const ReadSecretsResponseSchema: GenMessage<ReadSecretsResponse> = /*@__P
   messageDesc(file_allot_v1_worker_service, 22);
 
 /**
+ * Tasks that a running attempt adds.
+ *
+ * @generated from message allot.v1.AddTasksRequest
+ */
+export type AddTasksRequest = Message<"allot.v1.AddTasksRequest"> & {
+  /**
+   * NOT_FOUND unless it is live on this worker.
+   *
+   * @generated from field: allot.v1.AttemptId attempt = 1;
+   */
+  attempt?: AttemptId | undefined;
+
+  /**
+   * Those that the job has already are passed over.
+   *
+   * @generated from field: repeated allot.v1.TaskDefinition tasks = 2;
+   */
+  tasks: TaskDefinition[];
+};
+
+/**
+ * Describes the message allot.v1.AddTasksRequest.
+ * Use `create(AddTasksRequestSchema)` to create a new message.
+ */
+export const AddTasksRequestSchema: GenMessage<AddTasksRequest> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 23);
+
+/**
+ * The tasks are stored.
+ *
+ * @generated from message allot.v1.AddTasksResponse
+ */
+export type AddTasksResponse = Message<"allot.v1.AddTasksResponse"> & {
+};
+
+/**
+ * Describes the message allot.v1.AddTasksResponse.
+ * Use `create(AddTasksResponseSchema)` to create a new message.
+ */
+export const AddTasksResponseSchema: GenMessage<AddTasksResponse> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 24);
+
+/**
  * What workers call. It needs the worker role.
  *
  * @generated from service allot.v1.WorkerService
@@ -1194,6 +1279,17 @@ export const WorkerService: GenService<{
     methodKind: "unary";
     input: typeof WriteLogsRequestSchema;
     output: typeof WriteLogsResponseSchema;
+  },
+  /**
+   * Adds tasks to the job of a live attempt that yields, and answers once they are stored. A repeat adds nothing.
+   * INVALID_ARGUMENT means that none was added, and that the attempt should fail.
+   *
+   * @generated from rpc allot.v1.WorkerService.AddTasks
+   */
+  addTasks: {
+    methodKind: "unary";
+    input: typeof AddTasksRequestSchema;
+    output: typeof AddTasksResponseSchema;
   },
   /**
    * Stores one page of a long list of outputs, which a Result then names in place of holding it.
