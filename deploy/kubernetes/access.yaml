@@ -17,7 +17,9 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata: { name: allot-hosts, namespace: allot-workers }
 rules:
-  - { apiGroups: [""], resources: [pods], verbs: [create, delete, list] }
+  - { apiGroups: [""], resources: [pods], verbs: [create, delete, list, watch] }
+  # Its pods name this account as their owner, so that `kubectl drain` takes them.
+  - { apiGroups: [""], resources: [serviceaccounts], resourceNames: [default], verbs: [get] }
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

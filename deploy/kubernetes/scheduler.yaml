@@ -39,6 +39,8 @@ spec:
           imagePullPolicy: IfNotPresent
           args: [server, --listen, "0.0.0.0:7420", --http, "0.0.0.0:7421", --config, /etc/allot/allot.yaml]
           env:
+            - { name: POD, valueFrom: { fieldRef: { fieldPath: metadata.name } } }
+            - { name: ALLOT_ADVERTISE, value: "$(POD).allot.allot.svc:7420" }
             - name: ALLOT_DATABASE_URL
               valueFrom:
                 secretKeyRef: { name: allot-database, key: url }

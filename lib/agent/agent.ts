@@ -9,7 +9,7 @@ import { formatDuration, seconds } from "../base/time.js";
 import type { Abilities, Assignment } from "../model/farm/worker.js";
 import { attemptKey } from "../model/job/status.js";
 import { Connection, type ConnectionOptions } from "../transport/connection.js";
-import { AllotError, briefly } from "../transport/errors.js";
+import { AllotError } from "../transport/errors.js";
 import { fromDuration } from "../wire/basics.js";
 import {
   type Welcome,
@@ -24,10 +24,10 @@ import { Lease } from "./lease.js";
 import { LogSender } from "./log-sender.js";
 import { IdDispenser, type Offer, type OfferOptions, offerOf } from "./offer.js";
 import { Outbox } from "./outbox.js";
+import { Reconnection } from "./reconnection.js";
 import type { Ending } from "./stop.js";
 import { inputsFetcher } from "./task-inputs.js";
 
-const RECONNECT_PAUSE_MS = 250;
 /** A worker that died without closing its connection keeps its name until the scheduler gives up on it. */
 const NAME_PATIENCE_MS = seconds(20);
 /** News that holds up no task waits this long for a result to travel with. */
@@ -82,8 +82,7 @@ class Agent {
   private readonly holder: Holder;
   private name: string;
   private readonly startedAt = performance.now();
-  /** When it last had a scheduler. */
-  private connectedAt = performance.now();
+  private readonly reconnection: Reconnection;
   private readonly held = new Map<string, Held>();
   private readonly leases = new Set<Lease>();
   private readonly outbox = new Outbox();
@@ -95,8 +94,6 @@ class Agent {
   private snapshotId = "";
   private mode: "working" | "draining" | "aborting" = "working";
   private hasBeenWelcome = false;
-  /** What was last logged of each address, since it last had a scheduler. */
-  private readonly troubles = new Map<string | undefined, string>();
   private isFlushDue = false;
   private lateFlush?: NodeJS.Timeout;
   /** Set from the welcome until the stream breaks. */
@@ -110,6 +107,7 @@ class Agent {
     this.offer = offerOf(options);
     this.name = this.offer.name;
     this.holder = this.asHolder();
+    this.reconnection = new Reconnection(options.log);
     if (options.readiness) options.readiness.onChange = () => this.flush();
     this.done = this.stayConnected();
     if (options.timeLimitMs)
@@ -149,28 +147,20 @@ class Agent {
       } catch (error) {
         if (signal.aborted) return;
         if (!this.hasBeenWelcome && isHopeless(error, performance.now() - this.startedAt)) throw error;
+        this.reconnection.noteFailure(this.connection.lastStreamed?.name, error);
+        this.connection.noteFailure(this.connection.lastStreamed, error);
         this.giveUpIfAlone();
-        this.report(error);
       }
       if (this.mode !== "working") this.drain();
-      // Spread out, so that a restarted scheduler does not meet the whole farm at once.
-      await sleep(RECONNECT_PAUSE_MS * (0.5 + Math.random()), undefined, { signal }).catch(() => {});
+      await sleep(this.reconnection.pauseMs, undefined, { signal }).catch(() => {});
     }
   }
 
   private giveUpIfAlone(): void {
     const { giveUpAfterMs = Number.POSITIVE_INFINITY } = this.options;
-    if (performance.now() - this.connectedAt < giveUpAfterMs || [...this.held.values()].some((it) => !it.isOver))
-      return;
-    const causes = [...new Set(this.troubles.values())].join("; ");
+    const { aloneForMs, causes } = this.reconnection;
+    if (aloneForMs < giveUpAfterMs || [...this.held.values()].some((it) => !it.isOver)) return;
     throw new Error(`gave up after ${formatDuration(giveUpAfterMs)} without a scheduler: ${causes}`);
-  }
-
-  private report(error: unknown): void {
-    const [address, trouble] = [this.connection.lastStreamed?.name, briefly(error)];
-    if (this.troubles.get(address) !== trouble)
-      this.options.log.warn(`not connected to ${address}, and will keep trying: ${trouble}`);
-    this.troubles.set(address, trouble);
   }
 
   private async converse(): Promise<void> {
@@ -204,7 +194,6 @@ class Agent {
       }
     } finally {
       clearInterval(heartbeat);
-      if (this.send) this.connectedAt = performance.now();
       this.send = undefined;
       this.outbox.rewind();
     }
@@ -215,7 +204,8 @@ class Agent {
     if (welcome.hasTokens && runsCommands && !hasSandbox && !isPrivate && !this.hasBeenWelcome)
       log.warn("without --sandbox, its tasks can read its token, and reach each other's files and secrets");
     [this.name, this.hasBeenWelcome] = [welcome.name, true];
-    this.troubles.clear();
+    this.reconnection.noteWelcome();
+    this.connection.noteAnswer();
     log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
     for (const held of this.held.values()) this.progressed.add(held);
     this.launched = [...this.held.values()].filter((held) => held.isLaunched);

@@ -8,6 +8,7 @@ import { messageOf } from "../base/text.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { OutputChunk } from "../model/job/status.js";
 import type { Connection } from "../transport/connection.js";
+import { PROXY_LIMIT } from "../transport/errors.js";
 import { BRIEF_PATIENCE_MS } from "../transport/patience.js";
 import { WorkerService } from "../wire/gen/allot/v1/worker_service_pb.js";
 import { outputToWire } from "../wire/worker.js";
@@ -87,6 +88,8 @@ export class LogSender {
   private readonly inFlight = new Set<UnstoredLog>();
   private readonly free = { ...LANES };
   private isDue = false;
+  /** It shrinks until it passes any proxy. */
+  private requestBytes = REQUEST.bytes;
 
   constructor(
     private readonly connection: Connection,
@@ -114,7 +117,7 @@ export class LogSender {
   /** The first chunks of those whose turn it is. */
   private loadFor(lane: Lane): Map<UnstoredLog, OutputChunk[]> {
     const load = new Map<UnstoredLog, OutputChunk[]>();
-    const room = { ...REQUEST };
+    const room = { ...REQUEST, bytes: this.requestBytes };
     for (const log of this.waiting) {
       if (room.bytes <= 0 || room.chunks === 0) break;
       if (log.lane !== lane) continue;
@@ -139,6 +142,7 @@ export class LogSender {
       await this.connection.forBytes.call(WorkerService.method.writeLogs, request, this.leaving);
       for (const [log, chunks] of load) log.noteStored(chunks.length);
     } catch (error) {
+      if (messageOf(error) === PROXY_LIMIT) this.requestBytes = Math.max(TRICKLE_BYTES, this.requestBytes / 2);
       for (const log of load.keys()) log.noteFailure(messageOf(error));
       await sleep(RETRY_MS, undefined, { signal: this.leaving }).catch(() => {});
     }

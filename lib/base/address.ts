@@ -24,3 +24,7 @@ export function isLoopback({ host }: Address): boolean {
   const octet = "(25[0-5]|2[0-4]\\d|1?\\d?\\d)";
   return host === "localhost" || host === "::1" || new RegExp(`^127(\\.${octet}){3}$`).test(host);
 }
+
+export function isEveryAddress({ host }: Address): boolean {
+  return host === "0.0.0.0" || host === "::";
+}

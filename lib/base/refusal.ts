@@ -23,6 +23,19 @@ export class Refusal extends Error {
 /** Why a scheduler with a working database does not lead. */
 export const STANDING_BY = "another scheduler holds the lease";
 
+export class StandingBy extends Refusal {
+  constructor(
+    message: string,
+    /** Where the leader says that it can be reached. */
+    readonly leader: string | undefined,
+  ) {
+    super("UNAVAILABLE", message, 1_000);
+  }
+}
+
+/** Why one that has the lease does not lead yet. It is worth waiting for. */
+export const RECOVERING = "it is recovering";
+
 const STORAGE_DOWN = "the storage cannot be used";
 
 /** The home of logs and files fails for now, which is no fault of the scheduler's or of the caller's. */

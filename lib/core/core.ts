@@ -6,8 +6,15 @@ import type { WorkerState } from "../model/farm/worker.js";
 import { startLeading, stepClock } from "./clock.js";
 import type { Effects } from "./common/effects.js";
 import { taskInputsOf } from "./dispatch/task-inputs.js";
-import { noteFailedListing, noteHostStart, noteHostStop, reconcileHosts } from "./hosts/lifecycle.js";
-import { countHosts, hostNamed, hostPoolNamed, restoreHostPools, setHostBounds } from "./hosts/pools.js";
+import { noteFailedListing, noteHostStart, noteHostStop } from "./hosts/lifecycle.js";
+import {
+  countHosts,
+  hostNamed,
+  hostPoolNamed,
+  restoreHostPools,
+  setHostBounds,
+  unsettledHosts,
+} from "./hosts/pools.js";
 import { yieldTasks } from "./jobs/add-tasks.js";
 import { carryOver } from "./jobs/carry-over.js";
 import { killJob } from "./jobs/kill.js";
@@ -46,6 +53,7 @@ import { connectedWorkers, fitsOf, workerWithTasks } from "./views/workers.js";
 import { offlineWorker, reinstateWorker, shutDownWorkers } from "./workers/admin.js";
 import { connectWorker, disconnectWorker, workerNameFor } from "./workers/connection.js";
 import { excuseStall, excuseWorker } from "./workers/deadlines.js";
+import { takeListing } from "./workers/listings.js";
 import { attemptKnownAs, attemptOn, takeReport } from "./workers/reports.js";
 
 export type { Effects, Journal, WorkerOrder } from "./common/effects.js";
@@ -72,14 +80,14 @@ export function coreOf(state: State) {
     ...{ connectWorker, disconnectWorker, takeReport, excuseStall, excuseWorker },
     ...{ offlineWorker, reinstateWorker, shutDownWorkers },
     ...{ addRepo, removeRepo, setSkipRule, seeRepo },
-    ...{ setHostBounds, noteHostStart, reconcileHosts },
+    ...{ setHostBounds, noteHostStart, takeListing },
   });
   const queries = withState(state, {
     ...{ pageOfTasks, explainJob, warningsAboutJob, quotasOf, listQueue, oldestJobs },
     ...{ requireAcceptable, requireQuota, refuseIfSuperseding, fitsOf, workerWithTasks },
     ...{ statusOf, contestsIn, connectedWorkers, farmOf, workerNameFor, attemptOn, attemptKnownAs },
     ...{ repoNamed, candidatesIn, explainCandidate },
-    ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools },
+    ...{ hostPoolNamed, hostNamed, summarizePool, summarizePools, unsettledHosts },
   });
   return {
     ...commands,

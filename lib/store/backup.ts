@@ -3,7 +3,7 @@
 
 import { sql } from "kysely";
 import { quote } from "../base/text.js";
-import { knowsMigration, lastMigrationOf, migrate } from "./migrations.js";
+import { knowsMigration, lastMigrationOf, migrate } from "./migrate.js";
 import type { Database, Tables } from "./schema.js";
 
 const FORMAT = "allot-backup";
@@ -14,7 +14,14 @@ const TABLES: Record<Exclude<keyof Tables, "lease">, number> = {
   ...{ jobs: 100, saga_log: 100, attempts: 200, output: 200, files: 1_000, file_chunks: 4, file_uses: 1_000 },
   ...{ schedules: 10, repos: 10, runs: 1_000, durations: 1_000, settings: 10, changes: 1_000, cluster: 1 },
   ...{ usage: 1_000, credits: 10, totals: 5_000, blobs: 1_000, output_lists: 20 },
-  ...{ hosts: 1_000, pool_bounds: 1_000, offline_workers: 1_000, quarantines: 1_000, revoked_tokens: 1_000 },
+  ...{
+    hosts: 1_000,
+    pool_bounds: 1_000,
+    pool_back_offs: 1_000,
+    offline_workers: 1_000,
+    quarantines: 1_000,
+    revoked_tokens: 1_000,
+  },
   ...{ tokens: 1_000, token_uses: 1_000, secrets: 50, deliveries: 1_000 },
 };
 
@@ -88,7 +95,7 @@ export async function restoreBackup(db: Database, lines: AsyncIterable<string>, 
     (await lastMigrationOf(db)) &&
     (await db.selectFrom("lease").where("epoch", ">", "0").select("epoch").executeTakeFirst());
   if (isUsed) throw new Error("the database is in use or has been; restore into a new one");
-  await migrate(db, header.migration);
+  await migrate(db, { last: header.migration });
   const restored = await db.transaction().execute(async (transaction) => {
     const loaded = await load(transaction, { [Symbol.asyncIterator]: () => rest }, keeper);
     if (await exists(transaction, "blobs")) await keeper.finish(transaction);

@@ -1,4 +1,4 @@
-import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
+import type { BackOff, BoundsChange, StoredHost } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
 import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
@@ -57,6 +57,7 @@ export class Batch {
   readonly repos = new Map<string, StoredRepo | undefined>();
   readonly runs = new Map<string, Run | undefined>();
   readonly hosts = new Map<string, StoredHost | undefined>();
+  readonly backOffs = new Map<string, BackOff | undefined>();
   readonly bounds = new Map<string, BoundsChange | undefined>();
   /** By pool. */
   readonly credits = new Map<string, StoredCredit>();
@@ -154,6 +155,10 @@ export class Batch {
 
   hostChanged(name: string, host?: StoredHost): void {
     this.hosts.set(name, host);
+  }
+
+  backOffChanged(pool: string, backOff?: BackOff): void {
+    this.backOffs.set(pool, backOff);
   }
 
   boundsChanged(pool: string, change?: BoundsChange): void {

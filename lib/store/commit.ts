@@ -116,6 +116,7 @@ function keyedWrites(batch: Batch): Statement[] {
       return { name, pool, state, requested_at: new Date(requestedAt), token_sha256: tokenSha256 };
     }),
     ...mirror("pool_bounds", "pool", batch.bounds, (change, pool) => ({ pool, change })),
+    ...mirror("pool_back_offs", "pool", batch.backOffs, (back_off, pool) => ({ pool, back_off })),
     ...mirror("credits", "pool", batch.credits, ({ pool, savedAt, accounts }) => ({
       pool,
       saved_at: new Date(savedAt),

@@ -1,8 +1,16 @@
+import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import type pg from "pg";
+import type { Target } from "./database-url.js";
+import type { Route } from "./pool.js";
+
+export interface Kept {
+  epoch: string;
+  target: Target;
+}
 
 export interface KeeperData {
-  connection: pg.ClientConfig;
+  options: pg.ClientConfig;
   /** When the last renewal that succeeded was sent, by both clocks, and when the main thread was last seen to run. */
   clocks: BigInt64Array;
 }
@@ -20,7 +28,15 @@ export class LeaseKeeper {
   private readonly clocks = new BigInt64Array(new SharedArrayBuffer(3 * BigInt64Array.BYTES_PER_ELEMENT));
   private thread?: Worker;
 
-  constructor(private readonly connection: pg.ClientConfig) {}
+  constructor(
+    private readonly route: Route,
+    private readonly options: pg.ClientConfig,
+  ) {}
+
+  /** On a busy machine, the thread takes longer to load than a lease lasts. */
+  async prepare(): Promise<void> {
+    if (!this.thread) await once(this.startThread(), "message");
+  }
 
   /** The steady clock stands still while the machine sleeps, and the wall clock can be set back, so the longer counts. */
   get msSinceRenewal(): number {
@@ -37,10 +53,10 @@ export class LeaseKeeper {
     };
     showLife();
     const thread = (this.thread ?? this.startThread()).on("message", onMessage).on("error", onFailure);
-    thread.postMessage(epoch);
+    thread.postMessage({ epoch, target: this.route.current } satisfies Kept);
     return () => {
       clearInterval(heartbeat);
-      thread.off("message", onMessage).off("error", onFailure).postMessage("");
+      thread.off("message", onMessage).off("error", onFailure).postMessage(undefined);
     };
   }
 
@@ -49,7 +65,7 @@ export class LeaseKeeper {
   }
 
   private startThread(): Worker {
-    const workerData: KeeperData = { connection: this.connection, clocks: this.clocks };
+    const workerData: KeeperData = { options: this.options, clocks: this.clocks };
     this.thread = new Worker(new URL("./lease-thread.js", import.meta.url), { workerData }).on("error", () => {
       this.thread = undefined;
     });

@@ -1,8 +1,5 @@
-import { Migrator, sql } from "kysely";
-import type { Database } from "./schema.js";
-
 /** Applied in order of name, in one transaction and under a lock. Once released, one never changes. */
-const MIGRATIONS: Record<string, string> = {
+export const MIGRATIONS: Record<string, string> = {
   "0001-initial": `
     -- One row. The epoch is a key so that a takeover waits for commits that hold it, and a renewal does not.
     create table lease (
@@ -279,36 +276,8 @@ const MIGRATIONS: Record<string, string> = {
     alter table jobs add column tag_order float8;
     create index jobs_by_tag_order on jobs (requestor, basis, tag_order) where tag_order is not null;
   `,
+
+  "0008-back-offs": `
+    create table pool_back_offs (pool text primary key, back_off jsonb not null);
+  `,
 };
-
-const MIGRATION_TABLE = "allot_migrations";
-
-export const knowsMigration = (name: string): boolean => Object.hasOwn(MIGRATIONS, name);
-
-export async function lastMigrationOf(db: Database): Promise<string | undefined> {
-  if ((await sql`select where to_regclass(${MIGRATION_TABLE}) is not null`.execute(db)).rows.length === 0)
-    return undefined;
-  const { rows } = await sql<{
-    name: string | null;
-  }>`select max(name) as name from ${sql.table(MIGRATION_TABLE)}`.execute(db);
-  return rows[0]?.name ?? undefined;
-}
-
-export async function requireKnownSchema(db: Database): Promise<void> {
-  const last = await lastMigrationOf(db);
-  if (last && !knowsMigration(last)) throw new Error(`it was written by a newer version of Allot (migration ${last})`);
-}
-
-/** Up to the named migration, or all of them. It never goes back. */
-export async function migrate(db: Database, last?: string): Promise<void> {
-  await requireKnownSchema(db);
-  const wanted = Object.entries(MIGRATIONS).filter(([name]) => last === undefined || name <= last);
-  const migrations = wanted.map(([name, statements]) => {
-    const up = async (transaction: Database): Promise<void> => void (await sql.raw(statements).execute(transaction));
-    return [name, { up }];
-  });
-  const provider = { getMigrations: async () => Object.fromEntries(migrations) };
-  const tables = { migrationTableName: MIGRATION_TABLE, migrationLockTableName: `${MIGRATION_TABLE}_lock` };
-  const { error } = await new Migrator({ db, provider, ...tables }).migrateToLatest();
-  if (error) throw error;
-}

@@ -1,5 +1,6 @@
 import type { CompiledQuery } from "kysely";
 import type pg from "pg";
+import { isDirect } from "./pool.js";
 
 /** Commits have a few usual shapes, and many rare ones. */
 const MOST_NAMES = 200;
@@ -9,8 +10,7 @@ const RUNS_A_PLAN = 100;
 /** Runs commits as prepared statements. For a small one, parsing and planning are over half of PostgreSQL's work. */
 export class PreparedQueries {
   private readonly names = new Map<string, string>();
-  /** By connection. Null where a pooler is in between, which may not keep statements. */
-  private readonly runs = new WeakMap<pg.PoolClient, number | null>();
+  private readonly runs = new WeakMap<pg.PoolClient, number>();
 
   constructor(private readonly pool: pg.Pool) {}
 
@@ -25,9 +25,9 @@ export class PreparedQueries {
   }
 
   private async mayPrepare(client: pg.PoolClient): Promise<boolean> {
-    if (!this.runs.has(client)) this.runs.set(client, (await isDirect(client)) ? 0 : null);
-    const runs = this.runs.get(client);
-    if (typeof runs !== "number") return false;
+    // A pooler may not keep statements.
+    if (!isDirect(client)) return false;
+    const runs = this.runs.get(client) ?? 0;
     this.runs.set(client, (runs + 1) % RUNS_A_PLAN);
     if (runs === RUNS_A_PLAN - 1) await client.query("discard plans");
     return true;
@@ -37,10 +37,4 @@ export class PreparedQueries {
     if (!this.names.has(text) && this.names.size < MOST_NAMES) this.names.set(text, `commit_${this.names.size}`);
     return this.names.get(text);
   }
-}
-
-/** A pooler makes up the process id that it greets a client with. */
-async function isDirect(client: pg.PoolClient): Promise<boolean> {
-  const { rows } = await client.query<{ pid: number }>("select pg_backend_pid() as pid");
-  return "processID" in client && client.processID === rows[0]?.pid;
 }

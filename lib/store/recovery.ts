@@ -4,7 +4,7 @@ import { setImmediate } from "node:timers/promises";
 import { fromJson } from "@bufbuild/protobuf";
 import { withPauses } from "../base/turns.js";
 import { BOUNDS } from "../model/bounds.js";
-import type { BoundsChange, StoredHost } from "../model/config/host-pools.js";
+import type { StoredPools } from "../model/config/host-pools.js";
 import type { Settings } from "../model/config/settings.js";
 import type { StoredCredit } from "../model/farm/credit.js";
 import type { DurationEstimate } from "../model/farm/status.js";
@@ -45,10 +45,12 @@ export async function loadClusterId(db: Database): Promise<string> {
   return (await db.selectFrom("cluster").select("id").executeTakeFirstOrThrow()).id;
 }
 
-export async function loadPools(db: Database): Promise<{ changes: Map<string, BoundsChange>; hosts: StoredHost[] }> {
+export async function loadPools(db: Database): Promise<StoredPools> {
+  const backOffs = await db.selectFrom("pool_back_offs").selectAll().execute();
   const changes = await db.selectFrom("pool_bounds").selectAll().execute();
   const hosts = await db.selectFrom("hosts").selectAll().orderBy("requested_at").execute();
   return {
+    backOffs: new Map(backOffs.map(({ pool, back_off }) => [pool, back_off])),
     changes: new Map(changes.map(({ pool, change }) => [pool, change])),
     hosts: hosts.map(({ requested_at, token_sha256, ...host }) => {
       return { ...host, requestedAt: requested_at.getTime(), tokenSha256: token_sha256 };

@@ -2,7 +2,7 @@
 
 import type { JsonValue } from "@bufbuild/protobuf";
 import type { Generated, Kysely } from "kysely";
-import type { BoundsChange, HostState } from "../model/config/host-pools.js";
+import type { BackOff, BoundsChange, HostState } from "../model/config/host-pools.js";
 import type { StorageKind } from "../model/config/storage.js";
 import type { Token } from "../model/config/token.js";
 import type { StoredCredit } from "../model/farm/credit.js";
@@ -54,6 +54,7 @@ export interface Tables {
   cluster: { id: string };
   hosts: { name: string; pool: string; state: HostState; requested_at: Date; token_sha256: string };
   pool_bounds: { pool: string; change: BoundsChange };
+  pool_back_offs: { pool: string; back_off: BackOff };
   credits: { pool: string; saved_at: Date; accounts: StoredCredit["accounts"] };
   revoked_tokens: { sha256: string };
   tokens: { name: string; token: Token };

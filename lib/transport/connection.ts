@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DescMessage, DescMethod, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
-import { DEFAULT_ADDRESS, parseAddress } from "../base/address.js";
-import { isStorageDown } from "../base/refusal.js";
+import { DEFAULT_ADDRESS, isLoopback, parseAddress } from "../base/address.js";
+import { isStorageDown, unlessItFails } from "../base/refusal.js";
 import { minutes, seconds } from "../base/time.js";
 import { type Credentials, checkedToken, type Duplex, Endpoint } from "./endpoint.js";
 import { AllotError, briefly, isUnavailable } from "./errors.js";
@@ -10,6 +10,10 @@ import { Scout } from "./scout.js";
 /** A scheduler that has never answered is probably not there, and the caller should hear so soon. */
 const FIRST_CONTACT_MS = seconds(2);
 const RETRY_PAUSE_MS = 200;
+/** One address has to lead to every scheduler in turn. With several, each is likely to be one scheduler's own. */
+const REDIAL_AFTER_MS = { alone: 300, amongSeveral: seconds(5) };
+/** After so many answers in a row that name the leader, its address is tried. A balancer has had its chances by then. */
+const NAMINGS = 6;
 
 export interface ConnectionOptions extends Credentials {
   /** `host:port`, or several with commas. */
@@ -31,6 +35,9 @@ export class Connection {
   private readonly endpoints: Endpoint[];
   private readonly scout: Scout;
   private current = 0;
+  /** The leader that a standby has named, for as long as it answers. */
+  private named?: Endpoint;
+  private namings = 0;
   private hasAnswered = false;
   private isClosed = false;
   private uncoverStream?: () => void;
@@ -39,7 +46,8 @@ export class Connection {
   constructor(private readonly options: ConnectionOptions & { instance?: string } = {}) {
     if (typeof options.token === "string") checkedToken(options.token);
     const addresses = (options.server ?? DEFAULT_ADDRESS).split(",").map(parseAddress);
-    this.endpoints = addresses.map((address) => new Endpoint(address, options));
+    const redialAfterMs = addresses.length > 1 ? REDIAL_AFTER_MS.amongSeveral : REDIAL_AFTER_MS.alone;
+    this.endpoints = addresses.map((address) => new Endpoint(address, { ...options, redialAfterMs }));
     this.scout = new Scout(this.endpoints, (leader) => {
       this.current = this.endpoints.indexOf(leader);
       for (const endpoint of this.endpoints) if (endpoint !== leader) endpoint.cutCalls();
@@ -83,7 +91,7 @@ export class Connection {
       const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
       try {
         for await (const response of endpoint.stream(method, request(), signal)) {
-          this.hasAnswered = true;
+          this.noteAnswer();
           outage = new Outage();
           yield response as MessageShape<Output>;
         }
@@ -96,12 +104,11 @@ export class Connection {
     }
   }
 
-  /** Made once. A caller comes back only after a failure, and then gets another address. */
+  /** Made once. The caller tells of its first answer and of its failure, which makes the next go elsewhere. */
   async duplex<Input extends DescMessage, Output extends DescMessage>(
     method: Method<Input, Output>,
     signal?: AbortSignal,
   ): Promise<Duplex<MessageInitShape<Input>, MessageShape<Output>>> {
-    if (this.lastStreamed === this.endpoint) this.current++;
     const endpoint = this.endpoint;
     this.lastStreamed = endpoint;
     const stream = await endpoint.duplex(method, signal);
@@ -111,7 +118,28 @@ export class Connection {
     return stream as Duplex<object, MessageShape<Output>>;
   }
 
+  noteAnswer(): void {
+    [this.hasAnswered, this.namings] = [true, 0];
+  }
+
+  noteFailure(endpoint: Endpoint | undefined, error: unknown): void {
+    if (this.isClosed || endpoint !== this.endpoint) return;
+    if (this.named) {
+      this.named.close();
+      this.named = undefined;
+      return;
+    }
+    this.current++;
+    const leader = error instanceof AllotError && unlessItFails(() => parseAddress(error.leader ?? ""));
+    if (!leader || ++this.namings < NAMINGS) return;
+    this.namings = 0;
+    // Its loopback is not ours.
+    if (!isLoopback(leader) || isLoopback(endpoint.address))
+      this.named = new Endpoint(leader, { ...this.options, redialAfterMs: 0 });
+  }
+
   close(): void {
+    this.named?.close();
     this.isClosed = true;
     this.scout.stop();
     this.twin?.close();
@@ -120,7 +148,7 @@ export class Connection {
 
   private get endpoint(): Endpoint {
     if (this.isClosed) throw new AllotError("CANCELLED", "the connection has been closed");
-    return this.endpoints[this.current % this.endpoints.length] as Endpoint;
+    return this.named ?? (this.endpoints[this.current % this.endpoints.length] as Endpoint);
   }
 
   private async persist(call: (endpoint: Endpoint) => Promise<Message>, signal?: AbortSignal): Promise<Message> {
@@ -128,7 +156,7 @@ export class Connection {
       const [endpoint, uncover] = [this.endpoint, this.scout.cover()];
       try {
         const response = await call(endpoint);
-        this.hasAnswered = true;
+        this.noteAnswer();
         return response;
       } catch (error) {
         await this.recover(endpoint, error, outage, signal);
@@ -141,9 +169,10 @@ export class Connection {
   /** Returns when the call should be made again. */
   private async recover(endpoint: Endpoint, error: unknown, outage: Outage, signal?: AbortSignal): Promise<void> {
     if (!isUnavailable(error) || isStorageDown(error)) throw error;
+    if (this.isClosed) throw new AllotError("CANCELLED", error.message);
     // Only a scheduler gives a delay: it is there, but recovering or standing by.
     if (error.retryAfterMs !== undefined) this.hasAnswered = true;
-    if (endpoint === this.endpoint) this.current++;
+    this.noteFailure(endpoint, error);
 
     outage.since ??= performance.now();
     const { patienceMs = minutes(5), waitForServerMs } = this.options;

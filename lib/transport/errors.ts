@@ -1,6 +1,6 @@
 import { type ServiceError, status } from "@grpc/grpc-js";
 import { messageOf } from "../base/text.js";
-import { RETRY_TRAILER } from "../wire/grpc.js";
+import { LEADER_TRAILER, RETRY_TRAILER } from "../wire/grpc.js";
 
 export type ErrorCode = keyof typeof status;
 
@@ -14,21 +14,39 @@ export class AllotError extends Error {
     message: string,
     /** Set when the scheduler says that the same call may succeed later. */
     readonly retryAfterMs?: number,
+    /** Set when a scheduler that stands by knows where the leader is. */
+    readonly leader?: string,
   ) {
     super(message);
   }
 }
 
+export const PROXY_LIMIT = "a proxy limits the size of requests; in nginx, set client_max_body_size 0";
+const NO_SCHEDULER: [ErrorCode, string] = ["UNAVAILABLE", "a proxy answers that it cannot reach a scheduler"];
+
+/** By HTTP status. A scheduler never sends these. */
+const PROXY_ANSWERS: Record<string, [ErrorCode, string]> = {
+  408: ["UNAVAILABLE", "a proxy gave up waiting for the request"],
+  413: ["RESOURCE_EXHAUSTED", PROXY_LIMIT],
+  500: NO_SCHEDULER,
+  502: NO_SCHEDULER,
+  503: NO_SCHEDULER,
+  504: NO_SCHEDULER,
+};
+
 export function fromServiceError(error: unknown): unknown {
   const { code, details, metadata } = error as Partial<ServiceError>;
   if (typeof code !== "number" || details === undefined) return error;
   const [delay] = metadata?.get(RETRY_TRAILER) ?? [];
+  const [leader] = metadata?.get(LEADER_TRAILER) ?? [];
+  const fromProxy = PROXY_ANSWERS[/^Received HTTP status code (\d+)/.exec(details)?.[1] ?? ""];
+  if (fromProxy) return new AllotError(...fromProxy);
   // A connection that dies in mid-call shows as one of these, rather than as UNAVAILABLE.
   const isBroken =
     (code === status.CANCELLED || code === status.INTERNAL) &&
     /RST_STREAM|Call cancelled|Cancelled on client|ECONNRESET|EPIPE/.test(details);
   const name = isBroken ? "UNAVAILABLE" : (status[code] as ErrorCode);
-  return new AllotError(name, details, delay === undefined ? undefined : Number(delay));
+  return new AllotError(name, details, delay === undefined ? undefined : Number(delay), leader?.toString());
 }
 
 export function isUnavailable(error: unknown): error is AllotError {

@@ -36,3 +36,6 @@ export function decoderOf(schema: DescMessage): (bytes: Buffer) => Message {
 
 /** The header in which a worker gives the instance of its hello. */
 export const INSTANCE_HEADER = "allot-instance";
+
+/** The trailer in which a scheduler that stands by gives the leader's address. */
+export const LEADER_TRAILER = "allot-leader";

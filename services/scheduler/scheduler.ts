@@ -2,17 +2,18 @@ import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { rm } from "node:fs/promises";
 import type { AddressInfo } from "node:net";
-import { tmpdir } from "node:os";
+import { hostname, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { Server as TlsServer } from "node:tls";
 import type { Logger } from "pino";
-import { type Address, formatAddress, isLoopback } from "../../lib/base/address.js";
+import { type Address, formatAddress, isEveryAddress, isLoopback } from "../../lib/base/address.js";
 import { Refusal } from "../../lib/base/refusal.js";
 import { messageOf } from "../../lib/base/text.js";
 import { type Config, isOpen } from "../../lib/model/config/config.js";
 import { homesOf } from "../../lib/storage/homes/homes.js";
 import { loadTokens } from "../../lib/store/access.js";
 import { openStore, type StoreLocation } from "../../lib/store/database.js";
+import { isLatest, lastMigrationOf } from "../../lib/store/migrate.js";
 import { loadClusterId } from "../../lib/store/recovery.js";
 import { Authenticator } from "./access/auth.js";
 import { Keyring } from "./access/keyring.js";
@@ -30,6 +31,8 @@ export interface SchedulerOptions {
   store: StoreLocation;
   listen: Address;
   http: Address;
+  /** Where others reach this scheduler itself. */
+  advertise?: Address;
   config: Config;
   log: Logger;
 }
@@ -94,7 +97,7 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
   };
 
   try {
-    authenticator.tokens.restore(await loadTokens(store.reader));
+    if (isLatest(await lastMigrationOf(store.reader))) authenticator.tokens.restore(await loadTokens(store.reader));
     const port = await bind("--listen", options.listen, () => grpc.listen(options.listen, identity));
     await bind("--http", options.http, () => once(http.listen(options.http), "listening"));
     const clusterId = await loadClusterId(store.reader);
@@ -103,6 +106,9 @@ export async function startScheduler(options: SchedulerOptions): Promise<Schedul
     await leadership.start({
       store,
       homes,
+      address: formatAddress(
+        options.advertise ?? { host: isEveryAddress(options.listen) ? hostname() : options.listen.host, port },
+      ),
       clonesDir,
       sources,
       clusterId,

@@ -90,7 +90,7 @@ class Simulation {
     // Nobody waits for a simulated pass.
     this.core.budget.scale = Number.POSITIVE_INFINITY;
     this.core.restoreHostPools(pools, { changes: new Map(), hosts: [] }, 0);
-    for (const pool of this.core.hostPools.values()) this.core.reconcileHosts(pool, [], 0, 0);
+    for (const pool of this.core.hostPools.values()) this.core.takeListing(pool, [], 0, 0);
     for (const [index, offer] of offersOf(farm).entries()) {
       this.count(offer.slots, 1);
       this.core.connectWorker(helloOf(`#${index}`, offerOnly(offer)), this.now);
@@ -228,7 +228,7 @@ class Simulation {
     for (const pool of this.core.hostPools.values()) {
       if (this.core.countHosts(pool, "stopping") === 0) continue;
       const listing = [...pool.hosts.values()].filter(({ name }) => this.hosts.has(name));
-      this.core.reconcileHosts(pool, listing, this.now, this.now);
+      this.core.takeListing(pool, listing, this.now, this.now);
     }
   }
 

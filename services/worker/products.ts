@@ -7,7 +7,9 @@ import { FileError } from "../../lib/files/file-error.js";
 import { exists } from "../../lib/files/glob.js";
 import { BOUNDS } from "../../lib/model/bounds.js";
 import type { TaskDefinition } from "../../lib/model/job/definition.js";
+import { checkResult } from "../../lib/model/job/json.js";
 import { isFailure } from "../../lib/model/job/status.js";
+import { firstProblem } from "../../lib/model/problems.js";
 import type { Connection } from "../../lib/transport/connection.js";
 import { readAdded, readSmall } from "./left-files.js";
 import { collectDirectory, collectOutputs, patternsOf, storeOutputs } from "./outputs.js";
@@ -55,8 +57,11 @@ export async function withProducts(
     task.keepFailedDirectory && isFailure(ending.outcome)
       ? []
       : await collectOutputs(patterns, directory.work, ending, note);
-  const hasFailed = isFailure(ending.outcome) || (ending.outcome === "Succeeded" && faults.length > 0);
-  const files = task.keepFailedDirectory && hasFailed ? await collectDirectory(directory.work, note) : declared;
+  const willBeRefused = (): boolean =>
+    faults.length > 0 || (!!result && !!firstProblem((it) => checkResult(it, [], result)));
+  const hasFailed =
+    task.keepFailedDirectory && (isFailure(ending.outcome) || (ending.outcome === "Succeeded" && willBeRefused()));
+  const files = hasFailed ? await collectDirectory(directory.work, note) : declared;
   const outputs = await storeOutputs(connection, execution, files, { ending, onFault: note });
 
   if (faults.length === 0) return { ...ending, result, ...tests, ...outputs, added };

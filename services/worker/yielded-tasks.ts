@@ -26,11 +26,11 @@ export function followYields(
   let taken = "";
   const look = async (isLast: boolean): Promise<void> => {
     if (stop.ending || !exists(path)) return;
-    const text = await readSmall(path, "$ALLOT_TASKS", BOUNDS.addedBytes);
-    if (!text.startsWith(taken)) taken = "";
+    const text = await readSmall(path, "$ALLOT_TASKS", BOUNDS.addedBytes, { isGrowing: !isLast });
+    if (text && !text.startsWith(taken)) taken = "";
     const rest = text.slice(taken.length);
     const fresh = isLast ? rest : wholeTasksIn(rest);
-    if (!fresh.trim()) return;
+    if (fresh.split("\n").every((line) => /^\s*(#.*|---\s*)?$/.test(line))) return;
     // Blank lines keep the numbers of the others true.
     const before = taken.replace(/[^\n]+/g, "");
     taken += fresh;

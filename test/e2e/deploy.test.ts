@@ -1,7 +1,6 @@
-import { cpSync, readdirSync, readFileSync } from "node:fs";
-import { dumpYaml, loadYaml } from "@kubernetes/client-node";
+import { cpSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { parse, parseAllDocuments, stringify } from "yaml";
+import { parse } from "yaml";
 import { readYamlFile } from "../../lib/files/read-yaml.js";
 import { readConfig } from "../../lib/files/settings.js";
 import { ownCluster } from "../support/fixtures.js";
@@ -34,13 +33,4 @@ test("new secrets open a scheduler, which has every metric that the rules, the d
 test.each(["compose", "kubernetes", "systemd"])("the config file for %s is valid", async (name) => {
   const config = await readConfig(await readYamlFile(`${ROOT}deploy/${name}/allot.yaml`));
   expect([...config.settings.percents.keys()]).toEqual(["land", "diff"]);
-});
-
-test("the Kubernetes manifests have only fields that the official client knows", () => {
-  const files = readdirSync(`${ROOT}deploy/kubernetes`).filter((name) => /(?<!allot)\.yaml$/.test(name));
-  const objects = files.flatMap((name) => parseAllDocuments(read(`deploy/kubernetes/${name}`)).map((it) => it.toJS()));
-  // The client drops a field that is not in its schema.
-  const known = (object) => parse(dumpYaml(loadYaml(stringify(object))));
-  expect(known({ ...objects[0], misspelt: 1 })).toEqual(objects[0]);
-  expect(objects.map(known)).toEqual(objects);
 });

@@ -90,3 +90,14 @@ export const FAULTS = {
     for (const { proxy } of cluster.nodes) proxy.cut();
   },
 };
+
+export const PROXY_FAULTS = {
+  "kill HAProxy": ({ balancers }) => balancers[0].restart(),
+  "kill nginx": ({ balancers }) => balancers[1].restart(),
+  "kill PgBouncer": ({ cluster }) => cluster.pooler.restart(),
+
+  "pause a proxy"({ cluster, balancers, random }) {
+    const { child } = [...balancers, cluster.pooler][Math.floor(3 * random())].process;
+    return pause((signal) => child.kill(signal), 500 + 2_500 * random());
+  },
+};

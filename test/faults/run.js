@@ -1,9 +1,10 @@
 // The long fault run: npm run test:faults -- [COUNT [SEED]]
+// It needs HAProxy, nginx and PgBouncer.
 
 import { FaultRun } from "./harness.js";
 
-const [count = 216, seed = 1] = process.argv.slice(2).map(Number);
-const run = new FaultRun({ seed });
+const [count = 1_000, seed = 1] = process.argv.slice(2).map(Number);
+const run = new FaultRun({ seed, hasProxies: true });
 const { faults, ...figures } = await run.run(run.plan(count), {
   onFault: (kind, index) => console.error(`${index + 1}: ${kind}`),
 });

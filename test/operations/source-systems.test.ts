@@ -153,6 +153,12 @@ test("a command yields tasks in each form, they start while it runs, and its ret
   await cluster.ok("rerun", id, "--failed", "--wait");
   expect(cluster.lines("ran")).toEqual(["a1", "b"]);
 
+  const slowly = `exec >> "$ALLOT_TASKS"; echo ---; printf -- '- id: \\303'; sleep 0.3; printf '\\251\\n'; sleep 0.3; echo '  argv: [true]'`;
+  expect(await attemptsOf(await cluster.submit({ tasks: [{ id: "t", yields: true, script: slowly }] }))).toEqual({
+    t: 1,
+    é: 1,
+  });
+
   for (const [line, cause] of [
     ["{id: x, scrip: y}", "$ALLOT_TASKS:1"],
     ["{id: x, script: y, needs: [z]}", 'there is no task "z"'],
@@ -214,6 +220,11 @@ test("a task that fails keeps its whole directory, and one that succeeds only it
     tasks: [{ id: "t", array: 2, script, outputs: ["out"], keepFailedDirectory: true }],
   });
   await cluster.finished(id);
+  const unreadable = await cluster.submit({
+    tasks: [{ id: "t", script: 'touch f; echo no > "$ALLOT_RESULT"', keepFailedDirectory: true }],
+  });
+  await cluster.finished(unreadable);
+  expect(await cluster.ok("download", unreadable, "--to", "other")).toContain("t/f");
   const listed = await cluster.ok("download", id, "--to", "kept");
   expect(listed.match(/t\W0\W.*/g)).toHaveLength(1);
   expect([readFileSync(cluster.path("kept/t/1/.hidden"), "utf8"), readlinkSync(cluster.path("kept/t/1/link"))]).toEqual(

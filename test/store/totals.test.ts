@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import { expect, test } from "vitest";
 import { days, hours } from "../../lib/base/time.js";
 import { Lease } from "../../lib/store/lease.js";
-import { migrate } from "../../lib/store/migrations.js";
+import { migrate } from "../../lib/store/migrate.js";
 import { prune } from "../../lib/store/retention.js";
 import { attemptRow } from "../../lib/store/rows.js";
 import { insert } from "../../lib/store/statements.js";
@@ -77,7 +77,7 @@ test("an upgrade works out the same totals from the attempts that are kept", asy
     drop table totals, credits;
     alter table attempts drop column needs;
     delete from allot_migrations where name >= '0003'`.execute(db);
-  await migrate(db, "0003-accounts");
+  await migrate(db, { last: "0003-accounts" });
   expect([await everyDay(), before[1].length]).toEqual([before, 3]);
   expect((await totalsIn(db, 0, 2 * DAY, { after: "a", limit: 1 })).map(({ name }) => name)).toEqual(["b"]);
 });

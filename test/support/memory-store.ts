@@ -75,6 +75,12 @@ export class MemoryStore {
     else this.hosts.delete(name);
   }
 
+  backOffs = new Map();
+  backOffChanged(pool, backOff) {
+    if (backOff) this.backOffs.set(pool, { ...backOff });
+    else this.backOffs.delete(pool);
+  }
+
   boundsChanged(pool, change) {
     if (change) this.bounds.set(pool, change);
     else this.bounds.delete(pool);

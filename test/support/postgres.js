@@ -47,6 +47,26 @@ export class Postgres {
     return this.start();
   }
 
+  /** Becomes a replica that the primary waits for at each commit. */
+  async follow(primary) {
+    Object.assign(this, { data: join(this.dir, "data"), settings: [], address: await freeAddress() });
+    this.url = primary.url.replace(primary.address, this.address);
+    this.launch = await createLauncher(this.dir, { bin: TEST_POSTGRES && join(TEST_POSTGRES, "bin") });
+    mkdirSync(this.data, { mode: 0o700 });
+    const flags = ["--dbname", primary.url, "--write-recovery-conf", "--checkpoint=fast", "--no-sync"];
+    await once(this.launch(EXEC, "pg_basebackup", this.data, flags), "close");
+    await this.start();
+    await query(primary.url, "alter system set synchronous_standby_names = '*'");
+    await query(primary.url, "select pg_reload_conf()");
+    while ((await query(primary.url, "select from pg_stat_replication where sync_state = 'sync'")).length === 0)
+      await sleep(50);
+    return this;
+  }
+
+  promote() {
+    return query(this.url, "select pg_promote()");
+  }
+
   /** The backends of a server that has just crashed may keep the next from starting for a moment. */
   async start() {
     const flags = [

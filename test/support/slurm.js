@@ -34,10 +34,13 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
 ReturnToService=2
-NodeName=${node} NodeAddr=127.0.0.1 CPUs=${cpus}
+GresTypes=gpu
+NodeName=${node} NodeAddr=127.0.0.1 CPUs=${cpus} Gres=gpu:2
 PartitionName=main Nodes=ALL Default=YES
+PartitionName=secret Nodes=ALL Hidden=YES
 `,
   );
+  cluster.write("slurm/gres.conf", "Name=gpu File=/dev/null\nName=gpu File=/dev/zero\n");
   const files = ["pid-file", "log-file", "seed-file"].map((name) => `--${name}=${dir}/munge-${name}`);
   cluster.launch([
     "/usr/sbin/munged",

@@ -1,7 +1,8 @@
 import { create } from "@bufbuild/protobuf";
-import { noteHostStart, reconcileHosts } from "../../lib/core/hosts/lifecycle.js";
+import { noteHostStart } from "../../lib/core/hosts/lifecycle.js";
 import { restoreHostPools } from "../../lib/core/hosts/pools.js";
 import { summarizePool } from "../../lib/core/views/host-pools.js";
+import { takeListing } from "../../lib/core/workers/listings.js";
 import { PoolConfigSchema, ProviderKind } from "../../lib/wire/gen/allot/v1/pool_pb.js";
 import { poolConfigFromWire } from "../../lib/wire/pools.js";
 import { offerOfHost } from "../../services/simulator/imitation.js";
@@ -29,7 +30,12 @@ export class VirtualCloud {
   restore() {
     const { state, store, now } = this.farm;
     this.calls = [];
-    restoreHostPools(state, this.configs, { changes: store.bounds, hosts: [...store.hosts.values()] }, now);
+    restoreHostPools(
+      state,
+      this.configs,
+      { changes: store.bounds, backOffs: store.backOffs, hosts: [...store.hosts.values()] },
+      now,
+    );
   }
 
   startHost(config) {
@@ -66,7 +72,7 @@ export class VirtualCloud {
     }
     for (const [pool, entity] of state.hosts.pools) {
       const listing = [...this.machines].flatMap(([name, { config }]) => (config.name === pool ? { name } : []));
-      reconcileHosts(state, entity, listing, now, now);
+      takeListing(state, entity, listing, now, now);
     }
   }
 

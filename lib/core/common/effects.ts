@@ -1,4 +1,4 @@
-import type { BoundsChange, PoolConfig, StoredHost } from "../../model/config/host-pools.js";
+import type { BackOff, BoundsChange, PoolConfig, StoredHost } from "../../model/config/host-pools.js";
 import type { StoredCredit } from "../../model/farm/credit.js";
 import type { FarmEvent } from "../../model/farm/event.js";
 import type { Assignment, Quarantine } from "../../model/farm/worker.js";
@@ -32,6 +32,7 @@ export interface Journal {
   runChanged(key: string, run?: Run): void;
   hostChanged(name: string, host?: StoredHost): void;
   boundsChanged(pool: string, change?: BoundsChange): void;
+  backOffChanged(pool: string, backOff?: BackOff): void;
   creditChanged(credit: StoredCredit): void;
 }
 

@@ -1,16 +1,15 @@
 // A host's life. It is stored before the provider is asked for it, and forgotten only once the provider has it no more.
 
 import { quote } from "../../base/text.js";
-import { formatDuration, minutes, seconds } from "../../base/time.js";
+import { formatDuration, seconds } from "../../base/time.js";
 import { asCause } from "../../model/cause.js";
 import type { HostState, ListedHost } from "../../model/config/host-pools.js";
 import type { Worker } from "../common/entities.js";
 import { shutDownWorker } from "../fleet/draining.js";
-import { hostNamed, hostPoolNamed } from "./pools.js";
+import { hostNamed, hostPoolNamed, LONGEST_BACK_OFF_MS } from "./pools.js";
 import type { Host, HostPool, HostsState } from "./state.js";
 
 const FIRST_BACK_OFF_MS = seconds(5);
-const LONGEST_BACK_OFF_MS = minutes(10);
 /** A cloud may list a machine only some time after it has accepted it. */
 const LISTING_LAG_MS = seconds(30);
 const STOP_AGAIN_MS = seconds(30);
@@ -86,7 +85,8 @@ function followPresence(state: HostsState, pool: HostPool, host: Host, worker: W
     fail(state, pool, host, `it was not ready within ${formatDuration(startTimeoutMs)}: ${unready}`, now);
   }
   if (host.state === "starting") {
-    pool.backOff = undefined;
+    if (pool.backOff) state.effects.journal.backOffChanged(host.pool);
+    [pool.backOff, pool.lastLoss] = [undefined, undefined];
     host.detail = "";
     move(state, host, "running");
   }
@@ -103,36 +103,46 @@ function followAbsence(state: HostsState, pool: HostPool, host: Host, now: numbe
   }
 }
 
-/** Takes all that the provider has of this pool, as of `askedAt` or later. */
+/**
+ * Takes all that the provider has of this pool, as of `askedAt` or later.
+ * Returns the workers that are still awaited although their hosts have ended, each with why.
+ */
 export function reconcileHosts(
   state: HostsState,
   pool: HostPool,
   listing: readonly ListedHost[],
   askedAt: number,
   now: number,
-): void {
+): Map<Worker, string> {
   Object.assign(pool, { isListed: true, listingError: undefined });
   for (const { name } of listing) if (!pool.hosts.has(name)) adoptStray(pool, name, now);
   followWorkers(state, pool, now);
-  const byName = new Map(listing.map((listed) => [listed.name, listed]));
+  const [byName, ended] = [new Map(listing.map((listed) => [listed.name, listed])), new Map<Worker, string>()];
   for (const host of pool.hosts.values()) {
-    const listed = byName.get(host.name);
-    if (host.vouchedAt === undefined || host.vouchedAt > askedAt || state.fleet.workers.has(host.name)) continue;
-    if (listed) Object.assign(host, { vouchedAt: askedAt, detail: asCause(listed.detail ?? "") });
-    const isGone = listed
-      ? listed.hasEnded
-      : askedAt - Math.max(host.vouchedAt, host.state === "starting" ? (host.mayAppearUntil ?? 0) : 0) > LISTING_LAG_MS;
-    if (isGone && host.state === "running") lose(state, pool, host);
-    if (isGone && host.state === "starting")
-      fail(
-        state,
-        pool,
-        host,
-        listed ? host.detail || "it ended before it connected" : "the provider does not list it",
-        now,
-      );
-    if (host.state === "stopping") dispose(state, pool, host, listed !== undefined, now);
+    const [listed, worker] = [byName.get(host.name), state.fleet.workers.get(host.name)];
+    if (host.vouchedAt === undefined || host.vouchedAt > askedAt) continue;
+    if (worker?.link.kind === "connected") {
+      if (listed?.isLeaving) drainHost(state, Object.assign(host, { detail: asCause(listed.detail ?? "") }));
+    } else if (listed) {
+      Object.assign(host, { vouchedAt: askedAt, detail: asCause(listed.detail ?? "") });
+      if (worker && listed.hasEnded) ended.set(worker, host.detail);
+      if (listed.hasEnded || (listed.isLeaving && !worker)) end(state, pool, host, host.detail, now);
+    } else if (!worker && isOverdue(host, host.vouchedAt, askedAt))
+      end(state, pool, host, "the provider does not list it", now);
+    if (host.state === "stopping" && !worker) dispose(state, pool, host, listed, now);
   }
+  return ended;
+}
+
+function isOverdue({ state, mayAppearUntil = 0 }: Host, vouchedAt: number, askedAt: number): boolean {
+  return askedAt - Math.max(vouchedAt, state === "starting" ? mayAppearUntil : 0) > LISTING_LAG_MS;
+}
+
+function end(state: HostsState, pool: HostPool, host: Host, cause: string, now: number): void {
+  if (host.state === "starting") fail(state, pool, host, cause || "it ended before it connected", now);
+  if (host.state !== "running") return;
+  lose(state, pool, host);
+  if (cause) pool.lastLoss = `host ${host.name} was lost: ${cause}`;
 }
 
 /** One that the store does not know, as after a restore. If its worker comes in time, it may finish its tasks. */
@@ -141,11 +151,11 @@ function adoptStray(pool: HostPool, name: string, now: number): void {
   pool.hosts.set(name, { name, pool: pool.config.name, state: "draining", tokenSha256: "", detail: "", ...times });
 }
 
-function dispose(state: HostsState, pool: HostPool, host: Host, isListed: boolean, now: number): void {
-  if (!isListed) {
+function dispose(state: HostsState, pool: HostPool, host: Host, listed: ListedHost | undefined, now: number): void {
+  if (!listed) {
     pool.hosts.delete(host.name);
     state.effects.journal.hostChanged(host.name);
-  } else if (host.stoppedAt === undefined || now - host.stoppedAt >= STOP_AGAIN_MS) {
+  } else if (!listed.isLeaving && (host.stoppedAt === undefined || now - host.stoppedAt >= STOP_AGAIN_MS)) {
     host.stoppedAt = now;
     state.effects.stopHost(pool.config, host.name);
   }
@@ -164,6 +174,7 @@ function fail(state: HostsState, pool: HostPool, host: Host, cause: string, now:
   const pauseMs = Math.min(FIRST_BACK_OFF_MS * 2 ** rounds, LONGEST_BACK_OFF_MS);
   const next = host.requestedAt >= until ? { rounds: rounds + 1, until: now + pauseMs } : { rounds, until };
   pool.backOff = { ...next, cause: asCause(cause) };
+  state.effects.journal.backOffChanged(host.pool, pool.backOff);
 }
 
 function move(state: HostsState, host: Host, to: HostState): void {

@@ -3,11 +3,14 @@
 import { sum } from "../../base/collections.js";
 import { Refusal } from "../../base/refusal.js";
 import { quote } from "../../base/text.js";
+import { minutes } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import { checkBounds } from "../../model/config/check-host-pools.js";
-import type { BoundsChange, HostBounds, HostState, PoolConfig, StoredHost } from "../../model/config/host-pools.js";
+import type { HostBounds, HostState, PoolConfig, StoredHost, StoredPools } from "../../model/config/host-pools.js";
 import { refuseProblems } from "../../model/problems.js";
 import type { Host, HostPool, HostsState } from "./state.js";
+
+export const LONGEST_BACK_OFF_MS = minutes(10);
 
 export const isStatic = ({ config }: HostPool): boolean => config.provider.kind === "static";
 
@@ -15,7 +18,7 @@ export const isStatic = ({ config }: HostPool): boolean => config.provider.kind 
 export function restoreHostPools(
   state: HostsState,
   configs: readonly PoolConfig[],
-  { changes, hosts }: { changes: ReadonlyMap<string, BoundsChange>; hosts: readonly StoredHost[] },
+  { changes, backOffs, hosts }: StoredPools,
   now: number,
 ): StoredHost[] {
   for (const config of configs) {
@@ -24,7 +27,18 @@ export function restoreHostPools(
     const stands = change?.configured.minHosts === minHosts && change.configured.maxHosts === maxHosts;
     if (change && !stands) state.effects.journal.boundsChanged(name);
     const bounds = stands ? change.bounds : { minHosts, maxHosts };
-    state.hosts.pools.set(name, { config, bounds, hosts: new Map(), isListed: false, wanted: 0, failed: 0, lost: 0 });
+    const stored = backOffs?.get(name);
+    const backOff = stored && { ...stored, until: Math.min(stored.until, now + LONGEST_BACK_OFF_MS) };
+    state.hosts.pools.set(name, {
+      config,
+      bounds,
+      backOff,
+      hosts: new Map(),
+      isListed: false,
+      wanted: 0,
+      failed: 0,
+      lost: 0,
+    });
   }
   return hosts.filter((host) => {
     const pool = state.hosts.pools.get(host.pool);
@@ -56,11 +70,21 @@ export function setHostBounds(state: HostsState, pool: HostPool, change: Partial
   const bounds = { ...pool.bounds, ...change };
   refuseProblems((problems) => checkBounds(problems, bounds));
   pool.bounds = bounds;
+  if (pool.backOff) state.effects.journal.backOffChanged(name, Object.assign(pool.backOff, { until: 0 }));
   state.effects.journal.boundsChanged(name, { bounds, configured: { minHosts, maxHosts } });
 }
 
 export function countHosts({ hosts }: HostPool, ...states: HostState[]): number {
   return sum([...hosts.values()], (host) => Number(states.includes(host.state)));
+}
+
+/** Those of which a listing is likely to have news. */
+export function unsettledHosts(state: HostsState, { hosts }: HostPool): string[] {
+  const isSettled = ({ name, state: hostState }: Host): boolean =>
+    hostState !== "starting" && hostState !== "stopping" && state.fleet.workers.get(name)?.link.kind === "connected";
+  return [...hosts.values()].flatMap((host) =>
+    isSettled(host) ? [] : `${host.name} ${host.state} ${host.vouchedAt !== undefined} ${host.stoppedAt !== undefined}`,
+  );
 }
 
 export function problemOf({ listingError, backOff, hosts }: HostPool): string {

@@ -1,4 +1,4 @@
-import type { HostBounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
+import type { BackOff, HostBounds, PoolConfig, Sizing, StoredHost } from "../../model/config/host-pools.js";
 import type { Abilities } from "../../model/farm/worker.js";
 import type { SharesState } from "../shares/state.js";
 
@@ -13,8 +13,9 @@ export interface HostPool {
   /** Nothing is started until the provider has said what there is. */
   isListed: boolean;
   listingError?: string;
-  /** Since a host last came up. Hosts that fail together are one round. */
-  backOff?: { rounds: number; until: number; cause: string };
+  backOff?: BackOff;
+  /** Since a host last came up: why one that had worked went away, if the provider said. */
+  lastLoss?: string;
   sizing?: Sizing;
   wanted: number;
   failed: number;

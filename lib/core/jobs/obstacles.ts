@@ -9,7 +9,7 @@ import { missingFrom } from "../../policy/requirements.js";
 import type { Kind, Pool, Step } from "../common/entities.js";
 import { capacityOf } from "../fleet/placement.js";
 import { growablePool, tasksPerNewHost } from "../hosts/offers.js";
-import { countHosts, hostPoolNamed, problemOf } from "../hosts/pools.js";
+import { hostPoolNamed, problemOf } from "../hosts/pools.js";
 import type { HostPool, HostsState } from "../hosts/state.js";
 import { classOf } from "../queue/ready-queue.js";
 import { fitsFreshWorker, lengthOf } from "../queue/time-limits.js";
@@ -53,11 +53,13 @@ function offersIn(pool: Pool): { abilities: Abilities[]; longestMs: number } {
 }
 
 function outlookOf(pool: HostPool): string {
-  const starting = countHosts(pool, "starting");
-  return (
-    problemOf(pool) ||
-    (starting > 0 ? `it is starting ${plural(starting, "host")}` : "it starts hosts as they are needed")
-  );
+  const starting = [...pool.hosts.values()].filter((host) => host.state === "starting");
+  const oldest = starting[0]?.detail ? ` (${starting[0].detail})` : "";
+  const outlook =
+    starting.length > 0
+      ? `it is starting ${plural(starting.length, "host")}${oldest}`
+      : "it starts hosts as they are needed";
+  return problemOf(pool) || [pool.lastLoss, outlook].filter(Boolean).join("; ");
 }
 
 /** If no worker that the kind's pool has or could start has the time for it. */

@@ -37,7 +37,8 @@ export function addRepo(state: ReposState, definition: RepoDefinition, replace: 
   refuseProblems((problems) => checkLimitsKnown(problems.within("tasks"), definition.tasks, state.settings.limits));
   const old = state.repos.byName.get(name);
   if (old && (replace ? isSame : isRepeat)(old.stored.definition, definition)) return old;
-  if (old && !replace) throw new Refusal("ALREADY_EXISTS", `repo ${quote(name)} exists; replace it, or remove it`);
+  if (old && !replace)
+    throw new Refusal("ALREADY_EXISTS", `repo ${quote(name)} exists; change it with --replace, or remove it`);
   if (!old && state.repos.byName.size >= BOUNDS.repos)
     throw new Refusal("RESOURCE_EXHAUSTED", `there are ${BOUNDS.repos} repos already`);
 
@@ -133,6 +134,8 @@ export function seeRepo(state: ReposState, repo: Repo, { commits, heads: seen, .
   const bordering = new Set(commits.flatMap((commit) => commit.parents));
   for (const history of repo.histories.values()) {
     state.repos.stale.add(history);
+    // Until now, a red run may have had no commit to be found at.
+    history.mayHaveRed ||= before.size === 0 || !isAllAtTheTip || fresh.some(({ hash }) => history.runs.has(hash));
     for (const end of ends) history.scores.delete(end);
     if (!isAllAtTheTip) forgetAllLengths(history);
     const owners = new Set(gone.map((hash) => history.blamelists.ownerOf(hash)));

@@ -29,6 +29,8 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
   state.fleet.heardFrom(worker, now);
   const { unready = "" } = report;
   if (unready !== link.unready) {
+    // So that its pool gives it the whole idle timeout to recover in.
+    if (!link.unready) worker.busyAt = now;
     state.fleet.update(worker, () => Object.assign(link, { unready }));
     followOwnHost(state, worker, now);
   }

@@ -54,6 +54,13 @@ export interface BoundsChange {
   configured: HostBounds;
 }
 
+/** Since a host last came up. Hosts that fail together are one round. */
+export interface BackOff {
+  rounds: number;
+  until: number;
+  cause: string;
+}
+
 export interface StoredHost {
   name: string;
   pool: string;
@@ -63,11 +70,20 @@ export interface StoredHost {
   tokenSha256: string;
 }
 
+export interface StoredPools {
+  /** Both by pool. */
+  changes: ReadonlyMap<string, BoundsChange>;
+  backOffs?: ReadonlyMap<string, BackOff>;
+  hosts: readonly StoredHost[];
+}
+
 /** What a provider says of a host. */
 export interface ListedHost {
   name: string;
   /** It will never run a worker again. */
   hasEnded?: boolean;
+  /** Something else is taking it away, as when its node is drained. */
+  isLeaving?: boolean;
   detail?: string;
 }
 

@@ -6,7 +6,7 @@ import { jobOf, neededJobs, type TaskDefinition } from "../job/definition.js";
 import { checkPath } from "../job/files.js";
 import { checkSecretName } from "../job/secret.js";
 import { checkPattern } from "../pattern.js";
-import type { Problems } from "../problems.js";
+import { firstProblem, type Problems } from "../problems.js";
 import { type CommitStatus, FORGES, type RepoDefinition, type SkipRule } from "./repo.js";
 
 const SHORTEST_POLL_MS = 100;
@@ -28,7 +28,8 @@ export function checkRepo(problems: Problems, repo: RepoDefinition): void {
   if (repo.branch) checkRef(problems, ["branch"], repo.branch);
   problems.checkAtMost(["branches"], repo.branches?.length, BOUNDS.branches);
   for (const [index, pattern] of repo.branches?.entries() ?? [])
-    checkRef(problems, ["branches", index], pattern.replaceAll("*", "x"));
+    if (firstProblem((it) => checkRef(it, [], pattern.replaceAll("*", "x"))))
+      problems.add(["branches", index], `${quote(pattern)} is not a branch; the only wildcard is *`);
   problems.checkName(["requestor"], repo.requestor);
   problems.checkDuration(["pollInterval"], repo.pollIntervalMs, SHORTEST_POLL_MS);
   problems.checkDuration(["window"], repo.windowMs);

@@ -77,7 +77,7 @@ async function reach(location: StoreLocation): Promise<Store> {
     throw new UsageError(`${location.dataDir}: ${cause}`);
   });
   const running = await findRunningServer(location.dataDir);
-  return (running && (await storeOn(running).catch(() => undefined))) ?? connectStore(location, note);
+  return (running && (await storeOn([running], { warn: note }).catch(() => undefined))) ?? connectStore(location, note);
 }
 
 export async function restore(flags: BackupFlags, path: string): Promise<void> {

@@ -27,7 +27,7 @@ export function queue(flags: ClientFlags & { pool?: string; class?: string; limi
         it.obstacle,
       ];
     });
-    const heads = ["POOL", "PLACE", "CLASS", "REQUESTOR", "JOB", "TASK", "PRIORITY", "SLOTS", "WAITED", "OBSTACLE"];
+    const heads = ["POOL", "PLACE", "CLASS", "REQUESTOR", "JOB", "TASK", "JOB PRIORITY", "SLOTS", "WAITED", "OBSTACLE"];
     if (rows.length > 0) printTable([heads, ...rows]);
     if (total > rows.length) note(`These are ${formatNumber(rows.length)} of ${formatNumber(total)}.`);
   });

@@ -114,7 +114,7 @@ async function printOutput(connection: Connection, jobId: string, signal: AbortS
   let shown = 1;
   for await (const { chunks } of followLogs(connection, { jobId, follow: true }, signal)) {
     for (const { attempt, stream, data } of chunks) {
-      if (attempt > shown) note(`allot: the task was interrupted; this is attempt ${attempt}`);
+      if (attempt > shown) note(`allot: the task failed or was interrupted; this is attempt ${attempt}`);
       shown = attempt;
       await write(stream === OutputStream.STDERR ? process.stderr : process.stdout, data);
     }

@@ -21,6 +21,7 @@ const DEV_DRAIN_MS = seconds(3);
 interface SchedulerFlags extends LogFlags, StoreFlags {
   listen: Address;
   http: Address;
+  advertise?: Address;
   config?: string;
 }
 
@@ -46,10 +47,12 @@ async function serve(
 ): Promise<void> {
   collectGarbageSeldom();
   const log = createLogger(flags);
-  const { listen, http } = flags;
+  const { listen, http, advertise } = flags;
   const load = async (): Promise<Config> =>
     flags.config ? readConfig(await readYamlFile(flags.config)) : DEFAULT_CONFIG;
-  const starting = load().then((config) => startScheduler({ store: storeOf(flags), listen, http, config, log }));
+  const starting = load().then((config) =>
+    startScheduler({ store: storeOf(flags), listen, http, advertise, config, log }),
+  );
   // Without a config file there is nothing to read again, and a closed terminal ends it as it does other programs.
   const inTurn = pLimit(1);
   if (flags.config) process.on("SIGHUP", () => inTurn(() => reload(starting, load, log)));

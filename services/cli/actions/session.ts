@@ -1,7 +1,6 @@
 // What every command that calls the scheduler needs.
 
 import { type DescMessage, type MessageShape, toJsonString } from "@bufbuild/protobuf";
-import { STANDING_BY } from "../../../lib/base/refusal.js";
 import { escapeControls } from "../../../lib/base/text.js";
 import { tokenFromEnvironment } from "../../../lib/client/token.js";
 import { readTextFile } from "../../../lib/files/text-file.js";
@@ -34,8 +33,6 @@ export async function connected<Result>(
   const onOutage = (cause: string): void => {
     clearStatusLine();
     note(`waiting for the scheduler: ${cause}`);
-    if (cause.includes(STANDING_BY) && !flags.server.includes(","))
-      note("Give every scheduler's address in --server or ALLOT_SERVER, with commas.");
   };
   const connection = new Connection({ ...(await connectionOptions(flags)), onOutage });
   return use(connection).finally(() => connection.close());

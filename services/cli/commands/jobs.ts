@@ -114,7 +114,7 @@ export function addJobCommands(program: Command): void {
   clientCommand(program, "queue", "list the tasks that wait for room, in the order in which they would start")
     .option("--pool <pool>", "only this pool")
     .option("--class <name>", "only this class")
-    .option("--limit <n>", "the most to show of each pool (default: 50)", asWhole(1, 1_000))
+    .option("--limit <n>", "the most to show of each pool, up to 1,000 (default: 50)", asWhole(1, 1_000))
     .action(lazily(async () => (await import("../actions/queue.js")).queue));
 
   withJobFilters(withLimit(clientCommand(program, "jobs", "list jobs, the newest first"), "jobs", 100)).action(

@@ -22,7 +22,13 @@ export function addServiceCommands(program: Command): void {
   );
 
   const server = program.command("server").description("run a scheduler");
-  withLogFlag(withSchedulerFlags(server)).action(lazily(async () => (await import("../actions/serve.js")).server));
+  const advertise = setting(
+    "--advertise <host:port>",
+    "the address by which a standby names it (default: --listen, or the host name)",
+  );
+  withLogFlag(withSchedulerFlags(server).addOption(advertise.argParser(asAddress))).action(
+    lazily(async () => (await import("../actions/serve.js")).server),
+  );
 
   const worker = program.command("worker").description("run tasks for a scheduler");
   withWorkerFlags(worker)

@@ -9,6 +9,8 @@ export interface Provider {
   stop(name: string): Promise<void>;
   /** It may include hosts of other pools and clusters. */
   list(): Promise<ListedHost[]>;
+  /** Says when a listing would have news, until the signal. It never fails. */
+  watch?(onChange: () => void, signal: AbortSignal): Promise<void>;
   /** The scheduler is exiting. */
   close?(): Promise<void>;
 }

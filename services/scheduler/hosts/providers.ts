@@ -1,5 +1,5 @@
 import { hostname } from "node:os";
-import { type Address, formatAddress } from "../../../lib/base/address.js";
+import { type Address, formatAddress, isEveryAddress } from "../../../lib/base/address.js";
 import { formatDuration } from "../../../lib/base/time.js";
 import type { Config } from "../../../lib/model/config/config.js";
 import { type PoolConfig, workerTimeLimitOf } from "../../../lib/model/config/host-pools.js";
@@ -36,14 +36,16 @@ async function providerFor(pool: PoolConfig, folder: string, hostsDir: string): 
       return slurmProvider(pool, folder);
     case "kubernetes":
       // Its client takes a second to load.
-      return (await import("./kubernetes.js")).kubernetesProvider(pool, folder);
+      return (await import("./kubernetes/pods.js")).kubernetesProvider(pool, folder);
   }
 }
 
 function variablesOf(pool: PoolConfig, { tls }: Config, { host, port }: Address): Variables {
   const isLocal = pool.provider.kind === "process";
-  const isEveryAddress = host === "0.0.0.0" || host === "::";
-  const own = formatAddress({ host: !isEveryAddress ? host : isLocal && !tls ? "127.0.0.1" : hostname(), port });
+  const own = formatAddress({
+    host: !isEveryAddress({ host, port }) ? host : isLocal && !tls ? "127.0.0.1" : hostname(),
+    port,
+  });
   const pairs = (table: object): string =>
     Object.entries(table)
       .map((pair) => pair.join("="))

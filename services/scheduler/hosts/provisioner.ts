@@ -11,8 +11,8 @@ import type { Source } from "./providers.js";
 
 const CALLS_AT_ONCE = 8;
 const LIST_EVERY_MS = seconds(30);
-/** While a host comes or goes. A provider that is slow is asked less often. */
-const BUSY_LIST_EVERY_MS = seconds(1);
+/** After a host has come or gone. While nothing more happens, the pause doubles. A slow provider is asked less often. */
+const SHORTEST_PAUSE_MS = seconds(1);
 const PAUSE_FOR_EACH_MS = 4;
 const SERIAL_BYTES = 4;
 
@@ -23,12 +23,22 @@ interface Leader {
   readonly loop: { onceStored(action: () => void): void };
 }
 
+/** When a provider is to be asked. Times are on the steady clock. */
+interface Listings {
+  notBefore: number;
+  dueAt: number;
+  pauseMs: number;
+  /** How the pool's unsettled hosts stood at the last, or nothing if the provider has told of a change since. */
+  seen?: string;
+}
+
 /** Makes the calls to providers, beside the loop, and tells the core how they went. */
 export class Provisioner {
   /** Starts and stops each have one for each pool, so that a slow provider holds up nothing else. */
   private readonly queues = new Map<string, LimitFunction>();
-  /** By pool, on the steady clock. */
-  private readonly listAt = new Map<string, { ifBusy: number; otherwise: number }>();
+  /** By pool. */
+  private readonly listings = new Map<string, Listings>();
+  private readonly ended = new AbortController();
 
   constructor(
     private readonly leader: Leader,
@@ -67,28 +77,40 @@ export class Provisioner {
 
   /** Asks the providers that are due for their hosts. */
   poll(): void {
-    const now = performance.now();
+    const [now, { core }] = [performance.now(), this.leader];
     for (const name of this.parts.sources.keys()) {
-      const pool = this.leader.core.hostPoolNamed(name);
-      const { ifBusy = 0, otherwise = 0 } = this.listAt.get(name) ?? {};
-      if (now < ifBusy) continue;
-      if (now >= otherwise || pool.listingError || this.leader.core.countHosts(pool, "starting", "stopping") > 0)
-        this.list(name, now).catch(() => {});
+      const listings = this.listings.get(name) ?? this.follow(name);
+      if (now < listings.notBefore) continue;
+      const unsettled = core.unsettledHosts(core.hostPoolNamed(name)).join();
+      const isNews = unsettled !== listings.seen;
+      if (!isNews && now < listings.dueAt) continue;
+      const pauseMs = isNews ? SHORTEST_PAUSE_MS : Math.min(2 * listings.pauseMs, LIST_EVERY_MS);
+      Object.assign(listings, { notBefore: Number.POSITIVE_INFINITY, dueAt: now + pauseMs, pauseMs, seen: unsettled });
+      this.list(name, listings, now).catch(() => {});
     }
   }
 
-  private async list(pool: string, askedAt: number): Promise<void> {
-    this.listAt.set(pool, { ifBusy: Number.POSITIVE_INFINITY, otherwise: 0 });
+  close(): void {
+    this.ended.abort();
+  }
+
+  private follow(pool: string): Listings {
+    const listings: Listings = { notBefore: 0, dueAt: 0, pauseMs: 0 };
+    this.listings.set(pool, listings);
+    void this.sourceOf(pool).provider.watch?.(() => Object.assign(listings, { seen: undefined }), this.ended.signal);
+    return listings;
+  }
+
+  private async list(pool: string, listings: Listings, askedAt: number): Promise<void> {
     const isOurs = new RegExp(`^${pool}-${this.parts.clusterId}-[0-9a-f]{${2 * SERIAL_BYTES}}$`);
     const listing = await this.sourceOf(pool)
       .provider.list()
       .catch((error) => asCause(messageOf(error)));
-    const pauseMs = Math.max(BUSY_LIST_EVERY_MS, PAUSE_FOR_EACH_MS * (performance.now() - askedAt));
-    this.listAt.set(pool, { ifBusy: askedAt + pauseMs, otherwise: askedAt + LIST_EVERY_MS });
+    listings.notBefore = askedAt + Math.max(SHORTEST_PAUSE_MS, PAUSE_FOR_EACH_MS * (performance.now() - askedAt));
     await this.leader.run((core, now) => {
       if (typeof listing === "string") core.noteFailedListing(core.hostPoolNamed(pool), listing);
       else
-        core.reconcileHosts(
+        core.takeListing(
           core.hostPoolNamed(pool),
           listing.filter(({ name }) => isOurs.test(name)),
           now - (performance.now() - askedAt),

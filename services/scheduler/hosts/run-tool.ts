@@ -19,9 +19,11 @@ export function workerArgv({ worker }: ProviderConfig): readonly string[] {
 }
 
 /** The scheduler's own settings and its way to the database stay behind. */
-export function environmentWith(variables: Variables): NodeJS.ProcessEnv {
+export function environmentWith(variables: Variables, without?: RegExp): NodeJS.ProcessEnv {
   return {
-    ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_NAME.test(name))),
+    ...Object.fromEntries(
+      Object.entries(process.env).filter(([name]) => !PRIVATE_NAME.test(name) && !without?.test(name)),
+    ),
     ...variables,
   };
 }
@@ -29,11 +31,11 @@ export function environmentWith(variables: Variables): NodeJS.ProcessEnv {
 /** Returns what it printed, and throws the end of its standard error. */
 export async function runTool(
   [program = "", ...args]: readonly string[],
-  { cwd, variables = {}, input }: { cwd: string; variables?: Variables; input?: string },
+  { cwd, variables = {}, input, without }: { cwd: string; variables?: Variables; input?: string; without?: RegExp },
 ): Promise<string> {
   const child = spawn(program, args, {
     cwd,
-    env: environmentWith(variables),
+    env: environmentWith(variables, without),
     timeout: BOUNDS.providerCallMs,
     killSignal: "SIGKILL",
   });

@@ -1,6 +1,6 @@
 import { fromBinary, type Message } from "@bufbuild/protobuf";
 import type { Logger } from "pino";
-import { Refusal, type RefusalCode } from "../../../lib/base/refusal.js";
+import { Refusal, type RefusalCode, StandingBy } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { INSTANCE_HEADER, pathOf } from "../../../lib/wire/grpc.js";
@@ -20,6 +20,7 @@ export interface Failure {
   code: RefusalCode | "INTERNAL";
   message: string;
   retryAfterMs?: number;
+  leader?: string;
 }
 
 /** What a call goes through, whether it comes over gRPC or HTTP: its token, its decoding, and its handler. */
@@ -82,7 +83,8 @@ export class Dispatcher {
   /** Logs what is not a refusal. */
   failureOf({ method }: Route, error: unknown): Failure {
     const message = messageOf(error).toWellFormed();
-    if (error instanceof Refusal) return { code: error.code, message, retryAfterMs: error.retryAfterMs };
+    const leader = error instanceof StandingBy ? error.leader : undefined;
+    if (error instanceof Refusal) return { code: error.code, message, retryAfterMs: error.retryAfterMs, leader };
     this.parts.log.error({ stack: (error as Error).stack }, `${method.name} failed: ${message}`);
     return { code: "INTERNAL", message };
   }

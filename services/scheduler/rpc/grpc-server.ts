@@ -11,7 +11,15 @@ import { type Address, formatAddress } from "../../../lib/base/address.js";
 import { within } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { shorten } from "../../../lib/base/text.js";
-import { COMMON_OPTIONS, encoderOf, pathOf, RETRY_TRAILER, WINDOW_BYTES } from "../../../lib/wire/grpc.js";
+import {
+  COMMON_OPTIONS,
+  encoderOf,
+  LEADER_TRAILER,
+  pathOf,
+  RETRY_TRAILER,
+  WINDOW_BYTES,
+} from "../../../lib/wire/grpc.js";
+import { PULSE_HEADER, Pulse } from "../../../lib/wire/pulse.js";
 import type { Identity } from "../access/tls.js";
 import { type Admission, type Dispatcher, streamEnded } from "./dispatcher.js";
 import type { Route } from "./route.js";
@@ -19,6 +27,8 @@ import type { Route } from "./route.js";
 /** Clients built on gRPC's C core drop trailers above 8 KB, and a character may take nine bytes there. */
 const DETAILS_BYTES = 6_000;
 const LAST_REPLIES_MS = 500;
+/** With many streams they come more seldom, so that there are about a thousand a second at most. */
+const PULSE_MS = { least: 2_000, most: 20_000, forEachStream: 1 };
 
 type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer };
 
@@ -30,6 +40,7 @@ function widenWindow(session: Http2Session): void {
 
 /** Carries routes over grpc-js: status codes, back-pressure and reflection. */
 export class GrpcServer {
+  private pulsingStreams = 0;
   private readonly server = new grpc.Server({
     ...COMMON_OPTIONS,
     interceptors: [({ path }, call) => this.guard(path, call)],
@@ -90,7 +101,9 @@ export class GrpcServer {
           ];
     // Requests are decoded by the dispatcher, where a fault in one can be given its proper status.
     const keepBytes = (bytes: Buffer): Buffer => bytes;
-    this.server.register(pathOf(method), handler as grpc.UntypedHandleCall, encoderOf(method.output), keepBytes, type);
+    const encode = encoderOf(method.output);
+    const toBytes = (response: object): Buffer => (response instanceof Pulse ? response.bytes : encode(response));
+    this.server.register(pathOf(method), handler as grpc.UntypedHandleCall, toBytes, keepBytes, type);
   }
 
   private unary(route: Route): grpc.handleUnaryCall<Buffer, object> {
@@ -113,10 +126,13 @@ export class GrpcServer {
     };
     signal.addEventListener("abort", fail);
     call.on("cancelled", finish);
+    const wantsPulses = route.method.methodKind !== "client_streaming" && call.metadata.get(PULSE_HEADER).length > 0;
+    const pulsing = wantsPulses ? this.startPulsing(call, signal) : undefined;
     try {
       const request = call.request ?? call.iterator({ destroyOnReturn: false });
       for await (const response of this.dispatcher.stream(route, request, this.admit(route, call.metadata), ended)) {
         signal.throwIfAborted();
+        pulsing?.refresh();
         if (!call.write(response)) await once(call, "drain", { signal });
       }
       call.end();
@@ -124,6 +140,18 @@ export class GrpcServer {
     } catch (error) {
       ended.abort(error);
     }
+  }
+
+  private startPulsing(call: StreamCall, ended: AbortSignal): NodeJS.Timeout {
+    const { least, most, forEachStream } = PULSE_MS;
+    const pulse = new Pulse(Math.min(most, Math.max(least, ++this.pulsingStreams * forEachStream)));
+    const timer = setInterval(() => call.writableLength === 0 && call.write(pulse), pulse.everyMs);
+    call.write(pulse);
+    ended.addEventListener("abort", () => {
+      clearInterval(timer);
+      this.pulsingStreams--;
+    });
+    return timer;
   }
 
   /** Turns a stranger away on its headers, so that it cannot make the scheduler take in 64 MB. */
@@ -149,9 +177,10 @@ export class GrpcServer {
   }
 
   private statusOf(route: Route, error: unknown): grpc.StatusObject {
-    const { code, message, retryAfterMs } = this.dispatcher.failureOf(route, error);
+    const { code, message, retryAfterMs, leader } = this.dispatcher.failureOf(route, error);
     const metadata = new grpc.Metadata();
     if (retryAfterMs !== undefined) metadata.set(RETRY_TRAILER, String(retryAfterMs));
+    if (leader) metadata.set(LEADER_TRAILER, leader);
     let details = message;
     while (encodeURI(details).length > DETAILS_BYTES) details = shorten(details, details.length >> 1);
     return { code: grpc.status[code], details, metadata };

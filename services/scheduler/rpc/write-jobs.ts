@@ -144,9 +144,10 @@ async function resolve(
   }
   const successor = basis && !asked.runSuperseded && (await term.read((history) => history.successorOf(definition)));
   if (successor) {
+    const order = asked.tagOrder === undefined ? "" : `, whose tagOrder is not below ${asked.tagOrder}`;
     throw new Refusal(
       "FAILED_PRECONDITION",
-      `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}; --run-superseded, or the field runSuperseded, runs it all the same`,
+      `tag: ${quote(tag)} of basis ${quote(basis)} was superseded by job ${successor}${order}; --run-superseded, or the field runSuperseded, runs it all the same`,
     );
   }
   return { definition };

@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { deferred, unlessAborted, within } from "../../../lib/base/async.js";
-import { STANDING_BY } from "../../../lib/base/refusal.js";
+import { RECOVERING, STANDING_BY, StandingBy } from "../../../lib/base/refusal.js";
 import { messageOf, plural } from "../../../lib/base/text.js";
 import { minutes, seconds } from "../../../lib/base/time.js";
 import type { Config } from "../../../lib/model/config/config.js";
@@ -14,21 +14,22 @@ import type { Store } from "../../../lib/store/database.js";
 import { Deliveries } from "../../../lib/store/deliveries.js";
 import { History } from "../../../lib/store/history.js";
 import { Lease } from "../../../lib/store/lease.js";
+import { isLatest, knowsMigration, lastMigrationOf } from "../../../lib/store/migrate.js";
 import { prune } from "../../../lib/store/retention.js";
 import { saveUsage } from "../../../lib/store/usage.js";
 import type { Tokens } from "../access/tokens.js";
 import type { Metrics } from "../monitoring/metrics.js";
 import { recover } from "./recovery.js";
-import { Term, type TermParts, unavailable } from "./term.js";
+import { Term, type TermParts } from "./term.js";
 
-const CAMPAIGN_PAUSE_MS = 250;
+const CAMPAIGN_PAUSE_MS = { standingBy: 100, afterFailure: 250 };
 const ANSWER_MS = seconds(10);
 const PRUNE_EVERY_MS = minutes(1);
 const [READ_TOKENS_EVERY_MS, READ_TOKENS_PATIENCE_MS] = [seconds(2), seconds(1)];
 const WARN_EVERY_MS = seconds(30);
 
 /** What a scheduler has opened, for all its terms. */
-export type Surroundings = { store: Store; homes: Homes } & Pick<
+export type Surroundings = { store: Store; homes: Homes; address: string } & Pick<
   TermParts,
   "clonesDir" | "sources" | "clusterId" | "audience"
 >;
@@ -39,6 +40,9 @@ export class Leadership {
   readonly changes = new EventTarget();
   private term?: Term;
   private whyNot = "it is starting";
+  /** As last seen while standing by. */
+  private leader?: string;
+  private migration?: string;
   private readonly stopping = new AbortController();
   private campaigning?: Promise<void>;
   private readTokensAt = Number.NEGATIVE_INFINITY;
@@ -59,7 +63,7 @@ export class Leadership {
 
   /** Throws UNAVAILABLE, with the reason, if there is none. */
   current(): Term {
-    if (!this.leading) throw unavailable(`the scheduler is not leading: ${this.whyNot}`);
+    if (!this.leading) throw new StandingBy(`the scheduler is not leading: ${this.whyNot}`, this.leader);
     return this.leading;
   }
 
@@ -85,34 +89,48 @@ export class Leadership {
   ): Promise<void> {
     const [{ signal }, { store }] = [this.stopping, surroundings];
     while (!signal.aborted) {
+      let pauseMs = CAMPAIGN_PAUSE_MS.standingBy;
       try {
-        const lease = await this.acquire(store);
-        if (lease) await this.lead(surroundings, lease, onSettled);
-        else await this.followTokens(store).then(() => this.standBy(STANDING_BY));
+        const lease = await this.acquire(surroundings);
+        this.leader = lease instanceof Lease ? undefined : lease.leader;
+        if (lease instanceof Lease) await this.lead(surroundings, lease, onSettled);
+        else await this.followLeader(store).then(() => this.standBy(this.describeLeader()));
         onSettled();
       } catch (error) {
         store.dropConnections();
+        [this.leader, pauseMs] = [undefined, CAMPAIGN_PAUSE_MS.afterFailure];
         this.standBy(messageOf(error), error);
         onFailure(error);
       }
-      await sleep(CAMPAIGN_PAUSE_MS, undefined, { signal }).catch(() => {});
+      await sleep(pauseMs, undefined, { signal }).catch(() => {});
     }
   }
 
-  private async acquire(store: Store): Promise<Lease | undefined> {
-    const lease = Lease.acquire(store);
+  private async acquire({ store, address }: Surroundings): ReturnType<typeof Lease.acquire> {
+    const lease = Lease.acquire(store, address);
     await within(ANSWER_MS, unlessAborted(lease, this.stopping.signal)).then((isSettled) => {
       if (!isSettled) throw new Error("the database does not answer");
     });
-    return this.stopping.signal.aborted ? undefined : lease;
+    return this.stopping.signal.aborted ? { leader: undefined } : lease;
   }
 
   /** A standby serves metrics, and so must know the tokens that the leader adds and revokes. */
-  private async followTokens({ reader }: Store): Promise<void> {
+  private async followLeader({ reader }: Store): Promise<void> {
     if (performance.now() - this.readTokensAt < READ_TOKENS_EVERY_MS || this.stopping.signal.aborted) return;
     this.readTokensAt = performance.now();
-    const reading = loadTokens(reader);
-    if (await within(READ_TOKENS_PATIENCE_MS, reading)) this.tokens.restore(await reading);
+    const read = async (): Promise<void> => {
+      this.migration = await lastMigrationOf(reader);
+      if (isLatest(this.migration)) this.tokens.restore(await loadTokens(reader));
+    };
+    await within(READ_TOKENS_PATIENCE_MS, read());
+  }
+
+  private describeLeader(): string {
+    const { leader, migration } = this;
+    const holding = leader ? `${STANDING_BY}, at ${leader}` : STANDING_BY;
+    if (!migration || isLatest(migration)) return holding;
+    if (knowsMigration(migration)) return `${holding}; this one will upgrade the database when it takes the lead`;
+    return `${holding}; the database was written by a newer version of Allot (migration ${migration}), so this one cannot lead`;
   }
 
   private standBy(why: string, error?: unknown): void {
@@ -122,7 +140,11 @@ export class Leadership {
     else this.log.info(`standing by: ${why}`);
   }
 
-  private async lead({ store, homes, ...parts }: Surroundings, lease: Lease, onLeading: () => void): Promise<void> {
+  private async lead(
+    { store, homes, address: _, ...parts }: Surroundings,
+    lease: Lease,
+    onLeading: () => void,
+  ): Promise<void> {
     const { config, metrics, log, tokens } = this;
     const history = new History(store.reader);
     const storage = new Storage(store, lease, homes, (cause) => this.noteStorageFailure(cause));
@@ -138,11 +160,16 @@ export class Leadership {
       log,
       ...parts,
     });
-    this.whyNot = "it is recovering";
+    this.whyNot = RECOVERING;
     const stopRenewing = lease.keep((error) => term.end(error));
     try {
+      const upgradeAndRecover = async (): Promise<void> => {
+        const made = await lease.migrate();
+        if (made.length > 0) log.info(`has upgraded the database, with ${made.join(", ")}`);
+        await recover(store.reader, term, { config, metrics, log, tokens });
+      };
       // A database that has gone silent fails only the renewal.
-      await Promise.race([recover(store.reader, term, { config, metrics, log, tokens }), term.ended]);
+      await Promise.race([upgradeAndRecover(), term.ended]);
       if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();

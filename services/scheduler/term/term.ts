@@ -194,6 +194,7 @@ export class Term implements TermAccess {
     clearInterval(this.ticker);
     this.loop.close(this.refusal);
     this.followers.close();
+    this.provisioner.close();
     this.courier.close();
     this.watchers.close(this.refusal);
     for (const session of this.sessions.values()) session.close(this.refusal);

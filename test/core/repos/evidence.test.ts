@@ -167,3 +167,12 @@ test.for(["fair", "even", "score", "fifo", "queues"])(
     expect([started.join(" "), listed.join(" ")]).toEqual([expected, expected]);
   },
 );
+
+test("a run that ends after a restart, before the repo has been read again, still names its culprit", () => {
+  const { farm, repo, land } = history({ c1: "F" });
+  land(1);
+  repo.grow(1).push();
+  farm.advance(seconds(1)).restart(seconds(3));
+  expect(farm.state.jobs.size).toBe(0);
+  expect(repo.push().culprits()).toEqual(["c1"]);
+});
