@@ -15,7 +15,7 @@ const ORDERS = {
   services: "schemas simulator worker scheduler dashboard cli",
   "services/simulator": "traces .",
   "services/worker": "processes setup .",
-  "services/scheduler": "access monitoring notices hosts repos term rpc http .",
+  "services/scheduler": "access monitoring notices providers hosts repos term rpc http .",
   "services/dashboard": "common widgets pages .",
   "services/cli": "common display actions commands .",
 };

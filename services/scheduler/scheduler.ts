@@ -18,7 +18,7 @@ import { loadClusterId } from "../../lib/store/recovery.js";
 import { Authenticator } from "./access/auth.js";
 import { Keyring } from "./access/keyring.js";
 import { loadIdentity } from "./access/tls.js";
-import { openSources, type Source } from "./hosts/providers.js";
+import { openSources, type Source } from "./hosts/sources.js";
 import { createHttpServer } from "./http/server.js";
 import { Metrics } from "./monitoring/metrics.js";
 import { openWebhook } from "./notices/webhooks.js";

@@ -7,7 +7,7 @@ import type { Core } from "../../../lib/core/core.js";
 import { asCause } from "../../../lib/model/cause.js";
 import type { PoolConfig, StoredHost } from "../../../lib/model/config/host-pools.js";
 import { newHostSecret } from "../access/tokens.js";
-import type { Source } from "./providers.js";
+import type { Source } from "./sources.js";
 
 const CALLS_AT_ONCE = 8;
 const LIST_EVERY_MS = seconds(30);

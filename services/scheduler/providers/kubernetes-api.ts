@@ -6,8 +6,8 @@ import { request as httpsRequest, type RequestOptions } from "node:https";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { KubeConfig, type V1Status } from "@kubernetes/client-node";
-import { unlessItFails } from "../../../../lib/base/refusal.js";
-import { seconds } from "../../../../lib/base/time.js";
+import { unlessItFails } from "../../../lib/base/refusal.js";
+import { seconds } from "../../../lib/base/time.js";
 
 const TRIES = 4;
 const ANSWER_MS = seconds(30);

@@ -3,10 +3,10 @@ import { type Address, formatAddress, isEveryAddress } from "../../../lib/base/a
 import { formatDuration } from "../../../lib/base/time.js";
 import type { Config } from "../../../lib/model/config/config.js";
 import { type PoolConfig, workerTimeLimitOf } from "../../../lib/model/config/host-pools.js";
-import { commandProvider } from "./command.js";
-import { ProcessProvider } from "./process.js";
-import type { Provider, Variables } from "./provider.js";
-import { slurmProvider } from "./slurm.js";
+import { commandProvider } from "../providers/command.js";
+import { ProcessProvider } from "../providers/process.js";
+import type { Provider, Variables } from "../providers/provider.js";
+import { slurmProvider } from "../providers/slurm.js";
 
 /** A provider, and what every worker of its pool is told. */
 export interface Source {
@@ -36,7 +36,7 @@ async function providerFor(pool: PoolConfig, folder: string, hostsDir: string): 
       return slurmProvider(pool, folder);
     case "kubernetes":
       // Its client takes a second to load.
-      return (await import("./kubernetes/pods.js")).kubernetesProvider(pool, folder);
+      return (await import("../providers/kubernetes.js")).kubernetesProvider(pool, folder);
   }
 }
 

@@ -1,7 +1,7 @@
 // What a pod's status says of the worker in its first container.
 
 import type { V1ContainerStatus, V1Pod } from "@kubernetes/client-node";
-import type { ListedHost } from "../../../../lib/model/config/host-pools.js";
+import type { ListedHost } from "../../../lib/model/config/host-pools.js";
 
 /** A container that waits for one of these stays Pending for good. */
 const HOPELESS =
