@@ -42,7 +42,7 @@ const REPORTS_A_TURN = 16;
 /** Their answers may all come in one moment. */
 const UNANSWERED_WORKERS = 48;
 
-export function unavailable(cause: string): Refusal {
+function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
 }
 
