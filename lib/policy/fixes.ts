@@ -13,36 +13,62 @@ export interface FoundFix {
   next?: string;
 }
 
-/** `commits` are those that have the task, each before its parents. `head` is that of the main line. */
-export function fixOf(
-  commits: readonly Node[],
-  broken: string,
-  head: string,
-  evidence: Evidence,
-): FoundFix | undefined {
-  const [after, mended] = [new Set([broken]), new Set<string>()];
+/** What the searches for the fixes of one task have in common. */
+export interface Lineage {
+  /** Those that have the task, each before its parents. */
+  commits: readonly Node[];
+  places: ReadonlyMap<string, number>;
+  /** By a commit, the place of its newest child. */
+  lastChildren: ReadonlyMap<string, number>;
+  beforeHead: ReadonlySet<string>;
+  mainLine: ReadonlySet<string>;
+}
+
+/** `head` is that of the main line. */
+export function lineageOf(commits: readonly Node[], head: string): Lineage {
+  const [places, lastChildren] = [new Map<string, number>(), new Map<string, number>()];
+  for (const [place, { hash, parents }] of commits.entries()) {
+    places.set(hash, place);
+    for (const parent of parents) if (!lastChildren.has(parent)) lastChildren.set(parent, place);
+  }
+  return {
+    commits,
+    places,
+    lastChildren,
+    beforeHead: ancestorsOf(commits, head),
+    mainLine: new Set(mainLineOf(commits, head)),
+  };
+}
+
+export function fixOf(lineage: Lineage, broken: string, evidence: Evidence): FoundFix | undefined {
+  const { commits, places, lastChildren, beforeHead, mainLine } = lineage;
+  const [unmended, mended] = [new Set([broken]), new Set<string>()];
   const firstGreens: Node[] = [];
-  for (let index = commits.findIndex(({ hash }) => hash === broken) - 1; index >= 0; index--) {
-    const node = commits[index] as Node;
-    if (!node.parents.some((parent) => after.has(parent))) continue;
-    after.add(node.hash);
-    const isGreen = evidence.colourOf(node.hash) === "green";
-    const wasMended = node.parents.some((parent) => mended.has(parent));
-    if (isGreen && !wasMended) firstGreens.push(node);
-    if (isGreen || wasMended) mended.add(node.hash);
+  // The walk ends with the last child of a commit that still has the break, so that an old break costs little.
+  let end = lastChildren.get(broken) ?? commits.length;
+  for (let place = (places.get(broken) ?? 0) - 1; place >= end; place--) {
+    const node = commits[place] as Node;
+    if (node.parents.some((parent) => mended.has(parent))) mended.add(node.hash);
+    else if (!node.parents.some((parent) => unmended.has(parent))) continue;
+    else if (evidence.colourOf(node.hash) === "green") {
+      firstGreens.push(node);
+      mended.add(node.hash);
+    } else {
+      unmended.add(node.hash);
+      end = Math.min(end, lastChildren.get(node.hash) ?? end);
+    }
   }
   // A fix on another branch does nothing for a main line that has the break.
-  const onMain = firstGreens.length > 0 && after.has(head) ? ancestorsOf(commits, head) : undefined;
-  const fix = firstGreens.find(({ hash }) => onMain?.has(hash) ?? true);
+  const fix = firstGreens.find(({ hash }) => !beforeHead.has(broken) || beforeHead.has(hash));
   if (!fix) return undefined;
 
   const verdicts = fix.parents
-    .filter((parent) => after.has(parent) && parent !== broken)
+    .filter((parent) => unmended.has(parent) && parent !== broken)
     .map((parent) => (isRed(evidence, parent) ? verdictAt(parent, {}, evidence) : undefined));
   return {
     commit: fix.hash,
     isExact: verdicts.every((verdict) => verdict?.stage === "found"),
-    isOnBranch: mainLineOf(commits, head).every((hash) => !after.has(hash) || mended.has(hash)),
+    isOnBranch: [...unmended].every((hash) => !mainLine.has(hash)),
     next: verdicts.find((verdict) => verdict?.stage === "weighing")?.next,
   };
 }

@@ -77,7 +77,7 @@ test.for(["added", "narrowed", "eye"])(
     }
     // A token that is set up as in the first release sees everything, which also shows that there was something to find.
     expect([...leaky].sort().join(" ")).toBe(
-      "ExportHistory ListChanges ListJobs ListRepos ListSchedules ListTotals ListWorkers SearchCandidates",
+      "ExportHistory ListChanges ListJobs ListQueue ListRepos ListSchedules ListTotals ListWorkers SearchCandidates",
     );
     expect(await (await holder.get("/metrics")).text()).not.toContain(MARK);
     expect(await ask(holder, JobService.method.getJob, { jobId: it.ended.slice(-8) })).toBe("NOT_FOUND");

@@ -4,7 +4,7 @@ import { addTo } from "../../base/collections.js";
 import { type Candidate, type Commit, DEFAULT_WEIGHT, type ScoreTerms } from "../../model/repo/repo.js";
 import { type Search, searchesIn } from "../../policy/bisect.js";
 import { BLAMELIST_CAP } from "../../policy/blamelists.js";
-import { type FoundFix, fixOf } from "../../policy/fixes.js";
+import { type FoundFix, fixOf, lineageOf } from "../../policy/fixes.js";
 import {
   CULPRIT_TERM,
   combinedWeight,
@@ -99,14 +99,15 @@ export class Proposals {
     const evidence = evidenceOf(history, now);
     const searches = searchesIn(commits, evidence);
     const fixes = new Map<string, FoundFix>();
-    for (const { red, stage } of searches) {
-      const fix =
-        (stage === "found" || stage === "never green") && fixOf(commits, red, headOfRepo(history.repo), evidence);
+    const breaks = searches.filter(({ stage }) => stage === "found" || stage === "never green");
+    const lineage = lineageOf(breaks.length > 0 ? commits : [], headOfRepo(history.repo));
+    for (const { red } of breaks) {
+      const fix = fixOf(lineage, red, evidence);
       if (fix) fixes.set(red, fix);
     }
     const heads = new Set(history.repo.heads.values());
     this.view = { history, now, agedAt, searches, fixes, heads, sharers, open: [] };
-    this.steps += (commits.length * (1 + fixes.size)) / 4 + history.requests.size;
+    this.steps += (commits.length * (breaks.length > 0 ? 3 : 1)) / 4 + history.requests.size;
   }
 
   get findings(): Findings {
