@@ -19,15 +19,34 @@ const AS_LIBPQ = "uselibpqcompat=true";
 const MODES = ["disable", "allow", "prefer", "require", "verify-ca", "verify-full", "no-verify"];
 const PARTS = /^(postgres(?:ql)?:\/\/(?:[^/?]*@)?)([^/?]*)([^?]*)(?:\?(.*))?$/s;
 const TLS_NAMES = ["sslmode", "sslrootcert", "sslcert", "sslkey", "sslpassword", "uselibpqcompat"];
+/** node-postgres reads these itself. */
+const PASSED_ON =
+  /^(user|password|options|ssl|sslnegotiation|client_encoding|(fallback_)?application_name|\w+_timeout)$/;
+/** Allot has values of its own for the first, and reads the others here. */
+const OWN = /^(keepalives\w*|host|port|dbname|target_session_attrs)$/;
+
+/** To psql a + is itself, and to node-postgres a space. */
+function parametersOf(url: string): URLSearchParams {
+  const query = PARTS.exec(url.trim())?.[4] ?? "";
+  return new URLSearchParams(query.split("&").includes(AS_LIBPQ) ? query.replaceAll("+", "%2B") : query);
+}
+
+/** They are not refused, since a URL that has one has always worked. */
+export function unheededIn(url: string): string[] {
+  return [...parametersOf(url).keys()].filter(
+    (name) => !TLS_NAMES.includes(name) && !PASSED_ON.test(name) && !OWN.test(name),
+  );
+}
 
 /** In the order in which they are to be tried. No error repeats the URL, which may hold a password. */
 export function targetsOf(url: string, env: NodeJS.ProcessEnv = process.env): Target[] {
-  const [, start, authority = "", path, query = ""] = PARTS.exec(url.trim()) ?? [];
-  const parameters = new URLSearchParams(query);
+  const [, start, authority = "", path] = PARTS.exec(url.trim()) ?? [];
+  const parameters = parametersOf(url);
   const settingOf = (name: string): string | undefined =>
     parameters.get(name) || env[`PG${name.toUpperCase()}`] || undefined;
   const rest = new URLSearchParams([...parameters].filter(([name]) => ![...TLS_NAMES, "host", "port"].includes(name)));
   const { host: _, port: __, ssl, ...common } = parseIntoClientConfig(`${start}host${path}?${rest}`);
+  common.database = parameters.get("dbname") || common.database;
   const places = placesOf(authority, parameters, env);
   const wanted = parameters.get("target_session_attrs") ?? env.PGTARGETSESSIONATTRS ?? "any";
   const mustBePrimary = wanted === "any" ? places.length > 1 : ["read-write", "primary"].includes(wanted);
@@ -106,12 +125,13 @@ const ADVICE: [RegExp, string][] = [
   ],
   [
     /self.signed|unable to (verify|get local issuer)/,
-    `add sslrootcert=FILE with its authority's certificate, or ${AS_LIBPQ} so that sslmode=require checks none, as in psql`,
+    `add sslrootcert=FILE with its authority's certificate, or write sslmode=require&${AS_LIBPQ} to check none`,
   ],
   [
     /no encryption|SSL required/,
     "it needs TLS: write sslmode=verify-full, with sslrootcert=FILE if its authority is a private one",
   ],
+  [/client password must be a string/, "it needs a password: give one in the URL, in PGPASSWORD or in ~/.pgpass"],
   [/unsupported startup parameter/, "a pooler refuses that option: set it with ALTER ROLE … SET instead"],
 ];
 

@@ -3,9 +3,9 @@ import { Socket } from "node:net";
 import { Kysely, PostgresDialect } from "kysely";
 import type pg from "pg";
 import { within } from "../base/async.js";
-import { messageOf } from "../base/text.js";
+import { messageOf, quote } from "../base/text.js";
 import { seconds } from "../base/time.js";
-import { type Target, targetsOf } from "./database-url.js";
+import { type Target, targetsOf, unheededIn } from "./database-url.js";
 import { startEmbeddedServer } from "./embedded/server.js";
 import { LeaseKeeper } from "./lease-keeper.js";
 import { migrate, requireKnownSchema } from "./migrate.js";
@@ -52,12 +52,13 @@ export async function openStore(location: StoreLocation, warn: (message: string)
 
 /** It touches nothing in the database. */
 export async function connectStore(location: StoreLocation, warn: (message: string) => void): Promise<Store> {
-  if ("databaseUrl" in location) return storeOn(readUrl(location.databaseUrl), { warn });
+  if ("databaseUrl" in location) return storeOn(readUrl(location.databaseUrl, warn), { warn });
   const embedded = await startEmbeddedServer(location.dataDir, warn);
   return storeOn([embedded.connection], { warn, stopServer: embedded.stop });
 }
 
-function readUrl(url: string): Target[] {
+function readUrl(url: string, warn: (message: string) => void): Target[] {
+  for (const name of unheededIn(url)) warn(`the parameter ${quote(name)} in the database's URL has no effect`);
   try {
     return targetsOf(url);
   } catch (error) {
@@ -147,6 +148,9 @@ async function checkServer(pool: pg.Pool, warn: (message: string) => void): Prom
     // In another encoding, one job with the wrong character would fail the commit of everything batched with it.
     if (encoding !== "UTF8") throw new Error(`its encoding is ${encoding}; create it with ENCODING 'UTF8'`);
     if (!schema) throw new Error(`no schema of its search path (${path}) exists; make one with CREATE SCHEMA`);
+    const first: string = path.split(",")[0].trim().replaceAll('"', "");
+    if (first !== "$user" && first.toLowerCase() !== schema.toLowerCase())
+      warn(`the first schema of the search path, ${quote(first)}, does not exist, so Allot uses ${quote(schema)}`);
     if (isDirect(client)) return;
     const { rows } = await client.query(
       "select key, value from json_each_text($1) where current_setting(key, true) <> value",

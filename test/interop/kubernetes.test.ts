@@ -91,6 +91,15 @@ test("a call may be repeated, a new token is read, and no other conflict passes 
   expect(await source.list()).toMatchObject([{ name: "b", hasEnded: false }]);
 });
 
+test.for([
+  [{}, "n2"],
+  [{ uid: "of-another" }, undefined],
+])("a template's node is kept, unless it was copied from a pod (%o)", async ([metadata, expected]) => {
+  const cluster = await setUp((spec, pod) => Object.assign(pod, { metadata, spec: { ...spec, nodeName: "n2" } }));
+  await (await kubernetesProvider({ name: "k", provider }, cluster.dir)).start("a", {});
+  expect((await pods()).map(({ spec }) => spec.nodeName)).toEqual([expected]);
+});
+
 test("a misspelt field is refused, and the pool's back-off outlasts its scheduler", async () => {
   const cluster = await withPool({}, ({ containers: [worker] }) =>
     Object.assign(worker.resources, { limts: { memory: "1Gi" } }),

@@ -9,7 +9,12 @@ export interface LogFlags {
 /** A service's log, on standard error. */
 export function createLogger({ logFormat }: LogFlags, level = "info"): Logger {
   const options = { level, formatters: { level: (label: string) => ({ level: label }) } };
-  return pino(options, { write: logFormat === "json" ? writeAsJson : writeAsText });
+  const log = pino(options, { write: logFormat === "json" ? writeAsJson : writeAsText });
+  // Node would print its warnings in a form of its own. That a library has deprecated something is no news for an operator.
+  process.removeAllListeners("warning").on("warning", ({ name, message }) => {
+    if (name !== "DeprecationWarning") log.warn(`${name}: ${message}`);
+  });
+  return log;
 }
 
 function writeAsJson(line: string): void {

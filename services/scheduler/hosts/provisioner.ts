@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { setMaxListeners } from "node:events";
 import pLimit, { type LimitFunction } from "p-limit";
 import type { Log } from "../../../lib/base/log.js";
 import { messageOf } from "../../../lib/base/text.js";
@@ -97,6 +98,7 @@ export class Provisioner {
   private follow(pool: string): Listings {
     const listings: Listings = { notBefore: 0, dueAt: 0, pauseMs: 0 };
     this.listings.set(pool, listings);
+    setMaxListeners(0, this.ended.signal);
     void this.sourceOf(pool).provider.watch?.(() => Object.assign(listings, { seen: undefined }), this.ended.signal);
     return listings;
   }

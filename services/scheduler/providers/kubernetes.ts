@@ -66,6 +66,8 @@ class Pods implements Provider {
       },
       spec: {
         ...spec,
+        // In a copy, that is where its original happened to run.
+        nodeName: metadata.uid ? undefined : spec?.nodeName,
         restartPolicy: "Never",
         containers: [{ name: "worker", ...worker, env: envOf(worker?.env, variables) }, ...others],
       },
