@@ -1,12 +1,10 @@
-import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { EXAMPLES } from "../../services/cli/commands/examples.js";
 import { createProgram } from "../../services/cli/commands/program.js";
-import { commandsBelow, parseLine } from "../support/commands.js";
-import { ALLOT, ROOT, succeed } from "../support/processes.js";
+import { commandsBelow, parseLine, pathOf } from "../support/commands.js";
+import { ALLOT, succeed } from "../support/processes.js";
 
 const COMMANDS = commandsBelow(createProgram());
-const pathOf = (command) => (command.parent ? `${pathOf(command.parent)} ${command.name()}` : "allot");
 
 test("the help of every command has an example of it", () => {
   for (const command of COMMANDS) {
@@ -18,12 +16,6 @@ test("the help of every command has an example of it", () => {
 
 test("every example is a right call", () => {
   for (const line of EXAMPLES) expect(() => parseLine(line), line).not.toThrow();
-});
-
-test("the manual lists every command", () => {
-  const page = readFileSync(`${ROOT}docs/cli.md`, "utf8");
-  const listed = COMMANDS.filter((it) => !["get", "set"].includes(it.name()));
-  expect(listed.map((it) => it.name()).filter((name) => !new RegExp(`[\` ]${name}[\` ]`).test(page))).toEqual([]);
 });
 
 test.for([

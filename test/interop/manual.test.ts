@@ -2,15 +2,15 @@
 // Left to others: npm's commands (package.test.ts), the tutorial (tutorial.test.ts), sacct, which needs Slurm's
 // database, and deploy.md, which needs Docker, Kubernetes and systemd.
 
-import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { chmodSync, cpSync, mkdirSync, symlinkSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { parse } from "yaml";
 import { ownCluster } from "../support/fixtures.js";
 import { GitRepo, numbered } from "../support/git-repo.js";
+import { PAGES, textOf } from "../support/manual.js";
 import { newDatabase, Postgres } from "../support/postgres.js";
 import { ALLOT, freeAddress, ROOT, succeed } from "../support/processes.js";
 
-const PAGES = ["README.md", ...readdirSync(`${ROOT}docs`).flatMap((it) => (it.endsWith(".md") ? `docs/${it}` : []))];
 const SERVICE = /allot (dev|server|worker) .*/;
 
 const postgres = new Postgres();
@@ -18,7 +18,7 @@ beforeAll(() => postgres.create().then(() => {}));
 afterAll(() => postgres.stop());
 
 function blocksOf(page) {
-  const blocks = [...readFileSync(ROOT + page, "utf8").matchAll(/^```(sh|yaml|js|ts)\n(.*?)^```/gms)];
+  const blocks = [...textOf(page).matchAll(/^```(sh|console|yaml|js|ts)\n(.*?)^```/gms)];
   return blocks
     .map(([, language, text]) => ({ language, text }))
     .filter(({ text }) => !/^(\w+='.*' )?(npm|sacct) /.test(text));
@@ -33,7 +33,7 @@ class Reader {
     const { cluster } = this;
     const pools = [{ name: "default", provider: { kind: "process" }, maxHosts: 0 }];
     await cluster.start({ slots: 4, config: { pools, secretsKeyFile: "secrets.key" } });
-    await cluster.startWorker({ offer: ["--pool", "ml"] });
+    await cluster.startWorker({ name: "linux-3", offer: ["--pool", "ml"] });
     const git = new GitRepo(cluster.path("app.git")).push(numbered(1, 3, () => ({ files: { "test.sh": "" } })));
     git.git("update-ref", "refs/pull/7/head", git.hashes.c2);
     await succeed(["git", "clone", "--quiet", git.path, this.cwd]);
@@ -45,6 +45,7 @@ class Reader {
       "app.toml",
       "../ci/build.sh",
       "data.csv",
+      ...[0, 1, 2, 3].map((index) => `shards/${index}.csv`),
       "worker.token",
       "npm.token",
       "hook.secret",
@@ -71,6 +72,7 @@ class Reader {
       [/127\.0\.0\.1:7421/g, cluster.http],
       [/postgres:\/\/db\/allot/g, `'${await newDatabase(postgres.url)}'`],
       [/\/srv\/toolchains|\/var\/cache\/ccache/g, this.cwd],
+      [/https:\/\/git\.example/g, `http://${await freeAddress()}`],
       [/1a2b3c/g, git.hashes.c1],
       [/4d5e6f/g, git.hashes.c3],
     ];
@@ -86,7 +88,16 @@ class Reader {
 
   follow({ language, text }) {
     const local = this.standIns.reduce((changed, [shown, real]) => changed.replace(shown, real), text);
-    return language === "sh" ? this.type(local) : language === "yaml" ? this.read(local) : this.program(local);
+    return { sh: this.type, console: this.compare, yaml: this.read, js: this.program, ts: this.program }[language].call(
+      this,
+      local,
+    );
+  }
+
+  /** Tasks that run side by side may print in any order. */
+  async compare(text) {
+    const [command, ...shown] = text.split("\n");
+    expect((await this.shell(command.replace("$ ", ""))).split("\n").sort()).toEqual(shown.sort());
   }
 
   /** A service is stopped again once it serves. */
@@ -109,7 +120,7 @@ class Reader {
     const [name, command] = [
       value.scrape_configs && ["prometheus.yaml", "promtool check config --syntax-only"],
       value.cron && ["nightly.yaml", "allot schedule add"],
-      value.url && ["app.yaml", "allot repo add"],
+      value.url && ["app.yaml", "allot repo add --replace"],
       value.tasks && ["job.yaml", "allot submit"],
       value.workers && ["workers.yaml", "allot simulate ci.csv --workers"],
       (value.percents || value.repayment) && ["settings.yaml", "allot admin apply"],
@@ -137,20 +148,3 @@ test.for(PAGES.filter((page) => !/deploy|tutorial/.test(page) && blocksOf(page).
     for (const block of blocksOf(page)) await expect(reader.follow(block).then(() => "done")).resolves.toBe("done");
   },
 );
-
-test("every link within the manual leads to a file, and to a heading of it", () => {
-  const anchorOf = (heading) =>
-    heading
-      .toLowerCase()
-      .replace(/[^\w -]/g, "")
-      .replaceAll(" ", "-");
-  for (const page of PAGES) {
-    for (const [, link] of readFileSync(ROOT + page, "utf8").matchAll(/\]\((?!https?:)([^)]+)\)/g)) {
-      const url = new URL(link, `file://${ROOT}${page}`);
-      expect(existsSync(url), `${page}: ${link}`).toBe(true);
-      if (!url.hash) continue;
-      const headings = [...readFileSync(url, "utf8").matchAll(/^#+ (.*)/gm)].map(([, heading]) => anchorOf(heading));
-      expect(headings, `${page}: ${link}`).toContain(url.hash.slice(1));
-    }
-  }
-});

@@ -373,12 +373,13 @@ const CASES = {
   "Culprits of a repo"(most) {
     const farm = virtualFarm({ slots: 1, tickMs: seconds(1), isChecked: false });
     const repo = new VirtualRepo(farm);
+    // Of every three commits, the first is green, the second breaks the task, and the third leaves it broken.
+    farm.fateOf = ({ checkout }) => (Number(checkout.commit.slice(1)) % 3 === 0 ? undefined : "Failed");
     for (let found = 0; found <= most; found++) {
       repo.grow(1).push().farm.finish();
-      repo.grow(1).breakAt(repo.commits[0].hash).push().farm.finish();
-      farm.fateOf = () => undefined;
+      repo.grow(2).push().farm.finish();
     }
-    expect(repo.culprits()).toEqual(times(most, (age) => `c${2 * (most - age) + 1}`));
+    expect(repo.culprits()).toEqual(times(most, (age) => `c${3 * (most - age) + 1}`));
   },
 
   "Picks of one task of a repo in a pass"(most) {
@@ -482,7 +483,7 @@ const CASES = {
     return refusesSettings({ percents, parents }, `classes nest at most ${most} levels deep`);
   },
 
-  "[Yardsticks](shares.md#what-is-scarce) of a pool, beside its slots"(most) {
+  "[Yardsticks](fairness.md#what-is-scarce) of a pool, beside its slots"(most) {
     const on = (at) => ({ labels: { rack: `${at}` } });
     const farm = virtualFarm({ workers: times(most + 9, (at) => ({ slots: 1, ...on(at) })) });
     farm
@@ -558,8 +559,9 @@ const CASES = {
 
   "Duration keys"(most) {
     const history = new DurationHistory();
-    times(most + 1, (at) => history.observe({ id: `${at}` }, 5));
-    expect([history.knownMs({ id: "0" }), history.knownMs({ id: "1" })]).toEqual([undefined, 5]);
+    const keyed = (key) => ({ job: { submission: { definition: {} } }, definition: { durationKey: `${key}` } });
+    times(most + 1, (at) => history.observe(keyed(at), 5));
+    expect([history.knownMs(keyed(0)), history.knownMs(keyed(1))]).toEqual([undefined, 5]);
   },
 
   async "Recorded changes"(most) {

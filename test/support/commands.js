@@ -4,6 +4,10 @@ export function commandsBelow(command) {
   return command.commands.flatMap((it) => (it.name() === "__complete" ? [] : [it, ...commandsBelow(it)]));
 }
 
+export function pathOf(command) {
+  return command.parent ? `${pathOf(command.parent)} ${command.name()}` : "allot";
+}
+
 /** Throws unless the `allot` command in that line of shell is called rightly. It does not run it. */
 export function parseLine(line) {
   const program = createProgram();
