@@ -1,12 +1,13 @@
-// Allot and its peers, side by side: npm run bench -- [MEASURE...]
+// Allot and its peers, side by side: npm run bench -- [--quick] [MEASURE...]
 
 import { cpus } from "node:os";
-import { Postgres } from "../support/postgres.js";
+import { Postgres, query } from "../support/postgres.js";
 import { files, logs, s3 } from "./measures/bytes.js";
 import { burst, heap, pass } from "./measures/core.js";
 import { help, processes, sandbox } from "./measures/processes.js";
 import { jobs, latency, throughput } from "./measures/queues.js";
 import { growth, recovery, streams } from "./measures/scale.js";
+import { IS_QUICK, spreads } from "./timing.js";
 
 const MEASURES = {
   throughput,
@@ -25,7 +26,8 @@ const MEASURES = {
   help,
   growth,
 };
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);
+const named = process.argv.slice(2).filter((it) => it !== "--quick");
+const names = named.length > 0 ? named : IS_QUICK ? ["throughput", "latency"] : Object.keys(MEASURES);
 const unknown = names.find((name) => !Object.hasOwn(MEASURES, name));
 if (unknown) throw new Error(`there is no measure ${unknown}, only ${Object.keys(MEASURES).join(", ")}`);
 
@@ -47,12 +49,24 @@ function report(what, value, unit, { peers = {}, atLeast, atMost, under, over } 
   printRow(what, shown(value), others.join("; "), others.length > 0 ? `${figure(ratio)}×` : "", aim + verdict);
 }
 
-console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}\n`);
-printRow("Measure", "Allot", "Against", "Ratio", "Aim");
-printRow(...Array(5).fill("---"));
+function printHead(...cells) {
+  console.log();
+  printRow(...cells);
+  printRow(...cells.map(() => "---"));
+}
+
 const postgres = await new Postgres().create();
 try {
-  for (const name of names) await MEASURES[name]({ postgres, report });
+  const [{ server_version }] = await query(postgres.url, "show server_version");
+  console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, PostgreSQL ${server_version}`);
+  printHead("Measure", "Allot", "Against", "Ratio", "Aim");
+  const rows = [];
+  for (const name of names) {
+    await MEASURES[name]({ postgres, report });
+    rows.push(...spreads.splice(0).map(([what, least, most]) => [name, what, figure(least), figure(most)]));
+  }
+  printHead("Measure", "Figure", "Least of the rounds", "Most");
+  for (const row of rows) printRow(...row);
 } finally {
   await postgres.stop();
 }

@@ -13,7 +13,7 @@ export async function pass({ report }) {
     const [few, many] = [await timesWith(10_000), await timesWith(1_000_000)];
     const what = `A pass, a million waiting${description}`;
     report(what, many.passMs, "ms", { peers: { "10,000 waiting": few.passMs }, atMost: 1.5 });
-    if (shape === "plain") report(what, many.passMs, "ms", { under: 2 });
+    if (shape !== "tree") report(what, many.passMs, "ms", { under: 2 });
     report(what.replace("A pass", "The mean pass"), many.meanMs, "ms", { peers: { "10,000 waiting": few.meanMs } });
     report(what.replace("A pass", "An idle tick"), many.tickMs, "ms", { peers: { "10,000 waiting": few.tickMs } });
   }

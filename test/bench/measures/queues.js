@@ -3,12 +3,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
 import { CLASSES } from "../allot.js";
 import { contest } from "../contest.js";
-import { medians, quantile, range } from "../timing.js";
+import { IS_QUICK, medians, quantile, range } from "../timing.js";
 
 const [IN_FLIGHT, BATCH] = [1_000, 1_000];
 
 export async function throughput({ postgres, report }) {
-  const count = 200_000;
+  const count = IS_QUICK ? 48_000 : 200_000;
   const rateOf = async (name, batch, isListed) => {
     const inputsOf = (number) => range(batch).map((index) => ({ index: number * batch + index }));
     const load = (queue) => pMap(range(count / batch), (it) => queue.submitMany(inputsOf(it)), { concurrency: 8 });
@@ -21,8 +21,8 @@ export async function throughput({ postgres, report }) {
     boss: await rateOf("pg-boss", BATCH),
   }));
   const peers = { "Graphile Worker": rates.graphile, "pg-boss": rates.boss };
-  report("200,000 tasks, one array for each class", rates.arrays, "/s", { peers, atLeast: 2 });
-  report("200,000 tasks, listed 1,000 to a job", rates.listed, "/s", { peers });
+  report(`${count.toLocaleString("en")} tasks, one array for each class`, rates.arrays, "/s", { peers, atLeast: 2 });
+  report("The same, listed 1,000 to a job", rates.listed, "/s", { peers, atLeast: 1.3 });
 }
 
 export async function jobs({ postgres, report }) {
@@ -34,7 +34,7 @@ export async function jobs({ postgres, report }) {
 }
 
 export async function latency({ postgres, report }) {
-  const [count, warming] = [1_500, 500];
+  const [count, warming] = [IS_QUICK ? 800 : 1_500, 500];
   const slowly = async (queue) => {
     for (const index of range(count)) {
       await queue.submitOne({ index, sentAt: index < warming ? "" : `${process.hrtime.bigint()}` });
@@ -47,6 +47,6 @@ export async function latency({ postgres, report }) {
     const [median, p99, peerMedian, peerP99] = [own, other].flatMap((it) => [quantile(it, 0.5), quantile(it, 0.99)]);
     return { median, p99, peerMedian, peerP99 };
   });
-  report("Submit to start, median", ms.median, "ms", { peers: { "Graphile Worker": ms.peerMedian }, atMost: 2 });
-  report("Submit to start, p99", ms.p99, "ms", { peers: { "Graphile Worker": ms.peerP99 }, atMost: 2 });
+  report("Submit to start, median", ms.median, "ms", { peers: { "Graphile Worker": ms.peerMedian }, atMost: 1.5 });
+  report("Submit to start, p99", ms.p99, "ms", { peers: { "Graphile Worker": ms.peerP99 }, atMost: 1.5 });
 }
