@@ -32,7 +32,7 @@ class Reader {
   async start() {
     const { cluster } = this;
     const pools = [{ name: "default", provider: { kind: "process" }, maxHosts: 0 }];
-    await cluster.start({ slots: 4, config: { pools, secretsKeyFile: "secrets.key" } });
+    await cluster.start({ slots: 4, isEmbedded: true, config: { pools, secretsKeyFile: "secrets.key" } });
     await cluster.startWorker({ name: "linux-3", offer: ["--pool", "ml"] });
     const git = new GitRepo(cluster.path("app.git")).push(numbered(1, 3, () => ({ files: { "test.sh": "" } })));
     git.git("update-ref", "refs/pull/7/head", git.hashes.c2);
@@ -48,6 +48,7 @@ class Reader {
       ...[0, 1, 2, 3].map((index) => `shards/${index}.csv`),
       "worker.token",
       "npm.token",
+      "gitlab.token",
       "hook.secret",
     ])
       this.write(name, "a");
@@ -73,6 +74,7 @@ class Reader {
       [/postgres:\/\/db\/allot/g, `'${await newDatabase(postgres.url)}'`],
       [/\/srv\/toolchains|\/var\/cache\/ccache/g, this.cwd],
       [/https:\/\/git\.example/g, `http://${await freeAddress()}`],
+      [/\/var\/lib\/allot/g, cluster.path("data")],
       [/1a2b3c/g, git.hashes.c1],
       [/4d5e6f/g, git.hashes.c3],
     ];
@@ -114,7 +116,8 @@ class Reader {
   read(text) {
     const value = parse(text);
     if (Array.isArray(value)) {
-      const needed = value.flatMap(({ needs = [] }) => needs.map((id) => `- { id: ${id}, argv: ["true"] }\n`));
+      const missing = value.flatMap(({ needs = [] }) => needs).filter((id) => !value.some((task) => task.id === id));
+      const needed = missing.map((id) => `- { id: ${id}, argv: ["true"] }\n`);
       return this.read(`tasks:\n${needed.join("")}${text}`);
     }
     const [name, command] = [
