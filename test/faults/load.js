@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "allot-scheduler";
+import pMap from "p-map";
 
 /** A run leaves a line where no scheduler can touch it. Its result, its log and its output repeat those words. */
 const SCRIPT = `run="$ALLOT_JOB_ID $ALLOT_TASK_ID $ALLOT_ATTEMPT $$"
@@ -68,7 +69,7 @@ export class Load {
   /** Reads back the log and the output of each attempt whose result a watcher was sent. */
   async checkBytes() {
     const { http } = await this.cluster.leader();
-    for (const [id, { lines, tasks, results }] of this.told) {
+    const checkJob = async ([id, { lines, tasks, results }]) => {
       for (const { taskId, value } of results) {
         const log = `${value}\n`.repeat(1 + Math.min(lines, 2_000)) + (taskId === "last" ? `${tasks - 1}\n` : "");
         for (const [path, expected] of Object.entries({ log, "files/out": `${value}\n`.repeat(lines) })) {
@@ -78,7 +79,8 @@ export class Load {
             this.errors.push(`bytes: ${path} of ${id} ${taskId} is ${found.slice(0, 200)}`);
         }
       }
-    }
+    };
+    await pMap(this.told, checkJob, { concurrency: 8 });
   }
 
   /** Lets the jobs end, for so long. */
