@@ -17,7 +17,8 @@ import {
   type WorkRequestSchema,
   type WorkResponse,
 } from "../wire/gen/allot/v1/worker_service_pb.js";
-import { assignmentFromWire, attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
+import { packResults, unpackAssignments } from "../wire/siblings.js";
+import { attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../wire/worker.js";
 import type { Runner } from "./execution.js";
 import { Held, type Holder } from "./held.js";
 import { Lease } from "./lease.js";
@@ -94,6 +95,7 @@ class Agent {
   private snapshotId = "";
   private mode: "working" | "draining" | "aborting" = "working";
   private hasBeenWelcome = false;
+  private mayPack = false;
   private isFlushDue = false;
   private lateFlush?: NodeJS.Timeout;
   /** Set from the welcome until the stream breaks. */
@@ -203,7 +205,7 @@ class Agent {
     const { runsCommands, hasSandbox, isPrivate, log } = this.options;
     if (welcome.hasTokens && runsCommands && !hasSandbox && !isPrivate && !this.hasBeenWelcome)
       log.warn("without --sandbox, its tasks can read its token, and reach each other's files and secrets");
-    [this.name, this.hasBeenWelcome] = [welcome.name, true];
+    [this.name, this.hasBeenWelcome, this.mayPack] = [welcome.name, true, welcome.takesSuccesses];
     this.reconnection.noteWelcome();
     this.connection.noteAnswer();
     log.info(`connected as worker ${this.name}, with ${plural(this.offer.slots, "slot")}`);
@@ -215,7 +217,7 @@ class Agent {
   private obey(response: WorkResponse): void {
     const wasHeldUp = this.outbox.isHeldUp;
     for (const result of this.outbox.acknowledge(response.acknowledged)) this.held.delete(attemptKey(result.attempt));
-    for (const assignment of response.assignments.map(assignmentFromWire)) {
+    for (const assignment of response.assignments.flatMap(unpackAssignments)) {
       this.accepted.push(this.held.get(attemptKey(assignment.attempt)) ?? this.start(assignment, response.maxLogSize));
       this.flushLater();
     }
@@ -298,7 +300,7 @@ class Agent {
       accepted: this.accepted.filter(isNews).map((held) => held.id),
       launched: this.launched.filter(isNews).map((held) => held.id),
       output: output.map(outputToWire),
-      results: results.map(resultToWire),
+      ...(this.mayPack ? packResults(results) : { results: results.map(resultToWire) }),
       progress: [...this.progressed].flatMap((held) => held.progress ?? []),
       draining: this.mode !== "working",
       unready: this.options.readiness?.cause,

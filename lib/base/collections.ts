@@ -32,3 +32,20 @@ export function firstOf<Item>(items: Iterable<Item>, count: number): Item[] {
   for (const item of items) if (first.push(item) >= count) break;
   return first;
 }
+
+export type Stretch<Item> = [first: Item, ...rest: Item[]];
+
+/** Puts neighbours together for as long as they go with the first of them. */
+export function stretchesOf<Item>(
+  items: readonly Item[],
+  goesWith: (first: Item, next: Item) => boolean,
+  longest = Number.POSITIVE_INFINITY,
+): Stretch<Item>[] {
+  const stretches: Stretch<Item>[] = [];
+  for (const item of items) {
+    const stretch = stretches.at(-1);
+    if (stretch && stretch.length < longest && goesWith(stretch[0], item)) stretch.push(item);
+    else stretches.push([item]);
+  }
+  return stretches;
+}

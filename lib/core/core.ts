@@ -92,7 +92,7 @@ export function coreOf(state: State) {
   return {
     ...commands,
     ...{ noteHostStop, noteFailedListing },
-    takeUnsavedDurations: () => state.durations.takeUnsaved(),
+    takeUnsavedDurations: (most?: number) => state.durations.takeUnsaved(most),
     budget: state.budget,
 
     ...queries,

@@ -12,8 +12,9 @@ import { accessWrites } from "./access.js";
 import type { Batch, JobEntry } from "./batch.js";
 import { deliveryWrites } from "./deliveries.js";
 import type { Lease, Statement } from "./lease.js";
+import { packedRows } from "./packs.js";
 import { carriedWrites } from "./reruns.js";
-import { attemptRow, progressRow } from "./rows.js";
+import { progressRow } from "./rows.js";
 import type { JobProgress, JobRow } from "./schema.js";
 import { insert, mirror, remove, removeRows, update } from "./statements.js";
 import { totalWrites } from "./totals.js";
@@ -81,10 +82,10 @@ function checkpointWrites(jobs: JobEntries): Statement[] {
 }
 
 function historyWrites(jobs: JobEntries): Statement[] {
-  const attempts = jobs.flatMap(([, entry]) => entry.attempts.map(attemptRow));
+  const attempts = jobs.flatMap(([, entry]) => packedRows(entry.attempts));
   // A shared run may have passed to another job since its list was stored.
   const lists = jobs.flatMap(([job_id, entry]) =>
-    entry.attempts.flatMap(({ products }) => (products?.outputList ? { id: products.outputList, job_id } : [])),
+    entry.attempts.filter((it) => it.products?.outputList).map((it) => ({ id: it.products?.outputList, job_id })),
   );
   const fileUses = jobs.flatMap(([id, { files }]) => files.map((sha256) => ({ job_id: id, sha256 })));
   return [

@@ -16,6 +16,7 @@ import type { Usage } from "../wire/gen/allot/v1/usage_pb.js";
 import { decodeOutline } from "../wire/outline.js";
 import { loadFailedTests } from "./failed-tests.js";
 import type { Statement } from "./lease.js";
+import { rowsWithAny, unpacked } from "./packs.js";
 import { StoredRequestors } from "./requestors.js";
 import { loadAdded, loadProducers } from "./reruns.js";
 import { type ResultQuery, Results } from "./results.js";
@@ -164,7 +165,7 @@ export class History {
   }
 
   async attemptsOfTasks(jobId: string, ordinals: readonly number[], upToSequence?: number): Promise<EndedAttempt[]> {
-    const rows = await this.attempts(jobId, upToSequence)
+    const rows = await this.attemptsIn(rowsWithAny(jobId, ordinals), upToSequence)
       .where(sql<boolean>`ordinal = any(${ordinals})`)
       .orderBy("sequence")
       .execute();
@@ -179,8 +180,10 @@ export class History {
 
   /** One page, in the order of their ending. */
   async attemptsAfter(jobId: string, sequence: number, upToSequence?: number): Promise<EndedAttempt[]> {
-    const query = this.attempts(jobId, upToSequence).where("sequence", ">", sequence);
-    return (await query.orderBy("sequence").limit(BOUNDS.pageSize).execute()).map(attemptFromRow);
+    const rows = sql`(select * from attempts where job_id = ${jobId} and sequence > ${sequence} order by sequence)`;
+    const query = this.attemptsIn(rows, upToSequence).where("sequence", ">", sequence);
+    const page = query.orderBy("row_sequence").orderBy("sequence").limit(BOUNDS.pageSize);
+    return (await page.execute()).map(attemptFromRow);
   }
 
   /** The newest first. */
@@ -221,8 +224,8 @@ export class History {
     return jobs;
   }
 
-  private attempts(jobId: string, upToSequence: number | undefined) {
-    const query = this.db.selectFrom("attempts").select(ATTEMPT_COLUMNS).where("job_id", "=", jobId);
+  private attemptsIn(rows: Statement, upToSequence: number | undefined) {
+    const query = this.db.selectFrom(unpacked(rows, ATTEMPT_COLUMNS)).select(ATTEMPT_COLUMNS);
     return upToSequence === undefined ? query : query.where("sequence", "<=", upToSequence);
   }
 }

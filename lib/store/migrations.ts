@@ -280,4 +280,11 @@ export const MIGRATIONS: Record<string, string> = {
   "0008-back-offs": `
     create table pool_back_offs (pool text primary key, back_off jsonb not null);
   `,
+
+  "0009-packs": `
+    -- See packs.ts.
+    alter table attempts add column pack json, add column pack_from integer, add column pack_to integer;
+    alter table attempts alter column pack set storage external;
+    create index attempts_in_packs on attempts (job_id, pack_to, pack_from) where pack_to is not null;
+  `,
 };

@@ -7,10 +7,16 @@ import type { TaskDefinition } from "../model/job/definition.js";
 import type { CarriedTasks } from "../model/job/rerun.js";
 import { decodeInTurns } from "../wire/encoded-job.js";
 import type { Statement } from "./lease.js";
+import { rowsInRange, unpacked } from "./packs.js";
+import { RESULT_COLUMNS } from "./rows.js";
 import type { Database } from "./schema.js";
 
 const HAS_PRODUCTS = sql`(result is not null or outputs is not null or origin_job_id is not null)`;
 const ADDERS_A_QUERY = 50;
+const CARRIED_COLUMNS = [
+  ...RESULT_COLUMNS,
+  ...(["exit_code", "tests", "failed_tests", "added", "origin_job_id", "origin_sequence"] as const),
+];
 
 /** The tasks that each task added, by its ordinal. */
 export async function loadAdded(db: Database, jobId: string): Promise<Map<number, readonly TaskDefinition[]>> {
@@ -38,6 +44,7 @@ export async function loadProducers(db: Database, jobId: string): Promise<Set<st
 /** The rows are made by the database from the earlier job's. Results and outputs stay there, and are pointed at. */
 export function carriedWrites(stretches: readonly CarriedTasks[]): Statement[] {
   if (stretches.length === 0) return [];
+  const earlier = rowsInRange(sql`"earlierId" collate "C"`, sql`"earlierFirst"`, sql`"earlierFirst" + count`);
   return [
     sql`insert into attempts (job_id, sequence, ordinal, number, task_id, task_state, worker, pool, slots, started_at,
         ended_at, queue_ms, run_ms, outcome, exit_code, cause, tests, failed_tests, added, origin_job_id, origin_sequence)
@@ -49,7 +56,7 @@ export function carriedWrites(stretches: readonly CarriedTasks[]): Statement[] {
         case when ${HAS_PRODUCTS} then coalesce(origin_sequence, earlier.sequence) end
       from leader, json_to_recordset(${JSON.stringify(stretches)}) as given ("jobId" text, "earlierId" text,
           "earlierFirst" integer, count integer, first integer, sequence integer, at float8),
-        lateral (select * from attempts where job_id = "earlierId" collate "C" and task_state <> 'waiting'
+        lateral (select * from ${unpacked(earlier, CARRIED_COLUMNS)} where task_state <> 'waiting'
           and ordinal >= "earlierFirst" and ordinal < "earlierFirst" + count offset 0) earlier`,
   ];
 }

@@ -1,14 +1,18 @@
-import { sql } from "kysely";
+import { type Expression, sql } from "kysely";
 import { BOUNDS } from "../model/bounds.js";
 import type { TaskFile } from "../model/job/files.js";
 import type { SharedOutcome, TaskResult } from "../model/job/status.js";
+import type { Statement } from "./lease.js";
+import { rowsInRange, unpacked } from "./packs.js";
 import { RESULT_COLUMNS, resultFromRow } from "./rows.js";
-import type { Database } from "./schema.js";
+import type { AttemptRow, Database } from "./schema.js";
 
 const PAGE_BYTES = 4 << 20;
 /** A list of outputs is reckoned to fill a page. */
 const BYTES = sql`coalesce(octet_length(result), 0) +
   case when outputs like '"%' then ${sql.lit(PAGE_BYTES)} else coalesce(octet_length(outputs), 0) end`;
+
+type ResultRow = Parameters<typeof resultFromRow>[0];
 
 export interface ResultQuery {
   jobId: string;
@@ -24,12 +28,23 @@ export class Results {
 
   /** One page, in the order of their ending. */
   after(query: ResultQuery, sequence: number): Promise<TaskResult[]> {
-    return this.page(this.of(query).where("sequence", ">", sequence), "sequence");
+    const { jobId, ordinals } = query;
+    const stored = ordinals ? rowsInRange(jobId, ...ordinals) : sql`attempts`;
+    const rows = this.of(query, stored).where("sequence", ">", sequence).select("pack").orderBy("sequence");
+    const attempts = this.db
+      .selectFrom(unpacked(rows, RESULT_COLUMNS))
+      .select(RESULT_COLUMNS)
+      .where("sequence", ">", sequence)
+      .where(isAmong(ordinals));
+    return this.page(attempts.orderBy("row_sequence").orderBy("sequence"), "sequence");
   }
 
   /** One page of those that left something, by ordinal. */
   withProducts(query: ResultQuery): Promise<TaskResult[]> {
-    return this.page(this.of(query).where(sql<boolean>`${BYTES} > 0`), "ordinal");
+    return this.page(
+      this.of(query, sql`attempts`).where(isAmong(query.ordinals)).where(sql<boolean>`${BYTES} > 0`).orderBy("ordinal"),
+      "ordinal",
+    );
   }
 
   /** The list is read in pages, so that no one step is long. */
@@ -56,9 +71,9 @@ export class Results {
     return new Map(rows.map(({ key, ...outcome }) => [key, outcome]));
   }
 
-  private of({ jobId, ordinals, number }: ResultQuery) {
+  private of({ jobId, number }: ResultQuery, stored: Statement) {
     const withProducts = this.db
-      .selectFrom("attempts as own")
+      .selectFrom(sql<AttemptRow>`${stored}`.as("own"))
       .leftJoin("attempts as origin", (join) =>
         join.onRef("origin.job_id", "=", "own.origin_job_id").onRef("origin.sequence", "=", "own.origin_sequence"),
       )
@@ -71,27 +86,32 @@ export class Results {
         "own.task_state",
         "own.outcome",
         "own.cause",
+        "own.pack",
       ])
       .select(({ fn }) => [
         fn.coalesce("own.result", "origin.result").as("result"),
         fn.coalesce("own.outputs", "origin.outputs").as("outputs"),
       ]);
-    const query = this.db
+    return this.db
       .selectFrom(withProducts.as("attempts"))
       .select(RESULT_COLUMNS)
       .where("job_id", "=", jobId)
       .where(number ? sql<boolean>`number = ${number}::bigint` : sql<boolean>`task_state <> 'waiting'`);
-    return ordinals ? query.where("ordinal", ">=", ordinals[0]).where("ordinal", "<", ordinals[1]) : query;
   }
 
-  private async page(query: ReturnType<Results["of"]>, order: "sequence" | "ordinal"): Promise<TaskResult[]> {
-    const bytesBefore = sql<number>`sum(${BYTES}) over (order by ${sql.id(order)}) - (${BYTES})`.as("bytes_before");
-    const rows = await this.db
-      .selectFrom(query.select(bytesBefore).orderBy(order).limit(BOUNDS.pageSize).as("page"))
-      .select(RESULT_COLUMNS)
-      .where("bytes_before", "<", PAGE_BYTES)
-      .orderBy(order)
-      .execute();
+  /** The query is in that order. */
+  private async page(
+    query: { limit(most: number): Expression<ResultRow> },
+    order: "sequence" | "ordinal",
+  ): Promise<TaskResult[]> {
+    const bytesBefore = sql`sum(${BYTES}) over (order by ${sql.id(order)}) - (${BYTES})`;
+    const { rows } = await sql<ResultRow>`
+      select * from (select *, ${bytesBefore} as bytes_before from ${query.limit(BOUNDS.pageSize)} found) page
+      where bytes_before < ${PAGE_BYTES} order by ${sql.id(order)}`.execute(this.db);
     return rows.map(resultFromRow);
   }
+}
+
+function isAmong(ordinals: ResultQuery["ordinals"]): Expression<boolean> {
+  return ordinals ? sql`ordinal >= ${ordinals[0]} and ordinal < ${ordinals[1]}` : sql`true`;
 }

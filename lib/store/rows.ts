@@ -90,6 +90,9 @@ export function attemptRow(attempt: EndedAttempt): AttemptRow {
     reuse_key: attempt.reuseKey ?? null,
     origin_job_id: attempt.origin?.jobId ?? null,
     origin_sequence: attempt.origin?.sequence ?? null,
+    pack: null,
+    pack_from: null,
+    pack_to: null,
   };
 }
 

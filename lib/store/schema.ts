@@ -135,6 +135,10 @@ export interface AttemptRow {
   /** The attempt whose result and outputs are this one's too. */
   origin_job_id: string | null;
   origin_sequence: number | null;
+  /** If the row stands for many attempts, of which it shows the last: those, and their least and greatest ordinal. */
+  pack: unknown[][] | null;
+  pack_from: number | null;
+  pack_to: number | null;
 }
 
 export interface OutputRow {

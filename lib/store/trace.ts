@@ -1,5 +1,7 @@
 import { sql } from "kysely";
 import type { TraceTask } from "../model/farm/trace.js";
+import { unpacked } from "./packs.js";
+import { ATTEMPT_COLUMNS } from "./rows.js";
 import type { Database } from "./schema.js";
 
 const ROWS_A_PAGE = 2_000;
@@ -12,12 +14,15 @@ export async function* tracePages(db: Database, since: Date): AsyncGenerator<Tra
     .where((where) => where.or([where("ended_at", "is", null), where("ended_at", ">", since)]))
     .executeTakeFirst();
   if (!oldest?.id) return;
-  for (let after = { job_id: "~", sequence: 0 }; ; ) {
+  for (let after = { job_id: "~", row_sequence: 0, sequence: 0 }; ; ) {
+    const stored = sql`(select * from attempts where job_id >= ${oldest.id}
+      and (job_id, sequence) <= (${after.job_id}, ${after.row_sequence}) order by job_id desc, sequence desc)`;
     const rows = await db
-      .selectFrom("attempts")
+      .selectFrom(unpacked(stored, [...ATTEMPT_COLUMNS, "slots", "pool", "duration_key", "needs"]))
       .innerJoin("jobs", "jobs.id", "job_id")
       .select([
         "job_id",
+        "row_sequence",
         "sequence",
         "attempts.started_at",
         "queue_ms",
@@ -29,12 +34,12 @@ export async function* tracePages(db: Database, since: Date): AsyncGenerator<Tra
         "duration_key",
         "needs",
       ])
-      .where("job_id", ">=", oldest.id)
       .where(sql<boolean>`(job_id, sequence) < (${after.job_id}, ${after.sequence})`)
       .where("attempts.ended_at", ">", since)
       .where("outcome", "in", ["Succeeded", "Failed", "TimedOut"])
       .where("slots", ">", 0)
       .orderBy("job_id", "desc")
+      .orderBy("row_sequence", "desc")
       .orderBy("sequence", "desc")
       .limit(ROWS_A_PAGE)
       .execute();

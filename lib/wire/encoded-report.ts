@@ -11,6 +11,7 @@ import { decodeTask } from "./encoded-job.js";
 import { forEachItem } from "./fields.js";
 import { JobDefinitionSchema, TaskDefinitionSchema } from "./gen/allot/v1/definition_pb.js";
 import { ReportSchema, ResultSchema } from "./gen/allot/v1/worker_service_pb.js";
+import { unpackSuccesses } from "./siblings.js";
 import { outputFromWire, reportFromWire, resultFromWire } from "./worker.js";
 
 const LARGE_BYTES = 16 << 10;
@@ -37,7 +38,8 @@ export function* decodeReport(bytes: Uint8Array): Turns<DecodedReport> {
   const rest = fromBinary(ReportSchema, encodedRest);
   const report = reportFromWire(rest);
   const output = rest.output.map(outputFromWire);
-  return { sequence: rest.sequence, report: results.length > 0 ? { ...report, results } : report, output };
+  report.results = rest.successes.flatMap(unpackSuccesses).concat(report.results, results);
+  return { sequence: rest.sequence, report, output };
 }
 
 function* addLargeResult(results: Result[], bytes: Uint8Array): Turns {

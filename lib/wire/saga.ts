@@ -1,6 +1,7 @@
 // The stored form of a saga's records.
 
 import { create, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import { stretchesOf } from "../base/collections.js";
 import type { SagaRecord } from "../model/job/records.js";
 import { fieldsOf, jobStates, outcomes, sortedMap, taskStates } from "./basics.js";
 import { taskDefinitionFromWire, taskDefinitionToWire } from "./definition.js";
@@ -9,12 +10,33 @@ import * as wire from "./gen/allot/v1/log_pb.js";
 import { attemptIdFromWire, resultFromWire, resultToWire } from "./worker.js";
 
 export function encodeRecords(records: readonly SagaRecord[]): Uint8Array {
-  const message = { records: records.map((record) => ({ at: record.at, event: eventOf(record) })) };
-  return toBinary(wire.SagaRecordsSchema, create(wire.SagaRecordsSchema, message));
+  const encoded = stretchesOf(records, areAlike).map(([first, ...rest]) => {
+    return { at: first.at, event: eventOf(first), also: rest.map((it) => ("ordinal" in it ? it.ordinal : 0)) };
+  });
+  return toBinary(wire.SagaRecordsSchema, create(wire.SagaRecordsSchema, { records: encoded }));
 }
 
 export function decodeRecords(bytes: Uint8Array): SagaRecord[] {
-  return fromBinary(wire.SagaRecordsSchema, bytes).records.map(recordOf);
+  const records: SagaRecord[] = [];
+  for (const message of fromBinary(wire.SagaRecordsSchema, bytes).records) {
+    const record = recordOf(message);
+    records.push(record);
+    if ("ordinal" in record) for (const ordinal of message.also) records.push({ ...record, ordinal });
+  }
+  return records;
+}
+
+/** Whether they differ only in their task. */
+function areAlike(a: SagaRecord, b: SagaRecord): boolean {
+  if (a.at !== b.at) return false;
+  if (a.kind === "attemptStarted" && b.kind === a.kind) {
+    const isSamePlace = a.worker === b.worker && a.instance === b.instance && a.pool === b.pool;
+    const isPlain = !(a.alias || b.alias || a.sharedUnits || b.sharedUnits);
+    return isSamePlace && isPlain && a.address === b.address && a.follows === b.follows;
+  }
+  if (a.kind !== "attemptEnded" || b.kind !== a.kind || a.added.length + b.added.length > 0) return false;
+  const isSameEnd = a.outcome === b.outcome && a.cause === b.cause && a.isBlameless === b.isBlameless;
+  return isSameEnd && a.taskState === b.taskState && a.delayMs === b.delayMs && a.hasProducts === b.hasProducts;
 }
 
 function eventOf(record: SagaRecord): MessageInitShape<typeof wire.SagaRecordSchema>["event"] {

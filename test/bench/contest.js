@@ -39,6 +39,7 @@ export async function contest(postgres, name, { count, inFlight, ...options }, l
 }
 
 async function requireSuccesses(url, count) {
-  const stored = await query(url, "select outcome, count(*)::int from attempts group by outcome");
+  const inRow = "coalesce(json_array_length(pack), 1)";
+  const stored = await query(url, `select outcome, sum(${inRow})::int as count from attempts group by outcome`);
   assert.deepEqual(stored, [{ outcome: "Succeeded", count }]);
 }

@@ -34,7 +34,7 @@ try {
     const megabytes = (name) => Number(new RegExp(`^${name} (\\S+)`, "m").exec(text)[1]) / 2 ** 20;
     const [stored] = await query(
       cluster.postgres.url,
-      `select (select count(*)::int from attempts) as attempts, sum(pg_total_relation_size(relid))::float / 2 ^ 20 as tables from pg_stat_user_tables`,
+      `select (select sum(coalesce(json_array_length(pack), 1))::int from attempts) as attempts, sum(pg_total_relation_size(relid))::float / 2 ^ 20 as tables from pg_stat_user_tables`,
     );
     samples.push({
       heap: megabytes("nodejs_heap_size_used_bytes"),

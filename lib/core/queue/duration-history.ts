@@ -1,3 +1,4 @@
+import { firstOf } from "../../base/collections.js";
 import { minutes } from "../../base/time.js";
 import { BOUNDS } from "../../model/bounds.js";
 import type { DurationEstimate } from "../../model/farm/status.js";
@@ -45,9 +46,10 @@ export class DurationHistory {
     this.unsaved.delete(evicted);
   }
 
-  takeUnsaved(): DurationEstimate[] {
-    const estimates = [...this.unsaved.values()];
-    this.unsaved.clear();
+  /** Those that have waited longest. */
+  takeUnsaved(most = Number.POSITIVE_INFINITY): DurationEstimate[] {
+    const estimates = firstOf(this.unsaved.values(), most);
+    for (const { key } of estimates) this.unsaved.delete(key);
     return estimates;
   }
 }

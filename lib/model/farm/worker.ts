@@ -21,7 +21,7 @@ export type WorkerState = (typeof WORKER_STATES)[number];
 
 /** Fields of a task that a worker from an earlier release, or one without a sandbox, would pass over. */
 const TASK_FEATURES = ["commands", "atMostOnce", "secrets", "sandbox", "yields", "keepFailedDirectory"] as const;
-export const FEATURES = [...TASK_FEATURES, "fractions", "links", "relays"] as const;
+export const FEATURES = [...TASK_FEATURES, "fractions", "links", "relays", "siblings"] as const;
 export type Feature = (typeof FEATURES)[number];
 
 export function featuresOf(task: TaskDefinition): Feature[] {

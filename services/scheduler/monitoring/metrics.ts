@@ -1,4 +1,5 @@
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
+import { stretchesOf } from "../../../lib/base/collections.js";
 import type { Core, OldestJobs } from "../../../lib/core/core.js";
 import type { PoolSummary } from "../../../lib/model/config/host-pools.js";
 import type { StoredBytes } from "../../../lib/model/config/storage.js";
@@ -188,7 +189,8 @@ export class Metrics {
   committed(batch: Batch, elapsedMs: number): void {
     this.commitSeconds.observe(elapsedMs / 1_000);
     for (const { attempts, summary, outline } of batch.jobs.values()) {
-      for (const { outcome } of attempts) this.attempts.inc({ outcome });
+      for (const alike of stretchesOf(attempts, (a, b) => a.outcome === b.outcome))
+        this.attempts.inc({ outcome: alike[0].outcome }, alike.length);
       if (summary && outline) this.jobs.inc({ state: summary.state });
     }
   }

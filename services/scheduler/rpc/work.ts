@@ -41,14 +41,14 @@ export function workerHandlers(
         throw new Refusal("PERMISSION_DENIED", `this token is for the worker ${caller.host} alone`);
       signal.throwIfAborted();
       const term = leadership.current();
-      const session = new WorkerSession(() => term.core.settings().maxLogSize);
+      const session = new WorkerSession(() => term.core.settings().maxLogSize, !hello.lacks?.includes("siblings"));
       const worker = connect(term, session, hello);
       signal.addEventListener("abort", () => disconnect(term, session, worker));
       listen(term, session, worker, { incoming, signal }).catch((error) => session.close(error));
 
       await term.loop.stored();
       const heartbeatInterval = toDuration(term.core.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
-      yield { welcome: { name: worker.name, heartbeatInterval, hasTokens: !access.isOpen } };
+      yield { welcome: { name: worker.name, heartbeatInterval, hasTokens: !access.isOpen, takesSuccesses: true } };
       yield* session.responses();
     },
   };

@@ -78,14 +78,21 @@ export class Checkpoints {
     for (let [bytes, pauseAt] = [0, BYTES_A_TURN]; ; ) {
       const page = await this.term.read((history) => history.log(job.id, rows.at(-1)?.id ?? "0", ROWS_A_QUERY));
       for (const { id, records } of page) {
-        rows.push({ id, bytes: records.length, records: decodeRecords(records) });
-        bytes += records.length;
+        const decoded = decodeRecords(records);
+        const row = { id, bytes: weightOf(records, decoded), records: decoded };
+        rows.push(row);
+        bytes += row.bytes;
         if (bytes >= mostBytes) return rows;
         if (bytes >= pauseAt) pauseAt = await setImmediate(bytes + BYTES_A_TURN);
       }
       if (page.length < ROWS_A_QUERY) return rows;
     }
   }
+}
+
+/** Records that are alike take few bytes, and no less work. */
+function weightOf(encoded: Uint8Array, records: readonly SagaRecord[]): number {
+  return Math.max(encoded.length, (records.length * ATTEMPT_BYTES) / 2);
 }
 
 /** The one attempt of a listed task always stays in the log. */
@@ -106,7 +113,7 @@ async function rewrite(job: Job, rows: readonly Row[]): Promise<{ rewritten: Rew
     const kept = applyCheckpoint(records, replacements);
     const encoded = kept.length > 0 ? await setImmediate(encodeRecords(kept)) : undefined;
     rewritten.push({ id, records: encoded });
-    keptBytes += encoded?.length ?? 0;
+    keptBytes += encoded ? weightOf(encoded, kept) : 0;
   }
   return { rewritten, keptBytes };
 }

@@ -38,6 +38,9 @@ const STALL_MS = 3 * TICK_MS;
 /** A success that is about to be deleted is not reused, since it might be gone before its sharers are stored. */
 const REUSE_MARGIN_MS = minutes(10);
 
+/** Durations are only estimates, so in a rush they wait. Many are replaced meanwhile, and written only once. */
+const [BUSY_BYTES, DURATIONS_WHEN_BUSY, DURATIONS_A_COMMIT] = [16 << 10, 10, 1_000];
+
 const REPORTS_A_TURN = 16;
 /** Their answers may all come in one moment. */
 const UNANSWERED_WORKERS = 48;
@@ -242,7 +245,9 @@ export class Term implements TermAccess {
       this.pace.noteCycle(performance.now() - startedAt, hasRunOut);
       if (hasRunOut) this.loop.wake();
     });
-    batch.durations = this.core.takeUnsavedDurations();
+    batch.durations = this.core.takeUnsavedDurations(
+      batch.bytes > BUSY_BYTES ? DURATIONS_WHEN_BUSY : DURATIONS_A_COMMIT,
+    );
     const questions = this.core.takeQuestions();
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
   }

@@ -7,6 +7,7 @@ import type { Assignment } from "../../../lib/model/farm/worker.js";
 import type { AttemptId } from "../../../lib/model/job/status.js";
 import { toDuration } from "../../../lib/wire/basics.js";
 import type { RenewalSchema, WorkResponseSchema } from "../../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { packAssignments } from "../../../lib/wire/siblings.js";
 import { assignmentToWire } from "../../../lib/wire/worker.js";
 
 /** A worker starts on one message while the next is being written. */
@@ -23,7 +24,10 @@ export class WorkerSession {
   private renewal?: MessageInitShape<typeof RenewalSchema>;
   private readonly commands = { released: false, drain: false, abort: false };
 
-  constructor(private readonly maxLogSize: () => number) {}
+  constructor(
+    private readonly maxLogSize: () => number,
+    private readonly takesSiblings: boolean,
+  ) {}
 
   deliver(order: WorkerOrder): void {
     if (order.kind === "assign") this.assignments.push(order.assignment);
@@ -56,13 +60,17 @@ export class WorkerSession {
       for (let count = countToSend(this.assignments); count < this.assignments.length; ) {
         // A task that was given back may be among these, and its worker must first forget it.
         const { acknowledged } = this;
-        yield { assignments: this.assignments.splice(0, count).map(assignmentToWire), maxLogSize, acknowledged };
+        yield { assignments: this.toWire(this.assignments.splice(0, count)), maxLogSize, acknowledged };
         count = countToSend(this.assignments);
       }
       const { assignments, stops, acknowledged, renewal, commands } = this;
       [this.assignments, this.stops, this.renewal] = [[], [], undefined];
-      yield { assignments: assignments.map(assignmentToWire), maxLogSize, stops, acknowledged, renewal, ...commands };
+      yield { assignments: this.toWire(assignments), maxLogSize, stops, acknowledged, renewal, ...commands };
     }
+  }
+
+  private toWire(assignments: readonly Assignment[]): ReturnType<typeof packAssignments> {
+    return this.takesSiblings ? packAssignments(assignments) : assignments.map(assignmentToWire);
   }
 }
 
@@ -77,10 +85,10 @@ function countToSend(assignments: readonly Assignment[]): number {
 
 /** Of the parts that can be large. */
 function textIn({ task, element, peers, checkout }: Assignment): number {
-  const { argv, script, commands, env, outputs, input = "" } = task;
+  const { input = "" } = task;
   const rest =
     task.handler && !checkout && peers.length === 0
       ? ""
-      : JSON.stringify([argv, script, commands, env, outputs, peers, checkout]);
+      : JSON.stringify([task.argv, task.script, task.commands, task.env, task.outputs, peers, checkout]);
   return input.length + (element?.item?.length ?? 0) + rest.length;
 }

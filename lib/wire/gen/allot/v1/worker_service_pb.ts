@@ -16,7 +16,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file allot/v1/worker_service.proto.
  */
 export const file_allot_v1_worker_service: GenFile = /*@__PURE__*/
-  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkSDwoHdW5yZWFkeRgTIAEoCRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEijQIKBlJlcG9ydBIQCghzZXF1ZW5jZRgBIAEoBBIlCghhY2NlcHRlZBgCIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIgCgZvdXRwdXQYAyADKAsyEC5hbGxvdC52MS5PdXRwdXQSIQoHcmVzdWx0cxgEIAMoCzIQLmFsbG90LnYxLlJlc3VsdBIQCghkcmFpbmluZxgFIAEoCBIqCghwcm9ncmVzcxgGIAMoCzIYLmFsbG90LnYxLlByb2dyZXNzUmVwb3J0EiUKCGxhdW5jaGVkGAcgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEg8KB3NlbnRfYXQYCCABKAESDwoHdW5yZWFkeRgJIAEoCSJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCLpAwoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SFAoMaXNfYmxhbWVsZXNzGAkgASgIEhMKC291dHB1dF9saXN0GAogASgJEhMKC2lzX3JldHVybmVkGAsgASgIEioKC2NvbnN1bXB0aW9uGAwgASgLMhUuYWxsb3QudjEuQ29uc3VtcHRpb24SIwoFdGVzdHMYDSABKAsyFC5hbGxvdC52MS5UZXN0Q291bnRzEioKDGZhaWxlZF90ZXN0cxgOIAMoCzIULmFsbG90LnYxLkZhaWxlZFRlc3QSEwoLaXNfaG9wZWxlc3MYDyABKAhCDAoKX2V4aXRfY29kZSKBAgoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwSFAoMbWF4X2xvZ19zaXplGAkgASgNIkYKB1JlbmV3YWwSDwoHc2VudF9hdBgBIAEoARIqCgd0aW1lb3V0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uImIKB1dlbGNvbWUSDAoEbmFtZRgBIAEoCRI1ChJoZWFydGJlYXRfaW50ZXJ2YWwYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKaGFzX3Rva2VucxgDIAEoCCK2AwoKQXNzaWdubWVudBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEiQKBHRhc2sYAiABKAsyFi5hbGxvdC52MS5Bc3NpZ25lZFRhc2sSJwoHZWxlbWVudBgDIAEoCzIWLmFsbG90LnYxLkFycmF5RWxlbWVudBIVCg1tYXRlcmlhbHNfa2V5GAQgASgJEg0KBXBlZXJzGAUgAygJEiQKCGNoZWNrb3V0GAYgASgLMhIuYWxsb3QudjEuQ2hlY2tvdXQSDwoHZm9sbG93cxgHIAEoCBI0CghvdXRjb21lcxgIIAMoCzIiLmFsbG90LnYxLkFzc2lnbm1lbnQuT3V0Y29tZXNFbnRyeRI7CgxzaGFyZWRfdW5pdHMYCSADKAsyJS5hbGxvdC52MS5Bc3NpZ25tZW50LlNoYXJlZFVuaXRzRW50cnkaLwoNT3V0Y29tZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjIKEFNoYXJlZFVuaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASKvAgoMQXNzaWduZWRUYXNrEgoKAmlkGAEgASgJEiIKB2NvbW1hbmQYAiABKAsyES5hbGxvdC52MS5Db21tYW5kEg8KB2hhbmRsZXIYAyABKAkSEgoKaW5wdXRfanNvbhgEIAEoCRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhMKC3NuYXBzaG90X2lkGAYgASgJEg0KBXNsb3RzGAcgASgNEjgKCXJlc291cmNlcxgIIAMoCzIlLmFsbG90LnYxLkFzc2lnbmVkVGFzay5SZXNvdXJjZXNFbnRyeRIOCgZ5aWVsZHMYCSABKAgaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASLBAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBIPCgdzZWNyZXRzGAogAygJEg8KB3JlcG9ydHMYCyADKAkSHQoVa2VlcF9mYWlsZWRfZGlyZWN0b3J5GAwgASgIGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCDwoNX21lcmdlX291dHB1dCJYCghDaGVja291dBILCgN1cmwYASABKAkSDAoEcmVmcxgCIAMoCRIOCgZjb21taXQYAyABKAkSDQoFcGF0Y2gYBCABKAkSEgoKc3VibW9kdWxlcxgFIAEoCCI/CgxBcnJheUVsZW1lbnQSDQoFaW5kZXgYASABKA0SDQoFY291bnQYAiABKA0SEQoJaXRlbV9qc29uGAMgASgJIjwKFFJlYWRNYXRlcmlhbHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQiTgoVUmVhZE1hdGVyaWFsc1Jlc3BvbnNlEiEKBWZpbGVzGAEgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSEgoKbmVlZHNfanNvbhgCIAEoCSJHChBXcml0ZUxvZ3NSZXF1ZXN0EiAKBm91dHB1dBgBIAMoCzIQLmFsbG90LnYxLk91dHB1dBIRCglpc191cmdlbnQYAiABKAgiEwoRV3JpdGVMb2dzUmVzcG9uc2UifwoWV3JpdGVPdXRwdXRMaXN0UmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBGxpc3QYAiABKAkSDAoEcGFnZRgDIAEoDRIjCgdvdXRwdXRzGAQgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUiGQoXV3JpdGVPdXRwdXRMaXN0UmVzcG9uc2UiOgoSUmVhZFNlY3JldHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQijgEKE1JlYWRTZWNyZXRzUmVzcG9uc2USOQoGdmFsdWVzGAEgAygLMikuYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZS5WYWx1ZXNFbnRyeRINCgVub3RlcxgCIAMoCRotCgtWYWx1ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBImAKD0FkZFRhc2tzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEicKBXRhc2tzGAIgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iEgoQQWRkVGFza3NSZXNwb25zZTLLAwoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkoKC1JlYWRTZWNyZXRzEhwuYWxsb3QudjEuUmVhZFNlY3JldHNSZXF1ZXN0Gh0uYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZRJECglXcml0ZUxvZ3MSGi5hbGxvdC52MS5Xcml0ZUxvZ3NSZXF1ZXN0GhsuYWxsb3QudjEuV3JpdGVMb2dzUmVzcG9uc2USQQoIQWRkVGFza3MSGS5hbGxvdC52MS5BZGRUYXNrc1JlcXVlc3QaGi5hbGxvdC52MS5BZGRUYXNrc1Jlc3BvbnNlElYKD1dyaXRlT3V0cHV0TGlzdBIgLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlcXVlc3QaIS5hbGxvdC52MS5Xcml0ZU91dHB1dExpc3RSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
+  fileDesc("Ch1hbGxvdC92MS93b3JrZXJfc2VydmljZS5wcm90bxIIYWxsb3QudjEiXgoLV29ya1JlcXVlc3QSIAoFaGVsbG8YASABKAsyDy5hbGxvdC52MS5IZWxsb0gAEiIKBnJlcG9ydBgCIAEoCzIQLmFsbG90LnYxLlJlcG9ydEgAQgkKB21lc3NhZ2UixgQKBUhlbGxvEgwKBG5hbWUYASABKAkSEgoKbWF5X3JlbmFtZRgCIAEoCBIQCghpbnN0YW5jZRgDIAEoCRINCgVzbG90cxgEIAEoDRIhCgRoZWxkGAUgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhMKC3NuYXBzaG90X2lkGAYgASgJEhAKCGRyYWluaW5nGAcgASgIEhUKDXJ1bnNfY29tbWFuZHMYCCABKAgSEAoIaGFuZGxlcnMYCSADKAkSFwoPcnVuc19jb250YWluZXJzGAogASgIEgwKBHBvb2wYCyABKAkSKwoGbGFiZWxzGAwgAygLMhsuYWxsb3QudjEuSGVsbG8uTGFiZWxzRW50cnkSDgoGbWVtb3J5GA0gASgEEjEKCXJlc291cmNlcxgOIAMoCzIeLmFsbG90LnYxLkhlbGxvLlJlc291cmNlc0VudHJ5Eg8KB2FkZHJlc3MYDyABKAkSLQoKdGltZV9saW1pdBgQIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIsCgl0aW1lX2xlZnQYESABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEAoIZmVhdHVyZXMYEiADKAkSDwoHdW5yZWFkeRgTIAEoCRotCgtMYWJlbHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjAKDlJlc291cmNlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEitQIKBlJlcG9ydBIQCghzZXF1ZW5jZRgBIAEoBBIlCghhY2NlcHRlZBgCIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIgCgZvdXRwdXQYAyADKAsyEC5hbGxvdC52MS5PdXRwdXQSIQoHcmVzdWx0cxgEIAMoCzIQLmFsbG90LnYxLlJlc3VsdBIQCghkcmFpbmluZxgFIAEoCBIqCghwcm9ncmVzcxgGIAMoCzIYLmFsbG90LnYxLlByb2dyZXNzUmVwb3J0EiUKCGxhdW5jaGVkGAcgAygLMhMuYWxsb3QudjEuQXR0ZW1wdElkEg8KB3NlbnRfYXQYCCABKAESDwoHdW5yZWFkeRgJIAEoCRImCglzdWNjZXNzZXMYCiADKAsyEy5hbGxvdC52MS5TdWNjZXNzZXMiXQoJU3VjY2Vzc2VzEg4KBmpvYl9pZBgBIAEoCRIQCghvcmRpbmFscxgCIAMoDRIYChBydW5fbWljcm9zZWNvbmRzGAMgAygNEhQKDHJlc3VsdHNfanNvbhgEIAMoCSJZCg5Qcm9ncmVzc1JlcG9ydBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEhAKCGZyYWN0aW9uGAIgASgBEg8KB21lc3NhZ2UYAyABKAkiPAoJQXR0ZW1wdElkEg4KBmpvYl9pZBgBIAEoCRIPCgdvcmRpbmFsGAIgASgNEg4KBm51bWJlchgDIAEoDSJ2CgZPdXRwdXQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIQCghwb3NpdGlvbhgCIAEoDRImCgZzdHJlYW0YAyABKA4yFi5hbGxvdC52MS5PdXRwdXRTdHJlYW0SDAoEZGF0YRgEIAEoDCLpAwoGUmVzdWx0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQSIgoHb3V0Y29tZRgCIAEoDjIRLmFsbG90LnYxLk91dGNvbWUSFgoJZXhpdF9jb2RlGAMgASgFSACIAQESDQoFY2F1c2UYBCABKAkSKwoIcnVuX3RpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEwoLcmVzdWx0X2pzb24YBiABKAkSIwoHb3V0cHV0cxgHIAMoCzISLmFsbG90LnYxLlRhc2tGaWxlEicKBWFkZGVkGAggAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24SFAoMaXNfYmxhbWVsZXNzGAkgASgIEhMKC291dHB1dF9saXN0GAogASgJEhMKC2lzX3JldHVybmVkGAsgASgIEioKC2NvbnN1bXB0aW9uGAwgASgLMhUuYWxsb3QudjEuQ29uc3VtcHRpb24SIwoFdGVzdHMYDSABKAsyFC5hbGxvdC52MS5UZXN0Q291bnRzEioKDGZhaWxlZF90ZXN0cxgOIAMoCzIULmFsbG90LnYxLkZhaWxlZFRlc3QSEwoLaXNfaG9wZWxlc3MYDyABKAhCDAoKX2V4aXRfY29kZSKBAgoMV29ya1Jlc3BvbnNlEiIKB3dlbGNvbWUYASABKAsyES5hbGxvdC52MS5XZWxjb21lEikKC2Fzc2lnbm1lbnRzGAIgAygLMhQuYWxsb3QudjEuQXNzaWdubWVudBIiCgVzdG9wcxgDIAMoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIUCgxhY2tub3dsZWRnZWQYBCABKAQSEAoIcmVsZWFzZWQYBSABKAgSDQoFZHJhaW4YBiABKAgSDQoFYWJvcnQYByABKAgSIgoHcmVuZXdhbBgIIAEoCzIRLmFsbG90LnYxLlJlbmV3YWwSFAoMbWF4X2xvZ19zaXplGAkgASgNIkYKB1JlbmV3YWwSDwoHc2VudF9hdBgBIAEoARIqCgd0aW1lb3V0GAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uInsKB1dlbGNvbWUSDAoEbmFtZRgBIAEoCRI1ChJoZWFydGJlYXRfaW50ZXJ2YWwYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKaGFzX3Rva2VucxgDIAEoCBIXCg90YWtlc19zdWNjZXNzZXMYBCABKAgi3AMKCkFzc2lnbm1lbnQSJAoHYXR0ZW1wdBgBIAEoCzITLmFsbG90LnYxLkF0dGVtcHRJZBIkCgR0YXNrGAIgASgLMhYuYWxsb3QudjEuQXNzaWduZWRUYXNrEicKB2VsZW1lbnQYAyABKAsyFi5hbGxvdC52MS5BcnJheUVsZW1lbnQSFQoNbWF0ZXJpYWxzX2tleRgEIAEoCRINCgVwZWVycxgFIAMoCRIkCghjaGVja291dBgGIAEoCzISLmFsbG90LnYxLkNoZWNrb3V0Eg8KB2ZvbGxvd3MYByABKAgSNAoIb3V0Y29tZXMYCCADKAsyIi5hbGxvdC52MS5Bc3NpZ25tZW50Lk91dGNvbWVzRW50cnkSOwoMc2hhcmVkX3VuaXRzGAkgAygLMiUuYWxsb3QudjEuQXNzaWdubWVudC5TaGFyZWRVbml0c0VudHJ5EiQKCHNpYmxpbmdzGAogASgLMhIuYWxsb3QudjEuU2libGluZ3MaLwoNT3V0Y29tZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBGjIKEFNoYXJlZFVuaXRzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASJPCghTaWJsaW5ncxIQCghvcmRpbmFscxgBIAMoDRILCgNpZHMYAiADKAkSEwoLdmFsdWVzX2pzb24YAyADKAkSDwoHZm9sbG93cxgEIAMoCCKvAgoMQXNzaWduZWRUYXNrEgoKAmlkGAEgASgJEiIKB2NvbW1hbmQYAiABKAsyES5hbGxvdC52MS5Db21tYW5kEg8KB2hhbmRsZXIYAyABKAkSEgoKaW5wdXRfanNvbhgEIAEoCRIqCgd0aW1lb3V0GAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEhMKC3NuYXBzaG90X2lkGAYgASgJEg0KBXNsb3RzGAcgASgNEjgKCXJlc291cmNlcxgIIAMoCzIlLmFsbG90LnYxLkFzc2lnbmVkVGFzay5SZXNvdXJjZXNFbnRyeRIOCgZ5aWVsZHMYCSABKAgaMAoOUmVzb3VyY2VzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgNOgI4ASLBAgoHQ29tbWFuZBIMCgRhcmd2GAEgAygJEg4KBnNjcmlwdBgCIAEoCRInCgNlbnYYAyADKAsyGi5hbGxvdC52MS5Db21tYW5kLkVudkVudHJ5Eg8KB291dHB1dHMYBCADKAkSDQoFaW1hZ2UYBSABKAkSDgoGbWVtb3J5GAYgASgEEhAKCGNvbW1hbmRzGAcgAygJEhkKDG1lcmdlX291dHB1dBgIIAEoCEgAiAEBEhQKDGF0X21vc3Rfb25jZRgJIAEoCBIPCgdzZWNyZXRzGAogAygJEg8KB3JlcG9ydHMYCyADKAkSHQoVa2VlcF9mYWlsZWRfZGlyZWN0b3J5GAwgASgIGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAFCDwoNX21lcmdlX291dHB1dCJYCghDaGVja291dBILCgN1cmwYASABKAkSDAoEcmVmcxgCIAMoCRIOCgZjb21taXQYAyABKAkSDQoFcGF0Y2gYBCABKAkSEgoKc3VibW9kdWxlcxgFIAEoCCI/CgxBcnJheUVsZW1lbnQSDQoFaW5kZXgYASABKA0SDQoFY291bnQYAiABKA0SEQoJaXRlbV9qc29uGAMgASgJIjwKFFJlYWRNYXRlcmlhbHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQiTgoVUmVhZE1hdGVyaWFsc1Jlc3BvbnNlEiEKBWZpbGVzGAEgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUSEgoKbmVlZHNfanNvbhgCIAEoCSJHChBXcml0ZUxvZ3NSZXF1ZXN0EiAKBm91dHB1dBgBIAMoCzIQLmFsbG90LnYxLk91dHB1dBIRCglpc191cmdlbnQYAiABKAgiEwoRV3JpdGVMb2dzUmVzcG9uc2UifwoWV3JpdGVPdXRwdXRMaXN0UmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEgwKBGxpc3QYAiABKAkSDAoEcGFnZRgDIAEoDRIjCgdvdXRwdXRzGAQgAygLMhIuYWxsb3QudjEuVGFza0ZpbGUiGQoXV3JpdGVPdXRwdXRMaXN0UmVzcG9uc2UiOgoSUmVhZFNlY3JldHNSZXF1ZXN0EiQKB2F0dGVtcHQYASABKAsyEy5hbGxvdC52MS5BdHRlbXB0SWQijgEKE1JlYWRTZWNyZXRzUmVzcG9uc2USOQoGdmFsdWVzGAEgAygLMikuYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZS5WYWx1ZXNFbnRyeRINCgVub3RlcxgCIAMoCRotCgtWYWx1ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBImAKD0FkZFRhc2tzUmVxdWVzdBIkCgdhdHRlbXB0GAEgASgLMhMuYWxsb3QudjEuQXR0ZW1wdElkEicKBXRhc2tzGAIgAygLMhguYWxsb3QudjEuVGFza0RlZmluaXRpb24iEgoQQWRkVGFza3NSZXNwb25zZTLLAwoNV29ya2VyU2VydmljZRI5CgRXb3JrEhUuYWxsb3QudjEuV29ya1JlcXVlc3QaFi5hbGxvdC52MS5Xb3JrUmVzcG9uc2UoATABElIKDVJlYWRNYXRlcmlhbHMSHi5hbGxvdC52MS5SZWFkTWF0ZXJpYWxzUmVxdWVzdBofLmFsbG90LnYxLlJlYWRNYXRlcmlhbHNSZXNwb25zZTABEkoKC1JlYWRTZWNyZXRzEhwuYWxsb3QudjEuUmVhZFNlY3JldHNSZXF1ZXN0Gh0uYWxsb3QudjEuUmVhZFNlY3JldHNSZXNwb25zZRJECglXcml0ZUxvZ3MSGi5hbGxvdC52MS5Xcml0ZUxvZ3NSZXF1ZXN0GhsuYWxsb3QudjEuV3JpdGVMb2dzUmVzcG9uc2USQQoIQWRkVGFza3MSGS5hbGxvdC52MS5BZGRUYXNrc1JlcXVlc3QaGi5hbGxvdC52MS5BZGRUYXNrc1Jlc3BvbnNlElYKD1dyaXRlT3V0cHV0TGlzdBIgLmFsbG90LnYxLldyaXRlT3V0cHV0TGlzdFJlcXVlc3QaIS5hbGxvdC52MS5Xcml0ZU91dHB1dExpc3RSZXNwb25zZWIGcHJvdG8z", [file_allot_v1_definition, file_allot_v1_job, file_google_protobuf_duration]);
 
 /**
  * From the worker.
@@ -184,7 +184,7 @@ export type Hello = Message<"allot.v1.Hello"> & {
    * The later fields of TaskDefinition that it honours: "commands", "atMostOnce", "secrets", "sandbox", "fractions",
    * "yields" and "keepFailedDirectory". It gets no task with another.
    * Without "links", it is given a copy for each link among a task's files, and no empty folder.
-   * Without "relays", no assignment follows another.
+   * Without "relays", no assignment follows another. Without "siblings", none has any.
    *
    * @generated from field: repeated string features = 18;
    */
@@ -273,6 +273,13 @@ export type Report = Message<"allot.v1.Report"> & {
    * @generated from field: string unready = 9;
    */
   unready: string;
+
+  /**
+   * Short for Results, if the Welcome allows it. They are taken before the others.
+   *
+   * @generated from field: repeated allot.v1.Successes successes = 10;
+   */
+  successes: Successes[];
 };
 
 /**
@@ -281,6 +288,48 @@ export type Report = Message<"allot.v1.Report"> & {
  */
 export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
   messageDesc(file_allot_v1_worker_service, 2);
+
+/**
+ * First attempts of one job that have succeeded, with no exit code and nothing else to tell. The lists are equally long.
+ *
+ * @generated from message allot.v1.Successes
+ */
+export type Successes = Message<"allot.v1.Successes"> & {
+  /**
+   * Their job.
+   *
+   * @generated from field: string job_id = 1;
+   */
+  jobId: string;
+
+  /**
+   * Their tasks.
+   *
+   * @generated from field: repeated uint32 ordinals = 2;
+   */
+  ordinals: number[];
+
+  /**
+   * See Result.run_time.
+   *
+   * @generated from field: repeated uint32 run_microseconds = 3;
+   */
+  runMicroseconds: number[];
+
+  /**
+   * See Result.result_json.
+   *
+   * @generated from field: repeated string results_json = 4;
+   */
+  resultsJson: string[];
+};
+
+/**
+ * Describes the message allot.v1.Successes.
+ * Use `create(SuccessesSchema)` to create a new message.
+ */
+export const SuccessesSchema: GenMessage<Successes> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 3);
 
 /**
  * How far an attempt has come.
@@ -315,7 +364,7 @@ export type ProgressReport = Message<"allot.v1.ProgressReport"> & {
  * Use `create(ProgressReportSchema)` to create a new message.
  */
 export const ProgressReportSchema: GenMessage<ProgressReport> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 3);
+  messageDesc(file_allot_v1_worker_service, 4);
 
 /**
  * Names an attempt.
@@ -350,7 +399,7 @@ export type AttemptId = Message<"allot.v1.AttemptId"> & {
  * Use `create(AttemptIdSchema)` to create a new message.
  */
 export const AttemptIdSchema: GenMessage<AttemptId> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 4);
+  messageDesc(file_allot_v1_worker_service, 5);
 
 /**
  * Bytes that an attempt wrote.
@@ -392,7 +441,7 @@ export type Output = Message<"allot.v1.Output"> & {
  * Use `create(OutputSchema)` to create a new message.
  */
 export const OutputSchema: GenMessage<Output> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 5);
+  messageDesc(file_allot_v1_worker_service, 6);
 
 /**
  * How an attempt ended.
@@ -511,7 +560,7 @@ export type Result = Message<"allot.v1.Result"> & {
  * Use `create(ResultSchema)` to create a new message.
  */
 export const ResultSchema: GenMessage<Result> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 6);
+  messageDesc(file_allot_v1_worker_service, 7);
 
 /**
  * From the scheduler, only ever about what is stored. Assignments come before stops.
@@ -588,7 +637,7 @@ export type WorkResponse = Message<"allot.v1.WorkResponse"> & {
  * Use `create(WorkResponseSchema)` to create a new message.
  */
 export const WorkResponseSchema: GenMessage<WorkResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 7);
+  messageDesc(file_allot_v1_worker_service, 8);
 
 /**
  * Says that no attempt which the worker holds, and has not been told to stop, is given up within the timeout.
@@ -616,7 +665,7 @@ export type Renewal = Message<"allot.v1.Renewal"> & {
  * Use `create(RenewalSchema)` to create a new message.
  */
 export const RenewalSchema: GenMessage<Renewal> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 8);
+  messageDesc(file_allot_v1_worker_service, 9);
 
 /**
  * The answer to a Hello.
@@ -644,6 +693,13 @@ export type Welcome = Message<"allot.v1.Welcome"> & {
    * @generated from field: bool has_tokens = 3;
    */
   hasTokens: boolean;
+
+  /**
+   * The scheduler reads Report.successes.
+   *
+   * @generated from field: bool takes_successes = 4;
+   */
+  takesSuccesses: boolean;
 };
 
 /**
@@ -651,7 +707,7 @@ export type Welcome = Message<"allot.v1.Welcome"> & {
  * Use `create(WelcomeSchema)` to create a new message.
  */
 export const WelcomeSchema: GenMessage<Welcome> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 9);
+  messageDesc(file_allot_v1_worker_service, 10);
 
 /**
  * An attempt to start.
@@ -722,6 +778,13 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
    * @generated from field: map<string, uint32> shared_units = 9;
    */
   sharedUnits: { [key: string]: number };
+
+  /**
+   * More attempts to start, after this one.
+   *
+   * @generated from field: allot.v1.Siblings siblings = 10;
+   */
+  siblings?: Siblings | undefined;
 };
 
 /**
@@ -729,7 +792,50 @@ export type Assignment = Message<"allot.v1.Assignment"> & {
  * Use `create(AssignmentSchema)` to create a new message.
  */
 export const AssignmentSchema: GenMessage<Assignment> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 10);
+  messageDesc(file_allot_v1_worker_service, 11);
+
+/**
+ * Assignments that differ from one of their job only in these fields, and in an array's index, which rises with the
+ * ordinal. The lists are equally long.
+ *
+ * @generated from message allot.v1.Siblings
+ */
+export type Siblings = Message<"allot.v1.Siblings"> & {
+  /**
+   * See AttemptId.ordinal.
+   *
+   * @generated from field: repeated uint32 ordinals = 1;
+   */
+  ordinals: number[];
+
+  /**
+   * See AssignedTask.id.
+   *
+   * @generated from field: repeated string ids = 2;
+   */
+  ids: string[];
+
+  /**
+   * In an array, the item of each. Otherwise its input.
+   *
+   * @generated from field: repeated string values_json = 3;
+   */
+  valuesJson: string[];
+
+  /**
+   * See Assignment.follows.
+   *
+   * @generated from field: repeated bool follows = 4;
+   */
+  follows: boolean[];
+};
+
+/**
+ * Describes the message allot.v1.Siblings.
+ * Use `create(SiblingsSchema)` to create a new message.
+ */
+export const SiblingsSchema: GenMessage<Siblings> = /*@__PURE__*/
+  messageDesc(file_allot_v1_worker_service, 12);
 
 /**
  * What a worker needs of a TaskDefinition, with the job's defaults filled in.
@@ -806,7 +912,7 @@ export type AssignedTask = Message<"allot.v1.AssignedTask"> & {
  * Use `create(AssignedTaskSchema)` to create a new message.
  */
 export const AssignedTaskSchema: GenMessage<AssignedTask> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 11);
+  messageDesc(file_allot_v1_worker_service, 13);
 
 /**
  * A process to start. The fields are those of TaskDefinition.
@@ -904,7 +1010,7 @@ export type Command = Message<"allot.v1.Command"> & {
  * Use `create(CommandSchema)` to create a new message.
  */
 export const CommandSchema: GenMessage<Command> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 12);
+  messageDesc(file_allot_v1_worker_service, 14);
 
 /**
  * A commit to check out.
@@ -953,7 +1059,7 @@ export type Checkout = Message<"allot.v1.Checkout"> & {
  * Use `create(CheckoutSchema)` to create a new message.
  */
 export const CheckoutSchema: GenMessage<Checkout> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 13);
+  messageDesc(file_allot_v1_worker_service, 15);
 
 /**
  * A task's place in its array.
@@ -988,7 +1094,7 @@ export type ArrayElement = Message<"allot.v1.ArrayElement"> & {
  * Use `create(ArrayElementSchema)` to create a new message.
  */
 export const ArrayElementSchema: GenMessage<ArrayElement> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 14);
+  messageDesc(file_allot_v1_worker_service, 16);
 
 /**
  * Selects an attempt.
@@ -1009,7 +1115,7 @@ export type ReadMaterialsRequest = Message<"allot.v1.ReadMaterialsRequest"> & {
  * Use `create(ReadMaterialsRequestSchema)` to create a new message.
  */
 export const ReadMaterialsRequestSchema: GenMessage<ReadMaterialsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 15);
+  messageDesc(file_allot_v1_worker_service, 17);
 
 /**
  * A part of an attempt's materials.
@@ -1037,7 +1143,7 @@ export type ReadMaterialsResponse = Message<"allot.v1.ReadMaterialsResponse"> & 
  * Use `create(ReadMaterialsResponseSchema)` to create a new message.
  */
 export const ReadMaterialsResponseSchema: GenMessage<ReadMaterialsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 16);
+  messageDesc(file_allot_v1_worker_service, 18);
 
 /**
  * Output to store. That of an attempt which is not live on this worker is dropped.
@@ -1065,7 +1171,7 @@ export type WriteLogsRequest = Message<"allot.v1.WriteLogsRequest"> & {
  * Use `create(WriteLogsRequestSchema)` to create a new message.
  */
 export const WriteLogsRequestSchema: GenMessage<WriteLogsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 17);
+  messageDesc(file_allot_v1_worker_service, 19);
 
 /**
  * The output is stored.
@@ -1080,7 +1186,7 @@ export type WriteLogsResponse = Message<"allot.v1.WriteLogsResponse"> & {
  * Use `create(WriteLogsResponseSchema)` to create a new message.
  */
 export const WriteLogsResponseSchema: GenMessage<WriteLogsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 18);
+  messageDesc(file_allot_v1_worker_service, 20);
 
 /**
  * Some of an attempt's outputs.
@@ -1122,7 +1228,7 @@ export type WriteOutputListRequest = Message<"allot.v1.WriteOutputListRequest"> 
  * Use `create(WriteOutputListRequestSchema)` to create a new message.
  */
 export const WriteOutputListRequestSchema: GenMessage<WriteOutputListRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 19);
+  messageDesc(file_allot_v1_worker_service, 21);
 
 /**
  * The page is stored.
@@ -1137,7 +1243,7 @@ export type WriteOutputListResponse = Message<"allot.v1.WriteOutputListResponse"
  * Use `create(WriteOutputListResponseSchema)` to create a new message.
  */
 export const WriteOutputListResponseSchema: GenMessage<WriteOutputListResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 20);
+  messageDesc(file_allot_v1_worker_service, 22);
 
 /**
  * Selects an attempt.
@@ -1158,7 +1264,7 @@ export type ReadSecretsRequest = Message<"allot.v1.ReadSecretsRequest"> & {
  * Use `create(ReadSecretsRequestSchema)` to create a new message.
  */
 export const ReadSecretsRequestSchema: GenMessage<ReadSecretsRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 21);
+  messageDesc(file_allot_v1_worker_service, 23);
 
 /**
  * An attempt's secrets.
@@ -1186,7 +1292,7 @@ export type ReadSecretsResponse = Message<"allot.v1.ReadSecretsResponse"> & {
  * Use `create(ReadSecretsResponseSchema)` to create a new message.
  */
 export const ReadSecretsResponseSchema: GenMessage<ReadSecretsResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 22);
+  messageDesc(file_allot_v1_worker_service, 24);
 
 /**
  * Tasks that a running attempt adds.
@@ -1214,7 +1320,7 @@ export type AddTasksRequest = Message<"allot.v1.AddTasksRequest"> & {
  * Use `create(AddTasksRequestSchema)` to create a new message.
  */
 export const AddTasksRequestSchema: GenMessage<AddTasksRequest> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 23);
+  messageDesc(file_allot_v1_worker_service, 25);
 
 /**
  * The tasks are stored.
@@ -1229,7 +1335,7 @@ export type AddTasksResponse = Message<"allot.v1.AddTasksResponse"> & {
  * Use `create(AddTasksResponseSchema)` to create a new message.
  */
 export const AddTasksResponseSchema: GenMessage<AddTasksResponse> = /*@__PURE__*/
-  messageDesc(file_allot_v1_worker_service, 24);
+  messageDesc(file_allot_v1_worker_service, 26);
 
 /**
  * What workers call. It needs the worker role.
