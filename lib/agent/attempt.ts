@@ -48,7 +48,16 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
   try {
     ids = dispenser.take(assignment.task.resources, assignment.sharedUnits);
     const inputs = await stop.race(parts.fetchInputs(assignment));
-    const own = {
+    const { attempt, task, element, inputsKey, peers, checkout, outcomes } = assignment;
+    // Spelled out, since adding to an object or to its copy takes longer than a brief handler.
+    execution = {
+      attempt,
+      task,
+      element,
+      inputsKey,
+      peers,
+      checkout,
+      outcomes,
       inputs,
       ids,
       stop,
@@ -62,7 +71,6 @@ export async function runAttempt(assignment: Assignment, parts: AttemptParts): P
       yielder: parts.yielder,
       activity: FIRST_ACTIVITY,
     };
-    execution = Object.assign(assignment, own);
     ending = await parts.run(execution);
   } catch (error) {
     ending = stop.ending ?? endingOfError(error);

@@ -13,7 +13,7 @@ export interface TaskInputs {
 }
 
 /** One attempt, as the agent hands it to whatever runs it. */
-export interface Execution extends Assignment {
+export interface Execution extends Omit<Assignment, "follows" | "sharedUnits"> {
   inputs: TaskInputs;
   ids: ResourceIds;
   stop: Stop;

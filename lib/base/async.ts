@@ -15,10 +15,13 @@ export function deferred<Value = void>(): Deferred<Value> {
 /** Wakes one waiter. Rings that come while it is busy are remembered, as one. */
 export class Doorbell {
   private rung = deferred();
+  private hasRung = false;
   private closed?: { reason: unknown };
 
   ring(): void {
-    this.rung.resolve();
+    // Node reports each further resolution of a promise, which is slow.
+    if (!this.hasRung) this.rung.resolve();
+    this.hasRung = true;
   }
 
   /** From now on, waiting throws the reason. */
@@ -30,7 +33,7 @@ export class Doorbell {
   async wait(): Promise<void> {
     if (!this.closed) await this.rung.promise;
     if (this.closed) throw this.closed.reason;
-    this.rung = deferred();
+    [this.rung, this.hasRung] = [deferred(), false];
   }
 }
 

@@ -17,6 +17,8 @@ import {
   ScheduleService,
 } from "../wire/gen/allot/v1/schedule_service_pb.js";
 
+const keyPrefixes = new WeakMap<Connection, string>();
+
 export async function sendJob(
   connection: Connection,
   { definition: job, files, warnings }: Prepared<JobDefinition>,
@@ -24,8 +26,9 @@ export async function sendJob(
 ): Promise<SubmitJobResponse> {
   await uploadFiles(connection, files, { ...transfer, payer: { requestor: job.requestor } });
   // The call is repeated if its reply is lost, which must not make a second job.
-  job.idempotencyKey ||= randomUUID();
-  const response = await connection.call(JobService.method.submitJob, { job }, transfer.signal);
+  job.idempotencyKey ||= (keyPrefixes.get(connection) ?? "") + randomUUID();
+  const { keyPrefix = "", ...response } = await connection.call(JobService.method.submitJob, { job }, transfer.signal);
+  keyPrefixes.set(connection, keyPrefix);
   return { ...response, warnings: [...warnings, ...response.warnings] };
 }
 

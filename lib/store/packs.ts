@@ -8,7 +8,7 @@ import type { Statement } from "./lease.js";
 import { attemptRow } from "./rows.js";
 import type { AttemptRow } from "./schema.js";
 
-const [SMALLEST_PACK, LARGEST_PACK] = [8, 250];
+const [SMALLEST_PACK, LARGEST_PACK] = [3, 250];
 
 /** Takes attempts of one job, in the order of their ending. */
 export function packedRows(attempts: readonly EndedAttempt[]): AttemptRow[] {

@@ -30,16 +30,20 @@ export function packAssignments(assignments: readonly Assignment[]): MessageInit
 
 export function unpackAssignments(message: wire.Assignment): Assignment[] {
   const first = assignmentFromWire(message);
-  const { attempt, task, element } = first;
+  const { attempt, task, element, inputsKey, peers, outcomes, sharedUnits } = first;
   const { ordinals = [], ids = [], valuesJson = [], follows = [] } = message.siblings ?? {};
   const siblings = ordinals.map((ordinal, place) => {
     const value = valuesJson[place] || undefined;
     return {
-      ...first,
-      attempt: { ...attempt, ordinal },
+      attempt: { jobId: attempt.jobId, ordinal, number: attempt.number },
       task: { ...task, id: ids[place] ?? "", input: element ? task.input : value },
-      element: element && { ...element, index: element.index + ordinal - attempt.ordinal, item: value },
+      element: element && { index: element.index + ordinal - attempt.ordinal, count: element.count, item: value },
+      inputsKey,
+      peers,
+      checkout: undefined,
       follows: follows[place],
+      outcomes,
+      sharedUnits,
     };
   });
   return [first, ...siblings];

@@ -4,9 +4,10 @@ import { cpus } from "node:os";
 import { Postgres, query } from "../support/postgres.js";
 import { files, logs, s3 } from "./measures/bytes.js";
 import { burst, heap, pass } from "./measures/core.js";
+import { farm } from "./measures/farm.js";
 import { help, processes, sandbox } from "./measures/processes.js";
 import { jobs, latency, throughput } from "./measures/queues.js";
-import { growth, recovery, streams } from "./measures/scale.js";
+import { growth, recovery } from "./measures/scale.js";
 import { IS_QUICK, spreads } from "./timing.js";
 
 const MEASURES = {
@@ -22,7 +23,7 @@ const MEASURES = {
   burst,
   heap,
   recovery,
-  streams,
+  farm,
   help,
   growth,
 };

@@ -151,9 +151,7 @@ test("a pool that has emptied leaves the passes, and only the latest such are re
 
 test("explain gives each task its place in a large job whose order is not that of its list", () => {
   const farm = cluster({ slots: 1, isChecked: false });
-  const job = { requestor: { name: "land" }, submission: { definition: {} } };
-  for (let index = 0; index < 5_000; index++)
-    farm.state.durations.observe({ job, definition: { id: `t${index}` } }, seconds(index + 1));
+  for (let index = 0; index < 5_000; index++) farm.state.durations.observe(`land\nt${index}`, seconds(index + 1));
   const explained = farm.submit("land", tasks(5_000)).tick().explain();
   expect(explained.map(({ figures }) => figures.place)).toEqual(times(BOUNDS.explanations, (index) => 4_999 - index));
 });

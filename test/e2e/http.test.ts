@@ -44,6 +44,17 @@ test("a job is submitted as JSON, and its graph is the same while it runs and on
   expect((await graph()).map(({ counts }) => counts.succeeded)).toEqual([1, 3, 1]);
 });
 
+test("a key with the scheduler's own prefix is safe to repeat, also after a restart", async () => {
+  const submit = (idempotencyKey) =>
+    rpc("JobService/SubmitJob", { job: { requestor: "land", idempotencyKey, tasks: [{ id: "a", argv: ["true"] }] } });
+  const { keyPrefix } = await submit("");
+  const answers = await Promise.all([1, 2, 3].map(() => submit(`${keyPrefix}once`)));
+  await cluster.restart();
+  answers.push(await submit(`${keyPrefix}once`));
+  expect(new Set(answers.map(({ jobId }) => jobId)).size).toBe(1);
+  expect(answers.map((it) => it.keyPrefix === keyPrefix)).toEqual([true, true, true, false]);
+});
+
 test("a rerun is a new job with the same inputs, and a repeat of it under one key is not", async () => {
   cluster.write("input", "first");
   const jobId = await cluster.submit({

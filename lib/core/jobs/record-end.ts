@@ -27,8 +27,9 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
   }
 
   if (!step.definition.service) noteTaskLength(classOf(job, attempt.kind), attempt.kind, runMs);
+  const durationKey = durationKeyOf(step);
   // A failure may have been cut short anywhere, so it says little about how long the task takes.
-  if (taskState === "succeeded") state.durations.observe(step, runMs);
+  if (taskState === "succeeded") state.durations.observe(durationKey, runMs);
   if (step.isArray) step.recentMs = recentMsAfter(step.recentMs, runMs);
 
   const isLast = taskState !== "waiting";
@@ -64,7 +65,7 @@ export function recordEnd(state: SagaState, attempt: Attempt, ending: Ending, ve
       needs: attempt.kind.amounts.length > 1 || step.definition.labels ? needsOf(step.definition) : undefined,
       pool: attempt.kind.pool.name,
       slots: attempt.kind.slots,
-      durationKey: durationKeyOf(step).replace("\n", " "),
+      durationKey: durationKey.replace("\n", " "),
     },
     reuseKey: taskState === "succeeded" ? reuseKeyOf(step) : undefined,
   };

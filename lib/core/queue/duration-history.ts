@@ -28,8 +28,7 @@ export class DurationHistory {
     return (this.estimates.get(own) ?? this.estimates.get(other))?.meanMs;
   }
 
-  observe(step: Named, runMs: number): void {
-    const key = durationKeyOf(step);
+  observe(key: string, runMs: number): void {
     const { meanMs, samples } = this.estimates.get(key) ?? { meanMs: 0, samples: 0 };
     const weight = Math.min(samples + 1, WINDOW);
     const estimate = { key, meanMs: meanMs + (runMs - meanMs) / weight, samples: weight };

@@ -100,12 +100,23 @@ export function countRunning(attempt: Attempt, sign: 1 | -1): void {
   else noteLaneStart(lane, attempt);
 }
 
+/** By another of the same step and kind. */
+export function replaceRunning(earlier: Attempt, later: Attempt): void {
+  const { job } = later.task.step;
+  const lane = laneOf(job, later.kind);
+  noteRankChange(job);
+  noteLaneStart(lane, later);
+  lane.shareClass.attempts.delete(earlier);
+}
+
 const SERVED_LANES_KEPT = 32;
 
 function noteLaneStart(lane: Lane, attempt: Attempt): void {
   const { attempts, servedLanes } = lane.shareClass;
   attempts.add(attempt);
-  for (const it of [lane, lane.shareClass]) it.startedAt = Math.max(it.startedAt ?? 0, attempt.startedAt);
+  lane.startedAt = Math.max(lane.startedAt ?? 0, attempt.startedAt);
+  lane.shareClass.startedAt = Math.max(lane.shareClass.startedAt ?? 0, attempt.startedAt);
+  if (servedLanes.size === 1 && servedLanes.has(lane)) return;
   servedLanes.delete(lane);
   for (const oldest of servedLanes.add(lane)) {
     if (servedLanes.size <= SERVED_LANES_KEPT) return;

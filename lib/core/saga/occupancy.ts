@@ -3,7 +3,7 @@
 import { attemptKey } from "../../model/job/status.js";
 import type { Attempt, Worker } from "../common/entities.js";
 import { takeTurn } from "../queue/holdings.js";
-import { countRunning } from "../queue/ready-queue.js";
+import { countRunning, replaceRunning } from "../queue/ready-queue.js";
 import type { SagaState } from "./state.js";
 
 export function occupy(state: SagaState, attempt: Attempt): void {
@@ -48,11 +48,19 @@ export function leave(state: SagaState, attempt: Attempt, at: number): void {
   attempt.relay = undefined;
   const [next] = relay;
   if (next) task.step.job.following--;
-  if (next && place === 0) occupy(state, Object.assign(next, { startedAt: at }));
-  if (place === 0) vacate(state, attempt);
+  if (place === 0 && next) passOn(state, attempt, next, at);
+  else if (place === 0) vacate(state, attempt);
   state.saga.unconfirmed.delete(attempt);
   state.saga.toStop.delete(attempt);
   task.step.job.progress?.delete(attempt);
+}
+
+/** All that is held stays as it is, so no index needs mending. */
+function passOn(state: SagaState, from: Attempt, to: Attempt, at: number): void {
+  to.startedAt = at;
+  takeTurn(state, to.task.step.job.requestor, to.kind);
+  replaceRunning(from, to);
+  to.worker.attempts.add(to).delete(from);
 }
 
 function vacate(state: SagaState, attempt: Attempt): void {

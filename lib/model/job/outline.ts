@@ -55,6 +55,8 @@ export class Outline<Entry extends OutlineEntry = OutlineEntry> {
   ) {}
 
   entryAt(ordinal: number): Entry | undefined {
+    // So it is in a job without arrays.
+    if (this.entries[ordinal]?.first === ordinal) return this.entries[ordinal];
     let [low, high] = [0, this.entries.length];
     while (low < high) {
       const middle = (low + high) >>> 1;

@@ -182,7 +182,7 @@ export class Metrics {
   }
 
   waited(pool: string, className: string, queueMs: number): void {
-    this.poolsWaitedIn.set(className, (this.poolsWaitedIn.get(className) ?? new Set()).add(pool));
+    if (!this.poolsWaitedIn.get(className)?.add(pool)) this.poolsWaitedIn.set(className, new Set([pool]));
     this.waitSeconds.observe({ pool, class: className }, queueMs / 1_000);
   }
 

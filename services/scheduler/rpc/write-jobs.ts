@@ -54,7 +54,8 @@ export function jobWriters(
       const term = leadership.current();
       rate.take(caller);
       const definition = await withPauses(readDefinition(job), setImmediate);
-      return accept(term, { definition, encoded: job }, caller);
+      const { jobId, warnings } = await accept(term, { definition, encoded: job }, caller);
+      return { jobId, warnings, keyPrefix: term.freshKeys.prefix };
     },
 
     async checkJob({ job }, { caller }) {
@@ -128,7 +129,8 @@ async function resolve(
   { definition: asked, commit }: Offer,
 ): Promise<{ definition: JobDefinition; firstId?: string }> {
   const { requestor, idempotencyKey, basis, tag, repo } = asked;
-  const first = idempotencyKey && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
+  const mayBeStored = idempotencyKey !== "" && !term.freshKeys.claim(idempotencyKey);
+  const first = mayBeStored && (await term.read((history) => history.jobWithKey(requestor, idempotencyKey)));
   // A repeat means the commit that the first did, although its ref may have moved since.
   const known = first ? first.definition.commit : commit;
   const definition = repo

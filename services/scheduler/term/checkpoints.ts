@@ -11,6 +11,8 @@ import { decodeRecords, encodeRecords } from "../../../lib/wire/saga.js";
 import type { TermAccess } from "./access.js";
 
 const EVERY_MS = seconds(1);
+/** A job that at its pace will end within so many rounds is left alone, since its log then goes whole. */
+const ROUNDS_LEFT = 4;
 /** Fewer attempts than this replay in a few milliseconds. */
 const LEAST_ATTEMPTS = 250;
 /** Beyond what the last checkpoint kept. A longer log is folded bit by bit, to bound the memory and the commit. */
@@ -24,7 +26,8 @@ type Row = { id: string; bytes: number; records: SagaRecord[] };
 
 /** Shortens the logs of live jobs, one at a time and beside the loop, so that recovery costs what is live. */
 export class Checkpoints {
-  private readonly due = new Set<Job>();
+  /** With their unfinished tasks when they were last looked at. */
+  private readonly due = new Map<Job, number>();
   private readonly last = new WeakMap<Job, { attempts: number; keptBytes: number }>();
   private startedAt = performance.now();
   private isBusy = false;
@@ -38,16 +41,20 @@ export class Checkpoints {
   consider(jobIds: Iterable<string>): void {
     for (const id of jobIds) {
       const job = this.term.core.jobs.get(id);
-      if (!job || foldableAttempts(job) < LEAST_ATTEMPTS) continue;
+      if (!job || this.due.has(job) || foldableAttempts(job) < LEAST_ATTEMPTS) continue;
       const { attempts = 0, keptBytes = 0 } = this.last.get(job) ?? {};
-      if (foldableAttempts(job) - attempts >= Math.max(LEAST_ATTEMPTS, keptBytes / ATTEMPT_BYTES)) this.due.add(job);
+      if (foldableAttempts(job) - attempts >= Math.max(LEAST_ATTEMPTS, keptBytes / ATTEMPT_BYTES))
+        this.due.set(job, job.states.unfinished);
     }
   }
 
   async poll(): Promise<void> {
     if (this.isBusy || performance.now() - this.startedAt < EVERY_MS) return;
     [this.isBusy, this.startedAt] = [true, performance.now()];
-    for (const job of [...this.due]) {
+    for (const [job, unfinishedBefore] of [...this.due]) {
+      const { unfinished } = job.states;
+      this.due.set(job, unfinished);
+      if (unfinished < ROUNDS_LEFT * (unfinishedBefore - unfinished)) continue;
       await this.write(job).catch((error) => {
         if (!this.term.isOver) this.log.warn(`cannot shorten the log of job ${job.id}: ${messageOf(error)}`);
       });

@@ -25,6 +25,7 @@ import type { TermAccess } from "./access.js";
 import { BatchWriter } from "./batch-writer.js";
 import { Checkpoints } from "./checkpoints.js";
 import { CommitLoop } from "./commit-loop.js";
+import { FreshKeys } from "./fresh-keys.js";
 import { newJobId } from "./job-ids.js";
 import { Pace } from "./pace.js";
 import { Turnstile } from "./turnstile.js";
@@ -90,6 +91,7 @@ export class Term implements TermAccess {
   readonly heldBack = new Set<Worker>();
   /** Names of those that were given work since the last tick, and have not reported since. */
   readonly unanswered = new Set<string>();
+  readonly freshKeys = new FreshKeys();
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
   private readonly checkpoints: Checkpoints;

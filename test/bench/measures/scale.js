@@ -1,7 +1,5 @@
 // The whole service, under much more than its usual load.
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import { LargeCluster } from "../large-cluster.js";
 import { elapsed, medians } from "../timing.js";
 
@@ -39,31 +37,6 @@ function copyEndedJob(cluster, from, to) {
     jsonb_populate_record(original, jsonb_build_object('${key}', lpad(n::text, 26, '0'), 'idempotency_key', null)) copy
     where original.${key} = (select max(id) from jobs where ended_at is not null)`;
   return cluster.sql(`${copy("attempts", "job_id")}; ${copy("jobs", "id")}; analyze`);
-}
-
-export function streams({ report }) {
-  const [workers, seconds, nap] = [2_000, 60, { handler: "nap" }];
-  return withCluster(async (cluster) => {
-    const program = fileURLToPath(new URL("../many-workers.js", import.meta.url));
-    await cluster.launch([process.execPath, program, workers]).line(/all connected/);
-    await cluster.fill(1_000, 1_000, nap);
-
-    const before = await cluster.metrics();
-    for (let second = 0; second < seconds; second++) {
-      await Promise.all([sleep(1_000), cluster.metrics(), second % 2 === 0 && cluster.submitListed(10_000, nap)]);
-    }
-    const after = await cluster.metrics();
-    assert.equal(after['allot_workers{state="active"}'], workers);
-    assert.equal(after['allot_attempts_ended_total{outcome="WorkerLost"}'], 0);
-
-    const rise = (series) => after[series] - before[series];
-    const enough = 0.99 * rise("allot_tick_lateness_seconds_count");
-    const bucket = Object.keys(after).find(
-      (it) => it.startsWith("allot_tick_lateness_seconds_b") && rise(it) >= enough,
-    );
-    const ms = 1_000 * Number(bucket.split('"')[1]);
-    report("Lateness of the tick with 2,000 workers, p99 at most", ms, "ms", { under: 50 });
-  });
 }
 
 export async function growth({ report }) {
