@@ -46,8 +46,12 @@ export class StepQueue<Step> {
     }
   }
 
-  private inOrder(): Step[] {
+  putInOrder(): void {
     if (this.newcomers.length > 0) this.takeInNewcomers();
+  }
+
+  private inOrder(): Step[] {
+    this.putInOrder();
     const { sorted, gone } = this;
     while (gone?.size && gone.delete(sorted.at(-1) as Step)) sorted.pop();
     return sorted;

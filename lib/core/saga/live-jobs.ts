@@ -53,6 +53,8 @@ export function queueJob(state: SagaState, submission: Submission): Job {
     endedAttempts: 0,
   };
   addSteps(state, job, definition.tasks, submission.submittedAt);
+  // While they are in the processor's cache, and so that no pass pays for it.
+  for (const jobQueue of job.queues.values()) jobQueue.steps.putInOrder();
 
   requestor.jobs.add(job);
   return job;
