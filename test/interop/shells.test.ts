@@ -18,9 +18,9 @@ test.for(Object.keys(SETUPS))("%s completes commands, flags, values and files", 
   const wrapper = `#!/bin/sh\ncase $1 in __complete|completion) exec ${ALLOT.join(" ")} "$@";; esac\necho "$*" >>typed\n`;
   chmodSync(place.write("bin/allot", wrapper), 0o755);
   const [start, setup] = SETUPS[shell];
-  const lines = [setup, "allot adm\tplac\ts\tpack\t", "allot subm\t--wa\tmy-\t", "exit"];
+  const lines = [setup, "allot adm\tplac\ts\tpack\t", "allot subm\t--dr\tmy-\t", "exit"];
   const driver = `zmodload zsh/zpty; zpty shell $1; shift; for line; do zpty -w shell $line; done; zpty -r shell`;
   const env = { PATH: `${place.path("bin")}:${process.env.PATH}`, HOME: place.dir, TERM: "xterm" };
   await succeed(["timeout", "60", "zsh", "-fc", driver, "driver", start, ...lines], { cwd: place.dir, env });
-  expect(place.lines("typed")).toEqual(["admin placement set packing", "submit --wait my-job.yaml"]);
+  expect(place.lines("typed")).toEqual(["admin placement set packing", "submit --dry-run my-job.yaml"]);
 });
