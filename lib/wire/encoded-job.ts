@@ -1,14 +1,13 @@
 // A job as bytes, which is how it arrives and how it is stored.
 
 import { create, fromBinary, mergeFromBinary, toBinary } from "@bufbuild/protobuf";
-import { ValueSchema } from "@bufbuild/protobuf/wkt";
 import type { JsonText } from "../base/json.js";
 import { atOnce, type Turns } from "../base/turns.js";
 import { BOUNDS } from "../model/bounds.js";
 import type { JobDefinition, TaskDefinition } from "../model/job/definition.js";
 import { type Problems, refuseProblems } from "../model/problems.js";
 import { blankTask, jobDefinitionFromWire, jobDefinitionToWire, taskDefinitionFromWire } from "./definition.js";
-import { forEachItem } from "./fields.js";
+import { forEachItem, partsOf } from "./fields.js";
 import {
   JobDefinitionSchema,
   type TaskArray,
@@ -53,15 +52,16 @@ export function decodeTask(bytes: Uint8Array, problems?: Problems): TaskDefiniti
   return taskDefinitionFromWire(message);
 }
 
-/** The items of its array, which can be millions, are decoded one at a time too. */
+/** The items of its array, which can be millions, are decoded a few at a time. */
 function* addLargeTask(tasks: TaskDefinition[], bytes: Uint8Array, problems?: Problems): Turns {
   const items: JsonText[] = [];
   let array: TaskArray | undefined;
   const rest = yield* forEachItem(bytes, TaskDefinitionSchema.field.array.number, function* (encoded) {
-    const others = yield* forEachItem(encoded, TaskArraySchema.field.items.number, (item) => {
-      items.push(jsonFromWire(fromBinary(ValueSchema, item)));
-    });
-    array = mergeFromBinary(TaskArraySchema, array ?? create(TaskArraySchema), others);
+    array ??= create(TaskArraySchema);
+    for (const part of partsOf(encoded)) {
+      for (const item of mergeFromBinary(TaskArraySchema, array, part).items.splice(0)) items.push(jsonFromWire(item));
+      yield;
+    }
   });
   if (array && problems) checkKnownFields(problems.within("array"), TaskArraySchema, array);
   const task = decodeTask(rest, problems);

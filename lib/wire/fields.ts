@@ -30,3 +30,15 @@ export function* forEachItem(
   }
   return Buffer.concat([...rest, bytes.subarray(restFrom)]);
 }
+
+/** Cuts an encoded message between its fields. Merged in order, the parts read as the whole. */
+export function* partsOf(bytes: Uint8Array): Generator<Uint8Array> {
+  for (const reader = new BinaryReader(bytes); reader.pos < reader.len; ) {
+    const start = reader.pos;
+    for (let fields = 0; fields < FIELDS_A_TURN && reader.pos < Math.min(reader.len, start + BYTES_A_TURN); fields++) {
+      const [no, type] = reader.tag();
+      reader.skip(type, no);
+    }
+    yield bytes.subarray(start, reader.pos);
+  }
+}

@@ -13,8 +13,9 @@ export function jsonFromWire({ kind }: Value, depth = 0): JsonText {
     case "listValue":
       return `[${kind.value.values.map((item) => jsonFromWire(item, depth + 1))}]`;
     case "structValue": {
-      const fields = Object.entries(kind.value.fields).sort(([a], [b]) => compareText(a, b));
-      return `{${fields.map(([key, item]) => `${JSON.stringify(key)}:${jsonFromWire(item, depth + 1)}`)}}`;
+      const { fields } = kind.value;
+      const keys = Object.keys(fields).sort(compareText);
+      return `{${keys.map((key) => `${JSON.stringify(key)}:${jsonFromWire(fields[key] as Value, depth + 1)}`).join()}}`;
     }
     case "numberValue":
       return Number.isFinite(kind.value) ? String(kind.value) : refuse(`holds ${kind.value}, which JSON cannot`);

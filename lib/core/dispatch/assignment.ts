@@ -28,11 +28,15 @@ function assignmentOf(state: ReposState, attempt: Attempt): Assignment {
     (definition.service ? undefined : defaultTimeoutOf(state.settings, job.requestor.className));
   const shared = job.submission.definition.env;
   const env = shared ? { ...shared, ...definition.env } : definition.env;
-  const own = { id: job.outline.idOf(ordinal), snapshotId: snapshotOfStep(step), timeoutMs, env };
+  // A spread that adds fields takes ten times as long.
+  const task = Object.assign({ id: "", snapshotId: "", timeoutMs, env }, definition);
+  task.id = job.outline.idOf(ordinal);
+  task.snapshotId = snapshotOfStep(step);
+  task.timeoutMs = timeoutMs;
+  task.env = env;
   return {
     attempt: attempt.alias,
-    // A spread that adds fields takes ten times as long.
-    task: Object.assign({}, definition, own),
+    task,
     element: definition.array && { index, count: end - first, item: definition.array.items?.[index] },
     inputsKey: inputsKeyOf({ step, ordinal }),
     peers: step.gang?.peers.slice() ?? [],

@@ -16,7 +16,14 @@ export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending,
   attempt.worker.busyAt = now;
   const runMs = reported.runMs ?? Math.max(0, now - startedAt);
   const told = withErrorCodes(task.step.definition, withStopReason(attempt, reported));
-  const ending: Ending = Object.assign(checkEnding(state, task, told), {
+  const { outcome, cause, result, outputs, outputList, added } = checkEnding(state, task, told);
+  const ending: Ending = {
+    outcome,
+    cause,
+    result,
+    outputs,
+    outputList,
+    added,
     runMs,
     exitCode: reported.exitCode,
     isBlameless: told.isBlameless,
@@ -24,7 +31,7 @@ export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending,
     consumption: reported.consumption,
     tests: reported.tests,
     failedTests: reported.failedTests,
-  });
+  };
   const { gang, definition, job } = task.step;
   if (!gang) {
     const verdict =
@@ -34,8 +41,8 @@ export function endAttempt(state: JobsState, attempt: Attempt, reported: Ending,
     recordEnd(state, attempt, ending, verdict, now);
     return;
   }
-  const result = { ...ending, attempt: attempt.id };
-  advance(state, job, { kind: "memberEnded", at: now, ordinal: task.ordinal, result });
+  const own = { ...ending, attempt: attempt.id };
+  advance(state, job, { kind: "memberEnded", at: now, ordinal: task.ordinal, result: own });
   if (gang.ended.size === gang.peers.length) finishOrRestartGang(state, task.step, gang, now);
 }
 

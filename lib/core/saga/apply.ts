@@ -90,7 +90,8 @@ function openAttempt(state: SagaState, job: Job, record: RecordOf<"attemptStarte
   const task = job.tasks.get(ordinal) ?? newTask(step, ordinal);
   const id = { jobId: job.id, ordinal, number: ++task.attempts };
   const queueMs = Math.max(0, at - task.readyAt);
-  const attempt: Attempt = { id, alias: record.alias ?? id, task, worker, kind, startedAt: at, queueMs, sharedUnits };
+  const alias = record.alias ?? id;
+  const attempt: Attempt = { id, alias, task, worker, kind, startedAt: at, queueMs, sharedUnits, relay: undefined };
   // After a checkpoint, the one before it may be gone from the log.
   const before = record.follows ? job.tasks.get(ordinal - 1)?.attempt : undefined;
   if (before?.worker === worker && before.id.number === 1) follow(attempt, before);

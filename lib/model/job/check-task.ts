@@ -161,6 +161,7 @@ function checkInput(problems: Problems, { input = "", handler, undo }: TaskDefin
 }
 
 function checkSize(problems: Problems, path: Path, json: string): void {
+  if (json.length <= BOUNDS.resultBytes / 3) return;
   if (byteLength(json) > BOUNDS.resultBytes) problems.add(path, `is larger than ${BOUNDS.resultBytes} bytes as JSON`);
 }
 
