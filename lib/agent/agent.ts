@@ -154,7 +154,7 @@ class Agent {
         this.giveUpIfAlone();
       }
       if (this.mode !== "working") this.drain();
-      await sleep(this.reconnection.pauseMs, undefined, { signal }).catch(() => {});
+      await sleep(this.reconnection.pauseMs(this.leases.size > 0), undefined, { signal }).catch(() => {});
     }
   }
 
@@ -227,7 +227,8 @@ class Agent {
       if (attempt) attempt.askToStop(ending);
       else this.holder.send({ attempt: id, ...ending });
     }
-    const { renewal } = response;
+    const { renewal, reconnectSpread } = response;
+    if (reconnectSpread) this.reconnection.spreadMs = fromDuration(reconnectSpread) ?? 0;
     if (renewal) for (const lease of this.leases) lease.renew(renewal.sentAt, fromDuration(renewal.timeout) ?? 0);
     if ((response.drain && this.mode === "working") || (response.abort && this.mode !== "aborting")) {
       this.options.log.info("an admin is shutting this worker down");

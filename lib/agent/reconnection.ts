@@ -9,11 +9,16 @@ const LONGEST_PAUSE_MS = seconds(4);
 const BRIEF_STREAM_MS = seconds(5);
 const CUTS_TO_SUSPECT = 3;
 
+const between = (least: number, most: number): number => least + Math.random() * (most - least);
+
 /** When a worker dials again, and what it logs of why. */
 export class Reconnection {
+  /** As the scheduler asks of a large farm. */
+  spreadMs = 0;
   /** What was last logged of each address, since it last had a scheduler. */
   private readonly troubles = new Map<string | undefined, string>();
   private briefStreams = 0;
+  private failures = 0;
   private welcomedAt?: number;
   /** When it last had a scheduler. */
   private connectedAt = performance.now();
@@ -29,18 +34,23 @@ export class Reconnection {
   }
 
   /** Spread out, so that a restarted scheduler does not meet the whole farm at once. */
-  get pauseMs(): number {
+  pauseMs(isUrgent: boolean): number {
     const doublings = Math.max(0, this.briefStreams - 1);
-    return Math.min(FIRST_PAUSE_MS * 2 ** doublings, LONGEST_PAUSE_MS) * (0.5 + Math.random() / 2);
+    const ownMs = Math.min(FIRST_PAUSE_MS * 2 ** doublings, LONGEST_PAUSE_MS) * between(0.5, 1);
+    // The first fifth is left to the next leader, to take over in.
+    const farmsMs = this.spreadMs * (this.failures === 1 ? between(0.2, 1) : between(0.05, 0.2));
+    return isUrgent ? ownMs : Math.max(ownMs, farmsMs);
   }
 
   noteWelcome(): void {
-    this.welcomedAt = performance.now();
+    [this.welcomedAt, this.spreadMs] = [performance.now(), 0];
+    this.failures = 0;
     this.troubles.clear();
   }
 
   noteFailure(address: string | undefined, error: unknown): void {
     const [now, { welcomedAt }] = [performance.now(), this];
+    this.failures++;
     // Only a scheduler gives a delay, and then it has ended the stream itself.
     const isCut =
       welcomedAt !== undefined && now - welcomedAt < BRIEF_STREAM_MS && !(isUnavailable(error) && error.retryAfterMs);

@@ -154,7 +154,8 @@ export class Endpoint {
         clearTimeout(opening);
         isListening = false;
         if (response instanceof Pulse) {
-          silence ??= setTimeout(giveUp, response.everyMs + PULSE_GRACE_MS).unref();
+          clearTimeout(silence);
+          silence = setTimeout(giveUp, response.everyMs + PULSE_GRACE_MS).unref();
           this.firstPulseMs = FIRST_PULSE_MS.least;
         } else yield response;
         isListening = true;

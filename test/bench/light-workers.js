@@ -4,21 +4,25 @@
 import { randomUUID } from "node:crypto";
 import { connect } from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
+import pMap from "p-map";
 import { Reconnection } from "../../dist/lib/agent/reconnection.js";
 import { attemptKey } from "../../dist/lib/model/job/status.js";
 import { fromDuration } from "../../dist/lib/wire/basics.js";
 import { WorkerService } from "../../dist/lib/wire/gen/allot/v1/worker_service_pb.js";
+import { Health } from "../../dist/lib/wire/gen/grpc/health/v1/health_pb.js";
 import { decoderOf, encoderOf, INSTANCE_HEADER, pathOf } from "../../dist/lib/wire/grpc.js";
 import { PULSE_HEADER, Pulse } from "../../dist/lib/wire/pulse.js";
 import { attemptIdFromWire, helloToWire, outputToWire, resultToWire } from "../../dist/lib/wire/worker.js";
 import { randomFrom } from "../support/seeded.js";
+import { range } from "./timing.js";
 
 const { work, writeLogs } = WorkerService.method;
+const { watch } = Health.method;
 const ADDRESSES = process.env.ALLOT_SERVER.split(",");
 const SLOTS = [1, 2, 4, 8];
 const PRINTED = Buffer.alloc(1_024, "a line\n");
-const [PING_MS, RETRY_MS] = [5_000, 500];
-const random = randomFrom(1);
+const [PING_MS, RETRY_MS, NEWS_MS] = [5_000, 500, 100];
+const random = randomFrom(1 + Number(process.argv[2]));
 const ignore = () => {};
 
 function framed(method, message) {
@@ -37,6 +41,7 @@ class LightWorker {
   /** By key. Each has its `result` once it has ended, and its `sequence` once that is sent. */
   held = new Map();
   sequence = 0n;
+  sessions = new Map();
 
   constructor(index) {
     const [name, slots] = [`w${index}`, SLOTS[index % SLOTS.length]];
@@ -44,16 +49,32 @@ class LightWorker {
     this.offer = { name, slots, labels, memory: slots * 2 ** 32, runsCommands: true, handlers: [] };
   }
 
+  /** As a real one, it keeps a connection to each scheduler, on which it would hear of a new leader. */
+  sessionWith(address) {
+    if (this.sessions.has(address)) return this.sessions.get(address);
+    const session = connect(`http://${address}`).on("error", ignore);
+    const pinging = setInterval(() => session.destroyed || session.ping(ignore), PING_MS);
+    session.on("close", () => {
+      clearInterval(pinging);
+      this.sessions.delete(address);
+    });
+    this.request(session, watch, { [PULSE_HEADER]: "1" })
+      .end(framed(watch, {}))
+      .resume();
+    return this.sessions.set(address, session).get(address);
+  }
+
   async stayConnected(onWelcome) {
+    for (const address of ADDRESSES) this.sessionWith(address);
     for (let turn = 0; ; turn++) {
       await this.converse(ADDRESSES[turn % ADDRESSES.length], onWelcome);
       this.reconnection.noteFailure("", new Error("the stream has ended"));
-      await sleep(this.reconnection.pauseMs);
+      await sleep(this.reconnection.pauseMs(false));
     }
   }
 
   converse(address, onWelcome) {
-    const session = connect(`http://${address}`).on("error", ignore);
+    const session = this.sessionWith(address);
     const stream = this.request(session, work, { [PULSE_HEADER]: "1" });
     const held = [...this.held.values()].map(({ id }) => id);
     stream.write(
@@ -61,15 +82,14 @@ class LightWorker {
         message: { case: "hello", value: helloToWire({ ...this.offer, instance: this.instance, held }) },
       }),
     );
-    const timers = [];
+    let heartbeat;
     onMessages(stream, (bytes) => {
       if (Pulse.in(bytes)) return;
       const response = decoderOf(work.output)(bytes);
       if (response.welcome) {
         Object.assign(this, { session, stream });
-        timers.push(setInterval(() => stream.write(HEARTBEAT), fromDuration(response.welcome.heartbeatInterval)));
-        timers.push(setInterval(() => session.destroyed || session.ping(ignore), PING_MS));
-        this.reconnection.noteWelcome(response.welcome);
+        heartbeat = setInterval(() => stream.write(HEARTBEAT), fromDuration(response.welcome.heartbeatInterval));
+        this.reconnection.noteWelcome();
         for (const attempt of this.held.values()) if (attempt.result) this.report(attempt);
         onWelcome();
       }
@@ -77,18 +97,19 @@ class LightWorker {
     });
     return new Promise((resolve) => {
       const hangUp = () => {
-        timers.forEach(clearInterval);
+        clearInterval(heartbeat);
         if (this.stream === stream) Object.assign(this, { session: undefined, stream: undefined });
-        resolve(session.destroy());
+        resolve(stream.destroy());
       };
       stream.once("end", hangUp).once("close", hangUp);
     });
   }
 
-  obey({ assignments, acknowledged }) {
+  obey({ assignments, acknowledged, reconnectSpread }) {
+    if (reconnectSpread) this.reconnection.spreadMs = fromDuration(reconnectSpread);
     for (const [key, { sequence }] of this.held) if (sequence <= acknowledged) this.held.delete(key);
     const ids = assignments.map(({ attempt }) => attemptIdFromWire(attempt));
-    if (ids.length > 0) this.stream.write(reportOf({ accepted: ids, launched: ids }));
+    if (ids.length > 0) setTimeout(() => this.stream?.write(reportOf({ accepted: ids, launched: ids })), NEWS_MS);
     for (const id of ids) if (!this.held.has(attemptKey(id))) void this.run({ id });
   }
 
@@ -140,13 +161,13 @@ function onMessages(stream, take) {
   });
 }
 
-const count = Number(process.argv[2]);
+const [first, count] = process.argv.slice(2).map(Number);
 let welcomes = 0;
-for (let index = 0; index < count; index++) {
-  await new Promise((connected) => {
-    void new LightWorker(index).stayConnected(() => {
+const join = (index) =>
+  new Promise((connected) => {
+    void new LightWorker(first + index).stayConnected(() => {
       if (++welcomes % count === 0) console.log(`all connected ${welcomes / count}`);
       connected();
     });
   });
-}
+await pMap(range(count), join, { concurrency: 16 });

@@ -341,6 +341,8 @@ export interface Kind extends Requirements {
   readonly profiles: Set<Profile>;
   /** While room is scarce: every worker that may have some. This is what spares a pass from searching. */
   shortlist?: Set<Worker>;
+  /** Where room was last found. It is the first place to look for more. */
+  lastWithRoom?: Worker;
   knownCapacity?: { slots: number; version: number };
   /** The last worker that got such a task through its set-up. */
   lastSetUpOn?: Worker;

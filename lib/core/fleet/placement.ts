@@ -10,10 +10,13 @@ import { couldRun } from "./matching.js";
 import type { FleetState } from "./state.js";
 
 export function hasRoom(kind: Kind): boolean {
+  const { lastWithRoom: known } = kind;
+  if (known && !kind.shortlist && roomOn(known, kind) >= kind.members && couldRun(known, kind)) return true;
   const few = fewWithRoom(kind);
   let copies = 0;
   for (const worker of few ?? allWithRoom(kind)) {
     copies += roomOn(worker, kind);
+    kind.lastWithRoom = worker;
     if (copies >= kind.members) return true;
   }
   if (!few) kind.shortlist = new Set(copies > 0 ? allWithRoom(kind) : []);
@@ -69,12 +72,19 @@ function* allWithRoom(kind: Kind): Generator<Worker> {
 }
 
 function bestOfEachProfile(
-  { profiles, members }: Kind,
+  { profiles, members, slots }: Kind,
   snapshotId: string,
   isWanted: (worker: Worker) => boolean,
 ): Worker[] {
   const best: Worker[] = [];
-  for (const { open, openSlots } of profiles) if (openSlots > 0) best.push(...open.best(members, snapshotId, isWanted));
+  // Once a profile has enough, the less general ones are not wanted.
+  let mostWeight = Number.POSITIVE_INFINITY;
+  for (const { open, openSlots, weight } of profiles) {
+    if (openSlots < slots || weight > mostWeight) continue;
+    const found = open.best(members, snapshotId, isWanted);
+    if (found.length === members) mostWeight = weight;
+    best.push(...found);
+  }
   return best;
 }
 

@@ -27,8 +27,8 @@ import type { Route } from "./route.js";
 /** Clients built on gRPC's C core drop trailers above 8 KB, and a character may take nine bytes there. */
 const DETAILS_BYTES = 6_000;
 const LAST_REPLIES_MS = 500;
-/** With many streams they come more seldom, so that there are about a thousand a second at most. */
-const PULSE_MS = { least: 2_000, most: 20_000, forEachStream: 1 };
+/** With many streams they come more seldom, so that there are about 500 a second at most. */
+const PULSE_MS = { least: 2_000, most: 20_000, forEachStream: 2 };
 
 type StreamCall = grpc.ServerDuplexStream<Buffer, object> & { request?: Buffer };
 
@@ -127,12 +127,12 @@ export class GrpcServer {
     signal.addEventListener("abort", fail);
     call.on("cancelled", finish);
     const wantsPulses = route.method.methodKind !== "client_streaming" && call.metadata.get(PULSE_HEADER).length > 0;
-    const pulsing = wantsPulses ? this.startPulsing(call, signal) : undefined;
+    const putPulseOff = wantsPulses ? this.startPulsing(call, signal) : undefined;
     try {
       const request = call.request ?? call.iterator({ destroyOnReturn: false });
       for await (const response of this.dispatcher.stream(route, request, this.admit(route, call.metadata), ended)) {
         signal.throwIfAborted();
-        pulsing?.refresh();
+        putPulseOff?.();
         if (!call.write(response)) await once(call, "drain", { signal });
       }
       call.end();
@@ -142,16 +142,26 @@ export class GrpcServer {
     }
   }
 
-  private startPulsing(call: StreamCall, ended: AbortSignal): NodeJS.Timeout {
-    const { least, most, forEachStream } = PULSE_MS;
-    const pulse = new Pulse(Math.min(most, Math.max(least, ++this.pulsingStreams * forEachStream)));
-    const timer = setInterval(() => call.writableLength === 0 && call.write(pulse), pulse.everyMs);
-    call.write(pulse);
+  /** Returns the function that puts the next pulse off. */
+  private startPulsing(call: StreamCall, ended: AbortSignal): () => void {
+    this.pulsingStreams++;
+    const beat = (): void => {
+      const pulse = this.pulseForNow();
+      if (call.writableLength === 0) call.write(pulse);
+      timer = setTimeout(beat, pulse.everyMs);
+    };
+    let timer: NodeJS.Timeout | undefined;
+    beat();
     ended.addEventListener("abort", () => {
-      clearInterval(timer);
+      clearTimeout(timer);
       this.pulsingStreams--;
     });
-    return timer;
+    return () => timer?.refresh();
+  }
+
+  private pulseForNow(): Pulse {
+    const { least, most, forEachStream } = PULSE_MS;
+    return new Pulse(Math.min(most, Math.max(least, this.pulsingStreams * forEachStream)));
   }
 
   /** Turns a stranger away on its headers, so that it cannot make the scheduler take in 64 MB. */

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { deferred, unlessAborted, within } from "../../../lib/base/async.js";
+import { type Deferred, deferred, unlessAborted, within } from "../../../lib/base/async.js";
 import { RECOVERING, STANDING_BY, StandingBy } from "../../../lib/base/refusal.js";
 import { messageOf, plural } from "../../../lib/base/text.js";
 import { minutes, seconds } from "../../../lib/base/time.js";
@@ -39,6 +39,7 @@ export class Leadership {
   /** Has a "change" whenever it may have begun or ceased to lead. */
   readonly changes = new EventTarget();
   private term?: Term;
+  private recovery?: Deferred;
   private whyNot = "it is starting";
   /** As last seen while standing by. */
   private leader?: string;
@@ -65,6 +66,12 @@ export class Leadership {
   current(): Term {
     if (!this.leading) throw new StandingBy(`the scheduler is not leading: ${this.whyNot}`, this.leader);
     return this.leading;
+  }
+
+  /** As `current`, but a recovery is waited for. Thousands that asked again and again would slow it. */
+  async onceRecovered(signal: AbortSignal): Promise<Term> {
+    if (!this.leading && this.recovery) await unlessAborted(this.recovery.promise, signal);
+    return this.current();
   }
 
   /** Resolves once it leads or stands by. A failure before that is the caller's to report. */
@@ -160,7 +167,7 @@ export class Leadership {
       log,
       ...parts,
     });
-    this.whyNot = RECOVERING;
+    [this.whyNot, this.recovery] = [RECOVERING, deferred()];
     const stopRenewing = lease.keep((error) => term.end(error));
     try {
       const upgradeAndRecover = async (): Promise<void> => {
@@ -173,6 +180,7 @@ export class Leadership {
       if (!this.stopping.signal.aborted && !term.isOver) {
         this.term = term;
         term.startTicking();
+        this.recovery?.resolve();
         this.log.info(`leading, with ${plural(term.core.jobs.size, "live job")}`);
         this.changes.dispatchEvent(new Event("change"));
         onLeading();
@@ -182,6 +190,7 @@ export class Leadership {
       else throw await term.ended;
     } finally {
       stopRenewing();
+      this.recovery?.resolve();
       term.end(new Error(this.whyNot));
       this.changes.dispatchEvent(new Event("change"));
     }

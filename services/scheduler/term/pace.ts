@@ -2,6 +2,8 @@
 const CYCLE_MS = 10;
 /** With a slow database a cycle may take so many of its quickest commits, or little would get done. */
 const COMMITS_A_CYCLE = 3;
+/** In a large farm, even a cycle that starts one task takes longer than that. */
+const MS_A_WORKER = 0.004;
 /** A quick commit counts for half as much some seven hundred commits later. */
 const FORGETTING = 1.001;
 const [LEAST_SCALE, FIRST_SCALE, LARGEST_SCALE] = [0.2, 0.4, 20];
@@ -16,8 +18,8 @@ export class Pace {
   }
 
   /** The time runs from the start of the pass until its batch is stored, and so takes in all else that the thread did. */
-  noteCycle(elapsedMs: number, ranOut: boolean): void {
-    const factor = Math.max(CYCLE_MS, COMMITS_A_CYCLE * this.leastCommitMs) / elapsedMs;
+  noteCycle(elapsedMs: number, ranOut: boolean, workers: number): void {
+    const factor = Math.max(CYCLE_MS, COMMITS_A_CYCLE * this.leastCommitMs, MS_A_WORKER * workers) / elapsedMs;
     // The next pile may be of dearer work than the last.
     if (!ranOut) this.scale += (Math.min(this.scale, FIRST_SCALE) - this.scale) / 4;
     else this.scale = Math.max(LEAST_SCALE, Math.min(this.scale * Math.min(factor, 1.25), LARGEST_SCALE));

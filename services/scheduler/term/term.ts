@@ -42,6 +42,9 @@ const REUSE_MARGIN_MS = minutes(10);
 /** Durations are only estimates, so in a rush they wait. Many are replaced meanwhile, and written only once. */
 const [BUSY_BYTES, DURATIONS_WHEN_BUSY, DURATIONS_A_COMMIT] = [16 << 10, 10, 1_000];
 
+/** With more, a farm is coming back. Passes then wait for the tick, so that all are here before any counts as lost. */
+const HELLOS_A_TICK = 32;
+
 const REPORTS_A_TURN = 16;
 /** Their answers may all come in one moment. */
 const UNANSWERED_WORKERS = 48;
@@ -91,6 +94,9 @@ export class Term implements TermAccess {
   readonly heldBack = new Set<Worker>();
   /** Names of those that were given work since the last tick, and have not reported since. */
   readonly unanswered = new Set<string>();
+  /** Since the last tick, and between the last two. */
+  hellos = 0;
+  private hellosBefore = 0;
   readonly freshKeys = new FreshKeys();
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
@@ -218,6 +224,7 @@ export class Term implements TermAccess {
       if (gapMs > STALL_MS) this.core.excuseStall(gapMs - TICK_MS, now);
       for (const worker of this.heldBack) this.core.excuseWorker(worker, now);
       this.unanswered.clear();
+      [this.hellos, this.hellosBefore] = [0, this.hellos];
       this.core.noteStored(this.storage.stored);
       this.core.tick(now);
       for (const use of this.parts.tokens.takeUnsavedUses(Date.now())) this.loop.batch.tokenUses.set(...use);
@@ -241,10 +248,11 @@ export class Term implements TermAccess {
     const startedAt = performance.now();
     budget.scale = this.pace.scale;
     budget.isCongested = this.unanswered.size + this.heldBack.size > UNANSWERED_WORKERS;
-    this.core.pass(this.clock.now());
-    const { hasRunOut } = budget;
+    const mayPass = Math.max(this.hellos, this.hellosBefore) <= HELLOS_A_TICK;
+    if (mayPass) this.core.pass(this.clock.now());
+    const hasRunOut = mayPass && budget.hasRunOut;
     this.loop.onceStored(() => {
-      this.pace.noteCycle(performance.now() - startedAt, hasRunOut);
+      this.pace.noteCycle(performance.now() - startedAt, hasRunOut, this.sessions.size);
       if (hasRunOut) this.loop.wake();
     });
     batch.durations = this.core.takeUnsavedDurations(

@@ -10,6 +10,8 @@ import type { RenewalSchema, WorkResponseSchema } from "../../../lib/wire/gen/al
 import { packAssignments } from "../../../lib/wire/siblings.js";
 import { assignmentToWire } from "../../../lib/wire/worker.js";
 
+const LEAST_SPREAD_MS = 500;
+
 /** A worker starts on one message while the next is being written. */
 const ASSIGNMENTS_A_MESSAGE = 250;
 /** Characters. The largest assignment on top of these still fits in a message. */
@@ -22,6 +24,7 @@ export class WorkerSession {
   private stops: AttemptId[] = [];
   private acknowledged = 0n;
   private renewal?: MessageInitShape<typeof RenewalSchema>;
+  private spread = { ms: 0, isTold: true };
   private readonly commands = { released: false, drain: false, abort: false };
 
   constructor(
@@ -48,6 +51,13 @@ export class WorkerSession {
     this.bell.ring();
   }
 
+  /** The worker hears of it only when it has changed by much. */
+  spreadReconnects(ms: number): void {
+    if (Math.abs(ms - this.spread.ms) <= Math.max(LEAST_SPREAD_MS, ms / 4)) return;
+    this.spread = { ms, isTold: false };
+    this.bell.ring();
+  }
+
   close(reason: unknown): void {
     this.bell.close(reason);
   }
@@ -65,7 +75,10 @@ export class WorkerSession {
       }
       const { assignments, stops, acknowledged, renewal, commands } = this;
       [this.assignments, this.stops, this.renewal] = [[], [], undefined];
-      yield { assignments: this.toWire(assignments), maxLogSize, stops, acknowledged, renewal, ...commands };
+      const reconnectSpread = this.spread.isTold ? undefined : toDuration(this.spread.ms);
+      this.spread.isTold = true;
+      const news = { maxLogSize, stops, acknowledged, renewal, reconnectSpread };
+      yield { assignments: this.toWire(assignments), ...news, ...commands };
     }
   }
 

@@ -1,7 +1,9 @@
 // A large farm at work, through a failover.
+
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import pMap from "p-map";
 import { RedundantCluster } from "../../support/redundant-cluster.js";
 import { CLASSES } from "../allot.js";
 import { elapsed, range } from "../timing.js";
@@ -13,14 +15,17 @@ const [SETTLING_SECONDS, SECONDS, SCRAPE_SECONDS] = [60, 90, 5];
 export async function farm({ report }) {
   const cluster = new RedundantCluster();
   try {
-    await cluster.start({ config: { storage: { kind: "folder", path: cluster.path("storage") } } });
+    const storage = { kind: "folder", path: cluster.path("storage") };
+    await cluster.start({ config: { storage, workerTimeout: "30s" } });
     const leader = await cluster.leader();
     const standby = cluster.other(leader);
     cluster.reachAt([leader.listen, standby.listen].join());
     const program = fileURLToPath(new URL("../light-workers.js", import.meta.url));
-    const workers = cluster.launch([process.execPath, program, WORKERS]);
-    await workers.line(/all connected 1/);
-    for (const job of range(WORKERS / 10)) await submit(cluster, job);
+    // One process would run out of open files.
+    const halves = [0, WORKERS / 2].map((first) => cluster.launch([process.execPath, program, first, WORKERS / 2]));
+    const allConnected = (times) => Promise.all(halves.map((half) => half.line(new RegExp(`all connected ${times}`))));
+    await allConnected(1);
+    await pMap(range(WORKERS / 10), (job) => submit(cluster, job), { concurrency: 32 });
 
     cluster.http = leader.http;
     await sleep(1_000 * SETTLING_SECONDS);
@@ -35,9 +40,9 @@ export async function farm({ report }) {
     requireNoLoss(after);
 
     leader.process.child.kill("SIGKILL");
-    const ms = await elapsed(() => workers.line(/all connected 2/));
+    const ms = await elapsed(() => allConnected(2));
     report(`${what}: all connected again after a kill -9 of the leader`, ms / 1_000, "s", { under: 15 });
-    await sleep(20_000);
+    await sleep(30_000);
     cluster.http = standby.http;
     requireNoLoss(await cluster.metrics());
   } finally {
