@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { minutes, seconds } from "../../../lib/base/time.js";
 import { StepQueue } from "../../../lib/core/common/step-queue.js";
-import { DurationHistory } from "../../../lib/core/queue/duration-history.js";
+import { DurationHistory, durationKeyOf } from "../../../lib/core/queue/duration-history.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { ORDERINGS } from "../../../lib/policy/order.js";
 import { cluster, task, tasks } from "../../support/farm.js";
@@ -37,12 +37,12 @@ test("the duration history follows recent runs, and forgets the least recently r
   const history = new DurationHistory();
   const job = { requestor: { name: "land" }, submission: { definition: {} } };
   const named = (id) => ({ job, definition: { id } });
-  for (const ms of [100, 300]) history.observe(named("a"), ms);
+  for (const ms of [100, 300]) history.observe(durationKeyOf(named("a")), ms);
   expect(history.knownMs(named("a"))).toBe(200);
-  for (let run = 0; run < 100; run++) history.observe(named("a"), 1_000);
+  for (let run = 0; run < 100; run++) history.observe(durationKeyOf(named("a")), 1_000);
   expect(history.knownMs(named("a"))).toBeCloseTo(1_000, 0);
 
-  for (let key = 0; key < BOUNDS.durationKeys; key++) history.observe(named(`${key}`), 5);
+  for (let key = 0; key < BOUNDS.durationKeys; key++) history.observe(durationKeyOf(named(`${key}`)), 5);
   expect([history.knownMs(named("a")), history.knownMs(named("0"))]).toEqual([undefined, 5]);
 });
 
