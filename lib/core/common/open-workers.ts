@@ -7,6 +7,8 @@ interface Ranked {
   snapshotId: string;
 }
 
+type Test<Worker> = (worker: Worker) => boolean;
+
 export function byRank(a: Ranked, b: Ranked): number {
   return (a.rank ?? 0) - (b.rank ?? 0) || compareText(a.name, b.name);
 }
@@ -38,17 +40,25 @@ export class OpenWorkers<Worker extends Ranked> {
   }
 
   /** Those that last ran the snapshot, then those that ran none, then the rest. */
-  best(count: number, snapshotId: string, isWanted: (worker: Worker) => boolean): Worker[] {
+  best(count: number, snapshotId: string, isWanted: Test<Worker>, endsHope: Test<Worker>): Worker[] {
     const best: Worker[] = [];
     const takeIfWanted = (worker: Worker): boolean => {
-      if (isWanted(worker) && !best.includes(worker)) best.push(worker);
-      return best.length === count;
+      if (!isWanted(worker)) return endsHope(worker);
+      return !best.includes(worker) && best.push(worker) === count;
     };
-    for (const workers of [this.warmBySnapshot.get(snapshotId), this.cold, this.warm]) {
-      const isFull = workers?.some(takeIfWanted);
-      if (isFull) break;
-    }
+    for (const workers of [this.warmBySnapshot.get(snapshotId), this.cold, this.warm])
+      if (best.length < count) workers?.some(takeIfWanted);
     return best;
+  }
+
+  /** Leaves out a worker that ends hope, and all of a higher rank. */
+  *until(endsHope: Test<Worker>): Generator<Worker> {
+    for (const workers of [this.cold, this.warm]) {
+      for (const worker of workers) {
+        if (endsHope(worker)) break;
+        yield worker;
+      }
+    }
   }
 
   *[Symbol.iterator](): Iterator<Worker> {

@@ -1,7 +1,7 @@
 // Where a task can start now.
 
 import { sum } from "../../base/collections.js";
-import { copiesIn } from "../../model/resources.js";
+import { copiesIn, SLOTS } from "../../model/resources.js";
 import { copiesOn } from "../../policy/requirements.js";
 import type { Kind, Worker } from "../common/entities.js";
 import { byRank } from "../common/open-workers.js";
@@ -64,24 +64,27 @@ export function fewWithRoom(kind: Kind): Worker[] | undefined {
   return [...kind.shortlist];
 }
 
+/** Where the emptiest come first, none after one that has too few free slots has enough. */
+function endOfHope({ pool, slots }: Kind): (worker: Worker) => boolean {
+  return ({ capacity }) => pool.ranking.placement === "least-loaded" && capacity.freeOf(SLOTS) < slots;
+}
+
 function* allWithRoom(kind: Kind): Generator<Worker> {
+  const endsHope = endOfHope(kind);
   for (const profile of kind.profiles) {
     if (profile.openSlots < kind.slots) continue;
-    for (const worker of profile.open) if (roomOn(worker, kind) > 0) yield worker;
+    for (const worker of profile.open.until(endsHope)) if (roomOn(worker, kind) > 0) yield worker;
   }
 }
 
-function bestOfEachProfile(
-  { profiles, members, slots }: Kind,
-  snapshotId: string,
-  isWanted: (worker: Worker) => boolean,
-): Worker[] {
+function bestOfEachProfile(kind: Kind, snapshotId: string, isWanted: (worker: Worker) => boolean): Worker[] {
+  const [{ profiles, members, slots }, endsHope] = [kind, endOfHope(kind)];
   const best: Worker[] = [];
   // Once a profile has enough, the less general ones are not wanted.
   let mostWeight = Number.POSITIVE_INFINITY;
   for (const { open, openSlots, weight } of profiles) {
     if (openSlots < slots || weight > mostWeight) continue;
-    const found = open.best(members, snapshotId, isWanted);
+    const found = open.best(members, snapshotId, isWanted, endsHope);
     if (found.length === members) mostWeight = weight;
     best.push(...found);
   }

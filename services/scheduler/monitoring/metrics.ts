@@ -1,3 +1,4 @@
+import { readdir } from "node:fs/promises";
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
 import { stretchesOf } from "../../../lib/base/collections.js";
 import type { Core, OldestJobs } from "../../../lib/core/core.js";
@@ -178,6 +179,7 @@ export class Metrics {
     // These are gauges named like counters, which promtool rejects.
     for (const kind of ["handles", "requests", "resources"])
       this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
+    countOpenFilesAside(this.registry);
     for (const outcome of OUTCOMES) this.attempts.inc({ outcome }, 0);
   }
 
@@ -253,6 +255,18 @@ export class Metrics {
   private histogram(name: string, help: string, labelNames: string[] = [], buckets = QUICK_BUCKETS): Histogram {
     return new Histogram({ name, help, labelNames, buckets, registers: [this.registry] });
   }
+}
+
+/** The library's own count holds the thread for a millisecond for each thousand connections. */
+function countOpenFilesAside(registry: Registry): void {
+  const gauge = registry.getSingleMetric("process_open_fds") as Gauge | undefined;
+  // The folder is open while it is read.
+  const collect = (): Promise<void> =>
+    readdir("/proc/self/fd").then(
+      (names) => gauge?.set(names.length - 1),
+      () => {},
+    );
+  if (gauge) Object.assign(gauge, { collect });
 }
 
 /** A source that has gone takes its series with it. */

@@ -1,4 +1,4 @@
-import { once } from "node:events";
+import { Doorbell } from "../../../lib/base/async.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { quote } from "../../../lib/base/text.js";
 import {
@@ -22,11 +22,18 @@ export function healthHandlers(leadership: Leadership, services: readonly string
     },
 
     async *watch({ service }, { signal }) {
-      for (let sent: Status | undefined; ; ) {
-        if (statusOf(service) === sent) await once(leadership.changes, "change", { signal });
-        if (statusOf(service) === sent) continue;
-        sent = statusOf(service);
-        yield { status: sent };
+      const bell = new Doorbell();
+      signal.throwIfAborted();
+      signal.addEventListener("abort", () => bell.close(signal.reason));
+      leadership.bells.add(bell);
+      try {
+        for (let sent: Status | undefined; ; await bell.wait()) {
+          if (statusOf(service) === sent) continue;
+          sent = statusOf(service);
+          yield { status: sent };
+        }
+      } finally {
+        leadership.bells.delete(bell);
       }
     },
   };

@@ -1,7 +1,6 @@
-import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { type Deferred, deferred, unlessAborted, within } from "../../../lib/base/async.js";
+import { type Deferred, type Doorbell, deferred, unlessAborted, within } from "../../../lib/base/async.js";
 import { RECOVERING, STANDING_BY, StandingBy } from "../../../lib/base/refusal.js";
 import { messageOf, plural } from "../../../lib/base/text.js";
 import { minutes, seconds } from "../../../lib/base/time.js";
@@ -36,8 +35,8 @@ export type Surroundings = { store: Store; homes: Homes; address: string } & Pic
 
 /** Takes the lease, recovers, leads until something fails, and starts over. */
 export class Leadership {
-  /** Has a "change" whenever it may have begun or ceased to lead. */
-  readonly changes = new EventTarget();
+  /** Each is rung whenever it may have begun or ceased to lead. */
+  readonly bells = new Set<Doorbell>();
   private term?: Term;
   private recovery?: Deferred;
   private whyNot = "it is starting";
@@ -54,9 +53,7 @@ export class Leadership {
     private readonly metrics: Metrics,
     private readonly log: Logger,
     private readonly tokens: Tokens,
-  ) {
-    setMaxListeners(0, this.changes);
-  }
+  ) {}
 
   get leading(): Term | undefined {
     return this.term?.isOver ? undefined : this.term;
@@ -182,7 +179,7 @@ export class Leadership {
         term.startTicking();
         this.recovery?.resolve();
         this.log.info(`leading, with ${plural(term.core.jobs.size, "live job")}`);
-        this.changes.dispatchEvent(new Event("change"));
+        for (const bell of this.bells) bell.ring();
         onLeading();
         await Promise.race([this.keepPruning(store, lease, term), term.ended]);
       }
@@ -192,7 +189,7 @@ export class Leadership {
       stopRenewing();
       this.recovery?.resolve();
       term.end(new Error(this.whyNot));
-      this.changes.dispatchEvent(new Event("change"));
+      for (const bell of this.bells) bell.ring();
     }
   }
 
