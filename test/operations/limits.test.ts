@@ -559,8 +559,9 @@ const CASES = {
 
   "Duration keys"(most) {
     const history = new DurationHistory();
-    const keyed = (key) => ({ job: { submission: { definition: {} } }, definition: { durationKey: `${key}` } });
-    times(most + 1, (at) => history.observe(keyed(at), 5));
+    const job = { requestor: { name: "land" }, submission: { definition: {} } };
+    const keyed = (key) => ({ job, definition: { durationKey: `${key}` } });
+    times(most + 1, (at) => history.observe(`${at}`, 5));
     expect([history.knownMs(keyed(0)), history.knownMs(keyed(1))]).toEqual([undefined, 5]);
   },
 

@@ -118,6 +118,7 @@ export class Matching {
   private leaveProfile(worker: Worker): void {
     const { profile } = worker;
     worker.profile = undefined;
+    for (const kind of profile?.kinds ?? []) if (kind.lastWithRoom === worker) kind.lastWithRoom = undefined;
     if (!profile?.workers.delete(worker) || profile.workers.size > 0) return;
     this.profiles.delete(profile.key);
     profile.pool.profiles.delete(profile);

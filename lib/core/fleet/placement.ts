@@ -11,12 +11,12 @@ import type { FleetState } from "./state.js";
 
 export function hasRoom(kind: Kind): boolean {
   const { lastWithRoom: known } = kind;
-  if (known && !kind.shortlist && roomOn(known, kind) >= kind.members && couldRun(known, kind)) return true;
+  if (known && !kind.shortlist && roomOn(known, kind) >= kind.members) return true;
   const few = fewWithRoom(kind);
   let copies = 0;
   for (const worker of few ?? allWithRoom(kind)) {
     copies += roomOn(worker, kind);
-    kind.lastWithRoom = worker;
+    if (!few) kind.lastWithRoom = worker;
     if (copies >= kind.members) return true;
   }
   if (!few) kind.shortlist = new Set(copies > 0 ? allWithRoom(kind) : []);

@@ -23,5 +23,7 @@ function writeAsJson(line: string): void {
 
 function writeAsText(json: string): void {
   const { time, level, msg }: { time: number; level: string; msg: string } = JSON.parse(json);
-  for (const line of msg.split("\n")) note(`${formatTime(time)} ${level.padEnd(5)} ${line}`);
+  const lines = msg.split("\n").map((line) => `${formatTime(time)} ${level.padEnd(5)} ${line}`);
+  // In one write, so that a reader never has only part of it.
+  note(lines.join("\n"));
 }
