@@ -178,12 +178,12 @@ test("SIGHUP takes new tokens and narrows open streams, and a bad file changes n
     each.name === "old" ? { ...each, sees: ["own"] } : each,
   );
   for (const [bad, why] of [
-    [{ ...config, tokens: [...tokens, { name: "half" }] }, "role: is required"],
+    [{ ...config, tokens: [...tokens, { name: "half" }] }, /prints them\n.* error .*role: is required/],
     [{ ...config, tokens: tokens.map((each) => ({ ...each, sees: [] })) }, "sees: is empty"],
     [{}, "would let everyone in"],
     ["tokens: [", "not reloaded"],
   ]) {
-    expect(await cluster.reload(bad)).toContain(why);
+    expect(await cluster.reload(bad)).toMatch(why);
     await expect(fresh.client.admin.status()).rejects.toThrow("not one of this scheduler's");
   }
   expect(await cluster.reload({ ...config, tokens })).toContain("has reloaded");

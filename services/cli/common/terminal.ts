@@ -12,9 +12,9 @@ export function print(line: string): void {
   process.stdout.write(`${printable(line)}\n`);
 }
 
-/** Progress, a warning or an error. */
-export function note(line: string): void {
-  process.stderr.write(`${printable(line)}\n`);
+/** Progress, a warning or an error. Its lines go in one write, so that a reader never has only some. */
+export function note(...lines: string[]): void {
+  process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(""));
 }
 
 /** Wipes a progress bar, so that a line can take its place. */

@@ -23,7 +23,5 @@ function writeAsJson(line: string): void {
 
 function writeAsText(json: string): void {
   const { time, level, msg }: { time: number; level: string; msg: string } = JSON.parse(json);
-  const lines = msg.split("\n").map((line) => `${formatTime(time)} ${level.padEnd(5)} ${line}`);
-  // In one write, so that a reader never has only part of it.
-  note(lines.join("\n"));
+  note(...msg.split("\n").map((line) => `${formatTime(time)} ${level.padEnd(5)} ${line}`));
 }
