@@ -8,7 +8,7 @@ export function cappedCluster() {
   const cluster = new RealCluster();
   beforeAll(async () => {
     cluster.env.NODE_OPTIONS = `--max-old-space-size=${HEAP_MIB}`;
-    await cluster.start();
+    await cluster.start({ config: { secretsKeyFile: "key" } });
     await cluster.startWorker({ slots: 2 });
   });
   afterAll(() => cluster.stop());
