@@ -3,39 +3,56 @@ import btree from "sorted-btree";
 // The package is CommonJS: Node gives its exports object as the default, and test runners the class itself.
 const BTree = btree.default ?? btree;
 
-/** Wider than the default of 32, for a shallower tree: a pass is about a tenth quicker. */
+/** Wider than the default of 32, for a shallower tree. */
 const NODE_SIZE = 128;
 
-/** An item's place must not change while it is in the set: take it out, change it, and put it back. */
+/**
+ * An item's place must not change while it is in the set: take it out, change it, and put it back.
+ * Most sets never outgrow one node. Those are a list, in which an item is found without reading the others.
+ */
 export class SortedSet<Item> {
-  private readonly tree: btree.default<Item, undefined>;
+  private list: Item[] = [];
+  private tree?: btree.default<Item, undefined> = undefined;
 
-  constructor(compare: (a: Item, b: Item) => number) {
-    this.tree = new BTree<Item, undefined>(undefined, compare, NODE_SIZE);
-  }
+  constructor(private readonly compare: (a: Item, b: Item) => number) {}
 
   get size(): number {
-    return this.tree.size;
+    return this.tree?.size ?? this.list.length;
   }
 
   first(): Item | undefined {
-    return this.tree.minKey();
+    return this.tree ? this.tree.minKey() : this.list[0];
   }
 
   last(): Item | undefined {
-    return this.tree.maxKey();
+    return this.tree ? this.tree.maxKey() : this.list.at(-1);
   }
 
   has(item: Item): boolean {
-    return this.tree.has(item);
+    return this.tree?.has(item) ?? this.placeOf(item) >= 0;
   }
 
   add(item: Item): void {
-    this.tree.set(item, undefined);
+    if (this.list.length === NODE_SIZE) {
+      const pairs = this.list.splice(0).map((it): [Item, undefined] => [it, undefined]);
+      this.tree = new BTree(pairs, this.compare, NODE_SIZE);
+    }
+    if (this.tree) return void this.tree.set(item, undefined);
+    const { list } = this;
+    const place = ~this.placeOf(item);
+    if (place < 0) return;
+    for (let at = list.length; at > place; at--) list[at] = list[at - 1] as Item;
+    list[place] = item;
   }
 
   delete(item: Item): boolean {
-    return this.tree.delete(item);
+    if (this.tree) return this.tree.delete(item);
+    const { list } = this;
+    const place = list.indexOf(item);
+    if (place < 0) return false;
+    for (let at = place + 1; at < list.length; at++) list[at - 1] = list[at] as Item;
+    list.pop();
+    return true;
   }
 
   /** In order. Mostly the first passes, which spares an iterator. */
@@ -48,6 +65,19 @@ export class SortedSet<Item> {
   }
 
   [Symbol.iterator](): Iterator<Item> {
-    return this.tree.keys();
+    return this.tree?.keys() ?? this.list.values();
+  }
+
+  /** In the list. For one that is not there, it is the complement of the place that it would take. */
+  private placeOf(item: Item): number {
+    let [low, high] = [0, this.list.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      const order = this.compare(this.list[middle] as Item, item);
+      if (order === 0) return middle;
+      if (order < 0) low = middle + 1;
+      else high = middle;
+    }
+    return ~low;
   }
 }
