@@ -5,7 +5,7 @@ import { exactly } from "../model/resources.js";
 import { addAmounts, type Capacity } from "./common/capacity.js";
 import type { Attempt, Job, Lane, Pool, Requestor, Step, Worker } from "./common/entities.js";
 import { classNamed } from "./fleet/classes.js";
-import { idleSlots, openSlots, roomOn } from "./fleet/fleet.js";
+import { idleSlots, openSlots, roomOn, takesWork } from "./fleet/fleet.js";
 import { couldRun } from "./fleet/matching.js";
 import { isMarked } from "./fleet/startable.js";
 import { holdingOf } from "./queue/holdings.js";
@@ -153,6 +153,10 @@ function checkPool(pool: Pool, jobs: readonly Job[], workers: readonly Worker[])
   for (const profile of pool.profiles) {
     total("a profile's open slots", profile.openSlots, profile.workers, openSlots);
     total("a profile's open workers", profile.open.size, profile.workers, (worker) => openSlots(worker) > 0);
+    for (const build of profile.builds.values()) {
+      total("a build's workers", build.workers, profile.workers, (worker) => worker.build === build);
+      total("those that take work", build.takingWork, profile.workers, (it) => it.build === build && takesWork(it));
+    }
     for (const kind of profile.kinds) {
       const isMissed = (worker: Worker): boolean => roomOn(worker, kind) > 0 && kind.shortlist?.has(worker) === false;
       total("workers missing from a shortlist", 0, profile.workers, isMissed);

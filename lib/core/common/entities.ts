@@ -428,15 +428,28 @@ export interface Profile {
   /** Idle slots that are not reserved. */
   openSlots: number;
   readonly open: OpenWorkers<Worker>;
+  /** By their exact amounts. */
+  readonly builds: Map<string, Build>;
+}
+
+/** The workers of a profile that have exactly the same amounts. */
+export interface Build {
+  readonly key: string;
+  /** That of an idle one. */
+  readonly capacity: Capacity;
+  workers: number;
+  /** How many of them take work. */
+  takingWork: number;
 }
 
 export interface Worker {
   readonly name: string;
   readonly instance: string;
   address: string;
-  /** Both are unknown until its first hello to this scheduler. */
+  /** These three are unknown until its first hello to this scheduler. */
   abilities?: Abilities;
   profile?: Profile;
+  build?: Build;
   tags: readonly Tag[];
   readonly capacity: Capacity;
   link: { kind: "disconnected" } | { kind: "connected"; draining: boolean; unresponsive: boolean; unready: string };

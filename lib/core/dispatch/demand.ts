@@ -6,7 +6,7 @@ import type { ClassDemand } from "../../policy/shares.js";
 import type { Kind, Lane, Pool, Profile, ShareClass, Worker } from "../common/entities.js";
 import { openSlots } from "../fleet/fleet.js";
 import { fewWithRoom, hasRoom } from "../fleet/placement.js";
-import { kindsThatCouldStart } from "../fleet/startable.js";
+import { kindsThatCouldStart, type Prospect } from "../fleet/startable.js";
 import type { FleetState } from "../fleet/state.js";
 import { ceilingInTheWay, headroomOf, heldAndReserved } from "../shares/ceilings.js";
 import { weightIn } from "../shares/dues.js";
@@ -22,12 +22,21 @@ export function mayStart(state: FleetState, lane: Lane): boolean {
 
 /** Those whose next task may start, and has room. */
 export function placeableLanes(state: FleetState, pool: Pool): Lane[] {
-  const kinds = kindsThatCouldStart(pool, (kind) => {
-    const ready = kind.pool === pool ? [...kind.lanes].filter((lane) => lane.waiting > 0) : [];
-    if (ready.some((lane) => mayStart(state, lane))) return hasRoom(kind) ? "could start" : "nothing to start";
-    return ready.length > 0 ? "held back" : "nothing to start";
-  });
-  return [...kinds].flatMap((kind) => [...kind.lanes].filter((lane) => mayStart(state, lane)));
+  const kinds = kindsThatCouldStart(pool, (kind) =>
+    kind.pool === pool ? prospectOf(state, kind) : "nothing to start",
+  );
+  const lanes: Lane[] = [];
+  for (const kind of kinds) for (const lane of kind.lanes) if (mayStart(state, lane)) lanes.push(lane);
+  return lanes;
+}
+
+function prospectOf(state: FleetState, kind: Kind): Prospect {
+  let isHeldBack = false;
+  for (const lane of kind.lanes) {
+    if (mayStart(state, lane)) return hasRoom(kind) ? "could start" : "nothing to start";
+    isHeldBack ||= lane.waiting > 0;
+  }
+  return isHeldBack ? "held back" : "nothing to start";
 }
 
 export interface Demand extends ClassDemand {

@@ -74,6 +74,7 @@ export class Fleet {
       address: name,
       abilities: undefined,
       profile: undefined,
+      build: undefined,
       tags: [],
       capacity: new Capacity(),
       link: { kind: "disconnected" },
@@ -185,9 +186,10 @@ export class Fleet {
 
   /** Returns its open slots. */
   private count(worker: Worker, sign: 1 | -1): number {
-    const { profile } = worker;
+    const { profile, build } = worker;
     this.counts[worker.state] += sign;
-    if (!profile) return 0;
+    if (!profile || !build) return 0;
+    if (takesWork(worker)) build.takingWork += sign;
     const [idle, open] = [idleSlots(worker), openSlots(worker)];
     if (worker.lifetime) profile.pool.limitedWorkers += sign;
     profile.pool.idleSlots += sign * idle;

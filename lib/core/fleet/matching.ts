@@ -1,10 +1,11 @@
 import { compareText } from "../../base/text.js";
 import { type Abilities, featuresOf } from "../../model/farm/worker.js";
 import { sizeOf, type TaskDefinition } from "../../model/job/definition.js";
-import { copiesIn, DEFAULT_POOL, MEMORY, roundedUp, SLOTS } from "../../model/resources.js";
+import { type Amounts, amountsOf, copiesIn, DEFAULT_POOL, MEMORY, roundedUp, SLOTS } from "../../model/resources.js";
 import type { Requirements } from "../../policy/requirements.js";
 import { requirementsOf, suitsTest, weightOf } from "../../policy/requirements.js";
-import type { Kind, Pool, Profile, Tag, Worker } from "../common/entities.js";
+import { Capacity } from "../common/capacity.js";
+import type { Build, Kind, Pool, Profile, Tag, Worker } from "../common/entities.js";
 import { OpenWorkers } from "../common/open-workers.js";
 import type { PoolTable } from "./pool-table.js";
 import { markKind, rareKindsOf } from "./startable.js";
@@ -113,11 +114,14 @@ export class Matching {
     this.profiles.set(key, profile);
     profile.workers.add(worker);
     worker.profile = profile;
+    worker.build = buildIn(profile, amountsOf(own));
+    worker.build.workers++;
   }
 
   private leaveProfile(worker: Worker): void {
-    const { profile } = worker;
-    worker.profile = undefined;
+    const { profile, build } = worker;
+    worker.profile = worker.build = undefined;
+    if (build && --build.workers === 0) profile?.builds.delete(build.key);
     for (const kind of profile?.kinds ?? []) if (kind.lastWithRoom === worker) kind.lastWithRoom = undefined;
     if (!profile?.workers.delete(worker) || profile.workers.size > 0) return;
     this.profiles.delete(profile.key);
@@ -155,10 +159,18 @@ function newProfile(traits: Pick<Profile, "key" | "pool" | "abilities" | "weight
     slots: 0,
     openSlots: 0,
     open: new OpenWorkers(),
+    builds: new Map(),
   };
   profile.pool.profiles.add(profile);
   for (const kind of profile.pool.kinds) if (!kind.rareTag) pair(kind, profile);
   return profile;
+}
+
+function buildIn({ builds }: Profile, amounts: Amounts): Build {
+  const key = JSON.stringify(amounts);
+  const build = builds.get(key) ?? { key, capacity: new Capacity().setTotals(amounts), workers: 0, takingWork: 0 };
+  builds.set(key, build);
+  return build;
 }
 
 function pair(kind: Kind, profile: Profile): void {

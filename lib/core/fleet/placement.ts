@@ -3,7 +3,7 @@
 import { sum } from "../../base/collections.js";
 import { copiesIn, SLOTS } from "../../model/resources.js";
 import { copiesOn } from "../../policy/requirements.js";
-import type { Kind, Worker } from "../common/entities.js";
+import type { Build, Kind, Worker } from "../common/entities.js";
 import { byRank } from "../common/open-workers.js";
 import { roomOn } from "./fleet.js";
 import { couldRun } from "./matching.js";
@@ -99,9 +99,12 @@ export function capacityOf(state: FleetState, kind: Kind): number {
   return kind.size * Math.floor(slots / kind.size);
 }
 
-/** A profile knows its workers' slots exactly, but not their other amounts. */
 function copiesInPool(state: FleetState, kind: Kind): number {
-  if (kind.rareTag || kind.amounts.length > 1)
-    return sum([...state.fleet.suitableFor(kind)], ({ capacity }) => copiesIn(kind.amounts, capacity.totalOf));
-  return sum([...kind.profiles], ({ abilities, slots }) => (copiesOn(abilities, kind) * slots) / abilities.slots);
+  const copiesFor = ({ capacity }: Worker | Build): number => copiesIn(kind.amounts, capacity.totalOf);
+  if (kind.rareTag) return sum([...state.fleet.suitableFor(kind)], copiesFor);
+  // Slots that still run a task count, although their worker takes no more.
+  if (kind.amounts.length === 1)
+    return sum([...kind.profiles], ({ abilities, slots }) => (copiesOn(abilities, kind) * slots) / abilities.slots);
+  const builds = [...kind.profiles].flatMap((profile) => [...profile.builds.values()]);
+  return sum(builds, (build) => build.takingWork * copiesFor(build));
 }
