@@ -11,7 +11,9 @@ export function sum<Item>(items: readonly Item[], amountOf: (item: Item) => numb
 
 /** Drops the fields that are undefined, so that spreading the result overwrites nothing with them. */
 export function definedOnly<Fields extends object>(fields: Fields): Partial<Fields> {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as Partial<Fields>;
+  const defined: Partial<Fields> = {};
+  for (const name in fields) if (fields[name] !== undefined) defined[name] = fields[name];
+  return defined;
 }
 
 export function inSlicesOf<Item>(length: number, items: readonly Item[]): Item[][] {

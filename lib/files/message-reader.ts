@@ -9,6 +9,7 @@ import {
   ScalarType,
 } from "@bufbuild/protobuf";
 import { DurationSchema, ValueSchema } from "@bufbuild/protobuf/wkt";
+import { definedOnly } from "../base/collections.js";
 import { isObject } from "../base/json.js";
 import { quote, ungrouped } from "../base/text.js";
 import { DURATION_HINT, parseDuration } from "../base/time.js";
@@ -60,11 +61,7 @@ export function readMessage<Schema extends DescMessage>(
 
 /** A file says two things in one field for which the message has two. */
 function taskOf(fields: Partial<TaskDefinition>): TaskDefinition {
-  const task = blankTask();
-  for (const name in fields) {
-    const value = fields[name as keyof TaskDefinition];
-    if (value !== undefined) (task as Record<string, unknown>)[name] = value;
-  }
+  const task = Object.assign(blankTask(), definedOnly(fields));
   if (fields.retries === 0) task.noRetries = true;
   const { resources, fractions } = splitFractions(fields.resources);
   return fractions ? Object.assign(task, { resources, fractions: { ...task.fractions, ...fractions } }) : task;

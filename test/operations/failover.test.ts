@@ -1,6 +1,15 @@
+import { once } from "node:events";
+import { connect } from "node:http2";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "allot-scheduler";
+import pg from "pg";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { RECOVERING } from "../../lib/base/refusal.js";
+import { Connection } from "../../lib/transport/connection.js";
+import { WorkerService } from "../../lib/wire/gen/allot/v1/worker_service_pb.js";
+import { Health } from "../../lib/wire/gen/grpc/health/v1/health_pb.js";
+import { pathOf } from "../../lib/wire/grpc.js";
+import { PULSE_HEADER, Pulse } from "../../lib/wire/pulse.js";
 import { listed, outcomesOf } from "../support/fixtures.js";
 import { query } from "../support/postgres.js";
 import { until } from "../support/real-cluster.js";
@@ -58,6 +67,40 @@ test("workers and watchers leave a leader that is frozen, and once it wakes it c
       expect(await query(cluster.postgres.url, "select id from jobs where name = 'stale'")).toEqual([]);
     };
   }));
+
+test("a hello that comes during a recovery is answered when that ends, while other calls are refused", async () => {
+  const leader = await cluster.leader();
+  const heir = cluster.other(leader);
+  const [blocker, connection] = [new pg.Client(cluster.postgres.url), new Connection({ server: heir.listen })];
+  await blocker.connect();
+  await blocker.query("begin; lock table offline_workers");
+  await leader.process.stop();
+  await expect.poll(() => submitTo(heir).catch((error) => error.message)).toContain(RECOVERING);
+
+  const stream = await connection.duplex(WorkerService.method.work);
+  stream.send({ message: { case: "hello", value: { name: "early", instance: "1", slots: 1, handlers: ["none"] } } });
+  const first = stream.responses[Symbol.asyncIterator]().next();
+  await expect(submitTo(heir)).rejects.toThrow(RECOVERING);
+  await blocker.end();
+  expect((await first).value.welcome.name).toBe("early");
+  stream.cancel();
+  connection.close();
+  await cluster.startNode(leader);
+});
+
+test("pulses come every two seconds, and more seldom once there are over a thousand streams", async () => {
+  const session = connect(`http://${(await cluster.leader()).listen}`);
+  const headers = { ":method": "POST", ":path": pathOf(Health.method.watch), "content-type": "application/grpc" };
+  const firstPulseMs = async () => {
+    const stream = session.request({ ...headers, [PULSE_HEADER]: "1" }).end(Buffer.alloc(5));
+    return Pulse.in((await once(stream, "data"))[0].subarray(5)).everyMs;
+  };
+  const pauses = [];
+  while (pauses.length < 1_500) pauses.push(await firstPulseMs());
+  session.destroy();
+  expect(pauses[0]).toBe(2_000);
+  expect(pauses.at(-1)).toBeGreaterThanOrEqual(3_000);
+});
 
 test("while the database is frozen, submits are told so and tasks go on", () =>
   amidAJob("database", async (leader) => {

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Reconnection } from "../../lib/agent/reconnection.js";
 import { fromDuration } from "../../lib/wire/basics.js";
+import { Traffic } from "../../services/scheduler/term/traffic.js";
 import { WorkerSession } from "../../services/scheduler/term/worker-session.js";
 
 test("a worker hears how far to spread its reconnects only when that has changed by much", async () => {
@@ -31,4 +32,28 @@ test("a large farm spreads its first try widely and later ones less, but not a w
   reconnection.noteWelcome();
   reconnection.noteFailure("b", new Error("cut"));
   expectPauses(false, 125, 250);
+});
+
+const farmOf = (active, disconnected) => ({
+  workerCounts: { active, disconnected, draining: 0, offline: 0, unresponsive: 0, quarantined: 0, unready: 0 },
+  timeouts: { workerTimeoutMs: 30_000 },
+});
+
+test("the spread grows with the workers, away or not, up to half of their timeout", () => {
+  const traffic = new Traffic();
+  const spreadFor = (...counts) => {
+    traffic.noteTick(farmOf(...counts));
+    return traffic.reconnectSpreadMs;
+  };
+  expect([spreadFor(3, 0), spreadFor(1_000, 9_000), spreadFor(50_000, 0)]).toEqual([3, 10_000, 15_000]);
+});
+
+test("passes wait for the tick from the 33rd hello since the last, until a whole tick has had fewer", () => {
+  const traffic = new Traffic();
+  const after = (hellos) => {
+    traffic.noteTick(farmOf(0, 0));
+    for (let count = 0; count < hellos; count++) traffic.noteHello();
+    return traffic.isFarmReturning;
+  };
+  expect([32, 32, 33, 0, 0].map(after)).toEqual([false, false, true, true, false]);
 });

@@ -24,16 +24,15 @@ export function healthHandlers(leadership: Leadership, services: readonly string
     async *watch({ service }, { signal }) {
       const bell = new Doorbell();
       signal.throwIfAborted();
-      signal.addEventListener("abort", () => bell.close(signal.reason));
       leadership.bells.add(bell);
-      try {
-        for (let sent: Status | undefined; ; await bell.wait()) {
-          if (statusOf(service) === sent) continue;
-          sent = statusOf(service);
-          yield { status: sent };
-        }
-      } finally {
+      signal.addEventListener("abort", () => {
+        bell.close(signal.reason);
         leadership.bells.delete(bell);
+      });
+      for (let sent: Status | undefined; ; await bell.wait()) {
+        if (statusOf(service) === sent) continue;
+        sent = statusOf(service);
+        yield { status: sent };
       }
     },
   };

@@ -2,10 +2,9 @@ import { setImmediate } from "node:timers/promises";
 import { sum } from "../../../lib/base/collections.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
-import type { Turns } from "../../../lib/base/turns.js";
-import { atOnce, withPauses } from "../../../lib/base/turns.js";
+import { atOnce, type Turns, withPauses } from "../../../lib/base/turns.js";
 import type { Worker } from "../../../lib/core/core.js";
-import { checkHello, type Hello, WORKER_STATES } from "../../../lib/model/farm/worker.js";
+import { checkHello, type Hello } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import { patiently } from "../../../lib/transport/patience.js";
 import { toDuration } from "../../../lib/wire/basics.js";
@@ -23,9 +22,6 @@ import { storeOutput } from "./worker-output.js";
 
 /** So that a few may be late before the worker counts as lost. */
 const HEARTBEATS_PER_TIMEOUT = 5;
-
-/** A new leader takes about so long to greet a worker. The spread leaves time for a second try within the timeout. */
-const [HELLO_MS, SPREAD_PER_TIMEOUT] = [1, 1 / 2];
 
 const HEARTBEAT = atOnce(decodeReport(new Uint8Array())).report;
 
@@ -45,7 +41,7 @@ export function workerHandlers(
       if (caller.host && (hello.name !== caller.host || hello.mayRename))
         throw new Refusal("PERMISSION_DENIED", `this token is for the worker ${caller.host} alone`);
       const term = await leadership.onceRecovered(signal);
-      await term.reports.pass();
+      await term.traffic.turnstile.pass();
       signal.throwIfAborted();
       const session = new WorkerSession(() => term.core.settings().maxLogSize, !hello.lacks?.includes("siblings"));
       const worker = connect(term, session, hello);
@@ -53,7 +49,7 @@ export function workerHandlers(
       listen(term, session, worker, { incoming, signal }).catch((error) => session.close(error));
 
       await term.loop.stored();
-      session.spreadReconnects(spreadMsOf(term));
+      session.spreadReconnects(term.traffic.reconnectSpreadMs);
       const heartbeatInterval = toDuration(term.core.timeouts.workerTimeoutMs / HEARTBEATS_PER_TIMEOUT);
       yield { welcome: { name: worker.name, heartbeatInterval, hasTokens: !access.isOpen, takesSuccesses: true } };
       yield* session.responses();
@@ -69,18 +65,13 @@ function helloIn(request: EncodedWorkRequest | undefined): Hello {
 }
 
 function connect(term: Term, session: WorkerSession, hello: Hello): Worker {
-  term.hellos++;
+  term.traffic.noteHello();
   return term.runNow((core, now) => {
     const name = core.workerNameFor(hello);
     term.sessions.get(name)?.close(new Refusal("UNAVAILABLE", "the worker has connected again"));
     term.sessions.set(name, session);
     return core.connectWorker(hello, now);
   });
-}
-
-function spreadMsOf({ core }: Term): number {
-  const workers = sum(WORKER_STATES, (state) => core.workerCounts[state]);
-  return Math.min(workers * HELLO_MS, core.timeouts.workerTimeoutMs * SPREAD_PER_TIMEOUT);
 }
 
 function disconnect(term: Term, session: WorkerSession, worker: Worker): void {
@@ -100,12 +91,14 @@ async function listen(
     if (term.sessions.get(worker.name) !== session) return;
     const { message } = next.value;
     if (message.case !== "report") throw new Refusal("INVALID_ARGUMENT", "after the hello, only reports may follow");
-    term.unanswered.delete(worker.name);
-    session.spreadReconnects(spreadMsOf(term));
+    term.traffic.unanswered.delete(worker.name);
+    session.spreadReconnects(term.traffic.reconnectSpreadMs);
     // Most reports of a large farm say nothing, and those need not wait their turn.
     if (message.value.length === 0) term.runNow((core, now) => core.takeReport(worker, HEARTBEAT, now));
     else
-      await take(term, session, worker, { bytes: message.value, signal }).finally(() => term.heldBack.delete(worker));
+      await take(term, session, worker, { bytes: message.value, signal }).finally(() =>
+        term.traffic.heldBack.delete(worker),
+      );
   }
   throw new Refusal("UNAVAILABLE", "the worker has closed its stream");
 }
@@ -116,14 +109,14 @@ async function take(
   worker: Worker,
   { bytes, signal }: { bytes: Uint8Array; signal: AbortSignal },
 ): Promise<void> {
-  term.heldBack.add(worker);
-  await term.reports.pass();
+  term.traffic.heldBack.add(worker);
+  await term.traffic.turnstile.pass();
   const { sequence, report, output } = await withPauses(readReport(bytes), setImmediate);
   const waiting = { signal, patienceMs: () => Number.POSITIVE_INFINITY };
   if (output.length > 0) await patiently(waiting, () => storeOutput(term, worker, output, true));
   const weight = sequence > 0n ? bytes.length - sum(output, (chunk) => chunk.data.length) : 0;
   await term.loop.withRoom(weight, () => {
-    term.heldBack.delete(worker);
+    term.traffic.heldBack.delete(worker);
     if (term.sessions.get(worker.name) !== session) return;
     term.runNow((core, now) => core.takeReport(worker, report, now));
     if (sequence > 0n) term.loop.onceStored(() => session.acknowledge(sequence));

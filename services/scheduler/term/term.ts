@@ -3,7 +3,7 @@ import type { Log } from "../../../lib/base/log.js";
 import { Refusal } from "../../../lib/base/refusal.js";
 import { messageOf } from "../../../lib/base/text.js";
 import { formatElapsed, minutes, seconds } from "../../../lib/base/time.js";
-import { type Core, createCore, type Effects, type Questions, TICK_MS, type Worker } from "../../../lib/core/core.js";
+import { type Core, createCore, type Effects, type Questions, TICK_MS } from "../../../lib/core/core.js";
 import type { WorkerTimeouts } from "../../../lib/model/config/config.js";
 import { DEFAULT_SETTINGS, retentionOf } from "../../../lib/model/config/settings.js";
 import type { UsageInterval } from "../../../lib/model/farm/usage.js";
@@ -28,7 +28,7 @@ import { CommitLoop } from "./commit-loop.js";
 import { FreshKeys } from "./fresh-keys.js";
 import { newJobId } from "./job-ids.js";
 import { Pace } from "./pace.js";
-import { Turnstile } from "./turnstile.js";
+import { Traffic } from "./traffic.js";
 import { WallClock } from "./wall-clock.js";
 import { Watchers } from "./watchers.js";
 import type { WorkerSession } from "./worker-session.js";
@@ -41,13 +41,6 @@ const REUSE_MARGIN_MS = minutes(10);
 
 /** Durations are only estimates, so in a rush they wait. Many are replaced meanwhile, and written only once. */
 const [BUSY_BYTES, DURATIONS_WHEN_BUSY, DURATIONS_A_COMMIT] = [16 << 10, 10, 1_000];
-
-/** With more, a farm is coming back. Passes then wait for the tick, so that all are here before any counts as lost. */
-const HELLOS_A_TICK = 32;
-
-const REPORTS_A_TURN = 16;
-/** Their answers may all come in one moment. */
-const UNANSWERED_WORKERS = 48;
 
 function unavailable(cause: string): Refusal {
   return new Refusal("UNAVAILABLE", cause, seconds(1));
@@ -88,15 +81,7 @@ export class Term implements TermAccess {
   readonly secrets = new Map<string, StoredSecret>();
   /** By worker name. */
   readonly sessions = new Map<string, WorkerSession>();
-  /** Thousands of workers may report in the same moment. */
-  readonly reports = new Turnstile(REPORTS_A_TURN);
-  /** Those with a report that waits for its turn, or for room in a commit. */
-  readonly heldBack = new Set<Worker>();
-  /** Names of those that were given work since the last tick, and have not reported since. */
-  readonly unanswered = new Set<string>();
-  /** Since the last tick, and between the last two. */
-  hellos = 0;
-  private hellosBefore = 0;
+  readonly traffic = new Traffic();
   readonly freshKeys = new FreshKeys();
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
@@ -222,9 +207,8 @@ export class Term implements TermAccess {
     try {
       const now = this.clock.now();
       if (gapMs > STALL_MS) this.core.excuseStall(gapMs - TICK_MS, now);
-      for (const worker of this.heldBack) this.core.excuseWorker(worker, now);
-      this.unanswered.clear();
-      [this.hellos, this.hellosBefore] = [0, this.hellos];
+      for (const worker of this.traffic.heldBack) this.core.excuseWorker(worker, now);
+      this.traffic.noteTick(this.core);
       this.core.noteStored(this.storage.stored);
       this.core.tick(now);
       for (const use of this.parts.tokens.takeUnsavedUses(Date.now())) this.loop.batch.tokenUses.set(...use);
@@ -247,8 +231,8 @@ export class Term implements TermAccess {
     const { budget } = this.core;
     const startedAt = performance.now();
     budget.scale = this.pace.scale;
-    budget.isCongested = this.unanswered.size + this.heldBack.size > UNANSWERED_WORKERS;
-    const mayPass = Math.max(this.hellos, this.hellosBefore) <= HELLOS_A_TICK;
+    budget.isCongested = this.traffic.isCongested;
+    const mayPass = !this.traffic.isFarmReturning;
     if (mayPass) this.core.pass(this.clock.now());
     const hasRunOut = mayPass && budget.hasRunOut;
     this.loop.onceStored(() => {
@@ -282,7 +266,7 @@ export class Term implements TermAccess {
   }
 
   private effects(): Effects {
-    const { loop, sessions, unanswered } = this;
+    const { loop, sessions, traffic } = this;
     const { log } = this.parts;
     return {
       get journal() {
@@ -292,7 +276,7 @@ export class Term implements TermAccess {
         // An order is for the stream that is open now. A later one starts with a hello, which settles all anew.
         const session = sessions.get(worker);
         if (order.kind === "drop") log.warn(order.cause);
-        if (session && order.kind === "assign") unanswered.add(worker);
+        if (session && order.kind === "assign") traffic.unanswered.add(worker);
         if (session) loop.onceStored(() => session.deliver(order));
       },
       newJobId,
