@@ -1,17 +1,24 @@
 // When failures are the worker's fault. Flaky tests and outages hit all workers alike, so it takes a contrast.
 
 export interface Health {
+  /** The share of its recent attempts that failed. */
   failureRate: number;
+  /** How many attempts it had lately ended, as of the last. */
+  lately: { attempts: number; at: number };
 }
 
-/** The rate follows about the last ten attempts. */
-const WEIGHT_OF_LAST = 0.1;
+/** The rate follows about the last ten attempts, or those of the last seconds if they are more. */
+const [LEAST_ATTEMPTS, LATELY_MS] = [10, 2_000];
 /** Three failures in a row pass it. */
 const SUSPECT_RATE = 0.2;
 const CONTRAST = 3;
 
-export function rateAfter({ failureRate }: Health, hasFailed: boolean): number {
-  return failureRate + WEIGHT_OF_LAST * (Number(hasFailed) - failureRate);
+/** Failures wait for their logs, so among thousands of brief tasks even rare ones are reported in a row. */
+export function countAttempt(health: Health, hasFailed: boolean, now: number): void {
+  const { lately, failureRate } = health;
+  lately.attempts = 1 + lately.attempts * Math.exp(-Math.abs(now - lately.at) / LATELY_MS);
+  lately.at = now;
+  health.failureRate += (Number(hasFailed) - failureRate) / Math.max(LEAST_ATTEMPTS, lately.attempts);
 }
 
 export function isSuspect({ failureRate }: Health): boolean {

@@ -10,6 +10,7 @@ import type { Outline, OutlineEntry } from "../../model/job/outline.js";
 import type { AttemptId, JobState, Outcome, Progress, Result, SharedOutcome } from "../../model/job/status.js";
 import type { TaskStates } from "../../model/job/task-states.js";
 import type { Counts } from "../../model/resources.js";
+import type { Health } from "../../policy/health.js";
 import type { Holding, RankedJob, RankedRequestor, RankedStep, Standing } from "../../policy/order.js";
 import type { Ranking } from "../../policy/placement.js";
 import type { Requirements } from "../../policy/requirements.js";
@@ -442,7 +443,7 @@ export interface Build {
   takingWork: number;
 }
 
-export interface Worker {
+export interface Worker extends Health {
   readonly name: string;
   readonly instance: string;
   address: string;
@@ -462,8 +463,7 @@ export interface Worker {
   readonly strays: Set<string>;
   /** Tasks whose set-up has failed here since one last got through. */
   readonly strikes: Map<Task, { kind: Kind; cause: string }>;
-  /** The share of its recent attempts that failed, and how many of those tasks have since succeeded elsewhere. */
-  failureRate: number;
+  /** How many of the tasks that lately failed here have since succeeded elsewhere. */
   provenFailures: number;
   lastFailure: string;
   snapshotId: string;

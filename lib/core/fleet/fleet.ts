@@ -84,6 +84,7 @@ export class Fleet {
       strays: new Set(),
       strikes: new Map(),
       failureRate: 0,
+      lately: { attempts: 0, at: now },
       provenFailures: 0,
       lastFailure: "",
       snapshotId: "",

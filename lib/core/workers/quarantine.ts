@@ -3,7 +3,7 @@
 import { plural } from "../../base/text.js";
 import { days, minutes, seconds } from "../../base/time.js";
 import { asCause } from "../../model/cause.js";
-import { isSuspect, rateAfter, tellsAgainst } from "../../policy/health.js";
+import { countAttempt, isSuspect, tellsAgainst } from "../../policy/health.js";
 import type { Attempt, Worker } from "../common/entities.js";
 import { kindsFor } from "../fleet/matching.js";
 import type { WorkersState } from "./state.js";
@@ -25,15 +25,15 @@ export function noteLaunch(state: WorkersState, { worker, kind }: Attempt, now: 
 }
 
 /** A task that fails again where it has failed says nothing new of the worker. */
-export function noteFailure({ worker, task }: Attempt, cause: string): void {
+export function noteFailure({ worker, task }: Attempt, cause: string, now: number): void {
   if (task.avoid?.has(worker.name) || task.step.definition.service) return;
-  worker.failureRate = rateAfter(worker, true);
+  countAttempt(worker, true, now);
   worker.lastFailure = cause;
 }
 
 export function noteSuccess(state: WorkersState, attempt: Attempt, now: number): void {
   const { worker: witness, task } = attempt;
-  witness.failureRate = rateAfter(witness, false);
+  countAttempt(witness, false, now);
   if (task.avoid || !isSuspect(witness)) witness.provenFailures = 0;
   noteLaunch(state, attempt, now);
   if (!task.avoid || witness.state !== "active") return;

@@ -52,7 +52,7 @@ export function takeReport(state: WorkersState, worker: Worker, report: Report, 
   for (const result of report.results) {
     const attempt = attemptOn(state, worker, result.attempt);
     if (attempt && result.outcome === "Succeeded") noteSuccess(state, attempt, now);
-    if (attempt && isFailure(result.outcome)) noteFailure(attempt, result.cause);
+    if (attempt && isFailure(result.outcome)) noteFailure(attempt, result.cause, now);
     if (attempt && result.outcome === "SetupFailed") noteSetupFailure(state, attempt, result.cause, now);
     if (attempt && result.isReturned)
       advance(state, attempt.task.step.job, { kind: "attemptReturned", at: now, ordinal: attempt.id.ordinal });

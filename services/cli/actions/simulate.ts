@@ -130,7 +130,7 @@ export async function history(flags: ServerFlags & { since?: number }): Promise<
   for (const { submitMs, durationMs, line, needs, ...task } of (await readHistory(flags, flags.since)).tasks) {
     const row = {
       submittedAt: new Date(submitMs).toISOString(),
-      durationSeconds: Math.round(durationMs) / 1_000,
+      durationSeconds: Math.round(durationMs * 1_000) / 1e6,
       ...task,
       ...needs,
       memory: needs?.memory === undefined ? undefined : `${needs.memory}B`,

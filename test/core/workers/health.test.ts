@@ -97,6 +97,22 @@ test.for([1, 2, 3])("flaky tasks, and an outage that fails them everywhere, quar
 });
 
 test.for([
+  ["a hundred in a row among thousands of brief tasks", (index) => index % 2_000 >= 1_900, []],
+  ["all from some point on", (index) => index >= 2_000, ["w2"]],
+])("a busy worker that fails %s", ([, fails, expected]) => {
+  const farm = failOn(cluster({ workers: [50, 50], tickMs: 20, isChecked: false }), "w2", () => fails(count++));
+  const seen = new Set();
+  let count = 0;
+  for (
+    farm.submit("land", tasks(12_000, { ms: 20, retries: 1, retryDelayMs: 1 }));
+    farm.state.jobs.size > 0;
+    farm.tick()
+  )
+    for (const name of quarantined(farm)) seen.add(name);
+  expect([...seen]).toEqual(expected);
+});
+
+test.for([
   [seconds(10), "w2"],
   [minutes(1), "w1"],
 ])("a retry waits a little for another worker: one that is busy for %i ms leaves it to %s", ([ms, worker]) => {
