@@ -9,7 +9,7 @@ import { readConfig } from "../../../lib/files/settings.js";
 import { type Config, DEFAULT_CONFIG } from "../../../lib/model/config/config.js";
 import { VERSION } from "../../../lib/wire/version.js";
 import { type Scheduler, startScheduler } from "../../scheduler/scheduler.js";
-import { collectGarbageSeldom } from "../common/heap.js";
+import { tuneEngine } from "../common/engine.js";
 import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
 import { type StoreFlags, storeOf } from "./store-flags.js";
@@ -45,7 +45,7 @@ async function serve(
   flags: SchedulerFlags,
   until: (scheduler: Scheduler, log: Logger) => Promise<void>,
 ): Promise<void> {
-  collectGarbageSeldom();
+  tuneEngine();
   const log = createLogger(flags);
   const { listen, http, advertise } = flags;
   const load = async (): Promise<Config> =>

@@ -5,9 +5,9 @@ import { checkHello } from "../../../lib/model/farm/worker.js";
 import { refuseProblems } from "../../../lib/model/problems.js";
 import type { ConnectionOptions } from "../../../lib/transport/connection.js";
 import { startWorker, type WorkerOptions } from "../../worker/worker.js";
+import { tuneEngine } from "../common/engine.js";
 import { UsageError } from "../common/failure.js";
 import type { ServerFlags } from "../common/flags.js";
-import { collectGarbageSeldom } from "../common/heap.js";
 import { stopRequests, whenAborted } from "../common/signals.js";
 import { createLogger, type LogFlags } from "../display/log.js";
 import { connectionOptions } from "./session.js";
@@ -36,7 +36,7 @@ export function startWorkerWith(
   log: Log,
   hidden: string[] = [],
 ): Promise<RunningWorker> {
-  collectGarbageSeldom();
+  tuneEngine();
   const { sandbox, sandboxEnv: env, sandboxRead: read, sandboxWrite: write } = flags;
   if (!sandbox && (env || read || write)) throw new UsageError("--sandbox-env, -read and -write need --sandbox");
   const { readyCommand: command, readyInterval: intervalMs, readyTimeout: timeoutMs } = flags;

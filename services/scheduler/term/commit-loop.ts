@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Deferred, deferred } from "../../../lib/base/async.js";
 import { BOUNDS } from "../../../lib/model/bounds.js";
 import { Batch } from "../../../lib/store/batch.js";
@@ -78,6 +79,8 @@ export class CommitLoop {
       this.inFlight = undefined;
       if (this.closed) return;
       for (const action of actions) action();
+      // What they have sent to workers leaves in this turn, ahead of the replies and the next pass.
+      await nextTurn();
       gathered.resolve();
     }
     this.isRunning = false;
