@@ -1,4 +1,3 @@
-import { readdir } from "node:fs/promises";
 import { Counter, collectDefaultMetrics, exponentialBuckets, Gauge, Histogram, Registry } from "prom-client";
 import { stretchesOf } from "../../../lib/base/collections.js";
 import type { Core, OldestJobs } from "../../../lib/core/core.js";
@@ -179,7 +178,7 @@ export class Metrics {
     // These are gauges named like counters, which promtool rejects.
     for (const kind of ["handles", "requests", "resources"])
       this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
-    countOpenFilesAside(this.registry);
+    rationCounts(this.registry);
     for (const outcome of OUTCOMES) this.attempts.inc({ outcome }, 0);
   }
 
@@ -257,16 +256,23 @@ export class Metrics {
   }
 }
 
-/** The library's own count holds the thread for a millisecond for each thousand connections. */
-function countOpenFilesAside(registry: Registry): void {
-  const gauge = registry.getSingleMetric("process_open_fds") as Gauge | undefined;
-  // The folder is open while it is read.
-  const collect = (): Promise<void> =>
-    readdir("/proc/self/fd").then(
-      (names) => gauge?.set(names.length - 1),
-      () => {},
-    );
-  if (gauge) Object.assign(gauge, { collect });
+/** For each millisecond that a count takes beyond the first, it is kept for so many. */
+const KEPT_MS = 2_000;
+
+/** These look at every connection, which with ten thousand holds the thread for tens of milliseconds. */
+function rationCounts(registry: Registry): void {
+  for (const name of ["process_open_fds", "nodejs_active_handles", "nodejs_active_resources"]) {
+    const gauge = registry.getSingleMetric(name) as { collect?: () => void } | undefined;
+    const collect = gauge?.collect?.bind(gauge);
+    let dueAt = 0;
+    if (!gauge || !collect) continue;
+    gauge.collect = () => {
+      const startedAt = performance.now();
+      if (startedAt < dueAt) return;
+      collect();
+      dueAt = startedAt + KEPT_MS * Math.max(0, performance.now() - startedAt - 1);
+    };
+  }
 }
 
 /** A source that has gone takes its series with it. */

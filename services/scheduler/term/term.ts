@@ -92,6 +92,8 @@ export class Term implements TermAccess {
   private readonly ending = deferred<unknown>();
   private refusal?: Refusal;
   private ticker?: NodeJS.Timeout;
+  /** Set while passes rest. */
+  private rest?: { hasMissedPass: boolean };
   /** By the steady clock. */
   private tickedAt = 0;
 
@@ -228,22 +230,35 @@ export class Term implements TermAccess {
   }
 
   private prepare(batch: Batch): void {
-    const { budget } = this.core;
-    const startedAt = performance.now();
-    budget.scale = this.pace.scale;
-    budget.isCongested = this.traffic.isCongested;
-    const mayPass = !this.traffic.isFarmReturning;
-    if (mayPass) this.core.pass(this.clock.now());
-    const hasRunOut = mayPass && budget.hasRunOut;
-    this.loop.onceStored(() => {
-      this.pace.noteCycle(performance.now() - startedAt, hasRunOut, this.sessions.size);
-      if (hasRunOut) this.loop.wake();
-    });
+    if (this.rest) this.rest.hasMissedPass = true;
+    else if (!this.traffic.isFarmReturning) this.pass();
     batch.durations = this.core.takeUnsavedDurations(
       batch.bytes > BUSY_BYTES ? DURATIONS_WHEN_BUSY : DURATIONS_A_COMMIT,
     );
     const questions = this.core.takeQuestions();
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
+  }
+
+  private pass(): void {
+    const [{ budget }, startedAt, workers] = [this.core, performance.now(), this.sessions.size];
+    budget.scale = this.pace.scale;
+    budget.isCongested = this.traffic.isCongested;
+    this.core.pass(this.clock.now());
+    const { hasRunOut } = budget;
+    this.loop.onceStored(() => {
+      this.pace.noteCycle(performance.now() - startedAt, hasRunOut, workers);
+      if (hasRunOut) this.loop.wake();
+    });
+    const restMs = this.pace.restAfter(performance.now() - startedAt, workers);
+    if (restMs > 0) this.restFor(restMs);
+  }
+
+  private restFor(ms: number): void {
+    this.rest = { hasMissedPass: false };
+    setTimeout(() => {
+      if (this.rest?.hasMissedPass) this.loop.wake();
+      this.rest = undefined;
+    }, ms);
   }
 
   private async lookUp(questions: Questions): Promise<void> {

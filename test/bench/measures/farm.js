@@ -36,6 +36,8 @@ export async function farm({ report }) {
     const rise = (series) => after[series] - before[series];
     const what = `${WORKERS.toLocaleString("en")} workers`;
     report(`${what}: tasks that end`, rise('allot_attempts_ended_total{outcome="Succeeded"}') / SECONDS, "/s");
+    const [slots, idle] = ["slots", "idle_slots"].map((name) => after[`allot_${name}{pool="default"}`]);
+    report(`${what}: slots in use`, 100 * (1 - idle / slots), "%");
     report(`${what}: lateness of the tick, p99 at most`, latenessMs(Object.keys(after), rise), "ms", { under: 50 });
     requireNoLoss(after);
 
