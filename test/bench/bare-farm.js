@@ -80,15 +80,18 @@ class Farm extends BareCore {
 }
 
 /** Few rounds, so that the shorter queue keeps its shape. */
+const roundsOn = (farm) => range(ROUNDS).map(() => farm.round());
+
 function roundsOf(shape, waiting) {
-  const farm = new Farm(shape, waiting);
+  const [farm, ...others] = [waiting, 10_000, 10_000, 10_000].map((count) => new Farm(shape, count));
   globalThis.gc();
-  return Array.from({ length: ROUNDS }, () => farm.round());
+  // Dropping the last farm has thrown the compiled code away, and compiling it again is no part of a pass.
+  for (const other of others) roundsOn(other);
+  return roundsOn(farm);
 }
 
 const CASES = {
   pass(shape, waiting) {
-    for (let warming = 0; warming < REPEATS; warming++) roundsOf(shape, 10_000);
     const rounds = range(REPEATS).flatMap(() => roundsOf(shape, waiting));
     const [passMs, tickMs, started] = ["passMs", "tickMs", "started"].map((field) => {
       const values = rounds.map((round) => round[field]);
