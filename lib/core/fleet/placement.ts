@@ -57,11 +57,12 @@ function byPreference(snapshotId: string): (a: Worker, b: Worker) => number {
 
 /** All the workers with room for it, if they are known to be few. */
 export function fewWithRoom(kind: Kind): Worker[] | undefined {
-  const hasSome = (worker: Worker): boolean => couldRun(worker, kind) && roomOn(worker, kind) > 0;
-  if (kind.rareTag) return [...kind.rareTag.workers].filter(hasSome);
-  if (!kind.shortlist) return undefined;
-  for (const worker of kind.shortlist) if (!hasSome(worker)) kind.shortlist.delete(worker);
-  return [...kind.shortlist];
+  const { rareTag, shortlist } = kind;
+  if (rareTag) return [...rareTag.workers].filter((worker) => roomOn(worker, kind) > 0 && couldRun(worker, kind));
+  if (!shortlist) return undefined;
+  for (const worker of shortlist)
+    if (roomOn(worker, kind) === 0 || !worker.profile?.kinds.has(kind)) shortlist.delete(worker);
+  return [...shortlist];
 }
 
 /** Where the emptiest come first, none after one that has too few free slots has enough. */

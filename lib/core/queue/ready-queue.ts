@@ -203,13 +203,16 @@ function noteRankChange({ requestor, queues }: Job): void {
 }
 
 function catchUp(lane: Lane): void {
-  const { kind, queue } = lane;
   const rankChanges = lane.rankChanges.since(lane.rankChangesSeen, lane.jobCount);
   lane.rankChangesSeen = lane.rankChanges.count;
-  if (rankChanges) for (const { requestor, queues } of rankChanges) rerank(lane, requestor, queues.get(kind));
-  else
-    for (const jobQueue of [...queue].flatMap((requestorQueue) => [...requestorQueue.jobs]))
-      rerank(lane, jobQueue.job.requestor, jobQueue);
+  if (rankChanges) for (const { requestor, queues } of rankChanges) rerank(lane, requestor, queues.get(lane.kind));
+  else for (const jobQueue of jobsIn(lane)) rerank(lane, jobQueue.job.requestor, jobQueue);
+}
+
+function jobsIn({ queue, jobCount }: Lane): JobQueue[] {
+  // With hundreds of kinds most lanes have one job, and a pass reads them all.
+  if (jobCount === 1) return [(queue.first() as RequestorQueue).best];
+  return [...queue].flatMap(({ jobs }) => [...jobs]);
 }
 
 /** Moves the requestor, and one of its jobs, to the places that their ranks have now. */

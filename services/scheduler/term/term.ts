@@ -28,6 +28,7 @@ import { CommitLoop } from "./commit-loop.js";
 import { FreshKeys } from "./fresh-keys.js";
 import { newJobId } from "./job-ids.js";
 import { Pace } from "./pace.js";
+import { Passes } from "./passes.js";
 import { Traffic } from "./traffic.js";
 import { WallClock } from "./wall-clock.js";
 import { Watchers } from "./watchers.js";
@@ -86,14 +87,13 @@ export class Term implements TermAccess {
   readonly pace = new Pace();
   readonly clock = new WallClock((byMs, now) => this.stepClock(byMs, now));
   private readonly checkpoints: Checkpoints;
+  private readonly passes: Passes;
   private readonly writer: BatchWriter;
   private readonly provisioner: Provisioner;
   private readonly usage: UsageRecorder;
   private readonly ending = deferred<unknown>();
   private refusal?: Refusal;
   private ticker?: NodeJS.Timeout;
-  /** Set while passes rest. */
-  private rest?: { hasMissedPass: boolean };
   /** By the steady clock. */
   private tickedAt = 0;
 
@@ -106,6 +106,7 @@ export class Term implements TermAccess {
     this.core = createCore(this.effects(), DEFAULT_SETTINGS, parts.timeouts);
     this.courier = new Courier({ ...parts, ...receiversIn(this.core, this.secrets, parts.audience) });
     this.writer = new BatchWriter(this, this.pace, { ...parts, courier: this.courier });
+    this.passes = new Passes(this);
     this.checkpoints = new Checkpoints(this, parts.log);
     this.provisioner = new Provisioner(this, parts);
     this.usage = new UsageRecorder(parts.saveUsage, parts.log);
@@ -230,35 +231,12 @@ export class Term implements TermAccess {
   }
 
   private prepare(batch: Batch): void {
-    if (this.rest) this.rest.hasMissedPass = true;
-    else if (!this.traffic.isFarmReturning) this.pass();
+    this.passes.runIfDue(this.clock.now(), this.sessions.size);
     batch.durations = this.core.takeUnsavedDurations(
       batch.bytes > BUSY_BYTES ? DURATIONS_WHEN_BUSY : DURATIONS_A_COMMIT,
     );
     const questions = this.core.takeQuestions();
     if (questions) this.loop.onceStored(() => this.lookUp(questions).catch((error) => this.end(error)));
-  }
-
-  private pass(): void {
-    const [{ budget }, startedAt, workers] = [this.core, performance.now(), this.sessions.size];
-    budget.scale = this.pace.scale;
-    budget.isCongested = this.traffic.isCongested;
-    this.core.pass(this.clock.now());
-    const { hasRunOut } = budget;
-    this.loop.onceStored(() => {
-      this.pace.noteCycle(performance.now() - startedAt, hasRunOut, workers);
-      if (hasRunOut) this.loop.wake();
-    });
-    const restMs = this.pace.restAfter(performance.now() - startedAt, workers);
-    if (restMs > 0) this.restFor(restMs);
-  }
-
-  private restFor(ms: number): void {
-    this.rest = { hasMissedPass: false };
-    setTimeout(() => {
-      if (this.rest?.hasMissedPass) this.loop.wake();
-      this.rest = undefined;
-    }, ms);
   }
 
   private async lookUp(questions: Questions): Promise<void> {
