@@ -9,18 +9,23 @@ const [IN_FLIGHT, BATCH] = [1_000, 1_000];
 
 export async function throughput({ postgres, report }) {
   const count = IS_QUICK ? 48_000 : 200_000;
-  const rateOf = async (name, batch, isListed) => {
+  const rateOf = async (name, batch, options) => {
     const inputsOf = (number) => range(batch).map((index) => ({ index: number * batch + index }));
     const load = (queue) => pMap(range(count / batch), (it) => queue.submitMany(inputsOf(it)), { concurrency: 8 });
-    return (await contest(postgres, name, { count, inFlight: IN_FLIGHT, isListed }, load)).perSecond;
+    return (await contest(postgres, name, { count, inFlight: IN_FLIGHT, ...options }, load)).perSecond;
   };
   const rates = await medians(async () => ({
     arrays: await rateOf("Allot", count / CLASSES.length),
-    listed: await rateOf("Allot", BATCH, true),
+    listed: await rateOf("Allot", BATCH, { isListed: true }),
     graphile: await rateOf("Graphile Worker", BATCH),
-    boss: await rateOf("pg-boss", BATCH),
+    vacuumed: await rateOf("Graphile Worker", BATCH, { isVacuumed: true }),
+    boss: await rateOf("pg-boss", BATCH, { isVacuumed: true }),
   }));
-  const peers = { "Graphile Worker": rates.graphile, "pg-boss": rates.boss };
+  const peers = {
+    "Graphile Worker": rates.graphile,
+    "Graphile Worker, vacuumed": rates.vacuumed,
+    "pg-boss, vacuumed": rates.boss,
+  };
   report(`${count.toLocaleString("en")} tasks, one array for each class`, rates.arrays, "/s", { peers, atLeast: 2 });
   report("The same, listed 1,000 to a job", rates.listed, "/s", { peers, atLeast: 1.3 });
 }
