@@ -16,7 +16,7 @@ const CONTRAST = 3;
 /** Failures wait for their logs, so among thousands of brief tasks even rare ones are reported in a row. */
 export function countAttempt(health: Health, hasFailed: boolean, now: number): void {
   const { lately, failureRate } = health;
-  lately.attempts = 1 + lately.attempts * Math.exp(-Math.abs(now - lately.at) / LATELY_MS);
+  lately.attempts = 1 + lately.attempts * Math.exp((lately.at - now) / LATELY_MS);
   lately.at = now;
   health.failureRate += (Number(hasFailed) - failureRate) / Math.max(LEAST_ATTEMPTS, lately.attempts);
 }
