@@ -41,8 +41,7 @@ function recheckSchedules(state: State): void {
 
 function shiftWorkers({ fleet, saga: { unconfirmed }, effects }: State, byMs: number): void {
   for (const worker of fleet.workers.values()) {
-    shift(worker, byMs, "heardAt", "busyAt");
-    shift(worker.lately, byMs, "at");
+    shift(worker, byMs, "heardAt", "busyAt", "countedAt");
     shift(worker.lifetime, byMs, "endsAt");
   }
   for (const [attempt, sentAt] of unconfirmed) unconfirmed.set(attempt, sentAt + byMs);

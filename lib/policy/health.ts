@@ -3,8 +3,9 @@
 export interface Health {
   /** The share of its recent attempts that failed. */
   failureRate: number;
-  /** How many attempts it had lately ended, as of the last. */
-  lately: { attempts: number; at: number };
+  /** How many attempts it had lately ended, and when that was. */
+  recentAttempts: number;
+  countedAt: number;
 }
 
 /** The rate follows about the last ten attempts, or those of the last seconds if they are more. */
@@ -15,10 +16,9 @@ const CONTRAST = 3;
 
 /** Failures wait for their logs, so among thousands of brief tasks even rare ones are reported in a row. */
 export function countAttempt(health: Health, hasFailed: boolean, now: number): void {
-  const { lately, failureRate } = health;
-  lately.attempts = 1 + lately.attempts * Math.exp((lately.at - now) / LATELY_MS);
-  lately.at = now;
-  health.failureRate += (Number(hasFailed) - failureRate) / Math.max(LEAST_ATTEMPTS, lately.attempts);
+  health.recentAttempts = 1 + health.recentAttempts * Math.exp((health.countedAt - now) / LATELY_MS);
+  health.countedAt = now;
+  health.failureRate += (Number(hasFailed) - health.failureRate) / Math.max(LEAST_ATTEMPTS, health.recentAttempts);
 }
 
 export function isSuspect({ failureRate }: Health): boolean {
