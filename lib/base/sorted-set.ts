@@ -29,7 +29,7 @@ export class SortedSet<Item> {
   }
 
   has(item: Item): boolean {
-    return this.tree?.has(item) ?? this.placeOf(item) >= 0;
+    return this.tree?.has(item) ?? placeIn(this.list, item, this.compare) >= 0;
   }
 
   add(item: Item): void {
@@ -39,7 +39,7 @@ export class SortedSet<Item> {
     }
     if (this.tree) return void this.tree.set(item, undefined);
     const { list } = this;
-    const place = ~this.placeOf(item);
+    const place = ~placeIn(list, item, this.compare);
     if (place < 0) return;
     for (let at = list.length; at > place; at--) list[at] = list[at - 1] as Item;
     list[place] = item;
@@ -67,17 +67,17 @@ export class SortedSet<Item> {
   [Symbol.iterator](): Iterator<Item> {
     return this.tree?.keys() ?? this.list.values();
   }
+}
 
-  /** In the list. For one that is not there, it is the complement of the place that it would take. */
-  private placeOf(item: Item): number {
-    let [low, high] = [0, this.list.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      const order = this.compare(this.list[middle] as Item, item);
-      if (order === 0) return middle;
-      if (order < 0) low = middle + 1;
-      else high = middle;
-    }
-    return ~low;
+/** For an item that is not there, it is the complement of the place that it would take. */
+export function placeIn<Item>(sorted: readonly Item[], item: Item, compare: (a: Item, b: Item) => number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    const order = compare(sorted[middle] as Item, item);
+    if (order === 0) return middle;
+    if (order < 0) low = middle + 1;
+    else high = middle;
   }
+  return ~low;
 }

@@ -1,3 +1,5 @@
+import { placeIn } from "../../base/sorted-set.js";
+
 /** Up to so many newcomers are put in their places one by one. */
 const FEW = 64;
 
@@ -13,6 +15,7 @@ export class StepQueue<Step> {
   /** They are still in one of the two lists. */
   private gone?: Set<Step>;
 
+  /** No two steps may compare as equal. */
   constructor(private readonly compare: (a: Step, b: Step) => number) {}
 
   /** It must not be in the queue. */
@@ -59,22 +62,13 @@ export class StepQueue<Step> {
 
   private takeInNewcomers(): void {
     const { newcomers, sorted, gone } = this;
+    const lastFirst = (a: Step, b: Step): number => this.compare(b, a);
     this.newcomers = [];
     if (newcomers.length <= FEW && (gone?.size ?? 0) <= this.size) {
-      for (const step of newcomers) sorted.splice(this.placeOf(step), 0, step);
+      for (const step of newcomers) sorted.splice(~placeIn(sorted, step, lastFirst), 0, step);
       return;
     }
-    this.sorted = [...newcomers, ...sorted].filter((step) => !gone?.has(step)).sort((a, b) => this.compare(b, a));
+    this.sorted = [...newcomers, ...sorted].filter((step) => !gone?.has(step)).sort(lastFirst);
     this.gone = undefined;
-  }
-
-  private placeOf(step: Step): number {
-    let [low, high] = [0, this.sorted.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (this.compare(this.sorted[middle] as Step, step) > 0) low = middle + 1;
-      else high = middle;
-    }
-    return low;
   }
 }
