@@ -34,7 +34,7 @@ export async function logs(flags: LogsFlags, jobId: string, taskId?: string): Pr
     await write(process.stdout, lines.finish());
     if (count === 0 && !flags.json)
       note(
-        `${flags.attempt ? `No attempt ${flags.attempt}` : "No task"} has printed anything. If one was carried over or reused, its output is with the job that \`allot status\` names.`,
+        "There is no such output: nothing was printed, or no such attempt ran. A task that was carried over or reused has its own with the job that `allot status` names.",
       );
   });
 }
